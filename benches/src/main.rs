@@ -1,0 +1,3 @@
+//! The benchmarks behind the figures in the manual.
+
+fn main() {}

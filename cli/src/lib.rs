@@ -1,0 +1,1 @@
+//! The standard command line for Warpline models, and the warpline binary.

@@ -1,0 +1,60 @@
+//! A whole simulation at a committed cut.
+
+use crate::{Envelope, Key, Lp, Model, Totals};
+
+/// A whole simulation at a committed cut, free of any placement, protocol or strategy.
+#[non_exhaustive]
+pub struct Image<M: Model> {
+    /// All events before this key have run, and none after.
+    pub cut: Key,
+    /// The simulated time reached.
+    pub time: f64,
+    /// Whether a handler has stopped the run.
+    pub stopped: bool,
+    /// The LPs, by id.
+    pub lps: Vec<Lp<M::State>>,
+    /// The pending events, in any order.
+    pub events: Vec<Envelope<M::Event>>,
+    /// The counts so far.
+    pub totals: Totals,
+}
+
+impl<M: Model> Image<M> {
+    /// An image at `cut`, with no LP or event yet.
+    pub fn new(cut: Key) -> Self {
+        Image {
+            cut,
+            time: cut.time(),
+            stopped: false,
+            lps: Vec::new(),
+            events: Vec::new(),
+            totals: Totals::default(),
+        }
+    }
+
+    /// What is wrong with this image as one of `model`.
+    pub(super) fn fault(&self, model: &M) -> Option<String> {
+        let stray = |event: &&Envelope<M::Event>| -> bool {
+            let key: Key = event.key();
+            event.lp() >= model.lps()
+                || key.sender() >= model.lps()
+                || key.step() > 0
+                || !(self.cut..Key::NEVER).contains(&key)
+        };
+        if self.lps.len() != model.lps() as usize {
+            Some(format!("it has {} LPs, but the model has {}", self.lps.len(), model.lps()))
+        } else if !(Key::START..=Key::NEVER).contains(&self.cut) || self.cut.step() > 0 {
+            Some(format!("its cut {:?} is not a place in any run", self.cut))
+        } else {
+            self.events.iter().find(stray).map(|event: &Envelope<M::Event>| {
+                format!("no run has the event {:?} pending for LP {}", event.key(), event.lp())
+            })
+        }
+    }
+}
+
+impl<M: Model> Clone for Image<M> {
+    fn clone(&self) -> Self {
+        Image { lps: self.lps.clone(), events: self.events.clone(), ..*self }
+    }
+}

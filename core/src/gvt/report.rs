@@ -1,0 +1,75 @@
+//! What a worker tells the others in one wave.
+
+use crate::Key;
+
+/// One worker's report, or several merged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Report {
+    /// The least key that is pending, or was sent in the new colour.
+    pub earliest: Key,
+    /// The least key that must not commit: the end of the leg, or what follows a halt.
+    pub limit: Key,
+    /// The greatest key executed, under the protocols that cannot undo it.
+    pub frontier: Key,
+    /// Messages of the old colour sent, less those received, modulo 2^64.
+    pub in_flight: u64,
+    pub cut_wanted: bool,
+    pub bytes: u64,
+    pub events: u64,
+    pub rolled_back_events: u64,
+    pub local_messages: u64,
+    pub remote_messages: u64,
+}
+
+impl Report {
+    pub const WORDS: usize = 16;
+
+    pub fn merge(self, other: Report) -> Report {
+        Report {
+            earliest: self.earliest.min(other.earliest),
+            limit: self.limit.min(other.limit),
+            frontier: self.frontier.max(other.frontier),
+            in_flight: self.in_flight.wrapping_add(other.in_flight),
+            cut_wanted: self.cut_wanted | other.cut_wanted,
+            bytes: self.bytes + other.bytes,
+            events: self.events + other.events,
+            rolled_back_events: self.rolled_back_events + other.rolled_back_events,
+            local_messages: self.local_messages + other.local_messages,
+            remote_messages: self.remote_messages + other.remote_messages,
+        }
+    }
+
+    pub fn to_words(self) -> [u64; Report::WORDS] {
+        let mut words: [u64; Report::WORDS] = [0; Report::WORDS];
+        words[..9]
+            .copy_from_slice([self.earliest, self.limit, self.frontier].map(Key::to_words).as_flattened());
+        words[9..].copy_from_slice(&[
+            self.in_flight,
+            u64::from(self.cut_wanted),
+            self.bytes,
+            self.events,
+            self.rolled_back_events,
+            self.local_messages,
+            self.remote_messages,
+        ]);
+        words
+    }
+
+    pub fn from_words(words: [u64; Report::WORDS]) -> Report {
+        let key = |at: usize| -> Key { Key::from_words([words[at], words[at + 1], words[at + 2]]) };
+        let [.., in_flight, cut_wanted, bytes, events, rolled_back_events, local_messages, remote_messages] =
+            words;
+        Report {
+            earliest: key(0),
+            limit: key(3),
+            frontier: key(6),
+            in_flight,
+            cut_wanted: cut_wanted != 0,
+            bytes,
+            events,
+            rolled_back_events,
+            local_messages,
+            remote_messages,
+        }
+    }
+}

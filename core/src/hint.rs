@@ -1,0 +1,39 @@
+//! Hints to the memory system. They change speed, never results.
+#![allow(unsafe_code)]
+
+/// Starts to load the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch neither faults nor reads for the program.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// Asks for huge pages under the whole capacity of a large vector. With a million LPs, misses of
+/// the address cache and page faults otherwise cost as much as the events.
+pub fn huge_pages<T>(vector: &Vec<T>) {
+    const WORTHWHILE: usize = 4 << 20;
+    let bytes: usize = vector.capacity() * size_of::<T>();
+    if bytes < WORTHWHILE {
+        return;
+    }
+    #[cfg(target_os = "linux")]
+    // SAFETY: `sysconf` has no precondition. The range covers the pages of a live allocation, and
+    // this advice changes no contents. A refusal is harmless, so the result is ignored.
+    unsafe {
+        let lead: usize = vector.as_ptr().addr() % libc::sysconf(libc::_SC_PAGESIZE) as usize;
+        let start: *const u8 = vector.as_ptr().cast::<u8>().wrapping_sub(lead);
+        libc::madvise(start.cast_mut().cast(), bytes + lead, libc::MADV_HUGEPAGE);
+    }
+}
+
+/// Starts to load the first and the last cache line of the value at `address`.
+#[inline(always)]
+pub fn prefetch_whole<T>(address: *const T) {
+    prefetch(address);
+    prefetch(address.wrapping_add(1).cast::<u8>().wrapping_sub(1));
+}

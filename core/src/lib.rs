@@ -1,0 +1,38 @@
+//! The mechanism of Warpline: models, the event order, the strategy traits, the serial kernel and
+//! the parallel worker. It holds no strategy and does no I/O.
+//!
+//! Users depend on the `warpline` crate, which adds the strategies and a builder.
+
+mod contain;
+mod context;
+mod effects;
+mod engine;
+mod error;
+mod event;
+mod gvt;
+pub mod hint;
+mod hub;
+mod lp;
+mod memory;
+mod model;
+mod route;
+mod serial;
+mod settings;
+mod statistics;
+mod step;
+pub mod strategy;
+mod stream;
+pub mod sync;
+mod worker;
+
+pub use context::{Context, Suspended};
+pub use effects::{Item, Output, Trace};
+pub use engine::{Blueprint, Crew, Engine, Image, Observer, Reason};
+pub use error::{Cause, Error};
+pub use event::{Envelope, Key, LpId};
+pub use lp::Lp;
+pub use model::{Model, Outcome};
+pub use settings::{Pace, Protocol, Settings};
+pub use statistics::{Latencies, Profile, Pulse, Totals, WorkerTime};
+pub use step::{Executor, Progress, Worker};
+pub use stream::Stream;

@@ -1,0 +1,110 @@
+//! A logical process, and the one place where a model's code is called.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use crate::context::{Ledger, Outbox, Reach};
+use crate::{Cause, Context, Envelope, Key, LpId, Model, Stream, contain};
+
+/// A logical process: its state, its random stream and its count of sends.
+#[derive(Clone, Debug)]
+pub struct Lp<S> {
+    pub(crate) state: S,
+    pub(crate) ledger: Ledger,
+    /// The index of its newest entry in the worker's log.
+    pub(crate) newest: u64,
+}
+
+impl<S> Lp<S> {
+    /// An LP that has sent `sends` events.
+    pub fn new(state: S, stream: Stream, sends: u64) -> Self {
+        Lp { state, ledger: Ledger { stream, sends }, newest: 0 }
+    }
+
+    /// The model's state.
+    pub fn state(&self) -> &S {
+        &self.state
+    }
+
+    /// The random stream.
+    pub fn stream(&self) -> &Stream {
+        &self.ledger.stream
+    }
+
+    /// How many events it has sent.
+    pub fn sends(&self) -> u64 {
+        self.ledger.sends
+    }
+
+    /// Gives up the state.
+    pub fn into_state(self) -> S {
+        self.state
+    }
+}
+
+/// The key under which an LP's `init` emits and fails: before all events, in the order of ids.
+pub(crate) fn init_key(lp: LpId) -> Key {
+    Key::new(0.0, 0, 0, lp, 0)
+}
+
+/// Runs the `init` of `lp`. `None` means that it failed, and `outbox` says why.
+#[inline]
+pub(crate) fn init<M: Model>(model: &M, seed: u64, lp: LpId, outbox: &mut Outbox<M>) -> Option<Lp<M::State>> {
+    let mut ledger: Ledger = Ledger { stream: Stream::new(seed, lp), sends: 0 };
+    let reach: Reach<'_, M> = Reach::Refused("other states do not exist yet during `init`");
+    let mut ctx: Context<'_, M> = Context { lp, key: init_key(lp), ledger: &mut ledger, outbox, reach };
+    match catch_unwind(AssertUnwindSafe(|| model.init(&mut ctx))) {
+        Ok(state) => outbox.failure.is_none().then(|| Lp { state, ledger, newest: 0 }),
+        Err(payload) => {
+            outbox.fail(Cause::Panic(contain::describe(payload)));
+            None
+        }
+    }
+}
+
+/// Runs the handler. All that it did, a failure included, is left in `outbox`.
+#[inline(always)]
+pub(crate) fn handle<'a, M: Model>(
+    model: &M,
+    state: &mut M::State,
+    ledger: &'a mut Ledger,
+    envelope: &Envelope<M::Event>,
+    outbox: &'a mut Outbox<M>,
+    reach: Reach<'a, M>,
+) {
+    let mut ctx: Context<'a, M> =
+        Context { lp: envelope.lp(), key: envelope.key().whole(), ledger, outbox, reach };
+    match catch_unwind(AssertUnwindSafe(|| model.handle(state, &envelope.event, &mut ctx))) {
+        Ok(Ok(())) => {}
+        Ok(Err(error)) => returned(ctx.outbox, error),
+        Err(payload) => ctx.outbox.fail(Cause::Panic(contain::describe(payload))),
+    }
+}
+
+#[cold]
+fn returned<M: Model>(outbox: &mut Outbox<M>, error: Box<dyn std::error::Error + Send + Sync>) {
+    if outbox.wanted.is_none() {
+        outbox.fail(Cause::Handler(error.to_string()));
+    }
+}
+
+/// A slice of LPs without the one that is running.
+pub(crate) struct Others<'a, S> {
+    before: &'a mut [Lp<S>],
+    after: &'a mut [Lp<S>],
+}
+
+impl<'a, S> Others<'a, S> {
+    #[inline]
+    pub fn split(lps: &'a mut [Lp<S>], slot: usize) -> (&'a mut Lp<S>, Self) {
+        let (before, rest): (&mut [Lp<S>], &mut [Lp<S>]) = lps.split_at_mut(slot);
+        let (own, after): (&mut Lp<S>, &mut [Lp<S>]) = rest.split_first_mut().expect("the slot exists");
+        (own, Others { before, after })
+    }
+
+    pub fn get(&mut self, slot: usize) -> &mut Lp<S> {
+        match slot.checked_sub(self.before.len() + 1) {
+            Some(index) => &mut self.after[index],
+            None => &mut self.before[slot],
+        }
+    }
+}

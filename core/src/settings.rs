@@ -1,0 +1,120 @@
+//! What an engine is run with.
+
+use crate::context::Rules;
+use crate::strategy::Needs;
+use crate::{Envelope, Error, Key, Model};
+
+/// How workers keep events in order. Every protocol gives the same result.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Protocol {
+    /// Time Warp: run ahead, and roll back when wrong.
+    #[default]
+    Optimistic,
+    /// One thread and one queue. It defines the result.
+    Serial,
+    /// Chandy-Misra-Bryant: run only what null messages show to be safe. Needs a lookahead.
+    Conservative,
+    /// Steps of one lookahead, with a barrier after each. Needs a lookahead.
+    Stepped,
+}
+
+/// Fixed values for what a worker otherwise tunes from the clock, so that tests can be replayed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Pace {
+    /// The most events in one step.
+    pub batch: usize,
+    /// Events between two reports to GVT.
+    pub period: usize,
+    /// The most uncommitted events, beyond which only the event at GVT runs.
+    pub capacity: usize,
+    /// How far a worker may run ahead of the others in simulated time; `None` tunes it.
+    pub window: Option<f64>,
+}
+
+impl Pace {
+    /// See the fields. A count of 0 is taken as 1.
+    pub fn new(batch: usize, period: usize, capacity: usize, window: Option<f64>) -> Pace {
+        Pace { batch: batch.max(1), period: period.max(1), capacity: capacity.max(1), window }
+    }
+}
+
+/// What an [`Engine`](crate::Engine) is run with. Start from the default.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The seed of all random streams.
+    pub seed: u64,
+    /// The synchronisation protocol.
+    pub protocol: Protocol,
+    /// The most bytes for states, pending events and the logs of uncommitted events.
+    pub memory_limit: u64,
+    /// The longest chain of zero-delay events.
+    pub max_depth: u32,
+    /// The statistics to gather for an allocation policy.
+    pub needs: Needs,
+    /// Whether to gather a [`Profile`](crate::Profile).
+    pub profile: bool,
+    /// Whether to put a [`Trace`](crate::Trace) of each committed event in the output.
+    pub trace: bool,
+    /// Whether the optimistic protocol rolls back every event and runs it again.
+    pub force_rollbacks: bool,
+    /// Overrides the workers' self-tuning.
+    pub pace: Option<Pace>,
+    /// So many consecutive workers share a thread, and count as one for local messages.
+    /// It must be a power of two.
+    pub team: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Settings {
+        Settings {
+            seed: 0,
+            protocol: Protocol::default(),
+            memory_limit: u64::MAX,
+            max_depth: 1_000_000,
+            needs: Needs::default(),
+            profile: false,
+            trace: false,
+            force_rollbacks: false,
+            pace: None,
+            team: 1,
+        }
+    }
+}
+
+impl Settings {
+    /// Refuses settings that `model` cannot run with.
+    pub fn check<M: Model>(&self, model: &M) -> Result<(), Error> {
+        let lookahead: f64 = model.lookahead();
+        let waits: bool = matches!(self.protocol, Protocol::Conservative | Protocol::Stepped);
+        let fault: String = if model.lps() == 0 {
+            "the model has no LPs; it needs at least one".to_owned()
+        } else if !(lookahead >= 0.0 && lookahead.is_finite()) {
+            format!("the model's lookahead is {lookahead}; it must be finite and not negative")
+        } else if waits && lookahead == 0.0 {
+            "the conservative and stepped protocols need a positive lookahead, and this model \
+             declares none; declare the least delay between its LPs, or use the optimistic protocol"
+                .to_owned()
+        } else if !(1..=Key::MAX_DEPTH).contains(&self.max_depth) {
+            format!("the maximum depth is {}; it must be from 1 to {}", self.max_depth, Key::MAX_DEPTH)
+        } else if !self.team.is_power_of_two() {
+            format!("a team of {} workers is not a power of two", self.team)
+        } else {
+            return Ok(());
+        };
+        Err(Error::Config(fault))
+    }
+
+    pub(crate) fn rules<M: Model>(&self, model: &M) -> Rules {
+        let item: u64 = size_of::<Envelope<M::Event>>().max(size_of::<M::Record>()) as u64;
+        Rules {
+            lps: model.lps(),
+            lookahead: model.lookahead(),
+            max_depth: self.max_depth,
+            room: usize::try_from(self.memory_limit / item).unwrap_or(usize::MAX),
+            trace: self.trace,
+        }
+    }
+}

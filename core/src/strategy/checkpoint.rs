@@ -1,0 +1,93 @@
+//! How state is saved and restored.
+
+use crate::context::Ledger;
+use crate::{Envelope, Key, Model};
+
+/// The strategy that saves and restores the states of model `M`.
+///
+/// The kernel itself rolls back random streams, sends and output.
+pub trait Checkpointing<M: Model>: Clone + Send + Sync + 'static {
+    /// One worker's part.
+    type Checkpointer: Checkpointer<M>;
+
+    /// A checkpointer for a worker with `slots` LPs, whose states are all committed.
+    fn create(&self, slots: usize) -> Self::Checkpointer;
+}
+
+/// Saves and restores the states of one worker's LPs.
+///
+/// For each LP, every [`save`](Self::save) is answered by one [`undo`](Self::undo), newest first,
+/// or by one [`commit`](Self::commit), oldest first.
+pub trait Checkpointer<M: Model>: Send + 'static {
+    /// What the kernel keeps in its log for each event.
+    type Saved: Send + 'static;
+
+    /// Called before an event changes `state`.
+    fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved;
+
+    /// Called in place of `save` before the kernel overwrites `state` with a clone of it that
+    /// another worker changed during a rendezvous.
+    #[inline]
+    fn save_whole(&mut self, slot: usize, state: &mut M::State) -> Self::Saved {
+        self.save(slot, state)
+    }
+
+    /// Takes back the newest event of an LP. Its handler may have panicked half-way. `state` need
+    /// not be right until [`restore`](Self::restore) returns.
+    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved);
+
+    /// Ends a rollback of one LP, after one or more calls of `undo`. It must leave `state` as it
+    /// was before the oldest undone event, for which it may coast forward through `history`.
+    #[inline]
+    fn restore(&mut self, slot: usize, state: &mut M::State, history: &impl History<M, Self::Saved>) {
+        let _ = (slot, state, history);
+    }
+
+    /// Called after the event that the last `save` of this slot preceded.
+    ///
+    /// An event that touched several LPs cannot be replayed on one. For it `replayable` is false,
+    /// and the next `save` of this slot must be enough to restore the state without it.
+    #[inline]
+    fn executed(&mut self, slot: usize, replayable: bool) {
+        let _ = (slot, replayable);
+    }
+
+    /// Hands over the oldest event of an LP, which can no longer be undone. `state` is the
+    /// current one, which later events may have changed.
+    #[inline]
+    fn commit(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved, event: Executed<M::Event>) {
+        let _ = (slot, state, saved, event);
+    }
+
+    /// About how many copies of its state one `Saved` holds on the heap, and how many the
+    /// checkpointer holds per LP, for the memory limit.
+    fn copies(&self) -> (f64, f64) {
+        (1.0, 0.0)
+    }
+}
+
+/// An event that has run, with all that is needed to run it again.
+#[derive(Clone, Debug)]
+pub struct Executed<E> {
+    pub(crate) envelope: Envelope<E>,
+    /// The LP's ledger before the event.
+    pub(crate) ledger: Ledger,
+}
+
+impl<E> Executed<E> {
+    /// The event's place in the order.
+    pub fn key(&self) -> Key {
+        self.envelope.key()
+    }
+}
+
+/// The uncommitted events of one LP that survive a rollback. `S` is [`Checkpointer::Saved`].
+pub trait History<M: Model, S> {
+    /// The events, newest first, each with what `save` returned before it.
+    fn events<'a>(&'a self) -> impl Iterator<Item = (&'a S, &'a Executed<M::Event>)>
+    where
+        S: 'a;
+
+    /// Runs `event` on `state` again, silently: its sends and output are discarded.
+    fn replay(&self, state: &mut M::State, event: &Executed<M::Event>);
+}

@@ -1,0 +1,31 @@
+//! The five strategy traits.
+//!
+//! A strategy is a small value that holds its settings. Four of them create, for each worker, the
+//! part that does the work, and the worker calls that part by static dispatch:
+//!
+//! | strategy | decides | per worker |
+//! | --- | --- | --- |
+//! | [`InputQueue`] | how pending events are kept in order | [`Queue`] |
+//! | [`Checkpointing`] | how state is saved and restored | [`Checkpointer`] |
+//! | [`Scheduler`] | which LP runs next | [`Agenda`] |
+//! | [`Delivery`] | how a message reaches another worker | [`Port`] |
+//! | [`Allocation`] | which worker runs which LP | none: it runs at cuts |
+//!
+//! Within a worker, LPs are numbered from 0 by their *slot*. When LPs move, the per-worker parts
+//! are dropped and created anew.
+
+mod allocation;
+mod checkpoint;
+mod delivery;
+mod observation;
+mod plan;
+mod queue;
+mod scheduler;
+
+pub use allocation::{Allocation, Layout, Review};
+pub use checkpoint::{Checkpointer, Checkpointing, Executed, History};
+pub use delivery::{Address, Delivery, Port};
+pub use observation::{Access, Needs, Observation, Outlook, Traffic, WorkerLoad};
+pub use plan::Plan;
+pub use queue::{InputQueue, Queue};
+pub use scheduler::{Agenda, Scheduler};

@@ -1,0 +1,151 @@
+//! The committed statistics that allocation policies plan from.
+
+use super::Plan;
+use crate::LpId;
+
+/// Which optional parts of an [`Observation`] to gather. Start from the default, which is none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Needs {
+    /// [`Observation::events`], [`Observation::costs`] and [`WorkerLoad::cost`].
+    pub costs: bool,
+    /// [`Observation::outlook`].
+    pub outlook: bool,
+    /// [`Observation::traffic`].
+    pub traffic: bool,
+    /// [`Observation::accesses`].
+    pub accesses: bool,
+}
+
+/// What was committed between two cuts. Undone work is in no figure but the workers' times.
+///
+/// The parts that the policy's [`Needs`] left out are empty.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Observation {
+    /// The plan in force.
+    pub plan: Plan,
+    /// The most workers that a new plan may use.
+    pub cores: usize,
+    /// The simulated time at the start of the period.
+    pub from: f64,
+    /// The simulated time now.
+    pub to: f64,
+    /// The length of the period in seconds of wall time.
+    pub seconds: f64,
+    /// How many times GVT was computed in the period.
+    pub gvt_rounds: u64,
+    /// What the last review took without applying a plan, in seconds; 0 before the first.
+    pub review_seconds: f64,
+    /// What applying a plan is expected to take, in seconds.
+    pub rebind_seconds: f64,
+    /// The load of each worker.
+    pub workers: Vec<WorkerLoad>,
+    /// Committed events of each LP.
+    pub events: Vec<u64>,
+    /// Seconds that each LP's committed events took, estimated from a timed sample of them.
+    pub costs: Vec<f64>,
+    /// The pending events of each LP.
+    pub outlook: Vec<Outlook>,
+    /// Messages between different LPs, sorted by LP, with no zero counts.
+    pub traffic: Vec<Traffic>,
+    /// Cross-state accesses. A pair of LPs can be listed once in each direction.
+    pub accesses: Vec<Access>,
+}
+
+impl Observation {
+    /// An observation of nothing under `plan`, to fill in.
+    pub fn new(plan: Plan) -> Observation {
+        Observation {
+            cores: plan.workers(),
+            workers: vec![WorkerLoad::default(); plan.workers()],
+            plan,
+            from: 0.0,
+            to: 0.0,
+            seconds: 0.0,
+            gvt_rounds: 0,
+            review_seconds: 0.0,
+            rebind_seconds: 0.0,
+            events: Vec::new(),
+            costs: Vec::new(),
+            outlook: Vec::new(),
+            traffic: Vec::new(),
+            accesses: Vec::new(),
+        }
+    }
+}
+
+/// What one worker did in a period.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct WorkerLoad {
+    /// Committed events.
+    pub events: u64,
+    /// The sum of its LPs' [`Observation::costs`].
+    pub cost: f64,
+    /// Seconds of wall time in steps that did work, with any time that other programs took.
+    pub busy_seconds: f64,
+    /// Seconds of wall time spent waiting for other workers.
+    pub idle_seconds: f64,
+}
+
+/// An LP's pending events in the near future: as far ahead as the period was long.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Outlook {
+    /// How many there are.
+    pub events: u64,
+    /// The time of the first, or 0 if there is none.
+    pub first: f64,
+    /// The time of the last, or 0 if there is none.
+    pub last: f64,
+}
+
+impl Outlook {
+    /// Counts a pending event at `time`.
+    pub fn add(&mut self, time: f64) {
+        self.first = if self.events == 0 { time } else { self.first.min(time) };
+        self.last = self.last.max(time);
+        self.events += 1;
+    }
+}
+
+/// How much one LP talked with the LPs of one worker, which may be its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// The LP.
+    pub lp: LpId,
+    /// The worker at the other end.
+    pub worker: usize,
+    /// Messages sent plus messages received.
+    pub messages: u64,
+}
+
+impl Traffic {
+    /// See the fields.
+    pub fn new(lp: LpId, worker: usize, messages: u64) -> Traffic {
+        Traffic { lp, worker, messages }
+    }
+}
+
+/// How often the events of one LP used the state of another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Access {
+    /// The LP whose handler ran.
+    pub from: LpId,
+    /// The LP whose state it used.
+    pub to: LpId,
+    /// The number of such events.
+    pub count: u64,
+    /// The simulated time of the last.
+    pub last: f64,
+}
+
+impl Access {
+    /// See the fields.
+    pub fn new(from: LpId, to: LpId, count: u64, last: f64) -> Access {
+        Access { from, to, count, last }
+    }
+}

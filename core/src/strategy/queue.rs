@@ -1,0 +1,51 @@
+//! How pending events are kept in order.
+
+use crate::{Envelope, Key, LpId};
+
+/// The strategy that keeps pending events in order.
+pub trait InputQueue: Clone + Send + Sync + 'static {
+    /// The queue of events with payload `E`.
+    type Queue<E: Send + 'static>: Queue<E>;
+
+    /// An empty queue. A scheduler may create one per LP, so it should not allocate.
+    fn create<E: Send + 'static>(&self) -> Self::Queue<E>;
+}
+
+/// A priority queue of events, least [`Key`] first.
+///
+/// After a rollback the kernel pushes events that are earlier than those already popped. Two
+/// events can have equal keys; they may come out in either order.
+pub trait Queue<E>: Send + 'static {
+    /// Adds an event.
+    fn push(&mut self, event: Envelope<E>);
+
+    /// The least key.
+    fn earliest(&mut self) -> Option<Key>;
+
+    /// Removes the event with the least key.
+    fn pop(&mut self) -> Option<Envelope<E>>;
+
+    /// The number of events.
+    fn len(&self) -> usize;
+
+    /// Calls `visit` on every event, in any order.
+    fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>));
+
+    /// Whether there is no event.
+    fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Removes the event with the least key, if that is below `limit`.
+    #[inline]
+    fn pop_before(&mut self, limit: &Key) -> Option<Envelope<E>> {
+        if self.earliest()? < *limit { self.pop() } else { None }
+    }
+
+    /// The destination of an event that is a few pops away, for the kernel to prefetch its state.
+    /// It is only a hint.
+    #[inline]
+    fn upcoming(&self) -> Option<LpId> {
+        None
+    }
+}

@@ -1,0 +1,3 @@
+//! The models bundled with Warpline. Each uses only the public API, and doubles as an example.
+
+pub mod phold;

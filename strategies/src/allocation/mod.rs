@@ -1,0 +1,5 @@
+//! Which worker runs which LP.
+
+mod fixed;
+
+pub use fixed::Static;

@@ -1,0 +1,30 @@
+//! A copy of the state before every event.
+
+use warpline_core::Model;
+use warpline_core::strategy::{Checkpointer, Checkpointing};
+
+/// Clones the state before every event. Nothing is faster while states are small.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Full;
+
+impl<M: Model> Checkpointing<M> for Full {
+    type Checkpointer = Full;
+
+    fn create(&self, _: usize) -> Full {
+        Full
+    }
+}
+
+impl<M: Model> Checkpointer<M> for Full {
+    type Saved = M::State;
+
+    #[inline]
+    fn save(&mut self, _: usize, state: &mut M::State) -> M::State {
+        state.clone()
+    }
+
+    #[inline]
+    fn undo(&mut self, _: usize, state: &mut M::State, saved: M::State) {
+        *state = saved;
+    }
+}

@@ -1,0 +1,5 @@
+//! How state is saved and restored.
+
+mod full;
+
+pub use full::Full;

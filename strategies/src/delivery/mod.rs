@@ -1,0 +1,5 @@
+//! How a message reaches another worker.
+
+mod mpsc;
+
+pub use mpsc::Mpsc;

@@ -1,0 +1,148 @@
+//! Batches of messages on a lock-free stack per worker.
+#![allow(unsafe_code)]
+
+use std::ptr;
+use std::sync::Arc;
+
+use crossbeam_utils::CachePadded;
+use warpline_core::strategy::{Address, Delivery, Port};
+use warpline_core::sync::UnsafeCell;
+use warpline_core::sync::atomic::{AtomicPtr, Ordering};
+
+/// A port keeps at most so many emptied batches, of at most so many messages, to fill again.
+const SPARES: usize = 16;
+const SPARE_CAPACITY: usize = 1024;
+
+/// Lock-free delivery from many producers to a single consumer (MPSC).
+///
+/// A worker collects a step's messages in one batch per receiver, and hands over each batch with
+/// one compare-and-swap. The receiver takes all its batches with one swap.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Mpsc;
+
+impl Delivery for Mpsc {
+    type Port<T: Send + 'static> = MpscPort<T>;
+
+    fn connect<T: Send + 'static>(&self, slots: &[usize]) -> Vec<MpscPort<T>> {
+        let inboxes: Arc<[CachePadded<Inbox<T>>]> =
+            slots.iter().map(|_| CachePadded::new(Inbox(AtomicPtr::new(ptr::null_mut())))).collect();
+        let port = |worker: usize| -> MpscPort<T> {
+            MpscPort {
+                worker,
+                inboxes: Arc::clone(&inboxes),
+                held: slots.iter().map(|_| None).collect(),
+                receivers: Vec::new(),
+                spares: Vec::new(),
+            }
+        };
+        (0..slots.len()).map(port).collect()
+    }
+}
+
+struct Contents<T> {
+    messages: Vec<T>,
+    next: *mut Batch<T>,
+}
+
+/// The cell is there for loom, which checks that each owner's use happens before the next's.
+struct Batch<T>(UnsafeCell<Contents<T>>);
+
+// SAFETY: a batch owns its messages. `next` is followed only by `Inbox::drain`, which owns the
+// whole chain by then.
+unsafe impl<T: Send> Send for Batch<T> {}
+
+impl<T> Batch<T> {
+    #[inline]
+    fn with<R>(&mut self, access: impl FnOnce(&mut Contents<T>) -> R) -> R {
+        // SAFETY: `&mut self` excludes every other reference to the contents.
+        self.0.with_mut(|contents: *mut Contents<T>| access(unsafe { &mut *contents }))
+    }
+}
+
+/// A stack of boxed batches. Nothing is ever popped alone, so there is no ABA problem: a producer
+/// links to the head that it swaps out, and never reads through it.
+struct Inbox<T>(AtomicPtr<Batch<T>>);
+
+impl<T> Inbox<T> {
+    fn push(&self, batch: Box<Batch<T>>) {
+        let batch: *mut Batch<T> = Box::into_raw(batch);
+        // An inbox is usually empty, and guessing so saves fetching its cache line twice.
+        let mut head: *mut Batch<T> = ptr::null_mut();
+        loop {
+            // SAFETY: the pointer is from a box, and is not shared until the exchange succeeds.
+            unsafe { &mut *batch }.with(|contents: &mut Contents<T>| contents.next = head);
+            // Release: pairs with the Acquire swap in `drain`, which reads the batch.
+            match self.0.compare_exchange(head, batch, Ordering::Release, Ordering::Relaxed) {
+                Ok(_) => return,
+                Err(current) => head = current,
+            }
+        }
+    }
+
+    #[inline]
+    fn drain(&self, mut take: impl FnMut(Box<Batch<T>>)) {
+        if self.0.load(Ordering::Relaxed).is_null() {
+            return;
+        }
+        // Acquire: pairs with the Release of every push, as their exchanges form one sequence.
+        let mut next: *mut Batch<T> = self.0.swap(ptr::null_mut(), Ordering::Acquire);
+        while !next.is_null() {
+            // SAFETY: each pointer in the chain is from a box given up by `push`, and the swap
+            // made the whole chain ours alone.
+            let mut batch: Box<Batch<T>> = unsafe { Box::from_raw(next) };
+            next = batch.with(|contents: &mut Contents<T>| contents.next);
+            take(batch);
+        }
+    }
+}
+
+impl<T> Drop for Inbox<T> {
+    fn drop(&mut self) {
+        self.drain(drop);
+    }
+}
+
+/// The port of [`Mpsc`].
+pub struct MpscPort<T> {
+    worker: usize,
+    inboxes: Arc<[CachePadded<Inbox<T>>]>,
+    /// The batch being filled for each worker, and the workers that have one.
+    held: Vec<Option<Box<Batch<T>>>>,
+    receivers: Vec<usize>,
+    #[expect(clippy::vec_box, reason = "the boxes are the allocations to reuse")]
+    spares: Vec<Box<Batch<T>>>,
+}
+
+impl<T: Send + 'static> Port<T> for MpscPort<T> {
+    #[inline(always)]
+    fn send(&mut self, to: Address, message: T) {
+        let batch: &mut Box<Batch<T>> = self.held[to.worker()].get_or_insert_with(|| {
+            self.receivers.push(to.worker());
+            let empty = || -> Box<Batch<T>> {
+                Box::new(Batch(UnsafeCell::new(Contents { messages: Vec::new(), next: ptr::null_mut() })))
+            };
+            self.spares.pop().unwrap_or_else(empty)
+        });
+        batch.with(|contents: &mut Contents<T>| contents.messages.push(message));
+    }
+
+    #[inline]
+    fn flush(&mut self) {
+        while let Some(receiver) = self.receivers.pop() {
+            self.inboxes[receiver].push(self.held[receiver].take().expect("a listed receiver has a batch"));
+        }
+    }
+
+    #[inline]
+    fn receive(&mut self, mut deliver: impl FnMut(T)) {
+        self.inboxes[self.worker].drain(|mut batch: Box<Batch<T>>| {
+            let capacity: usize = batch.with(|contents: &mut Contents<T>| {
+                contents.messages.drain(..).for_each(&mut deliver);
+                contents.messages.capacity()
+            });
+            if self.spares.len() < SPARES && capacity <= SPARE_CAPACITY {
+                self.spares.push(batch);
+            }
+        });
+    }
+}

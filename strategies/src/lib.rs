@@ -1,0 +1,8 @@
+//! The strategies that ship with Warpline: one module per trait, one file per strategy. They use
+//! only the public interface of `warpline-core`, as yours would.
+
+pub mod allocation;
+pub mod checkpoint;
+pub mod delivery;
+pub mod queue;
+pub mod scheduler;

@@ -1,0 +1,5 @@
+//! How pending events are kept in order.
+
+mod calendar;
+
+pub use calendar::Calendar;

@@ -1,0 +1,1 @@
+//! Conformance suites, a seeded executor and generated models for Warpline strategies.

@@ -1,0 +1,236 @@
+//! The builder that composes a kernel.
+
+use std::sync::Arc;
+
+use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Plan, Scheduler};
+use warpline_core::{Blueprint, Error, Executor, Model, Pace, Protocol, Settings};
+
+use crate::allocation::Static;
+use crate::checkpoint::Full;
+use crate::delivery::Mpsc;
+use crate::queue::Calendar;
+use crate::scheduler::Ltf;
+use crate::{Run, Simulation, machine};
+
+type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
+
+/// All of a kernel but the strategies that its type names.
+#[derive(Clone)]
+pub(crate) struct Options {
+    pub settings: Settings,
+    pub end: f64,
+    pub threads: Option<usize>,
+    pub instances: usize,
+    pub pin: bool,
+    pub allocation: Factory<dyn Allocation>,
+    pub executor: Option<Factory<dyn Executor>>,
+}
+
+impl Options {
+    /// The most workers for a model of `lps` LPs.
+    pub fn workers(&self, lps: u32) -> Result<usize, Error> {
+        let (end, instances): (f64, usize) = (self.end, self.instances);
+        let threads: usize =
+            self.threads.unwrap_or_else(|| machine::cores().min(lps as usize).clamp(1, Plan::MAX_WORKERS));
+        let fault: String = if end.is_nan() || end < 0.0 {
+            format!("the end time is {end}; it must be a number that is not negative")
+        } else if !(1..=Plan::MAX_WORKERS).contains(&threads) {
+            format!("the number of threads is {threads}; it must be from 1 to {}", Plan::MAX_WORKERS)
+        } else if instances == 0 {
+            "the number of kernel instances is 0; it must be at least 1".to_owned()
+        } else if instances > lps.max(1) as usize {
+            format!(
+                "{instances} kernel instances need an LP each, but the model has {lps}; use at most {lps} instances"
+            )
+        } else if self.settings.protocol == Protocol::Serial {
+            return Ok(1);
+        } else if instances > threads {
+            format!(
+                "{instances} kernel instances need a thread each, but there are {threads}; use fewer instances or more threads"
+            )
+        } else {
+            return Ok(threads);
+        };
+        Err(Error::Config(fault))
+    }
+}
+
+/// Composes a kernel and runs models on it. [`Kernel::new`] has tuned defaults for everything.
+///
+/// Settings are checked when a run starts. Only the end time, the seed and the maximum depth can
+/// change its result.
+#[derive(Clone)]
+#[must_use]
+pub struct Kernel<Q = Calendar, C = Full, S = Ltf, D = Mpsc> {
+    options: Options,
+    queue: Q,
+    checkpoint: C,
+    scheduler: S,
+    delivery: D,
+}
+
+impl Kernel {
+    /// The default kernel: Time Warp on the cores that pay, until no event is left.
+    pub fn new() -> Kernel {
+        let mut settings: Settings = Settings::default();
+        settings.memory_limit = machine::memory_limit();
+        let allocation: Factory<dyn Allocation> = Arc::new(|| Box::new(Static));
+        let options: Options = Options {
+            settings,
+            end: f64::INFINITY,
+            threads: None,
+            instances: 1,
+            pin: false,
+            allocation,
+            executor: None,
+        };
+        Kernel { options, queue: Calendar, checkpoint: Full, scheduler: Ltf, delivery: Mpsc }
+    }
+}
+
+impl Default for Kernel {
+    fn default() -> Kernel {
+        Kernel::new()
+    }
+}
+
+impl<Q, C, S, D> Kernel<Q, C, S, D> {
+    /// Runs the events before this simulated time.
+    pub fn end(mut self, time: f64) -> Self {
+        self.options.end = time;
+        self
+    }
+
+    /// Seeds all random streams. The default is 0.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.options.settings.seed = seed;
+        self
+    }
+
+    /// Chooses the synchronisation protocol.
+    pub fn protocol(mut self, protocol: Protocol) -> Self {
+        self.options.settings.protocol = protocol;
+        self
+    }
+
+    /// Fixes the number of workers. More than the cores, or than the LPs, is allowed.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.options.threads = Some(threads);
+        self
+    }
+
+    /// Splits the LPs among so many kernel instances, which share the workers.
+    pub fn instances(mut self, instances: usize) -> Self {
+        self.options.instances = instances;
+        self
+    }
+
+    /// Pins each worker to a core. The first worker is the calling thread, which stays pinned.
+    pub fn pin(mut self, pin: bool) -> Self {
+        self.options.pin = pin;
+        self
+    }
+
+    /// Limits the bytes in states, pending events and uncommitted events. The default is three
+    /// quarters of the machine's memory on Linux, and no limit elsewhere.
+    pub fn memory_limit(mut self, bytes: u64) -> Self {
+        self.options.settings.memory_limit = bytes;
+        self
+    }
+
+    /// Limits chains of zero-delay events. The default is a million.
+    pub fn max_depth(mut self, depth: u32) -> Self {
+        self.options.settings.max_depth = depth;
+        self
+    }
+
+    /// Gathers a [`Profile`](crate::Profile), at the cost of several clock reads per event.
+    pub fn profile(mut self, profile: bool) -> Self {
+        self.options.settings.profile = profile;
+        self
+    }
+
+    /// Makes the optimistic protocol roll back every event and run it again, to test a model.
+    pub fn force_rollbacks(mut self, force: bool) -> Self {
+        self.options.settings.force_rollbacks = force;
+        self
+    }
+
+    /// Passes a trace of every committed event to [`Simulation::on_output`].
+    pub fn trace(mut self, trace: bool) -> Self {
+        self.options.settings.trace = trace;
+        self
+    }
+
+    /// Replaces the workers' self-tuning with fixed values, for tests that must be repeatable.
+    pub fn pace(mut self, pace: Pace) -> Self {
+        self.options.settings.pace = Some(pace);
+        self
+    }
+
+    /// Steps the workers with a clone of `executor`, in place of real threads.
+    pub fn executor(mut self, executor: impl Executor + Clone + Send + Sync + 'static) -> Self {
+        self.options.executor = Some(Arc::new(move || Box::new(executor.clone())));
+        self
+    }
+
+    /// Chooses the allocation policy. Each run gets a clone of it.
+    pub fn allocation(mut self, allocation: impl Allocation + Clone + Sync) -> Self {
+        self.options.allocation = Arc::new(move || Box::new(allocation.clone()));
+        self
+    }
+
+    /// Chooses the input queue.
+    pub fn queue<T: InputQueue>(self, queue: T) -> Kernel<T, C, S, D> {
+        let Kernel { options, checkpoint, scheduler, delivery, .. } = self;
+        Kernel { options, queue, checkpoint, scheduler, delivery }
+    }
+
+    /// Chooses how states are saved.
+    pub fn checkpoint<T>(self, checkpoint: T) -> Kernel<Q, T, S, D> {
+        let Kernel { options, queue, scheduler, delivery, .. } = self;
+        Kernel { options, queue, checkpoint, scheduler, delivery }
+    }
+
+    /// Chooses the scheduler.
+    pub fn scheduler<T: Scheduler>(self, scheduler: T) -> Kernel<Q, C, T, D> {
+        let Kernel { options, queue, checkpoint, delivery, .. } = self;
+        Kernel { options, queue, checkpoint, scheduler, delivery }
+    }
+
+    /// Chooses how messages reach other workers.
+    pub fn delivery<T: Delivery>(self, delivery: T) -> Kernel<Q, C, S, T> {
+        let Kernel { options, queue, checkpoint, scheduler, .. } = self;
+        Kernel { options, queue, checkpoint, scheduler, delivery }
+    }
+}
+
+impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
+    /// Runs `model` to its end, and drops its output.
+    pub fn run<M: Model>(&self, model: M) -> Result<Run<M>, Error>
+    where
+        C: Checkpointing<M>,
+    {
+        self.simulation(model)?.finish()
+    }
+
+    /// Checks the settings and sets up a run of `model`, to be watched, paused or given an output.
+    pub fn simulation<'a, M: Model>(&self, model: M) -> Result<Simulation<'a, M>, Error>
+    where
+        C: Checkpointing<M>,
+    {
+        Simulation::new(Arc::new(model), self.options.clone(), self.blueprint(), None)
+    }
+
+    pub(crate) fn blueprint<M: Model>(&self) -> Blueprint<M>
+    where
+        C: Checkpointing<M>,
+    {
+        Blueprint::new(
+            self.queue.clone(),
+            self.checkpoint.clone(),
+            self.scheduler.clone(),
+            self.delivery.clone(),
+        )
+    }
+}

@@ -1,0 +1,107 @@
+//! Consults the allocation policy at cuts, and applies its plans.
+
+use warpline_core::strategy::{Allocation, Layout, Observation, Plan, Review};
+use warpline_core::{Engine, Error, Executor, LpId, Model, Protocol};
+
+/// Until a rebind has been timed, it is taken to cost this much per LP and pending event.
+const REBIND_SECONDS_PER_ITEM: f64 = 50e-9;
+
+pub(crate) struct Reviewer {
+    pub policy: Box<dyn Allocation>,
+    /// The most workers that a plan may use.
+    pub cores: usize,
+    pub instances: usize,
+    pub rebinds: u64,
+    pub moved_lps: u64,
+    next: Review,
+    /// The clock, the rounds of GVT and the committed events when this period began.
+    since: (f64, u64, u64),
+    review_seconds: f64,
+    rebind_seconds: Option<f64>,
+}
+
+impl Reviewer {
+    pub fn new(policy: Box<dyn Allocation>, cores: usize, instances: usize) -> Reviewer {
+        let next: Review = Review::Never;
+        Reviewer {
+            policy,
+            cores,
+            instances,
+            rebinds: 0,
+            moved_lps: 0,
+            next,
+            since: (0.0, 0, 0),
+            review_seconds: 0.0,
+            rebind_seconds: None,
+        }
+    }
+
+    /// The policy's first plan for the present number of cores.
+    pub fn place<M: Model>(&mut self, model: &M) -> Result<Plan, Error> {
+        let preference = |lp: LpId, parts: usize| -> Option<usize> { model.place(lp, parts) };
+        let plan: Plan =
+            self.policy.place(&Layout::new(model.lps(), self.cores, self.instances, &preference));
+        self.next = self.policy.review();
+        plan.check(model.lps(), self.cores).map(|()| plan)
+    }
+
+    /// The clock at which the policy wants a cut, and the simulated time at which it does. Either
+    /// may be infinite. A time that has passed asks for a cut as soon as an event has run.
+    pub fn deadlines<M: Model>(&self, engine: &Engine<M>) -> (f64, f64) {
+        match self.next {
+            _ if engine.protocol() == Protocol::Serial => (f64::INFINITY, f64::INFINITY),
+            Review::AfterSeconds(seconds) => (self.since.0 + seconds, f64::INFINITY),
+            Review::AtTime(time) => (f64::INFINITY, time.max(engine.next_time().next_up())),
+            _ => (f64::INFINITY, f64::INFINITY),
+        }
+    }
+
+    /// Lets the policy plan anew, if that is due.
+    pub fn review<M: Model>(&mut self, engine: &mut Engine<M>, clock: &dyn Executor) -> Result<(), Error> {
+        let now: f64 = clock.seconds();
+        let due: bool = match self.next {
+            Review::AfterSeconds(seconds) => now >= self.since.0 + seconds,
+            Review::AtTime(time) => engine.time() >= time,
+            _ => false,
+        };
+        if !due || engine.protocol() == Protocol::Serial || engine.totals().committed_events == self.since.2 {
+            return Ok(());
+        }
+        let items: f64 = f64::from(engine.plan().lps()) + engine.pending() as f64;
+        let mut observed: Observation = engine.observe();
+        observed.cores = self.cores;
+        observed.seconds = now - self.since.0;
+        observed.gvt_rounds = engine.totals().gvt_rounds.saturating_sub(self.since.1);
+        observed.review_seconds = self.review_seconds;
+        observed.rebind_seconds = self.rebind_seconds.unwrap_or(items * REBIND_SECONDS_PER_ITEM);
+        let plan: Option<Plan> = self.policy.replan(&observed);
+        self.next = self.policy.review();
+        self.review_seconds = clock.seconds() - now;
+        self.begin_period(engine, clock);
+        plan.map_or(Ok(()), |plan: Plan| self.apply(engine, clock, plan, engine.protocol()))
+    }
+
+    /// Rebinds the LPs.
+    pub fn apply<M: Model>(
+        &mut self,
+        engine: &mut Engine<M>,
+        clock: &dyn Executor,
+        plan: Plan,
+        protocol: Protocol,
+    ) -> Result<(), Error> {
+        let started: f64 = clock.seconds();
+        plan.check(engine.plan().lps(), self.cores)?;
+        self.moved_lps += (0..plan.lps())
+            .filter(|&lp: &LpId| plan.worker_of(lp) != engine.plan().worker_of(lp))
+            .count() as u64;
+        self.rebinds += 1;
+        engine.rebind(plan, protocol)?;
+        self.rebind_seconds = Some(clock.seconds() - started);
+        self.begin_period(engine, clock);
+        Ok(())
+    }
+
+    fn begin_period<M: Model>(&mut self, engine: &Engine<M>, clock: &dyn Executor) {
+        self.since = (clock.seconds(), engine.totals().gvt_rounds, engine.totals().committed_events);
+    }
+}

@@ -1,0 +1,294 @@
+//! A run in progress: cut, act, go on.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use warpline_core::strategy::{Allocation, Plan};
+use warpline_core::{
+    Blueprint, Engine, Error, Executor, Image, Item, Lp, LpId, Model, Observer, Output, Protocol, Pulse,
+    Reason, Totals,
+};
+
+use crate::kernel::Options;
+use crate::review::Reviewer;
+use crate::threads::Threads;
+use crate::timeline::Timeline;
+use crate::{Ended, Handle, Outcome, Run, Summary};
+
+type Sink<'a, M> = Box<dyn FnMut(Output<M>) -> Outcome + 'a>;
+
+struct Predicate<'a, M: Model> {
+    period: f64,
+    next: f64,
+    holds: Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>,
+}
+
+/// A run that has been set up by [`Kernel::simulation`](crate::Kernel::simulation).
+///
+/// Its callbacks are called on the thread that runs it, and may borrow for `'a`.
+#[must_use]
+pub struct Simulation<'a, M: Model> {
+    engine: Engine<M>,
+    executor: Box<dyn Executor>,
+    options: Options,
+    reviewer: Reviewer,
+    watch: Watch<'a, M>,
+    predicate: Option<Predicate<'a, M>>,
+    ended: Option<Ended>,
+    threads: usize,
+    wall_seconds: f64,
+    core_seconds: f64,
+}
+
+impl<'a, M: Model> Simulation<'a, M> {
+    pub(crate) fn new(
+        model: Arc<M>,
+        mut options: Options,
+        blueprint: Blueprint<M>,
+        image: Option<Image<M>>,
+    ) -> Result<Self, Error> {
+        options.settings.check(&*model)?;
+        let threads: usize = options.workers(model.lps())?;
+        let policy: Box<dyn Allocation> = (options.allocation)();
+        options.settings.needs = policy.needs();
+        let mut reviewer: Reviewer = Reviewer::new(policy, threads, options.instances.min(threads));
+        let plan: Plan = reviewer.place(&*model)?;
+        Ok(Simulation {
+            engine: Engine::new(model, options.settings.clone(), blueprint, plan, image)?,
+            executor: options
+                .executor
+                .as_ref()
+                .map_or_else(|| Box::new(Threads::new(options.pin)) as Box<dyn Executor>, |create| create()),
+            options,
+            reviewer,
+            watch: Watch {
+                sink: None,
+                handle: Handle::default(),
+                timeline: Timeline::default(),
+                deadline: f64::INFINITY,
+            },
+            predicate: None,
+            ended: None,
+            threads,
+            wall_seconds: 0.0,
+            core_seconds: 0.0,
+        })
+    }
+
+    /// The model.
+    pub fn model(&self) -> Arc<M> {
+        Arc::clone(self.engine.model())
+    }
+
+    /// A handle for other threads to watch and steer this run.
+    pub fn handle(&self) -> Handle {
+        self.watch.handle.clone()
+    }
+
+    /// Passes each emitted record to `sink` with its time and LP: once, in event order, while the
+    /// run goes on. An error from it ends the run. It replaces any earlier sink.
+    pub fn on_record(self, mut sink: impl FnMut(f64, LpId, M::Record) -> Outcome + 'a) -> Self {
+        self.on_output(move |output: Output<M>| match output.item {
+            Item::Record(record) => sink(output.key.time(), output.lp, record),
+            Item::Trace(_) => Ok(()),
+        })
+    }
+
+    /// Like [`on_record`](Self::on_record), with whole keys and with any
+    /// [traces](crate::Kernel::trace).
+    pub fn on_output(mut self, sink: impl FnMut(Output<M>) -> Outcome + 'a) -> Self {
+        self.watch.sink = Some(Box::new(sink));
+        self
+    }
+
+    /// Ends the run at the first multiple of `period` in simulated time at which `holds` is true
+    /// of the committed states. It is not asked again while no event has run.
+    pub fn stop_when(mut self, period: f64, holds: impl FnMut(&Cut<'_, M>) -> bool + 'a) -> Self {
+        self.predicate = Some(Predicate {
+            period,
+            next: next_multiple(period, self.engine.time()),
+            holds: Box::new(holds),
+        });
+        self
+    }
+
+    /// Runs the events before `time`, unless the run ends first, and shows the states there.
+    pub fn run_until(&mut self, time: f64) -> Result<Cut<'_, M>, Error> {
+        if time.is_nan() {
+            return Err(Error::Config("cannot run until the time NaN".to_owned()));
+        }
+        if let Some(Predicate { period, .. }) = self.predicate
+            && !(period > 0.0 && period.is_finite())
+        {
+            return Err(Error::Config(format!(
+                "the predicate's period is {period}; it must be positive and finite"
+            )));
+        }
+        self.run(time.min(self.options.end), f64::INFINITY)?;
+        Ok(self.cut())
+    }
+
+    /// Runs for about `seconds` of wall time, unless the run ends first, and shows the states at
+    /// whatever event it has come to.
+    pub fn run_for(&mut self, seconds: f64) -> Result<Cut<'_, M>, Error> {
+        self.run_until(0.0)?;
+        self.run(self.options.end, self.executor.seconds() + seconds)?;
+        Ok(self.cut())
+    }
+
+    /// Runs to the end.
+    pub fn finish(mut self) -> Result<Run<M>, Error> {
+        self.run_until(f64::INFINITY)?;
+        let (workers, profile) = self.engine.measurements();
+        let (workers, profile) = (workers.to_vec(), profile.cloned());
+        let summary: Summary = Summary {
+            ended: self.ended.expect("a run that reaches its end time has ended"),
+            time: self.engine.time(),
+            totals: *self.engine.totals(),
+            wall_seconds: self.wall_seconds,
+            core_seconds: self.core_seconds,
+            threads: self.threads,
+            rebinds: self.reviewer.rebinds,
+            moved_lps: self.reviewer.moved_lps,
+            allocation: self.reviewer.policy.figures(),
+            workers,
+            timeline: self.watch.timeline.samples(self.engine.time()),
+            profile,
+        };
+        Ok(Run { states: self.engine.into_lps().into_iter().map(Lp::into_state).collect(), summary })
+    }
+
+    fn cut(&self) -> Cut<'_, M> {
+        Cut { engine: &self.engine, ended: self.ended }
+    }
+
+    /// Runs legs until simulated time `until`, the clock `deadline` or the end of the run.
+    fn run(&mut self, until: f64, deadline: f64) -> Result<(), Error> {
+        while self.ended.is_none() {
+            let (stop, workers): (bool, Option<usize>) = self.watch.handle.obey();
+            let (started, clock): (Instant, f64) = (Instant::now(), self.executor.seconds());
+            if let Some(workers) = workers {
+                self.resize(workers)?;
+            }
+            // Even a run that is stopped at once has states to return.
+            let reached: bool = self.leg(if stop { 0.0 } else { until }, deadline)?;
+            self.wall_seconds += started.elapsed().as_secs_f64();
+            let threads: usize = self.engine.plan().workers().div_ceil(self.options.settings.team);
+            self.core_seconds += (self.executor.seconds() - clock) * threads as f64;
+            if stop {
+                self.ended.get_or_insert(Ended::Interrupted);
+            } else if reached || self.executor.seconds() >= deadline {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs to the next cut and acts there. Returns whether that is at `until`.
+    fn leg(&mut self, until: f64, deadline: f64) -> Result<bool, Error> {
+        let (review_clock, review_time): (f64, f64) = self.reviewer.deadlines(&self.engine);
+        let check_time: f64 = self.predicate.as_ref().map_or(f64::INFINITY, |predicate| predicate.next);
+        let limit: f64 = until.min(review_time).min(check_time);
+        self.watch.deadline = deadline.min(review_clock);
+        self.watch.timeline.latest.workers = self.engine.plan().workers_per_instance();
+        let reason: Reason = self.engine.advance(limit, &mut *self.executor, &mut self.watch)?;
+        let reached: bool = reason == Reason::Reached;
+        self.ended = match reason {
+            Reason::Stopped => Some(Ended::Stopped),
+            Reason::Drained => Some(Ended::Drained),
+            _ if reached && limit == check_time && self.predicate_holds() => Some(Ended::Predicate),
+            _ if reached && limit >= self.options.end => Some(Ended::EndTime),
+            _ => None,
+        };
+        if self.ended.is_none() {
+            self.reviewer.review(&mut self.engine, &*self.executor)?;
+        }
+        Ok(reached && limit == until)
+    }
+
+    fn predicate_holds(&mut self) -> bool {
+        self.predicate.as_mut().is_some_and(|predicate: &mut Predicate<'a, M>| {
+            predicate.next = next_multiple(predicate.period, self.engine.next_time());
+            (predicate.holds)(&Cut { engine: &self.engine, ended: None })
+        })
+    }
+
+    fn resize(&mut self, workers: usize) -> Result<(), Error> {
+        let protocol: Protocol = self.options.settings.protocol;
+        if protocol == Protocol::Serial {
+            return Ok(());
+        }
+        self.reviewer.cores = workers.clamp(self.reviewer.instances, Plan::MAX_WORKERS);
+        self.threads = self.threads.max(self.reviewer.cores);
+        let plan: Plan = self.reviewer.place(&**self.engine.model())?;
+        self.reviewer.apply(&mut self.engine, &*self.executor, plan, protocol)
+    }
+}
+
+/// The least multiple of `period` after `time`.
+fn next_multiple(period: f64, time: f64) -> f64 {
+    let whole: f64 = (time / period).floor();
+    // Rounding can put the quotient on either side of a multiple.
+    [whole, whole + 1.0, whole + 2.0]
+        .into_iter()
+        .map(|count: f64| count * period)
+        .find(|&next: &f64| next > time)
+        .unwrap_or(time.next_up())
+}
+
+/// Stands beside the engine while it runs.
+struct Watch<'a, M: Model> {
+    sink: Option<Sink<'a, M>>,
+    handle: Handle,
+    timeline: Timeline,
+    /// The clock at which to ask for a cut.
+    deadline: f64,
+}
+
+impl<M: Model> Observer<M> for Watch<'_, M> {
+    fn output(&mut self, output: Output<M>) -> Result<(), Error> {
+        self.sink
+            .as_mut()
+            .map_or(Ok(()), |sink: &mut Sink<'_, M>| sink(output))
+            .map_err(|error| Error::Output(error.to_string()))
+    }
+
+    fn pulse(&mut self, pulse: &Pulse, seconds: f64) -> bool {
+        self.timeline.add(pulse, seconds);
+        self.handle.report(&self.timeline.latest) || seconds >= self.deadline
+    }
+}
+
+/// A run at a committed cut, where its states are exactly those of the serial run.
+pub struct Cut<'a, M: Model> {
+    engine: &'a Engine<M>,
+    ended: Option<Ended>,
+}
+
+impl<'a, M: Model> Cut<'a, M> {
+    /// The simulated time reached.
+    pub fn time(&self) -> f64 {
+        self.engine.time()
+    }
+
+    /// Why the run has ended, if it has.
+    pub fn ended(&self) -> Option<Ended> {
+        self.ended
+    }
+
+    /// The counts so far.
+    pub fn totals(&self) -> &'a Totals {
+        self.engine.totals()
+    }
+
+    /// The state of `lp`, if there is such an LP.
+    pub fn state(&self, lp: LpId) -> Option<&'a M::State> {
+        self.engine.lp(lp).map(Lp::state)
+    }
+
+    /// The states of all LPs, by id.
+    pub fn states(&self) -> impl Iterator<Item = &'a M::State> + use<'a, M> {
+        let engine: &'a Engine<M> = self.engine;
+        (0..).map_while(move |lp: LpId| engine.lp(lp).map(Lp::state))
+    }
+}
