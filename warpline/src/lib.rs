@@ -9,6 +9,7 @@ mod run;
 mod simulation;
 mod threads;
 mod timeline;
+pub mod topology;
 
 pub use application::{Application, Cell};
 pub use handle::Handle;
