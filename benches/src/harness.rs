@@ -1,0 +1,150 @@
+//! Runs whole processes in turn, so that a noisy machine slows them all alike.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::Instant;
+
+use serde_json::Value;
+use wait4::{ResUse, Wait4};
+
+pub type Fallible<T> = Result<T, Box<dyn std::error::Error>>;
+
+/// A program and its arguments.
+pub type CommandLine = Vec<String>;
+
+/// The root of the workspace.
+pub fn root() -> &'static Path {
+    Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
+}
+
+/// What every experiment is given.
+pub struct Bench {
+    warpline: PathBuf,
+    pub rounds: usize,
+    /// Other simulators, each as `NAME=COMMAND`.
+    pub peers: Vec<String>,
+}
+
+impl Bench {
+    /// Builds the `warpline` binary, unless one is given.
+    pub fn new(warpline: Option<PathBuf>, rounds: usize, peers: Vec<String>) -> Fallible<Bench> {
+        let warpline: PathBuf = match warpline {
+            Some(path) => path,
+            None if Command::new(env!("CARGO"))
+                .args(["build", "--release"])
+                .current_dir(root())
+                .status()?
+                .success() =>
+            {
+                std::env::var_os("CARGO_TARGET_DIR")
+                    .map_or_else(|| root().join("target"), PathBuf::from)
+                    .join("release/warpline")
+            }
+            None => return Err("`cargo build --release` failed".into()),
+        };
+        Ok(Bench { warpline, rounds, peers })
+    }
+
+    /// `warpline run ARGUMENTS --json`. The arguments are split at spaces.
+    pub fn run(&self, arguments: &str) -> CommandLine {
+        let arguments =
+            ["run"].into_iter().chain(arguments.split_whitespace()).chain(["--json"]).map(str::to_owned);
+        [self.warpline.display().to_string()].into_iter().chain(arguments).collect()
+    }
+
+    /// Runs each contender once per round, in turn.
+    pub fn interleave(&self, contenders: &[CommandLine]) -> Fallible<Vec<Trials>> {
+        let mut all: Vec<Trials> = contenders.iter().map(|_| Trials(Vec::new())).collect();
+        for _ in 0..self.rounds {
+            for (contender, trials) in contenders.iter().zip(&mut all) {
+                trials.0.push(once(contender)?);
+            }
+        }
+        Ok(all)
+    }
+}
+
+/// One run of a process.
+pub struct Trial {
+    /// From its start to its exit.
+    pub seconds: f64,
+    pub peak_megabytes: f64,
+    /// Its standard output as JSON, or else as a string.
+    pub output: Value,
+}
+
+/// Runs a process, which must succeed.
+pub fn once(command: &CommandLine) -> Fallible<Trial> {
+    let shown: String = command.join(" ");
+    let (program, arguments) = command.split_first().ok_or("a command is empty")?;
+    let started: Instant = Instant::now();
+    let mut child: Child = Command::new(program)
+        .args(arguments)
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .spawn()
+        .map_err(|error: std::io::Error| format!("cannot run `{shown}`: {error}"))?;
+    let mut text: String = String::new();
+    child.stdout.take().ok_or("the output is not piped")?.read_to_string(&mut text)?;
+    let ResUse { status, rusage } = child.wait4()?;
+    let seconds: f64 = started.elapsed().as_secs_f64();
+    if !status.success() {
+        return Err(format!("`{shown}` ended with {status}").into());
+    }
+    let output: Value = serde_json::from_str(&text).unwrap_or(Value::String(text));
+    Ok(Trial { seconds, peak_megabytes: rusage.maxrss as f64 / 1e6, output })
+}
+
+/// All runs of one contender.
+pub struct Trials(pub Vec<Trial>);
+
+impl Trials {
+    /// The median time of the whole process.
+    pub fn seconds(&self) -> f64 {
+        median(self.0.iter().map(|trial: &Trial| trial.seconds))
+    }
+
+    /// The median time, and half the range as a share of it.
+    pub fn timing(&self) -> String {
+        let times = || self.0.iter().map(|trial: &Trial| trial.seconds);
+        let range: f64 = times().fold(0.0, f64::max) - times().fold(f64::INFINITY, f64::min);
+        format!("{:.3} s ± {:.0}%", self.seconds(), 50.0 * range / self.seconds())
+    }
+
+    /// The highest peak of resident memory.
+    pub fn peak_megabytes(&self) -> f64 {
+        self.0.iter().map(|trial: &Trial| trial.peak_megabytes).fold(0.0, f64::max)
+    }
+
+    /// The median of a number in the JSON summary, by a pointer such as `/efficiency`; else NaN.
+    pub fn number(&self, pointer: &str) -> f64 {
+        median(
+            self.0.iter().map(|trial: &Trial| {
+                trial.output.pointer(pointer).and_then(Value::as_f64).unwrap_or(f64::NAN)
+            }),
+        )
+    }
+}
+
+/// Fails unless all these runs gave one digest. No speed counts with a wrong result.
+pub fn same_digest(all: &[Trials]) -> Fallible<()> {
+    let digests: Vec<&Value> = all
+        .iter()
+        .flat_map(|trials: &Trials| &trials.0)
+        .map(|trial: &Trial| &trial.output["digest"])
+        .collect();
+    match digests.iter().find(|digest: &&&Value| digest.is_null() || **digest != digests[0]) {
+        Some(other) => Err(format!("the digests differ: {} and {other}", digests[0]).into()),
+        None => Ok(()),
+    }
+}
+
+/// The median, or NaN if there is no value.
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    values
+        .get(values.len() / 2)
+        .map_or(f64::NAN, |upper: &f64| (upper + values[(values.len() - 1) / 2]) / 2.0)
+}
