@@ -27,6 +27,15 @@ pub(crate) struct Options {
 }
 
 impl Options {
+    /// Whether the kernel may change the number of workers by itself. It does not while the
+    /// workers are being tested or measured.
+    pub fn is_elastic(&self) -> bool {
+        self.threads.is_none()
+            && self.executor.is_none()
+            && !self.settings.force_rollbacks
+            && !self.settings.profile
+    }
+
     /// The most workers for a model of `lps` LPs.
     pub fn workers(&self, lps: u32) -> Result<usize, Error> {
         let (end, instances): (f64, usize) = (self.end, self.instances);
@@ -113,7 +122,8 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self
     }
 
-    /// Fixes the number of workers. More than the cores, or than the LPs, is allowed.
+    /// Fixes the number of workers. More than the cores, or than the LPs, is allowed. Without
+    /// this, a run starts on all cores, sheds workers that do not pay and tries them again later.
     pub fn threads(mut self, threads: usize) -> Self {
         self.options.threads = Some(threads);
         self

@@ -6,11 +6,17 @@ use warpline_core::{Engine, Error, Executor, LpId, Model, Protocol};
 /// Until a rebind has been timed, it is taken to cost this much per LP and pending event.
 const REBIND_SECONDS_PER_ITEM: f64 = 50e-9;
 
+/// Where threads steal, each starts a step with so many blocks of LPs, each of at least so many.
+const BLOCKS_PER_THREAD: usize = 4;
+const LPS_PER_BLOCK: usize = 4;
+
 pub(crate) struct Reviewer {
     pub policy: Box<dyn Allocation>,
     /// The most workers that a plan may use.
     pub cores: usize,
     pub instances: usize,
+    /// The blocks that each worker of a plan is split into.
+    pub team: usize,
     pub rebinds: u64,
     pub moved_lps: u64,
     next: Review,
@@ -27,6 +33,7 @@ impl Reviewer {
             policy,
             cores,
             instances,
+            team: 1,
             rebinds: 0,
             moved_lps: 0,
             next,
@@ -42,7 +49,27 @@ impl Reviewer {
         let plan: Plan =
             self.policy.place(&Layout::new(model.lps(), self.cores, self.instances, &preference));
         self.next = self.policy.review();
-        plan.check(model.lps(), self.cores).map(|()| plan)
+        plan.check(model.lps(), self.cores).map(|()| split(plan, self.team))
+    }
+
+    /// Splits the first `plan` into blocks to steal, unless the policy means to move LPs itself.
+    pub fn allow_stealing(&mut self, plan: Plan) -> Plan {
+        let blocks: usize = plan.workers() * BLOCKS_PER_THREAD;
+        let fits: bool = blocks <= Plan::MAX_WORKERS && blocks * LPS_PER_BLOCK <= plan.lps() as usize;
+        if fits && plan.workers() > 1 && self.is_static() {
+            self.team = BLOCKS_PER_THREAD;
+        }
+        split(plan, self.team)
+    }
+
+    pub fn is_static(&self) -> bool {
+        self.next == Review::Never
+    }
+
+    /// What a rebind is expected to take, in seconds.
+    pub fn rebind_seconds<M: Model>(&self, engine: &Engine<M>) -> f64 {
+        let items: f64 = f64::from(engine.plan().lps()) + engine.pending() as f64;
+        self.rebind_seconds.unwrap_or(items * REBIND_SECONDS_PER_ITEM)
     }
 
     /// The clock at which the policy wants a cut, and the simulated time at which it does. Either
@@ -67,18 +94,27 @@ impl Reviewer {
         if !due || engine.protocol() == Protocol::Serial || engine.totals().committed_events == self.since.2 {
             return Ok(());
         }
-        let items: f64 = f64::from(engine.plan().lps()) + engine.pending() as f64;
         let mut observed: Observation = engine.observe();
         observed.cores = self.cores;
         observed.seconds = now - self.since.0;
         observed.gvt_rounds = engine.totals().gvt_rounds.saturating_sub(self.since.1);
         observed.review_seconds = self.review_seconds;
-        observed.rebind_seconds = self.rebind_seconds.unwrap_or(items * REBIND_SECONDS_PER_ITEM);
+        observed.rebind_seconds = self.rebind_seconds(engine);
         let plan: Option<Plan> = self.policy.replan(&observed);
         self.next = self.policy.review();
         self.review_seconds = clock.seconds() - now;
         self.begin_period(engine, clock);
-        plan.map_or(Ok(()), |plan: Plan| self.apply(engine, clock, plan, engine.protocol()))
+        let Some(plan) = plan else { return Ok(()) };
+        plan.check(engine.plan().lps(), self.cores)?;
+        self.count_moves(engine.plan(), &plan);
+        self.apply(engine, clock, plan, engine.protocol())
+    }
+
+    pub fn count_moves(&mut self, old: &Plan, new: &Plan) {
+        self.moved_lps += (0..new.lps())
+            .filter(|&lp: &LpId| new.worker_of(lp) / self.team != old.worker_of(lp) / self.team)
+            .count() as u64;
+        self.rebinds += 1;
     }
 
     /// Rebinds the LPs.
@@ -90,11 +126,6 @@ impl Reviewer {
         protocol: Protocol,
     ) -> Result<(), Error> {
         let started: f64 = clock.seconds();
-        plan.check(engine.plan().lps(), self.cores)?;
-        self.moved_lps += (0..plan.lps())
-            .filter(|&lp: &LpId| plan.worker_of(lp) != engine.plan().worker_of(lp))
-            .count() as u64;
-        self.rebinds += 1;
         engine.rebind(plan, protocol)?;
         self.rebind_seconds = Some(clock.seconds() - started);
         self.begin_period(engine, clock);
@@ -104,4 +135,24 @@ impl Reviewer {
     fn begin_period<M: Model>(&mut self, engine: &Engine<M>, clock: &dyn Executor) {
         self.since = (clock.seconds(), engine.totals().gvt_rounds, engine.totals().committed_events);
     }
+}
+
+/// Splits the LPs of each worker into `team` runs of consecutive ones, each a worker of its own.
+fn split(plan: Plan, team: usize) -> Plan {
+    let (lps, workers): (u32, usize) = (plan.lps(), plan.workers());
+    if team == 1 {
+        return plan;
+    }
+    let instance_of = |block: usize| -> usize { plan.instance_of(block / team) };
+    if plan == Plan::blocks(lps, workers).with_instances(|worker: usize| plan.instance_of(worker)) {
+        return Plan::blocks(lps, workers * team).with_instances(instance_of);
+    }
+    let (mut sizes, mut seen): (Vec<usize>, Vec<usize>) = (vec![0; workers], vec![0; workers]);
+    (0..lps).for_each(|lp: LpId| sizes[plan.worker_of(lp)] += 1);
+    let block_of = |lp: LpId| -> u32 {
+        let worker: usize = plan.worker_of(lp);
+        seen[worker] += 1;
+        (worker * team + (seen[worker] - 1) * team / sizes[worker]) as u32
+    };
+    Plan::new((0..lps).map(block_of).collect(), workers * team).with_instances(instance_of)
 }

@@ -50,7 +50,11 @@ pub struct Summary {
     pub core_seconds: f64,
     /// The most workers that it could use.
     pub threads: usize,
-    /// How often LPs were bound to workers anew.
+    /// How often the kernel kept another number of workers because a trial showed it to be faster.
+    pub resizes: u64,
+    /// How often an idle thread took a block of LPs from another, under the stepped protocol.
+    pub steals: u64,
+    /// How often the allocation policy, or a [`Handle`](crate::Handle), had LPs bound anew.
     pub rebinds: u64,
     /// How many LPs changed their worker, over all rebinds.
     pub moved_lps: u64,

@@ -1,6 +1,7 @@
 //! A run in progress: cut, act, go on.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use warpline_core::strategy::{Allocation, Plan};
@@ -9,6 +10,7 @@ use warpline_core::{
     Reason, Totals,
 };
 
+use crate::governor::Governor;
 use crate::kernel::Options;
 use crate::review::Reviewer;
 use crate::threads::Threads;
@@ -16,11 +18,12 @@ use crate::timeline::Timeline;
 use crate::{Ended, Handle, Outcome, Run, Summary};
 
 type Sink<'a, M> = Box<dyn FnMut(Output<M>) -> Outcome + 'a>;
+type Test<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
 
 struct Predicate<'a, M: Model> {
     period: f64,
     next: f64,
-    holds: Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>,
+    holds: Test<'a, M>,
 }
 
 /// A run that has been set up by [`Kernel::simulation`](crate::Kernel::simulation).
@@ -32,6 +35,11 @@ pub struct Simulation<'a, M: Model> {
     executor: Box<dyn Executor>,
     options: Options,
     reviewer: Reviewer,
+    /// Present while the number of workers is the kernel's to choose.
+    governor: Option<Governor>,
+    /// The plan from before the governor's last change, and its number of workers.
+    shelved: Option<(usize, Plan)>,
+    steals: Arc<AtomicU64>,
     watch: Watch<'a, M>,
     predicate: Option<Predicate<'a, M>>,
     ended: Option<Ended>,
@@ -52,13 +60,24 @@ impl<'a, M: Model> Simulation<'a, M> {
         let policy: Box<dyn Allocation> = (options.allocation)();
         options.settings.needs = policy.needs();
         let mut reviewer: Reviewer = Reviewer::new(policy, threads, options.instances.min(threads));
-        let plan: Plan = reviewer.place(&*model)?;
+        let mut plan: Plan = reviewer.place(&*model)?;
+        if options.settings.protocol == Protocol::Stepped && options.executor.is_none() {
+            plan = reviewer.allow_stealing(plan);
+            options.settings.team = reviewer.team;
+        }
+        let steals: Arc<AtomicU64> = Arc::default();
+        let executor: Box<dyn Executor> = match &options.executor {
+            Some(create) => create(),
+            None => Box::new(Threads::new(options.pin, reviewer.team, Arc::clone(&steals))),
+        };
+        let (fewest, patient): (usize, bool) = (reviewer.instances, !reviewer.is_static());
         Ok(Simulation {
             engine: Engine::new(model, options.settings.clone(), blueprint, plan, image)?,
-            executor: options
-                .executor
-                .as_ref()
-                .map_or_else(|| Box::new(Threads::new(options.pin)) as Box<dyn Executor>, |create| create()),
+            executor,
+            governor: (options.is_elastic() && threads > fewest)
+                .then(|| Governor::new(fewest, threads, patient)),
+            shelved: None,
+            steals,
             options,
             reviewer,
             watch: Watch {
@@ -148,6 +167,8 @@ impl<'a, M: Model> Simulation<'a, M> {
             wall_seconds: self.wall_seconds,
             core_seconds: self.core_seconds,
             threads: self.threads,
+            resizes: self.governor.as_ref().map_or(0, |governor: &Governor| governor.resizes),
+            steals: self.steals.load(Ordering::Relaxed),
             rebinds: self.reviewer.rebinds,
             moved_lps: self.reviewer.moved_lps,
             allocation: self.reviewer.policy.figures(),
@@ -167,6 +188,9 @@ impl<'a, M: Model> Simulation<'a, M> {
         while self.ended.is_none() {
             let (stop, workers): (bool, Option<usize>) = self.watch.handle.obey();
             let (started, clock): (Instant, f64) = (Instant::now(), self.executor.seconds());
+            if let Some(governor) = &mut self.governor {
+                governor.resume(clock);
+            }
             if let Some(workers) = workers {
                 self.resize(workers)?;
             }
@@ -189,8 +213,11 @@ impl<'a, M: Model> Simulation<'a, M> {
         let (review_clock, review_time): (f64, f64) = self.reviewer.deadlines(&self.engine);
         let check_time: f64 = self.predicate.as_ref().map_or(f64::INFINITY, |predicate| predicate.next);
         let limit: f64 = until.min(review_time).min(check_time);
-        self.watch.deadline = deadline.min(review_clock);
-        self.watch.timeline.latest.workers = self.engine.plan().workers_per_instance();
+        let trial_clock: f64 = self.governor.as_ref().map_or(f64::INFINITY, Governor::deadline);
+        self.watch.deadline = deadline.min(review_clock).min(trial_clock);
+        let threads = |workers: usize| -> usize { workers.div_ceil(self.reviewer.team) };
+        self.watch.timeline.latest.workers =
+            self.engine.plan().workers_per_instance().into_iter().map(threads).collect();
         let reason: Reason = self.engine.advance(limit, &mut *self.executor, &mut self.watch)?;
         let reached: bool = reason == Reason::Reached;
         self.ended = match reason {
@@ -202,6 +229,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         };
         if self.ended.is_none() {
             self.reviewer.review(&mut self.engine, &*self.executor)?;
+            self.govern()?;
         }
         Ok(reached && limit == until)
     }
@@ -218,9 +246,31 @@ impl<'a, M: Model> Simulation<'a, M> {
         if protocol == Protocol::Serial {
             return Ok(());
         }
-        self.reviewer.cores = workers.clamp(self.reviewer.instances, Plan::MAX_WORKERS);
+        self.governor = None;
+        self.reviewer.cores = workers.clamp(self.reviewer.instances, Plan::MAX_WORKERS / self.reviewer.team);
         self.threads = self.threads.max(self.reviewer.cores);
         let plan: Plan = self.reviewer.place(&**self.engine.model())?;
+        self.reviewer.count_moves(self.engine.plan(), &plan);
+        self.reviewer.apply(&mut self.engine, &*self.executor, plan, protocol)
+    }
+
+    /// Changes the number of workers if the governor says so. One worker is the serial kernel.
+    fn govern(&mut self) -> Result<(), Error> {
+        let (now, events): (f64, u64) = (self.executor.seconds(), self.engine.totals().committed_events);
+        let cost: f64 = self.reviewer.rebind_seconds(&self.engine);
+        let Some(workers) =
+            self.governor.as_mut().and_then(|governor: &mut Governor| governor.observe(now, events, cost))
+        else {
+            return Ok(());
+        };
+        let before: (usize, Plan) =
+            (std::mem::replace(&mut self.reviewer.cores, workers), self.engine.plan().clone());
+        let plan: Plan = match self.shelved.replace(before) {
+            Some((shelved, plan)) if shelved == workers => plan,
+            _ if workers == 1 => Plan::blocks(self.engine.plan().lps(), 1),
+            _ => self.reviewer.place(&**self.engine.model())?,
+        };
+        let protocol: Protocol = if workers == 1 { Protocol::Serial } else { self.options.settings.protocol };
         self.reviewer.apply(&mut self.engine, &*self.executor, plan, protocol)
     }
 }

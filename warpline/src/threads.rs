@@ -1,10 +1,13 @@
-//! Runs each worker on a thread of its own.
+//! Runs the workers on real threads.
+
+mod stealing;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use core_affinity::CoreId;
+use stealing::Team;
 use warpline_core::{Crew, Error, Executor, Progress, Worker};
 
 use crate::machine;
@@ -15,9 +18,15 @@ const SPIN: Duration = Duration::from_micros(20);
 const YIELD: Duration = Duration::from_millis(5);
 const NAP: Duration = Duration::from_micros(100);
 
-/// The calling thread runs the first worker; a crew runs the others and sleeps between legs.
+/// A worker, with its place among all.
+type Numbered = (usize, Worker);
+
+/// The calling thread runs the first team of workers; a crew runs the others and sleeps between
+/// legs. A team is one worker, except where threads steal from each other.
 pub(crate) struct Threads {
-    crew: Crew<Worker>,
+    crew: Crew<Vec<Numbered>>,
+    team: usize,
+    steals: Arc<AtomicU64>,
     started: Instant,
     cores: usize,
     /// Empty unless workers are pinned.
@@ -25,34 +34,39 @@ pub(crate) struct Threads {
 }
 
 impl Threads {
-    pub fn new(pin: bool) -> Threads {
+    pub fn new(pin: bool, team: usize, steals: Arc<AtomicU64>) -> Threads {
         let pins: Vec<CoreId> = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default();
-        Threads { crew: Crew::default(), started: Instant::now(), cores: machine::cores(), pins }
+        Threads {
+            crew: Crew::default(),
+            team,
+            steals,
+            started: Instant::now(),
+            cores: machine::cores(),
+            pins,
+        }
     }
 }
 
 impl Executor for Threads {
     fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
-        let others: usize = workers.len() - 1;
+        let others: usize = workers.len().div_ceil(self.team) - 1;
         self.crew.hire(others)?;
         let broken: Arc<AtomicBool> = Arc::default();
+        let spin: Duration = if others < self.cores { SPIN } else { Duration::ZERO };
         let driver = |index: usize| -> Driver {
             let pin: Option<CoreId> = index.checked_rem(self.pins.len()).map(|core: usize| self.pins[core]);
-            Driver {
-                broken: Arc::clone(&broken),
-                spin: if others < self.cores { SPIN } else { Duration::ZERO },
-                pin,
-            }
+            Driver { broken: Arc::clone(&broken), spin, pin, last: Instant::now(), waited: Duration::ZERO }
         };
-        for (member, mut worker) in workers.drain(1..).enumerate() {
+        let mut teams: Vec<Team> = Team::split(std::mem::take(workers), self.team, &self.steals);
+        for (member, team) in teams.drain(1..).enumerate() {
             let driver: Driver = driver(member + 1);
-            self.crew.start(member, move || {
-                driver.drive(&mut worker, |_| {});
-                worker
-            });
+            self.crew.start(member, move || driver.drive(team, &mut |_| {}));
         }
-        driver(0).drive(&mut workers[0], |now: Instant| tend((now - self.started).as_secs_f64()));
-        workers.extend((0..others).map(|member: usize| self.crew.finish(member)));
+        let mut all: Vec<Numbered> =
+            driver(0).drive(teams.remove(0), &mut |now: Instant| tend((now - self.started).as_secs_f64()));
+        all.extend((0..others).flat_map(|member: usize| self.crew.finish(member)));
+        all.sort_by_key(|numbered: &Numbered| numbered.0);
+        workers.extend(all.into_iter().map(|numbered: Numbered| numbered.1));
         Ok(())
     }
 
@@ -61,37 +75,59 @@ impl Executor for Threads {
     }
 }
 
+/// One thread's loop, for one leg.
 struct Driver {
     /// Set when a thread panics outside a handler, so that the others do not wait for it for ever.
     broken: Arc<AtomicBool>,
     spin: Duration,
     pin: Option<CoreId>,
+    /// When the last step ended, and for how long there has been nothing to do.
+    last: Instant,
+    waited: Duration,
 }
 
 impl Driver {
-    fn drive(self, worker: &mut Worker, mut after_step: impl FnMut(Instant)) {
+    fn drive(mut self, mut team: Team, after_step: &mut dyn FnMut(Instant)) -> Vec<Numbered> {
         if let Some(core) = self.pin {
             // Pinning is a hint. Where the system refuses it, the run is only as fast as without.
             core_affinity::set_for_current(core);
         }
-        let (mut last, mut waited): (Instant, Duration) = (Instant::now(), Duration::ZERO);
-        while !self.broken.load(Ordering::Relaxed) {
-            let progress: Progress = worker.step();
-            match progress {
-                Progress::Idle if waited < self.spin => std::hint::spin_loop(),
-                Progress::Idle if waited < YIELD => std::thread::yield_now(),
-                Progress::Idle => std::thread::sleep(NAP),
-                Progress::Busy | Progress::Cut => {}
+        self.last = Instant::now();
+        let Some(mut only) = team.take_only() else { return team.drive(&mut self, after_step) };
+        while !self.is_broken() {
+            let progress: Progress = only.1.step();
+            if progress == Progress::Idle {
+                self.back_off();
             }
-            let now: Instant = Instant::now();
-            let took: Duration = now - std::mem::replace(&mut last, now);
-            waited = if progress == Progress::Idle { waited + took } else { Duration::ZERO };
-            worker.charge(progress, took);
-            after_step(now);
+            after_step(self.charge(&mut only.1, progress));
             if progress == Progress::Cut {
-                return;
+                break;
             }
         }
+        vec![only]
+    }
+
+    fn is_broken(&self) -> bool {
+        self.broken.load(Ordering::Relaxed)
+    }
+
+    fn back_off(&self) {
+        if self.waited < self.spin {
+            std::hint::spin_loop();
+        } else if self.waited < YIELD {
+            std::thread::yield_now();
+        } else {
+            std::thread::sleep(NAP);
+        }
+    }
+
+    /// Charges `worker` with the time since the last charge, and returns the time now.
+    fn charge(&mut self, worker: &mut Worker, progress: Progress) -> Instant {
+        let now: Instant = Instant::now();
+        let took: Duration = now - std::mem::replace(&mut self.last, now);
+        self.waited = if progress == Progress::Idle { self.waited + took } else { Duration::ZERO };
+        worker.charge(progress, took);
+        now
     }
 }
 

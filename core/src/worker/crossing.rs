@@ -29,6 +29,9 @@ pub(crate) enum Parcel<S> {
     Unblock { host: LpId, state: S },
 }
 
+/// A step of a rendezvous.
+pub(crate) type Control<M> = (Envelope<<M as Model>::Event>, Parcel<<M as Model>::State>);
+
 /// An LP that the running handler has used in place.
 struct Visit<S> {
     lp: LpId,
@@ -44,7 +47,7 @@ pub(super) struct Crossing<M: Model> {
     parcels: BTreeMap<Label, Parcel<M::State>>,
     /// Events that wait for the LP in a slot to finish its rendezvous.
     deferred: BTreeMap<usize, Vec<Envelope<M::Event>>>,
-    outgoing: Vec<(Envelope<M::Event>, Parcel<M::State>)>,
+    outgoing: Vec<Control<M>>,
 }
 
 impl<M: Model> Crossing<M> {

@@ -1,6 +1,6 @@
 //! What workers send each other.
 
-use super::crossing::Parcel;
+use super::crossing::Control;
 use crate::event::Label;
 use crate::{Envelope, Model};
 
@@ -21,7 +21,7 @@ pub(crate) enum Message<M: Model> {
     Event(Stamp, Envelope<M::Event>),
     Anti(Stamp, Label),
     /// A step of a rendezvous: an event that carries states.
-    Control(Stamp, Box<(Envelope<M::Event>, Parcel<M::State>)>),
+    Control(Stamp, Box<Control<M>>),
     /// Ends a generation of `sent` events, and promises that no later one is before `time`.
     Null {
         stamp: Stamp,
