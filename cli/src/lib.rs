@@ -1,1 +1,84 @@
-//! The standard command line for Warpline models, and the warpline binary.
+//! The standard command line for any Warpline model.
+//!
+//! Implement [`warpline::Application`] for the model, and call [`main`]:
+//!
+//! ```no_run
+//! use warpline::Application;
+//! use warpline::prelude::*;
+//!
+//! /// Tokens on a ring.
+//! #[derive(Clone, clap::Args, serde::Serialize)]
+//! struct Ring {
+//!     /// The number of stations.
+//!     #[arg(long, default_value_t = 1024)]
+//!     stations: u32,
+//! }
+//!
+//! impl Model for Ring {
+//!     type State = u64;
+//!     type Event = ();
+//!     type Record = ();
+//!
+//!     fn lps(&self) -> u32 {
+//!         self.stations
+//!     }
+//!
+//!     fn init(&self, ctx: &mut Context<Self>) -> u64 {
+//!         ctx.send(ctx.lp(), 0.0, ());
+//!         0
+//!     }
+//!
+//!     fn handle(&self, tokens: &mut u64, _: &(), ctx: &mut Context<Self>) -> Outcome {
+//!         *tokens += 1;
+//!         let delay = ctx.rng().random_range(0.5..1.5);
+//!         ctx.send((ctx.lp() + 1) % self.stations, delay, ());
+//!         Ok(())
+//!     }
+//! }
+//!
+//! impl Application for Ring {
+//!     type Options = Ring;
+//!     type Results = u64;
+//!     const NAME: &'static str = "ring";
+//!
+//!     fn build(options: &Ring, _seed: u64) -> Result<Ring, Box<dyn std::error::Error + Send + Sync>> {
+//!         Ok(options.clone())
+//!     }
+//!
+//!     fn tally(&self, total: &mut u64, _: LpId, tokens: &u64) {
+//!         *total += tokens;
+//!     }
+//! }
+//!
+//! fn main() -> std::process::ExitCode {
+//!     warpline_cli::main::<Ring>()
+//! }
+//! ```
+//!
+//! The program then takes `ring run --stations 64 --end 1000 --threads 2 --json`, and all else that
+//! the `warpline` binary does. [`Program`] puts several models in one binary.
+
+mod console;
+mod failure;
+mod json;
+mod measures;
+mod numbers;
+mod options;
+mod output;
+mod program;
+mod run;
+mod session;
+mod summary;
+mod target;
+mod usage;
+mod watcher;
+
+use std::process::ExitCode;
+
+pub use program::Program;
+pub use session::Runnable;
+
+/// Runs the standard command line for the model `A`, and returns the code to exit with.
+pub fn main<A: Runnable>() -> ExitCode {
+    Program::single::<A>().main()
+}

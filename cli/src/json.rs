@@ -1,0 +1,71 @@
+//! The summary of a run as JSON. Outside scripts rely on these names.
+
+use serde_json::{Value, json};
+use warpline::{Summary, Totals, WorkerTime};
+
+use crate::measures::{self, Distribution, Interval};
+use crate::numbers;
+use crate::run::Account;
+
+/// A number, or `"inf"`, `"-inf"` or `"NaN"`, for which JSON has none.
+pub(crate) fn real(value: f64) -> Value {
+    if value.is_finite() { value.into() } else { value.to_string().into() }
+}
+
+pub(crate) fn digest(digest: u64) -> String {
+    format!("{digest:016x}")
+}
+
+pub(crate) fn summary(account: &Account<'_>) -> Value {
+    let summary: &Summary = &account.summary;
+    let totals: &Totals = &summary.totals;
+    let worker = |time: &WorkerTime| -> Value {
+        let mut worker: Value = json!({ "busy_seconds": time.busy, "idle_seconds": time.idle });
+        if summary.profile.is_some() {
+            worker["event_seconds"] = time.events.into();
+            worker["checkpoint_seconds"] = time.checkpoints.into();
+            worker["rollback_seconds"] = time.rollbacks.into();
+        }
+        worker
+    };
+    let mut object: Value = json!({
+        "model": account.facts.name,
+        "lps": account.facts.lps,
+        "config": account.config,
+        "ended": summary.ended.to_string(),
+        "time": real(summary.time),
+        "committed_events": totals.committed_events,
+        "digest": digest(totals.digest),
+        "rolled_back_events": totals.rolled_back_events,
+        "efficiency": totals.efficiency(),
+        "wall_seconds": summary.wall_seconds,
+        "core_seconds": summary.core_seconds,
+        "events_per_second": numbers::ratio(totals.committed_events as f64, summary.wall_seconds),
+        "rollbacks": totals.rollbacks,
+        "anti_messages": totals.anti_messages,
+        "null_messages": totals.null_messages,
+        "gvt_rounds": totals.gvt_rounds,
+        "absorbed_delays": totals.absorbed_delays,
+        "local_messages": totals.local_messages,
+        "remote_messages": totals.remote_messages,
+        "local_ratio": summary.local_ratio(),
+        "rendezvous": totals.rendezvous,
+        "direct_accesses": totals.direct_accesses,
+        "rebinds": summary.rebinds,
+        "moved_lps": summary.moved_lps,
+        "allocation": Value::from_iter(summary.allocation.iter().map(|&(name, value): &(&str, f64)| (name, real(value)))),
+        "peak_bytes": measures::peak_bytes(summary),
+        "workers": Value::from_iter(summary.workers.iter().map(worker)),
+        "results": account.results,
+    });
+    if let Some(price) = account.options.price_per_core_hour {
+        object["cost"] = summary.cost(price).into();
+    }
+    if let Some(profile) = &summary.profile {
+        let distributions: Vec<Distribution> = measures::distributions(&profile.latencies);
+        object["latencies"] = distributions.iter().map(|one: &Distribution| (one.name, json!(one))).collect();
+        let timeline: Vec<Interval> = measures::intervals(&summary.timeline);
+        object["timeline"] = json!(timeline);
+    }
+    object
+}

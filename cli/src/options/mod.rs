@@ -1,0 +1,115 @@
+//! The options that every model takes, and the kernel that they describe.
+
+mod allocation;
+mod config;
+pub(crate) mod values;
+
+pub(crate) use allocation::AllocationOptions;
+use clap::{Args, ValueEnum};
+pub(crate) use config::{Config, config};
+use warpline::{Kernel, Protocol};
+
+use crate::failure::Failure;
+
+/// What decides the result, beside the model's own options.
+#[derive(Args, Clone, Debug)]
+#[group(skip)]
+#[command(next_help_heading = "Simulation")]
+pub(crate) struct Experiment {
+    /// Run the events before this simulated time [default: the model's own]
+    #[arg(long, value_name = "T", value_parser = values::time)]
+    pub end: Option<f64>,
+    /// Seed of all random streams
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+    /// Fail on a chain of zero-delay events longer than this
+    #[arg(long, value_name = "N", default_value_t = 1_000_000)]
+    pub max_depth: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(crate) enum Synchronisation {
+    /// Time Warp: run ahead, and roll back when wrong
+    Optimistic,
+    /// One thread and one queue; it defines the result
+    Serial,
+    /// Run only what null messages show to be safe; needs a lookahead
+    Conservative,
+    /// Steps of one lookahead, with a barrier after each; needs a lookahead
+    Stepped,
+}
+
+impl Synchronisation {
+    pub fn protocol(self) -> Protocol {
+        match self {
+            Synchronisation::Optimistic => Protocol::Optimistic,
+            Synchronisation::Serial => Protocol::Serial,
+            Synchronisation::Conservative => Protocol::Conservative,
+            Synchronisation::Stepped => Protocol::Stepped,
+        }
+    }
+}
+
+/// How the kernel is composed. None of it changes the result.
+#[derive(Args, Clone, Debug)]
+#[group(skip)]
+#[command(next_help_heading = "Kernel (no option here changes the result)")]
+pub(crate) struct KernelOptions {
+    /// Synchronisation protocol
+    #[arg(long, value_name = "PROTOCOL", value_enum, default_value_t = Synchronisation::Optimistic)]
+    pub sync: Synchronisation,
+    /// Workers in this process [default: the cores that pay]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<usize>,
+    /// Kernel instances that share the workers
+    #[arg(long, value_name = "K", default_value_t = 1)]
+    pub kernels: usize,
+    /// Pin each worker to a core
+    #[arg(long)]
+    pub pin: bool,
+    /// Most memory for states and events, such as 256MiB [default: 3/4 of the machine's]
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    pub memory_limit: Option<u64>,
+    #[command(flatten)]
+    pub allocation: AllocationOptions,
+}
+
+/// All that a kernel is built from.
+#[derive(Args, Clone, Debug)]
+#[group(skip)]
+pub(crate) struct Setup {
+    #[command(flatten)]
+    pub experiment: Experiment,
+    #[command(flatten)]
+    pub kernel: KernelOptions,
+}
+
+impl Setup {
+    /// The kernel for a run up to `end`, with the default queue, checkpointing, scheduler and delivery.
+    pub fn kernel(&self, end: f64) -> Result<Kernel, Failure> {
+        let Setup { experiment, kernel: options } = self;
+        let mut kernel: Kernel = Kernel::new()
+            .end(end)
+            .seed(experiment.seed)
+            .max_depth(experiment.max_depth)
+            .protocol(options.sync.protocol())
+            .instances(options.kernels)
+            .pin(options.pin);
+        // A kernel that is not told how many threads to use sheds those that do not pay.
+        if let Some(threads) = options.threads {
+            kernel = kernel.threads(threads);
+        }
+        if let Some(bytes) = options.memory_limit {
+            kernel = kernel.memory_limit(bytes);
+        }
+        options.allocation.apply(kernel)
+    }
+}
+
+/// The name of `value` on the command line.
+pub(crate) fn name(value: &impl ValueEnum) -> String {
+    value
+        .to_possible_value()
+        .map(|name: clap::builder::PossibleValue| name.get_name().to_owned())
+        .unwrap_or_default()
+}

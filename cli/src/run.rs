@@ -1,0 +1,121 @@
+//! The `run` command.
+
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use clap::Args;
+use serde_json::Value;
+use warpline::{Ended, Summary};
+
+use crate::failure::Failure;
+use crate::options::{Config, Setup, values};
+use crate::output::Table;
+use crate::program::Request;
+use crate::session::{Facts, Finished, Session};
+use crate::watcher::Watcher;
+use crate::{console, json, numbers, summary, target};
+
+#[derive(Args, Debug)]
+#[group(skip)]
+pub(crate) struct RunOptions {
+    #[command(flatten)]
+    pub setup: Setup,
+    /// Write the committed records, as CSV (.csv) or JSON Lines (.jsonl)
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub output: Option<PathBuf>,
+    /// Print the summary as one JSON object
+    #[arg(long, help_heading = "Output")]
+    pub json: bool,
+    /// Measure latencies, and put them and the timeline in the summary; it slows short events
+    #[arg(long, help_heading = "Output")]
+    pub profile: bool,
+    /// Put the cost of the run at this price in the summary
+    #[arg(long, value_name = "PRICE", value_parser = values::amount, help_heading = "Output")]
+    pub price_per_core_hour: Option<f64>,
+    /// Show no progress bar
+    #[arg(long, help_heading = "Output")]
+    pub no_progress: bool,
+}
+
+/// All that is known about a run that has ended.
+pub(crate) struct Account<'a> {
+    pub options: &'a RunOptions,
+    pub facts: Facts,
+    pub config: Config,
+    pub summary: Summary,
+    pub results: Value,
+}
+
+pub(crate) fn run(request: &Request, options: &RunOptions) -> Result<(), Failure> {
+    let (facts, mut session): (Facts, Box<dyn Session>) =
+        request.scenario.start(&options.setup, options.profile)?;
+    facts.warnings.iter().for_each(|warning: &String| console::tell("warning", warning));
+    let mut table: Option<Rc<RefCell<Table>>> = None;
+    if let Some(path) = &options.output {
+        protect_inputs(request, "--output", path)?;
+        let opened: Table = Table::open(path, facts.columns, 0)?;
+        session = session.write_to(Rc::clone(table.insert(Rc::new(RefCell::new(opened)))));
+    }
+
+    let watcher: Watcher = Watcher::start(session.handle(), facts.end, !options.no_progress)?;
+    let outcome: Result<Finished, Failure> = session.finish().map_err(Failure::from);
+    drop(watcher);
+    // A failed run still delivers all its earlier output, and a refused one leaves the file alone.
+    if let Some(table) = table.filter(|_| !matches!(outcome, Err(Failure::Refused(_))))
+        && let Err(error) = table.borrow_mut().flush()
+    {
+        if let Some(first) = outcome.err().filter(|first: &Failure| first.to_string() != error.to_string()) {
+            console::tell("error", &first);
+        }
+        return Err(error.into());
+    }
+    let Finished { summary, results } = outcome?;
+    let results: Value = results.map_err(|error: serde_json::Error| {
+        Failure::Failed(format!("the model's results have no form in JSON: {error}"))
+    })?;
+    let config: Config = in_force(request, options, &facts, &summary);
+    present(&Account { options, facts, config, summary, results })
+}
+
+/// Refuses to write to a file that one of the model's options names.
+fn protect_inputs(request: &Request, option: &str, path: &Path) -> Result<(), Failure> {
+    let reads = |value: &Value| -> bool {
+        value.as_str().is_some_and(|input: &str| target::same_file(Path::new(input), path))
+    };
+    request.model_config.iter().find(|&(_, value): &(&String, &Value)| reads(value)).map_or(
+        Ok(()),
+        |(name, _)| {
+            Err(Failure::Refused(format!(
+                "{option} {} would overwrite the input of --{name}; name another file",
+                path.display()
+            )))
+        },
+    )
+}
+
+/// The options as given, with what the model and the kernel chose for those that were not.
+fn in_force(request: &Request, options: &RunOptions, facts: &Facts, summary: &Summary) -> Config {
+    let mut config: Config = request.config.clone();
+    config.insert("end".to_owned(), json::real(facts.end));
+    config.insert("threads".to_owned(), summary.threads.into());
+    config.insert("memory-limit".to_owned(), options.setup.kernel.memory_limit.into());
+    config
+}
+
+fn present(account: &Account<'_>) -> Result<(), Failure> {
+    let absorbed: u64 = account.summary.totals.absorbed_delays;
+    if absorbed > 0 {
+        let warning: String = format!(
+            "{} too small to change the time, and counted as zero; use a coarser unit of time or longer delays",
+            numbers::counted(absorbed, "positive delay") + if absorbed == 1 { " was" } else { " were" }
+        );
+        console::tell("warning", &warning);
+    }
+    console::print(&if account.options.json {
+        format!("{}\n", json::summary(account))
+    } else {
+        summary::text(account)
+    })?;
+    if account.summary.ended == Ended::Interrupted { Err(Failure::Interrupted) } else { Ok(()) }
+}

@@ -1,0 +1,117 @@
+//! The summary of a run, for people.
+
+use serde_json::Value;
+use warpline::{Ended, Summary, Totals};
+
+use crate::numbers::{self, count, counted, percent, rounded};
+use crate::options::{self, KernelOptions};
+use crate::run::Account;
+use crate::{console, json, measures};
+
+pub(crate) fn text(account: &Account<'_>) -> String {
+    let mut text: String = format!("{}: {}\n", account.facts.name, headline(account));
+    text += &console::columns(&figures(account), &[]);
+    let results: Vec<Vec<String>> = rows(&account.results);
+    if !results.is_empty() {
+        text += &format!("results\n{}", console::columns(&results, &[]));
+    }
+    if let Some(profile) = &account.summary.profile {
+        let rows: Vec<Vec<String>> = measures::percentile_rows(&profile.latencies);
+        text += &match rows.is_empty() {
+            true => "latencies\n  none: only events of the parallel protocols are timed\n".to_owned(),
+            false => format!("latencies\n{}", console::columns(&rows, &[1, 2, 3, 4, 5, 6])),
+        };
+    }
+    text
+}
+
+/// What ran, and on what.
+pub(crate) fn headline(account: &Account<'_>) -> String {
+    let kernel: &KernelOptions = &account.options.setup.kernel;
+    format!(
+        "{}, {}, {}{}",
+        counted(account.facts.lps.into(), "LP"),
+        options::name(&kernel.sync),
+        if kernel.threads.is_none() && account.summary.threads > 1 { "up to " } else { "" },
+        counted(account.summary.threads as u64, "thread")
+    )
+}
+
+/// Pairs of a label and a value. Counts of what did not happen are left out.
+pub(crate) fn figures(account: &Account<'_>) -> Vec<Vec<String>> {
+    let summary: &Summary = &account.summary;
+    let totals: &Totals = &summary.totals;
+    let mut rows: Vec<Vec<String>> = Vec::new();
+    let mut add = |label: &str, value: String| rows.push(vec![label.to_owned(), value]);
+    let reason: String = match summary.ended {
+        Ended::EndTime => "the end time".to_owned(),
+        Ended::Drained => "no event is left".to_owned(),
+        Ended::Stopped => "the model stopped the run".to_owned(),
+        other => other.to_string(),
+    };
+    add("ended", format!("at time {} ({reason})", rounded(summary.time, 9)));
+    add("committed", counted(totals.committed_events, "event"));
+    add("digest", json::digest(totals.digest));
+    let rate: String = numbers::metric(numbers::ratio(totals.committed_events as f64, summary.wall_seconds));
+    add("wall time", format!("{} ({rate} events/s)", numbers::seconds(summary.wall_seconds)));
+    let cost = |price: f64| -> String {
+        format!(" (cost {} at {price} per core-hour)", rounded(summary.cost(price), 3))
+    };
+    let cost: String = account.options.price_per_core_hour.map(cost).unwrap_or_default();
+    add("core time", numbers::seconds(summary.core_seconds) + &cost);
+    let peak: String = numbers::bytes(measures::peak_bytes(summary) as f64);
+    add("memory", format!("{peak} in states and pending events, at most"));
+    if totals.rolled_back_events > 0 {
+        let undone: String = counted(totals.rolled_back_events, "event");
+        add("rolled back", format!("{undone} (efficiency {})", percent(totals.efficiency())));
+    }
+    if totals.remote_messages > 0 {
+        let (remote, local): (String, String) =
+            (count(totals.remote_messages), percent(summary.local_ratio()));
+        add("messages", format!("{remote} between workers ({local} local in the last tenth)"));
+    }
+    if totals.null_messages > 0 {
+        add("null messages", count(totals.null_messages));
+    }
+    if totals.rendezvous + totals.direct_accesses > 0 {
+        add(
+            "cross-state",
+            format!("{} direct, {} by rendezvous", count(totals.direct_accesses), count(totals.rendezvous)),
+        );
+    }
+    if summary.rebinds > 0 {
+        add(
+            "rebinds",
+            format!("{}, which moved {}", count(summary.rebinds), counted(summary.moved_lps, "LP")),
+        );
+    }
+    for &(name, value) in &summary.allocation {
+        add(&name.replace('_', " "), rounded(value, 4));
+    }
+    rows
+}
+
+/// Pairs of a name and a value for all that `value` holds. Nested names are joined by dots.
+pub(crate) fn rows(value: &Value) -> Vec<Vec<String>> {
+    let mut rows: Vec<Vec<String>> = Vec::new();
+    if !value.is_null() {
+        flatten("", value, &mut rows);
+    }
+    rows
+}
+
+fn flatten(name: &str, value: &Value, rows: &mut Vec<Vec<String>>) {
+    let text: String = match value {
+        Value::Object(fields) => {
+            let dot: &str = if name.is_empty() { "" } else { "." };
+            return fields
+                .iter()
+                .for_each(|(field, value)| flatten(&format!("{name}{dot}{field}"), value, rows));
+        }
+        Value::Null => "none".to_owned(),
+        Value::String(text) => text.clone(),
+        Value::Number(number) if number.is_f64() => rounded(number.as_f64().unwrap_or(f64::NAN), 6),
+        other => other.as_u64().map_or_else(|| other.to_string(), count),
+    };
+    rows.push(vec![if name.is_empty() { "value" } else { name }.to_owned(), text]);
+}
