@@ -67,6 +67,11 @@ impl Worker {
         self.0.steps().bounds()
     }
 
+    /// How many messages of any kind it has sent to other workers, and how many it has received.
+    pub fn exchanged(&mut self) -> (u64, u64) {
+        self.0.steps().exchanged()
+    }
+
     pub(crate) fn new<M: Model>(shard: impl Shard<M>) -> Worker {
         Worker(Box::new(Box::new(shard) as Box<dyn Shard<M>>))
     }
@@ -99,6 +104,9 @@ pub(crate) trait Steps: Send + 'static {
     fn share(&mut self) -> Progress;
     fn charge(&mut self, progress: Progress, nanos: u64);
     fn bounds(&mut self) -> (Key, Key);
+    fn exchanged(&self) -> (u64, u64) {
+        (0, 0)
+    }
 }
 
 /// How a worker stands at a cut.

@@ -51,6 +51,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         };
         let start: Option<Instant> = if PLAIN { None } else { self.probe.start() };
         self.port.send(to, message(stamp));
+        self.sent += 1;
         self.probe.stop(start, 1, |all: &mut Latencies| &mut all.top_half);
         to
     }
@@ -65,6 +66,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             gvt.received(stamp.colour);
             count += 1;
         };
+        let mut nulls: u64 = 0;
         port.receive(|message: Message<M>| match message {
             Message::Event(stamp, envelope) => {
                 admit(stamp, envelope.key());
@@ -81,9 +83,11 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
                 agenda.push(route.slot(envelope.lp()), envelope);
             }
             Message::Null { stamp, sent, time } => {
+                nulls += 1;
                 promises.received(usize::from(stamp.from), stamp.generation, Some((sent, time)))
             }
         });
+        self.received += count as u64 + nulls;
         self.probe.stop(start, count as u64, |all: &mut Latencies| &mut all.bottom_half);
         if !self.antis.is_empty() {
             self.settle_antis(None);

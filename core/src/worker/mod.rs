@@ -98,6 +98,9 @@ pub(crate) struct Parallel<M: Model, P: Parts<M>> {
     /// Events run since the last report to GVT, and steps in a row that ran none.
     unreported: usize,
     idle_steps: usize,
+    /// Messages to other workers, undone ones included and null ones not, and all messages from them.
+    sent: u64,
+    received: u64,
     /// Whether memory was the reason for the cut.
     crowded: bool,
 
@@ -155,6 +158,10 @@ impl<M: Model, P: Parts<M>> Steps for Parallel<M, P> {
     fn bounds(&mut self) -> (Key, Key) {
         let next: Key = self.agenda.earliest().unwrap_or(Key::NEVER);
         (self.committed, next.min(self.crossing.earliest_deferred()))
+    }
+
+    fn exchanged(&self) -> (u64, u64) {
+        (self.sent + self.totals.null_messages, self.received)
     }
 }
 

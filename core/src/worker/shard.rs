@@ -54,6 +54,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             gvt_started: None,
             unreported: 0,
             idle_steps: 0,
+            sent: 0,
+            received: 0,
             crowded: false,
             gauge,
             totals: Totals::default(),
