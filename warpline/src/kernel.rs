@@ -7,6 +7,7 @@ use warpline_core::{Blueprint, Error, Executor, Model, Pace, Protocol, Settings}
 
 use crate::allocation::Static;
 use crate::checkpoint::Full;
+use crate::cores::SimulatedCores;
 use crate::delivery::Mpsc;
 use crate::queue::Calendar;
 use crate::scheduler::Ltf;
@@ -24,6 +25,8 @@ pub(crate) struct Options {
     pub pin: bool,
     pub allocation: Factory<dyn Allocation>,
     pub executor: Option<Factory<dyn Executor>>,
+    /// Whether the executor's clock is a prediction.
+    pub predicts: bool,
 }
 
 impl Options {
@@ -92,6 +95,7 @@ impl Kernel {
             pin: false,
             allocation,
             executor: None,
+            predicts: false,
         };
         Kernel { options, queue: Calendar, checkpoint: Full, scheduler: Ltf, delivery: Mpsc }
     }
@@ -181,7 +185,18 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
     /// Steps the workers with a clone of `executor`, in place of real threads.
     pub fn executor(mut self, executor: impl Executor + Clone + Send + Sync + 'static) -> Self {
         self.options.executor = Some(Arc::new(move || Box::new(executor.clone())));
+        self.options.predicts = false;
         self
+    }
+
+    /// Runs `cores` workers on the calling thread, each on a virtual core whose clock is charged with
+    /// what its steps are measured to cost. The result is the same, and
+    /// [`Summary::predicted_seconds`](crate::Summary::predicted_seconds) is the wall time that the run
+    /// should take on so many real cores. This replaces [`threads`](Self::threads).
+    pub fn simulate_cores(mut self, cores: usize) -> Self {
+        self.options.executor = Some(Arc::new(|| Box::new(SimulatedCores::new())));
+        self.options.predicts = true;
+        self.threads(cores)
     }
 
     /// Chooses the allocation policy. Each run gets a clone of it.

@@ -46,6 +46,9 @@ pub struct Summary {
     pub totals: Totals,
     /// Seconds from the first `init` to the last commit, without pauses.
     pub wall_seconds: f64,
+    /// With [simulated cores](crate::Kernel::simulate_cores), what `wall_seconds` should be on real
+    /// ones. The times in `core_seconds`, `workers` and `timeline` are then predictions too.
+    pub predicted_seconds: Option<f64>,
     /// The sum over all workers of the time for which they were in use.
     pub core_seconds: f64,
     /// The most workers that it could use.

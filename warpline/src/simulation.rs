@@ -45,6 +45,8 @@ pub struct Simulation<'a, M: Model> {
     ended: Option<Ended>,
     threads: usize,
     wall_seconds: f64,
+    /// The same by the executor's clock.
+    clock_seconds: f64,
     core_seconds: f64,
 }
 
@@ -90,6 +92,7 @@ impl<'a, M: Model> Simulation<'a, M> {
             ended: None,
             threads,
             wall_seconds: 0.0,
+            clock_seconds: 0.0,
             core_seconds: 0.0,
         })
     }
@@ -165,6 +168,7 @@ impl<'a, M: Model> Simulation<'a, M> {
             time: self.engine.time(),
             totals: *self.engine.totals(),
             wall_seconds: self.wall_seconds,
+            predicted_seconds: self.options.predicts.then_some(self.clock_seconds),
             core_seconds: self.core_seconds,
             threads: self.threads,
             resizes: self.governor.as_ref().map_or(0, |governor: &Governor| governor.resizes),
@@ -197,6 +201,7 @@ impl<'a, M: Model> Simulation<'a, M> {
             // Even a run that is stopped at once has states to return.
             let reached: bool = self.leg(if stop { 0.0 } else { until }, deadline)?;
             self.wall_seconds += started.elapsed().as_secs_f64();
+            self.clock_seconds += self.executor.seconds() - clock;
             let threads: usize = self.engine.plan().workers().div_ceil(self.options.settings.team);
             self.core_seconds += (self.executor.seconds() - clock) * threads as f64;
             if stop {
