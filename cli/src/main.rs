@@ -4,10 +4,14 @@ use std::process::ExitCode;
 
 use warpline_cli::Program;
 use warpline_models::phold::Phold;
+use warpline_models::robots::Robots;
+use warpline_models::wireless::Wireless;
 
 fn main() -> ExitCode {
     Program::new("warpline", "Parallel discrete-event simulation that returns exactly the serial result")
         .version(env!("CARGO_PKG_VERSION"))
         .model::<Phold>("The standard synthetic benchmark")
+        .model::<Robots>("Robots that explore a terrain and merge their maps")
+        .model::<Wireless>("Mobile hosts that ping their neighbours")
         .main()
 }

@@ -1,3 +1,5 @@
 //! The models bundled with Warpline. Each uses only the public API, and doubles as an example.
 
 pub mod phold;
+pub mod robots;
+pub mod wireless;
