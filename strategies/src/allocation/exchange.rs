@@ -1,0 +1,144 @@
+//! Moves LPs, alone or in groups, to the workers that pull them most, and keeps the load in balance.
+
+use std::ops::Range;
+
+use warpline_core::strategy::{Observation, Plan};
+
+/// What the kernel itself spends on an event, which the timings of handlers leave out.
+const KERNEL_SECONDS_PER_EVENT: f64 = 30e-9;
+
+/// The load of each LP in the period, in seconds.
+pub(super) fn loads(observed: &Observation) -> Vec<f64> {
+    let load = |(&events, &cost): (&u64, &f64)| -> f64 { cost + events as f64 * KERNEL_SECONDS_PER_EVENT };
+    let mut loads: Vec<f64> = observed.events.iter().zip(&observed.costs).map(load).collect();
+    loads.resize(observed.plan.lps() as usize, 0.0);
+    loads
+}
+
+/// The plan that puts each LP on `worker_of` it, with the workers and instances of `old`.
+pub(super) fn replace(old: &Plan, worker_of: Vec<u32>) -> Plan {
+    Plan::new(worker_of, old.workers()).with_instances(|worker: usize| old.instance_of(worker))
+}
+
+/// What moves as one.
+struct Unit {
+    load: f64,
+    worker: usize,
+    /// The pull of that worker.
+    held_by: f64,
+    /// Its part of [`Exchange::pulls`]; empty if it must stay.
+    pulls: Range<usize>,
+}
+
+/// A move that would help the balance. With no worker, it is to whichever lacks most.
+struct Relief {
+    /// The pull given up per second of load.
+    price: f64,
+    unit: usize,
+    to: Option<usize>,
+}
+
+/// Units, in the order in which they were added, and the workers that they would like to be on.
+pub(super) struct Exchange {
+    units: Vec<Unit>,
+    pulls: Vec<(usize, f64)>,
+    loads: Vec<f64>,
+}
+
+impl Exchange {
+    pub fn new(workers: usize) -> Exchange {
+        Exchange { units: Vec::new(), pulls: Vec::new(), loads: vec![0.0; workers] }
+    }
+
+    /// Adds a unit that must stay on `home`.
+    pub fn keep(&mut self, load: f64, home: usize) {
+        self.loads[home] += load;
+        self.units.push(Unit { load, worker: home, held_by: 0.0, pulls: 0..0 });
+    }
+
+    /// Adds a unit that leaves `home` if the pull of another worker is greater by more than
+    /// `inertia`. `pulls` names each worker at most once.
+    pub fn offer(&mut self, load: f64, home: usize, inertia: f64, pulls: impl Iterator<Item = (usize, f64)>) {
+        let first: usize = self.pulls.len();
+        self.pulls.push((home, inertia));
+        for (worker, pull) in pulls {
+            if worker == home { self.pulls[first].1 += pull } else { self.pulls.push((worker, pull)) }
+        }
+        let stronger = |best: (usize, f64), &next: &(usize, f64)| if next.1 > best.1 { next } else { best };
+        let (worker, held_by): (usize, f64) = self.pulls[first..].iter().fold(self.pulls[first], stronger);
+        self.loads[worker] += load;
+        self.units.push(Unit { load, worker, held_by, pulls: first..self.pulls.len() });
+    }
+
+    /// The worker of each unit. Every wish is granted, and then paid for with the cheapest moves
+    /// back, until each worker is within `tolerance` of a share in proportion to its speed.
+    pub fn settle(mut self, speeds: &[f64], tolerance: f64) -> Vec<usize> {
+        let scale: f64 = self.loads.iter().sum::<f64>() / speeds.iter().sum::<f64>();
+        let mut excess: Vec<f64> =
+            self.loads.iter().zip(speeds).map(|(load, speed): (&f64, &f64)| load - speed * scale).collect();
+        let strays =
+            |excess: &[f64], worker: usize| excess[worker].abs() > tolerance * speeds[worker] * scale;
+        if (0..speeds.len()).any(|worker: usize| strays(&excess, worker)) {
+            let mut moved: Vec<bool> = vec![false; self.units.len()];
+            let mut neediest: usize = least(&excess);
+            for Relief { unit: index, to, .. } in self.reliefs(&excess) {
+                let (unit, to): (&mut Unit, usize) = (&mut self.units[index], to.unwrap_or(neediest));
+                let from: usize = unit.worker;
+                let helps: bool =
+                    excess[from] > 0.0 && excess[to] < 0.0 && unit.load < excess[from] - excess[to];
+                if helps && !moved[index] && (strays(&excess, from) || strays(&excess, to)) {
+                    (excess[from], excess[to]) = (excess[from] - unit.load, excess[to] + unit.load);
+                    (unit.worker, moved[index], neediest) = (to, true, least(&excess));
+                }
+            }
+        }
+        self.units.iter().map(|unit: &Unit| unit.worker).collect()
+    }
+
+    /// The moves from workers with too much load to those with too little, cheapest first.
+    fn reliefs(&self, excess: &[f64]) -> Vec<Relief> {
+        let mut reliefs: Vec<Relief> = Vec::new();
+        for (index, unit) in self.units.iter().enumerate() {
+            if excess[unit.worker] > 0.0 && unit.load > 0.0 && !unit.pulls.is_empty() {
+                let relief = |to: Option<usize>, pull: f64| -> Relief {
+                    Relief { price: (unit.held_by - pull) / unit.load, unit: index, to }
+                };
+                let needy = self.pulls[unit.pulls.clone()].iter().filter(|pull| excess[pull.0] < 0.0);
+                reliefs.extend(needy.map(|&(to, pull): &(usize, f64)| relief(Some(to), pull)));
+                reliefs.push(relief(None, 0.0));
+            }
+        }
+        // Prices are not negative, so their bits sort as they do.
+        reliefs.sort_unstable_by_key(|relief: &Relief| relief.price.to_bits());
+        reliefs
+    }
+}
+
+fn least(values: &[f64]) -> usize {
+    (0..values.len())
+        .min_by(|&one: &usize, &other: &usize| values[one].total_cmp(&values[other]))
+        .unwrap_or(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_strong_wish_is_paid_for_by_the_unit_that_loses_least() {
+        let mut exchange = Exchange::new(2);
+        exchange.offer(1.0, 0, 0.0, [(1, 9.0)].into_iter());
+        exchange.offer(1.0, 0, 0.0, [(0, 5.0)].into_iter());
+        exchange.offer(1.0, 1, 0.0, [(1, 3.0), (0, 2.0)].into_iter());
+        exchange.offer(1.0, 1, 0.0, [(1, 5.0)].into_iter());
+        assert_eq!(exchange.settle(&[1.0, 1.0], 0.1), [1, 0, 0, 1]);
+    }
+
+    #[test]
+    fn a_wish_that_nobody_can_pay_for_is_refused() {
+        let mut exchange = Exchange::new(2);
+        exchange.offer(1.0, 0, 0.0, [(1, 9.0)].into_iter());
+        exchange.keep(1.0, 1);
+        assert_eq!(exchange.settle(&[1.0, 1.0], 0.1), [0, 1]);
+    }
+}

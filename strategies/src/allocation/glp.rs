@@ -1,0 +1,183 @@
+//! Granular LPs: groups by cross-state accesses.
+
+mod affinity;
+mod dependencies;
+mod fingerprint;
+mod groups;
+mod regroup;
+
+use warpline_core::LpId;
+use warpline_core::strategy::{Allocation, Layout, Needs, Observation, Plan, Review};
+
+use super::budget::Budget;
+use super::exchange::{self, Exchange};
+use affinity::Affinities;
+use dependencies::Dependencies;
+use groups::Groups;
+
+/// Unless τ_freshness is given, a dependency is stale after so many periods with no access.
+const FRESH_PERIODS: f64 = 2.0;
+/// A group moves if another worker leads in its accesses by this share of them.
+const INERTIA: f64 = 0.1;
+/// How far a worker's load may be from an equal share.
+const TOLERANCE: f64 = 0.1;
+/// Reviews may take this share of the time for each share of events that needed a rendezvous,
+/// within the given range.
+const WORTH: f64 = 1.0;
+const OVERHEAD: std::ops::RangeInclusive<f64> = 0.02..=0.25;
+/// A period is at most so many times as long as each of the two before it, since one period may
+/// span a gap with no events.
+const GROWTH: f64 = 4.0;
+
+/// Ties LPs that use each other's states into groups, and keeps each group on one worker: granular
+/// LPs (Marziale, Nobilia, Pellegrini and Quaglia, 2016).
+///
+/// Within a worker, events run in one timestamp order and [`access`](warpline_core::Context::access)
+/// needs no rendezvous. Each LP joins the one that it shares most accesses with. A group lives
+/// longer each time that it forms again much as it was. Groups and single LPs go to the worker that
+/// their latest accesses were with, as far as the balance of the load allows.
+#[derive(Clone, Debug)]
+pub struct Glp {
+    tau_dep: u64,
+    tau_freshness: Option<f64>,
+    dependencies: Dependencies,
+    affinities: Affinities,
+    groups: Groups,
+    budget: Budget,
+    /// The simulated length of the last period, and the end of this one.
+    span: f64,
+    next: f64,
+}
+
+impl Default for Glp {
+    fn default() -> Glp {
+        Glp {
+            tau_dep: Glp::DEFAULT_TAU_DEP,
+            tau_freshness: None,
+            dependencies: Dependencies::default(),
+            affinities: Affinities::default(),
+            groups: Groups::default(),
+            budget: Budget::default(),
+            span: 0.0,
+            next: 0.0,
+        }
+    }
+}
+
+impl Glp {
+    /// See [`tau_dep`](Self::tau_dep).
+    pub const DEFAULT_TAU_DEP: u64 = 15;
+
+    /// Sets τ_dep: how many accesses between two LPs it takes to tie them.
+    #[must_use]
+    pub fn tau_dep(self, accesses: u64) -> Glp {
+        Glp { tau_dep: accesses, ..self }
+    }
+
+    /// Sets τ_freshness: the simulated time with no access after which two LPs' count is forgotten.
+    /// The default is twice the time between reviews. At NaN or below 0, no count is kept.
+    #[must_use]
+    pub fn tau_freshness(self, time: f64) -> Glp {
+        Glp { tau_freshness: Some(time), ..self }
+    }
+
+    /// The group of each LP. One whose lifetime is not over stays as it is.
+    fn regroup(&self, now: f64, lps: usize, workers: usize) -> Vec<LpId> {
+        let ties: Vec<Option<LpId>> = (0..lps as LpId).map(|lp: LpId| self.groups.tie(lp, now)).collect();
+        let strongest: Vec<Option<LpId>> =
+            self.dependencies.strongest(lps, self.tau_dep, |lp: LpId| ties[lp as usize].is_none());
+        let mut groups: Vec<LpId> = regroup::regroup(&strongest);
+        groups.iter_mut().zip(ties).for_each(|(group, tie)| *group = tie.unwrap_or(*group));
+        regroup::sanitize(&mut groups, workers, || self.dependencies.totals(lps));
+        groups
+    }
+
+    /// The worker of each LP. `lps` lists the members of each group together.
+    fn bind(&self, observed: &Observation, lps: &[LpId]) -> Vec<u32> {
+        let (plan, loads): (&Plan, Vec<f64>) = (&observed.plan, exchange::loads(observed));
+        // Counting each LP once more gives the idle ones a pull to their homes.
+        let mut accesses: Vec<f64> = vec![1.0; lps.len()];
+        for access in &observed.accesses {
+            accesses[access.from as usize] += access.count as f64;
+            accesses[access.to as usize] += access.count as f64;
+        }
+        let mut exchange: Exchange = Exchange::new(plan.workers());
+        let mut pulls: Vec<(usize, f64)> = Vec::new();
+        for members in self.groups.split(lps) {
+            let sum = |of: &[f64]| -> f64 { members.iter().map(|&lp: &LpId| of[lp as usize]).sum() };
+            for &lp in members {
+                for (worker, share) in self.affinities.of(lp) {
+                    let pull: f64 = share * accesses[lp as usize];
+                    match pulls.iter_mut().find(|known: &&mut (usize, f64)| known.0 == worker) {
+                        Some(known) => known.1 += pull,
+                        None => pulls.push((worker, pull)),
+                    }
+                }
+            }
+            exchange.offer(
+                sum(&loads),
+                plan.worker_of(members[0]),
+                INERTIA * sum(&accesses),
+                pulls.drain(..),
+            );
+        }
+        let mut worker_of: Vec<u32> = vec![0; lps.len()];
+        let workers: Vec<usize> = exchange.settle(&vec![1.0; plan.workers()], TOLERANCE);
+        for (members, worker) in self.groups.split(lps).zip(workers) {
+            members.iter().for_each(|&lp: &LpId| worker_of[lp as usize] = worker as u32);
+        }
+        worker_of
+    }
+
+    /// Sets the next review: when the first group is untied, but no sooner than pays.
+    fn schedule(&mut self, observed: &Observation) {
+        let (plan, span): (&Plan, f64) = (&observed.plan, observed.to - observed.from);
+        let remote = observed.accesses.iter().filter(|it| plan.worker_of(it.from) != plan.worker_of(it.to));
+        let rendezvous: f64 = remote.map(|access| access.count).sum::<u64>() as f64;
+        let events: f64 = observed.events.iter().sum::<u64>().max(1) as f64;
+        let overhead: f64 = (WORTH * rendezvous / events).clamp(*OVERHEAD.start(), *OVERHEAD.end());
+        let affordable: f64 = span * self.budget.period(observed, overhead) / observed.seconds;
+        let period: f64 = affordable.min(GROWTH * span.min(std::mem::replace(&mut self.span, span)));
+        // LPs outside the groups need their reviews too.
+        let untied: f64 = self.groups.first_end().unwrap_or(0.0);
+        self.next = untied.max(observed.to + period).min(observed.to + GROWTH * period);
+    }
+}
+
+impl Allocation for Glp {
+    fn place(&mut self, layout: &Layout<'_>) -> Plan {
+        (self.affinities, self.next) = (Affinities::default(), 0.0);
+        layout.even()
+    }
+
+    fn needs(&self) -> Needs {
+        let mut needs: Needs = Needs::default();
+        (needs.accesses, needs.costs) = (true, true);
+        needs
+    }
+
+    fn review(&self) -> Review {
+        Review::AtTime(self.next)
+    }
+
+    fn replan(&mut self, observed: &Observation) -> Option<Plan> {
+        let (old, now, span): (&Plan, f64, f64) = (&observed.plan, observed.to, observed.to - observed.from);
+        self.dependencies
+            .update(&observed.accesses, now - self.tau_freshness.unwrap_or(FRESH_PERIODS * span));
+        self.affinities.update(observed);
+        let groups: Vec<LpId> = self.regroup(now, old.lps() as usize, old.workers());
+        let lps: Vec<LpId> = self.groups.install(groups, now, span / observed.gvt_rounds.max(1) as f64);
+        self.schedule(observed);
+        // A few events say nothing about the load, and with no access among them nothing at all.
+        if observed.accesses.is_empty() && observed.events.iter().sum::<u64>() < u64::from(old.lps()) {
+            return None;
+        }
+        let worker_of: Vec<u32> = self.bind(observed, &lps);
+        let changed: bool = (0..).zip(&worker_of).any(|(lp, &worker)| old.worker_of(lp) != worker as usize);
+        changed.then(|| exchange::replace(old, worker_of))
+    }
+
+    fn figures(&self) -> Vec<(&'static str, f64)> {
+        self.groups.figures()
+    }
+}

@@ -1,0 +1,56 @@
+//! Which workers each LP's latest accesses were with.
+
+use warpline_core::LpId;
+use warpline_core::strategy::{Access, Observation};
+
+/// Each access of an LP leaves so much of its earlier ones. An LP whose handler reaches out, such
+/// as an agent, soon forgets; one that is reached, such as a place, is slow to follow its visitors.
+/// If both moved as readily, they would pass each other.
+const KEPT_BY_HOST: f32 = 0.5;
+const KEPT_BY_TARGET: f32 = 0.9;
+/// The most workers remembered for an LP.
+const WIDTH: usize = 4;
+
+/// For each LP, workers with their shares of its accesses, which add up to at most 1.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Affinities {
+    workers: usize,
+    shares: Vec<[(u32, f32); WIDTH]>,
+}
+
+impl Affinities {
+    pub fn update(&mut self, observed: &Observation) {
+        let plan = &observed.plan;
+        if (self.workers, self.shares.len()) != (plan.workers(), plan.lps() as usize) {
+            let at_home = |lp: LpId| -> [(u32, f32); WIDTH] {
+                std::array::from_fn(|place: usize| (plan.worker_of(lp) as u32, f32::from(place == 0)))
+            };
+            *self = Affinities { workers: plan.workers(), shares: (0..plan.lps()).map(at_home).collect() };
+        }
+        let mut accesses: Vec<&Access> = observed.accesses.iter().collect();
+        accesses.sort_unstable_by_key(|access: &&Access| access.last.to_bits());
+        for &Access { from, to, count, .. } in accesses {
+            // Earlier accesses of a pair are older by an unknown time, so they count for little.
+            let times: i32 = count.max(1).ilog2() as i32 + 1;
+            self.note(from, plan.worker_of(to), KEPT_BY_HOST.powi(times));
+            self.note(to, plan.worker_of(from), KEPT_BY_TARGET.powi(times));
+        }
+    }
+
+    pub fn of(&self, lp: LpId) -> impl Iterator<Item = (usize, f64)> {
+        let known = self.shares[lp as usize].iter().filter(|share: &&(u32, f32)| share.1 > 0.0);
+        known.map(|&(worker, share): &(u32, f32)| (worker as usize, f64::from(share)))
+    }
+
+    fn note(&mut self, lp: LpId, worker: usize, kept: f32) {
+        let shares: &mut [(u32, f32); WIDTH] = &mut self.shares[lp as usize];
+        // Tiny shares are dropped before they become subnormal, and slow.
+        shares.iter_mut().for_each(|share| share.1 = if share.1 > 1e-6 { share.1 * kept } else { 0.0 });
+        let place: usize = shares.iter().position(|share| share.0 == worker as u32).unwrap_or_else(|| {
+            let least: usize = (0..WIDTH).min_by_key(|&place: &usize| shares[place].1.to_bits()).unwrap_or(0);
+            shares[least] = (worker as u32, 0.0);
+            least
+        });
+        shares[place].1 += 1.0 - kept;
+    }
+}

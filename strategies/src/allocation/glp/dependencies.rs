@@ -1,0 +1,47 @@
+//! How often, and how lately, each pair of LPs met in a cross-state access.
+
+use rustc_hash::FxHashMap;
+use warpline_core::LpId;
+use warpline_core::strategy::Access;
+
+/// The count and the time of the last access, by the lower and the higher LP. A stale pair is
+/// forgotten, so memory follows the recent accesses and not the square of the LPs.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Dependencies(FxHashMap<(LpId, LpId), (u64, f64)>);
+
+impl Dependencies {
+    /// Adds `accesses`, and forgets the pairs whose last was before `fresh_from`.
+    pub fn update(&mut self, accesses: &[Access], fresh_from: f64) {
+        for &Access { from, to, count, last, .. } in accesses {
+            let pair: &mut (u64, f64) = self.0.entry((from.min(to), from.max(to))).or_default();
+            *pair = (pair.0 + count, pair.1.max(last));
+        }
+        self.0.retain(|_, pair: &mut (u64, f64)| pair.1 >= fresh_from);
+    }
+
+    /// For each of `lps` LPs, the one that it met most, if that was at least `threshold` times. Of
+    /// equals it is the latest. Only LPs that are `free` count.
+    pub fn strongest(&self, lps: usize, threshold: u64, free: impl Fn(LpId) -> bool) -> Vec<Option<LpId>> {
+        let mut best: Vec<Option<((u64, f64), LpId)>> = vec![None; lps];
+        for (&(low, high), &pair) in &self.0 {
+            if pair.0 >= threshold && free(low) && free(high) {
+                for (lp, other) in [(low, high), (high, low)] {
+                    if Some((pair, other)) > best[lp as usize] {
+                        best[lp as usize] = Some((pair, other));
+                    }
+                }
+            }
+        }
+        best.into_iter().map(|best| best.map(|(_, other)| other)).collect()
+    }
+
+    /// The accesses that each of `lps` LPs took part in.
+    pub fn totals(&self, lps: usize) -> Vec<u64> {
+        let mut totals: Vec<u64> = vec![0; lps];
+        for (&(low, high), &(count, _)) in &self.0 {
+            totals[low as usize] += count;
+            totals[high as usize] += count;
+        }
+        totals
+    }
+}
