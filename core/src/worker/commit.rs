@@ -8,7 +8,7 @@ use crate::event::Label;
 use crate::gvt::Report;
 use crate::memory::inline_bytes;
 use crate::strategy::{Agenda, Checkpointer};
-use crate::{Key, Latencies, LpId, Model, Progress, Protocol, Pulse};
+use crate::{Key, Latencies, LpId, Model, Progress, Protocol, Pulse, lp};
 
 /// Cancelled events beyond this many, and beyond half the agenda, are worth a cut to clear out.
 const CANCELLED_TO_PURGE: usize = 1 << 16;
@@ -84,7 +84,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         self.collect_fossils();
         self.hub.post(self.effects.commit(gvt));
         if self.route.worker == 0 {
-            self.announce(previous.min(gvt), total);
+            // The output of `init` is before START, and is posted only in the first round.
+            self.announce(if previous > Key::START { previous } else { lp::init_key(0) }, total);
         }
         self.throttle.tune(&self.totals, self.log_room(total.bytes));
         self.crowded |= total.bytes > self.settings.memory_limit;
