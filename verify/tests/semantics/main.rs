@@ -1,0 +1,12 @@
+//! The nine semantics of docs/semantics.md, each on small hand-made models.
+
+mod endings;
+mod failures;
+mod memory;
+mod order;
+mod output;
+mod protocols;
+mod script;
+mod sharing_a_process;
+mod steering;
+mod time_and_randomness;
