@@ -2,6 +2,7 @@
 
 use std::num::NonZeroU32;
 
+use crate::effects::Describe;
 use crate::event::Label;
 use crate::{Cause, Envelope, Key, LpId, Model, Stream};
 
@@ -22,6 +23,7 @@ pub(crate) struct Rules {
     pub room: usize,
     /// Whether every event is traced, which makes every event unusual.
     pub trace: bool,
+    pub describe: Option<Describe>,
 }
 
 /// Everything that one handler call did outside its state. The kernel empties it after each call.

@@ -3,6 +3,8 @@
 use crate::context::Outbox;
 use crate::{Cause, Envelope, Key, Lp, LpId, Model, Stream};
 
+pub(crate) type Describe = fn(&dyn std::any::Any) -> String;
+
 /// One item of a run's committed output.
 pub struct Output<M: Model> {
     /// The event that it came from.
@@ -28,6 +30,9 @@ pub struct Trace<M: Model> {
     pub event: Option<M::Event>,
     /// The LP's state afterwards.
     pub state: M::State,
+    /// The state as text, if [`Settings::describe`](crate::Settings::describe) asks for it. It is
+    /// written at once, so it is also true of what `state` shares with its clones.
+    pub description: Option<String>,
     /// The LP's random stream afterwards.
     pub stream: Stream,
     /// What it sent.
@@ -96,6 +101,7 @@ impl<M: Model> Effects<M> {
             let trace: Trace<M> = Trace {
                 event: event.cloned(),
                 state: after.state.clone(),
+                description: outbox.rules.describe.map(|describe: Describe| describe(&after.state)),
                 stream: after.stream().clone(),
                 sent: outbox.sent.clone(),
             };

@@ -1,6 +1,7 @@
 //! What an engine is run with.
 
 use crate::context::Rules;
+use crate::effects::Describe;
 use crate::strategy::Needs;
 use crate::{Envelope, Error, Key, Model};
 
@@ -58,6 +59,8 @@ pub struct Settings {
     pub profile: bool,
     /// Whether to put a [`Trace`](crate::Trace) of each committed event in the output.
     pub trace: bool,
+    /// Writes [`Trace::description`](crate::Trace::description), given a state of the model.
+    pub describe: Option<Describe>,
     /// Whether the optimistic protocol rolls back every event and runs it again.
     pub force_rollbacks: bool,
     /// Overrides the workers' self-tuning.
@@ -77,6 +80,7 @@ impl Default for Settings {
             needs: Needs::default(),
             profile: false,
             trace: false,
+            describe: None,
             force_rollbacks: false,
             pace: None,
             team: 1,
@@ -115,6 +119,7 @@ impl Settings {
             max_depth: self.max_depth,
             room: usize::try_from(self.memory_limit / item).unwrap_or(usize::MAX),
             trace: self.trace,
+            describe: self.describe,
         }
     }
 }

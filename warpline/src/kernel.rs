@@ -74,7 +74,7 @@ impl Options {
 #[derive(Clone)]
 #[must_use]
 pub struct Kernel<Q = Calendar, C = Full, S = Ltf, D = Mpsc> {
-    options: Options,
+    pub(crate) options: Options,
     queue: Q,
     checkpoint: C,
     scheduler: S,

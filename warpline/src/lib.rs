@@ -1,6 +1,7 @@
 //! Parallel discrete-event simulation that returns exactly the serial result.
 
 mod application;
+pub mod check;
 mod cores;
 mod governor;
 mod handle;
