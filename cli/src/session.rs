@@ -12,7 +12,7 @@ use serde_json::Value;
 use warpline::{Application, Error, Handle, Kernel, LpId, Run, Simulation, Summary};
 
 use crate::failure::Failure;
-use crate::options::Setup;
+use crate::options::{Composition, Setup};
 use crate::output::Table;
 
 /// An [`Application`] that the command line can run. It needs no `impl`, only derives: `clap::Args`
@@ -106,7 +106,13 @@ impl<A: Runnable> Scenario for Chosen<A> {
     fn start(&self, setup: &Setup, profile: bool) -> Result<(Facts, Box<dyn Session>), Failure> {
         let (model, facts): (A, Facts) = self.build(setup)?;
         let kernel: Kernel = setup.kernel(facts.end)?.profile(profile);
-        let simulation: Simulation<'static, A> = kernel.simulation(model)?;
+        // Each model compiles the worker twice: for the default composition, and for all others.
+        let composition: Composition = setup.kernel.composition;
+        let simulation: Simulation<'static, A> = if composition.is_default() {
+            kernel.simulation(model)?
+        } else {
+            composition.apply(kernel).simulation(model)?
+        };
         Ok((facts, Box::new(simulation)))
     }
 }

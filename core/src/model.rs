@@ -1,6 +1,6 @@
 //! What a user writes.
 
-use crate::{Context, LpId};
+use crate::{Context, Journalling, LpId};
 
 /// What a handler returns. An error ends the run if, and only if, its event commits.
 pub type Outcome = Result<(), Box<dyn std::error::Error + Send + Sync>>;
@@ -18,6 +18,10 @@ pub trait Model: Send + Sync + Sized + 'static {
     type Event: Clone + Send + 'static;
     /// What handlers [emit](Context::emit) as output; `()` for none.
     type Record: Send + 'static;
+
+    /// Set this to [`Journalling::ON`] if the state is a [`Journal`](crate::Journal), so that
+    /// incremental checkpointing saves only what each event wrote. No other strategy reads it.
+    const JOURNAL: Journalling<Self::State> = Journalling::OFF;
 
     /// The number of LPs.
     fn lps(&self) -> u32;

@@ -3,6 +3,9 @@
 
 pub mod allocation;
 pub mod checkpoint;
+mod choice;
 pub mod delivery;
 pub mod queue;
 pub mod scheduler;
+
+pub use choice::UnknownStrategy;

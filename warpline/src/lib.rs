@@ -24,7 +24,7 @@ pub use warpline_core::{
     Cause, Context, Envelope, Error, Key, Latencies, LpId, Model, Outcome, Profile, Protocol, Stream,
     Suspended, Totals, WorkerTime, strategy,
 };
-pub use warpline_strategies::{allocation, checkpoint, delivery, queue, scheduler};
+pub use warpline_strategies::{UnknownStrategy, allocation, checkpoint, delivery, queue, scheduler};
 pub use {rand, rand_distr};
 
 /// For tools that drive or inspect the kernel: custom executors, traces and loom's shim.

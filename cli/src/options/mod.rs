@@ -1,11 +1,13 @@
 //! The options that every model takes, and the kernel that they describe.
 
 mod allocation;
+mod composition;
 mod config;
 pub(crate) mod values;
 
 pub(crate) use allocation::AllocationOptions;
 use clap::{Args, ValueEnum};
+pub(crate) use composition::Composition;
 pub(crate) use config::{Config, config};
 use warpline::{Kernel, Protocol};
 
@@ -70,6 +72,8 @@ pub(crate) struct KernelOptions {
     /// Most memory for states and events, such as 256MiB [default: 3/4 of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     pub memory_limit: Option<u64>,
+    #[command(flatten)]
+    pub composition: Composition,
     #[command(flatten)]
     pub allocation: AllocationOptions,
 }

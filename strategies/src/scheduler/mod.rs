@@ -1,5 +1,12 @@
 //! Which LP of a worker runs next.
 
+mod any;
+mod indexed;
 mod merged;
+mod per_lp;
+mod scan;
 
+pub use any::AnyScheduler;
+pub use indexed::LtfIndexed;
 pub use merged::Ltf;
+pub use scan::LtfScan;

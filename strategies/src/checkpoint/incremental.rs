@@ -1,0 +1,70 @@
+//! Only what each event wrote.
+
+use warpline_core::strategy::{Checkpointer, Checkpointing};
+use warpline_core::{Changes, Model};
+
+/// Saves only what each event wrote to the state's journalled containers, and clones its other
+/// fields. A rollback puts the old values back, and runs no handler.
+///
+/// A model opts in through [`Model::JOURNAL`]; any other is cloned whole, as under
+/// [`Full`](super::Full). Each LP keeps one more copy of its state, from which the old values come.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Incremental;
+
+impl<M: Model> Checkpointing<M> for Incremental {
+    type Checkpointer = IncrementalCheckpointer<M>;
+
+    fn create(&self, slots: usize) -> IncrementalCheckpointer<M> {
+        let slots: usize = if M::JOURNAL.is_on() { slots } else { 0 };
+        IncrementalCheckpointer { shadows: (0..slots).map(|_| None).collect(), whole: 1.0 }
+    }
+}
+
+/// The checkpointer of [`Incremental`].
+pub struct IncrementalCheckpointer<M: Model> {
+    /// Each LP's shadow, from its first event on.
+    shadows: Vec<Option<M::State>>,
+    /// The recent share of saves that copied heap data whole.
+    whole: f64,
+}
+
+/// What [`Incremental`] saves before an event.
+pub enum Increment<S> {
+    Copy(S),
+    Changes(Changes),
+}
+
+impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
+    type Saved = Increment<M::State>;
+
+    #[inline]
+    fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved {
+        if !M::JOURNAL.is_on() {
+            return Increment::Copy(state.clone());
+        }
+        let shadow: &mut M::State = self.shadows[slot].get_or_insert_with(|| {
+            let mut shadow: M::State = state.clone();
+            // The first save starts the journals. It leads back to no event, and is large.
+            M::JOURNAL.save(state, &mut shadow);
+            shadow
+        });
+        let changes: Changes = M::JOURNAL.save(state, shadow);
+        // The small term keeps the average from decaying into slow subnormal numbers.
+        self.whole += (if changes.is_bulky() { 1.0 } else { 1e-9 } - self.whole) / 256.0;
+        Increment::Changes(changes)
+    }
+
+    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved) {
+        match saved {
+            Increment::Copy(copy) => *state = copy,
+            Increment::Changes(changes) => {
+                let shadow: &mut M::State = self.shadows[slot].as_mut().expect("a save made the shadow");
+                M::JOURNAL.undo(state, shadow, changes);
+            }
+        }
+    }
+
+    fn copies(&self) -> (f64, f64) {
+        (self.whole, if M::JOURNAL.is_on() { 1.0 } else { 0.0 })
+    }
+}

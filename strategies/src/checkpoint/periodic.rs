@@ -1,0 +1,189 @@
+//! A copy of the state every χ events, and coasting forward from there.
+
+mod tuner;
+
+use std::num::NonZeroU32;
+use std::time::Instant;
+
+use tuner::Tuner;
+use warpline_core::Model;
+use warpline_core::strategy::{Checkpointer, Checkpointing, Executed, History};
+
+/// Clones an LP's state before every χ-th event only. A rollback restores the checkpoint before
+/// its target and *coasts forward*: it runs the events in between again, silently.
+///
+/// It needs nothing from the model, and pays when a state takes longer to clone than an event to
+/// run. Each LP keeps its last committed checkpoint, and the events since. An event that uses
+/// another LP's state cannot be run again alone, so a checkpoint follows it on both LPs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Periodic {
+    interval: Option<NonZeroU32>,
+}
+
+impl Periodic {
+    /// Tunes χ for each LP, from its measured cost of saving, cost of an event and rate of
+    /// rollbacks. This is the default.
+    pub const fn tuned() -> Periodic {
+        Periodic { interval: None }
+    }
+
+    /// A fixed χ.
+    ///
+    /// # Panics
+    ///
+    /// If `events` is 0.
+    #[track_caller]
+    pub const fn every(events: u32) -> Periodic {
+        assert!(events > 0, "the interval between checkpoints is 0 events; it must be at least 1");
+        Periodic { interval: NonZeroU32::new(events) }
+    }
+
+    /// The fixed χ, or `None` if it is tuned.
+    pub fn interval(&self) -> Option<u32> {
+        self.interval.map(NonZeroU32::get)
+    }
+}
+
+impl<M: Model> Checkpointing<M> for Periodic {
+    type Checkpointer = PeriodicCheckpointer<M>;
+
+    fn create(&self, slots: usize) -> PeriodicCheckpointer<M> {
+        let interval: u32 = self.interval().unwrap_or(1);
+        let track = |_| -> Track<M> { Track { interval, since: DUE, base: None, committed: Vec::new() } };
+        PeriodicCheckpointer {
+            tracks: (0..slots).map(track).collect(),
+            tuners: if self.interval.is_none() { vec![Tuner::new(); slots] } else { Vec::new() },
+            timed: None,
+            saves: 0,
+            checkpoints: 0,
+        }
+    }
+}
+
+/// The value of [`Track::since`] that makes the next save a checkpoint, whatever χ is.
+const DUE: u32 = u32::MAX;
+
+/// The checkpoints of one LP.
+struct Track<M: Model> {
+    interval: u32,
+    /// Events since the newest checkpoint. All of them can be replayed, or else this is `DUE`.
+    since: u32,
+    /// The newest checkpoint that has left the kernel's log, and the committed events after it.
+    base: Option<Box<M::State>>,
+    committed: Vec<Executed<M::Event>>,
+}
+
+/// The checkpointer of [`Periodic`].
+pub struct PeriodicCheckpointer<M: Model> {
+    tracks: Vec<Track<M>>,
+    /// Empty if χ is fixed.
+    tuners: Vec<Tuner>,
+    /// The slot whose running event is being timed, and since when.
+    timed: Option<(usize, Instant)>,
+    saves: u64,
+    checkpoints: u64,
+}
+
+type Checkpoint<M> = Option<Box<<M as Model>::State>>;
+
+impl<M: Model> PeriodicCheckpointer<M> {
+    #[inline(never)]
+    fn checkpoint(&mut self, slot: usize, state: &M::State) -> Box<M::State> {
+        self.checkpoints += 1;
+        let track: &mut Track<M> = &mut self.tracks[slot];
+        track.since = 1;
+        let Some(tuner) = self.tuners.get_mut(slot) else { return Box::new(state.clone()) };
+        let start: Option<Instant> = tuner.wants_sample().then(Instant::now);
+        let copy: Box<M::State> = Box::new(state.clone());
+        if let Some(start) = start {
+            let wants_event: bool = tuner.saved(start.elapsed());
+            track.interval = tuner.interval();
+            self.timed = wants_event.then(|| (slot, Instant::now()));
+        }
+        copy
+    }
+}
+
+impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
+    type Saved = Checkpoint<M>;
+
+    #[inline]
+    fn save(&mut self, slot: usize, state: &mut M::State) -> Checkpoint<M> {
+        self.saves += 1;
+        if let Some(tuner) = self.tuners.get_mut(slot) {
+            tuner.count_event();
+        }
+        let track: &mut Track<M> = &mut self.tracks[slot];
+        if track.since >= track.interval {
+            return Some(self.checkpoint(slot, state));
+        }
+        track.since += 1;
+        None
+    }
+
+    #[inline]
+    fn executed(&mut self, slot: usize, replayable: bool) {
+        if !replayable {
+            self.tracks[slot].since = DUE;
+        }
+        if let Some((timed, start)) = self.timed.take()
+            && timed == slot
+            && replayable
+        {
+            self.tuners[slot].ran(start.elapsed());
+        }
+    }
+
+    /// Leaves `since` at `DUE` if the state is right already. The checkpoint is then used up, and
+    /// the event before it may not be replayable, so the next save must take it again.
+    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Checkpoint<M>) {
+        self.tracks[slot].since = if saved.is_some() { DUE } else { 0 };
+        if let Some(checkpoint) = saved {
+            *state = *checkpoint;
+        }
+    }
+
+    fn restore(&mut self, slot: usize, state: &mut M::State, history: &impl History<M, Checkpoint<M>>) {
+        self.timed = None;
+        let (track, mut tuner): (&mut Track<M>, Option<&mut Tuner>) =
+            (&mut self.tracks[slot], self.tuners.get_mut(slot));
+        if let Some(tuner) = &mut tuner {
+            tuner.count_rollback();
+        }
+        if track.since == DUE {
+            return;
+        }
+        let mut uncommitted: Vec<&Executed<M::Event>> = Vec::new();
+        let newest: Option<&M::State> = history.events().find_map(|(saved, event): (&Checkpoint<M>, _)| {
+            uncommitted.push(event);
+            saved.as_deref()
+        });
+        let (checkpoint, committed): (&M::State, &[Executed<M::Event>]) = match newest {
+            Some(checkpoint) => (checkpoint, &[]),
+            None => (track.base.as_deref().expect("an LP's first save is a checkpoint"), &track.committed),
+        };
+        state.clone_from(checkpoint);
+        track.since = (committed.len() + uncommitted.len()) as u32;
+        let timing: Option<(&mut Tuner, Instant)> = tuner.map(|tuner: &mut Tuner| (tuner, Instant::now()));
+        for event in committed.iter().chain(uncommitted.into_iter().rev()) {
+            history.replay(state, event);
+        }
+        if let Some((tuner, start)) = timing {
+            tuner.coasted(start.elapsed(), track.since);
+        }
+    }
+
+    #[inline]
+    fn commit(&mut self, slot: usize, _: &mut M::State, saved: Checkpoint<M>, event: Executed<M::Event>) {
+        let track: &mut Track<M> = &mut self.tracks[slot];
+        if saved.is_some() {
+            track.base = saved;
+            track.committed.clear();
+        }
+        track.committed.push(event);
+    }
+
+    fn copies(&self) -> (f64, f64) {
+        ((self.checkpoints + 1) as f64 / (self.saves + 1) as f64, 1.0)
+    }
+}

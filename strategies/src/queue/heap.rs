@@ -1,0 +1,47 @@
+//! A binary heap.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use warpline_core::strategy::{InputQueue, Queue};
+use warpline_core::{Envelope, Key};
+
+/// A binary heap. An event costs time logarithmic in the number pending, whatever their times.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Heap;
+
+impl InputQueue for Heap {
+    type Queue<E: Send + 'static> = HeapQueue<E>;
+
+    fn create<E: Send + 'static>(&self) -> HeapQueue<E> {
+        HeapQueue(BinaryHeap::new())
+    }
+}
+
+/// The queue of [`Heap`].
+pub struct HeapQueue<E>(BinaryHeap<Reverse<Envelope<E>>>);
+
+impl<E: Send + 'static> Queue<E> for HeapQueue<E> {
+    #[inline]
+    fn push(&mut self, event: Envelope<E>) {
+        self.0.push(Reverse(event));
+    }
+
+    #[inline]
+    fn earliest(&mut self) -> Option<Key> {
+        self.0.peek().map(|least: &Reverse<Envelope<E>>| least.0.key())
+    }
+
+    #[inline]
+    fn pop(&mut self) -> Option<Envelope<E>> {
+        self.0.pop().map(|least: Reverse<Envelope<E>>| least.0)
+    }
+
+    fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>)) {
+        self.0.iter().for_each(|event: &Reverse<Envelope<E>>| visit(&event.0));
+    }
+}

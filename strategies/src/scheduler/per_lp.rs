@@ -1,0 +1,109 @@
+//! An agenda with a queue for each LP, and some way to find the earliest of their heads.
+
+use warpline_core::strategy::{Agenda, InputQueue, Queue};
+use warpline_core::{Envelope, Key};
+
+/// A queue that has held more events than this gives its memory back when it runs empty.
+const SMALL: usize = 16;
+const NO_QUEUE: u32 = u32::MAX;
+
+/// Finds the LP with the least head. `heads` has each LP's least key, or [`Key::NEVER`].
+pub trait Selector: Send + 'static {
+    /// A selector for `slots` LPs with no events.
+    fn new(slots: usize) -> Self;
+
+    /// Notes that the head of `slot` has changed.
+    fn update(&mut self, slot: usize, heads: &[Key]);
+
+    /// The slot with the least head. Some LP has an event.
+    fn least(&mut self, heads: &[Key]) -> usize;
+}
+
+struct Lent<Q> {
+    queue: Q,
+    grown: bool,
+}
+
+/// An LP borrows a queue from a pool only while it has events, so an idle one costs a few words.
+pub struct PerLp<Q: InputQueue, E: Send + 'static, S> {
+    strategy: Q,
+    pool: Vec<Lent<Q::Queue<E>>>,
+    free: Vec<u32>,
+    /// For each slot, the index of its queue in the pool.
+    queue_of: Vec<u32>,
+    heads: Vec<Key>,
+    selector: S,
+    events: usize,
+}
+
+impl<Q: InputQueue, E: Send + 'static, S: Selector> PerLp<Q, E, S> {
+    pub(super) fn new(strategy: &Q, slots: usize) -> Self {
+        PerLp {
+            strategy: strategy.clone(),
+            pool: Vec::new(),
+            free: Vec::new(),
+            queue_of: vec![NO_QUEUE; slots],
+            heads: vec![Key::NEVER; slots],
+            selector: S::new(slots),
+            events: 0,
+        }
+    }
+
+    fn least(&mut self) -> Option<usize> {
+        (self.events > 0).then(|| self.selector.least(&self.heads))
+    }
+
+    fn take_back(&mut self, slot: usize) {
+        let index: u32 = std::mem::replace(&mut self.queue_of[slot], NO_QUEUE);
+        let lent: &mut Lent<Q::Queue<E>> = &mut self.pool[index as usize];
+        if lent.grown {
+            *lent = Lent { queue: self.strategy.create(), grown: false };
+        }
+        self.free.push(index);
+    }
+}
+
+impl<Q: InputQueue, E: Send + 'static, S: Selector> Agenda<E> for PerLp<Q, E, S> {
+    fn push(&mut self, slot: usize, event: Envelope<E>) {
+        if self.queue_of[slot] == NO_QUEUE {
+            self.queue_of[slot] = self.free.pop().unwrap_or_else(|| {
+                self.pool.push(Lent { queue: self.strategy.create(), grown: false });
+                self.pool.len() as u32 - 1
+            });
+        }
+        let key: Key = event.key();
+        let lent: &mut Lent<Q::Queue<E>> = &mut self.pool[self.queue_of[slot] as usize];
+        lent.queue.push(event);
+        lent.grown |= lent.queue.len() > SMALL;
+        self.events += 1;
+        if key < self.heads[slot] {
+            self.heads[slot] = key;
+            self.selector.update(slot, &self.heads);
+        }
+    }
+
+    fn earliest(&mut self) -> Option<Key> {
+        self.least().map(|slot: usize| self.heads[slot])
+    }
+
+    fn pop_before(&mut self, limit: &Key) -> Option<Envelope<E>> {
+        let slot: usize = self.least().filter(|&slot: &usize| self.heads[slot] < *limit)?;
+        let queue: &mut Q::Queue<E> = &mut self.pool[self.queue_of[slot] as usize].queue;
+        let (event, next): (Envelope<E>, Option<Key>) = (queue.pop()?, queue.earliest());
+        if next.is_none() {
+            self.take_back(slot);
+        }
+        self.events -= 1;
+        self.heads[slot] = next.unwrap_or(Key::NEVER);
+        self.selector.update(slot, &self.heads);
+        Some(event)
+    }
+
+    fn len(&self) -> usize {
+        self.events
+    }
+
+    fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>)) {
+        self.pool.iter().for_each(|lent: &Lent<Q::Queue<E>>| lent.queue.for_each(visit));
+    }
+}
