@@ -3,6 +3,7 @@
 use std::process::ExitCode;
 
 use warpline_cli::Program;
+use warpline_models::pcs::Pcs;
 use warpline_models::phold::Phold;
 use warpline_models::robots::Robots;
 use warpline_models::wireless::Wireless;
@@ -13,5 +14,6 @@ fn main() -> ExitCode {
         .model::<Phold>("The standard synthetic benchmark")
         .model::<Robots>("Robots that explore a terrain and merge their maps")
         .model::<Wireless>("Mobile hosts that ping their neighbours")
+        .model::<Pcs>("A GSM network with power regulation")
         .main()
 }

@@ -1,5 +1,6 @@
 //! The models bundled with Warpline. Each uses only the public API, and doubles as an example.
 
+pub mod pcs;
 pub mod phold;
 pub mod robots;
 pub mod wireless;

@@ -1,0 +1,211 @@
+//! PCS, a GSM network of hexagonal cells with power regulation, as Vitali, Pellegrini and Quaglia
+//! describe it in their work on load sharing. Time is in seconds.
+
+mod hotspot;
+mod options;
+mod radio;
+
+use serde::{Deserialize, Serialize};
+use warpline::Application;
+use warpline::prelude::*;
+use warpline::rand_distr::Exp1;
+use warpline::topology::{Hexagons, Topology};
+
+use hotspot::Hotspot;
+pub use options::Options;
+use radio::Radio;
+
+/// The weather changes the fading of all calls this often, in seconds.
+const FADING_PERIOD: f64 = 10.0;
+
+/// Each LP is a cell, which gives its channels to new calls and to those that its neighbours hand off.
+#[derive(Clone, Debug)]
+pub struct Pcs {
+    options: Options,
+    grid: Hexagons,
+    hotspot: Hotspot,
+}
+
+/// What happens in a cell.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Event {
+    /// Someone dials.
+    Dial,
+    /// A call ends.
+    HangUp {
+        /// The cell's number for the call.
+        call: u32,
+    },
+    /// A caller crosses into another cell.
+    Leave {
+        /// The cell's number for the call.
+        call: u32,
+        /// How long the call has yet to last, in seconds.
+        remaining: f64,
+    },
+    /// A caller arrives from another cell.
+    Enter {
+        /// How long the call has yet to last, in seconds.
+        remaining: f64,
+    },
+    /// The fading of every call changes.
+    Fade,
+}
+
+/// The state of one cell.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct State {
+    radio: Radio,
+    calls: u64,
+    blocked: u64,
+    handoffs: u64,
+    dropped: u64,
+    /// The sum of the powers that calls were set up with.
+    power: f64,
+}
+
+/// What a run of [`Pcs`] came to.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Results {
+    /// Attempts to make a new call.
+    pub calls: u64,
+    /// Those of them that found no free channel.
+    pub blocked: u64,
+    /// Calls that reached another cell.
+    pub handoffs: u64,
+    /// Those of them that found no free channel there.
+    pub dropped: u64,
+    /// Calls that hold a channel at the end.
+    pub active: u64,
+    /// The mean power that a call was set up with, or 0 if none was.
+    pub mean_power: f64,
+}
+
+fn exponential(mean: f64, ctx: &mut Context<Pcs>) -> f64 {
+    mean * ctx.rng().sample::<f64, _>(Exp1)
+}
+
+impl Pcs {
+    /// Draws attempts at the hot spot's rate and thins them outside it, which is exact wherever the
+    /// spot moves meanwhile.
+    fn await_call(&self, ctx: &mut Context<Self>) {
+        let Options { interarrival, hotspot: factor, .. } = self.options;
+        let mut delay: f64 = exponential(interarrival / factor, ctx);
+        while factor > 1.0
+            && ctx.rng().random::<f64>() * factor >= 1.0
+            && !self.hotspot.covers(ctx.lp(), ctx.now() + delay)
+        {
+            delay += exponential(interarrival / factor, ctx);
+        }
+        ctx.send(ctx.lp(), delay, Event::Dial);
+    }
+
+    /// Gives a channel to a call that lasts for `duration`. Returns false if none is free.
+    fn set_up(&self, cell: &mut State, duration: f64, ctx: &mut Context<Self>) -> bool {
+        if cell.radio.active() >= self.options.channels as usize {
+            return false;
+        }
+        let (call, power): (u32, f32) = cell.radio.connect(ctx.rng());
+        cell.power += f64::from(power);
+        let stay: f64 = exponential(self.options.residence, ctx);
+        if stay < duration && self.grid.lps() > 1 {
+            ctx.send(ctx.lp(), stay, Event::Leave { call, remaining: duration - stay });
+        } else {
+            ctx.send(ctx.lp(), duration, Event::HangUp { call });
+        }
+        true
+    }
+}
+
+impl Model for Pcs {
+    type State = State;
+    type Event = Event;
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        self.grid.lps()
+    }
+
+    fn lookahead(&self) -> f64 {
+        self.options.handoff_delay
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) -> State {
+        self.await_call(ctx);
+        let phase: f64 = FADING_PERIOD * ctx.rng().random::<f64>();
+        ctx.send(ctx.lp(), phase, Event::Fade);
+        State::default()
+    }
+
+    fn handle(&self, cell: &mut State, event: &Event, ctx: &mut Context<Self>) -> Outcome {
+        match *event {
+            Event::Dial => {
+                let duration: f64 = exponential(self.options.call_duration, ctx);
+                cell.calls += 1;
+                cell.blocked += u64::from(!self.set_up(cell, duration, ctx));
+                self.await_call(ctx);
+            }
+            Event::HangUp { call } => cell.radio.release(call)?,
+            Event::Leave { call, remaining } => {
+                cell.radio.release(call)?;
+                let to: LpId =
+                    self.grid.random_neighbour(ctx.lp(), ctx.rng()).ok_or("the cell has no neighbour")?;
+                ctx.send(to, self.options.handoff_delay, Event::Enter { remaining });
+            }
+            Event::Enter { remaining } => {
+                cell.handoffs += 1;
+                cell.dropped += u64::from(!self.set_up(cell, remaining, ctx));
+            }
+            Event::Fade => {
+                cell.radio.fade(ctx.rng());
+                ctx.send(ctx.lp(), FADING_PERIOD, Event::Fade);
+            }
+        }
+        Ok(())
+    }
+
+    fn heap_bytes(&self, cell: &State) -> usize {
+        cell.radio.heap_bytes()
+    }
+}
+
+impl Application for Pcs {
+    type Options = Options;
+    type Results = Results;
+
+    const NAME: &'static str = "pcs";
+
+    fn build(options: &Options, _: u64) -> Result<Pcs, Box<dyn std::error::Error + Send + Sync>> {
+        options.validate()?;
+        let grid: Hexagons = Hexagons::with_cells(options.cells);
+        Ok(Pcs { options: options.clone(), grid, hotspot: Hotspot::new(grid, options.hotspot_lap) })
+    }
+
+    fn tally(&self, results: &mut Results, _: LpId, cell: &State) {
+        results.calls += cell.calls;
+        results.blocked += cell.blocked;
+        results.handoffs += cell.handoffs;
+        results.dropped += cell.dropped;
+        results.active += cell.radio.active() as u64;
+        results.mean_power += cell.power;
+    }
+
+    fn conclude(&self, results: &mut Results, _: f64) {
+        let set_ups: u64 = results.calls - results.blocked + results.handoffs - results.dropped;
+        results.mean_power /= set_ups.max(1) as f64;
+    }
+
+    fn default_end(&self) -> f64 {
+        600.0
+    }
+
+    fn lp_name(&self, lp: LpId) -> Option<String> {
+        let (column, row): (u32, u32) = self.grid.position(lp);
+        Some(format!("cell {column},{row}"))
+    }
+}
+
+#[cfg(test)]
+mod tests;
