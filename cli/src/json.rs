@@ -58,6 +58,9 @@ pub(crate) fn summary(account: &Account<'_>) -> Value {
         "workers": Value::from_iter(summary.workers.iter().map(worker)),
         "results": account.results,
     });
+    if let Some(seconds) = summary.predicted_seconds {
+        object["predicted_seconds"] = seconds.into();
+    }
     if let Some(price) = account.options.price_per_core_hour {
         object["cost"] = summary.cost(price).into();
     }

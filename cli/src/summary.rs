@@ -28,12 +28,13 @@ pub(crate) fn text(account: &Account<'_>) -> String {
 /// What ran, and on what.
 pub(crate) fn headline(account: &Account<'_>) -> String {
     let kernel: &KernelOptions = &account.options.setup.kernel;
+    let simulated: bool = account.summary.predicted_seconds.is_some();
     format!(
         "{}, {}, {}{}",
         counted(account.facts.lps.into(), "LP"),
         options::name(&kernel.sync),
-        if kernel.threads.is_none() && account.summary.threads > 1 { "up to " } else { "" },
-        counted(account.summary.threads as u64, "thread")
+        if kernel.threads.is_none() && !simulated && account.summary.threads > 1 { "up to " } else { "" },
+        counted(account.summary.threads as u64, if simulated { "simulated core" } else { "thread" })
     )
 }
 
@@ -54,6 +55,12 @@ pub(crate) fn figures(account: &Account<'_>) -> Vec<Vec<String>> {
     add("digest", json::digest(totals.digest));
     let rate: String = numbers::metric(numbers::ratio(totals.committed_events as f64, summary.wall_seconds));
     add("wall time", format!("{} ({rate} events/s)", numbers::seconds(summary.wall_seconds)));
+    if let Some(seconds) = summary.predicted_seconds {
+        add(
+            "predicted",
+            format!("{} on real cores; the core time is predicted too", numbers::seconds(seconds)),
+        );
+    }
     let cost = |price: f64| -> String {
         format!(" (cost {} at {price} per core-hour)", rounded(summary.cost(price), 3))
     };

@@ -63,6 +63,9 @@ pub(crate) struct KernelOptions {
     /// Workers in this process [default: the cores that pay]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
+    /// In place of --threads, run N workers on one thread and predict the wall time on N cores
+    #[arg(long, value_name = "N")]
+    pub simulate_cores: Option<usize>,
     /// Kernel instances that share the workers
     #[arg(long, value_name = "K", default_value_t = 1)]
     pub kernels: usize,
@@ -102,6 +105,9 @@ impl Setup {
         // A kernel that is not told how many threads to use sheds those that do not pay.
         if let Some(threads) = options.threads {
             kernel = kernel.threads(threads);
+        }
+        if let Some(cores) = options.simulate_cores {
+            kernel = kernel.simulate_cores(cores);
         }
         if let Some(bytes) = options.memory_limit {
             kernel = kernel.memory_limit(bytes);
