@@ -4,7 +4,7 @@
 
 use clap::{Args, ValueEnum};
 use warpline::Kernel;
-use warpline::allocation::{Gaia, Glp, Static};
+use warpline::allocation::{Binding, Cadence, Gaia, Glp, Migrate, Static, Wevr, WorkloadFactor};
 
 use super::values;
 use crate::failure::Failure;
@@ -13,10 +13,24 @@ use crate::failure::Failure;
 pub(crate) enum Policy {
     /// Blocks of LPs, or the model's own placement, for the whole run
     Static,
+    /// Cores follow the cost of committed events; LPs stay in their kernel instance
+    Wevr,
+    /// Cores follow the cost of pending events; LPs stay in their kernel instance
+    WorkloadFactor,
+    /// Every worker is a kernel instance, and LPs move from the busiest to the idlest
+    Migrate,
     /// Keep LPs that use each other's states on one worker
     Glp,
     /// Move each LP to the worker that it talks to most
     Gaia,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum BindingName {
+    /// Deal the LPs out by cost, so that every worker has some from everywhere
+    Knapsack,
+    /// Cut the LPs into runs of equal cost, so that neighbours stay together
+    Runs,
 }
 
 #[derive(Args, Clone, Debug)]
@@ -25,6 +39,15 @@ pub(crate) struct AllocationOptions {
     /// Which worker runs which LP
     #[arg(long, value_name = "POLICY", value_enum, default_value_t = Policy::Static)]
     pub allocation: Policy,
+    /// Under wevr and workload-factor, how an instance's LPs are bound to its workers
+    #[arg(long, value_name = "RULE", value_enum, default_value_t = BindingName::Knapsack)]
+    binding: BindingName,
+    /// Under wevr, workload-factor and migrate, the wall time between reviews [default: self-tuned]
+    #[arg(long, value_name = "SECONDS", allow_negative_numbers = true, value_parser = values::amount)]
+    review_every: Option<f64>,
+    /// Under those three, apply every plan, also one whose gain is below its cost
+    #[arg(long)]
+    always_rebind: bool,
     /// Under glp, the accesses between two LPs that tie them into one group
     #[arg(long, value_name = "N", default_value_t = Glp::DEFAULT_TAU_DEP, value_parser = clap::value_parser!(u64).range(1..))]
     tau_dep: u64,
@@ -39,8 +62,19 @@ pub(crate) struct AllocationOptions {
 impl AllocationOptions {
     /// Gives `kernel` the chosen policy.
     pub fn apply(&self, kernel: Kernel) -> Result<Kernel, Failure> {
+        let cadence: Cadence =
+            self.review_every.map_or_else(Cadence::default, Cadence::wall).unconditional(self.always_rebind);
+        let binding: Binding = match self.binding {
+            BindingName::Knapsack => Binding::Knapsack,
+            BindingName::Runs => Binding::Runs,
+        };
         Ok(match self.allocation {
             Policy::Static => kernel.allocation(Static),
+            Policy::Wevr => kernel.allocation(Wevr::default().cadence(cadence).binding(binding)),
+            Policy::WorkloadFactor => {
+                kernel.allocation(WorkloadFactor::default().cadence(cadence).binding(binding))
+            }
+            Policy::Migrate => kernel.allocation(Migrate::default().cadence(cadence)),
             Policy::Glp => {
                 let glp: Glp = Glp::default().tau_dep(self.tau_dep);
                 kernel.allocation(self.tau_freshness.into_iter().fold(glp, Glp::tau_freshness))

@@ -1,0 +1,119 @@
+//! Binds the LPs of one kernel instance to its workers.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+
+use warpline_core::LpId;
+
+use super::loads::{Loads, rank};
+
+/// A knapsack may hold this many times the load of its reference.
+pub(super) const OVERFLOW: f64 = 1.3;
+
+/// How a load-sharing policy binds the LPs of an instance to its workers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Binding {
+    /// The papers' greedy knapsack. In each round the heaviest LP that is left goes to the worker
+    /// with least to do, and the others take LPs in turn until they would pass that one by 30% of it.
+    /// Every worker gets LPs from everywhere, so the balance survives a load that moves.
+    #[default]
+    Knapsack,
+    /// Lines the LPs up by present worker and id, and cuts the line into runs of equal load.
+    /// Neighbours stay together, which matters when events are short and mostly cross LPs.
+    Runs,
+}
+
+impl Binding {
+    /// Calls `bind` once for each of `lps`, with a number below `workers`.
+    pub(super) fn bind(self, lps: &[LpId], loads: &Loads, workers: usize, bind: impl FnMut(LpId, usize)) {
+        match self {
+            Binding::Knapsack => knapsack(&loads.heaviest_first(lps.iter().copied()), workers, bind),
+            Binding::Runs => runs(lps, loads, workers, bind),
+        }
+    }
+}
+
+/// A round opens only the workers that get an LP in it, so the whole takes O(n log workers).
+fn knapsack(heaviest_first: &[(LpId, f64)], workers: usize, mut bind: impl FnMut(LpId, usize)) {
+    let mut levels: Vec<f64> = vec![0.0; workers];
+    let mut resting: BinaryHeap<Reverse<(u64, usize)>> =
+        (0..workers).map(|worker: usize| Reverse((0, worker))).collect();
+    let (mut open, mut full): (VecDeque<usize>, Vec<usize>) = (VecDeque::new(), Vec::new());
+    let mut brim: f64 = 0.0;
+    for &(lp, load) in heaviest_first {
+        let fits = |worker: usize| -> bool { levels[worker] + load <= brim };
+        // Those that have had no turn in this round come first, the emptiest in front.
+        if let Some(&Reverse((_, worker))) = resting.peek()
+            && fits(worker)
+        {
+            resting.pop();
+            open.push_front(worker);
+        }
+        while let Some(worker) = open.pop_front_if(|worker: &mut usize| !fits(*worker)) {
+            full.push(worker);
+        }
+        let worker: usize = if let Some(worker) = open.pop_front() {
+            open.push_back(worker);
+            worker
+        } else {
+            resting.extend(full.drain(..).map(|worker: usize| Reverse((rank(levels[worker]), worker))));
+            let Reverse((_, emptiest)) = resting.pop().expect("an instance has a worker");
+            brim = levels[emptiest] + OVERFLOW * load;
+            full.push(emptiest);
+            emptiest
+        };
+        levels[worker] += load;
+        bind(lp, worker);
+    }
+}
+
+fn runs(lps: &[LpId], loads: &Loads, workers: usize, mut bind: impl FnMut(LpId, usize)) {
+    let (mut worker, mut level, mut left): (usize, f64, f64) = (0, 0.0, loads.sum(lps));
+    for &lp in lps {
+        // The fair share is of what is left, so one heavy LP does not starve the next run.
+        let fair: f64 = left / (workers - worker) as f64;
+        if level > 0.0 && level + loads.of(lp) / 2.0 > fair && worker + 1 < workers {
+            (worker, left, level) = (worker + 1, left - level, 0.0);
+        }
+        level += loads.of(lp);
+        bind(lp, worker);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bound(binding: Binding, weights: &[f64], workers: usize) -> Vec<usize> {
+        let lps: Vec<LpId> = (0..weights.len() as u32).collect();
+        let mut worker_of = vec![usize::MAX; lps.len()];
+        let loads = Loads::new(lps.len() as u32, weights);
+        binding.bind(&lps, &loads, workers, |lp, worker| worker_of[lp as usize] = worker);
+        worker_of
+    }
+
+    #[test]
+    fn knapsacks_fill_in_turn_to_thirty_percent_over_the_reference() {
+        // The reference is 100, so the brim is 130. Worker 1 takes 70 + 55, and worker 2 takes
+        // 60 + 50 + 19. Then 8 fits in neither, and starts a round on worker 0.
+        let weights = [100.0, 70.0, 60.0, 55.0, 50.0, 19.0, 8.0];
+        assert_eq!(bound(Binding::Knapsack, &weights, 3), [0, 1, 2, 1, 2, 2, 0]);
+        assert_eq!(bound(Binding::Knapsack, &[100.0, 90.0, 39.0], 2), [0, 1, 1]);
+        assert_eq!(bound(Binding::Knapsack, &[100.0, 91.0, 40.0, 1.0], 2), [0, 1, 1, 0]);
+    }
+
+    #[test]
+    fn later_rounds_make_up_for_an_overflow() {
+        let mut weights = vec![1.0; 31];
+        weights[0] = 10.0;
+        let on_first = bound(Binding::Knapsack, &weights, 2).iter().filter(|&&worker| worker == 0).count();
+        assert_eq!(on_first, 11);
+    }
+
+    #[test]
+    fn runs_keep_the_order_and_give_a_heavy_lp_its_own_worker() {
+        assert_eq!(bound(Binding::Runs, &[20.0, 1.0, 1.0, 1.0, 1.0], 3), [0, 1, 1, 2, 2]);
+        assert_eq!(bound(Binding::Runs, &[1.0; 6], 3), [0, 0, 1, 1, 2, 2]);
+    }
+}

@@ -1,0 +1,149 @@
+//! When a balancing policy looks at the run, and whether a new plan is worth applying.
+
+use warpline_core::strategy::{Observation, Plan, Review, WorkerLoad};
+
+use super::loads::{Loads, is_amount};
+
+/// The range of the self-tuned period in seconds. It doubles while there is nothing to gain.
+const SHORTEST_PERIOD: f64 = 0.004;
+const LONGEST_PERIOD: f64 = 0.128;
+/// Whatever that range says, a period lasts so many times as long as a review takes.
+const THRIFT: f64 = 100.0;
+/// A gain counts only above this share of the time, plus so many standard errors of the busiest
+/// worker's count of events.
+const TOLERANCE: f64 = 0.05;
+const STANDARD_ERRORS: f64 = 3.0;
+/// A gain this far above the tolerance needs no second period to confirm it.
+const PLAIN_GAIN: f64 = 0.25;
+/// After a rebind, caches are cold and the workers tune themselves anew. That is taken to cost as
+/// much as the rebind itself.
+const AFTERMATH: f64 = 2.0;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Period {
+    #[default]
+    SelfTuned,
+    Wall(f64),
+    Simulated(f64),
+}
+
+/// When a balancing policy reviews the run, and whether it applies every plan.
+///
+/// By default the period tunes itself, and a plan is applied only if it pays: it must relieve the
+/// busiest worker by more than chance explains, and the time lost without it must have reached the
+/// cost of rebinding. A balanced model thus keeps its placement.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[must_use]
+pub struct Cadence {
+    period: Period,
+    unconditional: bool,
+}
+
+impl Cadence {
+    /// A review after each `seconds` of wall time. Zero, less or NaN means as often as possible.
+    pub fn wall(seconds: f64) -> Cadence {
+        Cadence { period: Period::Wall(seconds.max(0.0)), unconditional: false }
+    }
+
+    /// A review after each `period` of simulated time. Zero, less or NaN means as often as possible.
+    pub fn simulated(period: f64) -> Cadence {
+        Cadence { period: Period::Simulated(period.max(0.0)), unconditional: false }
+    }
+
+    /// Applies the plan of every review, whether it pays or not, as the papers do.
+    pub fn unconditional(self, unconditional: bool) -> Cadence {
+        Cadence { unconditional, ..self }
+    }
+}
+
+/// Weighs the gain of each plan against its cost, and times the next review.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Judge {
+    pub cadence: Cadence,
+    /// The self-tuned period, or 0 before the first review.
+    period: f64,
+    time: f64,
+    /// The loads of the last period. A plan was not fitted to them, so they show what chance adds.
+    earlier: Loads,
+    /// Seconds that the plans since the last balanced period would have saved.
+    forgone: f64,
+    reviews: u64,
+    declined: u64,
+    longest_review: f64,
+    /// The sum over periods of the busiest worker's share of the work, weighted by their seconds.
+    busiest: (f64, f64),
+}
+
+impl Judge {
+    pub fn review(&self) -> Review {
+        match self.cadence.period {
+            Period::SelfTuned => Review::AfterSeconds(self.period.max(SHORTEST_PERIOD)),
+            Period::Wall(seconds) => Review::AfterSeconds(seconds),
+            Period::Simulated(period) => Review::AtTime(self.time + period),
+        }
+    }
+
+    /// The result of `plan` if it should be applied. It is not called if no plan could pay.
+    pub fn decide(
+        &mut self,
+        observed: &Observation,
+        loads: Loads,
+        plan: impl FnOnce(&Loads) -> Plan,
+    ) -> Option<Plan> {
+        let (worker, peak): (usize, f64) = loads.bottleneck(&observed.plan);
+        self.take_note(observed, peak);
+        let busiest: WorkerLoad = observed.workers.get(worker).copied().unwrap_or_default();
+        let chance: f64 =
+            if busiest.events == 0 { 0.0 } else { STANDARD_ERRORS / (busiest.events as f64).sqrt() };
+        let tolerance: f64 = TOLERANCE + chance;
+        let ideal: f64 = loads.largest().max(1.0 / observed.cores as f64);
+        let forced: bool = self.cadence.unconditional || observed.plan.workers() > observed.cores;
+        let plan: Option<Plan> = (forced || 1.0 - ideal / peak > tolerance).then(|| plan(&loads));
+
+        let gain: f64 =
+            plan.as_ref().map_or(0.0, |plan: &Plan| self.gain(&loads, &observed.plan, plan, tolerance));
+        // Only the time in which the busiest worker worked can shrink.
+        let seconds: f64 = amount(busiest.busy_seconds).max(amount(busiest.cost));
+        self.forgone = if gain > 0.0 { self.forgone + gain * seconds } else { 0.0 };
+        let pays: bool = gain > 0.0 && self.forgone >= AFTERMATH * amount(observed.rebind_seconds);
+        self.earlier = loads;
+
+        let period: f64 = self.period.max(SHORTEST_PERIOD) * if pays { 0.5 } else { 2.0 };
+        self.period = period.min(LONGEST_PERIOD).max(THRIFT * amount(observed.review_seconds));
+        if forced || pays {
+            self.forgone = 0.0;
+            return plan;
+        }
+        self.declined += u64::from(plan.is_some());
+        None
+    }
+
+    /// The share of the time that `new` should save, or 0 if that may be chance.
+    fn gain(&self, loads: &Loads, old: &Plan, new: &Plan, tolerance: f64) -> f64 {
+        let under = |loads: &Loads| -> f64 { 1.0 - loads.bottleneck(new).1 / loads.bottleneck(old).1 };
+        let gain: f64 = under(loads);
+        let confirmed = || -> bool { self.earlier.len() == loads.len() && under(&self.earlier) > tolerance };
+        if gain > tolerance + PLAIN_GAIN || (gain > tolerance && confirmed()) { gain } else { 0.0 }
+    }
+
+    fn take_note(&mut self, observed: &Observation, peak: f64) {
+        let seconds: f64 = amount(observed.seconds);
+        self.time = amount(observed.to);
+        self.reviews += 1;
+        self.longest_review = self.longest_review.max(amount(observed.review_seconds));
+        self.busiest = (self.busiest.0 + peak * seconds, self.busiest.1 + seconds);
+    }
+
+    pub fn figures(&self) -> Vec<(&'static str, f64)> {
+        vec![
+            ("reviews", self.reviews as f64),
+            ("plans_declined", self.declined as f64),
+            ("longest_review_seconds", self.longest_review),
+            ("busiest_worker_share", self.busiest.0 / self.busiest.1.max(f64::MIN_POSITIVE)),
+        ]
+    }
+}
+
+fn amount(seconds: f64) -> f64 {
+    if is_amount(seconds) { seconds } else { 0.0 }
+}

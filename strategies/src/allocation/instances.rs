@@ -1,0 +1,91 @@
+//! Kernel instances, which keep their LPs while cores move between them.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use warpline_core::LpId;
+use warpline_core::strategy::Plan;
+
+use super::Binding;
+use super::loads::{Loads, rank};
+
+/// The LPs of each instance, in the order of their workers and then of their ids.
+pub(super) struct Instances(pub Vec<Vec<LpId>>);
+
+impl Instances {
+    /// If there are fewer `cores` than instances, the last core takes all that are left over.
+    pub fn of(plan: &Plan, cores: usize) -> Instances {
+        let mut by_worker: Vec<Vec<LpId>> = vec![Vec::new(); plan.workers()];
+        (0..plan.lps()).for_each(|lp: LpId| by_worker[plan.worker_of(lp)].push(lp));
+        let count: usize = plan.workers_per_instance().len().min(cores).max(1);
+        let mut members: Vec<Vec<LpId>> = vec![Vec::new(); count];
+        for (worker, lps) in by_worker.iter_mut().enumerate() {
+            members[plan.instance_of(worker).min(count - 1)].append(lps);
+        }
+        Instances(members)
+    }
+
+    /// Each instance's share of the load.
+    pub fn shares(&self, loads: &Loads) -> Vec<f64> {
+        self.0.iter().map(|lps: &Vec<LpId>| loads.sum(lps)).collect()
+    }
+
+    /// The plan in which instance `i` has `cores[i]` workers.
+    pub fn plan(&self, cores: &[usize], loads: &Loads, binding: Binding) -> Plan {
+        let mut worker_of: Vec<u32> = vec![0; loads.len()];
+        let mut instance_of: Vec<usize> = Vec::new();
+        for (instance, (lps, &workers)) in self.0.iter().zip(cores).enumerate() {
+            let first: usize = instance_of.len();
+            binding.bind(lps, loads, workers, |lp: LpId, worker: usize| {
+                worker_of[lp as usize] = (first + worker) as u32;
+            });
+            instance_of.resize(first + workers, instance);
+        }
+        Plan::new(worker_of, instance_of.len()).with_instances(|worker: usize| instance_of[worker])
+    }
+}
+
+/// Gives each instance the whole part of its share of the `cores`, but at least one and at most its
+/// cap. The cores that remain go round the instances below their caps, by falling `priority`, which
+/// is given an instance and its cores so far.
+pub(super) fn apportion(
+    shares: &[f64],
+    caps: &[usize],
+    cores: usize,
+    priority: impl Fn(usize, usize) -> f64,
+) -> Vec<usize> {
+    // Shares are sums, and one that is a rounding error short of a whole core has earned it.
+    let whole =
+        |(share, &cap): (&f64, &usize)| -> usize { ((share * cores as f64 + 1e-9) as usize).min(cap).max(1) };
+    let mut given: Vec<usize> = shares.iter().zip(caps).map(whole).collect();
+    let total: usize = given.iter().sum();
+    if total > cores {
+        take_back(shares, &mut given, total - cores);
+        return given;
+    }
+    let mut order: Vec<usize> = (0..given.len()).collect();
+    order.sort_by_key(|&instance: &usize| Reverse(rank(priority(instance, given[instance]))));
+    let mut spare: usize = cores - total;
+    while spare > 0 && !order.is_empty() {
+        order.retain(|&instance: &usize| given[instance] < caps[instance]);
+        order.truncate(spare);
+        order.iter().for_each(|&instance: &usize| given[instance] += 1);
+        spare -= order.len();
+    }
+    given
+}
+
+/// The floor of one core can promise more cores than exist. Each core in `excess` comes from the
+/// instance whose other cores are then the least loaded.
+fn take_back(shares: &[f64], given: &mut [usize], excess: usize) {
+    let offer = |instance: usize, cores: usize| -> Option<Reverse<(u64, usize)>> {
+        (cores > 1).then(|| Reverse((rank(shares[instance] / (cores - 1) as f64), instance)))
+    };
+    let mut offers: BinaryHeap<Reverse<(u64, usize)>> =
+        (0..given.len()).filter_map(|instance: usize| offer(instance, given[instance])).collect();
+    for _ in 0..excess {
+        let Some(Reverse((_, instance))) = offers.pop() else { return };
+        given[instance] -= 1;
+        offers.extend(offer(instance, given[instance]));
+    }
+}

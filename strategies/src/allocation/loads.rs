@@ -1,0 +1,87 @@
+//! The work of each LP, in a form that is safe to compute with whatever was observed.
+
+use warpline_core::LpId;
+use warpline_core::strategy::{Observation, Plan};
+
+/// An LP that did nothing counts as this share of the mean, so that such LPs are spread out too.
+const FLOOR: f64 = 0.01;
+
+/// Each LP's share of the work. The shares are positive and add up to 1.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Loads(Vec<f64>);
+
+impl Loads {
+    /// A weight that is missing, negative or not finite is taken to be the mean of the others.
+    pub fn new(lps: u32, weights: &[f64]) -> Loads {
+        let known = || weights.iter().take(lps as usize).copied().filter(|&weight: &f64| is_amount(weight));
+        // Dividing by the largest keeps sums finite.
+        let largest: f64 = known().fold(0.0, f64::max);
+        if largest == 0.0 {
+            return Loads(vec![1.0 / f64::from(lps); lps as usize]);
+        }
+        let mean: f64 = known().map(|weight: f64| weight / largest).sum::<f64>() / known().count() as f64;
+        let scaled = |lp: usize| -> f64 {
+            let weight: Option<&f64> = weights.get(lp).filter(|&&weight: &&f64| is_amount(weight));
+            weight.map_or(mean, |weight: &f64| weight / largest).max(FLOOR * mean)
+        };
+        let mut shares: Vec<f64> = (0..lps as usize).map(scaled).collect();
+        let total: f64 = shares.iter().sum();
+        shares.iter_mut().for_each(|share: &mut f64| *share /= total);
+        Loads(shares)
+    }
+
+    /// By the time that committed events took, or by their number if none was timed.
+    pub fn committed(observed: &Observation) -> Loads {
+        if observed.costs.iter().any(|&cost: &f64| cost > 0.0 && cost.is_finite()) {
+            return Loads::new(observed.plan.lps(), &observed.costs);
+        }
+        let events: Vec<f64> = observed.events.iter().map(|&events: &u64| events as f64).collect();
+        Loads::new(observed.plan.lps(), &events)
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn of(&self, lp: LpId) -> f64 {
+        self.0[lp as usize]
+    }
+
+    pub fn sum(&self, lps: &[LpId]) -> f64 {
+        lps.iter().map(|&lp: &LpId| self.of(lp)).sum()
+    }
+
+    pub fn largest(&self) -> f64 {
+        self.0.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// `lps` with their loads, the heaviest first. Ties keep their order.
+    pub fn heaviest_first(&self, lps: impl Iterator<Item = LpId>) -> Vec<(LpId, f64)> {
+        let mut sorted: Vec<(LpId, f64)> = lps.map(|lp: LpId| (lp, self.of(lp))).collect();
+        sorted.sort_by_key(|&(_, load): &(LpId, f64)| std::cmp::Reverse(rank(load)));
+        sorted
+    }
+
+    /// The load of each worker under `plan`.
+    pub fn per_worker(&self, plan: &Plan) -> Vec<f64> {
+        let mut sums: Vec<f64> = vec![0.0; plan.workers()];
+        (0..).zip(&self.0).for_each(|(lp, load): (LpId, &f64)| sums[plan.worker_of(lp)] += load);
+        sums
+    }
+
+    /// The worker that has most to do under `plan`, and its load, which sets the pace of the run.
+    pub fn bottleneck(&self, plan: &Plan) -> (usize, f64) {
+        let sums = self.per_worker(plan).into_iter().enumerate();
+        sums.max_by_key(|&(_, load): &(usize, f64)| rank(load)).unwrap_or_default()
+    }
+}
+
+/// Whether `value` can be a time or a cost.
+pub(super) fn is_amount(value: f64) -> bool {
+    value >= 0.0 && value.is_finite()
+}
+
+/// An integer that sorts like `amount`. What is not an amount sorts like 0.
+pub(super) fn rank(amount: f64) -> u64 {
+    if amount > 0.0 { amount.to_bits() } else { 0 }
+}

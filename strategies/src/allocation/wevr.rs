@@ -1,0 +1,78 @@
+//! Load sharing by weighted event rate.
+
+use warpline_core::strategy::{Allocation, Needs, Observation, Plan, Review};
+
+use super::cadence::Judge;
+use super::instances::{Instances, apportion};
+use super::loads::{Loads, is_amount};
+use super::{Binding, Cadence};
+
+/// Moves cores to the kernel instances whose committed events take the most time, and then binds
+/// the LPs of each instance to its workers. With one instance, only the binding is left.
+///
+/// This is the weighted event rate (wevr) rule of Vitali, Pellegrini and Quaglia. No LP changes
+/// its instance, and a plan for n LPs takes O(n log n).
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Wevr {
+    judge: Judge,
+    binding: Binding,
+}
+
+impl Wevr {
+    /// Sets when it reviews the run.
+    pub fn cadence(mut self, cadence: Cadence) -> Wevr {
+        self.judge.cadence = cadence;
+        self
+    }
+
+    /// Sets how it binds LPs to the workers of an instance.
+    pub fn binding(self, binding: Binding) -> Wevr {
+        Wevr { binding, ..self }
+    }
+}
+
+impl Allocation for Wevr {
+    fn needs(&self) -> Needs {
+        let mut needs: Needs = Needs::default();
+        needs.costs = true;
+        needs
+    }
+
+    fn review(&self) -> Review {
+        self.judge.review()
+    }
+
+    fn replan(&mut self, observed: &Observation) -> Option<Plan> {
+        self.judge.decide(observed, Loads::committed(observed), |loads: &Loads| {
+            let instances: Instances = Instances::of(&observed.plan, observed.cores);
+            // An event rate times the mean cost of those events is their total cost over a period
+            // that is the same for all instances, so these shares are the paper's α.
+            let shares: Vec<f64> = instances.shares(loads);
+            let sizes: Vec<usize> = instances.0.iter().map(Vec::len).collect();
+            let wcta: Vec<f64> = wall_time_to_advance(observed);
+            let priority = |instance: usize, given: usize| -> f64 {
+                (shares[instance] * observed.cores as f64 - given as f64).max(0.0) * wcta[instance]
+            };
+            instances.plan(&apportion(&shares, &sizes, observed.cores, priority), loads, self.binding)
+        })
+    }
+
+    fn figures(&self) -> Vec<(&'static str, f64)> {
+        self.judge.figures()
+    }
+}
+
+/// The paper's wcta of each instance, but for a common factor: between two cuts all advance by the
+/// same simulated time, and each needs as long for it as its busiest worker works.
+fn wall_time_to_advance(observed: &Observation) -> Vec<f64> {
+    // Not zero, so that the remainders alone decide where nothing was timed.
+    let mut seconds: Vec<f64> = vec![1e-12; observed.plan.workers_per_instance().len().max(1)];
+    for (worker, load) in (0..observed.plan.workers()).zip(&observed.workers) {
+        let longest: &mut f64 = &mut seconds[observed.plan.instance_of(worker)];
+        if is_amount(load.busy_seconds) {
+            *longest = longest.max(load.busy_seconds);
+        }
+    }
+    seconds
+}

@@ -1,0 +1,124 @@
+//! Load sharing by the work that is waiting.
+
+use warpline_core::LpId;
+use warpline_core::strategy::{Allocation, Needs, Observation, Outlook, Plan, Review};
+
+use super::binding::OVERFLOW;
+use super::cadence::Judge;
+use super::instances::{Instances, apportion};
+use super::loads::{Loads, is_amount};
+use super::{Binding, Cadence};
+
+/// The weight of the last period in the mean cost of an LP's events.
+const SMOOTHING: f64 = 0.5;
+
+/// Moves cores to the kernel instances whose pending events will take the most time, and then binds
+/// the LPs of each instance to its workers by what they cost in the last period.
+///
+/// An LP's workload factor is the wall time that it needs for one unit of simulated time, judged by
+/// its events in the near future. An instance gets no more cores than its heaviest LP lets it use,
+/// so some workers may sleep. No LP changes its instance, and a plan for n LPs takes O(n log n).
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct WorkloadFactor {
+    judge: Judge,
+    binding: Binding,
+    /// The exponential mean of the seconds per event of each LP, or 0 before its first event.
+    event_costs: Vec<f64>,
+}
+
+impl WorkloadFactor {
+    /// Sets when it reviews the run.
+    pub fn cadence(mut self, cadence: Cadence) -> WorkloadFactor {
+        self.judge.cadence = cadence;
+        self
+    }
+
+    /// Sets how it binds LPs to the workers of an instance.
+    pub fn binding(self, binding: Binding) -> WorkloadFactor {
+        WorkloadFactor { binding, ..self }
+    }
+
+    fn learn_costs(&mut self, observed: &Observation) {
+        self.event_costs.resize(observed.plan.lps() as usize, 0.0);
+        for (mean, (cost, &events)) in
+            self.event_costs.iter_mut().zip(observed.costs.iter().zip(&observed.events))
+        {
+            let each: f64 = cost / events as f64;
+            if is_amount(each) && each > 0.0 {
+                *mean += (each - *mean) * if *mean == 0.0 { 1.0 } else { SMOOTHING };
+            }
+        }
+    }
+
+    /// The workload factors, or `None` if no event is in sight.
+    fn factors(&self, observed: &Observation) -> Option<Loads> {
+        let known = || self.event_costs.iter().filter(|&&cost: &&f64| cost > 0.0);
+        let usual: f64 =
+            if known().count() == 0 { 1.0 } else { known().sum::<f64>() / known().count() as f64 };
+        let window: f64 = Some(observed.to - observed.from).filter(|&span: &f64| span > 0.0).unwrap_or(1.0);
+        let factor = |(outlook, &cost): (&Outlook, &f64)| -> f64 {
+            let events: f64 = outlook.events as f64;
+            // One event, or a few that tie, would span no time and so have an endless factor.
+            let span: f64 = (outlook.last - outlook.first).max(window / events);
+            events * if cost > 0.0 { cost } else { usual } / span
+        };
+        let factors: Vec<f64> = observed.outlook.iter().zip(&self.event_costs).map(factor).collect();
+        factors.iter().any(|&factor: &f64| factor > 0.0).then(|| Loads::new(observed.plan.lps(), &factors))
+    }
+}
+
+impl Allocation for WorkloadFactor {
+    fn needs(&self) -> Needs {
+        let mut needs: Needs = Needs::default();
+        (needs.costs, needs.outlook) = (true, true);
+        needs
+    }
+
+    fn review(&self) -> Review {
+        self.judge.review()
+    }
+
+    fn replan(&mut self, observed: &Observation) -> Option<Plan> {
+        self.learn_costs(observed);
+        let past: Loads = Loads::committed(observed);
+        let factors: Loads = self.factors(observed).unwrap_or_else(|| past.clone());
+        let instances: Instances = Instances::of(&observed.plan, observed.cores);
+        let shares: Vec<f64> = instances.shares(&factors);
+        self.judge.decide(observed, forecast(&instances, &shares, &past), |loads: &Loads| {
+            let wanted: Vec<usize> =
+                instances.0.iter().map(|lps: &Vec<LpId>| parallelism(lps, &factors)).collect();
+            let unmet = |instance: usize, given: usize| -> f64 { wanted[instance] as f64 - given as f64 };
+            instances.plan(&apportion(&shares, &wanted, observed.cores, unmet), loads, self.binding)
+        })
+    }
+
+    fn figures(&self) -> Vec<(&'static str, f64)> {
+        self.judge.figures()
+    }
+}
+
+/// The loads to expect: each instance has its share of the future, split as its LPs split the past.
+fn forecast(instances: &Instances, shares: &[f64], past: &Loads) -> Loads {
+    let mut weights: Vec<f64> = vec![0.0; past.len()];
+    for (lps, share) in instances.0.iter().zip(shares) {
+        let scale: f64 = share / past.sum(lps);
+        lps.iter().for_each(|&lp: &LpId| weights[lp as usize] = past.of(lp) * scale);
+    }
+    Loads::new(past.len() as u32, &weights)
+}
+
+/// How many workers `lps` can keep busy: the knapsacks that they fill, when the heaviest LP has one
+/// to itself and sets the size of the others.
+fn parallelism(lps: &[LpId], factors: &Loads) -> usize {
+    let sorted: Vec<(LpId, f64)> = factors.heaviest_first(lps.iter().copied());
+    let [(_, reference), rest @ ..] = sorted.as_slice() else { return 1 };
+    let (mut sacks, mut room): (usize, f64) = (1, 0.0);
+    for &(_, factor) in rest {
+        if factor > room {
+            (sacks, room) = (sacks + 1, OVERFLOW * reference);
+        }
+        room -= factor;
+    }
+    sacks
+}
