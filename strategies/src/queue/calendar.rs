@@ -64,14 +64,10 @@ impl<E> CalendarQueue<E> {
     #[inline(never)]
     fn prepare(&mut self) {
         let count: usize = self.count();
-        let Some(year) = &mut self.year else {
-            if count > 2 * SMALL {
-                self.rebuild(None);
-            }
-            return;
-        };
-        if year.pops >= year.review_at || count > 4 * year.sized_for {
-            self.review(count);
+        match &self.year {
+            None if count > 2 * SMALL => self.rebuild(None),
+            Some(year) if year.pops >= year.review_at || count > 4 * year.sized_for => self.review(count),
+            _ => {}
         }
         if let Some(year) = self.year.as_mut().filter(|_| self.late.is_empty()) {
             year.turn();
