@@ -156,6 +156,7 @@ impl<M: Model> Engine<M> {
     /// they run again from the start, this time knowing where to end.
     fn replay_to(&mut self, limit: Key, executor: &mut dyn Executor) -> Result<(), Error> {
         self.gather();
+        self.census.profile.events.fill(0);
         self.start(self.origin.clone());
         while !self.stopped {
             let before: (Key, bool) = (self.cut, self.unborn);
