@@ -94,7 +94,9 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     }
 
     fn change_phase(&mut self, total: &Report) {
-        let cut_wanted: bool = total.cut_wanted || total.bytes > self.settings.memory_limit;
+        // A cut undoes a rendezvous, which takes several rounds, so a leg must first get somewhere.
+        let cut_wanted: bool =
+            (total.cut_wanted || total.bytes > self.settings.memory_limit) && self.committed > self.began;
         if self.committed == total.limit || (cut_wanted && self.speculates()) {
             self.roll_back_all(self.committed);
             self.collect_fossils();

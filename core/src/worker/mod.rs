@@ -78,7 +78,8 @@ pub(crate) struct Parallel<M: Model, P: Parts<M>> {
     promises: Promises,
 
     phase: Phase,
-    /// Where this leg ends.
+    /// Where this leg began, and where it ends.
+    began: Key,
     limit: Key,
     /// The last GVT.
     committed: Key,

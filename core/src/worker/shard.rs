@@ -43,6 +43,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             cancelled: Cancelled::new(),
             antis: Vec::new(),
             crossing: Crossing::new(),
+            began: cut,
             limit: cut,
             committed: cut,
             frontier: f64::NEG_INFINITY,
@@ -65,7 +66,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
 
 impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
     fn begin(&mut self, limit: Key) {
-        (self.limit, self.crowded) = (limit, false);
+        (self.began, self.limit, self.crowded) = (self.committed, limit, false);
         if self.phase == Phase::Cut {
             self.phase = Phase::Running;
         }
