@@ -68,6 +68,7 @@ mod output;
 mod program;
 mod run;
 mod session;
+mod snapshots;
 mod summary;
 mod target;
 mod usage;

@@ -13,6 +13,7 @@ use crate::options::{Config, Setup, values};
 use crate::output::Table;
 use crate::program::Request;
 use crate::session::{Facts, Finished, Session};
+use crate::snapshots::{self, Origin, SnapshotOptions};
 use crate::watcher::Watcher;
 use crate::{console, json, numbers, summary, target};
 
@@ -36,6 +37,8 @@ pub(crate) struct RunOptions {
     /// Show no progress bar
     #[arg(long, help_heading = "Output")]
     pub no_progress: bool,
+    #[command(flatten)]
+    pub snapshots: SnapshotOptions,
 }
 
 /// All that is known about a run that has ended.
@@ -48,18 +51,29 @@ pub(crate) struct Account<'a> {
 }
 
 pub(crate) fn run(request: &Request, options: &RunOptions) -> Result<(), Failure> {
+    if let Some(path) = &options.snapshots.snapshot {
+        protect_inputs(request, "--snapshot", path)?;
+    }
+    options.snapshots.check(options.output.as_deref())?;
+    let origin: Origin<'_> =
+        Origin { options: &request.model_config, resume: options.snapshots.resume.as_deref() };
     let (facts, mut session): (Facts, Box<dyn Session>) =
-        request.scenario.start(&options.setup, options.profile)?;
+        request.scenario.start(&options.setup, options.profile, &origin)?;
     facts.warnings.iter().for_each(|warning: &String| console::tell("warning", warning));
     let mut table: Option<Rc<RefCell<Table>>> = None;
     if let Some(path) = &options.output {
         protect_inputs(request, "--output", path)?;
-        let opened: Table = Table::open(path, facts.columns, 0)?;
+        let opened: Table =
+            Table::open(path, facts.columns, snapshots::position(facts.note.as_deref(), path)?)?;
         session = session.write_to(Rc::clone(table.insert(Rc::new(RefCell::new(opened)))));
     }
 
     let watcher: Watcher = Watcher::start(session.handle(), facts.end, !options.no_progress)?;
-    let outcome: Result<Finished, Failure> = session.finish().map_err(Failure::from);
+    let outcome: Result<Finished, Failure> = options
+        .snapshots
+        .run(&mut *session, &facts.identity, options.output.as_deref().zip(table.as_deref()))
+        .and_then(|()| session.finish())
+        .map_err(Failure::from);
     drop(watcher);
     // A failed run still delivers all its earlier output, and a refused one leaves the file alone.
     if let Some(table) = table.filter(|_| !matches!(outcome, Err(Failure::Refused(_))))

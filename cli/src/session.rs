@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::fmt::Debug;
+use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -9,11 +10,12 @@ use clap::{ArgMatches, Args, FromArgMatches};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use warpline::{Application, Error, Handle, Kernel, LpId, Run, Simulation, Summary};
+use warpline::{Application, Error, Handle, Identity, Kernel, LpId, Run, Simulation, Summary};
 
 use crate::failure::Failure;
 use crate::options::{Composition, Setup};
 use crate::output::Table;
+use crate::snapshots::Origin;
 
 /// An [`Application`] that the command line can run. It needs no `impl`, only derives: `clap::Args`
 /// and `Serialize` on the options, and `Debug`, `Serialize` and `Deserialize` on states, events
@@ -44,7 +46,12 @@ pub(crate) trait Scenario {
     fn options(&self) -> Value;
 
     /// Builds the model and sets up a run of it.
-    fn start(&self, setup: &Setup, profile: bool) -> Result<(Facts, Box<dyn Session>), Failure>;
+    fn start(
+        &self,
+        setup: &Setup,
+        profile: bool,
+        origin: &Origin<'_>,
+    ) -> Result<(Facts, Box<dyn Session>), Failure>;
 }
 
 /// What a built model says about itself.
@@ -55,6 +62,9 @@ pub(crate) struct Facts {
     /// The end time in force.
     pub end: f64,
     pub warnings: Vec<String>,
+    pub identity: Identity,
+    /// The note of the snapshot that the run resumes from.
+    pub note: Option<Vec<u8>>,
 }
 
 /// A run that has been set up.
@@ -63,6 +73,11 @@ pub(crate) trait Session {
 
     /// Sends the records to `table`.
     fn write_to(self: Box<Self>, table: Rc<RefCell<Table>>) -> Box<dyn Session>;
+
+    /// Runs for about `seconds` of wall time, and returns whether the run has ended.
+    fn run_for(&mut self, seconds: f64) -> Result<bool, Error>;
+
+    fn save(&mut self, path: &Path, identity: &Identity, note: &[u8]) -> Result<(), Error>;
 
     /// Runs to the end.
     fn finish(self: Box<Self>) -> Result<Finished, Error>;
@@ -89,6 +104,8 @@ impl<A: Runnable> Chosen<A> {
             lps: model.lps(),
             end: setup.experiment.end.unwrap_or_else(|| model.default_end()),
             warnings: model.warnings().to_vec(),
+            identity: Identity::new(A::NAME),
+            note: None,
         };
         Ok((model, facts))
     }
@@ -103,15 +120,20 @@ impl<A: Runnable> Scenario for Chosen<A> {
         serde_json::to_value(&self.0).unwrap_or_default()
     }
 
-    fn start(&self, setup: &Setup, profile: bool) -> Result<(Facts, Box<dyn Session>), Failure> {
-        let (model, facts): (A, Facts) = self.build(setup)?;
+    fn start(
+        &self,
+        setup: &Setup,
+        profile: bool,
+        origin: &Origin<'_>,
+    ) -> Result<(Facts, Box<dyn Session>), Failure> {
+        let (model, mut facts): (A, Facts) = self.build(setup)?;
         let kernel: Kernel = setup.kernel(facts.end)?.profile(profile);
         // Each model compiles the worker twice: for the default composition, and for all others.
         let composition: Composition = setup.kernel.composition;
         let simulation: Simulation<'static, A> = if composition.is_default() {
-            kernel.simulation(model)?
+            origin.start(&kernel, model, &mut facts)?
         } else {
-            composition.apply(kernel).simulation(model)?
+            origin.start(&composition.apply(kernel), model, &mut facts)?
         };
         Ok((facts, Box::new(simulation)))
     }
@@ -127,6 +149,14 @@ impl<A: Runnable> Session for Simulation<'static, A> {
         Box::new(self.on_record(move |time: f64, lp: LpId, record: A::Record| {
             table.borrow_mut().row(time, lp, &model.row(&record))
         }))
+    }
+
+    fn run_for(&mut self, seconds: f64) -> Result<bool, Error> {
+        Ok(Simulation::run_for(self, seconds)?.ended().is_some())
+    }
+
+    fn save(&mut self, path: &Path, identity: &Identity, note: &[u8]) -> Result<(), Error> {
+        Simulation::save(self, path, identity, note)
     }
 
     fn finish(self: Box<Self>) -> Result<Finished, Error> {

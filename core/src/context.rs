@@ -7,7 +7,7 @@ use crate::event::Label;
 use crate::{Cause, Envelope, Key, LpId, Model, Stream};
 
 /// What the kernel keeps for an LP beside its state, and rolls back with it.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Ledger {
     pub stream: Stream,
     pub sends: u64,

@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::num::NonZeroU32;
 
+use serde::{Deserialize, Serialize};
+
 /// The number of a logical process (LP), from 0 up to [`Model::lps`](crate::Model::lps).
 pub type LpId = u32;
 
@@ -16,7 +18,7 @@ const STEP_MASK: u64 = (1 << STEP_BITS) - 1;
 ///
 /// Keys sort by time, zero-delay depth, priority, sender, and the sender's count of sends. None
 /// of these depends on threads or placement, and a child always sorts after its parent.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Key {
     /// The bits of a float that is not negative sort as the float does.
     time: u64,

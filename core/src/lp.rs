@@ -6,11 +6,12 @@ use crate::context::{Ledger, Outbox, Reach};
 use crate::{Cause, Context, Envelope, Key, LpId, Model, Stream, contain};
 
 /// A logical process: its state, its random stream and its count of sends.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Lp<S> {
     pub(crate) state: S,
     pub(crate) ledger: Ledger,
     /// The index of its newest entry in the worker's log.
+    #[serde(skip)]
     pub(crate) newest: u64,
 }
 

@@ -4,6 +4,7 @@ use std::convert::Infallible;
 
 use rand_core::{SeedableRng, TryRng};
 use rand_xoshiro::{SplitMix64, Xoroshiro128PlusPlus};
+use serde::{Deserialize, Serialize};
 
 use crate::LpId;
 
@@ -11,7 +12,7 @@ use crate::LpId;
 ///
 /// The generator is xoroshiro128++. It and its seeding are pinned: a seed gives the same numbers
 /// in every release.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Stream(Xoroshiro128PlusPlus);
 
 impl Stream {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use serde::de::DeserializeOwned;
 use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Plan, Scheduler};
 use warpline_core::{Blueprint, Error, Executor, Model, Pace, Protocol, Settings};
 
@@ -11,7 +12,8 @@ use crate::cores::SimulatedCores;
 use crate::delivery::Mpsc;
 use crate::queue::Calendar;
 use crate::scheduler::Ltf;
-use crate::{Run, Simulation, machine};
+use crate::simulation::Load;
+use crate::{LpId, Run, Simulation, Snapshot, machine};
 
 type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
 
@@ -245,6 +247,29 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         C: Checkpointing<M>,
     {
         Simulation::new(Arc::new(model), self.options.clone(), self.blueprint(), None)
+    }
+
+    /// Like [`simulation`](Self::simulation), but goes on from `snapshot`. The seed must be the one
+    /// that it was saved with; the end may be later, and all else may differ.
+    pub fn resume<'a, M>(&self, model: M, snapshot: Snapshot) -> Result<Simulation<'a, M>, Error>
+    where
+        M: Model<State: DeserializeOwned, Event: DeserializeOwned>,
+        C: Checkpointing<M>,
+    {
+        Simulation::start(
+            Arc::new(model),
+            self.options.clone(),
+            self.blueprint(),
+            Some(self.loader(snapshot)),
+        )
+    }
+
+    fn loader<M: Model<State: DeserializeOwned, Event: DeserializeOwned>>(
+        &self,
+        snapshot: Snapshot,
+    ) -> Load<'static, M> {
+        let (seed, end): (u64, f64) = (self.options.settings.seed, self.options.end);
+        Box::new(move |model: &M, holds: &dyn Fn(LpId) -> bool| snapshot.load((model, seed, end), holds))
     }
 
     pub(crate) fn blueprint<M: Model>(&self) -> Blueprint<M>

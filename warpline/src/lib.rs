@@ -10,6 +10,7 @@ mod machine;
 mod review;
 mod run;
 mod simulation;
+mod snapshot;
 mod threads;
 mod timeline;
 pub mod topology;
@@ -19,6 +20,7 @@ pub use handle::Handle;
 pub use kernel::Kernel;
 pub use run::{Ended, Run, Summary};
 pub use simulation::{Cut, Simulation};
+pub use snapshot::{Identity, Snapshot};
 pub use timeline::Sample;
 pub use warpline_core::{
     Cause, Context, Envelope, Error, Key, Latencies, LpId, Model, Outcome, Profile, Protocol, Stream,

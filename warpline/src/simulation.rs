@@ -1,9 +1,11 @@
 //! A run in progress: cut, act, go on.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
+use serde::Serialize;
 use warpline_core::strategy::{Allocation, Plan};
 use warpline_core::{
     Blueprint, Engine, Error, Executor, Image, Item, Lp, LpId, Model, Observer, Output, Protocol, Pulse,
@@ -15,10 +17,13 @@ use crate::kernel::Options;
 use crate::review::Reviewer;
 use crate::threads::Threads;
 use crate::timeline::Timeline;
-use crate::{Ended, Handle, Outcome, Run, Summary};
+use crate::{Ended, Handle, Identity, Outcome, Run, Summary, snapshot};
 
 type Sink<'a, M> = Box<dyn FnMut(Output<M>) -> Outcome + 'a>;
 type Test<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
+
+/// Gives the image to start from, with the LPs that its argument is true of.
+pub(crate) type Load<'a, M> = Box<dyn FnOnce(&M, &dyn Fn(LpId) -> bool) -> Result<Image<M>, Error> + 'a>;
 
 struct Predicate<'a, M: Model> {
     period: f64,
@@ -53,9 +58,19 @@ pub struct Simulation<'a, M: Model> {
 impl<'a, M: Model> Simulation<'a, M> {
     pub(crate) fn new(
         model: Arc<M>,
-        mut options: Options,
+        options: Options,
         blueprint: Blueprint<M>,
         image: Option<Image<M>>,
+    ) -> Result<Self, Error> {
+        let load = |image: Image<M>| -> Load<'_, M> { Box::new(|_, _| Ok(image)) };
+        Simulation::start(model, options, blueprint, image.map(load))
+    }
+
+    pub(crate) fn start(
+        model: Arc<M>,
+        mut options: Options,
+        blueprint: Blueprint<M>,
+        load: Option<Load<'_, M>>,
     ) -> Result<Self, Error> {
         options.settings.check(&*model)?;
         let threads: usize = options.workers(model.lps())?;
@@ -67,6 +82,7 @@ impl<'a, M: Model> Simulation<'a, M> {
             plan = reviewer.allow_stealing(plan);
             options.settings.team = reviewer.team;
         }
+        let image: Option<Image<M>> = load.map(|load: Load<'_, M>| load(&model, &|_| true)).transpose()?;
         let steals: Arc<AtomicU64> = Arc::default();
         let executor: Box<dyn Executor> = match &options.executor {
             Some(create) => create(),
@@ -156,6 +172,21 @@ impl<'a, M: Model> Simulation<'a, M> {
         self.run_until(0.0)?;
         self.run(self.options.end, self.executor.seconds() + seconds)?;
         Ok(self.cut())
+    }
+
+    /// Saves the run as it stands, for [`Kernel::resume`](crate::Kernel::resume). All output so far
+    /// has been delivered; `note` can say where it went, and comes back as
+    /// [`Snapshot::note`](crate::Snapshot::note).
+    ///
+    /// Whatever happens, `path` holds either the whole new snapshot or what it held before. If the
+    /// file cannot be written, the error is an [`Error::System`] and the run can go on.
+    pub fn save(&mut self, path: impl AsRef<Path>, identity: &Identity, note: &[u8]) -> Result<(), Error>
+    where
+        M: Model<State: Serialize, Event: Serialize>,
+    {
+        // It builds the LPs if that is still to do, and repeats the error of a run that has failed.
+        self.engine.advance(0.0, &mut *self.executor, &mut self.watch)?;
+        snapshot::save(&self.engine, self.options.settings.seed, path.as_ref(), identity, note)
     }
 
     /// Runs to the end.

@@ -39,10 +39,13 @@ impl<M: Model> Image<M> {
             event.lp() >= model.lps()
                 || key.sender() >= model.lps()
                 || key.step() > 0
+                || key.depth() > Key::MAX_DEPTH
                 || !(self.cut..Key::NEVER).contains(&key)
         };
         if self.lps.len() != model.lps() as usize {
             Some(format!("it has {} LPs, but the model has {}", self.lps.len(), model.lps()))
+        } else if self.lps.iter().any(|lp: &Lp<M::State>| lp.sends() >= 1 << 47) {
+            Some("an LP in it has sent more events than a key can count".to_owned())
         } else if !(Key::START..=Key::NEVER).contains(&self.cut) || self.cut.step() > 0 {
             Some(format!("its cut {:?} is not a place in any run", self.cut))
         } else {
