@@ -1,6 +1,10 @@
 //! The models bundled with Warpline. Each uses only the public API, and doubles as an example.
 
+pub mod city;
+mod partition;
 pub mod pcs;
 pub mod phold;
 pub mod robots;
+pub mod text;
+pub mod traffic;
 pub mod wireless;

@@ -33,6 +33,7 @@ impl Graph {
     }
 
     /// The neighbours of `lp`, in ascending order.
+    #[inline]
     pub fn adjacent(&self, lp: LpId) -> &[LpId] {
         check(lp, self.lps());
         &self.targets[self.starts[lp as usize]..self.starts[lp as usize + 1]]
@@ -40,6 +41,7 @@ impl Graph {
 }
 
 impl Topology for Graph {
+    #[inline]
     fn lps(&self) -> u32 {
         (self.starts.len() - 1) as u32
     }

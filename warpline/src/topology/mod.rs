@@ -70,6 +70,7 @@ pub trait Topology {
     }
 }
 
+#[inline]
 #[track_caller]
 fn check(lp: LpId, lps: u32) {
     assert!(lp < lps, "LP {lp} is outside a topology of {lps} LPs");

@@ -1,0 +1,197 @@
+//! All that a run only reads: links, zones and routes, numbered without gaps.
+
+use std::hash::Hasher;
+
+use fnv::FnvHasher;
+use warpline::Stream;
+use warpline::prelude::*;
+use warpline::rand_distr::Binomial;
+use warpline::rand_distr::weighted::WeightedIndex;
+
+use super::routes::{Link, Routes};
+use super::tntp::{Demand, Flow, Street, Streets};
+use crate::partition::Load;
+
+const MINUTES_PER_HOUR: f64 = 60.0;
+/// The trips that are traced to estimate the load, for each LP and at most.
+const SAMPLES_PER_LP: usize = 4;
+const MAX_SAMPLES: usize = 100_000;
+
+/// A zone where trips start.
+#[derive(Clone, Debug)]
+pub(super) struct Origin {
+    pub node: u32,
+    /// Its share of the vehicles of the run.
+    pub vehicles: u32,
+    trips: f64,
+    /// The trips to each destination and all before it.
+    cumulative: Vec<f64>,
+    destinations: Vec<u32>,
+}
+
+impl Origin {
+    /// The index of a destination, drawn in proportion to the table.
+    #[inline]
+    pub fn draw(&self, rng: &mut Stream) -> u32 {
+        let drawn: f64 = rng.random::<f64>() * self.trips;
+        let place: usize = self.cumulative.partition_point(|sum: &f64| *sum <= drawn);
+        self.destinations[place.min(self.destinations.len() - 1)]
+    }
+}
+
+/// The open links are the first LPs, in the order of their first nodes. The origins follow.
+#[derive(Clone, Debug)]
+pub(super) struct Map {
+    /// The number that the files give each node.
+    pub numbers: Vec<u64>,
+    pub links: Vec<Link>,
+    pub origins: Vec<Origin>,
+    /// The node of each destination.
+    pub destinations: Vec<u32>,
+    pub routes: Routes,
+    pub warnings: Vec<String>,
+    first_thru: u32,
+}
+
+impl Map {
+    pub fn new(streets: &Streets, demand: &Demand, capacity_scale: f64) -> Result<Map, String> {
+        let mut warnings: Vec<String> = [&streets.warnings[..], &demand.warnings].concat();
+        let mut numbers: Vec<u64> = streets.nodes();
+        let by_origin = || demand.flows.chunk_by(|a: &Flow, b: &Flow| a.origin == b.origin);
+        let ends: Vec<u64> = sorted_set(demand.flows.iter().map(|flow: &Flow| flow.destination));
+        let zones = by_origin().map(|flows: &[Flow]| flows[0].origin).chain(ends.iter().copied());
+        let strays: Vec<u64> = sorted_set(zones.filter(|zone: &u64| numbers.binary_search(zone).is_err()));
+        if let Some(first) = strays.first() {
+            warnings.push(format!(
+                "no link touches zone {first}, or {} other zones, so their trips are unroutable; check that \
+                 the two files belong together",
+                strays.len() - 1
+            ));
+            numbers = sorted_set(numbers.into_iter().chain(strays));
+        }
+        if numbers.len() > Streets::MAX_LINKS {
+            return Err(format!(
+                "there are over {} nodes and zones; use a smaller network",
+                Streets::MAX_LINKS
+            ));
+        }
+        let index = |among: &[u64], number: u64| -> u32 {
+            among.partition_point(|other: &u64| *other < number) as u32
+        };
+
+        let mut links: Vec<Link> = Vec::with_capacity(streets.links.len());
+        for &Street { from, to, capacity, minutes } in &streets.links {
+            let headway: f64 =
+                if capacity_scale.is_finite() { MINUTES_PER_HOUR / (capacity * capacity_scale) } else { 0.0 };
+            if minutes.is_finite() && headway.is_finite() {
+                links.push(Link { from: index(&numbers, from), to: index(&numbers, to), minutes, headway });
+            }
+        }
+        links.sort_by_key(|link: &Link| link.from);
+        let mut shut =
+            streets.links.iter().filter(|link: &&Street| link.capacity == 0.0 && link.minutes.is_finite());
+        if let Some(Street { from, to, .. }) = shut.next().filter(|_: &&Street| capacity_scale.is_finite()) {
+            let others: usize = shut.count();
+            warnings.push(format!(
+                "the link from {from} to {to}, and {others} others, have no capacity and are closed"
+            ));
+        }
+
+        let origin = |flows: &[Flow]| -> Origin {
+            let mut trips: f64 = 0.0;
+            let add = |flow: &Flow| -> f64 {
+                trips += flow.trips;
+                trips
+            };
+            let cumulative: Vec<f64> = flows.iter().map(add).collect();
+            let destinations: Vec<u32> =
+                flows.iter().map(|flow: &Flow| index(&ends, flow.destination)).collect();
+            Origin { node: index(&numbers, flows[0].origin), vehicles: 0, trips, cumulative, destinations }
+        };
+        let origins: Vec<Origin> = by_origin().map(origin).collect();
+        let destinations: Vec<u32> = ends.iter().map(|zone: &u64| index(&numbers, *zone)).collect();
+        let first_thru: u32 =
+            numbers.partition_point(|number: &u64| (*number as f64) < streets.first_thru_node) as u32;
+        let routes: Routes = Routes::find(numbers.len(), &links, first_thru, &destinations)?;
+        Ok(Map { numbers, links, origins, destinations, routes, warnings, first_thru })
+    }
+
+    /// Gives each of `vehicles` an origin: a multinomial draw, as a chain of binomial ones.
+    pub fn deal(&mut self, vehicles: u32, rng: &mut Stream) {
+        let mut sum: f64 = 0.0;
+        // Each origin's share of itself and those before it, which for the first is exactly 1.
+        let share = |origin: &Origin| -> f64 {
+            sum += origin.trips;
+            origin.trips / sum
+        };
+        let shares: Vec<f64> = self.origins.iter().map(share).collect();
+        let mut left: u32 = vehicles;
+        for (origin, share) in self.origins.iter_mut().zip(shares).rev() {
+            origin.vehicles =
+                rng.sample(Binomial::new(left.into(), share).expect("a share is a probability")) as u32;
+            left -= origin.vehicles;
+        }
+    }
+
+    pub fn lps(&self) -> u32 {
+        (self.links.len() + self.origins.len()) as u32
+    }
+
+    /// Where the events of a run are likely to be, from a sample of trips.
+    pub fn load(&self) -> Load {
+        // An LP that no sample reaches still counts for a little, and stays near its neighbours.
+        let mut events: Vec<f64> = vec![0.1; self.lps() as usize];
+        let heads = self
+            .links
+            .iter()
+            .map(|link: &Link| link.to)
+            .chain(self.origins.iter().map(|origin: &Origin| origin.node));
+        let onward = |(lp, node): (LpId, u32)| Some(((lp, self.routes.out_of(node).next()?), 0.0));
+        let mut messages: std::collections::BTreeMap<(LpId, LpId), f64> =
+            (0..).zip(heads).filter_map(onward).collect();
+        if let Ok(origins) = WeightedIndex::new(self.origins.iter().map(|origin: &Origin| origin.trips)) {
+            let mut rng: Stream = Stream::new(0, 0);
+            for _ in 0..(SAMPLES_PER_LP * events.len()).min(MAX_SAMPLES) {
+                let index: usize = rng.sample(&origins);
+                let destination: u32 = self.origins[index].draw(&mut rng);
+                let (mut lp, mut node): (LpId, u32) =
+                    ((self.links.len() + index) as LpId, self.origins[index].node);
+                events[lp as usize] += 1.0;
+                while let Some(next) = self.routes.next(node, destination) {
+                    events[next as usize] += 1.0;
+                    *messages.entry((lp, next)).or_default() += 1.0;
+                    (lp, node) = (next, self.links[next as usize].to);
+                }
+            }
+        }
+        Load::new(
+            events,
+            messages.into_iter().map(|((from, to), flow): ((LpId, LpId), f64)| (from, to, flow)),
+        )
+    }
+
+    /// A hash of the links and the trips, whatever the form of their files.
+    pub fn fingerprint(&self) -> u64 {
+        let mut hash: FnvHasher = FnvHasher::default();
+        let mut add = |words: &[u64]| words.iter().for_each(|word: &u64| hash.write(&word.to_le_bytes()));
+        add(&[self.first_thru.into(), self.numbers.len() as u64, self.links.len() as u64]);
+        add(&self.numbers);
+        for link in &self.links {
+            add(&[link.from.into(), link.to.into(), link.minutes.to_bits(), link.headway.to_bits()]);
+        }
+        for origin in &self.origins {
+            add(&[origin.node.into(), origin.destinations.len() as u64]);
+            for (destination, sum) in origin.destinations.iter().zip(&origin.cumulative) {
+                add(&[self.destinations[*destination as usize].into(), sum.to_bits()]);
+            }
+        }
+        hash.finish()
+    }
+}
+
+fn sorted_set(numbers: impl Iterator<Item = u64>) -> Vec<u64> {
+    let mut numbers: Vec<u64> = numbers.collect();
+    numbers.sort_unstable();
+    numbers.dedup();
+    numbers
+}

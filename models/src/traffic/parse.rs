@@ -1,0 +1,189 @@
+//! The reader of highway network files.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::ops::RangeInclusive;
+
+use warpline::LpId;
+use warpline::topology::Graph;
+
+use super::network::{Network, Site};
+use crate::text::{self, Encoding, InputError, Quoted, Remarks, Text};
+
+const COMMENT: u8 = b'#';
+const HEADINGS: [&str; 2] = ["[INTERSECTIONS]", "[ROUTES]"];
+const MAX_NAME_CHARS: usize = 200;
+/// Stands for "never" in both numbers of a junction.
+const NEVER: f64 = -1.0;
+const INTERARRIVAL_SECONDS: RangeInclusive<f64> = 0.001..=1e12;
+const LENGTH_KM: RangeInclusive<f64> = 0.000_001..=1e6;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Section {
+    Intersections,
+    Routes,
+}
+
+struct Row<'a> {
+    line: usize,
+    name: Cow<'a, str>,
+    site: Site,
+    ends: Vec<Cow<'a, str>>,
+}
+
+pub(super) fn network(file: &str, bytes: &[u8], encoding: Option<Encoding>) -> Result<Network, InputError> {
+    let mut remarks: Remarks<'_> = Remarks::new(file);
+    let text: Text = Text::decode(bytes, encoding, COMMENT, &mut remarks)?;
+    let mut rows: Vec<Row<'_>> = rows(&text, &mut remarks)?;
+    let roads: Graph = connect(&rows, &mut remarks)?;
+    for (_, row) in (0..).zip(&mut rows).filter(|(lp, _): &(LpId, _)| roads.adjacent(*lp).is_empty()) {
+        remarks.warn(row.line, format_args!("no road leads to {}, so no car uses it", Quoted(&row.name)));
+        if let Site::Junction { interarrival, .. } = &mut row.site {
+            *interarrival = f64::INFINITY;
+        }
+    }
+    Ok(Network {
+        names: rows.iter().map(|row: &Row<'_>| row.name.to_string()).collect(),
+        sites: rows.iter().map(|row: &Row<'_>| row.site).collect(),
+        roads,
+        warnings: remarks.into_warnings(),
+    })
+}
+
+fn rows<'a>(text: &'a Text, remarks: &mut Remarks<'_>) -> Result<Vec<Row<'a>>, InputError> {
+    let mut rows: Vec<Row<'a>> = Vec::new();
+    let mut section: Option<Section> = None;
+    for (line, raw) in text.lines() {
+        let fault = |message: String| -> InputError { remarks.error(line, message) };
+        let fields: Vec<Cow<'a, str>> = text::fields(raw, COMMENT.into()).map_err(fault)?;
+        let Some((first, last)) = fields.first().zip(fields.last()) else { continue };
+        let numeric: bool = text::number(last, "").is_ok();
+        if first.starts_with('[') && !numeric {
+            section = Some(heading(&fields.concat()).map_err(fault)?);
+        } else if !numeric && ["name", "nome"].iter().any(|title: &&str| first.eq_ignore_ascii_case(title)) {
+            remarks.skip_title(line, raw, COMMENT);
+        } else if let Some(section) = section {
+            if rows.len() == Network::MAX_SITES {
+                let limit: usize = Network::MAX_SITES;
+                return Err(fault(format!(
+                    "there are over {limit} junctions and segments; use longer segments"
+                )));
+            }
+            rows.push(row(section, line, raw, fields).map_err(fault)?);
+        } else if fields.len() == 3 && row(Section::Intersections, line, raw, fields).is_ok() {
+            return Err(fault("a junction comes before any heading; put [INTERSECTIONS] above it".into()));
+        } else {
+            remarks.skip_title(line, raw, COMMENT);
+        }
+    }
+    if !rows.iter().any(|row: &Row<'_>| row.ends.is_empty()) {
+        return Err(remarks.error(None, "it has no junction; list them under the heading [INTERSECTIONS]"));
+    }
+    if rows.iter().all(|row: &Row<'_>| row.ends.is_empty()) {
+        return Err(remarks.error(None, "it has no segment; list them under the heading [ROUTES]"));
+    }
+    Ok(rows)
+}
+
+fn heading(text: &str) -> Result<Section, String> {
+    match HEADINGS.iter().position(|heading: &&str| text.eq_ignore_ascii_case(heading)) {
+        Some(0) => Ok(Section::Intersections),
+        Some(_) => Ok(Section::Routes),
+        None => Err(format!(
+            "{} is no heading; {}",
+            Quoted(text),
+            text::suggestion(text, HEADINGS)
+                .unwrap_or_else(|| "write [INTERSECTIONS] or [ROUTES], alone on its line".into())
+        )),
+    }
+}
+
+fn row<'a>(
+    section: Section,
+    line: usize,
+    raw: &str,
+    mut fields: Vec<Cow<'a, str>>,
+) -> Result<Row<'a>, String> {
+    let (wanted, form): (usize, &str) = match section {
+        Section::Intersections => (3, "a junction has 3: name, seconds between cars, probability of leaving"),
+        Section::Routes => (4, "a segment has 4: name, one end, other end, length in km"),
+    };
+    let data: &str = raw.split(char::from(COMMENT)).next().unwrap_or(raw);
+    // Between semicolons, a comma within digits is no separator, even if the count comes out right.
+    let suspect: bool = fields.len() > wanted || data.trim_end_matches([';', ' ', '\t']).contains(';');
+    if let Some(comma) = text::decimal_comma(data).filter(|_: &String| suspect) {
+        return Err(format!("the row has {} fields, and {form}; {comma}", fields.len()));
+    }
+    if fields.len() != wanted {
+        let remedy: &str = if fields.len() > wanted {
+            "check the heading above it, and put a name with spaces in double quotes"
+        } else {
+            "check the heading above it, and fill in what is missing"
+        };
+        return Err(format!("the row has {} fields, but {form}; {remedy}", fields.len()));
+    }
+    if let Some(long) = fields.iter().find(|field: &&Cow<'_, str>| field.chars().count() > MAX_NAME_CHARS) {
+        return Err(format!("{} has over {MAX_NAME_CHARS} characters; shorten it", Quoted(long)));
+    }
+    let value = |index: usize, what: &str, range: RangeInclusive<f64>, never: Option<f64>| {
+        let value: f64 = text::number(&fields[index], what)?;
+        let allowed: Option<f64> =
+            if value == NEVER { never } else { range.contains(&value).then_some(value) };
+        allowed.ok_or_else(|| {
+            let or_never: &str = if never.is_some() { ", or -1 for never" } else { "" };
+            let (name, given): (Quoted<'_>, &str) = (Quoted(&fields[0]), &fields[index]);
+            format!(
+                "{what} of {name} is {given}; it must be from {} to {}{or_never}",
+                range.start(),
+                range.end()
+            )
+        })
+    };
+    let site: Site = match section {
+        Section::Intersections => Site::Junction {
+            interarrival: value(1, "the time between cars", INTERARRIVAL_SECONDS, Some(f64::INFINITY))?,
+            leaving: value(2, "the probability of leaving", 0.0..=1.0, Some(0.0))?,
+        },
+        Section::Routes => Site::Segment { km: value(3, "the length in km", LENGTH_KM, None)? },
+    };
+    let ends: Vec<Cow<'a, str>> =
+        if section == Section::Routes { fields.drain(1..3).collect() } else { Vec::new() };
+    Ok(Row { line, name: fields.swap_remove(0), site, ends })
+}
+
+/// The neighbours of each row: those that it names, and those that name it.
+fn connect(rows: &[Row<'_>], remarks: &mut Remarks<'_>) -> Result<Graph, InputError> {
+    let mut ids: HashMap<&str, LpId> = HashMap::with_capacity(rows.len());
+    for (lp, row) in (0..).zip(rows) {
+        if let Some(first) = ids.insert(&row.name, lp) {
+            let (name, first): (Quoted<'_>, usize) = (Quoted(&row.name), rows[first as usize].line);
+            return Err(remarks.error(
+                row.line,
+                format!("{name} is already defined on line {first}; rename or remove one"),
+            ));
+        }
+    }
+    let mut edges: Vec<(LpId, LpId)> = Vec::new();
+    for (lp, row) in (0..).zip(rows) {
+        let name: Quoted<'_> = Quoted(&row.name);
+        for end in &row.ends {
+            let Some(&other) = ids.get(&**end) else {
+                let others =
+                    rows.iter().map(|row: &Row<'_>| &*row.name).filter(|other: &&str| *other != row.name);
+                let remedy: String = text::suggestion(end, others)
+                    .unwrap_or_else(|| "add it under [INTERSECTIONS] or [ROUTES]".into());
+                let end: Quoted<'_> = Quoted(end);
+                return Err(remarks.error(
+                    row.line,
+                    format!("segment {name} ends at {end}, which is not defined; {remedy}"),
+                ));
+            };
+            if other == lp {
+                remarks
+                    .warn(row.line, format_args!("segment {name} names itself as an end, which is ignored"));
+            }
+            edges.push((lp, other));
+        }
+    }
+    Ok(Graph::undirected(rows.len() as u32, edges))
+}
