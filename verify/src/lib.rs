@@ -1,8 +1,20 @@
 //! Conformance suites, a seeded executor and generated models for Warpline strategies.
 
+mod case;
 mod delayed;
 mod dice;
+mod explore;
+mod failure;
+mod generated;
+mod hurried;
+mod restless;
 mod seeded;
+mod token;
 
+pub use case::{Case, CaseKernel, Coverage};
 pub use delayed::{Delayed, DelayedPort};
+pub use explore::explore;
+pub use failure::Failure;
+pub use generated::{Generated, GeneratedState, Payload};
+pub use restless::Restless;
 pub use seeded::Seeded;

@@ -48,6 +48,8 @@ pub struct Seeded {
     tick: Duration,
     patience: u64,
     clock: Duration,
+    /// Rounds since GVT last moved. Cuts do not reset it, as a run can also livelock in cuts.
+    stalled: u64,
 }
 
 /// One worker's place in the schedule.
@@ -71,6 +73,7 @@ impl Seeded {
             tick,
             patience: 100_000,
             clock: Duration::ZERO,
+            stalled: 0,
         }
     }
 
@@ -145,7 +148,7 @@ impl Executor for Seeded {
         let mut seats: Vec<Seat> = workers.iter_mut().map(seat).collect();
         let mut running: Vec<usize> = (0..workers.len()).collect();
         // A round ends when each running worker has taken a step, so bad luck is no livelock.
-        let (mut round, mut advanced_in): (u64, u64) = (1, 1);
+        let mut round: u64 = 1;
         while !running.is_empty() {
             let place: usize = this.dice.below(running.len());
             let index: usize = running[place];
@@ -160,7 +163,7 @@ impl Executor for Seeded {
                 }
                 let Some(progress) = stepped else { continue };
                 seats[index].round = round;
-                advanced_in = if seats[index].gvt > before { round } else { advanced_in };
+                this.stalled = if seats[index].gvt > before { 0 } else { this.stalled };
                 this.clock += this.tick;
                 workers[index].charge(progress, this.tick);
                 if index == 0 {
@@ -173,8 +176,10 @@ impl Executor for Seeded {
                     break;
                 }
             }
-            round += u64::from(running.iter().all(|&index: &usize| seats[index].round == round));
-            if round - advanced_in > this.patience {
+            if running.iter().all(|&index: &usize| seats[index].round == round) {
+                (round, this.stalled) = (round + 1, this.stalled + 1);
+            }
+            if this.stalled > this.patience {
                 let (gvt, steps): (Key, u64) = (seats[index].gvt, this.patience);
                 return Err(this.failure(format_args!(
                     "livelock: GVT stayed at {gvt:?} while workers {running:?} took {steps} steps each"

@@ -6,6 +6,7 @@ mod memory;
 mod order;
 mod output;
 mod protocols;
+mod regressions;
 mod script;
 mod sharing_a_process;
 mod steering;

@@ -1,0 +1,150 @@
+//! Turns bytes into a case.
+//!
+//! Each choice has a byte of its own, whatever the others are, so that a change to one byte changes
+//! one thing. Each list of options starts with the simplest, and repeats those that should be common.
+
+use warpline::Protocol;
+use warpline::advanced::Pace;
+
+use super::{Composition, Pause, Problem, Setup};
+use crate::generated::program::{Action, Delay, Halt, Post, Program, Rule, Suspended, Target, When};
+
+/// The bytes that are set aside for the choices.
+pub(super) const BYTES: usize = 128;
+const RULES: usize = 6;
+const PAUSES: usize = 3;
+/// About the most events and steps of a rendezvous in a run. Reckless workers repeat each many times.
+const MOST_STEPS: u32 = 1500;
+
+pub(super) struct Choices<'a> {
+    bytes: &'a [u8],
+    used: usize,
+}
+
+impl Choices<'_> {
+    fn byte(&mut self) -> u8 {
+        assert!(self.used < BYTES, "the choices have outgrown their bytes");
+        self.used += 1;
+        self.bytes.get(self.used - 1).copied().unwrap_or(0)
+    }
+
+    pub fn pick<T: Clone>(&mut self, options: &[T]) -> T {
+        options[usize::from(self.byte()) * options.len() / 256].clone()
+    }
+
+    fn one_in(&mut self, odds: usize) -> bool {
+        usize::from(self.byte()) * odds / 256 == odds - 1
+    }
+
+    fn seed(&mut self) -> u64 {
+        u64::from(u16::from_le_bytes([self.byte(), self.byte()]))
+    }
+}
+
+pub(super) fn decode(bytes: &[u8]) -> (Problem, Setup) {
+    use Protocol::{Conservative, Optimistic, Serial, Stepped};
+    let choices: &mut Choices<'_> = &mut Choices { bytes, used: 0 };
+    let protocol: Protocol =
+        choices.pick(&[&[Optimistic; 11][..], &[Conservative; 2], &[Stepped; 2], &[Serial]].concat());
+    let problem: Problem = problem(choices, matches!(protocol, Conservative | Stepped));
+    let setup: Setup = setup(choices, protocol, &problem.program);
+    (problem, setup)
+}
+
+/// A protocol that `waits` needs a lookahead, and gives no access to other states.
+fn problem(choices: &mut Choices<'_>, waits: bool) -> Problem {
+    let crosses: bool = choices.one_in(2) && !waits;
+    let halts: bool = choices.one_in(3);
+    let mut program: Program = Program {
+        lps: choices.pick(&[1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8, 11, 16, 40]),
+        lookahead: choices.pick(if waits { &[1.0, 0.25, 0.1, 3.0] } else { &[0.0, 0.0, 0.0, 0.25] }),
+        origin: if choices.one_in(16) { 2f64.powi(52) } else { 0.0 },
+        starts: choices.pick(&[1, 1, 2, 3]),
+        fuel: choices.pick(&[1, 2, 4, 6, 8, 12, 16, 24, 40]),
+        onward: post(choices),
+        rules: (0..RULES).filter_map(|_| rule(choices, crosses, halts)).collect(),
+    };
+    let round: u32 = program.lps * u32::from(program.starts) * (1 + 3 * u32::from(program.hops()));
+    program.fuel = program.fuel.min((MOST_STEPS / round).max(1) as u16);
+    Problem {
+        seed: choices.seed(),
+        end: program.origin + choices.pick(&[&[f64::INFINITY; 8][..], &[20.0, 10.0, 6.5, 3.0]].concat()),
+        predicate: choices.pick(&[&[None; 10][..], &[Some(1.0), Some(0.3)]].concat()),
+        max_depth: if choices.one_in(16) { 5 } else { 1000 },
+        program,
+    }
+}
+
+fn post(choices: &mut Choices<'_>) -> Post {
+    use Delay::{Bimodal, One, Quarters, Real, Tiny, Zero};
+    let delay: Delay = choices.pick(&[One, Quarters, Quarters, Quarters, Real, Real, Bimodal, Zero, Tiny]);
+    Post { to: target(choices), delay, ranked: choices.one_in(3) }
+}
+
+fn target(choices: &mut Choices<'_>) -> Target {
+    use Target::{Any, First, Friend, Next, Own, Sender};
+    choices.pick(&[Next, Next, Any, Any, Any, Friend, Own, Sender, First])
+}
+
+fn rule(choices: &mut Choices<'_>, crosses: bool, halts: bool) -> Option<Rule> {
+    use Halt::{AccessNobody, Error, HastySend, NanDelay, NegativeDelay, Panic, SendToNobody, Stop};
+    let post: Post = post(choices);
+    let access: Action = Action::Access {
+        first: post.to,
+        hops: choices.pick(&[1, 1, 2, 3, 5]),
+        writes: choices.pick(&[false, true, true]),
+        suspended: choices.pick(&[Suspended::Returns, Suspended::Ignores, Suspended::Panics]),
+    };
+    let failures: [Halt; 7] = [Error, Panic, SendToNobody, NegativeDelay, NanDelay, HastySend, AccessNobody];
+    let halt: Action = Action::Halt(choices.pick(&[&[Stop; 6][..], &failures].concat()));
+    let (access, send): (Action, Action) = (if crosses { access } else { Action::Churn }, Action::Send(post));
+    let actions: [Action; 10] =
+        [Action::Emit, Action::Emit, Action::Draw, Action::Churn, send, send, access, access, halt, halt];
+    let action: Option<Action> = choices.pick(&[&[None; 3][..], &actions.map(Some)].concat());
+    let odds: u8 = choices.pick(&[1, 2, 3, 8]);
+    let place: u8 = choices.pick(&[0, 0, 0, 0, 0, 0, 0, 1, 1, 2]);
+    let when: When = match (action?, place) {
+        // Halts that commit are rare, or few runs would get far.
+        (Action::Halt(_), 0) if halts => When::OneIn(odds * 25),
+        (Action::Halt(_) | Action::Access { .. }, 2) if halts => When::Init(odds * 2),
+        (Action::Halt(_), _) | (Action::Access { .. }, 2) | (_, 1) => When::Astray(odds),
+        (_, 0) => When::OneIn(odds),
+        _ => When::Init(odds),
+    };
+    Some(Rule { when, action: action? })
+}
+
+fn setup(choices: &mut Choices<'_>, protocol: Protocol, program: &Program) -> Setup {
+    // Past eight workers, GVT's reduction has a second level.
+    let workers: usize = choices.pick(&[1, 2, 2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 5, 10]);
+    let pace: Pace = Pace::new(
+        choices.pick(&[1, 2, 4, 32]),
+        choices.pick(&[1, 3, 8, 64]),
+        choices.pick(&[1000, 1000, 64, 8, 2, 1]),
+        choices.pick(&[Some(f64::MAX), Some(f64::MAX), Some(2.0), Some(0.0), None]),
+    );
+    Setup {
+        protocol,
+        workers,
+        instances: choices.pick(&[1, 1, 2, 3]).min(workers).min(program.lps as usize),
+        composition: Composition::choose(choices),
+        pace: (!choices.one_in(6)).then_some(pace),
+        memory_limit: choices.pick(&[&[u64::MAX; 10][..], &[8 << 10, 2 << 10]].concat()),
+        force_rollbacks: choices.one_in(10),
+        profile: choices.one_in(10),
+        trace: choices.one_in(4),
+        schedule: choices.seed(),
+        delay: choices.pick(&[0, 0, 1, 3, 8, 20]),
+        pauses: (0..PAUSES).filter_map(|_| pause(choices, program.origin)).collect(),
+    }
+}
+
+fn pause(choices: &mut Choices<'_>, origin: f64) -> Option<Pause> {
+    let amount: u8 = choices.byte();
+    let pauses: [Pause; 3] = [
+        Pause::Until(origin + f64::from(amount / 4) / 4.0),
+        Pause::For(f64::from(amount) * 1e-5),
+        Pause::Resize(1 + usize::from(amount) / 52),
+    ];
+    choices.pick(&[&[None; 4][..], &pauses.map(Some)].concat())
+}

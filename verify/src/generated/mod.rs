@@ -1,0 +1,217 @@
+//! One model that, by its data, stands for many.
+
+pub(crate) mod program;
+mod state;
+
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use program::{Action, Delay, Halt, Post, Program, Rule, Suspended, Target, When};
+pub use state::{GeneratedState, Payload};
+pub(crate) use state::{mix, mix_key};
+use warpline::rand::Rng;
+use warpline::{Context, Key, LpId, Model, Outcome};
+
+use crate::token::Register;
+
+/// For each event of a serial run, a hash of its key, its payload and its LP's state.
+pub(crate) type Path = Arc<Mutex<HashSet<u64>>>;
+
+/// What a run knows of the serial run.
+pub(crate) enum Role {
+    /// It is the serial run, and writes down its path. It stops after the event `last`.
+    Leads { path: Path, last: Option<Key> },
+    /// It has the hashes of that path, to tell when it speculates off it.
+    Follows(HashSet<u64>),
+}
+
+/// The model of a [`Case`](crate::Case). A checkpointing strategy under test must accept it.
+///
+/// Each event folds its key and payload into its LP's state, and takes all its decisions from
+/// there, so one event out of place changes all that follows.
+pub struct Generated {
+    pub(crate) program: Program,
+    pub(crate) register: Register,
+    pub(crate) role: Role,
+}
+
+impl Model for Generated {
+    type State = GeneratedState;
+    type Event = Payload;
+    type Record = Payload;
+
+    fn lps(&self) -> u32 {
+        self.program.lps
+    }
+
+    fn lookahead(&self) -> f64 {
+        self.program.lookahead
+    }
+
+    fn heap_bytes(&self, state: &GeneratedState) -> usize {
+        state.heap_bytes()
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) -> GeneratedState {
+        let mut state: GeneratedState = GeneratedState::new(ctx.rng().next_u64(), self.register.issue());
+        for _ in 0..self.program.starts {
+            let time: f64 = self.program.origin + delay(self.program.onward.delay, state.roll());
+            ctx.send_at(ctx.lp(), time, self.payload(state.roll(), self.program.fuel));
+        }
+        for rule in &self.program.rules {
+            if matches!(rule.when, When::Init(odds) if state.one_in(odds)) {
+                self.act(rule.action, &mut state, &mut 4, ctx).expect("`init` fails by a panic");
+            }
+        }
+        state
+    }
+
+    fn handle(&self, state: &mut GeneratedState, event: &Payload, ctx: &mut Context<Self>) -> Outcome {
+        state.begin(mix_key(event.value, ctx.key()));
+        let astray: bool = match &self.role {
+            Role::Leads { path, last } => {
+                path.lock().unwrap_or_else(PoisonError::into_inner).insert(state.hash);
+                if *last == Some(ctx.key()) {
+                    ctx.stop();
+                }
+                false
+            }
+            Role::Follows(path) => !path.contains(&state.hash),
+        };
+        let mut fuel: u16 = event.fuel - 1;
+        for &Rule { when, action } in &self.program.rules {
+            let fires: bool = match when {
+                When::OneIn(odds) => state.one_in(odds),
+                When::Astray(odds) => astray && state.one_in(odds),
+                When::Init(_) => false,
+            };
+            if fires {
+                self.act(action, state, &mut fuel, ctx)?;
+            }
+        }
+        self.post(self.program.onward, fuel, state, ctx);
+        Ok(())
+    }
+}
+
+impl Generated {
+    fn act(
+        &self,
+        action: Action,
+        state: &mut GeneratedState,
+        fuel: &mut u16,
+        ctx: &mut Context<Self>,
+    ) -> Outcome {
+        match action {
+            Action::Send(post) => {
+                let part: u16 = fuel.div_ceil(3);
+                *fuel -= part;
+                self.post(post, part, state, ctx);
+            }
+            Action::Emit => ctx.emit(self.payload(state.fingerprint(), 0)),
+            Action::Draw => state.fold(ctx.rng().next_u64()),
+            Action::Churn => state.churn(),
+            Action::Access { first, hops, writes, suspended } => {
+                let first: LpId = self.target(first, state, ctx);
+                if let Err(error) = self.walk(first, hops, writes, state, ctx) {
+                    state.churn();
+                    match suspended {
+                        Suspended::Returns => return Err(error.into()),
+                        Suspended::Panics => panic!("the state was not at hand"),
+                        Suspended::Ignores => {
+                            self.post(self.program.onward, 1, state, ctx);
+                            ctx.emit(self.payload(0, 0));
+                            ctx.stop();
+                        }
+                    }
+                }
+            }
+            Action::Halt(halt) => return self.halt(halt, state, ctx),
+        }
+        Ok(())
+    }
+
+    /// Follows the friends from `lp` on. The chain may come back to an LP, or to the one that runs.
+    fn walk(
+        &self,
+        mut lp: LpId,
+        hops: u8,
+        writes: bool,
+        state: &mut GeneratedState,
+        ctx: &mut Context<Self>,
+    ) -> Result<(), warpline::Suspended> {
+        for _ in 0..hops {
+            if lp == ctx.lp() {
+                lp = (lp + 1) % self.lps();
+                continue;
+            }
+            let other: &mut GeneratedState = ctx.access(lp)?;
+            state.visit(lp, other);
+            lp = other.friend(self.lps());
+            if writes {
+                other.fold(state.hash);
+                other.churn();
+            }
+        }
+        Ok(())
+    }
+
+    fn halt(&self, halt: Halt, state: &mut GeneratedState, ctx: &mut Context<Self>) -> Outcome {
+        // What an event did before it failed must be undone, or be held back, as well.
+        state.churn();
+        let (next, event): (LpId, Payload) = ((ctx.lp() + 1) % self.lps(), self.payload(state.hash, 1));
+        match halt {
+            Halt::Stop => ctx.stop(),
+            Halt::Error => return Err(format!("an error at {:x}", state.hash).into()),
+            Halt::Panic => panic!("a panic at {:x}", state.hash),
+            Halt::SendToNobody => ctx.send(self.lps(), 9.0, event),
+            Halt::NegativeDelay => ctx.send(next, -1.0, event),
+            Halt::NanDelay => ctx.send(next, f64::NAN, event),
+            Halt::HastySend if self.lookahead() > 0.0 && next != ctx.lp() && self.program.origin == 0.0 => {
+                ctx.send(next, 0.0, event);
+            }
+            Halt::HastySend => {}
+            Halt::AccessNobody => _ = ctx.access(self.lps())?,
+        }
+        Ok(())
+    }
+
+    fn post(&self, post: Post, fuel: u16, state: &mut GeneratedState, ctx: &mut Context<Self>) {
+        if fuel > 0 {
+            let to: LpId = self.target(post.to, state, ctx);
+            let least: f64 = if to == ctx.lp() { 0.0 } else { self.lookahead() };
+            let priority: i8 =
+                if post.ranked { [0, -1, i8::MIN, i8::MAX][state.roll() as usize % 4] } else { 0 };
+            let delay: f64 = least + delay(post.delay, state.roll());
+            ctx.send_with_priority(to, delay, priority, self.payload(state.roll(), fuel));
+        }
+    }
+
+    fn target(&self, target: Target, state: &mut GeneratedState, ctx: &Context<Self>) -> LpId {
+        match target {
+            Target::Next => (ctx.lp() + 1) % self.lps(),
+            Target::Any => state.roll() as u32 % self.lps(),
+            Target::Own => ctx.lp(),
+            Target::Sender => ctx.key().sender(),
+            Target::First => 0,
+            Target::Friend => state.friend(self.lps()),
+        }
+    }
+
+    fn payload(&self, value: u64, fuel: u16) -> Payload {
+        Payload { value, fuel, _token: self.register.issue() }
+    }
+}
+
+fn delay(delay: Delay, roll: u64) -> f64 {
+    let real: f64 = (roll >> 11) as f64 / (1u64 << 52) as f64;
+    match delay {
+        Delay::One => 1.0,
+        Delay::Quarters => (roll % 9) as f64 / 4.0,
+        Delay::Real => real,
+        Delay::Zero => 0.0,
+        Delay::Tiny => 1e-300,
+        Delay::Bimodal if roll.is_multiple_of(8) => real * 50.0,
+        Delay::Bimodal => real / 4.0,
+    }
+}

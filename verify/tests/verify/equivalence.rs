@@ -1,0 +1,39 @@
+//! Generated cases give the serial result.
+
+use warpline_verify::{Case, Failure, explore};
+
+#[test]
+fn generated_cases_give_the_serial_result() -> Result<(), Failure> {
+    let coverage = explore(2000, |case| case.check())?;
+    println!("{coverage:?}");
+    let totals = coverage.totals;
+    let features = [
+        totals.rollbacks,
+        totals.anti_messages,
+        totals.null_messages,
+        totals.rendezvous,
+        totals.direct_accesses,
+        totals.absorbed_delays,
+        coverage.rebinds,
+        coverage.stops,
+        coverage.failures,
+    ];
+    assert!(features.iter().all(|&count| count > coverage.cases / 50), "{coverage:?}");
+    Ok(())
+}
+
+#[test]
+fn generated_cases_give_the_serial_result_on_real_threads() -> Result<(), Failure> {
+    let coverage = explore(60, |case| case.on_threads().check())?;
+    assert!(coverage.totals.remote_messages > 0);
+    Ok(())
+}
+
+#[test]
+fn a_case_is_rebuilt_from_what_it_prints() {
+    let case = Case::from_bytes(&(0..=255).rev().step_by(3).collect::<Vec<u8>>());
+    let printed = format!("{case:?}");
+    let rebuilt = Case::from_hex(printed.split('"').nth(1).unwrap()).unwrap();
+    assert_eq!(format!("{rebuilt:?}"), printed);
+    assert!(["0", "0g", "+1", "é"].iter().all(|hex| Case::from_hex(hex).is_none()));
+}

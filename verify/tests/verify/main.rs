@@ -1,0 +1,3 @@
+//! The kernel and the shipped strategies, checked with this crate as a user would.
+
+mod equivalence;
