@@ -66,6 +66,14 @@ impl<M: Model> Outbox<M> {
         }
     }
 
+    /// Takes over the first event that a call sent.
+    #[inline]
+    pub fn adopt(&mut self, first: Option<Envelope<M::Event>>) {
+        if let Some(first) = first {
+            self.sent.insert(0, first);
+        }
+    }
+
     /// Forgets all that the call did but its sends.
     pub fn reset(&mut self) {
         self.unusual = self.rules.trace;
@@ -110,6 +118,9 @@ pub struct Context<'a, M: Model> {
     pub(crate) ledger: &'a mut Ledger,
     pub(crate) outbox: &'a mut Outbox<M>,
     pub(crate) reach: Reach<'a, M>,
+    /// The first event sent. Kept apart from the outbox, it can go from an inlined handler to the
+    /// queue in registers.
+    pub(crate) first: Option<Envelope<M::Event>>,
 }
 
 impl<M: Model> Context<'_, M> {
@@ -132,7 +143,7 @@ impl<M: Model> Context<'_, M> {
     }
 
     /// How many events this LP has sent. The next one will have this [`Key::count`].
-    #[inline]
+    #[inline(always)]
     pub fn sends(&self) -> u64 {
         self.ledger.sends
     }
@@ -144,20 +155,20 @@ impl<M: Model> Context<'_, M> {
     }
 
     /// Sends `event` to LP `to`, to happen `delay` from now.
-    #[inline]
+    #[inline(always)]
     pub fn send(&mut self, to: LpId, delay: f64, event: M::Event) {
         self.send_with_priority(to, delay, 0, event);
     }
 
     /// Like [`send`](Self::send). Among events of one time and zero-delay depth, a lower
     /// `priority` runs first; the default is 0.
-    #[inline]
+    #[inline(always)]
     pub fn send_with_priority(&mut self, to: LpId, delay: f64, priority: i8, event: M::Event) {
         self.post(to, self.now() + delay, delay, priority, event);
     }
 
     /// Sends `event` to LP `to`, to happen at exactly `time`.
-    #[inline]
+    #[inline(always)]
     pub fn send_at(&mut self, to: LpId, time: f64, event: M::Event) {
         self.post(to, time, time - self.now(), 0, event);
     }
@@ -207,26 +218,32 @@ impl<M: Model> Context<'_, M> {
         Err(Suspended)
     }
 
-    #[inline]
+    #[inline(always)]
     fn post(&mut self, to: LpId, time: f64, delay: f64, priority: i8, event: M::Event) {
         let (now, rules): (f64, &Rules) = (self.now(), &self.outbox.rules);
-        // Not short-circuit: whether an LP sends to itself is often a coin toss.
-        let ordinary: bool = (time > now)
-            & (time < f64::INFINITY)
-            & (to < rules.lps)
-            & ((time >= now + rules.lookahead) | (to == self.lp))
-            & (self.outbox.sent.len() < rules.room);
+        // Whether an LP sends to itself is often a coin toss, so that is asked last.
+        let ordinary: bool = time > now
+            && time < f64::INFINITY
+            && to < rules.lps
+            && (time >= now + rules.lookahead || to == self.lp);
         let mut depth: u32 = 0;
         if !ordinary {
-            match check_send(self.outbox, self.lp, self.key, to, time, delay) {
-                Some(checked) => depth = checked,
-                None => return,
-            }
+            std::hint::cold_path();
+            let parent: (f64, u32) = (now, self.key.depth());
+            let Some(checked) = check_send(self.outbox, self.lp, parent, to, time, delay) else { return };
+            depth = checked;
         }
         let key: Key = Key::new(time, depth, priority, self.lp, self.ledger.sends);
         self.ledger.sends += 1;
-        let label: Label = Label { key, lp: to, copy: self.outbox.copy };
-        self.outbox.sent.push(Envelope { label, event });
+        let sent: Envelope<M::Event> =
+            Envelope { label: Label { key, lp: to, copy: self.outbox.copy }, event };
+        if self.first.is_none() {
+            self.first = Some(sent);
+        } else if self.outbox.sent.len() + 1 < self.outbox.rules.room {
+            self.outbox.sent.push(sent);
+        } else {
+            self.outbox.fail(Cause::Flood(self.outbox.rules.room));
+        }
     }
 }
 
@@ -235,33 +252,30 @@ impl<M: Model> Context<'_, M> {
 fn check_send<M: Model>(
     outbox: &mut Outbox<M>,
     from: LpId,
-    parent: Key,
+    (now, depth): (f64, u32),
     to: LpId,
     time: f64,
     delay: f64,
 ) -> Option<u32> {
-    let Rules { lps, lookahead, max_depth, room, .. } = outbox.rules;
-    let now: f64 = parent.time();
+    let Rules { lps, lookahead, max_depth, .. } = outbox.rules;
     // Every `init` has run before the first event, so its sends need no lookahead.
-    let bound: bool = to != from && parent >= Key::START;
+    let bound: bool = to != from && (now > 0.0 || depth > 0);
     let cause: Cause = if !(delay >= 0.0 && time.is_finite()) {
         Cause::Delay(delay)
     } else if to >= lps {
         Cause::UnknownLp { to, lps }
     } else if bound && time < now + lookahead {
         Cause::Lookahead { to, delay, lookahead }
-    } else if outbox.sent.len() >= room {
-        Cause::Flood(room)
     } else if time > now {
         return Some(0);
-    } else if parent.depth() >= max_depth {
+    } else if depth >= max_depth {
         Cause::Depth(max_depth)
     } else {
         if delay > 0.0 {
             outbox.unusual = true;
             outbox.absorbed += 1;
         }
-        return Some(parent.depth() + 1);
+        return Some(depth + 1);
     };
     outbox.fail(cause);
     None

@@ -18,7 +18,7 @@ const STEP_MASK: u64 = (1 << STEP_BITS) - 1;
 ///
 /// Keys sort by time, zero-delay depth, priority, sender, and the sender's count of sends. None
 /// of these depends on threads or placement, and a child always sorts after its parent.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Key {
     /// The bits of a float that is not negative sort as the float does.
     time: u64,
@@ -131,6 +131,31 @@ impl Key {
     }
 }
 
+impl Ord for Key {
+    #[inline]
+    fn cmp(&self, other: &Key) -> Ordering {
+        (self.time, self.rank, self.serial).cmp(&(other.time, other.rank, other.serial))
+    }
+}
+
+impl PartialOrd for Key {
+    #[inline]
+    fn partial_cmp(&self, other: &Key) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+
+    /// Most comparisons end at the time, after one instruction.
+    #[inline(always)]
+    fn lt(&self, other: &Key) -> bool {
+        let rest = |key: &Key| -> u128 { u128::from(key.rank) << 64 | u128::from(key.serial) };
+        if self.time == other.time {
+            std::hint::cold_path();
+            return rest(self) < rest(other);
+        }
+        self.time < other.time
+    }
+}
+
 impl fmt::Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Key")
@@ -205,6 +230,11 @@ impl<E> PartialOrd for Envelope<E> {
     #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
+    }
+
+    #[inline(always)]
+    fn lt(&self, other: &Self) -> bool {
+        self.label.key < other.label.key
     }
 }
 

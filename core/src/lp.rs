@@ -52,8 +52,11 @@ pub(crate) fn init_key(lp: LpId) -> Key {
 pub(crate) fn init<M: Model>(model: &M, seed: u64, lp: LpId, outbox: &mut Outbox<M>) -> Option<Lp<M::State>> {
     let mut ledger: Ledger = Ledger { stream: Stream::new(seed, lp), sends: 0 };
     let reach: Reach<'_, M> = Reach::Refused("other states do not exist yet during `init`");
-    let mut ctx: Context<'_, M> = Context { lp, key: init_key(lp), ledger: &mut ledger, outbox, reach };
-    match catch_unwind(AssertUnwindSafe(|| model.init(&mut ctx))) {
+    let mut ctx: Context<'_, M> =
+        Context { lp, key: init_key(lp), ledger: &mut ledger, outbox, reach, first: None };
+    let built: std::thread::Result<M::State> = catch_unwind(AssertUnwindSafe(|| model.init(&mut ctx)));
+    ctx.outbox.adopt(ctx.first);
+    match built {
         Ok(state) => outbox.failure.is_none().then(|| Lp { state, ledger, newest: 0 }),
         Err(payload) => {
             outbox.fail(Cause::Panic(contain::describe(payload)));
@@ -63,22 +66,44 @@ pub(crate) fn init<M: Model>(model: &M, seed: u64, lp: LpId, outbox: &mut Outbox
 }
 
 /// Runs the handler. All that it did, a failure included, is left in `outbox`.
+pub(crate) fn handle<M: Model>(
+    model: &M,
+    state: &mut M::State,
+    ledger: &mut Ledger,
+    envelope: &Envelope<M::Event>,
+    outbox: &mut Outbox<M>,
+    reach: Reach<'_, M>,
+) {
+    let reach: Reach<'_, M> = match reach {
+        Reach::Later => Reach::Later,
+        Reach::Refused(reason) => Reach::Refused(reason),
+        Reach::Through(neighbours) => Reach::Through(neighbours),
+    };
+    let first: Option<Envelope<M::Event>> =
+        handle_inline::<M, ()>(model, state, ledger, envelope, outbox, reach);
+    outbox.adopt(first);
+}
+
+/// Like [`handle`], but returns the first event sent. Each `Caller` gets a copy of the code that
+/// catches panics, which the compiler inlines only where it has one caller.
 #[inline(always)]
-pub(crate) fn handle<'a, M: Model>(
+#[expect(clippy::extra_unused_type_parameters, reason = "it makes the closure's type the caller's own")]
+pub(crate) fn handle_inline<'a, M: Model, Caller>(
     model: &M,
     state: &mut M::State,
     ledger: &'a mut Ledger,
     envelope: &Envelope<M::Event>,
     outbox: &'a mut Outbox<M>,
     reach: Reach<'a, M>,
-) {
+) -> Option<Envelope<M::Event>> {
     let mut ctx: Context<'a, M> =
-        Context { lp: envelope.lp(), key: envelope.key().whole(), ledger, outbox, reach };
+        Context { lp: envelope.lp(), key: envelope.key().whole(), ledger, outbox, reach, first: None };
     match catch_unwind(AssertUnwindSafe(|| model.handle(state, &envelope.event, &mut ctx))) {
         Ok(Ok(())) => {}
         Ok(Err(error)) => returned(ctx.outbox, error),
         Err(payload) => ctx.outbox.fail(Cause::Panic(contain::describe(payload))),
     }
+    ctx.first
 }
 
 #[cold]

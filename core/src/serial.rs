@@ -73,6 +73,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
         }
     }
 
+    #[inline(never)]
     fn execute_batch(&mut self) {
         let mut limit: Key = self.limit.min(self.effects.limit());
         for _ in 0..self.batch {
@@ -81,25 +82,30 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
                 hint::prefetch_whole(self.lps.as_ptr().wrapping_add(upcoming as usize));
             }
             let (key, id): (Key, LpId) = (envelope.key(), envelope.lp());
-            let (own, mut others) = Others::split(&mut self.lps, id as usize);
-            let reach: Reach<'_, M> = Reach::Through(&mut others);
-            lp::handle(&*self.model, &mut own.state, &mut own.ledger, &envelope, &mut self.outbox, reach);
-            if self.outbox.unusual {
-                self.effects.hold(0, (key, id), Some(&envelope.event), Some(own), &mut self.outbox);
-                limit = limit.min(self.effects.limit());
-            }
-            self.enqueue_sent();
             self.totals.committed_events += 1;
             self.totals.digest = self.totals.digest.wrapping_add(key.digest(id));
             self.last_time = key.time();
+            let (own, mut others) = Others::split(&mut self.lps, id as usize);
+            let (state, ledger, reach) = (&mut own.state, &mut own.ledger, Reach::Through(&mut others));
+            let first: Option<Envelope<M::Event>> =
+                lp::handle_inline::<M, Self>(&self.model, state, ledger, &envelope, &mut self.outbox, reach);
+            if self.outbox.unusual {
+                std::hint::cold_path();
+                self.outbox.adopt(first);
+                self.effects.hold(0, (key, id), Some(&{ envelope.event }), Some(own), &mut self.outbox);
+                limit = limit.min(self.effects.limit());
+            } else if let Some(first) = first {
+                self.queue.push(first);
+            }
+            if !self.outbox.sent.is_empty() {
+                self.enqueue_sent();
+            }
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn enqueue_sent(&mut self) {
-        while let Some(sent) = self.outbox.sent.pop() {
-            self.queue.push(sent);
-        }
+        self.outbox.sent.drain(..).for_each(|sent: Envelope<M::Event>| self.queue.push(sent));
     }
 
     fn bytes(&self) -> u64 {

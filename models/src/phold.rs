@@ -5,7 +5,7 @@ mod work;
 use serde::{Deserialize, Serialize};
 use warpline::Application;
 use warpline::prelude::*;
-use warpline::rand_distr::Exp1;
+use warpline::rand_distr::{Distribution, Exp1};
 
 use work::Work;
 
@@ -163,9 +163,9 @@ fn in_hex<S: serde::Serializer>(checksum: &u64, serializer: S) -> Result<S::Ok, 
 }
 
 impl Phold {
-    #[inline]
+    #[inline(always)]
     fn delay(&self, ctx: &mut Context<Self>) -> f64 {
-        self.lookahead + (1.0 - self.lookahead) * ctx.rng().sample::<f64, _>(Exp1)
+        self.lookahead + (1.0 - self.lookahead) * Distribution::<f64>::sample(&Exp1, ctx.rng())
     }
 
     #[cold]
@@ -202,7 +202,7 @@ impl Model for Phold {
         State { events: 0, memory: (self.state_bytes > 0).then(memory) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn handle(&self, state: &mut State, _: &(), ctx: &mut Context<Self>) -> Outcome {
         state.events += 1;
         if self.loaded {

@@ -133,26 +133,20 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         let heap: f64 = self.gauge.heap_bytes() as f64;
         let free: f64 = self.settings.memory_limit.saturating_sub(used) as f64 / self.hub.workers() as f64
             - heap * per_lp;
-        let entry: usize = size_of::<Entry<M::Event, Saved<M, P>>>() + size_of::<Label>();
-        // Half, because a growing buffer doubles.
+        let entry: usize = 2 * size_of::<Entry<M::Event, Saved<M, P>>>();
+        // As many places as entries can be spent, and a growing buffer doubles.
         (free / 2.0 / (entry as f64 + per_entry * heap / self.lps.len().max(1) as f64)) as usize
     }
 
     /// Drops the oldest entries of the log, up to the first that is not before GVT.
     fn collect_fossils(&mut self) {
-        let (gvt, measured): (Key, bool) = (self.committed, self.probe.is_on() || self.crossing.in_use);
-        let mut last_time: f64 = self.last_time;
-        while let Some(entry) = self.log.pop_before(&gvt) {
-            let slot: usize = self.route.slot(entry.executed.envelope.lp());
-            let time: f64 = entry.executed.key().time();
-            last_time = if time > last_time { time } else { last_time };
-            if measured {
-                self.measure(slot, &entry);
-            }
-            self.checkpointer.commit(slot, &mut self.lps[slot].state, entry.saved, entry.executed);
+        let gvt: Key = self.committed;
+        if self.probe.is_on() || self.crossing.in_use {
+            self.commit_before::<true>(gvt)
+        } else {
+            self.commit_before::<false>(gvt)
         }
-        self.last_time = last_time;
-        self.log.drop_receipts();
+        self.log.compact();
         if self.crossing.in_use {
             let oldest = self
                 .log
@@ -161,6 +155,24 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
                 .map(|entry| entry.executed.key());
             self.crossing.drop_parcels_before(oldest.fold(gvt, Key::min));
         }
+    }
+
+    #[inline(never)]
+    fn commit_before<const MEASURED: bool>(&mut self, gvt: Key) {
+        let mut last_time: f64 = self.last_time;
+        while let Some(entry) = self.log.pop_before(&gvt) {
+            let slot: usize = self.route.slot(entry.executed.envelope.lp());
+            let time: f64 = entry.executed.key().time();
+            last_time = if time > last_time { time } else { last_time };
+            if MEASURED {
+                self.measure(slot, &entry);
+            }
+            // The slot exists. With no panic here, a checkpointer that ignores it pays nothing.
+            if let Some(own) = self.lps.get_mut(slot) {
+                self.checkpointer.commit(slot, &mut own.state, entry.saved, entry.executed);
+            }
+        }
+        self.last_time = last_time;
     }
 
     /// Gathers statistics from an entry that has just left the log.

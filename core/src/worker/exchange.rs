@@ -10,30 +10,27 @@ use crate::{Envelope, Key, Latencies, LpId, Model, Protocol};
 
 impl<M: Model, P: Parts<M>> Parallel<M, P> {
     /// Sends the events in the outbox, which LP `from` wrote, with receipts if they can be undone.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn dispatch<const PLAIN: bool>(&mut self, from: LpId, receipts: bool) {
         while let Some(sent) = self.outbox.sent.pop() {
-            let label: Label = sent.label;
             if receipts {
-                self.log.push_receipt(label);
+                self.log.push_receipt(sent.label);
             }
-            match self.route.local(label.lp) {
-                Some(slot) => {
-                    self.totals.local_messages += u64::from(label.lp != from);
-                    self.agenda.push(slot, sent);
-                }
-                None => {
-                    let to: Address = self.send::<PLAIN>(label, |stamp: Stamp| Message::Event(stamp, sent));
-                    // Teammates share a thread.
-                    let near: bool = !PLAIN && (to.worker() ^ self.route.worker) < self.settings.team;
-                    *(if near {
-                        &mut self.totals.local_messages
-                    } else {
-                        &mut self.totals.remote_messages
-                    }) += 1;
-                }
-            }
+            self.dispatch_one::<PLAIN>(from, sent);
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn dispatch_one<const PLAIN: bool>(&mut self, from: LpId, sent: Envelope<M::Event>) {
+        let label: Label = sent.label;
+        if let Some(slot) = self.route.local(label.lp) {
+            self.totals.local_messages += u64::from(label.lp != from);
+            return self.agenda.push(slot, sent);
+        }
+        let to: Address = self.send::<PLAIN>(label, |stamp: Stamp| Message::Event(stamp, sent));
+        // Teammates share a thread.
+        let near: bool = !PLAIN && (to.worker() ^ self.route.worker) < self.settings.team;
+        *(if near { &mut self.totals.local_messages } else { &mut self.totals.remote_messages }) += 1;
     }
 
     /// Sends a message about the event `label` to the other worker that runs its LP.
@@ -52,7 +49,9 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         let start: Option<Instant> = if PLAIN { None } else { self.probe.start() };
         self.port.send(to, message(stamp));
         self.sent += 1;
-        self.probe.stop(start, 1, |all: &mut Latencies| &mut all.top_half);
+        if start.is_some() {
+            self.probe.stop(start, 1, |all: &mut Latencies| &mut all.top_half);
+        }
         to
     }
 

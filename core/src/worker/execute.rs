@@ -20,6 +20,13 @@ pub(super) struct Before<S> {
     pub ledger: Ledger,
 }
 
+/// The first event that a call of the handler sent, and the call's cost for the log.
+type Called<M> = (Option<Envelope<<M as Model>::Event>>, u32);
+
+/// The callers of [`lp::handle_inline`].
+enum Optimistic<const PLAIN: bool> {}
+enum Safe {}
+
 impl<M: Model, P: Parts<M>> Parallel<M, P> {
     /// Runs the `init` of each LP here, until one fails or memory runs out.
     pub(super) fn init(&mut self) {
@@ -102,7 +109,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         } else if self
             .log
             .get(self.lps[slot].newest)
-            .is_some_and(|newest: &Entry<_, _>| newest.executed.key() > key)
+            .is_some_and(|newest: &Entry<_, _>| key < newest.executed.key())
         {
             self.roll_back(slot, key, Some(key.sender()));
         }
@@ -111,13 +118,17 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             false
         } else {
             let before: Before<Saved<M, P>> = self.save::<PLAIN>(slot);
-            let cost: u32 = self.handle::<PLAIN>(slot, &envelope, None);
+            let (first, cost): Called<M> = self.handle::<PLAIN, Optimistic<PLAIN>>(slot, &envelope, None);
             let ordinary: bool = !self.outbox.unusual;
-            if !ordinary && self.outbox.wanted.is_some() {
+            if ordinary {
+                self.record_inline::<PLAIN>(slot, envelope, before, (Kind::Event, false), (first, cost));
+            } else if self.outbox.wanted.is_some() {
                 self.start_crossing(slot, envelope, before);
                 return false;
+            } else {
+                self.outbox.adopt(first);
+                self.record::<PLAIN>(slot, envelope, before, Kind::Event, cost);
             }
-            self.record::<PLAIN>(slot, envelope, before, Kind::Event, cost);
             ordinary
         };
         if !PLAIN && self.settings.force_rollbacks {
@@ -136,19 +147,28 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             self.irrevocable
         );
         (self.irrevocable, self.last_time) = (key, key.time());
-        let cost: u32 = self.handle::<false>(slot, &envelope, Some(NO_ACCESS));
+        let (mut first, cost): Called<M> = self.handle::<false, Safe>(slot, &envelope, Some(NO_ACCESS));
         let ordinary: bool = !self.outbox.unusual;
         if !ordinary {
-            self.effects.hold(0, (key, lp), Some(&envelope.event), Some(&self.lps[slot]), &mut self.outbox);
+            self.outbox.adopt(first.take());
+            self.effects.hold(
+                0,
+                (key, lp),
+                Some(&{ envelope.event }),
+                Some(&self.lps[slot]),
+                &mut self.outbox,
+            );
         }
-        self.probe.committed(
-            &self.route,
-            (slot, lp),
-            cost,
-            key.sender(),
-            self.outbox.sent.iter().map(Envelope::lp),
-        );
-        self.dispatch::<false>(lp, false);
+        if self.probe.is_on() {
+            let sent_to = self.outbox.sent.iter().map(Envelope::lp).chain(first.as_ref().map(Envelope::lp));
+            self.probe.committed(&self.route, (slot, lp), cost, key.sender(), sent_to);
+        }
+        if let Some(first) = first {
+            self.dispatch_one::<false>(lp, first);
+        }
+        if !self.outbox.sent.is_empty() {
+            self.dispatch::<false>(lp, false);
+        }
         self.count(key, lp);
         ordinary
     }
@@ -166,17 +186,17 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         before
     }
 
-    /// Calls the handler with no other state at hand, and returns its cost for the log.
+    /// Calls the handler with no other state at hand.
     #[inline(always)]
-    fn handle<const PLAIN: bool>(
+    fn handle<const PLAIN: bool, Caller>(
         &mut self,
         slot: usize,
         envelope: &Envelope<M::Event>,
         refusal: Option<&'static str>,
-    ) -> u32 {
+    ) -> Called<M> {
         let own: &mut Lp<M::State> = &mut self.lps[slot];
         let start: Option<Instant> = if PLAIN { None } else { self.probe.start_event() };
-        lp::handle(
+        let first: Option<Envelope<M::Event>> = lp::handle_inline::<M, Caller>(
             &*self.model,
             &mut own.state,
             &mut own.ledger,
@@ -184,11 +204,11 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             &mut self.outbox,
             refusal.map_or(Reach::Later, Reach::Refused),
         );
-        if PLAIN { 0 } else { self.probe.stop_event(start) }
+        (first, if PLAIN { 0 } else { self.probe.stop_event(start) })
     }
 
     /// Logs what was just done on the LP in `slot`, and sends what it sent.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn record<const PLAIN: bool>(
         &mut self,
         slot: usize,
@@ -197,24 +217,34 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         kind: Kind,
         cost: u32,
     ) {
+        let has_effects: bool = matches!(kind, Kind::Event | Kind::Host) && self.outbox.unusual;
+        if has_effects {
+            let (index, event): (u64, (Key, LpId)) =
+                (self.log.indices().end, (envelope.key().whole(), envelope.lp()));
+            self.effects.hold(index, event, Some(&envelope.event), Some(&self.lps[slot]), &mut self.outbox);
+        }
+        self.record_inline::<PLAIN>(slot, envelope, before, (kind, has_effects), (None, cost));
+    }
+
+    #[inline(always)]
+    fn record_inline<const PLAIN: bool>(
+        &mut self,
+        slot: usize,
+        envelope: Envelope<M::Event>,
+        before: Before<Saved<M, P>>,
+        (kind, has_effects): (Kind, bool),
+        (first, cost): Called<M>,
+    ) {
         let (key, lp, index): (Key, LpId, u64) =
             (envelope.key().whole(), envelope.lp(), self.log.indices().end);
-        let is_event: bool = matches!(kind, Kind::Event | Kind::Host);
+        let previous: u64 = std::mem::replace(&mut self.lps[slot].newest, index);
         self.checkpointer.executed(slot, kind == Kind::Event);
-        let has_effects: bool = is_event && self.outbox.unusual;
-        if has_effects {
-            self.effects.hold(
-                index,
-                (key, lp),
-                Some(&envelope.event),
-                Some(&self.lps[slot]),
-                &mut self.outbox,
-            );
-        }
         let first_receipt: u32 = self.log.next_receipt();
-        if is_event {
-            self.dispatch::<PLAIN>(lp, true);
+        if matches!(kind, Kind::Event | Kind::Host) {
             self.count(key, lp);
+            if !self.outbox.sent.is_empty() {
+                self.dispatch::<PLAIN>(lp, true);
+            }
         }
         if !PLAIN && kind != Kind::Visit {
             self.dispatch_control();
@@ -222,13 +252,17 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         self.log.push(Entry {
             executed: Executed { envelope, ledger: before.ledger },
             saved: before.saved,
-            previous: std::mem::replace(&mut self.lps[slot].newest, index),
+            previous,
+            sent: first.as_ref().map(|first: &Envelope<M::Event>| first.label),
             first_receipt,
             receipts: self.log.next_receipt().wrapping_sub(first_receipt),
             cost,
             kind,
             has_effects,
         });
+        if let Some(first) = first {
+            self.dispatch_one::<PLAIN>(lp, first);
+        }
     }
 
     #[inline(always)]

@@ -26,7 +26,9 @@ pub(super) struct Entry<E, S> {
     pub saved: S,
     /// The index of the same LP's entry before this one.
     pub previous: u64,
-    /// The index of its first receipt, modulo 2^32, and how many it has.
+    /// The first event that it sent. Most send one, and need no receipt.
+    pub sent: Option<Label>,
+    /// For any others, the index of its first receipt, modulo 2^32, and how many it has.
     pub first_receipt: u32,
     pub receipts: u32,
     /// Nanoseconds in the handler if it was timed, else 0.
@@ -39,8 +41,11 @@ pub(super) struct Entry<E, S> {
 /// An append-only log with a chain of back-links for each LP. A rollback follows one chain and
 /// leaves holes; fossil collection drops a prefix. Indices count from 1 and are never reused.
 pub(super) struct Log<E, S> {
-    entries: VecDeque<Option<Entry<E, S>>>,
-    first: u64,
+    /// Not a ring: moving the live entries to the front keeps them in the cache.
+    entries: Vec<Option<Entry<E, S>>>,
+    /// The index of `entries[0]`, and how many entries at the front have been popped.
+    base: u64,
+    popped: usize,
     /// What each entry sent, to be cancelled if it is undone.
     receipts: VecDeque<Label>,
     first_receipt: u32,
@@ -48,19 +53,19 @@ pub(super) struct Log<E, S> {
 
 impl<E, S> Log<E, S> {
     pub fn new() -> Self {
-        Log { entries: VecDeque::new(), first: 1, receipts: VecDeque::new(), first_receipt: 0 }
+        Log { entries: Vec::new(), base: 1, popped: 0, receipts: VecDeque::new(), first_receipt: 0 }
     }
 
     /// The number of entries and holes.
     #[inline]
     pub fn len(&self) -> usize {
-        self.entries.len()
+        self.entries.len() - self.popped
     }
 
     /// The indices in use.
     #[inline]
     pub fn indices(&self) -> std::ops::Range<u64> {
-        self.first..self.first + self.entries.len() as u64
+        self.base + self.popped as u64..self.base + self.entries.len() as u64
     }
 
     #[inline]
@@ -70,7 +75,7 @@ impl<E, S> Log<E, S> {
 
     #[inline(always)]
     pub fn push(&mut self, entry: Entry<E, S>) {
-        self.entries.push_back(Some(entry));
+        self.entries.push(Some(entry));
     }
 
     #[inline(always)]
@@ -81,40 +86,46 @@ impl<E, S> Log<E, S> {
     /// The entry at `index`, unless it is committed or undone.
     #[inline]
     pub fn get(&self, index: u64) -> Option<&Entry<E, S>> {
-        self.entries.get(usize::try_from(index.checked_sub(self.first)?).ok()?)?.as_ref()
+        self.entries.get(usize::try_from(index.checked_sub(self.base)?).ok()?)?.as_ref()
     }
 
     /// Removes the entry at `index` if its key is `from` or later.
     pub fn take_from(&mut self, index: u64, from: Key) -> Option<Entry<E, S>> {
         let place: &mut Option<Entry<E, S>> =
-            self.entries.get_mut(usize::try_from(index.checked_sub(self.first)?).ok()?)?;
+            self.entries.get_mut(usize::try_from(index.checked_sub(self.base)?).ok()?)?;
         place.take_if(|entry: &mut Entry<E, S>| entry.executed.key() >= from)
     }
 
     /// What `entry` sent.
     pub fn receipts(&self, entry: &Entry<E, S>) -> impl Iterator<Item = Label> {
         let start: usize = entry.first_receipt.wrapping_sub(self.first_receipt) as usize;
-        self.receipts.range(start..start + entry.receipts as usize).copied()
+        self.receipts.range(start..start + entry.receipts as usize).copied().chain(entry.sent)
     }
 
-    /// Removes the oldest entry if it is before `gvt`. Its receipts stay until `drop_receipts`.
+    /// Removes the oldest entry if it is before `gvt`. Its receipts stay until `compact`.
     #[inline(always)]
     pub fn pop_before(&mut self, gvt: &Key) -> Option<Entry<E, S>> {
         loop {
-            if self.entries.front()?.as_ref().is_some_and(|entry: &Entry<E, S>| entry.executed.key() >= *gvt)
-            {
+            let place: &mut Option<Entry<E, S>> = self.entries.get_mut(self.popped)?;
+            if place.as_ref().is_none_or(|entry: &Entry<E, S>| entry.executed.key() < *gvt) {
+                self.popped += 1;
+            } else {
                 return None;
             }
-            self.first += 1;
-            if let Some(entry) = self.entries.pop_front()? {
+            if let Some(entry) = place.take() {
                 return Some(entry);
             }
         }
     }
 
-    /// Drops the receipts of all entries that were popped, once `pop_before` has returned `None`.
-    pub fn drop_receipts(&mut self) {
-        let oldest: Option<&Entry<E, S>> = self.entries.front().and_then(Option::as_ref);
+    /// Frees the room of all entries that were popped, once `pop_before` has returned `None`.
+    pub fn compact(&mut self) {
+        if self.popped >= self.len() {
+            self.base += self.popped as u64;
+            // They are all empty, and this way no loop looks.
+            self.entries.drain(..std::mem::take(&mut self.popped)).for_each(std::mem::forget);
+        }
+        let oldest: Option<&Entry<E, S>> = self.entries.get(self.popped).and_then(Option::as_ref);
         let keep_from: u32 = oldest.map_or(self.next_receipt(), |entry: &Entry<E, S>| entry.first_receipt);
         self.receipts.drain(..keep_from.wrapping_sub(self.first_receipt) as usize);
         self.first_receipt = keep_from;

@@ -1,6 +1,7 @@
 //! A calendar queue that sorts only the day at hand.
 
 mod days;
+mod radix;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -9,8 +10,12 @@ use days::Days;
 use warpline_core::strategy::{InputQueue, Queue};
 use warpline_core::{Envelope, Key, LpId};
 
-/// Below this many events a heap alone is faster, and takes less memory.
-const SMALL: usize = 24;
+/// Below this many events one sorted vector is faster, and takes less memory.
+const SMALL: usize = 16;
+/// An event for the present day goes into its place if it has at most so many before it.
+const NEAR: usize = 2 * SMALL;
+/// How many pops ahead the hint for prefetching looks.
+const LOOKAHEAD: usize = 8;
 /// The day length is reviewed after as many pops as there are events, but at least this many.
 const REVIEW_POPS: usize = 512;
 /// So many times are sampled to guess a day length before any pop has shown the rate.
@@ -20,7 +25,7 @@ const SAMPLES: usize = 64;
 /// time per event.
 ///
 /// Events go unsorted into the day that holds their time, and a day is sorted when its turn
-/// comes. Events for the present day or before, and those beyond the last, go into two heaps, so
+/// comes. Events deep within the present day, and those beyond the last, go into two heaps, so
 /// ties, bursts and far-off events cost what a heap would. The length of a day follows the rate
 /// at which events are popped.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,7 +35,7 @@ impl InputQueue for Calendar {
     type Queue<E: Send + 'static> = CalendarQueue<E>;
 
     fn create<E: Send + 'static>(&self) -> CalendarQueue<E> {
-        CalendarQueue { late: BinaryHeap::new(), year: None }
+        CalendarQueue { today: Vec::new(), late: BinaryHeap::new(), year: None }
     }
 }
 
@@ -38,7 +43,9 @@ type Heap<E> = BinaryHeap<Reverse<Envelope<E>>>;
 
 /// The queue of [`Calendar`].
 pub struct CalendarQueue<E> {
-    /// Events of the present day or before that came after it was sorted; with no year, all.
+    /// The present day, latest first. With no year, every day is the present one.
+    today: Vec<Envelope<E>>,
+    /// Events of the present day that came after it was sorted, and would be slow to insert.
     late: Heap<E>,
     year: Option<Box<Year<E>>>,
 }
@@ -49,42 +56,55 @@ struct Year<E> {
     far: Heap<E>,
     /// The number of events that the days were sized for.
     sized_for: usize,
-    /// Pops since the last review, of the number that brings the next, and the time then.
-    pops: usize,
+    /// Events that have reached the present day since the last review, the number of pops that
+    /// brings the next, and the time then.
+    opened: usize,
     review_at: usize,
     since: f64,
 }
 
 impl<E> CalendarQueue<E> {
     fn count(&self) -> usize {
-        self.late.len() + self.year.as_ref().map_or(0, |year| year.days.len() + year.far.len())
+        let later: usize = self.year.as_deref().map_or(0, |year: &Year<E>| year.days.len() + year.far.len());
+        self.today.len() + self.late.len() + later
     }
 
-    /// Makes sure that the least event is in `late` or at the head of the present day.
-    #[inline(never)]
+    /// Brings the least event to the end of `today`.
+    #[inline(always)]
     fn prepare(&mut self) {
-        let count: usize = self.count();
+        if self.today.is_empty() || !self.late.is_empty() {
+            self.refill();
+        }
+    }
+
+    #[inline(never)]
+    fn refill(&mut self) {
+        let (count, present): (usize, usize) = (self.count(), self.today.len() + self.late.len());
         match &self.year {
-            None if count > 2 * SMALL => self.rebuild(None),
-            Some(year) if year.pops >= year.review_at || count > 4 * year.sized_for => self.review(count),
+            Some(year) if year.opened - present >= year.review_at => {
+                self.review(count, year.opened - present)
+            }
+            Some(year) if count > 4 * year.sized_for => self.rebuild(None),
+            None if count > NEAR => self.rebuild(None),
             _ => {}
         }
-        if let Some(year) = self.year.as_mut().filter(|_| self.late.is_empty()) {
-            year.turn();
+        match (self.late.peek(), &mut self.year) {
+            (Some(Reverse(late)), _) if self.today.last().is_none_or(|head: &Envelope<E>| late < head) => {
+                self.today.extend(self.late.pop().map(|late: Reverse<Envelope<E>>| late.0));
+            }
+            (None, Some(year)) if self.today.is_empty() => year.turn(&mut self.today),
+            _ => {}
         }
     }
 
-    fn review(&mut self, count: usize) {
-        let Some(year) = self.year.as_mut().filter(|year| year.pops >= year.review_at) else {
-            return self.rebuild(None);
-        };
-        let now: Option<f64> =
-            self.late.peek().map(|late| late.0.time()).or(year.days.head().map(Envelope::time));
-        let now: f64 = now.unwrap_or_else(|| year.days.present());
-        let gap: f64 = (now - year.since) / year.pops as f64;
+    fn review(&mut self, count: usize, pops: usize) {
+        let Some(year) = &mut self.year else { return };
+        let heads = self.today.last().into_iter().chain(self.late.peek().map(|late| &late.0));
+        let now: f64 = heads.map(Envelope::time).fold(year.days.present(), f64::min);
+        let gap: f64 = (now - year.since) / pops as f64;
         let fits: bool = gap <= 0.0 || (0.5..2.0).contains(&(gap * per_day(count) / year.days.length()));
         if fits && count >= SMALL && (year.sized_for / 4..year.sized_for * 2).contains(&count) {
-            (year.pops, year.since) = (0, now);
+            (year.opened, year.since) = (year.opened - pops, now);
         } else {
             self.rebuild((gap > 0.0).then_some(gap));
         }
@@ -96,6 +116,7 @@ impl<E> CalendarQueue<E> {
         let count: usize = self.count();
         let late: Heap<E> = std::mem::take(&mut self.late);
         let mut events: Vec<Reverse<Envelope<E>>> = late.into_vec();
+        events.extend(std::mem::take(&mut self.today).into_iter().map(Reverse));
         let mut old: Option<Days<E>> = self.year.take().map(|year: Box<Year<E>>| {
             events.extend(year.far);
             year.days
@@ -115,7 +136,7 @@ impl<E> CalendarQueue<E> {
             let days: Days<E> = Days::new(first, length, count, per_day(count) as usize);
             let (far, review_at) = (Heap::new(), count.max(REVIEW_POPS));
             self.year =
-                Some(Box::new(Year { days, far, sized_for: count, pops: 0, review_at, since: first }));
+                Some(Box::new(Year { days, far, sized_for: count, opened: 0, review_at, since: first }));
         }
         for event in events.into_iter().map(|event| event.0).chain(old.iter_mut().flat_map(Days::drain)) {
             self.insert(event);
@@ -124,52 +145,39 @@ impl<E> CalendarQueue<E> {
 
     #[inline(always)]
     fn insert(&mut self, event: Envelope<E>) {
-        match &mut self.year {
-            Some(year) => match year.days.ahead(event.time()) {
-                ahead if year.days.holds(ahead) => year.days.push(ahead, event),
-                1.. => push_heap(&mut year.far, event),
-                _ => push_heap(&mut self.late, event),
-            },
-            None => push_heap(&mut self.late, event),
+        if let Some(year) = &mut self.year
+            && let ahead = year.days.ahead(event.time())
+            && year.days.holds(ahead)
+        {
+            year.days.push(ahead, event);
+        } else {
+            self.insert_elsewhere(event);
         }
     }
 
-    #[inline(always)]
-    fn needs_preparing(&self) -> bool {
-        match &self.year {
-            Some(year) => year.days.head().is_none() || year.pops >= year.review_at,
-            None => self.late.len() > 2 * SMALL,
+    /// Takes an event that is not for a day of the ring.
+    #[inline(never)]
+    fn insert_elsewhere(&mut self, event: Envelope<E>) {
+        if let Some(year) = &mut self.year {
+            if year.days.ahead(event.time()) >= 0 {
+                return year.far.push(Reverse(event));
+            }
+            year.opened += 1;
         }
+        let near: usize = self.today.len().saturating_sub(NEAR);
+        if near > 0 && self.today[near] < event {
+            return self.late.push(Reverse(event));
+        }
+        let earlier: usize =
+            self.today[near..].iter().rev().take_while(|&other: &&Envelope<E>| *other < event).count();
+        self.today.insert(self.today.len() - earlier, event);
     }
-
-    /// The least event, and whether it is in `late`.
-    #[inline(always)]
-    fn least(&mut self) -> Option<(&Envelope<E>, bool)> {
-        if self.needs_preparing() {
-            self.prepare();
-        }
-        match (self.year.as_ref().and_then(|year| year.days.head()), self.late.peek()) {
-            (Some(head), Some(Reverse(late))) if head <= late => Some((head, false)),
-            (_, Some(Reverse(late))) => Some((late, true)),
-            (head, None) => Some((head?, false)),
-        }
-    }
-}
-
-#[inline(never)]
-fn push_heap<E>(heap: &mut Heap<E>, event: Envelope<E>) {
-    heap.push(Reverse(event));
-}
-
-#[inline(never)]
-fn pop_heap<E>(heap: &mut Heap<E>) -> Option<Envelope<E>> {
-    heap.pop().map(|event: Reverse<Envelope<E>>| event.0)
 }
 
 /// Events per day. Longer days sort more cheaply per event and have fewer tails to keep in the
 /// cache, but more events come too late for them.
 fn per_day(count: usize) -> f64 {
-    (count as f64).sqrt().clamp(4.0, 1024.0)
+    (2.0 * (count as f64).sqrt()).clamp(4.0, 1024.0)
 }
 
 /// The mean gap between the earliest events, from a sample of all their times.
@@ -182,23 +190,22 @@ fn guess_gap(mut sample: Vec<f64>, first: f64, count: usize) -> f64 {
 }
 
 impl<E> Year<E> {
-    /// Moves on to the next day that has an event, if the present one has none left.
-    fn turn(&mut self) {
-        while self.days.head().is_none() {
+    /// Moves on to the next day that has an event, and puts that day in the empty `today`.
+    fn turn(&mut self, today: &mut Vec<Envelope<E>>) {
+        while today.is_empty() {
             if self.days.len() == 0 {
                 let Some(Reverse(first)) = self.far.peek() else { return };
                 self.days.restart(first.time());
             }
-            while let Some(ahead) = self
-                .far
-                .peek()
-                .map(|far| self.days.ahead(far.0.time()))
-                .filter(|&ahead: &i64| self.days.holds(ahead))
+            while let Some(Reverse(first)) = self.far.peek()
+                && let ahead = self.days.ahead(first.time())
+                && self.days.holds(ahead)
             {
-                self.days.push(ahead, pop_heap(&mut self.far).expect("it was just seen"));
+                self.days.push(ahead, self.far.pop().expect("it was just seen").0);
             }
-            self.days.open_next();
+            self.days.open_next(today);
         }
+        self.opened += today.len();
     }
 }
 
@@ -210,20 +217,20 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
 
     #[inline]
     fn earliest(&mut self) -> Option<Key> {
-        self.least().map(|(event, _)| event.key())
+        self.prepare();
+        self.today.last().map(Envelope::key)
     }
 
     #[inline]
     fn pop(&mut self) -> Option<Envelope<E>> {
-        self.pop_before(&Key::NEVER)
+        self.prepare();
+        self.today.pop()
     }
 
     #[inline(always)]
     fn pop_before(&mut self, limit: &Key) -> Option<Envelope<E>> {
-        let (_, is_late) = self.least().filter(|(event, _)| event.key() < *limit)?;
-        let Some(year) = &mut self.year else { return pop_heap(&mut self.late) };
-        year.pops += 1;
-        if is_late { pop_heap(&mut self.late) } else { year.days.pop() }
+        self.prepare();
+        if self.today.last()?.key() < *limit { self.today.pop() } else { None }
     }
 
     fn len(&self) -> usize {
@@ -231,7 +238,7 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
     }
 
     fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>)) {
-        self.late.iter().for_each(|event| visit(&event.0));
+        self.today.iter().chain(self.late.iter().map(|event| &event.0)).for_each(&mut *visit);
         if let Some(year) = &self.year {
             year.days.iter().chain(year.far.iter().map(|event| &event.0)).for_each(visit);
         }
@@ -239,6 +246,6 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
 
     #[inline(always)]
     fn upcoming(&self) -> Option<LpId> {
-        self.year.as_ref()?.days.upcoming().map(Envelope::lp)
+        self.today.get(self.today.len().wrapping_sub(LOOKAHEAD)).map(Envelope::lp)
     }
 }

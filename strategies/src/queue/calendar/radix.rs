@@ -1,0 +1,40 @@
+//! Sorts a day in two passes with no branch that depends on the data.
+
+/// Sorts `entries` by enough of their leading bits that few of them tie, and returns how many of
+/// the trailing bits it left out. `scratch` is as long as `entries`.
+pub(super) fn sort(entries: &mut [u64], scratch: &mut [u64]) -> u32 {
+    match entries.len() {
+        ..=24 => two_passes::<16>(entries, scratch),
+        25..=64 => two_passes::<32>(entries, scratch),
+        65..=256 => two_passes::<64>(entries, scratch),
+        _ => two_passes::<256>(entries, scratch),
+    }
+}
+
+fn two_passes<const DIGITS: usize>(entries: &mut [u64], scratch: &mut [u64]) -> u32 {
+    let (high_shift, low_shift): (u32, u32) = (64 - DIGITS.ilog2(), 64 - 2 * DIGITS.ilog2());
+    let digit = |entry: u64, shift: u32| -> usize { (entry >> shift) as usize % DIGITS };
+    // The counts of the low digit are in the lower half of each word, and those of the high digit
+    // in the upper half, so that one running sum serves both.
+    let mut counts: [[u32; 2]; DIGITS] = [[0; 2]; DIGITS];
+    for &entry in &*entries {
+        counts[digit(entry, low_shift)][0] += 1;
+        counts[digit(entry, high_shift)][1] += 1;
+    }
+    let mut sum: u64 = 0;
+    for count in &mut counts {
+        let both: u64 = u64::from(count[0]) | u64::from(count[1]) << 32;
+        *count = [sum as u32, (sum >> 32) as u32];
+        sum += both;
+    }
+    let mut scatter = |from: &[u64], to: &mut [u64], half: usize, shift: u32| {
+        for &entry in from {
+            let next: &mut u32 = &mut counts[digit(entry, shift)][half];
+            *next += 1;
+            to[*next as usize - 1] = entry;
+        }
+    };
+    scatter(entries, scratch, 0, low_shift);
+    scatter(scratch, entries, 1, high_shift);
+    low_shift
+}
