@@ -4,6 +4,7 @@ mod work;
 
 use serde::{Deserialize, Serialize};
 use warpline::Application;
+use warpline::journal::{Journal, JournalVec, Journalling};
 use warpline::prelude::*;
 use warpline::rand_distr::{Distribution, Exp1};
 
@@ -85,7 +86,7 @@ pub struct Phold {
 }
 
 /// The state of one LP. Without `--state-bytes` it is two words and owns nothing.
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Journal, Serialize, Deserialize)]
 pub struct State {
     events: u64,
     memory: Option<Box<Memory>>,
@@ -106,12 +107,12 @@ impl Clone for State {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Journal, Serialize, Deserialize)]
 struct Memory {
     /// A hash of every byte read so far, which picks the next byte to change and its value. One
     /// wrong byte therefore spreads.
     cursor: u64,
-    bytes: Vec<u8>,
+    bytes: JournalVec<u8>,
 }
 
 impl Memory {
@@ -183,6 +184,8 @@ impl Model for Phold {
     type Event = ();
     type Record = ();
 
+    const JOURNAL: Journalling<State> = Journalling::ON;
+
     fn lps(&self) -> u32 {
         self.lps
     }
@@ -197,7 +200,7 @@ impl Model for Phold {
             ctx.send(ctx.lp(), delay, ());
         }
         let memory = || -> Box<Memory> {
-            Box::new(Memory { cursor: u64::from(ctx.lp()), bytes: vec![0; self.state_bytes] })
+            Box::new(Memory { cursor: u64::from(ctx.lp()), bytes: vec![0; self.state_bytes].into() })
         };
         State { events: 0, memory: (self.state_bytes > 0).then(memory) }
     }

@@ -5,6 +5,7 @@ pub mod check;
 mod cores;
 mod governor;
 mod handle;
+pub mod journal;
 mod kernel;
 mod machine;
 mod review;

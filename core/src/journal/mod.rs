@@ -29,8 +29,8 @@ pub trait Journal: Clone + Send + 'static {
     /// `self` has the value that it had at that call, and `shadow` the one it had before it.
     fn undo(&mut self, shadow: &mut Self, undo: Self::Undo);
 
-    /// Whether `undo` may hold a whole copy of some heap data. The memory limit counts such a save
-    /// as a copy of the state, and any other as small.
+    /// Whether `undo` may hold more than a 64th of the value's heap data. The memory limit counts
+    /// such a save as a copy of the state, and any other as a 64th of one.
     fn is_bulky(undo: &Self::Undo) -> bool {
         let _ = undo;
         true

@@ -3,6 +3,9 @@
 use warpline_core::strategy::{Checkpointer, Checkpointing};
 use warpline_core::{Changes, Model};
 
+/// The most of a state that a save holds if it is not bulky.
+const SMALL_SAVE: f64 = 1.0 / 64.0;
+
 /// Saves only what each event wrote to the state's journalled containers, and clones its other
 /// fields. A rollback puts the old values back, and runs no handler.
 ///
@@ -24,7 +27,7 @@ impl<M: Model> Checkpointing<M> for Incremental {
 pub struct IncrementalCheckpointer<M: Model> {
     /// Each LP's shadow, from its first event on.
     shadows: Vec<Option<M::State>>,
-    /// The recent share of saves that copied heap data whole.
+    /// A bound on the share of a state that recent saves held.
     whole: f64,
 }
 
@@ -49,8 +52,7 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
             shadow
         });
         let changes: Changes = M::JOURNAL.save(state, shadow);
-        // The small term keeps the average from decaying into slow subnormal numbers.
-        self.whole += (if changes.is_bulky() { 1.0 } else { 1e-9 } - self.whole) / 256.0;
+        self.whole += (if changes.is_bulky() { 1.0 } else { SMALL_SAVE } - self.whole) / 256.0;
         Increment::Changes(changes)
     }
 
