@@ -58,6 +58,9 @@
 //! The program then takes `ring run --stations 64 --end 1000 --threads 2 --json`, and all else that
 //! the `warpline` binary does. [`Program`] puts several models in one binary.
 
+mod alarm;
+mod check;
+mod compare;
 mod console;
 mod failure;
 mod json;
@@ -66,6 +69,7 @@ mod numbers;
 mod options;
 mod output;
 mod program;
+mod report;
 mod run;
 mod session;
 mod snapshots;

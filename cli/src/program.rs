@@ -7,10 +7,13 @@ use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 use clap_complete::Shell;
 use serde_json::Value;
 
+use crate::check::{self, CheckOptions};
+use crate::compare::{self, CompareOptions};
 use crate::failure::Failure;
-use crate::options::{Config, config};
+use crate::options::{Config, Setup, config};
 use crate::run::{self, RunOptions};
-use crate::session::{self, Runnable, Scenario};
+use crate::session::{self, Facts, Runnable, Scenario, Session};
+use crate::snapshots::Origin;
 use crate::{console, usage, watcher};
 
 /// A command that takes a model.
@@ -21,14 +24,32 @@ struct Verb {
     action: fn(&Request, &ArgMatches) -> Result<(), Failure>,
 }
 
-const VERBS: &[Verb] = &[Verb {
-    name: "run",
-    about: "Run the model",
-    options: RunOptions::augment_args,
-    action: |request: &Request, matches: &ArgMatches| {
-        run::run(request, &RunOptions::from_arg_matches(matches)?)
+const VERBS: &[Verb] = &[
+    Verb {
+        name: "run",
+        about: "Run the model",
+        options: RunOptions::augment_args,
+        action: |request: &Request, matches: &ArgMatches| {
+            run::run(request, &RunOptions::from_arg_matches(matches)?)
+        },
     },
-}];
+    Verb {
+        name: "check",
+        about: "Roll back every event, and confirm that the result is the serial run's",
+        options: CheckOptions::augment_args,
+        action: |request: &Request, matches: &ArgMatches| {
+            check::check(request, &CheckOptions::from_arg_matches(matches)?)
+        },
+    },
+    Verb {
+        name: "compare",
+        about: "Time the kernels that suit the model, and name the fastest",
+        options: CompareOptions::augment_args,
+        action: |request: &Request, matches: &ArgMatches| {
+            compare::compare(request, &CompareOptions::from_arg_matches(matches)?, matches)
+        },
+    },
+];
 
 /// A model, with its type erased.
 struct Entry {
@@ -45,6 +66,13 @@ pub(crate) struct Request {
     pub model_config: Config,
     /// Those, and the command's.
     pub config: Config,
+}
+
+impl Request {
+    /// Builds the model and sets up a plain run of it from its start.
+    pub fn start(&self, setup: &Setup) -> Result<(Facts, Box<dyn Session>), Failure> {
+        self.scenario.start(setup, false, &Origin { options: &self.model_config, resume: None })
+    }
 }
 
 /// The standard command line for several models, as in `NAME run MODEL [options]`.

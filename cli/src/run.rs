@@ -12,6 +12,7 @@ use crate::failure::Failure;
 use crate::options::{Config, Setup, values};
 use crate::output::Table;
 use crate::program::Request;
+use crate::report::Report;
 use crate::session::{Facts, Finished, Session};
 use crate::snapshots::{self, Origin, SnapshotOptions};
 use crate::watcher::Watcher;
@@ -25,6 +26,9 @@ pub(crate) struct RunOptions {
     /// Write the committed records, as CSV (.csv) or JSON Lines (.jsonl)
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
+    /// Write a self-contained HTML report with charts and advice; measuring slows short events
+    #[arg(long, value_name = "FILE.html", help_heading = "Output")]
+    pub report: Option<PathBuf>,
     /// Print the summary as one JSON object
     #[arg(long, help_heading = "Output")]
     pub json: bool,
@@ -58,7 +62,7 @@ pub(crate) fn run(request: &Request, options: &RunOptions) -> Result<(), Failure
     let origin: Origin<'_> =
         Origin { options: &request.model_config, resume: options.snapshots.resume.as_deref() };
     let (facts, mut session): (Facts, Box<dyn Session>) =
-        request.scenario.start(&options.setup, options.profile, &origin)?;
+        request.scenario.start(&options.setup, options.profile || options.report.is_some(), &origin)?;
     facts.warnings.iter().for_each(|warning: &String| console::tell("warning", warning));
     let mut table: Option<Rc<RefCell<Table>>> = None;
     if let Some(path) = &options.output {
@@ -67,6 +71,11 @@ pub(crate) fn run(request: &Request, options: &RunOptions) -> Result<(), Failure
             Table::open(path, facts.columns, snapshots::position(facts.note.as_deref(), path)?)?;
         session = session.write_to(Rc::clone(table.insert(Rc::new(RefCell::new(opened)))));
     }
+    let report: Option<Report> = options
+        .report
+        .as_deref()
+        .map(|path: &Path| Report::open(request, path, session.lp_names()))
+        .transpose()?;
 
     let watcher: Watcher = Watcher::start(session.handle(), facts.end, !options.no_progress)?;
     let outcome: Result<Finished, Failure> = options
@@ -89,7 +98,10 @@ pub(crate) fn run(request: &Request, options: &RunOptions) -> Result<(), Failure
         Failure::Failed(format!("the model's results have no form in JSON: {error}"))
     })?;
     let config: Config = in_force(request, options, &facts, &summary);
-    present(&Account { options, facts, config, summary, results })
+    let account: Account<'_> = Account { options, facts, config, summary, results };
+    // A report that cannot be written must not cost the run its summary.
+    let reported: Result<(), Failure> = report.map_or(Ok(()), |report: Report| report.write(&account));
+    reported.and(present(&account))
 }
 
 /// Refuses to write to a file that one of the model's options names.

@@ -10,6 +10,7 @@ use clap::{ArgMatches, Args, FromArgMatches};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
+use warpline::check::CheckError;
 use warpline::{Application, Error, Handle, Identity, Kernel, LpId, Run, Simulation, Summary};
 
 use crate::failure::Failure;
@@ -52,13 +53,20 @@ pub(crate) trait Scenario {
         profile: bool,
         origin: &Origin<'_>,
     ) -> Result<(Facts, Box<dyn Session>), Failure>;
+
+    /// Builds the model twice and sets up a check of it.
+    fn check(&self, setup: &Setup) -> Result<(Facts, Check), Failure>;
 }
+
+/// A check that has been set up.
+pub(crate) type Check = Box<dyn FnOnce(&Handle) -> Result<Summary, CheckError>>;
 
 /// What a built model says about itself.
 pub(crate) struct Facts {
     pub name: &'static str,
     pub columns: &'static [&'static str],
     pub lps: u32,
+    pub lookahead: f64,
     /// The end time in force.
     pub end: f64,
     pub warnings: Vec<String>,
@@ -67,9 +75,14 @@ pub(crate) struct Facts {
     pub note: Option<Vec<u8>>,
 }
 
+/// The model's name for an LP, if it has one.
+pub(crate) type LpNames = Box<dyn Fn(LpId) -> Option<String>>;
+
 /// A run that has been set up.
 pub(crate) trait Session {
     fn handle(&self) -> Handle;
+
+    fn lp_names(&self) -> LpNames;
 
     /// Sends the records to `table`.
     fn write_to(self: Box<Self>, table: Rc<RefCell<Table>>) -> Box<dyn Session>;
@@ -102,6 +115,7 @@ impl<A: Runnable> Chosen<A> {
             name: A::NAME,
             columns: A::COLUMNS,
             lps: model.lps(),
+            lookahead: model.lookahead(),
             end: setup.experiment.end.unwrap_or_else(|| model.default_end()),
             warnings: model.warnings().to_vec(),
             identity: Identity::new(A::NAME),
@@ -137,11 +151,25 @@ impl<A: Runnable> Scenario for Chosen<A> {
         };
         Ok((facts, Box::new(simulation)))
     }
+
+    fn check(&self, setup: &Setup) -> Result<(Facts, Check), Failure> {
+        let (model, facts): (A, Facts) = self.build(setup)?;
+        let mut models: Vec<A> = vec![model, self.build(setup)?.0];
+        let kernel = setup.kernel.composition.apply(setup.kernel(facts.end)?);
+        let check =
+            move |handle: &Handle| kernel.check_with(|| models.pop().expect("a check takes two"), handle);
+        Ok((facts, Box::new(check)))
+    }
 }
 
 impl<A: Runnable> Session for Simulation<'static, A> {
     fn handle(&self) -> Handle {
         Simulation::handle(self)
+    }
+
+    fn lp_names(&self) -> LpNames {
+        let model: Arc<A> = self.model();
+        Box::new(move |lp: LpId| model.lp_name(lp))
     }
 
     fn write_to(self: Box<Self>, table: Rc<RefCell<Table>>) -> Box<dyn Session> {

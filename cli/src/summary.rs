@@ -15,7 +15,7 @@ pub(crate) fn text(account: &Account<'_>) -> String {
     if !results.is_empty() {
         text += &format!("results\n{}", console::columns(&results, &[]));
     }
-    if let Some(profile) = &account.summary.profile {
+    if let Some(profile) = account.summary.profile.as_ref().filter(|_| account.options.profile) {
         let rows: Vec<Vec<String>> = measures::percentile_rows(&profile.latencies);
         text += &match rows.is_empty() {
             true => "latencies\n  none: only events of the parallel protocols are timed\n".to_owned(),

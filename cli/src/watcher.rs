@@ -38,6 +38,11 @@ pub(crate) fn catch_signals() -> Result<(), Failure> {
         .map_err(|error: io::Error| Failure::Failed(format!("cannot catch interrupts: {error}")))
 }
 
+/// Whether SIGINT or SIGTERM has come.
+pub(crate) fn signalled() -> bool {
+    SIGNALLED.load(Ordering::SeqCst)
+}
+
 /// A bar on standard error, which is hidden unless that is a terminal.
 pub(crate) fn progress_bar(bounded: bool) -> ProgressBar {
     let template: &str = if bounded { "{bar:20} {percent:>3}% {wide_msg}" } else { "{spinner} {wide_msg}" };
@@ -82,7 +87,7 @@ fn watch(handle: &Handle, end: f64, bar: &ProgressBar, dropped: &Receiver<()>) {
     let mut stopped: Option<Instant> = None;
     let mut first: Option<Sample> = None;
     while dropped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-        if SIGNALLED.load(Ordering::SeqCst) {
+        if signalled() {
             handle.stop();
             if stopped.get_or_insert_with(Instant::now).elapsed() > GRACE
                 && !ABRUPT.swap(true, Ordering::SeqCst)

@@ -5,7 +5,7 @@ mod composition;
 mod config;
 pub(crate) mod values;
 
-pub(crate) use allocation::AllocationOptions;
+pub(crate) use allocation::{AllocationOptions, Policy};
 use clap::{Args, ValueEnum};
 pub(crate) use composition::Composition;
 pub(crate) use config::{Config, config};

@@ -17,6 +17,15 @@ pub(crate) fn amount(text: &str) -> Result<f64, String> {
     number(text, |value: f64| value >= 0.0 && value.is_finite(), "a finite number that is not negative")
 }
 
+/// A positive, finite number of seconds.
+pub(crate) fn budget(text: &str) -> Result<f64, String> {
+    number(
+        text,
+        |value: f64| value > 0.0 && value.is_finite(),
+        "a positive number of seconds, such as 10 or 0.5",
+    )
+}
+
 /// A number of bytes, with a binary or decimal unit in any letter case. A bare `K`, `M`, `G` or `T` is binary.
 pub(crate) fn size(text: &str) -> Result<u64, String> {
     let digits: &str = text.trim_end_matches(|character: char| character.is_ascii_alphabetic());

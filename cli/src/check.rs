@@ -1,0 +1,155 @@
+//! The `check` command.
+
+use std::time::Instant;
+
+use clap::Args;
+use serde_json::{Value, json};
+use warpline::check::{CheckError, Difference, Fault, Part};
+use warpline::{Ended, Handle, Summary};
+
+use crate::failure::Failure;
+use crate::numbers::{self, count, counted};
+use crate::options::{self, Config, Setup, Synchronisation, values};
+use crate::program::Request;
+use crate::session::{Check, Facts};
+use crate::watcher::{self, Watcher};
+use crate::{alarm, console, json};
+
+/// The seconds that a check takes at most when it is given no end time. It is far slower than a run.
+const DEFAULT_BUDGET: f64 = 30.0;
+
+#[derive(Args, Debug)]
+#[group(skip)]
+pub(crate) struct CheckOptions {
+    #[command(flatten)]
+    setup: Setup,
+    /// Check only as many events as fit in this wall time [default: 30, or no limit with --end]
+    #[arg(long, value_name = "SECONDS", value_parser = values::budget, help_heading = "Check")]
+    budget: Option<f64>,
+    /// Print the verdict as one JSON object
+    #[arg(long, help_heading = "Output")]
+    json: bool,
+    /// Show no progress bar
+    #[arg(long, help_heading = "Output")]
+    no_progress: bool,
+}
+
+pub(crate) fn check(request: &Request, options: &CheckOptions) -> Result<(), Failure> {
+    let setup: &Setup = &options.setup;
+    let (facts, run): (Facts, Check) = request.scenario.check(setup)?;
+    facts.warnings.iter().for_each(|warning: &String| console::tell("warning", warning));
+    if setup.kernel.sync != Synchronisation::Optimistic {
+        let sync: String = options::name(&setup.kernel.sync);
+        console::tell("warning", &format!("--sync {sync} never rolls back, so the check uses optimistic"));
+    }
+    let budget: f64 =
+        options.budget.unwrap_or(if setup.experiment.end.is_some() { f64::INFINITY } else { DEFAULT_BUDGET });
+    let (handle, started): (Handle, Instant) = (Handle::default(), Instant::now());
+    let watcher: Watcher = Watcher::start(handle.clone(), facts.end, !options.no_progress)?;
+    // A check of no event would prove nothing, so the budget never ends it before the first.
+    let is_due = || -> bool { started.elapsed().as_secs_f64() > budget && handle.progress().gvt > 0.0 };
+    let outcome: Result<Summary, CheckError> = alarm::guard(&handle, is_due, || run(&handle));
+    drop(watcher);
+
+    let mut config: Config = request.config.clone();
+    config.insert("end".to_owned(), json::real(facts.end));
+    config.insert("sync".to_owned(), options::name(&Synchronisation::Optimistic).into());
+    config.insert("budget".to_owned(), json::real(budget));
+    let mut object: Value = json!({ "model": facts.name, "lps": facts.lps, "config": config });
+    match outcome {
+        Ok(summary) => {
+            add_pass(&mut object, &summary);
+            console::print(&if options.json {
+                format!("{object}\n")
+            } else {
+                pass_text(&facts, &summary, budget)
+            })?;
+            if watcher::signalled() { Err(Failure::Interrupted) } else { Ok(()) }
+        }
+        Err(CheckError::Differs(first)) => {
+            let name: Option<String> =
+                request.start(setup).ok().and_then(|(_, session)| session.lp_names()(first.lp));
+            if options.json {
+                (object["repeatable"], object["difference"]) = (false.into(), difference(&first, &name));
+                console::print(&format!("{object}\n"))?;
+            }
+            let named = |name: String| -> String { format!("\n  name of the LP  {name}") };
+            Err(Failure::Failed(format!("{first}{}", name.map(named).unwrap_or_default())))
+        }
+        Err(CheckError::Run(error)) => Err(error.into()),
+        Err(other) => Err(Failure::Failed(other.to_string())),
+    }
+}
+
+fn pass_text(facts: &Facts, summary: &Summary, budget: f64) -> String {
+    let (events, undone): (u64, u64) = (summary.totals.committed_events, summary.totals.rolled_back_events);
+    let extent: String = match summary.ended {
+        Ended::Interrupted if watcher::signalled() => "interrupted".to_owned(),
+        Ended::Interrupted => format!("the budget of {budget} s ran out; raise --budget to check more"),
+        _ => "the whole run".to_owned(),
+    };
+    let verdict: &str = match summary.ended {
+        _ if events == 0 => "no event ran, so only `init` was compared",
+        Ended::Interrupted => "repeatable as far as it was checked",
+        _ => "repeatable",
+    };
+    let rows: Vec<Vec<String>> = [
+        ("checked", format!("up to time {} ({extent})", numbers::rounded(summary.time, 9))),
+        (
+            "compared",
+            format!("{}: states, sends and records equal the serial run's", counted(events, "event")),
+        ),
+        ("rolled back", format!("{} times an event was undone and run again", count(undone))),
+        ("digest", json::digest(summary.totals.digest)),
+        ("wall time", numbers::seconds(summary.wall_seconds)),
+    ]
+    .map(|(label, value): (&str, String)| vec![label.to_owned(), value])
+    .to_vec();
+    format!("{}: {verdict}\n{}", facts.name, console::columns(&rows, &[]))
+}
+
+fn add_pass(object: &mut Value, summary: &Summary) {
+    object["config"]["threads"] = summary.threads.into();
+    object["repeatable"] = true.into();
+    object["ended"] = summary.ended.to_string().into();
+    object["time"] = json::real(summary.time);
+    object["committed_events"] = summary.totals.committed_events.into();
+    object["digest"] = json::digest(summary.totals.digest).into();
+    object["rolled_back_events"] = summary.totals.rolled_back_events.into();
+    object["wall_seconds"] = summary.wall_seconds.into();
+}
+
+fn difference(first: &Difference, name: &Option<String>) -> Value {
+    let part: &str = match first.part {
+        Part::State => "state",
+        Part::Sends => "sends",
+        Part::Records => "records",
+        Part::Stream => "stream",
+        Part::Outcome => "outcome",
+        Part::FinalState => "final-state",
+        _ => "other",
+    };
+    let fault: &str = match first.fault {
+        Fault::Global => "global",
+        Fault::SharedState => "shared-state",
+        Fault::HashOrder => "hash-order",
+        Fault::Clock => "clock",
+        Fault::Chance => "chance",
+        Fault::NotRestored => "not-restored",
+        _ => "other",
+    };
+    json!({
+        "lp": first.lp,
+        "lp_name": name,
+        "time": first.time,
+        "event": first.event.as_ref().map(|(event, _)| event),
+        "sender": first.event.as_ref().map(|(_, sender)| sender),
+        "agreed_events": first.agreed,
+        "part": part,
+        "serial": first.serial,
+        "forced": first.forced,
+        "fault": fault,
+        "cause": first.fault.to_string(),
+        "remedy": first.fault.remedy(),
+    })
+}

@@ -1,0 +1,276 @@
+//! `--report`: one HTML file with no script and nothing to fetch.
+
+mod advice;
+mod chart;
+mod html;
+
+use std::cmp::Reverse;
+use std::path::Path;
+
+use advice::{Advice, Signs};
+use chart::{Series, Unit};
+use html::{Segment, Text};
+use serde_json::Value;
+use warpline::{Ended, LpId, Profile, Sample, Summary, WorkerTime};
+
+use crate::failure::Failure;
+use crate::measures::{self, Interval};
+use crate::numbers::{self, percent, ratio};
+use crate::program::Request;
+use crate::run::Account;
+use crate::session::LpNames;
+use crate::summary;
+use crate::target::{self, Target};
+
+/// How many LPs each ranking shows.
+const LEADERS: usize = 10;
+const NOT_MEASURED: &str = "The serial kernel does not measure this. Run with `--threads 1` in its place.";
+
+/// The file that the report will go to.
+pub(crate) struct Report {
+    target: Target,
+    names: LpNames,
+}
+
+impl Report {
+    /// Refuses a path that cannot be written, or that another option names.
+    pub fn open(request: &Request, path: &Path, names: LpNames) -> Result<Report, Failure> {
+        let report: Report = Report { target: Target::open(path, 0)?, names };
+        let clashes = |&(name, value): &(&String, &Value)| -> bool {
+            name != "report"
+                && value.as_str().is_some_and(|other: &str| target::same_file(Path::new(other), path))
+        };
+        request.config.iter().find(clashes).map_or(Ok(report), |(name, _)| {
+            Err(Failure::Refused(format!(
+                "--report {} would overwrite the file of --{name}; name another",
+                path.display()
+            )))
+        })
+    }
+
+    pub fn write(mut self, account: &Account<'_>) -> Result<(), Failure> {
+        let written: Result<(), String> =
+            self.target.write(page(account, &self.names).as_bytes()).and_then(|()| self.target.sync());
+        written.map_err(|fault: String| Failure::Failed(format!("cannot write the report: {fault}")))
+    }
+}
+
+fn page(account: &Account<'_>, names: &LpNames) -> String {
+    let summary: &Summary = &account.summary;
+    let advice = |Advice { finding, action }: Advice| -> String {
+        format!("<li><strong>{}</strong> {}</li>", Text(&finding), html::prose(&action))
+    };
+    let advice: String = Signs::of(account).advice().into_iter().map(advice).collect();
+    let details: [String; 4] = [
+        html::card(
+            "Where each worker's time went",
+            "Handlers include the events that were undone later.",
+            &workers(summary),
+        ),
+        html::card("Latencies", "Each time includes one reading of the clock.", &latencies(summary)),
+        html::card(
+            "Busiest LPs",
+            "Committed events.",
+            &ranking(summary, names, |all: &Profile| &all.events, 0, "No event ran."),
+        ),
+        html::card(
+            "LPs that cause most rollbacks",
+            "Events undone by the stragglers and anti-messages that each sent.",
+            &ranking(summary, names, |all: &Profile| &all.rollbacks_caused, 3, "No LP caused a rollback."),
+        ),
+    ];
+    let mut settings: Vec<Vec<String>> = summary::rows(&Value::Object(account.config.clone()));
+    settings.retain(|row: &Vec<String>| !matches!(row[1].as_str(), "none" | "false"));
+    let results: Vec<Vec<String>> = summary::rows(&account.results);
+    let tables: [String; 3] = [
+        html::card("Summary", "", &html::table(&summary::figures(account), false)),
+        html::card(
+            "Results",
+            "",
+            &if results.is_empty() {
+                html::absent("The model has none.")
+            } else {
+                html::table(&results, false)
+            },
+        ),
+        html::card("Settings", "", &html::table(&settings, false)),
+    ];
+    format!(
+        include_str!("page.html"),
+        style = include_str!("style.css"),
+        name = Text(account.facts.name),
+        headline = Text(&summary::headline(account)),
+        ending = if summary.ended == Ended::Interrupted { ", interrupted" } else { "" },
+        tiles = tiles(account),
+        advice = advice,
+        clock = clock(summary),
+        charts = charts(summary),
+        details = details.concat(),
+        tables = tables.concat(),
+        version = env!("CARGO_PKG_VERSION"),
+    )
+}
+
+fn clock(summary: &Summary) -> &'static str {
+    if summary.predicted_seconds.is_some() { "predicted time" } else { "wall time" }
+}
+
+fn tiles(account: &Account<'_>) -> String {
+    let summary: &Summary = &account.summary;
+    let (events, seconds): (f64, f64) =
+        (summary.totals.committed_events as f64, summary.predicted_seconds.unwrap_or(summary.wall_seconds));
+    let cost = |price: f64| -> (&str, String) { ("cost", numbers::rounded(summary.cost(price), 3)) };
+    [
+        ("committed events", numbers::metric(events)),
+        (clock(summary), numbers::seconds(seconds)),
+        ("events per second", numbers::metric(ratio(events, seconds))),
+        ("efficiency", percent(summary.totals.efficiency())),
+        ("peak memory", numbers::bytes(measures::peak_bytes(summary) as f64)),
+        ("core time", numbers::seconds(summary.core_seconds)),
+    ]
+    .into_iter()
+    .chain(account.options.price_per_core_hour.map(cost))
+    .map(|(label, value): (&str, String)| format!("<div><dt>{label}</dt><dd>{value}</dd></div>"))
+    .collect()
+}
+
+fn charts(summary: &Summary) -> String {
+    let intervals: Vec<Interval> = measures::intervals(&summary.timeline);
+    let start: f64 = summary.timeline.first().map_or(0.0, |first: &Sample| first.seconds);
+    // A figure that holds for a whole interval is a step from its start to its end.
+    let steps = |value: &dyn Fn(&Interval) -> f64| -> Vec<(f64, f64)> {
+        let starts =
+            std::iter::once(start).chain(intervals.iter().map(|interval: &Interval| interval.seconds));
+        starts
+            .zip(&intervals)
+            .flat_map(|(from, to): (f64, &Interval)| [(from, value(to)), (to.seconds, value(to))])
+            .collect()
+    };
+    let samples = |value: fn(&Sample) -> f64| -> Vec<(f64, f64)> {
+        summary.timeline.iter().map(|sample: &Sample| (sample.seconds, value(sample))).collect()
+    };
+    let one = |points: Vec<(f64, f64)>| -> Vec<Series> { vec![Series { name: String::new(), points }] };
+    let instances: usize =
+        intervals.iter().map(|one: &Interval| one.workers_per_instance.len()).max().unwrap_or(0);
+    let instance = |index: usize| -> Series {
+        let workers =
+            |one: &Interval| -> f64 { one.workers_per_instance.get(index).copied().unwrap_or(0) as f64 };
+        Series { name: format!("instance {index}"), points: steps(&workers) }
+    };
+    [
+        (
+            "GVT",
+            "Simulated time up to which all is committed.",
+            Unit::Number,
+            one(samples(|sample| sample.gvt)),
+        ),
+        (
+            "Event rate",
+            "Events per second, less those undone.",
+            Unit::Number,
+            one(steps(&|one| one.events_per_second)),
+        ),
+        (
+            "Efficiency",
+            "Share of executed events that were kept.",
+            Unit::Share,
+            one(steps(&|one| one.efficiency)),
+        ),
+        (
+            "Workers per instance",
+            "Threads of each kernel instance.",
+            Unit::Count,
+            (0..instances).map(instance).collect(),
+        ),
+        (
+            "Local messages",
+            "Share that stayed within one worker.",
+            Unit::Share,
+            one(steps(&|one| one.local_ratio)),
+        ),
+        ("Memory", "In states and pending events.", Unit::Bytes, one(samples(|sample| sample.bytes as f64))),
+    ]
+    .map(|(title, caption, unit, series): (&str, &str, Unit, Vec<Series>)| {
+        html::card(title, caption, &chart::lines(title, unit, &series))
+    })
+    .concat()
+}
+
+fn workers(summary: &Summary) -> String {
+    let itemised: bool = summary.workers.iter().any(|time: &WorkerTime| time.events > 0.0);
+    let parts = |time: &WorkerTime| -> [(usize, &'static str, f64); 5] {
+        let rest: f64 = (time.busy - time.events - time.checkpoints - time.rollbacks).max(0.0);
+        [
+            (0, "handlers", time.events),
+            (2, "checkpoints", time.checkpoints),
+            (3, "rollbacks", time.rollbacks),
+            (1, if itemised { "queues, messages, GVT" } else { "busy" }, rest),
+            (chart::COLOURS, "waiting", time.idle),
+        ]
+    };
+    let row = |(index, time): (usize, &WorkerTime)| -> String {
+        let whole: f64 = parts(time).iter().map(|&(_, _, seconds)| seconds).sum();
+        let segments: [Segment; 5] = parts(time).map(|(colour, name, seconds): (usize, &str, f64)| {
+            let share: f64 = ratio(seconds, whole);
+            Segment {
+                colour,
+                share,
+                tooltip: format!("{name}: {}, {}", numbers::seconds(seconds), percent(share)),
+            }
+        });
+        html::bar(
+            &format!("worker {index}"),
+            &segments,
+            &format!("{} busy", percent(ratio(time.busy, time.busy + time.idle))),
+        )
+    };
+    let names = parts(&WorkerTime::default()).into_iter().skip(if itemised { 0 } else { 3 });
+    let rows: String = summary.workers.iter().enumerate().map(row).collect();
+    format!(
+        "<div class=\"workers\">{rows}</div>{}",
+        html::legend(names.map(|(colour, name, _)| (colour, name)))
+    )
+}
+
+fn latencies(summary: &Summary) -> String {
+    let rows: Vec<Vec<String>> = summary
+        .profile
+        .as_ref()
+        .map(|all: &Profile| measures::percentile_rows(&all.latencies))
+        .unwrap_or_default();
+    if rows.is_empty() { html::absent(NOT_MEASURED) } else { html::table(&rows, true) }
+}
+
+/// The LPs with the largest `counts` that are not zero, the largest first.
+fn leaders(counts: &[u64], most: usize) -> Vec<(LpId, u64)> {
+    let mut all: Vec<(LpId, u64)> =
+        (0..).zip(counts.iter().copied()).filter(|&(_, count)| count > 0).collect();
+    all.sort_unstable_by_key(|&(lp, count): &(LpId, u64)| (Reverse(count), lp));
+    all.truncate(most);
+    all
+}
+
+fn ranking(
+    summary: &Summary,
+    names: &LpNames,
+    counts: fn(&Profile) -> &Vec<u64>,
+    colour: usize,
+    if_none: &str,
+) -> String {
+    let measured =
+        |all: &&Profile| -> bool { !all.latencies.event.is_empty() || summary.totals.committed_events == 0 };
+    let Some(counts) = summary.profile.as_ref().filter(measured).map(counts) else {
+        return html::absent(NOT_MEASURED);
+    };
+    let (leaders, sum): (Vec<(LpId, u64)>, u64) = (leaders(counts, LEADERS), counts.iter().sum());
+    let row = |&(lp, count): &(LpId, u64)| -> String {
+        let label: String = names(lp).map_or_else(|| format!("LP {lp}"), |name| format!("{lp} · {name}"));
+        let tooltip: String = format!("{} of all", percent(count as f64 / sum as f64));
+        html::bar(
+            &label,
+            &[Segment { colour, share: count as f64 / leaders[0].1 as f64, tooltip }],
+            &numbers::count(count),
+        )
+    };
+    if leaders.is_empty() { html::absent(if_none) } else { leaders.iter().map(row).collect() }
+}
