@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use crate::context::{Ledger, Outbox, Reach};
+use crate::context::{Ledger, Neighbours, Outbox, Reach};
 use crate::{Cause, Context, Envelope, Key, LpId, Model, Stream, contain};
 
 /// A logical process: its state, its random stream and its count of sends.
@@ -72,13 +72,9 @@ pub(crate) fn handle<M: Model>(
     ledger: &mut Ledger,
     envelope: &Envelope<M::Event>,
     outbox: &mut Outbox<M>,
-    reach: Reach<'_, M>,
+    neighbours: Option<&mut dyn Neighbours<M>>,
 ) {
-    let reach: Reach<'_, M> = match reach {
-        Reach::Later => Reach::Later,
-        Reach::Refused(reason) => Reach::Refused(reason),
-        Reach::Through(neighbours) => Reach::Through(neighbours),
-    };
+    let reach: Reach<'_, M> = neighbours.map_or(Reach::Later, |neighbours| Reach::Through(neighbours));
     let first: Option<Envelope<M::Event>> =
         handle_inline::<M, ()>(model, state, ledger, envelope, outbox, reach);
     outbox.adopt(first);

@@ -68,6 +68,8 @@ pub trait Checkpointer<M: Model>: Send + 'static {
 
 /// An event that has run, with all that is needed to run it again.
 #[derive(Clone, Debug)]
+// In this order a copy reads the words as they were written, and the processor does not stall.
+#[repr(C)]
 pub struct Executed<E> {
     pub(crate) envelope: Envelope<E>,
     /// The LP's ledger before the event.

@@ -14,7 +14,7 @@ use super::execute::Before;
 use super::log::{Entry, Kind, Log};
 use super::message::{Message, Stamp};
 use super::{Parallel, Parts, Saved};
-use crate::context::{Neighbours, Reach};
+use crate::context::Neighbours;
 use crate::event::Label;
 use crate::lp::{self, Others};
 use crate::route::Route;
@@ -163,7 +163,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
                 let saved: Saved<M, P> = self.checkpointer.save_whole(slot, &mut own.state);
                 own.state = state;
                 let before: Before<Saved<M, P>> = Before { saved, ledger: own.ledger.clone() };
-                self.record::<false>(slot, envelope, before, Kind::Unblocked, 0);
+                self.record(slot, envelope, before, Kind::Unblocked, 0);
             }
         }
         self.release_deferred(slot);
@@ -172,7 +172,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     /// Calls the handler with the states of this worker and those `held` from others.
     fn attempt(&mut self, slot: usize, envelope: Envelope<M::Event>, mut held: Vec<(LpId, M::State)>) {
         let (key, host): (Key, LpId) = (envelope.key(), envelope.lp());
-        let before: Before<Saved<M, P>> = self.save::<false>(slot);
+        let before: Before<Saved<M, P>> = self.save(slot);
         let (own, others) = Others::split(&mut self.lps, slot);
         let mut vicinity: Vicinity<'_, M, P> = Vicinity {
             key,
@@ -190,7 +190,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             &mut own.ledger,
             &envelope,
             &mut self.outbox,
-            Reach::Through(&mut vicinity),
+            Some(&mut vicinity),
         );
         let (cost, visits): (u32, Vec<Visit<Saved<M, P>>>) = (self.probe.stop_event(start), vicinity.visits);
 
@@ -206,18 +206,12 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         }
         let kind: Kind = if visits.is_empty() && held.is_empty() { Kind::Event } else { Kind::Host };
         for Visit { lp, slot, before } in visits {
-            self.record::<false>(
-                slot,
-                Envelope::new(key, lp, envelope.event.clone()),
-                before,
-                Kind::Visit,
-                0,
-            );
+            self.record(slot, Envelope::new(key, lp, envelope.event.clone()), before, Kind::Visit, 0);
         }
         for (lp, state) in held {
             self.crossing.send(&envelope, lp, Parcel::Unblock { host, state });
         }
-        self.record::<false>(slot, envelope, before, kind, cost);
+        self.record(slot, envelope, before, kind, cost);
     }
 
     /// Brings the state of `wanted` to the event in `envelope`, whose call was just undone.
@@ -244,8 +238,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     }
 
     fn wait(&mut self, slot: usize, envelope: Envelope<M::Event>) {
-        let before: Before<Saved<M, P>> = self.save::<false>(slot);
-        self.record::<false>(slot, envelope, before, Kind::Waiting, 0);
+        let before: Before<Saved<M, P>> = self.save(slot);
+        self.record(slot, envelope, before, Kind::Waiting, 0);
     }
 
     /// Undoes a change that was never logged.

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use super::commit::Phase;
 use super::log::{Entry, Kind};
+use super::probe::Probe;
 use super::{Parallel, Parts, Saved};
 use crate::context::{Ledger, Reach};
 use crate::event::Label;
@@ -19,9 +20,6 @@ pub(super) struct Before<S> {
     pub saved: S,
     pub ledger: Ledger,
 }
-
-/// The first event that a call of the handler sent, and the call's cost for the log.
-type Called<M> = (Option<Envelope<<M as Model>::Event>>, u32);
 
 /// The callers of [`lp::handle_inline`].
 enum Optimistic<const PLAIN: bool> {}
@@ -117,24 +115,78 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             self.execute_crossing(slot, envelope);
             false
         } else {
-            let before: Before<Saved<M, P>> = self.save::<PLAIN>(slot);
-            let (first, cost): Called<M> = self.handle::<PLAIN, Optimistic<PLAIN>>(slot, &envelope, None);
-            let ordinary: bool = !self.outbox.unusual;
-            if ordinary {
-                self.record_inline::<PLAIN>(slot, envelope, before, (Kind::Event, false), (first, cost));
-            } else if self.outbox.wanted.is_some() {
-                self.start_crossing(slot, envelope, before);
-                return false;
-            } else {
-                self.outbox.adopt(first);
-                self.record::<PLAIN>(slot, envelope, before, Kind::Event, cost);
-            }
-            ordinary
+            self.execute_logged::<PLAIN>(slot, envelope)
         };
         if !PLAIN && self.settings.force_rollbacks {
             self.force_rollback(slot, key);
         }
         ordinary
+    }
+
+    /// Logs an event, and then runs it from the log. Returns whether it did nothing unusual.
+    #[inline(always)]
+    fn execute_logged<const PLAIN: bool>(&mut self, slot: usize, envelope: Envelope<M::Event>) -> bool {
+        let Label { key, lp, .. } = envelope.label;
+        let (index, first_receipt): (u64, u32) = (self.log.indices().end, self.log.next_receipt());
+        let own: &mut Lp<M::State> = &mut self.lps[slot];
+        let start: Option<Instant> = if PLAIN { None } else { self.probe.start() };
+        let entry: &mut Entry<M::Event, Saved<M, P>> = self.log.push(
+            #[inline(always)]
+            || Entry {
+                saved: self.checkpointer.save(slot, &mut own.state),
+                executed: Executed { envelope, ledger: own.ledger.clone() },
+                previous: std::mem::replace(&mut own.newest, index),
+                sent: None,
+                first_receipt,
+                receipts: 0,
+                cost: 0,
+                kind: Kind::Event,
+                has_effects: false,
+            },
+        );
+        note_checkpoint(&mut self.probe, start);
+        let start: Option<Instant> = if PLAIN { None } else { self.probe.start_event() };
+        let first: Option<Envelope<M::Event>> = lp::handle_inline::<M, Optimistic<PLAIN>>(
+            &self.model,
+            &mut own.state,
+            &mut own.ledger,
+            &entry.executed.envelope,
+            &mut self.outbox,
+            Reach::Later,
+        );
+        if !PLAIN {
+            entry.cost = self.probe.stop_event(start);
+        }
+        if self.outbox.unusual {
+            self.outbox.adopt(first);
+            self.relog(slot);
+            return false;
+        }
+        self.checkpointer.executed(slot, true);
+        if let Some(first) = first {
+            entry.sent = Some(first.label);
+            let others: usize = self.outbox.sent.len();
+            if others > 0 {
+                entry.receipts = others as u32;
+                self.dispatch::<PLAIN>(lp, true);
+            }
+            self.dispatch_one::<PLAIN>(lp, first);
+        }
+        self.count(key, lp);
+        true
+    }
+
+    /// Takes the unusual event that just ran out of the log, and deals with it in full.
+    #[cold]
+    #[inline(never)]
+    fn relog(&mut self, slot: usize) {
+        let Entry { executed: Executed { envelope, ledger }, saved, previous, cost, .. } = self.log.unpush();
+        self.lps[slot].newest = previous;
+        if self.outbox.wanted.is_some() {
+            self.start_crossing(slot, envelope, Before { saved, ledger });
+        } else {
+            self.record(slot, envelope, Before { saved, ledger }, Kind::Event, cost);
+        }
     }
 
     /// Runs an event that the protocol has shown to be safe, and saves nothing.
@@ -147,7 +199,17 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             self.irrevocable
         );
         (self.irrevocable, self.last_time) = (key, key.time());
-        let (mut first, cost): Called<M> = self.handle::<false, Safe>(slot, &envelope, Some(NO_ACCESS));
+        let (own, start): (&mut Lp<M::State>, Option<Instant>) =
+            (&mut self.lps[slot], self.probe.start_event());
+        let mut first: Option<Envelope<M::Event>> = lp::handle_inline::<M, Safe>(
+            &self.model,
+            &mut own.state,
+            &mut own.ledger,
+            &envelope,
+            &mut self.outbox,
+            Reach::Refused(NO_ACCESS),
+        );
+        let cost: u32 = self.probe.stop_event(start);
         let ordinary: bool = !self.outbox.unusual;
         if !ordinary {
             self.outbox.adopt(first.take());
@@ -173,43 +235,16 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         ordinary
     }
 
-    #[inline(always)]
-    pub(super) fn save<const PLAIN: bool>(&mut self, slot: usize) -> Before<Saved<M, P>> {
-        let own: &mut Lp<M::State> = &mut self.lps[slot];
-        let start: Option<Instant> = if PLAIN { None } else { self.probe.start() };
-        let before: Before<Saved<M, P>> =
-            Before { saved: self.checkpointer.save(slot, &mut own.state), ledger: own.ledger.clone() };
-        if start.is_some() {
-            self.probe.harvest.time.checkpoints +=
-                self.probe.stop(start, 1, |all: &mut Latencies| &mut all.checkpoint);
-        }
-        before
-    }
-
-    /// Calls the handler with no other state at hand.
-    #[inline(always)]
-    fn handle<const PLAIN: bool, Caller>(
-        &mut self,
-        slot: usize,
-        envelope: &Envelope<M::Event>,
-        refusal: Option<&'static str>,
-    ) -> Called<M> {
-        let own: &mut Lp<M::State> = &mut self.lps[slot];
-        let start: Option<Instant> = if PLAIN { None } else { self.probe.start_event() };
-        let first: Option<Envelope<M::Event>> = lp::handle_inline::<M, Caller>(
-            &*self.model,
-            &mut own.state,
-            &mut own.ledger,
-            envelope,
-            &mut self.outbox,
-            refusal.map_or(Reach::Later, Reach::Refused),
-        );
-        (first, if PLAIN { 0 } else { self.probe.stop_event(start) })
+    pub(super) fn save(&mut self, slot: usize) -> Before<Saved<M, P>> {
+        let (own, start): (&mut Lp<M::State>, Option<Instant>) = (&mut self.lps[slot], self.probe.start());
+        let saved: Saved<M, P> = self.checkpointer.save(slot, &mut own.state);
+        note_checkpoint(&mut self.probe, start);
+        Before { saved, ledger: own.ledger.clone() }
     }
 
     /// Logs what was just done on the LP in `slot`, and sends what it sent.
     #[inline(never)]
-    pub(super) fn record<const PLAIN: bool>(
+    pub(super) fn record(
         &mut self,
         slot: usize,
         envelope: Envelope<M::Event>,
@@ -217,52 +252,40 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         kind: Kind,
         cost: u32,
     ) {
-        let has_effects: bool = matches!(kind, Kind::Event | Kind::Host) && self.outbox.unusual;
-        if has_effects {
-            let (index, event): (u64, (Key, LpId)) =
-                (self.log.indices().end, (envelope.key().whole(), envelope.lp()));
-            self.effects.hold(index, event, Some(&envelope.event), Some(&self.lps[slot]), &mut self.outbox);
-        }
-        self.record_inline::<PLAIN>(slot, envelope, before, (kind, has_effects), (None, cost));
-    }
-
-    #[inline(always)]
-    fn record_inline<const PLAIN: bool>(
-        &mut self,
-        slot: usize,
-        envelope: Envelope<M::Event>,
-        before: Before<Saved<M, P>>,
-        (kind, has_effects): (Kind, bool),
-        (first, cost): Called<M>,
-    ) {
         let (key, lp, index): (Key, LpId, u64) =
             (envelope.key().whole(), envelope.lp(), self.log.indices().end);
-        let previous: u64 = std::mem::replace(&mut self.lps[slot].newest, index);
+        let is_event: bool = matches!(kind, Kind::Event | Kind::Host);
         self.checkpointer.executed(slot, kind == Kind::Event);
-        let first_receipt: u32 = self.log.next_receipt();
-        if matches!(kind, Kind::Event | Kind::Host) {
-            self.count(key, lp);
-            if !self.outbox.sent.is_empty() {
-                self.dispatch::<PLAIN>(lp, true);
-            }
+        let has_effects: bool = is_event && self.outbox.unusual;
+        if has_effects {
+            self.effects.hold(
+                index,
+                (key, lp),
+                Some(&envelope.event),
+                Some(&self.lps[slot]),
+                &mut self.outbox,
+            );
         }
-        if !PLAIN && kind != Kind::Visit {
+        let first_receipt: u32 = self.log.next_receipt();
+        if is_event {
+            self.dispatch::<false>(lp, true);
+            self.count(key, lp);
+        }
+        if kind != Kind::Visit {
             self.dispatch_control();
         }
-        self.log.push(Entry {
+        let receipts: u32 = self.log.next_receipt().wrapping_sub(first_receipt);
+        self.log.push(|| Entry {
             executed: Executed { envelope, ledger: before.ledger },
             saved: before.saved,
-            previous,
-            sent: first.as_ref().map(|first: &Envelope<M::Event>| first.label),
+            previous: std::mem::replace(&mut self.lps[slot].newest, index),
+            sent: None,
             first_receipt,
-            receipts: self.log.next_receipt().wrapping_sub(first_receipt),
+            receipts,
             cost,
             kind,
             has_effects,
         });
-        if let Some(first) = first {
-            self.dispatch_one::<PLAIN>(lp, first);
-        }
     }
 
     #[inline(always)]
@@ -281,5 +304,12 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         if ran && std::mem::replace(&mut self.forced, key) != key {
             self.roll_back(slot, key, None);
         }
+    }
+}
+
+#[inline(always)]
+fn note_checkpoint(probe: &mut Probe, start: Option<Instant>) {
+    if start.is_some() {
+        probe.harvest.time.checkpoints += probe.stop(start, 1, |all: &mut Latencies| &mut all.checkpoint);
     }
 }

@@ -73,9 +73,16 @@ impl<E, S> Log<E, S> {
         self.first_receipt.wrapping_add(self.receipts.len() as u32)
     }
 
+    /// Builds an entry in its place, with no copy on the stack.
     #[inline(always)]
-    pub fn push(&mut self, entry: Entry<E, S>) {
-        self.entries.push(Some(entry));
+    pub fn push(&mut self, entry: impl FnOnce() -> Entry<E, S>) -> &mut Entry<E, S> {
+        self.entries.extend(std::iter::once_with(|| Some(entry())));
+        self.entries.last_mut().and_then(Option::as_mut).expect("it was just pushed")
+    }
+
+    /// Takes back the entry that was just pushed.
+    pub fn unpush(&mut self) -> Entry<E, S> {
+        self.entries.pop().flatten().expect("it was just pushed")
     }
 
     #[inline(always)]

@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::log::{Entry, Kind, Log};
 use super::message::{Message, Stamp};
 use super::{Parallel, Parts, Saved};
-use crate::context::{Ledger, Outbox, Reach};
+use crate::context::{Ledger, Outbox};
 use crate::event::Label;
 use crate::strategy::{Agenda, Checkpointer, Executed, History};
 use crate::{Key, Lp, LpId, Model, lp};
@@ -156,7 +156,7 @@ impl<M: Model, S> History<M, S> for Past<'_, M, S> {
     fn replay(&self, state: &mut M::State, event: &Executed<M::Event>) {
         let outbox: &mut Outbox<M> = &mut self.outbox.borrow_mut();
         let mut ledger: Ledger = event.ledger.clone();
-        lp::handle(self.model, state, &mut ledger, &event.envelope, outbox, Reach::Later);
+        lp::handle(self.model, state, &mut ledger, &event.envelope, outbox, None);
         outbox.discard();
     }
 }

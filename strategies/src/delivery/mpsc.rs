@@ -5,6 +5,7 @@ use std::ptr;
 use std::sync::Arc;
 
 use crossbeam_utils::CachePadded;
+use warpline_core::hint;
 use warpline_core::strategy::{Address, Delivery, Port};
 use warpline_core::sync::UnsafeCell;
 use warpline_core::sync::atomic::{AtomicPtr, Ordering};
@@ -12,6 +13,7 @@ use warpline_core::sync::atomic::{AtomicPtr, Ordering};
 /// A port keeps at most so many emptied batches, of at most so many messages, to fill again.
 const SPARES: usize = 16;
 const SPARE_CAPACITY: usize = 1024;
+const PREFETCH_BYTES: usize = 4096;
 
 /// Lock-free delivery from many producers to a single consumer (MPSC).
 ///
@@ -137,7 +139,15 @@ impl<T: Send + 'static> Port<T> for MpscPort<T> {
     fn receive(&mut self, mut deliver: impl FnMut(T)) {
         self.inboxes[self.worker].drain(|mut batch: Box<Batch<T>>| {
             let capacity: usize = batch.with(|contents: &mut Contents<T>| {
-                contents.messages.drain(..).for_each(&mut deliver);
+                // Another core wrote these lines. Asking for all at once overlaps the waits.
+                let (start, bytes): (*const T, usize) =
+                    (contents.messages.as_ptr(), size_of_val(&*contents.messages));
+                (0..bytes.min(PREFETCH_BYTES))
+                    .step_by(64)
+                    .for_each(|at: usize| hint::prefetch(start.wrapping_byte_add(at)));
+                for message in contents.messages.drain(..) {
+                    deliver(message);
+                }
                 contents.messages.capacity()
             });
             if self.spares.len() < SPARES && capacity <= SPARE_CAPACITY {

@@ -12,8 +12,10 @@ use warpline_core::{Envelope, Key, LpId};
 
 /// Below this many events one sorted vector is faster, and takes less memory.
 const SMALL: usize = 16;
-/// An event for the present day goes into its place if it has at most so many before it.
+/// An event for the present day goes into its place if it has at most so many before it, and more
+/// in a long queue.
 const NEAR: usize = 2 * SMALL;
+const NEAR_IN_LONG: usize = 192;
 /// How many pops ahead the hint for prefetching looks.
 const LOOKAHEAD: usize = 8;
 /// The day length is reviewed after as many pops as there are events, but at least this many.
@@ -79,6 +81,9 @@ impl<E> CalendarQueue<E> {
 
     #[inline(never)]
     fn refill(&mut self) {
+        if self.today.last().zip(self.late.peek()).is_some_and(|(head, Reverse(late))| head < late) {
+            return;
+        }
         let (count, present): (usize, usize) = (self.count(), self.today.len() + self.late.len());
         match &self.year {
             Some(year) if year.opened - present >= year.review_at => {
@@ -158,19 +163,20 @@ impl<E> CalendarQueue<E> {
     /// Takes an event that is not for a day of the ring.
     #[inline(never)]
     fn insert_elsewhere(&mut self, event: Envelope<E>) {
+        let mut reach: usize = NEAR;
         if let Some(year) = &mut self.year {
             if year.days.ahead(event.time()) >= 0 {
                 return year.far.push(Reverse(event));
             }
             year.opened += 1;
+            reach = (year.sized_for / 8).clamp(NEAR, NEAR_IN_LONG);
         }
-        let near: usize = self.today.len().saturating_sub(NEAR);
+        let near: usize = self.today.len().saturating_sub(reach);
         if near > 0 && self.today[near] < event {
             return self.late.push(Reverse(event));
         }
-        let earlier: usize =
-            self.today[near..].iter().rev().take_while(|&other: &&Envelope<E>| *other < event).count();
-        self.today.insert(self.today.len() - earlier, event);
+        let later: usize = self.today[near..].partition_point(|other: &Envelope<E>| event < *other);
+        self.today.insert(near + later, event);
     }
 }
 
