@@ -71,8 +71,9 @@ impl Exchange {
     }
 
     /// The worker of each unit. Every wish is granted, and then paid for with the cheapest moves
-    /// back, until each worker is within `tolerance` of a share in proportion to its speed.
-    pub fn settle(mut self, speeds: &[f64], tolerance: f64) -> Vec<usize> {
+    /// back, until each worker is within `tolerance` of a share in proportion to its speed. No move
+    /// gives up more pull per second of load than `top_price`.
+    pub fn settle(mut self, speeds: &[f64], tolerance: f64, top_price: f64) -> Vec<usize> {
         let scale: f64 = self.loads.iter().sum::<f64>() / speeds.iter().sum::<f64>();
         let mut excess: Vec<f64> =
             self.loads.iter().zip(speeds).map(|(load, speed): (&f64, &f64)| load - speed * scale).collect();
@@ -81,7 +82,7 @@ impl Exchange {
         if (0..speeds.len()).any(|worker: usize| strays(&excess, worker)) {
             let mut moved: Vec<bool> = vec![false; self.units.len()];
             let mut neediest: usize = least(&excess);
-            for Relief { unit: index, to, .. } in self.reliefs(&excess) {
+            for Relief { unit: index, to, .. } in self.reliefs(&excess, top_price) {
                 let (unit, to): (&mut Unit, usize) = (&mut self.units[index], to.unwrap_or(neediest));
                 let from: usize = unit.worker;
                 let helps: bool =
@@ -96,7 +97,7 @@ impl Exchange {
     }
 
     /// The moves from workers with too much load to those with too little, cheapest first.
-    fn reliefs(&self, excess: &[f64]) -> Vec<Relief> {
+    fn reliefs(&self, excess: &[f64], top_price: f64) -> Vec<Relief> {
         let mut reliefs: Vec<Relief> = Vec::new();
         for (index, unit) in self.units.iter().enumerate() {
             if excess[unit.worker] > 0.0 && unit.load > 0.0 && !unit.pulls.is_empty() {
@@ -108,6 +109,7 @@ impl Exchange {
                 reliefs.push(relief(None, 0.0));
             }
         }
+        reliefs.retain(|relief: &Relief| relief.price <= top_price);
         // Prices are not negative, so their bits sort as they do.
         reliefs.sort_unstable_by_key(|relief: &Relief| relief.price.to_bits());
         reliefs
@@ -131,7 +133,7 @@ mod tests {
         exchange.offer(1.0, 0, 0.0, [(0, 5.0)].into_iter());
         exchange.offer(1.0, 1, 0.0, [(1, 3.0), (0, 2.0)].into_iter());
         exchange.offer(1.0, 1, 0.0, [(1, 5.0)].into_iter());
-        assert_eq!(exchange.settle(&[1.0, 1.0], 0.1), [1, 0, 0, 1]);
+        assert_eq!(exchange.settle(&[1.0, 1.0], 0.1, f64::INFINITY), [1, 0, 0, 1]);
     }
 
     #[test]
@@ -139,6 +141,6 @@ mod tests {
         let mut exchange = Exchange::new(2);
         exchange.offer(1.0, 0, 0.0, [(1, 9.0)].into_iter());
         exchange.keep(1.0, 1);
-        assert_eq!(exchange.settle(&[1.0, 1.0], 0.1), [0, 1]);
+        assert_eq!(exchange.settle(&[1.0, 1.0], 0.1, f64::INFINITY), [0, 1]);
     }
 }

@@ -109,7 +109,7 @@ impl Gaia {
                 exchange.offer(load, home, SIGNIFICANCE * messages.sqrt(), pulls);
             }
         }
-        exchange.settle(&self.shares(), TOLERANCE)
+        exchange.settle(&self.shares(), TOLERANCE, f64::INFINITY)
     }
 }
 

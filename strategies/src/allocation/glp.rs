@@ -7,7 +7,7 @@ mod groups;
 mod regroup;
 
 use warpline_core::LpId;
-use warpline_core::strategy::{Allocation, Layout, Needs, Observation, Plan, Review};
+use warpline_core::strategy::{Access, Allocation, Layout, Needs, Observation, Plan, Review};
 
 use super::budget::Budget;
 use super::exchange::{self, Exchange};
@@ -21,6 +21,9 @@ const FRESH_PERIODS: f64 = 2.0;
 const INERTIA: f64 = 0.1;
 /// How far a worker's load may be from an equal share.
 const TOLERANCE: f64 = 0.1;
+/// About what a rendezvous costs a worker. Balance is not bought with rendezvous that cost more
+/// than the load that moves.
+const RENDEZVOUS_SECONDS: f64 = 2e-6;
 /// Reviews may take this share of the time for each share of events that needed a rendezvous,
 /// within the given range.
 const WORTH: f64 = 1.0;
@@ -93,11 +96,11 @@ impl Glp {
     }
 
     /// The worker of each LP. `lps` lists the members of each group together.
-    fn bind(&self, observed: &Observation, lps: &[LpId]) -> Vec<u32> {
+    fn bind(&self, observed: &Observation, outward: &[Access], lps: &[LpId]) -> Vec<u32> {
         let (plan, loads): (&Plan, Vec<f64>) = (&observed.plan, exchange::loads(observed));
         // Counting each LP once more gives the idle ones a pull to their homes.
         let mut accesses: Vec<f64> = vec![1.0; lps.len()];
-        for access in &observed.accesses {
+        for access in outward {
             accesses[access.from as usize] += access.count as f64;
             accesses[access.to as usize] += access.count as f64;
         }
@@ -122,7 +125,8 @@ impl Glp {
             );
         }
         let mut worker_of: Vec<u32> = vec![0; lps.len()];
-        let workers: Vec<usize> = exchange.settle(&vec![1.0; plan.workers()], TOLERANCE);
+        let workers: Vec<usize> =
+            exchange.settle(&vec![1.0; plan.workers()], TOLERANCE, RENDEZVOUS_SECONDS.recip());
         for (members, worker) in self.groups.split(lps).zip(workers) {
             members.iter().for_each(|&lp: &LpId| worker_of[lp as usize] = worker as u32);
         }
@@ -164,15 +168,20 @@ impl Allocation for Glp {
         let (old, now, span): (&Plan, f64, f64) = (&observed.plan, observed.to, observed.to - observed.from);
         self.dependencies
             .update(&observed.accesses, now - self.tau_freshness.unwrap_or(FRESH_PERIODS * span));
-        self.affinities.update(observed);
         let groups: Vec<LpId> = self.regroup(now, old.lps() as usize, old.workers());
         let lps: Vec<LpId> = self.groups.install(groups, now, span / observed.gvt_rounds.max(1) as f64);
         self.schedule(observed);
+        // Accesses within a group are direct wherever it goes, so only the others pull it.
+        let group = |lp: LpId| -> LpId { self.groups.of[lp as usize] };
+        let mut outward: Vec<Access> = observed.accesses.clone();
+        outward.retain(|access: &Access| group(access.from) != group(access.to));
+        outward.sort_unstable_by_key(|access: &Access| access.last.to_bits());
+        self.affinities.update(old, &outward);
         // A few events say nothing about the load, and with no access among them nothing at all.
         if observed.accesses.is_empty() && observed.events.iter().sum::<u64>() < u64::from(old.lps()) {
             return None;
         }
-        let worker_of: Vec<u32> = self.bind(observed, &lps);
+        let worker_of: Vec<u32> = self.bind(observed, &outward, &lps);
         let changed: bool = (0..).zip(&worker_of).any(|(lp, &worker)| old.worker_of(lp) != worker as usize);
         changed.then(|| exchange::replace(old, worker_of))
     }

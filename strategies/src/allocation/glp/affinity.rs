@@ -1,7 +1,7 @@
 //! Which workers each LP's latest accesses were with.
 
 use warpline_core::LpId;
-use warpline_core::strategy::{Access, Observation};
+use warpline_core::strategy::{Access, Plan};
 
 /// Each access of an LP leaves so much of its earlier ones. An LP whose handler reaches out, such
 /// as an agent, soon forgets; one that is reached, such as a place, is slow to follow its visitors.
@@ -19,16 +19,14 @@ pub(super) struct Affinities {
 }
 
 impl Affinities {
-    pub fn update(&mut self, observed: &Observation) {
-        let plan = &observed.plan;
+    /// Adds `accesses`, oldest first, which were made under `plan`.
+    pub fn update(&mut self, plan: &Plan, accesses: &[Access]) {
         if (self.workers, self.shares.len()) != (plan.workers(), plan.lps() as usize) {
             let at_home = |lp: LpId| -> [(u32, f32); WIDTH] {
                 std::array::from_fn(|place: usize| (plan.worker_of(lp) as u32, f32::from(place == 0)))
             };
             *self = Affinities { workers: plan.workers(), shares: (0..plan.lps()).map(at_home).collect() };
         }
-        let mut accesses: Vec<&Access> = observed.accesses.iter().collect();
-        accesses.sort_unstable_by_key(|access: &&Access| access.last.to_bits());
         for &Access { from, to, count, .. } in accesses {
             // Earlier accesses of a pair are older by an unknown time, so they count for little.
             let times: i32 = count.max(1).ilog2() as i32 + 1;
