@@ -6,6 +6,8 @@ use crate::{Cause, Envelope, Key, Lp, LpId, Model, Stream};
 pub(crate) type Describe = fn(&dyn std::any::Any) -> String;
 
 /// One item of a run's committed output.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(bound = "M: crate::distributed::Portable")]
 pub struct Output<M: Model> {
     /// The event that it came from.
     pub key: Key,
@@ -16,6 +18,8 @@ pub struct Output<M: Model> {
 }
 
 /// A record or a trace.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(bound = "M: crate::distributed::Portable")]
 pub enum Item<M: Model> {
     /// What the handler emitted.
     Record(M::Record),
@@ -24,7 +28,9 @@ pub enum Item<M: Model> {
 }
 
 /// What one committed event, or one `init`, did.
+#[derive(serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
+#[serde(bound = "M: crate::distributed::Portable")]
 pub struct Trace<M: Model> {
     /// The event; `None` for `init`.
     pub event: Option<M::Event>,
@@ -40,7 +46,7 @@ pub struct Trace<M: Model> {
 }
 
 /// A stop or a failure.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Halt {
     /// The first key that must not commit.
     pub limit: Key,

@@ -3,7 +3,7 @@
 use crate::LpId;
 
 /// Why a run was refused or could not go on.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Error {
     /// The settings or the model were refused before any event ran.
@@ -43,10 +43,13 @@ pub enum Error {
     /// The operating system refused something, such as a thread.
     #[error("{0}")]
     System(String),
+    /// Another rank of a distributed run was lost or sent something wrong, and no replica made up for it.
+    #[error("{0}")]
+    Cluster(String),
 }
 
 /// What went wrong in a handler.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Cause {
     /// The handler panicked, with this message and place.
@@ -92,5 +95,5 @@ pub enum Cause {
     Flood(usize),
     /// The handler asked for a state that it cannot have, for this reason.
     #[error("it asked for the state of LP {0}, but {1}")]
-    Access(LpId, &'static str),
+    Access(LpId, #[serde(deserialize_with = "crate::wire::text")] crate::wire::Text),
 }

@@ -171,7 +171,7 @@ impl fmt::Debug for Key {
 
 /// Names one copy of an event. A sender that rolled back reuses its keys, but never with the same
 /// `copy`, so an anti-message cancels the right one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Label {
     pub key: Key,
     pub lp: LpId,
@@ -179,7 +179,7 @@ pub(crate) struct Label {
 }
 
 /// An event with its key and destination. Envelopes compare by key alone.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Envelope<E> {
     pub(crate) label: Label,
     pub(crate) event: E,

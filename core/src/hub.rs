@@ -1,5 +1,7 @@
 //! All that the workers of one process share, apart from the delivery strategy.
 
+use std::ops::Range;
+
 use crossbeam_utils::CachePadded;
 
 use crate::gvt::Wave;
@@ -16,7 +18,11 @@ pub(crate) struct Board<M: Model> {
 }
 
 pub(crate) struct Hub<M: Model> {
+    /// The workers in this process, and the wave that they report to.
+    pub local: Range<usize>,
     pub wave: Wave,
+    /// Where the gateway, if there is one, puts the totals of all processes.
+    global: Option<Wave>,
     /// The time of each worker's next event. They only steer optimism, so they need no ordering.
     clocks: Box<[CachePadded<AtomicU64>]>,
     /// Whether the caller wants a cut. It carries no data, so it needs no ordering.
@@ -27,14 +33,27 @@ pub(crate) struct Hub<M: Model> {
 }
 
 impl<M: Model> Hub<M> {
-    pub fn new(workers: usize, time: f64) -> Self {
+    pub fn new(workers: usize, time: f64, part: Option<Range<usize>>) -> Self {
+        let local: Range<usize> = part.clone().unwrap_or(0..workers);
         Hub {
-            wave: Wave::new(workers),
+            wave: Wave::new(local.len()),
+            local,
+            global: part.map(|_| Wave::new(1)),
             clocks: (0..workers).map(|_| CachePadded::new(AtomicU64::new(time.to_bits()))).collect(),
             cut_wanted: CachePadded::new(AtomicBool::new(false)),
             fresh: CachePadded::new(AtomicBool::new(false)),
             board: Mutex::new(Board { outputs: Vec::new(), complete: Key::START, pulse: Pulse::default() }),
         }
+    }
+
+    pub fn has_gateway(&self) -> bool {
+        self.global.is_some()
+    }
+
+    /// The wave that has the totals of all workers.
+    #[inline]
+    pub fn totals(&self) -> &Wave {
+        self.global.as_ref().unwrap_or(&self.wave)
     }
 
     #[inline]

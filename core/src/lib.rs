@@ -24,6 +24,7 @@ mod step;
 pub mod strategy;
 mod stream;
 pub mod sync;
+mod wire;
 mod worker;
 
 pub use context::{Context, Suspended};
@@ -38,3 +39,33 @@ pub use settings::{Pace, Protocol, Settings};
 pub use statistics::{Latencies, Profile, Pulse, Totals, WorkerTime};
 pub use step::{Executor, Progress, Worker};
 pub use stream::Stream;
+
+/// What it takes to spread a run over several processes.
+pub mod distributed {
+    use serde::Serialize;
+    use serde::de::DeserializeOwned;
+
+    use crate::Model;
+    pub use crate::engine::{Cargo, Gateway, Packet, Peers, Tally};
+    pub use crate::step::Standing;
+    pub use crate::worker::Harvest;
+
+    /// A model whose states, events and records serde can carry. It needs no `impl`, only derives.
+    pub trait Portable:
+        Model<
+            State: Serialize + DeserializeOwned,
+            Event: Serialize + DeserializeOwned,
+            Record: Serialize + DeserializeOwned,
+        >
+    {
+    }
+
+    impl<M> Portable for M where
+        M: Model<
+                State: Serialize + DeserializeOwned,
+                Event: Serialize + DeserializeOwned,
+                Record: Serialize + DeserializeOwned,
+            >
+    {
+    }
+}

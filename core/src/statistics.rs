@@ -3,7 +3,7 @@
 use hdrhistogram::Histogram;
 
 /// Counts over a whole run, exact at a committed cut.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Totals {
     /// Events that ran and were not undone.
@@ -77,7 +77,7 @@ pub struct Pulse {
 }
 
 /// Where one worker's time went, in seconds.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct WorkerTime {
     /// In steps that did work.
@@ -103,22 +103,29 @@ impl WorkerTime {
 }
 
 /// Distributions of what the workers did. Times are in nanoseconds and include a clock read.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Latencies {
     /// One call of the handler.
+    #[serde(with = "crate::wire::histogram")]
     pub event: Histogram<u64>,
     /// Saving one state.
+    #[serde(with = "crate::wire::histogram")]
     pub checkpoint: Histogram<u64>,
     /// Rolling back one LP, with any coasting forward.
+    #[serde(with = "crate::wire::histogram")]
     pub restore: Histogram<u64>,
     /// Handing one message to the delivery strategy.
+    #[serde(with = "crate::wire::histogram")]
     pub top_half: Histogram<u64>,
     /// Taking messages from the delivery strategy, per message.
+    #[serde(with = "crate::wire::histogram")]
     pub bottom_half: Histogram<u64>,
     /// From a worker's first report to the GVT that it leads to.
+    #[serde(with = "crate::wire::histogram")]
     pub gvt: Histogram<u64>,
     /// Not a time: the events undone by one rollback of one LP.
+    #[serde(with = "crate::wire::histogram")]
     pub rollback_length: Histogram<u64>,
 }
 

@@ -110,20 +110,21 @@ pub(crate) trait Steps: Send + 'static {
 }
 
 /// How a worker stands at a cut.
-pub(crate) struct Standing {
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct Standing {
     /// All events before it are committed, and no later one counts.
-    pub cut: Key,
+    pub(crate) cut: Key,
     /// At most its least pending key.
-    pub earliest: Key,
-    pub pending: usize,
+    pub(crate) earliest: Key,
+    pub(crate) pending: usize,
     /// The time of its last committed event.
-    pub last_time: f64,
+    pub(crate) last_time: f64,
     /// Whether it ran events past the cut that it cannot undo.
-    pub overran: bool,
+    pub(crate) overran: bool,
     /// Whether it asked for the cut, to have its memory checked and tidied.
-    pub crowded: bool,
-    pub halt: Option<Halt>,
-    pub totals: Totals,
+    pub(crate) crowded: bool,
+    pub(crate) halt: Option<Halt>,
+    pub(crate) totals: Totals,
 }
 
 /// What the engine calls at a cut, on the serial kernel or a parallel worker.

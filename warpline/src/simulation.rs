@@ -90,7 +90,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         };
         let (fewest, patient): (usize, bool) = (reviewer.instances, !reviewer.is_static());
         Ok(Simulation {
-            engine: Engine::new(model, options.settings.clone(), blueprint, plan, image)?,
+            engine: Engine::new(model, options.settings.clone(), blueprint, plan, image, None)?,
             executor,
             governor: (options.is_elastic() && threads > fewest)
                 .then(|| Governor::new(fewest, threads, patient)),

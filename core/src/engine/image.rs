@@ -11,7 +11,7 @@ pub struct Image<M: Model> {
     pub time: f64,
     /// Whether a handler has stopped the run.
     pub stopped: bool,
-    /// The LPs, by id.
+    /// The LPs, by id. An engine with peers has only its own, and only their events.
     pub lps: Vec<Lp<M::State>>,
     /// The pending events, in any order.
     pub events: Vec<Envelope<M::Event>>,
@@ -32,8 +32,8 @@ impl<M: Model> Image<M> {
         }
     }
 
-    /// What is wrong with this image as one of `model`.
-    pub(super) fn fault(&self, model: &M) -> Option<String> {
+    /// What is wrong with this image as one of `held` LPs of `model`.
+    pub(super) fn fault(&self, model: &M, held: usize) -> Option<String> {
         let stray = |event: &&Envelope<M::Event>| -> bool {
             let key: Key = event.key();
             event.lp() >= model.lps()
@@ -42,8 +42,8 @@ impl<M: Model> Image<M> {
                 || key.depth() > Key::MAX_DEPTH
                 || !(self.cut..Key::NEVER).contains(&key)
         };
-        if self.lps.len() != model.lps() as usize {
-            Some(format!("it has {} LPs, but the model has {}", self.lps.len(), model.lps()))
+        if self.lps.len() != held {
+            Some(format!("it has {} LPs, but the model has {held}", self.lps.len()))
         } else if self.lps.iter().any(|lp: &Lp<M::State>| lp.sends() >= 1 << 47) {
             Some("an LP in it has sent more events than a key can count".to_owned())
         } else if !(Key::START..=Key::NEVER).contains(&self.cut) || self.cut.step() > 0 {

@@ -1,10 +1,12 @@
 //! Runs the workers from one committed cut to the next.
 
-use super::Engine;
+use super::{Engine, Image};
 use crate::effects::Halt;
 use crate::hub::Board;
 use crate::memory::inline_bytes;
+use crate::route::Routes;
 use crate::step::Standing;
+use crate::strategy::Plan;
 use crate::{Error, Executor, Key, Lp, Model, Output, Pulse, Totals, Worker};
 
 /// The caller's side of a running engine. It is called on the thread that called the engine.
@@ -94,22 +96,36 @@ impl<M: Model> Engine<M> {
         self.workers.iter_mut().for_each(|worker: &mut Worker| worker.shard_mut::<M>().begin(limit));
         let mut stream: Merge<'_, M> = Merge { observer, held: Vec::new(), failure: None };
         let (hub, base) = (&self.hub, &self.base);
-        executor.run(&mut self.workers, &mut |seconds: f64| {
-            if hub.is_fresh() {
-                let Board { outputs, complete, pulse } = hub.take();
-                stream.deliver(outputs, complete);
-                if stream.observer.pulse(&since_start(pulse, base), seconds) || stream.failure.is_some() {
+        let mut wants_cut = |Board { outputs, complete, pulse }: Board<M>, seconds: f64| -> bool {
+            stream.deliver(outputs, complete);
+            stream.observer.pulse(&since_start(pulse, base), seconds) || stream.failure.is_some()
+        };
+        if let Some((peers, gateway)) = self.peers.as_mut().zip(self.gateway.as_mut()) {
+            gateway.begin(self.cut);
+            let mut pumped: Result<(), Error> = Ok(());
+            executor.run(&mut self.workers, &mut |seconds: f64| {
+                if pumped.is_err() {
+                    return gateway.abandon();
+                }
+                pumped = peers.pump(gateway);
+                if let Some(board) = gateway.news() {
+                    gateway.cut_wanted |= wants_cut(board, seconds);
+                }
+            })?;
+            pumped?;
+        } else {
+            executor.run(&mut self.workers, &mut |seconds: f64| {
+                if hub.is_fresh() && wants_cut(hub.take(), seconds) {
                     hub.want_cut(true);
                 }
-            }
-        })?;
+            })?;
+        }
 
-        let standings: Vec<Standing> =
-            self.workers.iter_mut().map(|worker: &mut Worker| worker.shard_mut::<M>().standing()).collect();
+        let own: Vec<Standing> = self.own_standings();
+        stream.deliver(self.hub.take().outputs, own[0].cut);
         let was_unborn: bool = std::mem::take(&mut self.unborn);
-        self.take_stock(&standings);
-        stream.deliver(self.hub.take().outputs, self.cut);
         stream.failure.map_or(Ok(()), Err)?;
+        let standings: Vec<Standing> = self.take_stock(own)?;
 
         let halt: Option<&Halt> = standings
             .iter()
@@ -133,20 +149,30 @@ impl<M: Model> Engine<M> {
         Ok(())
     }
 
-    fn take_stock(&mut self, standings: &[Standing]) {
+    pub(super) fn own_standings(&mut self) -> Vec<Standing> {
+        self.workers.iter_mut().map(|worker: &mut Worker| worker.shard_mut::<M>().standing()).collect()
+    }
+
+    /// Sums up how all workers stand, given those in this process, and returns their standings.
+    pub(super) fn take_stock(&mut self, mut standings: Vec<Standing>) -> Result<Vec<Standing>, Error> {
+        if let Some(peers) = &mut self.peers {
+            standings = peers.standings(standings)?;
+        }
         self.cut = standings[0].cut;
         (self.totals, self.pending, self.earliest) = (self.base, 0, Key::NEVER);
-        for standing in standings {
+        for standing in &standings {
             self.totals.add(&standing.totals);
             self.pending += standing.pending;
             self.earliest = self.earliest.min(standing.earliest);
             self.time = self.time.max(standing.last_time);
         }
+        Ok(standings)
     }
 
-    fn check_memory(&self) -> Result<(), Error> {
+    fn check_memory(&mut self) -> Result<(), Error> {
         let lps = self.workers.iter().flat_map(|worker: &Worker| worker.shard::<M>().lps());
         let heap: u64 = lps.map(|lp: &Lp<M::State>| self.model.heap_bytes(&lp.state) as u64).sum();
+        let heap: u64 = self.peers.as_mut().map_or(Ok(heap), |peers| peers.sum(heap))?;
         let needed: u64 = inline_bytes::<M>(self.model.lps() as usize, self.pending) + heap;
         let limit: u64 = self.settings.memory_limit;
         if needed > limit { Err(Error::Memory { time: self.time, needed, limit }) } else { Ok(()) }
@@ -157,7 +183,13 @@ impl<M: Model> Engine<M> {
     fn replay_to(&mut self, limit: Key, executor: &mut dyn Executor) -> Result<(), Error> {
         self.gather();
         self.census.profile.events.fill(0);
-        self.start(self.origin.clone());
+        let (image, plan): (Option<Image<M>>, Option<Plan>) = self.origin.clone().unzip();
+        // This process has the first states only of the LPs that it began with.
+        if let Some(plan) = plan.filter(|_| self.peers.is_some()) {
+            self.census.close(&plan, self.time);
+            self.routes = Routes::new(plan);
+        }
+        self.start(image)?;
         while !self.stopped {
             let before: (Key, bool) = (self.cut, self.unborn);
             self.run_to(limit, executor, &mut Deaf)?;

@@ -3,22 +3,30 @@
 mod blueprint;
 mod census;
 mod crew;
+mod gateway;
 mod image;
 mod leg;
+mod peers;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 pub use blueprint::Blueprint;
 pub(crate) use blueprint::Share;
 use census::Census;
 pub use crew::Crew;
+pub use gateway::{Gateway, Packet, Tally};
 pub use image::Image;
 pub use leg::{Observer, Reason};
+use peers::held;
+pub use peers::{Cargo, Peers};
 
 use crate::hub::Hub;
 use crate::memory::inline_bytes;
 use crate::route::Routes;
+use crate::step::Standing;
 use crate::strategy::{Address, Observation, Outlook, Plan};
+use crate::worker::Harvest;
 use crate::{
     Envelope, Error, Key, Lp, LpId, Model, Profile, Protocol, Settings, Totals, Worker, WorkerTime, contain,
     hint,
@@ -35,8 +43,10 @@ pub struct Engine<M: Model> {
     routes: Routes,
     hub: Arc<Hub<M>>,
     workers: Vec<Worker>,
-    /// The image that the run began with, kept only if a stop may need a replay.
-    origin: Option<Image<M>>,
+    peers: Option<Box<dyn Peers<M>>>,
+    gateway: Option<Gateway<M>>,
+    /// The image that the run began with and its plan, kept only if a stop may need a replay.
+    origin: Option<(Image<M>, Plan)>,
     census: Census,
 
     unborn: bool,
@@ -53,16 +63,21 @@ pub struct Engine<M: Model> {
 }
 
 impl<M: Model> Engine<M> {
-    /// An engine that starts `model` under `plan`, from its `init` or from an `image`.
+    /// An engine that starts `model` under `plan`, from its `init` or from an `image`. With `peers`
+    /// it holds only the LPs of the workers that they leave to it.
     pub fn new(
         model: Arc<M>,
         settings: Settings,
         blueprint: Blueprint<M>,
         plan: Plan,
         image: Option<Image<M>>,
+        peers: Option<Box<dyn Peers<M>>>,
     ) -> Result<Self, Error> {
         check(&*model, &settings, &blueprint, &plan)?;
-        if let Some(fault) = image.as_ref().and_then(|image: &Image<M>| image.fault(&model)) {
+        let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
+        if let Some(fault) =
+            image.as_ref().and_then(|image: &Image<M>| image.fault(&model, held(&plan, local).count()))
+        {
             return Err(Error::Config(format!("the saved run does not fit the model: {fault}")));
         }
         let (needed, limit): (u64, u64) = (inline_bytes::<M>(model.lps() as usize, 0), settings.memory_limit);
@@ -73,9 +88,11 @@ impl<M: Model> Engine<M> {
         let may_replay: bool = matches!(settings.protocol, Protocol::Conservative | Protocol::Stepped);
         let mut engine: Engine<M> = Engine {
             census: Census::new(&settings, &plan),
-            hub: Arc::new(Hub::new(1, 0.0)),
+            hub: Arc::new(Hub::new(1, 0.0, None)),
+            origin: if may_replay { image.clone().zip(Some(plan.clone())) } else { None },
             routes: Routes::new(plan),
-            origin: if may_replay { image.clone() } else { None },
+            peers,
+            gateway: None,
             model,
             settings,
             blueprint,
@@ -90,7 +107,7 @@ impl<M: Model> Engine<M> {
             base: Totals::default(),
             totals: Totals::default(),
         };
-        engine.start(image);
+        engine.start(image)?;
         Ok(engine)
     }
 
@@ -129,13 +146,17 @@ impl<M: Model> Engine<M> {
         &self.totals
     }
 
-    /// The LP with this id, if it exists.
+    /// The LP with this id, if it exists in this process.
     pub fn lp(&self, id: LpId) -> Option<&Lp<M::State>> {
         let address: Address = (id < self.plan().lps()).then(|| self.routes.address(id))?;
-        self.workers[address.worker()].shard::<M>().lps().get(address.slot())
+        self.workers
+            .get(address.worker().checked_sub(self.hub.local.start)?)?
+            .shard::<M>()
+            .lps()
+            .get(address.slot())
     }
 
-    /// Calls `visit` on every pending event, in any order.
+    /// Calls `visit` on every pending event in this process, in any order.
     pub fn for_each_pending(&self, mut visit: impl FnMut(&Envelope<M::Event>)) {
         self.workers.iter().for_each(|worker: &Worker| worker.shard::<M>().for_each_pending(&mut visit));
     }
@@ -159,6 +180,9 @@ impl<M: Model> Engine<M> {
                     observed.outlook[event.lp() as usize].add(event.time());
                 }
             });
+            if let Some(Err(error)) = self.peers.as_mut().map(|peers| peers.outlook(&mut observed.outlook)) {
+                self.failure.get_or_insert(error);
+            }
         }
         observed
     }
@@ -178,11 +202,13 @@ impl<M: Model> Engine<M> {
         let settings: Settings = Settings { protocol, ..self.settings.clone() };
         check(&*self.model, &settings, &self.blueprint, &plan)?;
         self.gather();
-        let image: Option<Image<M>> = (!self.unborn).then(|| self.dismantle());
+        let mut image: Option<Image<M>> = (!self.unborn).then(|| self.dismantle());
+        let traded: Result<(), Error> = image.as_mut().map_or(Ok(()), |image| self.trade(image, &plan));
         self.census.close(&plan, self.time);
         (self.settings, self.routes) = (settings, Routes::new(plan));
-        self.start(image);
-        Ok(())
+        traded
+            .and_then(|()| self.start(image))
+            .inspect_err(|error: &Error| self.failure = Some(error.clone()))
     }
 
     /// The LPs, by id.
@@ -191,8 +217,16 @@ impl<M: Model> Engine<M> {
     }
 
     fn gather(&mut self) {
-        for (index, worker) in self.workers.iter_mut().enumerate() {
-            self.census.add(&self.settings, &self.routes, index, worker.shard_mut::<M>().harvest());
+        let own = self.workers.iter_mut().map(|worker: &mut Worker| worker.shard_mut::<M>().harvest());
+        let mut harvests: Vec<(usize, Harvest)> = self.hub.local.clone().zip(own).collect();
+        if let Some(peers) = &mut self.peers {
+            harvests = peers.harvests(harvests).unwrap_or_else(|error: Error| {
+                self.failure.get_or_insert(error);
+                Vec::new()
+            });
+        }
+        for (worker, harvest) in harvests {
+            self.census.add(&self.settings, &self.routes, worker, harvest);
         }
     }
 
@@ -205,14 +239,22 @@ impl<M: Model> Engine<M> {
         let mut lps: Vec<Lp<M::State>> = Vec::with_capacity(parts.iter().map(ExactSizeIterator::len).sum());
         hint::huge_pages(&lps);
         lps.extend(
-            (0..self.plan().lps()).map_while(|id: LpId| parts[self.routes.plan().worker_of(id)].next()),
+            held(self.plan(), self.hub.local.clone()).map_while(|id: LpId| parts[self.share_of(id)].next()),
         );
         lps
     }
 
+    /// The place of the worker of `lp` among those in this process.
+    fn share_of(&self, lp: LpId) -> usize {
+        self.plan().worker_of(lp) - self.hub.local.start
+    }
+
     fn dismantle(&mut self) -> Image<M> {
-        let mut image: Image<M> =
-            Image { lps: self.take_lps(), events: Vec::with_capacity(self.pending), ..self.outline() };
+        let mut image: Image<M> = Image {
+            lps: self.take_lps(),
+            events: Vec::with_capacity(if self.peers.is_some() { 0 } else { self.pending }),
+            ..self.outline()
+        };
         for mut worker in self.workers.drain(..) {
             worker.shard_mut::<M>().take_pending(&mut |event: Envelope<M::Event>| image.events.push(event));
         }
@@ -220,7 +262,7 @@ impl<M: Model> Engine<M> {
     }
 
     /// Builds the workers for the present plan, around `image` or to run `init`.
-    fn start(&mut self, image: Option<Image<M>>) {
+    fn start(&mut self, image: Option<Image<M>>) -> Result<(), Error> {
         self.unborn = image.is_none();
         let Image { cut, time, stopped, lps, events, totals } =
             image.unwrap_or_else(|| Image::new(Key::START));
@@ -228,7 +270,8 @@ impl<M: Model> Engine<M> {
         self.census.period.from = time;
         self.pending = events.len();
         self.earliest = events.iter().map(Envelope::key).min().unwrap_or(cut);
-        self.hub = Arc::new(Hub::new(self.plan().workers(), cut.time()));
+        let part: Option<Range<usize>> = self.peers.as_ref().map(|peers| peers.local(self.plan()));
+        self.hub = Arc::new(Hub::new(self.plan().workers(), cut.time(), part));
         let share = |worker: usize| -> Share<M> {
             let lps: Vec<Lp<M::State>> = Vec::with_capacity(self.routes.slots(worker));
             hint::huge_pages(&lps);
@@ -245,14 +288,24 @@ impl<M: Model> Engine<M> {
                 unborn: self.unborn,
             }
         };
-        let mut shares: Vec<Share<M>> = (0..self.plan().workers()).map(share).collect();
-        for (id, lp) in (0..).zip(lps) {
-            shares[self.plan().worker_of(id)].lps.push(Lp { newest: 0, ..lp });
+        let mut shares: Vec<Share<M>> = self.hub.local.clone().map(share).collect();
+        for (id, lp) in held(self.plan(), self.hub.local.clone()).zip(lps) {
+            shares[self.share_of(id)].lps.push(Lp { newest: 0, ..lp });
         }
         for event in events {
-            shares[self.plan().worker_of(event.lp())].events.push(event);
+            shares[self.share_of(event.lp())].events.push(event);
         }
-        self.workers = self.blueprint.build(shares);
+        let (workers, hatch) = self.blueprint.build(shares);
+        self.workers = workers;
+        self.gateway = hatch.map(|hatch| Gateway::new(Arc::clone(&self.hub), self.routes.clone(), hatch));
+        if let Some(peers) = &mut self.peers {
+            peers.restart(self.routes.plan());
+            if !self.unborn {
+                let own: Vec<Standing> = self.own_standings();
+                self.take_stock(own)?;
+            }
+        }
+        Ok(())
     }
 }
 

@@ -37,7 +37,7 @@ pub trait Allocation: Send + 'static {
 }
 
 /// When an allocation policy looks at the run again.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Review {
     /// The plan is final, and idle workers may steal from it under the stepped protocol.

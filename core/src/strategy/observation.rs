@@ -90,7 +90,7 @@ pub struct WorkerLoad {
 }
 
 /// An LP's pending events in the near future: as far ahead as the period was long.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Outlook {
     /// How many there are.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::{Error, LpId};
 
 /// Binds every LP to a worker, and every worker to a kernel instance.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Plan {
     lps: u32,
     /// `None` for equal blocks of consecutive LPs, which need no table.

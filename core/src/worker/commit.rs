@@ -67,7 +67,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             local_messages: self.totals.local_messages,
             remote_messages: self.totals.remote_messages,
         };
-        self.gvt.report(&self.hub.wave, self.route.worker, report);
+        self.gvt.report(&self.hub.wave, self.route.worker - self.hub.local.start, report);
     }
 
     #[inline(never)]

@@ -22,7 +22,7 @@ use crate::strategy::{Agenda, Checkpointer};
 use crate::{Cause, Envelope, Key, Lp, LpId, Model};
 
 /// The states that travel with a step of a rendezvous. `held` are those fetched so far.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Parcel<S> {
     Start { host: LpId, held: Vec<(LpId, S)> },
     Ack { held: Vec<(LpId, S)> },

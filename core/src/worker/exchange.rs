@@ -81,7 +81,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
                 let envelope: Envelope<M::Event> = crossing.unpack(control.0, control.1);
                 agenda.push(route.slot(envelope.lp()), envelope);
             }
-            Message::Null { stamp, sent, time } => {
+            Message::Null { stamp, sent, time, .. } => {
                 nulls += 1;
                 promises.received(usize::from(stamp.from), stamp.generation, Some((sent, time)))
             }
@@ -115,7 +115,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         self.promises.promise(time, |worker: usize, generation: u32, sent: u32| {
             if worker != me {
                 let stamp: Stamp = Stamp { colour: false, from: me as u16, generation };
-                self.port.send(Address::new(worker, 0), Message::Null { stamp, sent, time });
+                self.port
+                    .send(Address::new(worker, 0), Message::Null { stamp, to: worker as u16, sent, time });
                 self.totals.null_messages += 1;
             }
         });

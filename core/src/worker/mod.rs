@@ -24,8 +24,9 @@ use commit::Phase;
 use crossing::Crossing;
 use log::Log;
 pub(crate) use message::Message;
+pub use probe::Harvest;
 use probe::Probe;
-pub(crate) use probe::{Harvest, Usage};
+pub(crate) use probe::Usage;
 use promises::Promises;
 use throttle::Throttle;
 
@@ -143,7 +144,7 @@ impl<M: Model, P: Parts<M>> Steps for Parallel<M, P> {
         if self.owes_report(next) {
             self.report(next);
         }
-        match self.gvt.poll(&self.hub.wave) {
+        match self.gvt.poll(self.hub.totals()) {
             Some(total) => self.conclude_round(&total),
             None => Progress::Idle,
         }

@@ -15,7 +15,7 @@ const SAMPLE_NANOS: f64 = 8_000.0;
 const OUTLIER: f64 = 100.0;
 
 /// What one LP committed.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Usage {
     pub events: u64,
     pub timed: u64,
@@ -23,17 +23,17 @@ pub(crate) struct Usage {
 }
 
 /// What a worker has measured. Parts that were not asked for are empty.
-#[derive(Default)]
-pub(crate) struct Harvest {
-    pub time: WorkerTime,
+#[derive(Default, serde::Serialize, serde::Deserialize)]
+pub struct Harvest {
+    pub(crate) time: WorkerTime,
     /// By slot.
-    pub usage: Vec<Usage>,
+    pub(crate) usage: Vec<Usage>,
     /// Messages by slot, then by the worker at the other end.
-    pub traffic: Vec<u32>,
+    pub(crate) traffic: Vec<u32>,
     /// Count and last time, by the LP that ran and the LP that it used.
-    pub accesses: FxHashMap<(LpId, LpId), (u64, f64)>,
-    pub rollbacks_caused: FxHashMap<LpId, u64>,
-    pub latencies: Option<Box<Latencies>>,
+    pub(crate) accesses: FxHashMap<(LpId, LpId), (u64, f64)>,
+    pub(crate) rollbacks_caused: FxHashMap<LpId, u64>,
+    pub(crate) latencies: Option<Box<Latencies>>,
 }
 
 pub(super) struct Probe {
