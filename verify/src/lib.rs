@@ -1,6 +1,7 @@
 //! Conformance suites, a seeded executor and generated models for Warpline strategies.
 
 mod case;
+pub mod conforms;
 mod delayed;
 mod dice;
 mod explore;

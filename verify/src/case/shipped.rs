@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use warpline::Kernel;
-use warpline::allocation::{Gaia, Glp, Static};
+use warpline::allocation::{Gaia, Glp, Migrate, Static, Wevr, WorkloadFactor};
 use warpline::checkpoint::{AnyCheckpoint, Periodic};
 use warpline::delivery::AnyDelivery;
 use warpline::queue::AnyQueue;
@@ -31,6 +31,9 @@ pub(super) struct Composition {
 enum Policy {
     Static,
     Restless(Review),
+    Wevr,
+    WorkloadFactor,
+    Migrate,
     Gaia,
     Glp,
 }
@@ -40,7 +43,8 @@ impl Composition {
         let often: [AnyCheckpoint; 2] = [2, 3].map(Periodic::every).map(AnyCheckpoint::Periodic);
         let restless: [Review; 4] =
             [Review::Never, Review::AtTime(2.0), Review::AfterSeconds(1e-3), Review::AfterSeconds(2e-4)];
-        let shipped: &[Policy] = &[Policy::Gaia, Policy::Glp];
+        let shipped: &[Policy] =
+            &[Policy::Wevr, Policy::WorkloadFactor, Policy::Migrate, Policy::Gaia, Policy::Glp];
         Composition {
             queue: choices.pick(AnyQueue::ALL),
             checkpoint: choices.pick(&[AnyCheckpoint::ALL, &often].concat()),
@@ -60,6 +64,9 @@ impl Composition {
         match self.policy {
             Policy::Static => kernel.allocation(Static),
             Policy::Restless(period) => kernel.allocation(Restless::new(case.setup.schedule, period)),
+            Policy::Wevr => kernel.allocation(Hurried(Wevr::default())),
+            Policy::WorkloadFactor => kernel.allocation(Hurried(WorkloadFactor::default())),
+            Policy::Migrate => kernel.allocation(Hurried(Migrate::default())),
             Policy::Gaia => kernel.allocation(Hurried(Gaia::default())),
             Policy::Glp => kernel.allocation(Hurried(Glp::default().tau_dep(2))),
         }

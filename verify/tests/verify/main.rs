@@ -1,3 +1,5 @@
 //! The kernel and the shipped strategies, checked with this crate as a user would.
 
 mod equivalence;
+mod shipped;
+mod wrong;

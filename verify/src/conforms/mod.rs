@@ -1,0 +1,121 @@
+//! A conformance suite for each of the five strategy traits.
+//!
+//! A suite first calls the strategy directly and holds it to its trait's contract. Then it runs
+//! generated [`Case`]s with the strategy in place of the shipped one, beside any of the others.
+//!
+//! ```
+//! use warpline::allocation::Static;
+//!
+//! warpline_verify::conforms::allocation(Static)?;
+//! # Ok::<(), warpline_verify::Failure>(())
+//! ```
+//!
+//! Every suite returns the [`Failure`] of the simplest input that it could find, and finds the same
+//! one in each run. [`explore`](crate::explore) tells how to make them search for longer.
+
+mod network;
+mod pending;
+mod plans;
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use warpline::queue::AnyQueue;
+use warpline::strategy::{Allocation, Checkpointer, Checkpointing, Delivery, InputQueue, Scheduler};
+
+use crate::explore::{explore, search};
+use crate::failure::contain;
+use crate::hurried::Hurried;
+use crate::{Case, CaseKernel, Failure, Generated};
+
+/// How many scripts of direct calls a suite tries, and how many cases.
+const SCRIPTS: u32 = 100;
+const CASES: u32 = 200;
+/// The bytes that choose one step of a script.
+const STEP: usize = 4;
+
+/// Checks a queue against a sorted reference, with ties, bursts, far-off events and events that go
+/// back in time, and then in the kernel.
+pub fn queue(queue: impl InputQueue) -> Result<(), Failure> {
+    scripts(&|script: &[u8]| queue_script(&queue, script))?;
+    cases(&|case: Case| case.check_with(|kernel: CaseKernel| kernel.queue(queue.clone())))
+}
+
+/// Checks that a checkpointing strategy restores states after rollbacks of any length, around
+/// handlers that panic or use other LPs' states, and that it drops all that it saves.
+pub fn checkpointing(checkpointing: impl Checkpointing<Generated>) -> Result<(), Failure> {
+    let (per_event, per_lp): (f64, f64) = checkpointing.create(1).copies();
+    if ![per_event, per_lp].iter().all(|copies: &f64| (0.0..f64::INFINITY).contains(copies)) {
+        let fault: String =
+            format!("`copies` is ({per_event}, {per_lp}); both must be finite and not negative");
+        return Err(Failure::new(fault, "on a new checkpointer with one slot".to_owned()));
+    }
+    cases(&|case: Case| case.check_with(|kernel: CaseKernel| kernel.checkpoint(checkpointing.clone())))
+}
+
+/// Checks a scheduler against a sorted reference, over each shipped queue, and then in the kernel:
+/// under every protocol if it [runs the lowest timestamp first](Scheduler::is_lowest_first).
+pub fn scheduler(scheduler: impl Scheduler) -> Result<(), Failure> {
+    scripts(&|script: &[u8]| scheduler_script(&scheduler, script))?;
+    cases(&|case: Case| {
+        let case: Case = if scheduler.is_lowest_first() { case } else { case.optimistic() };
+        case.check_with(|kernel: CaseKernel| kernel.scheduler(scheduler.clone()))
+    })
+}
+
+/// Checks that a delivery hands each message to the right worker exactly once and drops those left
+/// over, from one thread and from several, and then checks it in the kernel.
+///
+/// A suite cannot prove memory orderings. For those, model the strategy with loom.
+pub fn delivery(delivery: impl Delivery) -> Result<(), Failure> {
+    scripts(&|script: &[u8]| judge(script, || network::follow(&delivery, script)))?;
+    contain(|| network::crowd(&delivery)).map_err(|fault: String| {
+        Failure::new(fault, "with all ports in use at once, on real threads".to_owned())
+    })?;
+    cases(&|case: Case| case.check_with(|kernel: CaseKernel| kernel.delivery(case.delayed(delivery.clone()))))
+}
+
+/// Checks that every plan of a policy places each LP on one of the cores that it was given, also
+/// from statistics that are zero, huge or NaN, and then checks it in the kernel.
+pub fn allocation(policy: impl Allocation + Clone + Sync) -> Result<(), Failure> {
+    scripts(&|script: &[u8]| judge(script, || plans::follow(&mut policy.clone(), script)))?;
+    cases(&|case: Case| case.check_with(|kernel: CaseKernel| kernel.allocation(Hurried(policy.clone()))))
+}
+
+/// Holds a queue against the sorted reference for the calls that `script` chooses. Any bytes are a
+/// script, so this is a fuzz target's whole body.
+pub fn queue_script(queue: &impl InputQueue, script: &[u8]) -> Result<(), Failure> {
+    judge(script, || pending::follow(Box::new(pending::OneQueue(queue.create())), 1, true, script))
+}
+
+/// Like [`queue_script`], for a scheduler. The first byte also chooses its queue and its slots.
+pub fn scheduler_script(scheduler: &impl Scheduler, script: &[u8]) -> Result<(), Failure> {
+    let first: usize = script.first().copied().map_or(0, usize::from);
+    let (queue, slots): (AnyQueue, usize) =
+        (AnyQueue::ALL[first % AnyQueue::ALL.len()], [1, 2, 3, 5, 8, 17, 70, 0][first / 32]);
+    judge(script, || {
+        let agenda = pending::OneAgenda(scheduler.create(&queue, slots));
+        pending::follow(Box::new(agenda), slots, scheduler.is_lowest_first(), script)
+    })
+}
+
+fn scripts(check: &dyn Fn(&[u8]) -> Result<(), Failure>) -> Result<(), Failure> {
+    // In whole steps, so that shrinking can drop one and keep the meaning of the rest.
+    search(SCRIPTS, vec(any::<[u8; STEP]>(), 0..40), &|steps: Vec<[u8; STEP]>| check(steps.as_flattened()))
+}
+
+fn cases(check: &dyn Fn(Case) -> Result<crate::Coverage, Failure>) -> Result<(), Failure> {
+    explore(CASES, check).map(drop)
+}
+
+fn judge(script: &[u8], check: impl FnOnce() -> Result<(), String>) -> Result<(), Failure> {
+    contain(check).map_err(|fault: String| Failure::new(fault, format!("in the script {script:?}")))
+}
+
+fn steps(script: &[u8]) -> impl Iterator<Item = [u8; STEP]> {
+    script.as_chunks::<STEP>().0.iter().copied()
+}
+
+/// Adds the calls that led to a fault.
+fn after(calls: &[String], fault: String) -> String {
+    format!("{fault}\nafter: {}", calls.join("; "))
+}

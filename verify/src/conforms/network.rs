@@ -1,0 +1,153 @@
+//! Holds a delivery to its contract: each message reaches its worker exactly once.
+
+use std::collections::BTreeSet;
+use std::thread::{Scope, ScopedJoinHandle};
+
+use warpline::strategy::{Address, Delivery, Port};
+
+use super::{after, steps};
+use crate::dice::Dice;
+use crate::failure::same;
+use crate::token::{Register, Token};
+
+/// A message counts as lost once every port has been flushed and asked so often in vain.
+const PATIENCE: usize = 1000;
+
+/// The receiving worker, the sending one, and the sender's count.
+type Name = (usize, usize, usize);
+type Message = (Name, Token);
+
+/// One worker, with a record of its messages.
+struct Station<P> {
+    worker: usize,
+    port: P,
+    slots: Vec<usize>,
+    register: Register,
+    dice: Dice,
+    sent: Vec<Name>,
+    received: Vec<Name>,
+}
+
+impl<P: Port<Message>> Station<P> {
+    /// Sends to the worker that is `distance` further on, or to the next if that would be this one.
+    fn send(&mut self, distance: usize) {
+        let Some(beyond) = distance.checked_rem(self.slots.len() - 1) else { return };
+        let to: usize = (self.worker + 1 + beyond) % self.slots.len();
+        let name: Name = (to, self.worker, self.sent.len());
+        self.sent.push(name);
+        self.port.send(Address::new(to, self.dice.below(self.slots[to])), (name, self.register.issue()));
+    }
+
+    fn receive(&mut self) {
+        self.port.receive(|message: Message| self.received.push(message.0));
+    }
+}
+
+fn connect<D: Delivery>(
+    delivery: &D,
+    slots: &[usize],
+    register: &Register,
+) -> Result<Vec<Station<D::Port<Message>>>, String> {
+    let ports: Vec<D::Port<Message>> = delivery.connect(slots);
+    same("the number of ports", ports.len(), slots.len())?;
+    let station = |(worker, port): (usize, D::Port<Message>)| -> Station<D::Port<Message>> {
+        let (slots, register, dice) = (slots.to_vec(), register.clone(), Dice::new(worker as u64));
+        Station { worker, port, slots, register, dice, sent: Vec::new(), received: Vec::new() }
+    };
+    Ok(ports.into_iter().enumerate().map(station).collect())
+}
+
+/// Makes the calls that `script` chooses, on one thread.
+pub(super) fn follow(delivery: &impl Delivery, script: &[u8]) -> Result<(), String> {
+    let networks: [&[usize]; 8] =
+        [&[1, 1], &[2, 3], &[1, 1, 1], &[4, 1, 70], &[5000, 1], &[3, 2, 1, 2], &[2; 9], &[1]];
+    let slots: &[usize] = networks[script.last().map_or(0, |&last: &u8| usize::from(last / 32))];
+    let register: Register = Register::default();
+    let mut stations: Vec<Station<_>> = connect(delivery, slots, &register)?;
+    let mut calls: Vec<String> = vec![format!("connect({slots:?})")];
+    for [call, worker, count, distance] in steps(script) {
+        let station: &mut Station<_> = &mut stations[usize::from(worker) * slots.len() / 256];
+        let count: usize = (1 + usize::from(count / 6)).pow(if call % 8 == 7 { 2 } else { 1 });
+        let done: String = match call / 64 {
+            0 | 1 => {
+                (0..count).for_each(|_| station.send(usize::from(distance / 32)));
+                format!("sends {count}")
+            }
+            2 => {
+                station.port.flush();
+                "flushes".to_owned()
+            }
+            _ => {
+                station.receive();
+                "receives".to_owned()
+            }
+        };
+        calls.push(format!("{} {done}", station.worker));
+    }
+    // Half of the scripts leave their messages to be dropped with the network.
+    let drain: bool = !calls.len().is_multiple_of(2);
+    settle(stations, drain, &register).map_err(|fault: String| after(&calls, fault))
+}
+
+/// Lets all workers send and receive at once.
+pub(super) fn crowd(delivery: &impl Delivery) -> Result<(), String> {
+    let register: Register = Register::default();
+    let mut stations: Vec<Station<_>> = connect(delivery, &[1, 2, 70, 1], &register)?;
+    std::thread::scope(|scope: &Scope<'_, '_>| {
+        let threads: Vec<ScopedJoinHandle<'_, ()>> =
+            stations.iter_mut().map(|station: &mut Station<_>| scope.spawn(|| chatter(station))).collect();
+        for thread in threads {
+            thread.join().unwrap_or_else(|payload| std::panic::resume_unwind(payload));
+        }
+    });
+    settle(stations, true, &register)
+}
+
+fn chatter(station: &mut Station<impl Port<Message>>) {
+    for step in 0..5000 {
+        (0..step % 4).for_each(|nth: usize| station.send(step + nth));
+        station.port.flush();
+        station.receive();
+    }
+}
+
+/// Checks what has arrived; with `drain`, once all has had its chance to.
+fn settle(
+    mut stations: Vec<Station<impl Port<Message>>>,
+    drain: bool,
+    register: &Register,
+) -> Result<(), String> {
+    let mut due: BTreeSet<Name> =
+        stations.iter().flat_map(|station: &Station<_>| &station.sent).copied().collect();
+    let mut in_vain: usize = 0;
+    // Some rounds more than needed, to catch a second copy that comes late.
+    while in_vain
+        < if !drain {
+            1
+        } else if due.is_empty() {
+            8
+        } else {
+            PATIENCE
+        }
+    {
+        in_vain += 1;
+        for station in &mut stations {
+            if drain {
+                station.port.flush();
+                station.receive();
+            }
+            for name @ (to, from, count) in station.received.drain(..) {
+                same("the worker that got a message", station.worker, to)?;
+                if !due.remove(&name) {
+                    return Err(format!("message {count} of worker {from} reached worker {to} twice"));
+                }
+                in_vain = 0;
+            }
+        }
+    }
+    if let Some((to, from, count)) = due.first().filter(|_| drain) {
+        return Err(format!("message {count} of worker {from} never reached worker {to}"));
+    }
+    drop(stations);
+    register.audit()
+}

@@ -1,0 +1,256 @@
+//! Holds a queue or an agenda against a sorted reference.
+
+use std::collections::BTreeSet;
+
+use warpline::strategy::{Agenda, Queue};
+use warpline::{Envelope, Key, LpId};
+
+use super::{after, steps};
+use crate::dice::Dice;
+use crate::failure::same;
+use crate::token::{Register, Token};
+
+/// The number of an event, which tells those with equal keys apart.
+type Numbered = (u64, Token);
+type Event = Envelope<Numbered>;
+
+/// An agenda must go by the slot, so the ids of LPs differ from their slots.
+const FIRST_LP: LpId = 1000;
+
+/// What queues and agendas have in common.
+pub(super) trait Pending {
+    fn push(&mut self, slot: usize, event: Event);
+    fn earliest(&mut self) -> Option<Key>;
+    fn pop(&mut self, limit: Option<Key>) -> Option<Event>;
+    /// The length, and whether it is empty. It also asks for the hint, which may be anything.
+    fn size(&self) -> (usize, bool);
+    fn for_each(&self, visit: &mut dyn FnMut(&Event));
+}
+
+pub(super) struct OneQueue<Q>(pub Q);
+
+impl<Q: Queue<Numbered>> Pending for OneQueue<Q> {
+    fn push(&mut self, _: usize, event: Event) {
+        self.0.push(event);
+    }
+
+    fn earliest(&mut self) -> Option<Key> {
+        self.0.earliest()
+    }
+
+    fn pop(&mut self, limit: Option<Key>) -> Option<Event> {
+        if let Some(limit) = limit { self.0.pop_before(&limit) } else { self.0.pop() }
+    }
+
+    fn size(&self) -> (usize, bool) {
+        self.0.upcoming();
+        (self.0.len(), self.0.is_empty())
+    }
+
+    fn for_each(&self, visit: &mut dyn FnMut(&Event)) {
+        self.0.for_each(visit);
+    }
+}
+
+pub(super) struct OneAgenda<A>(pub A);
+
+impl<A: Agenda<Numbered>> Pending for OneAgenda<A> {
+    fn push(&mut self, slot: usize, event: Event) {
+        self.0.push(slot, event);
+    }
+
+    fn earliest(&mut self) -> Option<Key> {
+        self.0.earliest()
+    }
+
+    fn pop(&mut self, limit: Option<Key>) -> Option<Event> {
+        self.0.pop_before(&limit.unwrap_or(Key::NEVER))
+    }
+
+    fn size(&self) -> (usize, bool) {
+        self.0.upcoming();
+        (self.0.len(), self.0.is_empty())
+    }
+
+    fn for_each(&self, visit: &mut dyn FnMut(&Event)) {
+        self.0.for_each(visit);
+    }
+}
+
+/// How the times of new events lie around that of the last one popped.
+#[derive(Clone, Copy, Debug)]
+enum Spread {
+    Uniform,
+    Tied,
+    Ticks,
+    Bimodal,
+    /// Before the present, as after a rollback.
+    Earlier,
+    /// The very key that was last popped or pushed.
+    SameKey,
+    /// From the least float to the greatest.
+    Extreme,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Call {
+    Push(usize, Spread, f64),
+    Pop(usize),
+    /// Pops one and pushes one, so many times.
+    Hold(usize, Spread, f64),
+    /// Pops up to the key of the event with this rank.
+    PopBefore(usize),
+    Earliest,
+    ForEach,
+}
+
+impl Call {
+    fn decode([call, count, spread, scale]: [u8; 4]) -> Call {
+        use Spread::{Bimodal, Earlier, Extreme, SameKey, Ticks, Tied, Uniform};
+        // Mostly a few, and now and then up to a thousand.
+        let count: usize = (1 + usize::from(count / 8)).pow(if call % 4 == 3 { 2 } else { 1 });
+        let spread: Spread =
+            [Uniform, Uniform, Tied, Ticks, Bimodal, Earlier, SameKey, Extreme][usize::from(spread / 32)];
+        let scale: f64 = [1.0, 1.0, 1.0, 1.0, 30.0, 1e-3, 1e9, 1e-12][usize::from(scale / 32)];
+        match call / 32 {
+            0..=2 => Call::Push(count, spread, scale),
+            3 => Call::Pop(count),
+            4 => Call::Hold(count * 2, spread, scale),
+            5 => Call::PopBefore(count - 1),
+            6 => Call::Earliest,
+            _ => Call::ForEach,
+        }
+    }
+}
+
+struct Trial {
+    pending: Box<dyn Pending>,
+    lowest_first: bool,
+    /// Key, slot and number of each event; and the same with the slot first.
+    sorted: BTreeSet<(Key, usize, u64)>,
+    by_slot: BTreeSet<(usize, Key, u64)>,
+    slots: usize,
+    register: Register,
+    dice: Dice,
+    now: f64,
+    last: Key,
+    pushed: u64,
+}
+
+pub(super) fn follow(
+    pending: Box<dyn Pending>,
+    slots: usize,
+    lowest_first: bool,
+    script: &[u8],
+) -> Result<(), String> {
+    let register: Register = Register::default();
+    let mut trial: Trial = Trial {
+        pending,
+        lowest_first,
+        sorted: BTreeSet::new(),
+        by_slot: BTreeSet::new(),
+        slots,
+        register: register.clone(),
+        dice: Dice::new(0),
+        now: 0.0,
+        last: Key::new(0.0, 1, 0, 0, 0),
+        pushed: 0,
+    };
+    let mut calls: Vec<String> = Vec::new();
+    let chosen: Vec<Call> = steps(script).map(Call::decode).collect();
+    // Half of the scripts leave their events to be dropped with the queue.
+    let drain: Option<Call> = chosen.len().is_multiple_of(2).then_some(Call::Pop(usize::MAX));
+    for call in chosen.into_iter().chain(drain) {
+        calls.push(format!("{call:?}"));
+        trial.call(call).map_err(|fault: String| after(&calls, fault))?;
+    }
+    drop(trial);
+    register.audit().map_err(|fault: String| after(&calls, fault))
+}
+
+impl Trial {
+    /// Only [`Call::Earliest`] asks for the least key, as that may tidy a queue up and hide a fault.
+    fn call(&mut self, call: Call) -> Result<(), String> {
+        match call {
+            Call::Push(count, spread, scale) => (0..count).for_each(|_| self.push(spread, scale)),
+            Call::Pop(count) => {
+                (0..count.min(self.sorted.len() + 1)).try_for_each(|_| self.pop(None).map(drop))?
+            }
+            Call::Hold(count, spread, scale) => {
+                (0..count).try_for_each(|_| self.pop(None).map(|_| self.push(spread, scale)))?;
+            }
+            Call::PopBefore(rank) => {
+                let limit: Key = self.sorted.iter().nth(rank).map_or(Key::NEVER, |event| event.0);
+                while self.pop(Some(limit))? {}
+            }
+            Call::Earliest => same("`earliest`", self.pending.earliest(), self.least())?,
+            Call::ForEach => {
+                let mut seen: Vec<(Key, usize, u64)> = Vec::new();
+                self.pending.for_each(&mut |event: &Event| seen.push(entry(event)));
+                seen.sort_unstable();
+                if !seen.iter().eq(&self.sorted) {
+                    return Err(format!(
+                        "`for_each` did not visit each of the {} events once",
+                        self.sorted.len()
+                    ));
+                }
+            }
+        }
+        same("`(len, is_empty)`", self.pending.size(), (self.sorted.len(), self.sorted.is_empty()))
+    }
+
+    fn least(&self) -> Option<Key> {
+        self.sorted.first().map(|event: &(Key, usize, u64)| event.0)
+    }
+
+    fn push(&mut self, spread: Spread, scale: f64) {
+        if self.slots == 0 {
+            return;
+        }
+        let dice: &mut Dice = &mut self.dice;
+        let unit: f64 = dice.below(1 << 30) as f64 / f64::from(1 << 30);
+        let time: f64 = match spread {
+            Spread::Uniform => self.now + scale * unit,
+            Spread::Tied | Spread::SameKey => self.now + scale,
+            Spread::Ticks => self.now.floor() + (scale * unit * 8.0).floor(),
+            Spread::Bimodal => self.now + scale * unit * if dice.below(8) == 0 { 1e4 } else { 1e-2 },
+            Spread::Earlier => (self.now - scale * unit).max(0.0),
+            Spread::Extreme => {
+                [0.0, 5e-324, self.now.next_up(), 2f64.powi(53), 1e300, f64::MAX][dice.below(6)]
+            }
+        };
+        if !matches!(spread, Spread::SameKey) {
+            let (depth, priority): (u32, i8) = (dice.below(3) as u32, dice.below(3) as i8 - 1);
+            self.last =
+                Key::new(time.min(f64::MAX), depth, priority, dice.below(4) as LpId, dice.below(999) as u64);
+        }
+        let (key, slot, number): (Key, usize, u64) = (self.last, dice.below(self.slots), self.pushed);
+        self.pushed += 1;
+        self.sorted.insert((key, slot, number));
+        self.by_slot.insert((slot, key, number));
+        self.pending.push(slot, Envelope::new(key, FIRST_LP + slot as LpId, (number, self.register.issue())));
+    }
+
+    /// Returns whether an event came out.
+    fn pop(&mut self, limit: Option<Key>) -> Result<bool, String> {
+        let below = |key: &Key| -> bool { limit.is_none_or(|limit: Key| *key < limit) };
+        let least: Option<Key> = self.least().filter(below);
+        let Some((key, slot, number)) = self.pending.pop(limit).as_ref().map(entry) else {
+            return same("the key popped", None, least).map(|()| false);
+        };
+        let of_its_lp = self.by_slot.range((slot, Key::from_words([0; 3]), 0)..).next();
+        let expected: Option<Key> =
+            if self.lowest_first { least } else { of_its_lp.map(|event| event.1).filter(below) };
+        if !(self.sorted.remove(&(key, slot, number)) && self.by_slot.remove(&(slot, key, number))) {
+            return Err(format!("it popped an event that it did not hold, with {key:?}"));
+        }
+        same("the key popped", Some(key), expected)?;
+        // The present stays within reach of ordinary delays.
+        (self.now, self.last) = (if key.time() < 1e15 { key.time() } else { self.now }, key);
+        Ok(true)
+    }
+}
+
+fn entry(event: &Event) -> (Key, usize, u64) {
+    (event.key(), event.lp().wrapping_sub(FIRST_LP) as usize, event.event().0)
+}
