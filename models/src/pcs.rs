@@ -34,13 +34,13 @@ pub enum Event {
     Dial,
     /// A call ends.
     HangUp {
-        /// The cell's number for the call.
-        call: u32,
+        /// The channel that it frees.
+        channel: u32,
     },
     /// A caller crosses into another cell.
     Leave {
-        /// The cell's number for the call.
-        call: u32,
+        /// The channel that it frees.
+        channel: u32,
         /// How long the call has yet to last, in seconds.
         remaining: f64,
     },
@@ -104,16 +104,16 @@ impl Pcs {
 
     /// Gives a channel to a call that lasts for `duration`. Returns false if none is free.
     fn set_up(&self, cell: &mut State, duration: f64, ctx: &mut Context<Self>) -> bool {
-        if cell.radio.active() >= self.options.channels as usize {
+        if cell.radio.active() >= self.options.channels {
             return false;
         }
-        let (call, power): (u32, f32) = cell.radio.connect(ctx.rng());
+        let (channel, power): (u32, f32) = cell.radio.connect(ctx.rng());
         cell.power += f64::from(power);
         let stay: f64 = exponential(self.options.residence, ctx);
         if stay < duration && self.grid.lps() > 1 {
-            ctx.send(ctx.lp(), stay, Event::Leave { call, remaining: duration - stay });
+            ctx.send(ctx.lp(), stay, Event::Leave { channel, remaining: duration - stay });
         } else {
-            ctx.send(ctx.lp(), duration, Event::HangUp { call });
+            ctx.send(ctx.lp(), duration, Event::HangUp { channel });
         }
         true
     }
@@ -147,9 +147,9 @@ impl Model for Pcs {
                 cell.blocked += u64::from(!self.set_up(cell, duration, ctx));
                 self.await_call(ctx);
             }
-            Event::HangUp { call } => cell.radio.release(call)?,
-            Event::Leave { call, remaining } => {
-                cell.radio.release(call)?;
+            Event::HangUp { channel } => cell.radio.release(channel),
+            Event::Leave { channel, remaining } => {
+                cell.radio.release(channel);
                 let to: LpId =
                     self.grid.random_neighbour(ctx.lp(), ctx.rng()).ok_or("the cell has no neighbour")?;
                 ctx.send(to, self.options.handoff_delay, Event::Enter { remaining });
@@ -188,7 +188,7 @@ impl Application for Pcs {
         results.blocked += cell.blocked;
         results.handoffs += cell.handoffs;
         results.dropped += cell.dropped;
-        results.active += cell.radio.active() as u64;
+        results.active += u64::from(cell.radio.active());
         results.mean_power += cell.power;
     }
 

@@ -1,5 +1,8 @@
 //! The active calls of one cell, and the regulation of their power.
 
+use std::num::NonZeroU64;
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 use warpline::Stream;
 use warpline::prelude::*;
@@ -15,17 +18,38 @@ const TARGET_SIR: f64 = 10.0;
 const MIN_POWER: f64 = 3.0;
 const MAX_POWER: f64 = 3000.0;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-struct Call {
-    number: u32,
+/// The channels in a bank.
+const BANK: u32 = u64::BITS;
+
+/// The call on one channel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+struct Link {
     power: f32,
     fading: f32,
 }
 
+/// Checkpoints share a bank's links until one changes, so an event copies only the bank that it
+/// writes, and a release copies none.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Bank {
+    /// One bit for each channel in use.
+    busy: u64,
+    links: Arc<[Link]>,
+}
+
+/// The places of the set bits, lowest first.
+fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place: u32 = NonZeroU64::new(bits)?.trailing_zeros();
+        bits &= bits - 1;
+        Some(place as usize)
+    })
+}
+
+/// The channels that have been needed so far. A call takes the lowest that is free.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Radio {
-    calls: Vec<Call>,
-    next_number: u32,
+    banks: Vec<Bank>,
 }
 
 fn gain(least: f64, rng: &mut Stream) -> f64 {
@@ -38,33 +62,45 @@ pub(super) fn least_power(interference: f64, gain: f64) -> f64 {
 }
 
 impl Radio {
-    pub fn active(&self) -> usize {
-        self.calls.len()
+    pub fn active(&self) -> u32 {
+        self.banks.iter().map(|bank: &Bank| bank.busy.count_ones()).sum()
     }
 
-    /// Adds a call, with enough power to be heard over all the others. Returns its number and power.
+    /// Adds a call, with enough power to be heard over all the others. Returns its channel and power.
     pub fn connect(&mut self, rng: &mut Stream) -> (u32, f32) {
-        let leak = |other: &Call| -> f64 { gain(CROSS_GAIN, rng) * f64::from(other.power * other.fading) };
-        let interference: f64 = self.calls.iter().map(leak).sum();
+        let mut interference: f64 = 0.0;
+        for bank in &self.banks {
+            for place in ones(bank.busy) {
+                let other: Link = bank.links[place];
+                interference += gain(CROSS_GAIN, rng) * f64::from(other.power * other.fading);
+            }
+        }
         let fading: f32 = rng.sample(Exp1);
         let power: f32 = least_power(interference, gain(PATH_GAIN, rng) * f64::from(fading)) as f32;
-        let number: u32 = self.next_number;
-        self.next_number = number.wrapping_add(1);
-        self.calls.push(Call { number, power, fading });
-        (number, power)
+
+        let index: usize = self.banks.iter().take_while(|bank: &&Bank| bank.busy == u64::MAX).count();
+        if index == self.banks.len() {
+            self.banks.push(Bank { busy: 0, links: Arc::new([Link::default(); BANK as usize]) });
+        }
+        let bank: &mut Bank = &mut self.banks[index];
+        let place: u32 = bank.busy.trailing_ones();
+        bank.busy |= 1 << place;
+        Arc::make_mut(&mut bank.links)[place as usize] = Link { power, fading };
+        (index as u32 * BANK + place, power)
     }
 
-    pub fn release(&mut self, number: u32) -> Outcome {
-        let index: Option<usize> = self.calls.iter().position(|call: &Call| call.number == number);
-        self.calls.swap_remove(index.ok_or("a call that is not active cannot be released")?);
-        Ok(())
+    pub fn release(&mut self, channel: u32) {
+        self.banks[(channel / BANK) as usize].busy &= !(1 << (channel % BANK));
     }
 
     pub fn fade(&mut self, rng: &mut Stream) {
-        self.calls.iter_mut().for_each(|call: &mut Call| call.fading = rng.sample(Exp1));
+        for bank in self.banks.iter_mut().filter(|bank: &&mut Bank| bank.busy != 0) {
+            let links: &mut [Link] = Arc::make_mut(&mut bank.links);
+            ones(bank.busy).for_each(|place: usize| links[place].fading = rng.sample(Exp1));
+        }
     }
 
     pub fn heap_bytes(&self) -> usize {
-        size_of_val(self.calls.as_slice())
+        self.banks.len() * (size_of::<Bank>() + size_of::<[Link; BANK as usize]>())
     }
 }
