@@ -1,6 +1,8 @@
 //! Load sharing and simulated cores, against the serial kernel.
 
 mod cores;
+mod measurements;
+mod policies;
 
 use warpline::Run;
 use warpline::prelude::*;
