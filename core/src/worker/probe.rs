@@ -13,6 +13,11 @@ use crate::{Latencies, LpId, Settings, WorkerTime};
 const SAMPLE_NANOS: f64 = 8_000.0;
 /// A timing this many times the mean was probably interrupted, and is cut back to that.
 const OUTLIER: f64 = 100.0;
+/// An outlier this long may hold another program's time slice. Those strike LPs at random, so the
+/// first that an LP has in a period is dropped, and only further ones are believed.
+const TIME_SLICE_NANOS: u64 = 200_000;
+/// Marks the cost of such a timing.
+const SUSPECT: u32 = 1 << 31;
 
 /// What one LP committed.
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
@@ -20,6 +25,7 @@ pub(crate) struct Usage {
     pub events: u64,
     pub timed: u64,
     pub timed_nanos: u64,
+    excused: bool,
 }
 
 /// What a worker has measured. Parts that were not asked for are empty.
@@ -121,10 +127,11 @@ impl Probe {
             self.harvest.time.events += nanos as f64 / 1e9;
         }
         let cost: f64 = (nanos as f64).clamp(1.0, self.mean_nanos * OUTLIER);
+        let mark: u32 = if nanos > TIME_SLICE_NANOS.max(cost as u64) { SUSPECT } else { 0 };
         self.mean_nanos += (cost - self.mean_nanos) / 32.0;
         // The low bits of the timing jitter the stride, so that it cannot lock on to a cycle.
         self.until_sample = (SAMPLE_NANOS / self.mean_nanos) as u32 + (nanos & 1) as u32;
-        if self.clockless { 1000 } else { cost as u32 }
+        if self.clockless { 1000 } else { (cost as u32).min(SUSPECT - 1) | mark }
     }
 
     /// Counts a committed event of the LP `lp` in `slot`, which `sender` sent.
@@ -138,6 +145,8 @@ impl Probe {
         sent_to: impl Iterator<Item = LpId>,
     ) {
         if let Some(usage) = self.harvest.usage.get_mut(slot) {
+            let excused: bool = cost >= SUSPECT && !std::mem::replace(&mut usage.excused, true);
+            let cost: u32 = if excused { 0 } else { cost & !SUSPECT };
             usage.events += 1;
             usage.timed += u64::from(cost > 0);
             usage.timed_nanos += u64::from(cost);
@@ -176,5 +185,27 @@ impl Probe {
 fn record(histogram: &mut Histogram<u64>, value: u64, count: u64) {
     if histogram.record_n(value, count).is_err() {
         histogram.saturating_record_n(value, count);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::route::Routes;
+    use crate::strategy::Plan;
+
+    #[test]
+    fn first_timing_as_long_as_a_time_slice_is_dropped_and_the_second_counts() {
+        let mut settings = Settings::default();
+        settings.needs.costs = true;
+        let (mut probe, route) = (Probe::new(&settings, 1, 1), Routes::new(Plan::blocks(1, 1)).of(0));
+        for timed in [0, 1] {
+            let cost = probe.stop_event(Some(Instant::now() - Duration::from_secs(1)));
+            probe.committed(&route, (0, 0), cost, 0, std::iter::empty());
+            assert_eq!(probe.harvest.usage[0].timed, timed);
+        }
+        assert!((800_000..4_000_000).contains(&probe.harvest.usage[0].timed_nanos));
     }
 }
