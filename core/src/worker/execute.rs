@@ -43,6 +43,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             sent += self.outbox.sent.len();
             self.dispatch::<false>(id, false);
             if inline_bytes::<M>(slot + 1, sent) + self.gauge.heap_bytes() > self.settings.memory_limit {
+                // The output of later LPs in other workers would follow a gap.
+                self.limit = lp::init_key(id).successor();
                 return;
             }
         }
