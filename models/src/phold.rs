@@ -1,6 +1,6 @@
 //! PHOLD, the field's standard synthetic benchmark (Fujimoto, 1990).
 
-mod work;
+pub(crate) mod work;
 
 use serde::{Deserialize, Serialize};
 use warpline::Application;

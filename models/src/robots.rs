@@ -15,6 +15,7 @@ use warpline::rand_distr::Exp1;
 use warpline::topology::Hexagons;
 use warpline::{Application, Stream};
 
+use crate::phold::work::Work;
 use map::Terrain;
 pub use map::{Map, Survey};
 pub use state::{Cell, Robot, State};
@@ -45,17 +46,20 @@ pub struct Options {
     /// How often the obstacles of a cell shift, which is also how long robots trust a survey
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true, default_value_t = Options::default().shift_period)]
     pub shift_period: f64,
+    /// Computation added to each move, as for the processing of sensor data
+    #[arg(long, value_name = "NS", default_value_t = Options::default().work_ns)]
+    pub work_ns: u64,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { lps: 1000, style: Style::CrossState, obstacles: 0.2, shift_period: 100.0 }
+        Options { lps: 1000, style: Style::CrossState, obstacles: 0.2, shift_period: 100.0, work_ns: 0 }
     }
 }
 
 impl Options {
     fn validate(&self) -> Result<(), String> {
-        let Options { lps, obstacles, shift_period, .. } = *self;
+        let Options { lps, obstacles, shift_period, work_ns, .. } = *self;
         if !(2..=MAX_LPS).contains(&lps) {
             return Err(format!("--lps is {lps}; give 2, for one robot and one cell, to {MAX_LPS}"));
         }
@@ -64,6 +68,9 @@ impl Options {
         }
         if !(1.0..=1e9).contains(&shift_period) {
             return Err(format!("--shift-period is {shift_period}; give 1 to 1e9 seconds"));
+        }
+        if work_ns > 1_000_000_000 {
+            return Err(format!("--work-ns is {work_ns}; give at most 1000000000, one second"));
         }
         Ok(())
     }
@@ -86,6 +93,7 @@ pub struct Robots {
     style: Style,
     obstacles: f64,
     shift_period: f64,
+    work: Work,
     terrain: Terrain,
     /// The cell that each robot enters first.
     starts: Vec<LpId>,
@@ -131,6 +139,7 @@ impl Robots {
 
     /// Picks the robot's next cell, and sends it there when its stay in this one is over.
     fn go_on(&self, robot: &mut Robot, ctx: &mut Context<Self>) {
+        self.work.run(robot.cell.into());
         let trusted: Survey = Survey::oldest_since(ctx.now() - self.shift_period);
         robot.cell = self.terrain.next_cell(&robot.map, robot.cell, trusted, ctx.rng());
         self.set_out(robot, ctx);
@@ -208,12 +217,13 @@ impl Application for Robots {
 
     fn build(options: &Options, seed: u64) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
         options.validate()?;
-        let Options { lps, style, obstacles, shift_period } = *options;
+        let Options { lps, style, obstacles, shift_period, work_ns } = *options;
         let robots: u32 = (lps / LPS_PER_ROBOT).max(1);
         let cells: u32 = lps - robots;
         let start = |robot: u32| -> LpId { Stream::new(seed ^ SALT, robot).random_range(0..cells) };
         let terrain: Terrain = Terrain::new(Hexagons::with_cells(cells));
-        Ok(Robots { style, obstacles, shift_period, terrain, starts: (0..robots).map(start).collect() })
+        let work: Work = Work::lasting(work_ns);
+        Ok(Robots { style, obstacles, shift_period, work, terrain, starts: (0..robots).map(start).collect() })
     }
 
     fn tally(&self, results: &mut Results, _: LpId, state: &State) {

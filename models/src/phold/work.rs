@@ -11,7 +11,7 @@ const TRIALS: usize = 255;
 /// A number of rounds of arithmetic. Their result is thrown away, so the calibration changes only
 /// how long a run takes.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Work {
+pub(crate) struct Work {
     rounds: u64,
 }
 

@@ -9,6 +9,10 @@ impl Robots {
         let (me, now): (LpId, f64) = (ctx.lp(), ctx.now());
         let (survey, company): (Survey, Box<[LpId]>) =
             ctx.access(robot.cell)?.cell()?.admit(me, now, robot.until);
+        // A call that is suspended is thrown away, so it asks for every state before it works.
+        for &other in &company {
+            ctx.access(other)?;
+        }
         robot.map.note(robot.cell, survey);
         // The robots that are there have merged before, so one map stands for all of theirs.
         if let Some(&first) = company.first() {
