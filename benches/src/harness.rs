@@ -1,9 +1,9 @@
 //! Runs whole processes in turn, so that a noisy machine slows them all alike.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
-use std::time::Instant;
+use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use wait4::{ResUse, Wait4};
@@ -76,6 +76,11 @@ pub struct Trial {
 
 /// Runs a process, which must succeed.
 pub fn once(command: &CommandLine) -> Fallible<Trial> {
+    once_within(command, Duration::from_secs(600))
+}
+
+/// Runs a process, which must succeed in time.
+pub fn once_within(command: &CommandLine, patience: Duration) -> Fallible<Trial> {
     let shown: String = command.join(" ");
     let (program, arguments) = command.split_first().ok_or("a command is empty")?;
     let started: Instant = Instant::now();
@@ -85,8 +90,13 @@ pub fn once(command: &CommandLine) -> Fallible<Trial> {
         .stdout(Stdio::piped())
         .spawn()
         .map_err(|error: std::io::Error| format!("cannot run `{shown}`: {error}"))?;
-    let mut text: String = String::new();
-    child.stdout.take().ok_or("the output is not piped")?.read_to_string(&mut text)?;
+    let mut pipe: ChildStdout = child.stdout.take().ok_or("the output is not piped")?;
+    let (sender, receiver) = mpsc::channel();
+    std::thread::spawn(move || sender.send(std::io::read_to_string(&mut pipe)));
+    let text: String = receiver.recv_timeout(patience).map_err(|_: RecvTimeoutError| {
+        let ending: std::io::Result<ExitStatus> = child.kill().and_then(|()| child.wait());
+        format!("`{shown}` did not end within {patience:?}; ending it gave {ending:?}")
+    })??;
     let ResUse { status, rusage } = child.wait4()?;
     let seconds: f64 = started.elapsed().as_secs_f64();
     if !status.success() {

@@ -38,6 +38,9 @@ struct Arguments {
     /// Run the bare-heap baseline once
     #[arg(long, hide = true, num_args = 5)]
     yardstick: Vec<f64>,
+    /// Run what `instructions` counts
+    #[arg(long, hide = true, num_args = 3)]
+    counted: Vec<usize>,
 }
 
 fn main() -> ExitCode {
@@ -54,6 +57,10 @@ fn run(arguments: &Arguments) -> Fallible<()> {
     if let [lps, population, remote, lookahead, end] = arguments.yardstick[..] {
         let events: u64 = yardstick::run(lps as u32, population as u32, remote, lookahead, end);
         println!("{{\"committed_events\": {events}}}");
+        return Ok(());
+    }
+    if let [scenario, workers, eighths] = arguments.counted[..] {
+        println!("{}", experiments::instructions::counted(scenario, workers, eighths)?);
         return Ok(());
     }
     if arguments.list {

@@ -1,7 +1,11 @@
 //! One file per experiment.
 
+pub mod instructions;
+mod limits;
 mod peers;
 mod phold;
+mod protocols;
+mod soak;
 
 use crate::harness::{Bench, Fallible};
 
@@ -15,5 +19,10 @@ pub struct Experiment {
 #[rustfmt::skip]
 pub const ALL: &[Experiment] = &[
     Experiment { name: "phold", about: "the four PHOLD scenarios against a bare heap", run: phold::run },
-    Experiment { name: "peers", about: "the same beside other simulators, given by --peer", run: peers::run },
+    Experiment { name: "limits", about: "heavy events, long runs, 8 threads, ten million LPs", run: limits::run },
+    Experiment { name: "protocols", about: "one model under each protocol", run: protocols::run },
+    Experiment { name: "defaults", about: "each model with no options against serial", run: protocols::defaults },
+    Experiment { name: "instructions", about: "instructions per event; needs Valgrind", run: instructions::run },
+    Experiment { name: "soak", about: "random compositions under load; 40 runs per model and round", run: soak::run },
+    Experiment { name: "peers", about: "PHOLD beside other simulators, given by --peer", run: peers::run },
 ];
