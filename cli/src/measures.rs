@@ -6,7 +6,7 @@ use warpline::{Latencies, Sample, Summary};
 use crate::numbers;
 
 /// Samples closer together than this share of the run are joined: single rounds of GVT are noise.
-const SHORTEST_INTERVAL: f64 = 1.0 / 200.0;
+const SHORTEST_INTERVAL: f64 = 1.0 / 80.0;
 
 /// A stretch of the run: rates over it, and all else at its end.
 #[derive(Clone, Debug, Serialize)]
@@ -27,7 +27,9 @@ pub(crate) fn intervals(timeline: &[Sample]) -> Vec<Interval> {
     let mut intervals: Vec<Interval> = Vec::new();
     let mut from: &Sample = first;
     for to in rest {
-        if to.seconds - from.seconds > shortest && last.seconds - to.seconds > shortest {
+        // An interval that undid more than it added has no rates of its own.
+        let gained: bool = to.events > from.events && to.local_messages >= from.local_messages;
+        if gained && to.seconds - from.seconds > shortest && last.seconds - to.seconds > shortest {
             intervals.push(interval(std::mem::replace(&mut from, to), to));
         }
     }

@@ -16,10 +16,15 @@ use crate::session::{self, Facts, Runnable, Scenario, Session};
 use crate::snapshots::Origin;
 use crate::{console, usage, watcher};
 
+const EXIT_CODES: &str =
+    "Exit codes: 0 done, 1 the run or check failed, 2 bad usage or input, 130 interrupted";
+
 /// A command that takes a model.
 struct Verb {
     name: &'static str,
     about: &'static str,
+    /// Options that show the command at work.
+    examples: &'static [&'static str],
     options: fn(Command) -> Command,
     action: fn(&Request, &ArgMatches) -> Result<(), Failure>,
 }
@@ -28,6 +33,7 @@ const VERBS: &[Verb] = &[
     Verb {
         name: "run",
         about: "Run the model",
+        examples: &["", " --end 100 --threads 2 --output records.csv --report run.html"],
         options: RunOptions::augment_args,
         action: |request: &Request, matches: &ArgMatches| {
             run::run(request, &RunOptions::from_arg_matches(matches)?)
@@ -36,6 +42,7 @@ const VERBS: &[Verb] = &[
     Verb {
         name: "check",
         about: "Roll back every event, and confirm that the result is the serial run's",
+        examples: &[" --end 100"],
         options: CheckOptions::augment_args,
         action: |request: &Request, matches: &ArgMatches| {
             check::check(request, &CheckOptions::from_arg_matches(matches)?)
@@ -44,6 +51,7 @@ const VERBS: &[Verb] = &[
     Verb {
         name: "compare",
         about: "Time the kernels that suit the model, and name the fastest",
+        examples: &[" --budget 10"],
         options: CompareOptions::augment_args,
         action: |request: &Request, matches: &ArgMatches| {
             compare::compare(request, &CompareOptions::from_arg_matches(matches)?, matches)
@@ -145,14 +153,30 @@ impl Program {
         (verb.action)(&Request { scenario, model_config, config: all }, matches)
     }
 
+    /// The section of a help that shows `verbs` on `model`.
+    fn examples(&self, verbs: &[Verb], model: Option<&Entry>) -> String {
+        let model: String =
+            model.filter(|_| !self.single).map(|one: &Entry| format!(" {}", one.name)).unwrap_or_default();
+        let mut text: String = "Examples:\n".to_owned();
+        for verb in verbs {
+            for options in verb.examples {
+                text += &format!("  {} {}{model}{options}\n", self.root.get_name(), verb.name);
+            }
+        }
+        text
+    }
+
     fn command(&self) -> Result<Command, Failure> {
         let mut root: Command = self.root.clone().subcommand_required(true).arg_required_else_help(true);
+        root = root.after_help(format!("{}\n{EXIT_CODES}", self.examples(VERBS, self.models.first())));
         for verb in VERBS {
             let mut command: Command = Command::new(verb.name);
             for model in &self.models {
+                let examples: String = self.examples(std::slice::from_ref(verb), Some(model));
                 command = match self.single {
-                    true => leaf(verb.name, verb, model)?,
-                    false => command.subcommand(leaf(model.name, verb, model)?.about(model.about)),
+                    true => leaf(verb.name, verb, model)?.after_help(examples),
+                    false => command
+                        .subcommand(leaf(model.name, verb, model)?.about(model.about).after_help(examples)),
                 };
             }
             if !self.single {

@@ -29,11 +29,12 @@ pub(crate) fn text(account: &Account<'_>) -> String {
 pub(crate) fn headline(account: &Account<'_>) -> String {
     let kernel: &KernelOptions = &account.options.setup.kernel;
     let simulated: bool = account.summary.predicted_seconds.is_some();
+    let elastic: bool = kernel.threads.is_none() && !simulated && account.summary.profile.is_none();
     format!(
         "{}, {}, {}{}",
         counted(account.facts.lps.into(), "LP"),
         options::name(&kernel.sync),
-        if kernel.threads.is_none() && !simulated && account.summary.threads > 1 { "up to " } else { "" },
+        if elastic && account.summary.threads > 1 { "up to " } else { "" },
         counted(account.summary.threads as u64, if simulated { "simulated core" } else { "thread" })
     )
 }

@@ -94,7 +94,11 @@ fn search(race: &mut Race<'_>, lps: u32) -> Result<(), Failure> {
         }
     }
     let parallel: Option<usize> = fastest(race, |entry: &Entry| entry.kernel.sync != Synchronisation::Serial);
-    for mut best in parallel.into_iter().chain([0]) {
+    let mut starts: Vec<usize> = parallel.into_iter().chain([0]).collect();
+    starts.sort_by(|&one: &usize, &other: &usize| {
+        seconds(&race.entries[one]).total_cmp(&seconds(&race.entries[other]))
+    });
+    for mut best in starts {
         for dimension in &DIMENSIONS[1..] {
             let held: KernelOptions = race.entries[best].kernel.clone();
             for kernel in space.vary(&held, dimension) {

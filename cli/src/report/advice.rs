@@ -158,8 +158,13 @@ impl Signs {
         } else {
             ""
         };
-        let action: String =
-            format!("Keep LPs that talk on one worker with `Model::place`, or use fewer threads.{safe}");
+        let cure: &str = match self.remote > 0.05 {
+            true => "Keep LPs that talk on one worker with `Model::place`, or use fewer threads.",
+            false => {
+                "Few messages cross workers, so some worker falls behind: it lacks a core, or has more to do."
+            }
+        };
+        let action: String = format!("{cure}{safe}");
         (self.undone > 0.2).then_some((finding, action))
     }
 

@@ -82,7 +82,7 @@ fn page(account: &Account<'_>, names: &LpNames) -> String {
     let mut settings: Vec<Vec<String>> = summary::rows(&Value::Object(account.config.clone()));
     settings.retain(|row: &Vec<String>| !matches!(row[1].as_str(), "none" | "false"));
     let results: Vec<Vec<String>> = summary::rows(&account.results);
-    let tables: [String; 3] = [
+    let tables: [String; 2] = [
         html::card("Summary", "", &html::table(&summary::figures(account), false)),
         html::card(
             "Results",
@@ -93,7 +93,6 @@ fn page(account: &Account<'_>, names: &LpNames) -> String {
                 html::table(&results, false)
             },
         ),
-        html::card("Settings", "", &html::table(&settings, false)),
     ];
     format!(
         include_str!("page.html"),
@@ -107,6 +106,7 @@ fn page(account: &Account<'_>, names: &LpNames) -> String {
         charts = charts(summary),
         details = details.concat(),
         tables = tables.concat(),
+        settings = html::table(&settings, false),
         version = env!("CARGO_PKG_VERSION"),
     )
 }

@@ -1,0 +1,117 @@
+use serde_json::{Value, json};
+
+use crate::shell::{MODELS, ROAD, Shell, assert_cars_add_up, result};
+
+#[test]
+#[cfg_attr(debug_assertions, ignore = "the default sizes need a release build")]
+fn every_model_runs_to_its_end_with_no_options() {
+    for model in MODELS {
+        let exit = Shell::new().succeed(&format!("run {model}"));
+        assert!(
+            exit.out.starts_with(model) && exit.out.contains("digest") && exit.err.is_empty(),
+            "{exit:?}"
+        );
+    }
+}
+
+#[test]
+fn every_model_starts_with_its_defaults_and_names_its_results() {
+    let figures: [&[&str]; 6] = [
+        &["events"],
+        &["entered", "left", "on_road", "accidents", "mean_trip_seconds"],
+        &["calls", "blocked", "handoffs", "dropped"],
+        &["explored", "merges"],
+        &["pings_sent", "pings_received"],
+        &["vehicles", "arrived", "unroutable", "mean_trip_minutes"],
+    ];
+    for (model, figures) in MODELS.into_iter().zip(figures) {
+        let end = if model == "traffic" { 300 } else { 3 };
+        let summary = Shell::new().json(&format!("run {model} --end {end}"));
+        assert!(summary["model"] == model && summary["committed_events"].as_u64() > Some(0), "{summary}");
+        assert!(figures.iter().all(|&name| summary["results"][name].is_number()), "{summary}");
+    }
+}
+
+#[test]
+fn the_json_summary_has_the_fields_that_scripts_rely_on() {
+    let summary = Shell::new().json("run phold --lps 32 --end 50 --seed 7 --threads 2 --memory-limit 1MiB");
+    assert_eq!(
+        [&summary["model"], &summary["lps"], &summary["ended"]],
+        [&json!("phold"), &json!(32), &json!("end-time")]
+    );
+    let config = json!({
+        "lps": 32, "remote": 0.25, "work-ns": 0, "end": 50.0, "seed": 7, "sync": "optimistic", "threads": 2,
+        "kernels": 1, "queue": "calendar", "checkpoint": "full", "scheduler": "ltf", "delivery": "mpsc",
+        "allocation": "static", "memory-limit": 1 << 20, "output": null,
+    });
+    for (name, value) in config.as_object().unwrap() {
+        assert_eq!(summary["config"].get(name), Some(value), "{name}");
+    }
+    let digest = summary["digest"].as_str().unwrap();
+    assert!(digest.len() == 16 && u64::from_str_radix(digest, 16).is_ok());
+    let number = |name: &str| summary[name].as_f64().unwrap();
+    let processed = number("committed_events") + number("rolled_back_events");
+    assert!((number("efficiency") - number("committed_events") / processed).abs() < 1e-12);
+    assert!(number("wall_seconds") > 0.0 && number("local_ratio") > 0.0 && number("local_ratio") < 1.0);
+    assert_eq!(summary["results"]["events"], summary["committed_events"]);
+    assert_eq!(summary.get("predicted_seconds"), None);
+}
+
+#[test]
+fn only_simulated_cores_predict_and_a_run_out_of_events_has_drained() {
+    let shell = Shell::new();
+    assert!(
+        shell.json("run phold --lps 32 --end 20 --simulate-cores 4")["predicted_seconds"].as_f64()
+            > Some(0.0)
+    );
+    assert_eq!(shell.json("run city --vehicles 10")["ended"], "drained");
+}
+
+#[test]
+fn the_seed_decides_the_result() {
+    let runs = [1, 1, 2].map(|seed| Shell::new().json(&format!("run phold --lps 32 --end 20 --seed {seed}")));
+    assert!(result(&runs[0]) == result(&runs[1]) && runs[0]["digest"] != runs[2]["digest"]);
+}
+
+#[test]
+fn the_cost_is_core_hours_times_the_price() {
+    let (shell, line) = (Shell::new(), "run phold --lps 32 --end 200 --threads 2 --price-per-core-hour 7200");
+    let summary = shell.json(line);
+    let [cost, core, wall] =
+        ["cost", "core_seconds", "wall_seconds"].map(|name| summary[name].as_f64().unwrap());
+    assert!((cost / core - 2.0).abs() < 1e-9 && core > 0.0, "{cost} {core} {wall}");
+    assert!(shell.succeed(line).out.contains("at 7200 per core-hour"));
+}
+
+#[test]
+fn both_formats_hold_the_same_records_in_order_and_replace_a_longer_file() {
+    let shell = Shell::new();
+    shell.write("road.txt", ROAD);
+    shell.write("trips.csv", &"old\n".repeat(100_000));
+    let [summary, _] = ["csv", "jsonl"].map(|format| {
+        shell.json(&format!("run traffic --network road.txt --end 5000 --output trips.{format}"))
+    });
+    assert_cars_add_up(&summary);
+    let (csv, jsonl) = (shell.read("trips.csv"), shell.read("trips.jsonl"));
+    let rows: Vec<Vec<&str>> = csv.lines().map(|row| row.split(',').collect()).collect();
+    assert!(csv.starts_with("time,lp,") && summary["results"]["left"] == rows.len() - 1);
+    assert!(rows[1..].is_sorted_by_key(|row| row[0].parse::<f64>().unwrap()));
+    assert_eq!(jsonl.lines().count(), rows.len() - 1);
+    for (row, line) in rows[1..].iter().zip(jsonl.lines()) {
+        let record: Value = serde_json::from_str(line).unwrap();
+        for (&name, &cell) in rows[0].iter().zip(row) {
+            let near = |number: f64| (number - cell.parse::<f64>().unwrap()).abs() < 1e-9;
+            assert!(record[name] == cell || record[name].as_f64().is_some_and(near), "{line}");
+        }
+    }
+}
+
+#[test]
+fn a_name_like_a_formula_stays_text_in_csv() {
+    let shell = Shell::new();
+    shell.write("road.txt", &ROAD.replace("north", "=1+2").replace("south", "@SUM(A1)"));
+    shell.succeed("run traffic --network road.txt --end 5000 --output trips.csv");
+    let csv = shell.read("trips.csv");
+    assert!(csv.contains("\"'=1+2\"") && csv.contains("\"'@SUM(A1)\""));
+    assert!(!csv.split([',', '\n']).any(|cell| cell.trim_matches('"').starts_with(['=', '@'])));
+}

@@ -1,0 +1,105 @@
+//! A folder to run commands in.
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub const MODELS: [&str; 6] = ["phold", "traffic", "pcs", "robots", "wireless", "city"];
+
+/// Each model at a size that takes a moment.
+pub const SMALL: [&str; 6] = [
+    "phold --lps 64 --end 50",
+    "traffic --end 1500",
+    "pcs --cells 16 --channels 20 --end 200",
+    "robots --lps 100 --end 100",
+    "wireless --hosts 200 --side 1000 --end 20",
+    "city --vehicles 500",
+];
+
+/// Two junctions and a road between them.
+pub const ROAD: &str = "[INTERSECTIONS]\nnorth 10 0.5\nsouth 10 0.5\n[ROUTES]\nA1 north south 20\n";
+
+pub struct Shell(TempDir);
+
+#[derive(Debug)]
+pub struct Exit {
+    pub code: Option<i32>,
+    pub out: String,
+    pub err: String,
+}
+
+impl From<Output> for Exit {
+    fn from(output: Output) -> Exit {
+        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        assert!(!err.contains("panicked"), "{err}");
+        Exit { code: output.status.code(), out, err }
+    }
+}
+
+impl Exit {
+    /// Standard output, which must be one JSON object and nothing else.
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.out).unwrap_or_else(|error| panic!("{error}: {self:?}"))
+    }
+}
+
+impl Shell {
+    pub fn new() -> Shell {
+        Shell(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, text: &str) {
+        fs::write(self.path(name), text).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_warpline"));
+        command.args(line.split_whitespace()).current_dir(self.0.path());
+        command
+    }
+
+    pub fn run(&self, line: &str) -> Exit {
+        self.command(line).output().unwrap().into()
+    }
+
+    /// Runs a command that must succeed.
+    pub fn succeed(&self, line: &str) -> Exit {
+        let exit = self.run(line);
+        assert_eq!(exit.code, Some(0), "{line}: {exit:?}");
+        exit
+    }
+
+    pub fn json(&self, line: &str) -> Value {
+        self.succeed(&format!("{line} --json")).json()
+    }
+
+    /// Runs a command that must be refused, with a message that has each of `words`.
+    pub fn refuse(&self, line: &str, words: &[&str]) {
+        let exit = self.run(line);
+        assert_eq!((exit.code, exit.out.as_str()), (Some(2), ""), "{line}: {exit:?}");
+        assert!(words.iter().all(|word| exit.err.contains(word)), "{line}: {}", exit.err);
+    }
+}
+
+/// The fields of a summary that no kernel may change.
+pub fn result(summary: &Value) -> [&Value; 3] {
+    ["committed_events", "digest", "results"].map(|field| &summary[field])
+}
+
+/// Asserts that the cars of a `traffic` summary add up.
+pub fn assert_cars_add_up(summary: &Value) {
+    let [entered, left, on_road] =
+        ["entered", "left", "on_road"].map(|name| summary["results"][name].as_u64().unwrap());
+    assert!(left > 0 && entered == left + on_road, "{summary}");
+}

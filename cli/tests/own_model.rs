@@ -1,0 +1,155 @@
+//! A user's own program, with one faulty model. This file is both that program and its tests, which
+//! start it again as a child, so it has no test harness.
+
+use std::collections::HashMap;
+use std::process::{Command, ExitCode};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use warpline::Application;
+use warpline::prelude::*;
+
+const AS_CHILD: &str = "WARPLINE_TEST_AS_CHILD";
+static TICKETS: AtomicU64 = AtomicU64::new(0);
+
+/// Four desks serve a customer per unit of time. The third goes wrong from time 5.
+#[derive(Clone, clap::Args, Serialize)]
+struct Desks {
+    #[arg(long, default_value = "none")]
+    fault: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Desk {
+    tickets: Vec<u64>,
+    prices: HashMap<u64, u64>,
+    #[serde(skip)]
+    till: Arc<Mutex<u64>>,
+}
+
+impl Model for Desks {
+    type State = Desk;
+    type Event = String;
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        4
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) -> Desk {
+        ctx.send(ctx.lp(), 1.0, "customer".to_owned());
+        Desk { tickets: Vec::new(), prices: (0..32).map(|item| (item, 1)).collect(), till: Arc::default() }
+    }
+
+    fn handle(&self, desk: &mut Desk, event: &String, ctx: &mut Context<Self>) -> Outcome {
+        match if ctx.lp() == 2 && ctx.now() >= 5.0 { self.fault.as_str() } else { "none" } {
+            "global" => desk.tickets.push(TICKETS.fetch_add(1, Ordering::Relaxed)),
+            "shared-state" => *desk.till.lock().unwrap() += 1,
+            "hash-order" => desk.tickets.extend(desk.prices.keys()),
+            "clock" => desk.tickets.push(SystemTime::now().duration_since(UNIX_EPOCH)?.as_nanos() as u64),
+            "panic" => panic!("out of paper"),
+            _ => desk.tickets.push(ctx.sends()),
+        }
+        ctx.send(ctx.lp(), 1.0, event.clone());
+        Ok(())
+    }
+}
+
+impl Application for Desks {
+    type Options = Desks;
+    type Results = u64;
+    const NAME: &'static str = "desks";
+
+    fn build(options: &Desks, _: u64) -> Result<Desks, Box<dyn std::error::Error + Send + Sync>> {
+        Ok(options.clone())
+    }
+
+    fn tally(&self, sum: &mut u64, _: LpId, desk: &Desk) {
+        *sum = desk.tickets.iter().fold(*sum, |sum, ticket| sum.wrapping_add(*ticket));
+    }
+
+    fn default_end(&self) -> f64 {
+        20.0
+    }
+
+    fn lp_name(&self, lp: LpId) -> Option<String> {
+        Some(format!("desk {lp}"))
+    }
+}
+
+/// Standard output and standard error of a command that must exit with `code`.
+fn desks(line: &str, code: i32) -> [String; 2] {
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    let output = command.env(AS_CHILD, "1").args(line.split_whitespace()).output().unwrap();
+    assert_eq!(output.status.code(), Some(code), "{line}: {output:?}");
+    [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap())
+}
+
+fn one_call_gives_every_command() {
+    for (line, word) in [
+        ("run --threads 2", "76 events"),
+        ("check", "desks: repeatable"),
+        ("compare --threads 1 --budget 1000", "Kernel::new()"),
+        ("completions bash", "--fault"),
+        ("run --help", "--fault"),
+    ] {
+        let [out, _] = desks(line, 0);
+        assert!(out.contains(word), "{line}: {out}");
+    }
+}
+
+fn check_names_each_fault_under_each_checkpointing() {
+    for fault in ["global", "shared-state", "hash-order", "clock"] {
+        for checkpoint in ["full", "incremental", "periodic", "periodic:3"] {
+            let [out, err] = desks(&format!("check --fault {fault} --checkpoint {checkpoint} --json"), 1);
+            let verdict: Value = serde_json::from_str(&out).unwrap();
+            let first = &verdict["difference"];
+            assert!(verdict["repeatable"] == false && first["fault"] == fault, "{checkpoint}: {err}");
+            assert!(
+                first["lp"] == 2 && first["time"] == 5.0 && first["event"] == "\"customer\"",
+                "{checkpoint}: {err}"
+            );
+            assert!(
+                ["LP 2", "time 5", "desk 2", "likely cause"].iter().all(|word| err.contains(word)),
+                "{err}"
+            );
+        }
+    }
+}
+
+fn compare_recommends_nothing_when_results_differ() {
+    let [out, err] = desks("compare --fault global --threads 1 --budget 1000", 1);
+    assert!(
+        out.contains("DISAGREES") && !out.contains("Kernel::new()") && err.contains("`check`"),
+        "{out}{err}"
+    );
+}
+
+fn a_handlers_panic_is_one_error_with_its_lp_and_time() {
+    for verb in ["run", "check", "compare"] {
+        let [_, err] = desks(&format!("{verb} --fault panic"), 1);
+        assert!(err.starts_with("error: LP 2 failed at time 5") && err.lines().count() == 1, "{err}");
+    }
+}
+
+fn main() -> ExitCode {
+    if std::env::var_os(AS_CHILD).is_some() {
+        return warpline_cli::main::<Desks>();
+    }
+    let given = |flag: &str| std::env::args().any(|argument| argument == flag);
+    if !given("--ignored") {
+        if given("--list") {
+            println!("own_model: test");
+        } else {
+            one_call_gives_every_command();
+            check_names_each_fault_under_each_checkpointing();
+            compare_recommends_nothing_when_results_differ();
+            a_handlers_panic_is_one_error_with_its_lp_and_time();
+            println!("test own_model ... ok");
+        }
+    }
+    ExitCode::SUCCESS
+}
