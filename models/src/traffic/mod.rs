@@ -49,11 +49,30 @@ pub struct Options {
     /// The probability that a car causes an accident on a full road; it falls with the load
     #[arg(long, value_name = "P", default_value_t = DEFAULT_ACCIDENT_RISK, allow_negative_numbers = true)]
     pub accident_risk: f64,
+    /// How the LPs are first split among the workers
+    #[arg(long, value_name = "HOW", value_enum, default_value_t = Split::Balanced)]
+    pub placement: Split,
+}
+
+/// How the LPs of [`Traffic`] are first split among the workers. It does not change the result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Split {
+    /// Connected regions of equal expected load
+    Balanced,
+    /// Equal numbers of consecutive LPs, as in the papers on load sharing
+    Blocks,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { network: None, encoding: None, accident_risk: DEFAULT_ACCIDENT_RISK }
+        Options {
+            network: None,
+            encoding: None,
+            accident_risk: DEFAULT_ACCIDENT_RISK,
+            placement: Split::Balanced,
+        }
     }
 }
 
@@ -62,7 +81,8 @@ impl Default for Options {
 pub struct Traffic {
     network: Network,
     accident_risk: f64,
-    placement: Placement,
+    /// `None` leaves the kernel its blocks.
+    placement: Option<Placement>,
 }
 
 /// A car on its way.
@@ -134,7 +154,7 @@ pub struct Results {
 impl Traffic {
     /// Traffic on `network`, with the default risk of accidents.
     pub fn new(network: Network) -> Traffic {
-        Traffic { network, accident_risk: DEFAULT_ACCIDENT_RISK, placement: Placement::default() }
+        Traffic { network, accident_risk: DEFAULT_ACCIDENT_RISK, placement: Some(Placement::default()) }
     }
 
     /// The network that the cars drive on.
@@ -219,7 +239,7 @@ impl Model for Traffic {
     }
 
     fn place(&self, lp: LpId, parts: usize) -> Option<usize> {
-        Some(self.placement.part(lp, parts, || load::expected(&self.network)))
+        Some(self.placement.as_ref()?.part(lp, parts, || load::expected(&self.network)))
     }
 
     fn init(&self, ctx: &mut Context<Self>) -> Road {
@@ -261,7 +281,8 @@ impl Application for Traffic {
             Some(path) => Network::parse(&path.to_string_lossy(), &text::read(path)?, options.encoding)?,
             None => Network::generated(),
         };
-        Ok(Traffic { accident_risk, ..Traffic::new(network) })
+        let placement: Option<Placement> = (options.placement == Split::Balanced).then(Placement::default);
+        Ok(Traffic { accident_risk, placement, ..Traffic::new(network) })
     }
 
     fn tally(&self, results: &mut Results, _: LpId, road: &Road) {
