@@ -121,7 +121,7 @@ pub struct Latencies {
     /// Taking messages from the delivery strategy, per message.
     #[serde(with = "crate::wire::histogram")]
     pub bottom_half: Histogram<u64>,
-    /// From a worker's first report to the GVT that it leads to.
+    /// From a worker's first report to the GVT that it leads to, in whole steps.
     #[serde(with = "crate::wire::histogram")]
     pub gvt: Histogram<u64>,
     /// Not a time: the events undone by one rollback of one LP.

@@ -8,7 +8,7 @@ use crate::event::Label;
 use crate::gvt::Report;
 use crate::memory::inline_bytes;
 use crate::strategy::{Agenda, Checkpointer};
-use crate::{Key, Latencies, LpId, Model, Progress, Protocol, Pulse, lp};
+use crate::{Key, LpId, Model, Progress, Protocol, Pulse, lp};
 
 /// Cancelled events beyond this many, and beyond half the agenda, are worth a cut to clear out.
 const CANCELLED_TO_PURGE: usize = 1 << 16;
@@ -49,7 +49,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     #[inline(never)]
     pub(super) fn report(&mut self, next: Key) {
         if self.gvt.is_resting() {
-            self.gvt_started = self.probe.start();
+            self.probe.begin_round();
             self.gauge.sweep(&*self.model, &self.lps);
         }
         self.unreported = 0;
@@ -72,7 +72,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
 
     #[inline(never)]
     pub(super) fn conclude_round(&mut self, total: &Report) -> Progress {
-        self.probe.stop(self.gvt_started.take(), 1, |all: &mut Latencies| &mut all.gvt);
+        self.probe.end_round();
         if self.phase == Phase::Settling {
             self.phase = Phase::Cut;
             return Progress::Cut;

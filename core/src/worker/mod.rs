@@ -17,7 +17,6 @@ mod shard;
 mod throttle;
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use cancelled::Cancelled;
 use commit::Phase;
@@ -96,7 +95,6 @@ pub(crate) struct Parallel<M: Model, P: Parts<M>> {
     published: f64,
 
     gvt: Gvt,
-    gvt_started: Option<Instant>,
     /// Events run since the last report to GVT, and steps in a row that ran none.
     unreported: usize,
     idle_steps: usize,

@@ -52,6 +52,8 @@ pub(super) struct Probe {
     workers: usize,
     until_sample: u32,
     mean_nanos: f64,
+    /// The seconds charged to the worker when it first reported to the present round of GVT.
+    round_began: f64,
 }
 
 impl Probe {
@@ -65,6 +67,7 @@ impl Probe {
             workers,
             until_sample: 0,
             mean_nanos: SAMPLE_NANOS,
+            round_began: 0.0,
         };
         probe.take();
         probe
@@ -105,6 +108,18 @@ impl Probe {
             record(pick(latencies), each, count);
         }
         nanos as f64 / 1e9
+    }
+
+    /// A round spans steps, so it goes by the executor's clock, which may be a virtual one.
+    pub fn begin_round(&mut self) {
+        self.round_began = self.harvest.time.busy + self.harvest.time.idle;
+    }
+
+    pub fn end_round(&mut self) {
+        if let Some(latencies) = &mut self.harvest.latencies {
+            let seconds: f64 = self.harvest.time.busy + self.harvest.time.idle - self.round_began;
+            record(&mut latencies.gvt, (seconds * 1e9) as u64, 1);
+        }
     }
 
     /// Starts a timing of the handler, if this call is one of the sample.

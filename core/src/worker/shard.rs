@@ -52,7 +52,6 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             forced: Key::NEVER,
             published: cut.time(),
             gvt: Gvt::new(),
-            gvt_started: None,
             unreported: 0,
             idle_steps: 0,
             sent: 0,

@@ -25,6 +25,8 @@ fn profile_has_one_measurement_for_each_thing_that_happened() {
     assert!(latencies.top_half.len() >= totals.remote_messages + totals.anti_messages);
     assert_eq!(latencies.top_half.len(), latencies.bottom_half.len());
     assert!(latencies.gvt.len() >= 4 * totals.gvt_rounds);
+    // By the executor's clock, which moves 10 µs at a time.
+    assert!(latencies.gvt.min_nz() > 9_900 && latencies.gvt.max() > 0);
     assert_eq!(profile.events.iter().sum::<u64>(), totals.committed_events);
 }
 
