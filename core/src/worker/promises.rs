@@ -30,6 +30,10 @@ pub(super) struct Promises {
 }
 
 impl Promises {
+    /// Null messages grow with the square of the workers. Above this many in one process, workers
+    /// learn the same bound from GVT's tree instead, as they do under the stepped protocol.
+    pub const MOST_WORKERS: usize = 8;
+
     pub fn new(worker: usize, workers: usize) -> Promises {
         let mut channels: Vec<Channel> = vec![Channel::default(); workers];
         channels[worker].clock = f64::INFINITY;

@@ -14,7 +14,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         checkpointer: P::Checkpointer,
         port: P::Port,
     ) -> Self {
-        let Share { model, hub, settings, route, lps, events, cut, unborn } = share;
+        let Share { model, hub, mut settings, route, lps, events, cut, unborn } = share;
         let (worker, workers): (usize, usize) = (route.worker, hub.workers());
         let mut outbox: Outbox<M> = Outbox::new(settings.rules(&*model));
         outbox.copy = NonZeroU32::MIN.saturating_add(worker as u32);
@@ -22,6 +22,12 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         lps.iter().for_each(|lp: &Lp<M::State>| gauge.add(&*model, lp));
         for envelope in events {
             agenda.push(route.slot(envelope.lp()), envelope);
+        }
+        if settings.protocol == Protocol::Conservative
+            && !hub.has_gateway()
+            && workers > Promises::MOST_WORKERS
+        {
+            settings.protocol = Protocol::Stepped;
         }
         let conservative: bool = settings.protocol == Protocol::Conservative;
         Parallel {

@@ -18,6 +18,14 @@ fn simulated_cores_give_the_serial_result_under_every_protocol() {
 }
 
 #[test]
+fn null_messages_give_way_to_the_gvt_tree_on_many_cores() {
+    for (cores, nulls) in [(8, true), (9, false)] {
+        let kernel = Kernel::new().protocol(Protocol::Conservative).simulate_cores(cores);
+        assert_eq!(run_checked(kernel, EVEN, 4.0).summary.totals.null_messages > 0, nulls);
+    }
+}
+
+#[test]
 fn hundreds_of_cores_finish_with_most_of_them_idle() {
     let model = Tokens { hot: 4, tokens: 8, ..EVEN };
     let summary = run_checked(Kernel::new().simulate_cores(256).force_rollbacks(true), model, 20.0).summary;
