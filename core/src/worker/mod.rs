@@ -38,7 +38,7 @@ use crate::memory::Gauge;
 use crate::route::Route;
 use crate::step::Steps;
 use crate::strategy::{Agenda, Checkpointer, Port};
-use crate::{Key, Lp, Model, Progress, Protocol, Settings, Totals};
+use crate::{Envelope, Key, Lp, Model, Progress, Protocol, Settings, Totals};
 
 /// The per-worker parts of a composition of strategies.
 pub(crate) trait Parts<M: Model>: 'static {
@@ -64,6 +64,8 @@ pub(crate) struct Parallel<M: Model, P: Parts<M>> {
     route: Route,
 
     agenda: P::Agenda,
+    /// The events that it was built with, until its first step.
+    packed: Vec<Envelope<M::Event>>,
     checkpointer: P::Checkpointer,
     port: P::Port,
 
@@ -121,6 +123,7 @@ impl<M: Model, P: Parts<M>> Steps for Parallel<M, P> {
             }
             _ => {}
         }
+        self.unpack();
         // Clocks are read before messages and published after them, so a worker has usually
         // received all that the others sent up to the clocks that it goes by.
         let slowest: f64 = self.throttle.slowest(&self.hub, self.route.worker);
@@ -156,6 +159,7 @@ impl<M: Model, P: Parts<M>> Steps for Parallel<M, P> {
     }
 
     fn bounds(&mut self) -> (Key, Key) {
+        self.unpack();
         let next: Key = self.agenda.earliest().unwrap_or(Key::NEVER);
         (self.committed, next.min(self.crossing.earliest_deferred()))
     }

@@ -3,14 +3,13 @@
 use std::num::NonZeroU32;
 
 use super::*;
-use crate::Envelope;
 use crate::engine::Share;
 use crate::step::{Shard, Standing};
 
 impl<M: Model, P: Parts<M>> Parallel<M, P> {
     pub(crate) fn new(
         share: Share<M>,
-        mut agenda: P::Agenda,
+        agenda: P::Agenda,
         checkpointer: P::Checkpointer,
         port: P::Port,
     ) -> Self {
@@ -20,9 +19,6 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         outbox.copy = NonZeroU32::MIN.saturating_add(worker as u32);
         let mut gauge: Gauge = Gauge::default();
         lps.iter().for_each(|lp: &Lp<M::State>| gauge.add(&*model, lp));
-        for envelope in events {
-            agenda.push(route.slot(envelope.lp()), envelope);
-        }
         if settings.protocol == Protocol::Conservative
             && !hub.has_gateway()
             && workers > Promises::MOST_WORKERS
@@ -40,6 +36,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             settings,
             route,
             agenda,
+            packed: events,
             checkpointer,
             port,
             lps,
@@ -65,6 +62,21 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             crowded: false,
             gauge,
             totals: Totals::default(),
+        }
+    }
+
+    /// Fills the agenda. Each worker does so on its own thread, in place of the caller's doing it for all.
+    #[inline]
+    pub(super) fn unpack(&mut self) {
+        if !self.packed.is_empty() {
+            self.unpack_all();
+        }
+    }
+
+    #[cold]
+    fn unpack_all(&mut self) {
+        for envelope in std::mem::take(&mut self.packed) {
+            self.agenda.push(self.route.slot(envelope.lp()), envelope);
         }
     }
 }
@@ -96,6 +108,7 @@ impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
     }
 
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) {
+        self.packed.iter().for_each(&mut *visit);
         self.agenda.for_each(&mut |envelope: &Envelope<M::Event>| {
             if !self.cancelled.contains(&envelope.label) {
                 visit(envelope);
@@ -112,6 +125,11 @@ impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
     }
 
     fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>)) {
+        // Copying plain data is several times as fast as taking it out in order.
+        if !std::mem::needs_drop::<M::Event>() {
+            return self.for_each_pending(&mut |envelope: &Envelope<M::Event>| take(envelope.clone()));
+        }
+        self.packed.drain(..).for_each(&mut *take);
         while let Some(envelope) = self.agenda.pop_before(&Key::NEVER) {
             if !self.cancelled.annihilates(&envelope.label) {
                 take(envelope);
