@@ -58,10 +58,11 @@ impl Executor for Threads {
             Driver { broken: Arc::clone(&broken), spin, pin, last: Instant::now(), waited: Duration::ZERO }
         };
         let mut teams: Vec<Team> = Team::split(std::mem::take(workers), self.team, &self.steals);
-        for (member, team) in teams.drain(1..).enumerate() {
-            let driver: Driver = driver(member + 1);
-            self.crew.start(member, move || driver.drive(team, &mut |_| {}));
-        }
+        let job = |(index, team): (usize, Team)| {
+            let driver: Driver = driver(index);
+            move || driver.drive(team, &mut |_| {})
+        };
+        self.crew.start_all((1..).zip(teams.drain(1..)).map(job).collect());
         let mut all: Vec<Numbered> =
             driver(0).drive(teams.remove(0), &mut |now: Instant| tend((now - self.started).as_secs_f64()));
         all.extend((0..others).flat_map(|member: usize| self.crew.finish(member)));

@@ -15,6 +15,7 @@ type Parcel = [u64; 6];
 const LARGE: u64 = 33;
 const ROUND_TRIPS: usize = 256;
 const WAKES: usize = 8;
+const FAN_OUT: usize = Crew::<()>::FAN_OUT;
 /// A measurement gives up after this long, and ignores a round trip longer than the second: the two
 /// threads were not both running.
 const PATIENCE: Duration = Duration::from_millis(20);
@@ -62,9 +63,15 @@ impl Tariff {
         self.messages(peers.min(1), peers)
     }
 
-    /// How long after a cut a core starts. The first wakes the others in turn.
+    /// How long after a cut a core starts: it is woken along the crew's tree, and wakes its own branches.
     pub fn start(&self, core: usize, cores: usize) -> u64 {
-        if core == 0 { (cores as u64 - 1) * self.signal } else { core as u64 * self.signal + self.wake }
+        let branches: usize = (cores - 1).saturating_sub(core * FAN_OUT).min(FAN_OUT);
+        self.woken(core) + branches as u64 * self.signal
+    }
+
+    fn woken(&self, core: usize) -> u64 {
+        let Some(member) = core.checked_sub(1) else { return 0 };
+        self.woken(member / FAN_OUT) + (member % FAN_OUT + 1) as u64 * self.signal + self.wake
     }
 
     /// How long after a core has reached the cut the first one knows it.
@@ -155,6 +162,12 @@ mod tests {
         assert_eq!(tariff.messages(0, 31), 0);
         assert_eq!(tariff.messages(5, 31), 500);
         assert_eq!(tariff.messages(5, 1), 120);
+    }
+
+    #[test]
+    fn cores_start_along_a_tree() {
+        let tariff = Tariff { batch: 0, message: 0, signal: 1, wake: 100 };
+        assert_eq!([0, 1, 8, 9, 72].map(|core| tariff.start(core, 73)), [8, 109, 116, 202, 216]);
     }
 
     #[test]
