@@ -48,11 +48,20 @@ pub(super) struct Crossing<M: Model> {
     /// Events that wait for the LP in a slot to finish its rendezvous.
     deferred: BTreeMap<usize, Vec<Envelope<M::Event>>>,
     outgoing: Vec<Control<M>>,
+    /// An event that has rolled back an LP to use its state. It skips the agenda, as a scheduler
+    /// might run that LP ahead again first, and so for ever.
+    retry: Option<Envelope<M::Event>>,
 }
 
 impl<M: Model> Crossing<M> {
     pub fn new() -> Self {
-        Crossing { in_use: false, parcels: BTreeMap::new(), deferred: BTreeMap::new(), outgoing: Vec::new() }
+        Crossing {
+            in_use: false,
+            parcels: BTreeMap::new(),
+            deferred: BTreeMap::new(),
+            outgoing: Vec::new(),
+            retry: None,
+        }
     }
 
     pub fn unpack(&mut self, envelope: Envelope<M::Event>, parcel: Parcel<M::State>) -> Envelope<M::Event> {
@@ -145,6 +154,13 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     /// Runs an event or a step of a rendezvous, on an LP that is not ahead of it.
     #[inline(never)]
     pub(super) fn execute_crossing(&mut self, slot: usize, envelope: Envelope<M::Event>) {
+        self.take_step(slot, envelope);
+        while let Some(again) = self.crossing.retry.take() {
+            self.take_step(slot, again);
+        }
+    }
+
+    fn take_step(&mut self, slot: usize, envelope: Envelope<M::Event>) {
         if waits(&self.log, &self.lps[slot], envelope.key()) {
             return self.crossing.deferred.entry(slot).or_default().push(envelope);
         }
@@ -223,7 +239,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             }
             Some(other) => {
                 self.roll_back(other, key, Some(envelope.lp()));
-                self.agenda.push(slot, envelope);
+                self.crossing.retry = Some(envelope);
             }
             None => {
                 // The call may have changed its copies, so the next gets those that came.

@@ -190,6 +190,7 @@ impl<E: Send + 'static> Agenda<E> for Turns<E> {
 
 #[test]
 fn a_scheduler_may_ignore_timestamps_only_if_it_says_so() {
+    conforms::scheduler(RoundRobin::Sound).unwrap();
     rejected(conforms::scheduler(RoundRobin::ClaimsLowestFirst), "the key popped");
 }
 
