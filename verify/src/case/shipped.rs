@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use warpline::Kernel;
-use warpline::allocation::{Gaia, Glp, Migrate, Static, Wevr, WorkloadFactor};
+use warpline::allocation::{Cadence, Gaia, Glp, Migrate, Static, Wevr, WorkloadFactor};
 use warpline::checkpoint::{AnyCheckpoint, Periodic};
 use warpline::delivery::AnyDelivery;
 use warpline::queue::AnyQueue;
@@ -61,12 +61,14 @@ impl Composition {
             .checkpoint(self.checkpoint)
             .scheduler(self.scheduler)
             .delivery(case.delayed(self.delivery));
+        // No plan pays in so short a run.
+        let eager: Cadence = Cadence::wall(5e-4).unconditional(true);
         match self.policy {
             Policy::Static => kernel.allocation(Static),
             Policy::Restless(period) => kernel.allocation(Restless::new(case.setup.schedule, period)),
-            Policy::Wevr => kernel.allocation(Hurried(Wevr::default())),
-            Policy::WorkloadFactor => kernel.allocation(Hurried(WorkloadFactor::default())),
-            Policy::Migrate => kernel.allocation(Hurried(Migrate::default())),
+            Policy::Wevr => kernel.allocation(Wevr::default().cadence(eager)),
+            Policy::WorkloadFactor => kernel.allocation(WorkloadFactor::default().cadence(eager)),
+            Policy::Migrate => kernel.allocation(Migrate::default().cadence(eager)),
             Policy::Gaia => kernel.allocation(Hurried(Gaia::default())),
             Policy::Glp => kernel.allocation(Hurried(Glp::default().tau_dep(2))),
         }

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use program::{Action, Delay, Halt, Post, Program, Rule, Suspended, Target, When};
 pub use state::{GeneratedState, Payload};
 pub(crate) use state::{mix, mix_key};
+use warpline::journal::Journalling;
 use warpline::rand::Rng;
 use warpline::{Context, Key, LpId, Model, Outcome};
 
@@ -39,6 +40,8 @@ impl Model for Generated {
     type State = GeneratedState;
     type Event = Payload;
     type Record = Payload;
+
+    const JOURNAL: Journalling<GeneratedState> = Journalling::ON;
 
     fn lps(&self) -> u32 {
         self.program.lps

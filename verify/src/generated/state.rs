@@ -1,7 +1,6 @@
 //! The state and the payload of generated models.
 
-use std::collections::{BTreeMap, VecDeque};
-
+use warpline::journal::{Journal, JournalMap, JournalQueue, JournalVec};
 use warpline::{Key, LpId};
 
 use crate::token::Token;
@@ -15,7 +14,7 @@ pub struct Payload {
 }
 
 /// The state of an LP of a [`Generated`](super::Generated) model.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Journal)]
 pub struct GeneratedState {
     /// A hash of all that the LP has seen.
     pub(crate) hash: u64,
@@ -23,9 +22,10 @@ pub struct GeneratedState {
     pub(crate) accesses: u64,
     visited: u64,
     friend: u32,
-    list: Vec<u64>,
-    line: VecDeque<u64>,
-    table: BTreeMap<u8, u64>,
+    list: JournalVec<u64>,
+    line: JournalQueue<u64>,
+    table: JournalMap<u8, u64>,
+    #[journal(clone)]
     token: Token,
 }
 
