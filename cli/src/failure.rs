@@ -14,6 +14,9 @@ pub(crate) enum Failure {
     /// A signal ended it early. What it had by then has been written.
     #[error("interrupted")]
     Interrupted,
+    /// The user has been told why, perhaps by another rank, and this is the exit code.
+    #[error("failed")]
+    Told(u8),
 }
 
 impl Failure {
@@ -22,6 +25,7 @@ impl Failure {
             Failure::Failed(_) => 1,
             Failure::Refused(_) => 2,
             Failure::Interrupted => 130,
+            Failure::Told(code) => *code,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The summary of a run as JSON. Outside scripts rely on these names.
 
 use serde_json::{Value, json};
+use warpline::cluster::Fault;
 use warpline::{Summary, Totals, WorkerTime};
 
 use crate::measures::{self, Distribution, Interval};
@@ -58,6 +59,15 @@ pub(crate) fn summary(account: &Account<'_>) -> Value {
         "workers": Value::from_iter(summary.workers.iter().map(worker)),
         "results": account.results,
     });
+    if account.ranks > 1 {
+        let ranks = |lost: bool| -> Value {
+            let alike =
+                account.faults.iter().filter(|fault: &&Fault| matches!(fault, Fault::Lost(_)) == lost);
+            alike.map(|fault: &Fault| fault.rank()).collect()
+        };
+        (object["ranks"], object["lost_ranks"], object["wrong_ranks"]) =
+            (account.ranks.into(), ranks(true), ranks(false));
+    }
     if let Some(seconds) = summary.predicted_seconds {
         object["predicted_seconds"] = seconds.into();
     }

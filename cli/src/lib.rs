@@ -69,6 +69,7 @@ mod numbers;
 mod options;
 mod output;
 mod program;
+mod ranks;
 mod report;
 mod run;
 mod session;

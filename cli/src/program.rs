@@ -79,7 +79,7 @@ pub(crate) struct Request {
 impl Request {
     /// Builds the model and sets up a plain run of it from its start.
     pub fn start(&self, setup: &Setup) -> Result<(Facts, Box<dyn Session>), Failure> {
-        self.scenario.start(setup, false, &Origin { options: &self.model_config, resume: None })
+        self.scenario.start(setup, false, &Origin { options: &self.model_config, resume: None, ranks: None })
     }
 }
 
@@ -121,7 +121,7 @@ impl Program {
     /// 1 if the run or check failed, 2 for bad usage or input, and 130 after SIGINT or SIGTERM.
     pub fn main(self) -> ExitCode {
         let Err(failure) = self.carry_out(std::env::args_os().collect()) else { return ExitCode::SUCCESS };
-        if !matches!(failure, Failure::Interrupted) {
+        if !matches!(failure, Failure::Interrupted | Failure::Told(_)) {
             console::tell("error", &failure);
         }
         ExitCode::from(failure.exit_code())

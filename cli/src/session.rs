@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use warpline::check::CheckError;
-use warpline::{Application, Error, Handle, Identity, Kernel, LpId, Run, Simulation, Summary};
+use warpline::{Application, Error, Handle, Identity, Kernel, LpId, Simulation, Summary};
 
 use crate::failure::Failure;
 use crate::options::{Composition, Setup};
@@ -189,12 +189,15 @@ impl<A: Runnable> Session for Simulation<'static, A> {
 
     fn finish(self: Box<Self>) -> Result<Finished, Error> {
         let model: Arc<A> = self.model();
-        let run: Run<A> = Simulation::finish(*self)?;
-        let mut results: A::Results = A::Results::default();
-        for (lp, state) in (0..).zip(&run.states) {
-            model.tally(&mut results, lp, state);
+        let (mut results, mut tallied): (A::Results, bool) = (A::Results::default(), false);
+        let summary: Summary = self.finish_with(|lp: LpId, state: A::State| {
+            model.tally(&mut results, lp, &state);
+            tallied = true;
+        })?;
+        // Only a lead rank gets the states.
+        if tallied {
+            model.conclude(&mut results, summary.time);
         }
-        model.conclude(&mut results, run.summary.time);
-        Ok(Finished { summary: run.summary, results: serde_json::to_value(results) })
+        Ok(Finished { summary, results: serde_json::to_value(results) })
     }
 }

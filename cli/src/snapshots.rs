@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde_json::Value;
+use warpline::cluster::Cluster;
 use warpline::strategy::{Checkpointing, Delivery, InputQueue, Scheduler};
 use warpline::{Error, Identity, Kernel, Simulation, Snapshot};
 
@@ -43,6 +44,8 @@ pub(crate) struct Origin<'a> {
     /// The model's own options.
     pub options: &'a Config,
     pub resume: Option<&'a Path>,
+    /// The other ranks, and all options, which must be the same there.
+    pub ranks: Option<(&'a Cluster, &'a Config)>,
 }
 
 impl Origin<'_> {
@@ -54,10 +57,18 @@ impl Origin<'_> {
         facts: &mut Facts,
     ) -> Result<Simulation<'static, A>, Error> {
         facts.identity = identity(A::NAME, self.options, model.fingerprint());
-        let Some(path) = self.resume else { return kernel.simulation(model) };
-        let snapshot: Snapshot = Snapshot::open(path, &facts.identity)?;
-        facts.note = Some(snapshot.note().to_vec());
-        kernel.resume(model, snapshot)
+        let snapshot: Option<Snapshot> =
+            self.resume.map(|path: &Path| Snapshot::open(path, &facts.identity)).transpose()?;
+        facts.note = snapshot.as_ref().map(|snapshot: &Snapshot| snapshot.note().to_vec());
+        match (self.ranks, snapshot) {
+            (Some((cluster, all)), snapshot) => {
+                let others =
+                    all.iter().filter(|&(name, _): &(&String, &Value)| !self.options.contains_key(name));
+                kernel.join(cluster, model, &with_options(facts.identity.clone(), others), snapshot)
+            }
+            (None, Some(snapshot)) => kernel.resume(model, snapshot),
+            (None, None) => kernel.simulation(model),
+        }
     }
 }
 
@@ -68,7 +79,11 @@ fn identity(name: &str, options: &Config, fingerprint: u64) -> Identity {
     let is_input = |value: &Value| -> bool {
         fingerprint != 0 && value.as_str().is_some_and(|path: &str| Path::new(path).is_file())
     };
-    let given = options.iter().filter(|&(_, value): &(&String, &Value)| !value.is_null() && !is_input(value));
+    with_options(identity, options.iter().filter(|&(_, value): &(&String, &Value)| !is_input(value)))
+}
+
+fn with_options<'a>(identity: Identity, options: impl Iterator<Item = (&'a String, &'a Value)>) -> Identity {
+    let given = options.filter(|&(_, value): &(&String, &Value)| !value.is_null());
     given.fold(identity, |identity: Identity, (option, value)| identity.with(&format!("--{option}"), value))
 }
 

@@ -29,9 +29,15 @@ pub(crate) fn text(account: &Account<'_>) -> String {
 pub(crate) fn headline(account: &Account<'_>) -> String {
     let kernel: &KernelOptions = &account.options.setup.kernel;
     let simulated: bool = account.summary.predicted_seconds.is_some();
-    let elastic: bool = kernel.threads.is_none() && !simulated && account.summary.profile.is_none();
+    let elastic: bool =
+        kernel.threads.is_none() && account.ranks == 1 && !simulated && account.summary.profile.is_none();
+    let ranks: String = match (account.ranks, account.options.ranks.replicas) {
+        (1, _) => String::new(),
+        (ranks, 1) => format!(" on {ranks} ranks"),
+        (ranks, replicas) => format!(", {replicas} replicas on {ranks} ranks"),
+    };
     format!(
-        "{}, {}, {}{}",
+        "{}, {}, {}{}{ranks}",
         counted(account.facts.lps.into(), "LP"),
         options::name(&kernel.sync),
         if elastic && account.summary.threads > 1 { "up to " } else { "" },

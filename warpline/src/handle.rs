@@ -46,7 +46,7 @@ impl Handle {
     }
 
     /// Adds or removes workers until there are `workers`, but at least one per kernel instance.
-    /// The serial protocol ignores it.
+    /// The serial protocol ignores it, and so does a run on several ranks.
     pub fn set_workers(&self, workers: usize) {
         self.ask(|desk: &mut Desk| desk.workers = Some(workers));
     }

@@ -8,12 +8,14 @@ use warpline_core::{Blueprint, Error, Executor, Model, Pace, Protocol, Settings}
 
 use crate::allocation::Static;
 use crate::checkpoint::Full;
+use crate::cluster::{Cluster, Portable};
 use crate::cores::SimulatedCores;
 use crate::delivery::Mpsc;
 use crate::queue::Calendar;
+use crate::ranks::{self, Ranks};
 use crate::scheduler::Ltf;
 use crate::simulation::Load;
-use crate::{LpId, Run, Simulation, Snapshot, machine};
+use crate::{Identity, LpId, Run, Simulation, Snapshot, machine};
 
 type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
 
@@ -261,7 +263,60 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
             self.options.clone(),
             self.blueprint(),
             Some(self.loader(snapshot)),
+            None,
         )
+    }
+
+    /// Sets up this process's part of a run on all ranks of `cluster`, from the start or from a
+    /// `snapshot` that each rank has opened. Ranks whose `identity` or settings differ are refused.
+    ///
+    /// [`threads`](Self::threads) and [`instances`](Self::instances) count for each rank, and the
+    /// memory limit for each host. Only [lead ranks](Cluster::is_lead) get output and final states.
+    /// A [`Cut`](crate::Cut) shows only this rank's states, so the run can have no predicate.
+    ///
+    /// ```
+    /// # use warpline::prelude::*;
+    /// # struct Ring;
+    /// # impl Model for Ring {
+    /// #     type State = u64;
+    /// #     type Event = ();
+    /// #     type Record = ();
+    /// #     fn lps(&self) -> u32 { 4 }
+    /// #     fn init(&self, ctx: &mut Context<Self>) -> u64 { ctx.send(ctx.lp(), 0.5, ()); 0 }
+    /// #     fn handle(&self, seen: &mut u64, _: &(), ctx: &mut Context<Self>) -> Outcome {
+    /// #         *seen += 1;
+    /// #         Ok(ctx.send((ctx.lp() + 1) % 4, 1.0, ()))
+    /// #     }
+    /// # }
+    /// use warpline::Identity;
+    /// use warpline::cluster::{Cluster, transport::Network};
+    ///
+    /// // Under `mpirun`, the transport is `Mpi::start(timeout)?`.
+    /// let states = Network::new(2, 0).run(|transport| {
+    ///     let cluster = Cluster::new(transport);
+    ///     let kernel = Kernel::new().end(10.0).threads(1);
+    ///     kernel.join(&cluster, Ring, &Identity::new("ring"), None)?.finish().map(|run| run.states)
+    /// });
+    /// assert_eq!(states, [Some(Ok(vec![10; 4])), Some(Ok(vec![]))]);
+    /// ```
+    pub fn join<'a, M: Portable>(
+        &self,
+        cluster: &Cluster,
+        model: M,
+        identity: &Identity,
+        snapshot: Option<Snapshot>,
+    ) -> Result<Simulation<'a, M>, Error>
+    where
+        C: Checkpointing<M>,
+    {
+        let mut options: Options = self.options.clone();
+        let joined = ranks::join(cluster, (&model, identity), snapshot.as_ref(), &mut options).and_then(
+            |ranks: Ranks<M>| {
+                let load: Option<Load<'_, M>> = snapshot.map(|snapshot: Snapshot| self.loader(snapshot));
+                Simulation::start(Arc::new(model), options, self.blueprint(), load, Some(ranks))
+            },
+        );
+        joined.inspect_err(|error: &Error| cluster.fail(error))
     }
 
     fn loader<M: Model<State: DeserializeOwned, Event: DeserializeOwned>>(

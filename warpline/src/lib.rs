@@ -288,6 +288,7 @@ mod handle;
 pub mod journal;
 mod kernel;
 mod machine;
+mod ranks;
 mod review;
 mod run;
 mod simulation;
@@ -310,6 +311,12 @@ pub use warpline_core::{
 };
 pub use warpline_strategies::{UnknownStrategy, allocation, checkpoint, delivery, queue, scheduler};
 pub use {rand, rand_distr};
+
+/// Runs on several processes: see [`Kernel::join`].
+pub mod cluster {
+    pub use warpline_cluster::{Cluster, Fault, transport};
+    pub use warpline_core::distributed::Portable;
+}
 
 /// For tools that drive or inspect the kernel: custom executors, traces and loom's shim.
 pub mod advanced {

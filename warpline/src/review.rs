@@ -3,6 +3,8 @@
 use warpline_core::strategy::{Allocation, Layout, Observation, Plan, Review};
 use warpline_core::{Engine, Error, Executor, LpId, Model, Protocol};
 
+use crate::ranks::Council;
+
 /// Until a rebind has been timed, it is taken to cost this much per LP and pending event.
 const REBIND_SECONDS_PER_ITEM: f64 = 50e-9;
 
@@ -19,6 +21,7 @@ pub(crate) struct Reviewer {
     pub team: usize,
     pub rebinds: u64,
     pub moved_lps: u64,
+    council: Council,
     next: Review,
     /// The clock, the rounds of GVT and the committed events when this period began.
     since: (f64, u64, u64),
@@ -27,7 +30,7 @@ pub(crate) struct Reviewer {
 }
 
 impl Reviewer {
-    pub fn new(policy: Box<dyn Allocation>, cores: usize, instances: usize) -> Reviewer {
+    pub fn new(policy: Box<dyn Allocation>, cores: usize, instances: usize, council: Council) -> Reviewer {
         let next: Review = Review::Never;
         Reviewer {
             policy,
@@ -36,6 +39,7 @@ impl Reviewer {
             team: 1,
             rebinds: 0,
             moved_lps: 0,
+            council,
             next,
             since: (0.0, 0, 0),
             review_seconds: 0.0,
@@ -46,9 +50,11 @@ impl Reviewer {
     /// The policy's first plan for the present number of cores.
     pub fn place<M: Model>(&mut self, model: &M) -> Result<Plan, Error> {
         let preference = |lp: LpId, parts: usize| -> Option<usize> { model.place(lp, parts) };
-        let plan: Plan =
-            self.policy.place(&Layout::new(model.lps(), self.cores, self.instances, &preference));
-        self.next = self.policy.review();
+        let layout: Layout<'_> = Layout::new(model.lps(), self.cores, self.instances, &preference);
+        let (plan, next): (Plan, Review) =
+            self.council.decree(|| (self.policy.place(&layout), self.policy.review()))?;
+        self.next = next;
+        self.council.check(&plan)?;
         plan.check(model.lps(), self.cores).map(|()| split(plan, self.team))
     }
 
@@ -87,7 +93,7 @@ impl Reviewer {
     pub fn review<M: Model>(&mut self, engine: &mut Engine<M>, clock: &dyn Executor) -> Result<(), Error> {
         let now: f64 = clock.seconds();
         let due: bool = match self.next {
-            Review::AfterSeconds(seconds) => now >= self.since.0 + seconds,
+            Review::AfterSeconds(seconds) => self.council.any(now >= self.since.0 + seconds)?,
             Review::AtTime(time) => engine.time() >= time,
             _ => false,
         };
@@ -100,12 +106,16 @@ impl Reviewer {
         observed.gvt_rounds = engine.totals().gvt_rounds.saturating_sub(self.since.1);
         observed.review_seconds = self.review_seconds;
         observed.rebind_seconds = self.rebind_seconds(engine);
-        let plan: Option<Plan> = self.policy.replan(&observed);
-        self.next = self.policy.review();
+        observed.hosts = self.council.hosts(observed.plan.workers_per_instance().len());
+        // Among ranks, the lead is the master: it has the statistics of all, and plans for all.
+        let (plan, next): (Option<Plan>, Review) =
+            self.council.decree(|| (self.policy.replan(&observed), self.policy.review()))?;
+        self.next = next;
         self.review_seconds = clock.seconds() - now;
         self.begin_period(engine, clock);
         let Some(plan) = plan else { return Ok(()) };
         plan.check(engine.plan().lps(), self.cores)?;
+        self.council.check(&plan)?;
         self.count_moves(engine.plan(), &plan);
         self.apply(engine, clock, plan, engine.protocol())
     }

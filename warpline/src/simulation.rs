@@ -1,11 +1,13 @@
 //! A run in progress: cut, act, go on.
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 use warpline_core::strategy::{Allocation, Plan};
 use warpline_core::{
     Blueprint, Engine, Error, Executor, Image, Item, Lp, LpId, Model, Observer, Output, Protocol, Pulse,
@@ -14,6 +16,7 @@ use warpline_core::{
 
 use crate::governor::Governor;
 use crate::kernel::Options;
+use crate::ranks::{Council, Gather, Ranks};
 use crate::review::Reviewer;
 use crate::threads::Threads;
 use crate::timeline::Timeline;
@@ -40,6 +43,8 @@ pub struct Simulation<'a, M: Model> {
     executor: Box<dyn Executor>,
     options: Options,
     reviewer: Reviewer,
+    council: Council,
+    gather: Option<Gather<M>>,
     /// Present while the number of workers is the kernel's to choose.
     governor: Option<Governor>,
     /// The plan from before the governor's last change, and its number of workers.
@@ -63,7 +68,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         image: Option<Image<M>>,
     ) -> Result<Self, Error> {
         let load = |image: Image<M>| -> Load<'_, M> { Box::new(|_, _| Ok(image)) };
-        Simulation::start(model, options, blueprint, image.map(load))
+        Simulation::start(model, options, blueprint, image.map(load), None)
     }
 
     pub(crate) fn start(
@@ -71,18 +76,26 @@ impl<'a, M: Model> Simulation<'a, M> {
         mut options: Options,
         blueprint: Blueprint<M>,
         load: Option<Load<'_, M>>,
+        ranks: Option<Ranks<M>>,
     ) -> Result<Self, Error> {
+        let (council, peers, gather) = match ranks {
+            Some(Ranks { council, peers, gather }) => (council, Some(peers), Some(gather)),
+            None => (Council::default(), None, None),
+        };
         options.settings.check(&*model)?;
         let threads: usize = options.workers(model.lps())?;
         let policy: Box<dyn Allocation> = (options.allocation)();
         options.settings.needs = policy.needs();
-        let mut reviewer: Reviewer = Reviewer::new(policy, threads, options.instances.min(threads));
+        let mut reviewer: Reviewer =
+            Reviewer::new(policy, threads, options.instances.min(threads), council.clone());
         let mut plan: Plan = reviewer.place(&*model)?;
-        if options.settings.protocol == Protocol::Stepped && options.executor.is_none() {
+        if options.settings.protocol == Protocol::Stepped && options.executor.is_none() && peers.is_none() {
             plan = reviewer.allow_stealing(plan);
             options.settings.team = reviewer.team;
         }
-        let image: Option<Image<M>> = load.map(|load: Load<'_, M>| load(&model, &|_| true)).transpose()?;
+        let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
+        let holds = |lp: LpId| -> bool { local.contains(&plan.worker_of(lp)) };
+        let image: Option<Image<M>> = load.map(|load: Load<'_, M>| load(&model, &holds)).transpose()?;
         let steals: Arc<AtomicU64> = Arc::default();
         let executor: Box<dyn Executor> = match &options.executor {
             Some(create) => create(),
@@ -90,7 +103,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         };
         let (fewest, patient): (usize, bool) = (reviewer.instances, !reviewer.is_static());
         Ok(Simulation {
-            engine: Engine::new(model, options.settings.clone(), blueprint, plan, image, None)?,
+            engine: Engine::new(model, options.settings.clone(), blueprint, plan, image, peers)?,
             executor,
             governor: (options.is_elastic() && threads > fewest)
                 .then(|| Governor::new(fewest, threads, patient)),
@@ -98,6 +111,8 @@ impl<'a, M: Model> Simulation<'a, M> {
             steals,
             options,
             reviewer,
+            council,
+            gather,
             watch: Watch {
                 sink: None,
                 handle: Handle::default(),
@@ -162,6 +177,11 @@ impl<'a, M: Model> Simulation<'a, M> {
                 "the predicate's period is {period}; it must be positive and finite"
             )));
         }
+        if self.predicate.is_some() && self.gather.is_some() {
+            let remedy: &str =
+                "a predicate needs all states in one process; stop from a handler, or use one rank";
+            return Err(Error::Config(remedy.to_owned()));
+        }
         self.run(time.min(self.options.end), f64::INFINITY)?;
         Ok(self.cut())
     }
@@ -182,15 +202,23 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// file cannot be written, the error is an [`Error::System`] and the run can go on.
     pub fn save(&mut self, path: impl AsRef<Path>, identity: &Identity, note: &[u8]) -> Result<(), Error>
     where
-        M: Model<State: Serialize, Event: Serialize>,
+        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
     {
         // It builds the LPs if that is still to do, and repeats the error of a run that has failed.
-        self.engine.advance(0.0, &mut *self.executor, &mut self.watch)?;
-        snapshot::save(&self.engine, self.options.settings.seed, path.as_ref(), identity, note)
+        self.council.share(self.engine.advance(0.0, &mut *self.executor, &mut self.watch))?;
+        snapshot::save(&self.engine, &self.council, self.options.settings.seed, path.as_ref(), identity, note)
     }
 
     /// Runs to the end.
-    pub fn finish(mut self) -> Result<Run<M>, Error> {
+    pub fn finish(self) -> Result<Run<M>, Error> {
+        let mut states: Vec<M::State> = Vec::new();
+        let summary: Summary = self.finish_with(|_, state: M::State| states.push(state))?;
+        Ok(Run { states, summary })
+    }
+
+    /// Runs to the end, and passes each final state to `visit`, in the order of ids. Among ranks,
+    /// this spares the lead from holding all states at once.
+    pub fn finish_with(mut self, mut visit: impl FnMut(LpId, M::State)) -> Result<Summary, Error> {
         self.run_until(f64::INFINITY)?;
         let (workers, profile) = self.engine.measurements();
         let (workers, profile) = (workers.to_vec(), profile.cloned());
@@ -211,7 +239,16 @@ impl<'a, M: Model> Simulation<'a, M> {
             timeline: self.watch.timeline.samples(self.engine.time()),
             profile,
         };
-        Ok(Run { states: self.engine.into_lps().into_iter().map(Lp::into_state).collect(), summary })
+        let mut next: LpId = 0;
+        let mut visit = |lp: Lp<M::State>| {
+            visit(next, lp.into_state());
+            next += 1;
+        };
+        match self.gather.zip(self.council.0.as_ref()) {
+            Some((gather, member)) => self.council.share(gather(member, &self.engine, &mut visit))?,
+            None => self.engine.into_lps().into_iter().for_each(visit),
+        }
+        Ok(summary)
     }
 
     fn cut(&self) -> Cut<'_, M> {
@@ -220,8 +257,14 @@ impl<'a, M: Model> Simulation<'a, M> {
 
     /// Runs legs until simulated time `until`, the clock `deadline` or the end of the run.
     fn run(&mut self, until: f64, deadline: f64) -> Result<(), Error> {
+        let outcome: Result<(), Error> = self.run_legs(until, deadline);
+        self.council.share(outcome)
+    }
+
+    fn run_legs(&mut self, until: f64, deadline: f64) -> Result<(), Error> {
         while self.ended.is_none() {
             let (stop, workers): (bool, Option<usize>) = self.watch.handle.obey();
+            let stop: bool = self.council.any(stop)?;
             let (started, clock): (Instant, f64) = (Instant::now(), self.executor.seconds());
             if let Some(governor) = &mut self.governor {
                 governor.resume(clock);
@@ -237,7 +280,9 @@ impl<'a, M: Model> Simulation<'a, M> {
             self.core_seconds += (self.executor.seconds() - clock) * threads as f64;
             if stop {
                 self.ended.get_or_insert(Ended::Interrupted);
-            } else if reached || self.executor.seconds() >= deadline {
+            } else if reached
+                || (deadline < f64::INFINITY && self.council.any(self.executor.seconds() >= deadline)?)
+            {
                 break;
             }
         }
@@ -279,7 +324,7 @@ impl<'a, M: Model> Simulation<'a, M> {
 
     fn resize(&mut self, workers: usize) -> Result<(), Error> {
         let protocol: Protocol = self.options.settings.protocol;
-        if protocol == Protocol::Serial {
+        if protocol == Protocol::Serial || self.gather.is_some() {
             return Ok(());
         }
         self.governor = None;
@@ -367,14 +412,14 @@ impl<'a, M: Model> Cut<'a, M> {
         self.engine.totals()
     }
 
-    /// The state of `lp`, if there is such an LP.
+    /// The state of `lp`, if there is such an LP in this process.
     pub fn state(&self, lp: LpId) -> Option<&'a M::State> {
         self.engine.lp(lp).map(Lp::state)
     }
 
-    /// The states of all LPs, by id.
+    /// The states of all LPs in this process, by id.
     pub fn states(&self) -> impl Iterator<Item = &'a M::State> + use<'a, M> {
         let engine: &'a Engine<M> = self.engine;
-        (0..).map_while(move |lp: LpId| engine.lp(lp).map(Lp::state))
+        (0..engine.plan().lps()).filter_map(move |lp: LpId| engine.lp(lp).map(Lp::state))
     }
 }

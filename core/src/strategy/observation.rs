@@ -27,6 +27,9 @@ pub struct Observation {
     pub plan: Plan,
     /// The most workers that a new plan may use.
     pub cores: usize,
+    /// Among ranks, a number for the host of each kernel instance; else empty. Instances can pass
+    /// cores only to those on their host, which has an equal share of the cores for each.
+    pub hosts: Vec<usize>,
     /// The simulated time at the start of the period.
     pub from: f64,
     /// The simulated time now.
@@ -60,6 +63,7 @@ impl Observation {
             cores: plan.workers(),
             workers: vec![WorkerLoad::default(); plan.workers()],
             plan,
+            hosts: Vec::new(),
             from: 0.0,
             to: 0.0,
             seconds: 0.0,

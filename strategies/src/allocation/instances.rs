@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use warpline_core::LpId;
-use warpline_core::strategy::Plan;
+use warpline_core::strategy::{Observation, Plan};
 
 use super::Binding;
 use super::loads::{Loads, rank};
@@ -45,10 +45,42 @@ impl Instances {
     }
 }
 
+/// [`apportion`]s the cores of each host among the instances on it. `priority` is given an instance,
+/// its exact share in cores, and its cores so far.
+pub(super) fn apportion_by_host(
+    shares: &[f64],
+    caps: &[usize],
+    observed: &Observation,
+    priority: impl Fn(usize, f64, usize) -> f64,
+) -> Vec<usize> {
+    let host = |instance: usize| -> Option<&usize> { observed.hosts.get(instance) };
+    let mut order: Vec<usize> = (0..shares.len()).collect();
+    order.sort_by_key(|&instance: &usize| host(instance));
+    let mut given: Vec<usize> = vec![0; shares.len()];
+    for members in order.chunk_by(|&one: &usize, &next: &usize| host(one) == host(next)) {
+        let cores: usize = observed.cores * members.len() / shares.len();
+        let load: f64 = match members.len() == shares.len() {
+            true => 1.0,
+            false => {
+                members.iter().map(|&instance: &usize| shares[instance]).sum::<f64>().max(f64::MIN_POSITIVE)
+            }
+        };
+        let (shares, caps): (Vec<f64>, Vec<usize>) =
+            members.iter().map(|&instance: &usize| (shares[instance] / load, caps[instance])).unzip();
+        let priority = |member: usize, given: usize| -> f64 {
+            priority(members[member], shares[member] * cores as f64, given)
+        };
+        for (&instance, cores) in members.iter().zip(apportion(&shares, &caps, cores, priority)) {
+            given[instance] = cores;
+        }
+    }
+    given
+}
+
 /// Gives each instance the whole part of its share of the `cores`, but at least one and at most its
 /// cap. The cores that remain go round the instances below their caps, by falling `priority`, which
 /// is given an instance and its cores so far.
-pub(super) fn apportion(
+fn apportion(
     shares: &[f64],
     caps: &[usize],
     cores: usize,

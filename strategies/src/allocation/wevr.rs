@@ -3,7 +3,7 @@
 use warpline_core::strategy::{Allocation, Needs, Observation, Plan, Review};
 
 use super::cadence::Judge;
-use super::instances::{Instances, apportion};
+use super::instances::{Instances, apportion_by_host};
 use super::loads::{Loads, is_amount};
 use super::{Binding, Cadence};
 
@@ -51,10 +51,10 @@ impl Allocation for Wevr {
             let shares: Vec<f64> = instances.shares(loads);
             let sizes: Vec<usize> = instances.0.iter().map(Vec::len).collect();
             let wcta: Vec<f64> = wall_time_to_advance(observed);
-            let priority = |instance: usize, given: usize| -> f64 {
-                (shares[instance] * observed.cores as f64 - given as f64).max(0.0) * wcta[instance]
+            let priority = |instance: usize, earned: f64, given: usize| -> f64 {
+                (earned - given as f64).max(0.0) * wcta[instance]
             };
-            instances.plan(&apportion(&shares, &sizes, observed.cores, priority), loads, self.binding)
+            instances.plan(&apportion_by_host(&shares, &sizes, observed, priority), loads, self.binding)
         })
     }
 

@@ -5,7 +5,7 @@ use warpline_core::strategy::{Allocation, Needs, Observation, Outlook, Plan, Rev
 
 use super::binding::OVERFLOW;
 use super::cadence::Judge;
-use super::instances::{Instances, apportion};
+use super::instances::{Instances, apportion_by_host};
 use super::loads::{Loads, is_amount};
 use super::{Binding, Cadence};
 
@@ -88,8 +88,9 @@ impl Allocation for WorkloadFactor {
         self.judge.decide(observed, forecast(&instances, &shares, &past), |loads: &Loads| {
             let wanted: Vec<usize> =
                 instances.0.iter().map(|lps: &Vec<LpId>| parallelism(lps, &factors)).collect();
-            let unmet = |instance: usize, given: usize| -> f64 { wanted[instance] as f64 - given as f64 };
-            instances.plan(&apportion(&shares, &wanted, observed.cores, unmet), loads, self.binding)
+            let unmet =
+                |instance: usize, _: f64, given: usize| -> f64 { wanted[instance] as f64 - given as f64 };
+            instances.plan(&apportion_by_host(&shares, &wanted, observed, unmet), loads, self.binding)
         })
     }
 

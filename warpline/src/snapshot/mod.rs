@@ -95,6 +95,15 @@ impl Snapshot {
         &self.header.note
     }
 
+    /// What tells this snapshot from others of the same run.
+    pub(crate) fn describe(&self) -> String {
+        format!(
+            "that of time {} with the digest {:016x}",
+            self.time(),
+            self.header.counts.first().unwrap_or(&0)
+        )
+    }
+
     /// Reads the rest, for a run of `model` up to `end`, and keeps the LPs that `holds` is true of.
     pub(crate) fn load<M>(
         mut self,

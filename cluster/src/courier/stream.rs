@@ -1,0 +1,186 @@
+//! Without replicas: messages go in batches as they come, and waves of GVT go through a tree.
+
+use warpline_core::distributed::{Gateway, Packet, Portable, Tally};
+use warpline_core::{Error, Output};
+
+use crate::codec;
+use crate::link::{Channel, Link};
+use crate::roster::Spans;
+
+/// The children of a site in the tree.
+const FAN_IN: usize = 8;
+/// A batch for a congested site grows to this size. Then the first worker here waits, so GVT stands
+/// still, and that stops all others.
+const HELD_BYTES: usize = 1 << 20;
+/// A batch ends with its epoch and the sender's clock.
+const TRAILER_BYTES: usize = 12;
+
+#[derive(Clone, Default)]
+struct Lane {
+    batch: Vec<u8>,
+    /// The clock that the site was last told.
+    clock: Option<f64>,
+}
+
+pub(super) struct Stream {
+    lanes: Vec<Lane>,
+    /// The sites that have a batch, and the next one to be told the clock even if it has none.
+    loaded: Vec<usize>,
+    rotor: usize,
+    /// The present wave: the reports of this site and its children so far, and their output.
+    tally: Option<Tally>,
+    reports: usize,
+    outputs: Vec<u8>,
+}
+
+impl Stream {
+    pub fn new(sites: usize) -> Stream {
+        Stream {
+            lanes: vec![Lane::default(); sites],
+            loaded: Vec::new(),
+            rotor: 0,
+            tally: None,
+            reports: 0,
+            outputs: Vec::new(),
+        }
+    }
+
+    pub fn pump<M: Portable>(
+        &mut self,
+        link: &mut Link,
+        spans: &Spans,
+        gateway: &mut Gateway<M>,
+    ) -> Result<(), Error> {
+        let clock: f64 = gateway.clock();
+        let mut encoded: Result<(), Error> = Ok(());
+        gateway.collect(|worker: usize, packet: Packet<M>| {
+            let site: usize = spans.site_of(worker);
+            if self.lanes[site].batch.is_empty() {
+                self.loaded.push(site);
+            }
+            if let Err(error) = codec::put(&mut self.lanes[site].batch, &packet) {
+                encoded = Err(error);
+            }
+        });
+        encoded?;
+        self.send_batches(link, clock)?;
+        if let Some(report) = gateway.report() {
+            self.count(report.with_cut(gateway.cut_wanted()));
+            gateway
+                .take_outputs()
+                .iter()
+                .try_for_each(|output: &Output<M>| codec::put(&mut self.outputs, output))?;
+        }
+        self.receive(link, spans, gateway)?;
+        self.climb(link, gateway)
+    }
+
+    fn send_batches(&mut self, link: &mut Link, clock: f64) -> Result<(), Error> {
+        for site in std::mem::take(&mut self.loaded) {
+            let mut attempts: u32 = 0;
+            while self.lanes[site].batch.len() >= HELD_BYTES
+                && link.transport.is_congested(link.roster.copies[site][0])
+            {
+                link.poll()?;
+                link.transport.wait(attempts);
+                attempts = attempts.saturating_add(1);
+            }
+            if !self.send(link, site, clock) {
+                self.loaded.push(site);
+            }
+        }
+        self.rotor = (self.rotor + 1) % self.lanes.len();
+        if self.rotor == link.site() {
+            self.rotor = (self.rotor + 1) % self.lanes.len();
+        }
+        let lane: &Lane = &self.lanes[self.rotor];
+        if self.rotor != link.site() && lane.batch.is_empty() && lane.clock != Some(clock) {
+            self.send(link, self.rotor, clock);
+        }
+        Ok(())
+    }
+
+    /// Sends the batch for `site`, unless that is congested.
+    fn send(&mut self, link: &mut Link, site: usize, clock: f64) -> bool {
+        let (rank, lane): (usize, &mut Lane) = (link.roster.copies[site][0], &mut self.lanes[site]);
+        if link.transport.is_congested(rank) {
+            return false;
+        }
+        let mut frame: Vec<u8> = Vec::with_capacity(lane.batch.len() + 2 * TRAILER_BYTES);
+        frame.append(&mut lane.batch);
+        frame.extend(link.epoch.to_le_bytes());
+        frame.extend(clock.to_le_bytes());
+        lane.clock = Some(clock);
+        link.send(rank, Channel::Traffic, frame);
+        true
+    }
+
+    fn receive<M: Portable>(
+        &mut self,
+        link: &mut Link,
+        spans: &Spans,
+        gateway: &mut Gateway<M>,
+    ) -> Result<(), Error> {
+        link.poll()?;
+        while let Some((channel, from, frame)) = link.inbox.pop_front() {
+            let mut bytes: &[u8] = &frame;
+            match channel {
+                Channel::Up => {
+                    self.count(codec::take(&mut bytes)?);
+                    self.outputs.extend_from_slice(bytes);
+                }
+                Channel::Down => descend(link, gateway, codec::take(&mut bytes)?, Vec::new())?,
+                _ => {
+                    let (packets, mut trailer): (&[u8], &[u8]) = bytes.split_at(bytes.len() - TRAILER_BYTES);
+                    // Null messages are not counted, so some outlive the workers that they were for.
+                    if u32::from_le_bytes(codec::take(&mut trailer)?) == link.epoch {
+                        codec::take_all(packets, |packet: Packet<M>| gateway.inject(packet))?;
+                        gateway.flush();
+                        gateway
+                            .set_clock(spans.workers(link.roster.site_of[from]), codec::take(&mut trailer)?);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn count(&mut self, report: Tally) {
+        self.tally = Some(self.tally.map_or(report, |tally: Tally| tally.merge(report)));
+        self.reports += 1;
+    }
+
+    /// Passes the wave up once this site and its children have reported. At the root, it turns.
+    fn climb<M: Portable>(&mut self, link: &mut Link, gateway: &mut Gateway<M>) -> Result<(), Error> {
+        let Some(tally) = self.tally.take_if(|_| self.reports > children(link).len()) else { return Ok(()) };
+        self.reports = 0;
+        let mut bytes: Vec<u8> = std::mem::take(&mut self.outputs);
+        let Some(before) = link.site().checked_sub(1) else {
+            let mut outputs: Vec<Output<M>> = Vec::new();
+            codec::take_all(&bytes, |output: Output<M>| outputs.push(output))?;
+            return descend(link, gateway, tally, outputs);
+        };
+        let mut frame: Vec<u8> = codec::encode(&tally)?;
+        frame.append(&mut bytes);
+        link.send(link.roster.copies[before / FAN_IN][0], Channel::Up, frame);
+        Ok(())
+    }
+}
+
+fn children(link: &Link) -> std::ops::Range<usize> {
+    let first: usize = link.site() * FAN_IN + 1;
+    first..(first + FAN_IN).min(link.roster.sites())
+}
+
+fn descend<M: Portable>(
+    link: &mut Link,
+    gateway: &mut Gateway<M>,
+    total: Tally,
+    outputs: Vec<Output<M>>,
+) -> Result<(), Error> {
+    for child in children(link) {
+        link.send(link.roster.copies[child][0], Channel::Down, codec::encode(&total)?);
+    }
+    gateway.publish(total, outputs);
+    Ok(())
+}

@@ -1,0 +1,116 @@
+//! Exchanges among all ranks that go on when some fail.
+//!
+//! The copies of a site compute the same, so a receiver needs no agreement on who has crashed: any
+//! copy will do, and copies that differ are put to the vote. Only what depends on a clock needs
+//! agreement, and gets it by flooding.
+
+use std::collections::BTreeMap;
+
+use warpline_core::Error;
+
+use crate::link::Link;
+use crate::{Fault, codec};
+
+/// What each rank sent in one round, by rank.
+pub(crate) type Ballots = Vec<Option<Vec<u8>>>;
+
+impl Link {
+    /// Sends each site what `part` gives for it, and returns the part of each site for this one.
+    /// All copies of a site must give the same parts.
+    pub fn exchange(&mut self, part: &dyn Fn(usize) -> Vec<u8>) -> Result<Vec<Vec<u8>>, Error> {
+        let ballots: Ballots = self.round(part)?;
+        self.vote(ballots)
+    }
+
+    /// Like [`exchange`](Self::exchange), for measurements, of which any copy's will do.
+    pub fn sample(&mut self, part: &dyn Fn(usize) -> Vec<u8>) -> Result<Vec<Vec<u8>>, Error> {
+        let mut ballots: Ballots = self.round(part)?;
+        let first = |site: usize| -> Result<Vec<u8>, Error> {
+            let found: Option<Vec<u8>> =
+                self.roster.copies[site].iter().find_map(|&rank: &usize| ballots[rank].take());
+            found.ok_or_else(|| self.shortfall(site, false))
+        };
+        (0..self.roster.sites()).map(first).collect()
+    }
+
+    /// The part of each site. Ranks that were outvoted are accused.
+    pub fn vote(&mut self, mut ballots: Ballots) -> Result<Vec<Vec<u8>>, Error> {
+        let (mut parts, mut outvoted): (Vec<Vec<u8>>, Vec<usize>) = (Vec::new(), Vec::new());
+        for (site, copies) in self.roster.copies.iter().enumerate() {
+            let cast: Vec<usize> =
+                copies.iter().copied().filter(|&rank: &usize| ballots[rank].is_some()).collect();
+            let votes = |rank: usize| -> usize {
+                cast.iter()
+                    .filter(|&&other: &&usize| other == rank || ballots[other] == ballots[rank])
+                    .count()
+            };
+            let carries = |&rank: &usize| -> bool {
+                let votes: usize = votes(rank);
+                2 * votes > copies.len() || (votes == cast.len() && !self.majority)
+            };
+            let Some(winner) = cast.iter().copied().find(carries) else {
+                return Err(
+                    self.shortfall(site, cast.first().is_some_and(|&rank: &usize| votes(rank) < cast.len()))
+                );
+            };
+            outvoted.extend(
+                cast.iter().filter(|&&rank: &&usize| rank != winner && ballots[rank] != ballots[winner]),
+            );
+            parts.extend(ballots[winner].take());
+        }
+        outvoted.into_iter().for_each(|rank: usize| self.accuse(Fault::Wrong(rank)));
+        match &self.failure {
+            Some(error) if self.absence(self.rank).is_some() => Err(error.clone()),
+            _ => Ok(parts),
+        }
+    }
+
+    fn shortfall(&self, site: usize, disagree: bool) -> Error {
+        let copies: &[usize] = &self.roster.copies[site];
+        let absent: String =
+            copies.iter().filter_map(|&rank: &usize| self.absence(rank)).collect::<Vec<&str>>().join("; ");
+        Error::Cluster(match (copies, disagree) {
+            ([_], _) => absent,
+            (_, true) => format!(
+                "ranks {copies:?} run the same LPs but sent different results, and no majority decides; use more \
+                 replicas, and check that the model is repeatable and serialises no `HashMap`"
+            ),
+            (_, false) => format!(
+                "too few are left of ranks {copies:?}, which run the same LPs: {absent}; resume from a snapshot, \
+                 with more replicas"
+            ),
+        })
+    }
+
+    /// The `own` values of the ranks, in their order. All that go on get the same list, which has the
+    /// value of each of them.
+    pub fn agree(&mut self, own: Vec<u8>) -> Result<Vec<Vec<u8>>, Error> {
+        let mut known: BTreeMap<usize, Vec<u8>> = BTreeMap::from([(self.rank, own)]);
+        let mut news: BTreeMap<usize, Vec<u8>> = known.clone();
+        for _ in 0..self.flood_rounds() {
+            let frame: Vec<u8> = codec::encode(&std::mem::take(&mut news))?;
+            let ballots: Ballots = self.round(&|_| frame.clone())?;
+            if let Some(site) = self
+                .roster
+                .copies
+                .iter()
+                .position(|copies| copies.iter().all(|&rank| ballots[rank].is_none()))
+            {
+                return Err(self.shortfall(site, false));
+            }
+            for ballot in ballots.into_iter().flatten() {
+                let mut told: BTreeMap<usize, Vec<u8>> = codec::take(&mut &ballot[..])?;
+                told.retain(|rank: &usize, _| !known.contains_key(rank));
+                known.extend(told.clone());
+                news.append(&mut told);
+            }
+        }
+        Ok(known.into_values().collect())
+    }
+
+    /// After so many rounds in which each rank passes on what is new to it, all know the same: in one
+    /// of them no rank failed.
+    pub fn flood_rounds(&self) -> usize {
+        self.roster.most_copies()
+    }
+}

@@ -1,0 +1,224 @@
+//! MPI, by point-to-point calls alone: Open MPI's collectives do not survive a lost rank.
+
+use std::collections::VecDeque;
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use mpi::Threading;
+use mpi::environment::Universe;
+use mpi::traits::Communicator;
+use warpline_core::Error;
+
+use super::{Arrival, Transport};
+use transfer::{Tag, Transfer};
+
+mod transfer;
+
+/// Each rank tells all others this often that it lives.
+const HEARTBEAT: Duration = Duration::from_millis(250);
+/// MPI counts bytes in 31 bits, so longer frames go in pieces.
+const PIECE_BYTES: usize = 1 << 26;
+/// A short send completes before anyone has received it. So after this many bytes one is
+/// synchronous, and shows how far the receiver is.
+const RECEIPT_BYTES: usize = 1 << 14;
+const WINDOW_BYTES: usize = 1 << 17;
+/// What a send counts for, beyond its bytes.
+const OVERHEAD_BYTES: usize = 128;
+/// A rank that waits yields so many times, and then sleeps for a tenth of its wait, up to `NAP`.
+const YIELDS: u32 = 200;
+const NAP: Duration = Duration::from_millis(1);
+
+/// What this rank has going with one other.
+#[derive(Default)]
+struct Channel {
+    sends: VecDeque<Transfer>,
+    backlog: usize,
+    since_receipt: usize,
+    receives: VecDeque<(Tag, Transfer)>,
+    /// The pieces so far of a long frame.
+    pieces: Vec<u8>,
+    /// Our heartbeats since it was last heard. A pause of this process therefore accuses no one.
+    silence: u32,
+    lost: bool,
+}
+
+impl Channel {
+    fn send(&mut self, to: usize, tag: Tag, bytes: Vec<u8>) {
+        self.reap();
+        self.backlog += bytes.len() + OVERHEAD_BYTES;
+        self.since_receipt += bytes.len() + OVERHEAD_BYTES;
+        let synchronous: bool = self.since_receipt >= RECEIPT_BYTES;
+        self.since_receipt = if synchronous { 0 } else { self.since_receipt };
+        self.sends.push_back(Transfer::send(to, tag, bytes, synchronous));
+    }
+
+    fn reap(&mut self) {
+        while let Some(sent) = self.sends.front_mut().and_then(Transfer::finish) {
+            self.backlog -= sent.len() + OVERHEAD_BYTES;
+            self.sends.pop_front();
+        }
+    }
+}
+
+/// All calls of MPI go through this, under one lock.
+struct Post {
+    rank: usize,
+    channels: Vec<Channel>,
+    /// The ranks from which a receive is under way.
+    receiving: Vec<usize>,
+    arrived: VecDeque<Arrival>,
+}
+
+impl Post {
+    fn poll(&mut self) {
+        while let Some((from, tag, transfer)) = Transfer::receive() {
+            let channel: &mut Channel = &mut self.channels[from];
+            channel.silence = 0;
+            if channel.receives.is_empty() {
+                self.receiving.push(from);
+            }
+            channel.receives.push_back((tag, transfer));
+        }
+        self.receiving.retain(|&from: &usize| {
+            let channel: &mut Channel = &mut self.channels[from];
+            while let Some(mut bytes) =
+                channel.receives.front_mut().and_then(|(_, transfer)| transfer.finish())
+            {
+                match channel.receives.pop_front().map(|(tag, _): (Tag, Transfer)| tag) {
+                    Some(Tag::Last) if channel.pieces.is_empty() => {
+                        self.arrived.push_back(Arrival::Frame(from, bytes))
+                    }
+                    Some(Tag::Last) => {
+                        channel.pieces.append(&mut bytes);
+                        self.arrived.push_back(Arrival::Frame(from, std::mem::take(&mut channel.pieces)));
+                    }
+                    _ => channel.pieces.append(&mut bytes),
+                }
+            }
+            !channel.receives.is_empty()
+        });
+    }
+
+    /// A heartbeat is an empty piece.
+    fn beat(&mut self, patience: u32) {
+        self.poll();
+        for (rank, channel) in self.channels.iter_mut().enumerate() {
+            if rank != self.rank && !channel.lost {
+                channel.send(rank, Tag::Piece, Vec::new());
+                channel.silence += 1;
+                channel.lost = channel.silence > patience;
+                self.arrived.extend(channel.lost.then_some(Arrival::Lost(rank)));
+            }
+        }
+    }
+}
+
+/// The ranks that `mpirun` started.
+///
+/// A thread beside the run sends heartbeats, so a rank counts as lost only if its process or its host
+/// is gone or stopped, however long its handlers take.
+pub struct Mpi {
+    rank: usize,
+    ranks: usize,
+    host: String,
+    post: Arc<Mutex<Post>>,
+    heart: Option<(Sender<()>, JoinHandle<()>)>,
+    universe: Option<Universe>,
+}
+
+impl Mpi {
+    /// Initialises MPI, which a process can do once. A rank that is silent for `timeout` is lost.
+    pub fn start(timeout: Duration) -> Result<Mpi, Error> {
+        let fail = |cause: &str| -> Error { Error::System(format!("cannot start MPI: {cause}")) };
+        let (universe, threading): (Universe, Threading) =
+            mpi::initialize_with_threading(Threading::Serialized)
+                .ok_or_else(|| fail("this process has done so before"))?;
+        if threading < Threading::Serialized {
+            return Err(fail("the library lacks MPI_THREAD_SERIALIZED; use a build of it with threads"));
+        }
+        let (rank, ranks): (usize, usize) =
+            (universe.world().rank() as usize, universe.world().size() as usize);
+        let host: String =
+            mpi::environment::processor_name().map_err(|_| fail("the host's name is not UTF-8"))?;
+        let channels: Vec<Channel> = (0..ranks).map(|_| Channel::default()).collect();
+        let post: Arc<Mutex<Post>> =
+            Arc::new(Mutex::new(Post { rank, channels, receiving: Vec::new(), arrived: VecDeque::new() }));
+        let patience: u32 = (timeout.div_duration_f64(HEARTBEAT).ceil() as u32).max(2);
+        let ((alive, ended), shared) = (mpsc::channel::<()>(), Arc::clone(&post));
+        let beat = move || {
+            while ended.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout) {
+                lock(&shared).beat(patience);
+            }
+        };
+        let heart: JoinHandle<()> =
+            thread::Builder::new().spawn(beat).map_err(|error| fail(&error.to_string()))?;
+        Ok(Mpi { rank, ranks, host, post, heart: Some((alive, heart)), universe: Some(universe) })
+    }
+}
+
+fn lock(post: &Mutex<Post>) -> MutexGuard<'_, Post> {
+    post.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Transport for Mpi {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn ranks(&self) -> usize {
+        self.ranks
+    }
+
+    fn host(&self) -> String {
+        self.host.clone()
+    }
+
+    fn send(&mut self, to: usize, mut frame: Vec<u8>) {
+        let channel: &mut Channel = &mut lock(&self.post).channels[to];
+        if frame.len() > PIECE_BYTES {
+            let last: Vec<u8> = frame.split_off(frame.len() - PIECE_BYTES);
+            frame.chunks(PIECE_BYTES).for_each(|piece: &[u8]| channel.send(to, Tag::Piece, piece.to_vec()));
+            frame = last;
+        }
+        channel.send(to, Tag::Last, frame);
+    }
+
+    fn receive(&mut self) -> Option<Arrival> {
+        let mut post: MutexGuard<'_, Post> = lock(&self.post);
+        if post.arrived.is_empty() {
+            post.poll();
+        }
+        post.arrived.pop_front()
+    }
+
+    fn is_congested(&mut self, to: usize) -> bool {
+        let channel: &mut Channel = &mut lock(&self.post).channels[to];
+        if channel.backlog > WINDOW_BYTES {
+            channel.reap();
+        }
+        channel.backlog > WINDOW_BYTES
+    }
+
+    fn wait(&mut self, attempts: u32) {
+        match attempts.checked_sub(YIELDS) {
+            None => thread::yield_now(),
+            Some(naps) => thread::sleep((Duration::from_micros(5) * naps.saturating_add(4)).min(NAP)),
+        }
+    }
+}
+
+impl Drop for Mpi {
+    fn drop(&mut self) {
+        if let Some((alive, heart)) = self.heart.take() {
+            drop(alive);
+            // A panic there has been printed.
+            let _ = heart.join();
+        }
+        // `MPI_Finalize` waits for all ranks, which is for ever if one is lost.
+        if lock(&self.post).channels.iter().any(|channel: &Channel| channel.lost) {
+            std::mem::forget(self.universe.take());
+        }
+    }
+}
