@@ -1,0 +1,189 @@
+//! Whole workers on two threads: the real engine, crew, queue, rollback, GVT and delivery.
+
+use std::sync::Arc;
+
+use loom::thread;
+use warpline_core::strategy::Plan;
+use warpline_core::*;
+use warpline_loom::checkpoint::Full;
+use warpline_loom::delivery::AnyDelivery;
+use warpline_loom::queue::Heap;
+use warpline_loom::scheduler::Ltf;
+
+use crate::{Tally, explore};
+
+/// Two LPs, each of which hashes the times of its events into its state and emits that.
+struct Pair;
+
+#[derive(Clone, Copy)]
+enum Deed {
+    Rest,
+    /// Sends its state to the other LP, after this delay.
+    Tell(f64),
+    Hear(u64),
+    /// Swaps states with the other LP.
+    Swap,
+}
+
+impl Model for Pair {
+    type State = u64;
+    type Event = Deed;
+    type Record = u64;
+
+    fn lps(&self) -> u32 {
+        2
+    }
+
+    fn init(&self, _: &mut Context<Self>) -> u64 {
+        unreachable!("the runs start from an image, which spares loom the rounds of `init`")
+    }
+
+    fn handle(&self, state: &mut u64, deed: &Deed, ctx: &mut Context<Self>) -> Outcome {
+        *state = *state * 31 + ctx.now() as u64;
+        match *deed {
+            Deed::Rest => {}
+            Deed::Tell(delay) => ctx.send(1 - ctx.lp(), delay, Deed::Hear(*state)),
+            Deed::Hear(value) => *state ^= value << 8,
+            Deed::Swap => std::mem::swap(state, ctx.access(1 - ctx.lp())?),
+        }
+        ctx.emit(*state);
+        Ok(())
+    }
+}
+
+/// Steps the first worker itself and any second on a crew, as the kernel's threads do. It yields
+/// where those spin, which tells loom that only the other can bring progress.
+#[derive(Default)]
+struct Threads(Crew<Worker>);
+
+fn drive(mut worker: Worker, tend: &mut dyn FnMut(f64)) -> Worker {
+    loop {
+        let progress = worker.step();
+        tend(0.0);
+        match progress {
+            Progress::Idle => thread::yield_now(),
+            Progress::Busy => {}
+            Progress::Cut => return worker,
+        }
+    }
+}
+
+impl Executor for Threads {
+    fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
+        let (first, others) = (workers.remove(0), workers.len());
+        self.0.hire(others)?;
+        if let Some(second) = workers.pop() {
+            self.0.start(0, move || drive(second, &mut |_| {}));
+        }
+        workers.push(drive(first, tend));
+        workers.extend((0..others).map(|member| self.0.finish(member)));
+        Ok(())
+    }
+
+    fn seconds(&self) -> f64 {
+        0.0
+    }
+}
+
+/// The output, and the states and the digest at each cut.
+#[derive(Debug, Default, PartialEq)]
+struct Seen {
+    records: Vec<(Key, u64)>,
+    cuts: Vec<([u64; 2], u64)>,
+}
+
+impl Observer<Pair> for Seen {
+    fn output(&mut self, output: Output<Pair>) -> Result<(), Error> {
+        if let Item::Record(state) = output.item {
+            self.records.push((output.key, state));
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Scene {
+    /// The LP and the time of each first event.
+    events: &'static [(LpId, f64, Deed)],
+    cuts: &'static [f64],
+    delivery: AnyDelivery,
+}
+
+impl Scene {
+    fn run(self, protocol: Protocol, workers: usize) -> (Seen, Totals) {
+        let mut image = Image::new(Key::at(0.0));
+        image.lps = (0..2).map(|lp| Lp::new(u64::from(lp) + 1, Stream::new(0, lp), 9)).collect();
+        let first = |(count, &(lp, time, deed))| Envelope::new(Key::new(time, 0, 0, lp, count), lp, deed);
+        image.events = (0..).zip(self.events).map(first).collect();
+        let mut settings = Settings::default();
+        (settings.protocol, settings.pace) = (protocol, Some(Pace::new(8, 8, 64, Some(f64::MAX))));
+        let blueprint = Blueprint::new(Heap, Full, Ltf, self.delivery);
+        let plan = Plan::blocks(2, workers);
+        let mut engine = Engine::new(Arc::new(Pair), settings, blueprint, plan, Some(image), None).unwrap();
+        let (mut threads, mut seen) = (Threads::default(), Seen::default());
+        for &cut in self.cuts {
+            engine.advance(cut, &mut threads, &mut seen).unwrap();
+            seen.cuts.push(([0, 1].map(|lp| *engine.lp(lp).unwrap().state()), engine.totals().digest));
+        }
+        (seen, *engine.totals())
+    }
+
+    /// Asserts that every execution is the serial run, and shows its counts to `note`.
+    fn explore(self, preemptions: usize, note: fn(&Totals)) {
+        let serial = Arc::new(std::sync::OnceLock::new());
+        let result = serial.clone();
+        loom::model(move || {
+            roomy({
+                let result = result.clone();
+                move || result.set(self.run(Protocol::Serial, 1).0).unwrap()
+            })
+        });
+        explore(preemptions, move || {
+            let serial = serial.clone();
+            roomy(move || {
+                let (seen, totals) = self.run(Protocol::Optimistic, 2);
+                assert_eq!(Some(&seen), serial.get());
+                note(&totals);
+            });
+        });
+    }
+}
+
+/// Loom's first thread has too small a stack for an engine.
+fn roomy(run: impl FnOnce() + Send + 'static) {
+    thread::Builder::new().stack_size(1 << 17).spawn(run).unwrap().join().unwrap();
+}
+
+/// LP 1 may run its event at time 3 before the one at time 2 arrives. It must then cancel what it
+/// sent, which LP 0 may have run by then, or not yet have received.
+const STRAGGLER: &[(LpId, f64, Deed)] = &[(0, 1.0, Deed::Tell(1.0)), (1, 3.0, Deed::Tell(1.0))];
+
+#[test]
+fn a_straggler_and_its_anti_message_give_the_serial_result_over_mpsc() {
+    static UNDONE: [Tally; 3] = [const { Tally::new() }; 3];
+    let scene = Scene { events: STRAGGLER, cuts: &[9.0], delivery: AnyDelivery::Mpsc };
+    scene.explore(2, |totals| UNDONE[totals.rolled_back_events as usize].count(true));
+    assert!(UNDONE.iter().all(|tally| tally.total() > 0), "none, one and both of the LPs should roll back");
+}
+
+#[test]
+fn a_straggler_and_its_anti_message_give_the_serial_result_over_bottom_halves() {
+    static CANCELLED: Tally = Tally::new();
+    let scene = Scene { events: STRAGGLER, cuts: &[9.0], delivery: AnyDelivery::BottomHalves };
+    scene.explore(2, |totals| CANCELLED.count(totals.anti_messages > 0));
+    assert!(CANCELLED.total() > 0);
+}
+
+#[test]
+fn a_worker_sleeps_at_the_cut_and_wakes_to_the_message_that_crossed_it() {
+    let events = &[(0, 1.0, Deed::Tell(2.0)), (1, 4.0, Deed::Rest)];
+    let scene = Scene { events, cuts: &[2.0, 9.0], delivery: AnyDelivery::Mpsc };
+    scene.explore(2, |totals| assert_eq!((totals.committed_events, totals.remote_messages), (3, 1)));
+}
+
+#[test]
+fn two_lps_that_ask_for_each_others_state_do_not_deadlock() {
+    let events = &[(0, 1.0, Deed::Swap), (1, 1.0, Deed::Swap)];
+    let scene = Scene { events, cuts: &[9.0], delivery: AnyDelivery::Mpsc };
+    scene.explore(1, |totals| assert_eq!(totals.rendezvous, 2));
+}
