@@ -2,12 +2,13 @@
 
 use std::hash::Hasher;
 
-use fnv::FnvHasher;
+use fnv::{FnvHashSet, FnvHasher};
 use warpline::Stream;
 use warpline::prelude::*;
 use warpline::rand_distr::Binomial;
 use warpline::rand_distr::weighted::WeightedIndex;
 
+use super::alias::Alias;
 use super::routes::{Link, Routes};
 use super::tntp::{Demand, Flow, Street, Streets};
 use crate::partition::Load;
@@ -24,19 +25,8 @@ pub(super) struct Origin {
     /// Its share of the vehicles of the run.
     pub vehicles: u32,
     trips: f64,
-    /// The trips to each destination and all before it.
-    cumulative: Vec<f64>,
-    destinations: Vec<u32>,
-}
-
-impl Origin {
-    /// The index of a destination, drawn in proportion to the table.
-    #[inline]
-    pub fn draw(&self, rng: &mut Stream) -> u32 {
-        let drawn: f64 = rng.random::<f64>() * self.trips;
-        let place: usize = self.cumulative.partition_point(|sum: &f64| *sum <= drawn);
-        self.destinations[place.min(self.destinations.len() - 1)]
-    }
+    /// Draws the index of a destination.
+    pub destinations: Alias,
 }
 
 /// The open links are the first LPs, in the order of their first nodes. The origins follow.
@@ -50,7 +40,8 @@ pub(super) struct Map {
     pub destinations: Vec<u32>,
     pub routes: Routes,
     pub warnings: Vec<String>,
-    first_thru: u32,
+    /// A hash of the links and the trips, whatever the form of their files.
+    pub fingerprint: u64,
 }
 
 impl Map {
@@ -58,7 +49,9 @@ impl Map {
         let mut warnings: Vec<String> = [&streets.warnings[..], &demand.warnings].concat();
         let mut numbers: Vec<u64> = streets.nodes();
         let by_origin = || demand.flows.chunk_by(|a: &Flow, b: &Flow| a.origin == b.origin);
-        let ends: Vec<u64> = sorted_set(demand.flows.iter().map(|flow: &Flow| flow.destination));
+        let ends: Vec<u64> = sorted_set(
+            demand.flows.iter().map(|flow: &Flow| flow.destination).collect::<FnvHashSet<u64>>().into_iter(),
+        );
         let zones = by_origin().map(|flows: &[Flow]| flows[0].origin).chain(ends.iter().copied());
         let strays: Vec<u64> = sorted_set(zones.filter(|zone: &u64| numbers.binary_search(zone).is_err()));
         if let Some(first) = strays.first() {
@@ -98,22 +91,22 @@ impl Map {
         }
 
         let origin = |flows: &[Flow]| -> Origin {
-            let mut trips: f64 = 0.0;
-            let add = |flow: &Flow| -> f64 {
-                trips += flow.trips;
-                trips
-            };
-            let cumulative: Vec<f64> = flows.iter().map(add).collect();
-            let destinations: Vec<u32> =
-                flows.iter().map(|flow: &Flow| index(&ends, flow.destination)).collect();
-            Origin { node: index(&numbers, flows[0].origin), vehicles: 0, trips, cumulative, destinations }
+            let weighted = flows.iter().map(|flow: &Flow| (index(&ends, flow.destination), flow.trips));
+            let trips: f64 = flows.iter().map(|flow: &Flow| flow.trips).sum();
+            Origin {
+                node: index(&numbers, flows[0].origin),
+                vehicles: 0,
+                trips,
+                destinations: Alias::new(weighted),
+            }
         };
         let origins: Vec<Origin> = by_origin().map(origin).collect();
         let destinations: Vec<u32> = ends.iter().map(|zone: &u64| index(&numbers, *zone)).collect();
         let first_thru: u32 =
             numbers.partition_point(|number: &u64| (*number as f64) < streets.first_thru_node) as u32;
         let routes: Routes = Routes::find(numbers.len(), &links, first_thru, &destinations)?;
-        Ok(Map { numbers, links, origins, destinations, routes, warnings, first_thru })
+        let fingerprint: u64 = fingerprint(&numbers, &links, first_thru, demand);
+        Ok(Map { numbers, links, origins, destinations, routes, warnings, fingerprint })
     }
 
     /// Gives each of `vehicles` an origin: a multinomial draw, as a chain of binomial ones.
@@ -139,54 +132,52 @@ impl Map {
 
     /// Where the events of a run are likely to be, from a sample of trips.
     pub fn load(&self) -> Load {
-        // An LP that no sample reaches still counts for a little, and stays near its neighbours.
+        // An LP that no sample reaches still counts for a little, and stays near a neighbour.
         let mut events: Vec<f64> = vec![0.1; self.lps() as usize];
         let heads = self
             .links
             .iter()
             .map(|link: &Link| link.to)
             .chain(self.origins.iter().map(|origin: &Origin| origin.node));
-        let onward = |(lp, node): (LpId, u32)| Some(((lp, self.routes.out_of(node).next()?), 0.0));
-        let mut messages: std::collections::BTreeMap<(LpId, LpId), f64> =
-            (0..).zip(heads).filter_map(onward).collect();
+        let onward = |node: u32| -> Vec<(LpId, f64)> {
+            self.routes.out_of(node).take(1).map(|next: LpId| (next, 0.0)).collect()
+        };
+        let mut turns: Vec<Vec<(LpId, f64)>> = heads.map(onward).collect();
         if let Ok(origins) = WeightedIndex::new(self.origins.iter().map(|origin: &Origin| origin.trips)) {
             let mut rng: Stream = Stream::new(0, 0);
             for _ in 0..(SAMPLES_PER_LP * events.len()).min(MAX_SAMPLES) {
                 let index: usize = rng.sample(&origins);
-                let destination: u32 = self.origins[index].draw(&mut rng);
+                let destination: u32 = self.origins[index].destinations.draw(&mut rng);
                 let (mut lp, mut node): (LpId, u32) =
                     ((self.links.len() + index) as LpId, self.origins[index].node);
                 events[lp as usize] += 1.0;
                 while let Some(next) = self.routes.next(node, destination) {
                     events[next as usize] += 1.0;
-                    *messages.entry((lp, next)).or_default() += 1.0;
+                    match turns[lp as usize].iter_mut().find(|(to, _): &&mut (LpId, f64)| *to == next) {
+                        Some((_, flow)) => *flow += 1.0,
+                        None => turns[lp as usize].push((next, 1.0)),
+                    }
                     (lp, node) = (next, self.links[next as usize].to);
                 }
             }
         }
-        Load::new(
-            events,
-            messages.into_iter().map(|((from, to), flow): ((LpId, LpId), f64)| (from, to, flow)),
-        )
+        let messages = (0..).zip(turns).flat_map(|(from, turns): (LpId, Vec<(LpId, f64)>)| {
+            turns.into_iter().map(move |(to, flow): (LpId, f64)| (from, to, flow))
+        });
+        Load::new(events, messages)
     }
+}
 
-    /// A hash of the links and the trips, whatever the form of their files.
-    pub fn fingerprint(&self) -> u64 {
-        let mut hash: FnvHasher = FnvHasher::default();
-        let mut add = |words: &[u64]| words.iter().for_each(|word: &u64| hash.write(&word.to_le_bytes()));
-        add(&[self.first_thru.into(), self.numbers.len() as u64, self.links.len() as u64]);
-        add(&self.numbers);
-        for link in &self.links {
-            add(&[link.from.into(), link.to.into(), link.minutes.to_bits(), link.headway.to_bits()]);
-        }
-        for origin in &self.origins {
-            add(&[origin.node.into(), origin.destinations.len() as u64]);
-            for (destination, sum) in origin.destinations.iter().zip(&origin.cumulative) {
-                add(&[self.destinations[*destination as usize].into(), sum.to_bits()]);
-            }
-        }
-        hash.finish()
+fn fingerprint(numbers: &[u64], links: &[Link], first_thru: u32, demand: &Demand) -> u64 {
+    let mut hash: FnvHasher = FnvHasher::default();
+    let mut add = |words: &[u64]| words.iter().for_each(|word: &u64| hash.write(&word.to_le_bytes()));
+    add(&[first_thru.into(), numbers.len() as u64, links.len() as u64]);
+    add(numbers);
+    for link in links {
+        add(&[link.from.into(), link.to.into(), link.minutes.to_bits(), link.headway.to_bits()]);
     }
+    demand.flows.iter().for_each(|flow: &Flow| add(&[flow.origin, flow.destination, flow.trips.to_bits()]));
+    hash.finish()
 }
 
 fn sorted_set(numbers: impl Iterator<Item = u64>) -> Vec<u64> {

@@ -4,6 +4,7 @@
 //! reaches its end after the free-flow time, and leaves once those ahead have. The link's only
 //! memory is when it can next let one out, so a vehicle costs one event per link.
 
+mod alias;
 mod grid;
 mod map;
 mod routes;
@@ -154,12 +155,12 @@ impl City {
         self.map.origins.get((lp as usize).checked_sub(self.map.links.len())?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn depart(&self, zone: &mut State, ctx: &mut Context<Self>) {
         let index: u32 = ctx.lp() - self.map.links.len() as u32;
         let origin: &Origin = &self.map.origins[index as usize];
         let vehicle: Vehicle =
-            Vehicle { departed: ctx.now(), origin: index, destination: origin.draw(ctx.rng()) };
+            Vehicle { departed: ctx.now(), origin: index, destination: origin.destinations.draw(ctx.rng()) };
         match self.map.routes.next(origin.node, vehicle.destination) {
             Some(link) => self.enter(link, ctx.now(), vehicle, ctx),
             None => zone.unroutable += 1,
@@ -168,12 +169,12 @@ impl City {
         await_departure(zone.waiting, ctx);
     }
 
-    #[inline]
+    #[inline(always)]
     fn enter(&self, link: LpId, time: f64, vehicle: Vehicle, ctx: &mut Context<Self>) {
         ctx.send_at(link, time + self.map.links[link as usize].minutes, Event::Queue(vehicle));
     }
 
-    #[inline]
+    #[inline(always)]
     fn queue(&self, state: &mut State, vehicle: Vehicle, ctx: &mut Context<Self>) {
         let link: &Link = &self.map.links[ctx.lp() as usize];
         let leaves: f64 = ctx.now().max(state.free_at);
@@ -185,7 +186,7 @@ impl City {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn arrive(&self, state: &mut State, vehicle: Vehicle, ctx: &mut Context<Self>) {
         state.arrived += 1;
         state.trip_minutes += ctx.now() - vehicle.departed;
@@ -215,7 +216,7 @@ fn validate(vehicles: u64, capacity_scale: f64) -> Result<(), String> {
 
 /// Schedules the earliest of `waiting` departures that are uniform over the rest of the hour. Drawn
 /// in order like this, a vehicle takes no memory until it leaves.
-#[inline]
+#[inline(always)]
 fn await_departure(waiting: u32, ctx: &mut Context<City>) {
     if waiting > 0 {
         let share: f64 = -(-ctx.rng().sample::<f64, _>(Exp1) / f64::from(waiting)).exp_m1();
@@ -247,7 +248,7 @@ impl Model for City {
         State { waiting, ..State::default() }
     }
 
-    #[inline]
+    #[inline(always)]
     fn handle(&self, state: &mut State, event: &Event, ctx: &mut Context<Self>) -> Outcome {
         match *event {
             Event::Depart => self.depart(state, ctx),
@@ -307,6 +308,6 @@ impl Application for City {
     }
 
     fn fingerprint(&self) -> u64 {
-        self.map.fingerprint()
+        self.map.fingerprint
     }
 }

@@ -86,7 +86,7 @@ impl Routes {
 
     /// The link to take from `node` toward the destination with index `destination`. There is none
     /// at the destination itself, or if no path leads there.
-    #[inline]
+    #[inline(always)]
     pub fn next(&self, node: u32, destination: u32) -> Option<u32> {
         let turn: u16 = self.turns[destination as usize * self.nodes + node as usize];
         (turn != NO_TURN).then(|| self.first_out[node as usize] + u32::from(turn))

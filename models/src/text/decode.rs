@@ -123,9 +123,17 @@ fn line_by_line(bytes: &[u8], comment: u8, remarks: &mut Remarks<'_>) -> String 
     text
 }
 
+/// Whether `text` is printable ASCII, tabs and line feeds. With no early exit, the loop vectorises.
+pub(super) fn is_plain(text: &str) -> bool {
+    text.bytes().fold(true, |plain: bool, byte: u8| plain & matches!(byte, b' '..=b'~' | b'\t' | b'\n'))
+}
+
 /// Unifies line ends, drops what no editor shows, and composes accents, so that names that look
 /// alike are equal.
 fn normalise(text: &str) -> String {
+    if is_plain(text) {
+        return text.to_owned();
+    }
     // DOS ended a file with Ctrl-Z.
     let text: &str = text.trim_end().strip_suffix('\u{1a}').unwrap_or(text);
     let mut plain: String = String::with_capacity(text.len());

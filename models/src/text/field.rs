@@ -78,6 +78,7 @@ pub(crate) fn number(field: &str, what: &str) -> Result<f64, String> {
     match parsed {
         // Adding zero turns -0 into 0.
         Some(value) if !value.is_nan() => Ok(value + 0.0),
+        _ if field.is_empty() => Err(format!("{what} is missing; fill it in")),
         _ => Err(decimal_comma(field).unwrap_or_else(|| {
             format!("{what} is {}, which is not a number; write it like 12.5, with no unit", Quoted(field))
         })),

@@ -113,7 +113,8 @@ impl<'a> Remarks<'a> {
     }
 }
 
-/// A decoded file: composed Unicode, with `\n` between lines and no control character but tabs.
+/// A decoded file: composed Unicode, with `\n` between lines and no control character in its
+/// data but tabs.
 pub(crate) struct Text(String);
 
 impl Text {
@@ -128,19 +129,21 @@ impl Text {
             return Err(remarks.error(None, too_large()));
         }
         let text: Text = Text(decode::decode(bytes, encoding, comment, remarks)?);
+        let plain: bool = decode::is_plain(&text.0);
         for (line, row) in text.lines() {
             if row.len() > MAX_LINE_BYTES {
                 let limit: usize = MAX_LINE_BYTES >> 20;
                 return Err(remarks.error(line, format!("the line is over {limit} MiB long; break it up")));
             }
-            if let Some(control) = row.chars().find(|c: &char| c.is_control() && *c != '\t') {
-                return Err(remarks.error(
-                    line,
-                    format!(
-                        "the line holds the control character U+{:04X}; save the file as plain UTF-8 text",
-                        u32::from(control)
-                    ),
-                ));
+            if !plain && let Some(control) = control_character(row, comment.into()) {
+                let remedy: &str = if control.is_ascii() {
+                    "save the file as plain text"
+                } else {
+                    "name the file's code page with --encoding"
+                };
+                let code: u32 = control.into();
+                return Err(remarks
+                    .error(line, format!("the line holds the control character U+{code:04X}; {remedy}")));
             }
         }
         Ok(text)
@@ -150,4 +153,11 @@ impl Text {
     pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
         (1..).zip(self.0.split('\n').map(str::trim)).filter(|(_, row): &(usize, &str)| !row.is_empty())
     }
+}
+
+/// A comment may hold anything, such as text in an unknown code page, except for zeros: those are
+/// what a damaged file has in place of whole rows.
+fn control_character(row: &str, comment: char) -> Option<char> {
+    let data: &str = row.split(comment).next().filter(|data: &&str| !data.contains('"')).unwrap_or(row);
+    data.chars().find(|c: &char| c.is_control() && *c != '\t').or(row.contains('\0').then_some('\0'))
 }

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use warpline::prelude::*;
 use warpline::rand_distr::{Exp1, StandardNormal};
-use warpline::{Application, Cell};
+use warpline::{Application, Cell, Stream};
 
 pub use network::Network;
 use network::Site;
@@ -162,6 +162,7 @@ impl Traffic {
         &self.network
     }
 
+    #[inline(always)]
     fn await_entry(&self, ctx: &mut Context<Self>) {
         if let Site::Junction { interarrival, .. } = self.network.sites[ctx.lp() as usize]
             && interarrival.is_finite()
@@ -172,7 +173,7 @@ impl Traffic {
     }
 
     /// Starts `car` across this LP, at a pace that falls linearly with the load that it finds.
-    #[inline]
+    #[inline(always)]
     fn admit(&self, road: &mut Road, car: Car, ctx: &mut Context<Self>) {
         let fill = |capacity: f64| -> f64 { (f64::from(road.cars) / capacity).min(1.0) };
         let (load, seconds): (f64, f64) = match self.network.sites[ctx.lp() as usize] {
@@ -191,12 +192,12 @@ impl Traffic {
         road.cars += 1;
         if ctx.rng().random::<f64>() < self.accident_risk * load && ctx.now() >= road.blocked_until {
             road.accidents += 1;
-            road.blocked_until = ctx.now() + accident_seconds(ctx);
+            road.blocked_until = ctx.now() + accident_seconds(ctx.rng());
         }
         ctx.send(ctx.lp(), seconds, Event::Depart(car));
     }
 
-    #[inline]
+    #[inline(always)]
     fn depart(&self, road: &mut Road, car: Car, ctx: &mut Context<Self>) {
         let lp: LpId = ctx.lp();
         if ctx.now() < road.blocked_until {
@@ -216,9 +217,9 @@ impl Traffic {
 
 /// A normal duration, cut off at both ends so that it is positive and keeps its mean.
 #[cold]
-fn accident_seconds(ctx: &mut Context<Traffic>) -> f64 {
+fn accident_seconds(rng: &mut Stream) -> f64 {
     loop {
-        let offset: f64 = ACCIDENT_DEVIATION_SECONDS * ctx.rng().sample::<f64, _>(StandardNormal);
+        let offset: f64 = ACCIDENT_DEVIATION_SECONDS * rng.sample::<f64, _>(StandardNormal);
         if offset.abs() < MEAN_ACCIDENT_SECONDS {
             return MEAN_ACCIDENT_SECONDS + offset;
         }
@@ -247,7 +248,7 @@ impl Model for Traffic {
         Road::default()
     }
 
-    #[inline]
+    #[inline(always)]
     fn handle(&self, road: &mut Road, event: &Event, ctx: &mut Context<Self>) -> Outcome {
         match *event {
             Event::Enter => {

@@ -89,6 +89,7 @@ impl Network {
     }
 
     /// The LPs that a car can reach from `lp` in one step.
+    #[inline(always)]
     pub fn neighbours(&self, lp: LpId) -> &[LpId] {
         self.roads.adjacent(lp)
     }
@@ -118,7 +119,7 @@ impl Network {
 
     /// Where a car that came to `lp` from `from` goes next, or `None` if it leaves the network.
     /// A car that has just entered has `from == lp`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn turn(&self, lp: LpId, from: LpId, rng: &mut Stream) -> Option<LpId> {
         if let Site::Junction { leaving, .. } = self.sites[lp as usize]
             && from != lp

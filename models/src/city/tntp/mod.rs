@@ -1,9 +1,8 @@
 //! The readers of the TNTP format: what its two kinds of file share.
 
+mod layout;
 mod links;
 mod trips;
-
-use std::borrow::Cow;
 
 pub(super) use links::Street;
 pub use links::Streets;
@@ -129,14 +128,18 @@ fn node_number(field: &str, what: &str) -> Result<u64, String> {
 }
 
 /// Whether a row before the first data is words, such as a title, and not data with a slip in it.
-fn is_title(fields: &[Cow<'_, str>]) -> bool {
-    let numbers: usize = fields.iter().filter(|field: &&Cow<'_, str>| field.parse::<f64>().is_ok()).count();
-    2 * numbers <= fields.len()
+fn is_title(data: &str) -> bool {
+    let words = || data.split(ends_word).filter(|word: &&str| !word.is_empty());
+    2 * words().filter(|word: &&str| word.parse::<f64>().is_ok()).count() <= words().count()
+}
+
+fn ends_word(c: char) -> bool {
+    is_padding(c) || c == ':'
 }
 
 /// What follows the word `Origin`, if `data` starts with it.
 fn after_origin(data: &str) -> Option<&str> {
     let (word, rest): (&str, &str) = data.split_at_checked("origin".len())?;
-    let rest: &str = rest.trim_start_matches(|c: char| is_padding(c) || c == ':');
+    let rest: &str = rest.trim_start_matches(ends_word);
     (word.eq_ignore_ascii_case("origin") && !rest.starts_with(char::is_alphabetic)).then_some(rest)
 }

@@ -1,8 +1,6 @@
 //! The reader of `_trips.tntp` files.
 
-use std::borrow::Cow;
-
-use super::{COMMENT, Metadata, Tag, after_origin, data, is_padding, is_title, node_number};
+use super::{COMMENT, Metadata, Tag, after_origin, data, ends_word, is_padding, is_title, node_number};
 use crate::text::{self, Encoding, InputError, Quoted, Remarks, Text};
 
 /// The most trips between two zones. It keeps every sum finite.
@@ -51,9 +49,7 @@ impl Demand {
                 (origin, entries) = (Some(node_number(zone, "the origin").map_err(fault)?), rest);
             }
             let Some(origin) = origin else {
-                let fields: Vec<Cow<'_, str>> =
-                    entries.split(ends_word).filter(|word: &&str| !word.is_empty()).map(Cow::from).collect();
-                if !is_title(&fields) {
+                if !is_title(entries) {
                     return Err(fault(
                         "numbers come before any line such as \"Origin 1\"; add it, or if these are links, \
                          give the file as --network"
@@ -87,10 +83,6 @@ impl Demand {
     pub fn trips(&self) -> f64 {
         self.flows.iter().map(|flow: &Flow| flow.trips).sum()
     }
-}
-
-fn ends_word(c: char) -> bool {
-    is_padding(c) || c == ':'
 }
 
 /// The first word of `text`, and what follows its padding.

@@ -1,0 +1,27 @@
+//! The bytes are a TNTP file of links, a `|`, and a table of trips. They must be refused, or else
+//! run until every vehicle has arrived or is unroutable.
+#![no_main]
+
+use warpline::Application;
+use warpline::prelude::*;
+use warpline_models::city::{City, Demand, Results, State, Streets};
+
+const VEHICLES: u64 = 20;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let mut files = bytes.splitn(2, |byte: &u8| *byte == b'|');
+    let (links, trips): (&[u8], &[u8]) = (files.next().unwrap_or(bytes), files.next().unwrap_or(bytes));
+    let (Ok(streets), Ok(demand)) = (Streets::parse("net", links, None), Demand::parse("trips", trips, None))
+    else {
+        return;
+    };
+    let scale: f64 = [1.0, 1e-9, f64::INFINITY][bytes.len() % 3];
+    let model: City = City::new(&streets, &demand, VEHICLES, scale, 0).unwrap();
+    assert!((0..model.lps()).all(|lp: LpId| model.place(lp, 3).is_some_and(|part: usize| part < 3)));
+    let states: Vec<State> = Kernel::new().protocol(Protocol::Serial).run(model.clone()).unwrap().states;
+    let mut results: Results = Results::default();
+    (0..).zip(&states).for_each(|(lp, state): (LpId, &State)| model.tally(&mut results, lp, state));
+    model.conclude(&mut results, 0.0);
+    assert_eq!((results.vehicles, results.arrived + results.unroutable), (VEHICLES, VEHICLES));
+    assert!(results.mean_trip_minutes.is_finite());
+});

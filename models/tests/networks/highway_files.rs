@@ -1,0 +1,84 @@
+use warpline::Application;
+use warpline_models::text::MAX_FILE_BYTES;
+use warpline_models::traffic::{Network, Options, Traffic};
+
+use crate::forms;
+
+const CLEAN: &str = "# Two towns\n[INTERSECTIONS]\nForlì\t60\t0.5\nRimini\t-1\t-1\n\
+                     [ROUTES]\nA1\tForlì\tA2\t12.5\nA2\tA1\tRimini\t7\n";
+
+fn parse(bytes: impl AsRef<[u8]>) -> Result<Network, String> {
+    Network::parse("roads.txt", bytes.as_ref(), None).map_err(|error| error.to_string())
+}
+
+#[test]
+fn every_form_of_a_file_gives_the_same_network() {
+    let clean = parse(CLEAN).unwrap();
+    assert_eq!(clean.names(), ["Forlì", "Rimini", "A1", "A2"]);
+    assert_eq!([0, 1, 2, 3].map(|lp| clean.neighbours(lp)), [&[2][..], &[3], &[0, 3], &[1, 2]]);
+    assert!(clean.warnings().is_empty());
+    let mut forms = forms::all(CLEAN, b'#');
+    forms.push(("case", CLEAN.replace("[ROUTES]", "[ Routes ] # roads").into()));
+    forms.push(("column titles", CLEAN.replace("[ROUTES]", "[routes]\nName,From,To,Km").into()));
+    for (form, bytes) in forms {
+        let network = parse(bytes).unwrap_or_else(|error| panic!("{form}: {error}"));
+        assert_eq!(network.fingerprint(), clean.fingerprint(), "{form}");
+        assert_eq!(
+            network.warnings().len(),
+            usize::from(form.contains("title") || form == "windows-1252"),
+            "{form}"
+        );
+    }
+    assert_ne!(parse(CLEAN.replace("12.5", "12.6")).unwrap().fingerprint(), clean.fingerprint());
+}
+
+#[test]
+fn a_named_code_page_is_used() {
+    let bytes = b"[INTERSECTIONS]\n\xa3\xf3d\x9f 60 1\n[ROUTES]\nA \xa3\xf3d\x9f \xa3\xf3d\x9f 1";
+    let network = Network::parse("roads.txt", bytes, Some("windows-1250".parse().unwrap())).unwrap();
+    assert_eq!((&*network.names()[0], network.warnings()), ("Łódź", &[][..]));
+}
+
+#[test]
+fn a_segment_that_names_itself_is_a_warning() {
+    let network = parse(CLEAN.replace("A2\tA1", "A2\tA2")).unwrap();
+    assert!(network.warnings()[0].starts_with("roads.txt:7: segment \"A2\" names itself"));
+    assert_eq!(network.neighbours(3), [1, 2]);
+}
+
+#[test]
+fn a_fault_is_named_with_its_line() {
+    for (from, to, line, cause) in [
+        ("0.5", "0,5", 3, "decimal comma"),
+        ("\t60\t0.5", ";0,5", 3, "decimal comma"),
+        ("12.5", "\"12,5\"", 6, "decimal comma"),
+        ("12.5", "12km", 6, "not a number"),
+        ("12.5", "NaN", 6, "not a number"),
+        ("12.5", "0", 6, "the length in km of \"A1\" is 0"),
+        ("0.5", "50", 3, "from 0 to 1"),
+        ("60", "0", 3, "the time between cars"),
+        ("\t7", "", 7, "has 3 fields"),
+        ("Rimini\t7", "Rimni\t7", 7, "did you mean \"Rimini\"?"),
+        ("A2\tA1", "A1\tA1", 7, "already defined on line 6"),
+        ("[ROUTES]", "[ROUTE]", 5, "did you mean \"[ROUTES]\"?"),
+        ("[INTERSECTIONS]", "", 3, "before any heading"),
+        ("Rimini\t-1", "\"Rimini\t-1", 4, "never closed"),
+        ("Rimini\t-1", "Rim\0ini\t-1", 4, "U+0000"),
+    ] {
+        let error = parse(CLEAN.replacen(from, to, 1)).unwrap_err();
+        assert!(error.starts_with(&format!("roads.txt:{line}: ")) && error.contains(cause), "{to}: {error}");
+    }
+    assert!(parse("").unwrap_err().contains("no junction"));
+    assert!(parse(b"\x1f\x8b\x08").unwrap_err().contains("gzip"));
+}
+
+#[test]
+fn a_missing_file_a_folder_and_a_huge_file_are_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::File::create(folder.path().join("huge")).unwrap().set_len(MAX_FILE_BYTES + 1).unwrap();
+    for (name, cause) in [("missing", "cannot read"), (".", "cannot read"), ("huge", "limit of 256 MiB")] {
+        let options = Options { network: Some(folder.path().join(name)), ..Options::default() };
+        let error = Traffic::build(&options, 0).unwrap_err().to_string();
+        assert!(error.contains(name) && error.contains(cause), "{error}");
+    }
+}

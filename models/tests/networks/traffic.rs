@@ -1,0 +1,75 @@
+use warpline::Application;
+use warpline::prelude::*;
+use warpline_models::traffic::{Network, Options, Traffic};
+use warpline_verify::Seeded;
+
+use crate::{largest_part, run, same_on_every_kernel, serial};
+
+fn traffic(file: &str) -> Traffic {
+    Traffic::new(Network::parse("roads.txt", file.as_bytes(), None).unwrap())
+}
+
+#[test]
+fn every_kernel_gives_the_serial_trips_and_no_car_is_lost() {
+    let model = Traffic::build(&Options { accident_risk: 0.1, ..Options::default() }, 0).unwrap();
+    let whole = same_on_every_kernel(&model, 5000.0);
+    let results = whole.results;
+    assert!(results.left > 100 && results.accidents > 0 && results.on_road > 0, "{results:?}");
+    assert_eq!(results.entered, results.left + results.on_road as u64);
+    assert_eq!(whole.records.len() as u64, results.left);
+}
+
+#[test]
+fn a_trip_on_an_empty_road_takes_two_junctions_and_the_drive() {
+    let model = traffic("[INTERSECTIONS]\na 2000 -1\nb -1 1\n[ROUTES]\nroad a b 110");
+    let whole = run(&serial().end(1e7), &model);
+    assert!(whole.records.iter().all(|(_, trip)| (trip.origin, trip.destination) == (0, 1)));
+    assert!((whole.results.entered as f64 / 5000.0 - 1.0).abs() < 0.04);
+    // The mean of 1 / speed is above 1 / mean speed by the squared variation, and a little more.
+    let expected = 2.0 * 600.0 + 2.0 + 3600.0 * 1.037;
+    assert!((whole.results.mean_trip_seconds / expected - 1.0).abs() < 0.015, "{:?}", whole.results);
+}
+
+#[test]
+fn a_car_turns_back_only_at_a_dead_end() {
+    let model =
+        traffic("[INTERSECTIONS]\na 500 1\nb -1 -1\nc -1 1\nd -1 -1\n[ROUTES]\nab a b 1\nbc b c 1\nbd b d 1");
+    let trips = run(&serial().end(2e6), &model).records;
+    // Half go straight to c. The others come back from d, and half of those go home.
+    let home = trips.iter().filter(|(_, trip)| trip.destination == 0).count() as f64 / trips.len() as f64;
+    assert!((home - 0.25).abs() < 0.03, "{home}");
+}
+
+#[test]
+fn load_and_accidents_lengthen_trips() {
+    let folder = tempfile::tempdir().unwrap();
+    let minutes = |interarrival: f64, accident_risk: f64| {
+        let path = folder.path().join("roads.txt");
+        std::fs::write(&path, format!("[INTERSECTIONS]\na {interarrival} -1\nb -1 1\n[ROUTES]\nr a b 5"))
+            .unwrap();
+        let model =
+            Traffic::build(&Options { network: Some(path), encoding: None, accident_risk }, 0).unwrap();
+        run(&serial().end(interarrival * 20_000.0), &model).results.mean_trip_seconds / 60.0
+    };
+    assert!(minutes(4.0, 0.0) > 1.1 * minutes(400.0, 0.0));
+    assert!(minutes(4.0, 0.01) > 1.5 * minutes(4.0, 0.0));
+}
+
+#[test]
+fn the_placement_is_even_and_keeps_nearly_all_cars_within_a_worker() {
+    let model = Traffic::new(Network::generated());
+    for parts in [2, 3, 8, 32] {
+        assert!(largest_part(&model, parts) < 2.0 / parts as f64);
+    }
+    let kernel = Kernel::new().end(3000.0).threads(4).executor(Seeded::new(0));
+    assert!(run(&kernel, &model).summary.local_ratio() > 0.97);
+}
+
+#[test]
+fn islands_and_more_parts_than_lps_are_placed() {
+    let model =
+        traffic("[INTERSECTIONS]\na 9 1\nb 9 1\nc -1 1\nd -1 1\nlone 9 1\n[ROUTES]\nab a b 1\ncd c d 1");
+    (1..=7).for_each(|parts| assert!(largest_part(&model, parts) <= (8 - parts) as f64 / 7.0));
+    assert!((0..7).all(|lp| model.place(lp, 100).unwrap() < 100));
+    assert!(same_on_every_kernel(&model, 5000.0).results.left > 0);
+}
