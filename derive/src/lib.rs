@@ -1,7 +1,7 @@
 //! `#[derive(Journal)]`. Use it as `warpline::journal::Journal`, where it is documented.
 
-use proc_macro2::TokenStream;
-use quote::{format_ident, quote, quote_spanned};
+use proc_macro2::{Group, TokenStream, TokenTree};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::meta::ParseNestedMeta;
 use syn::spanned::Spanned;
 use syn::{Attribute, Data, DeriveInput, Error, Fields, Generics, Ident, Member, Type, parse_quote};
@@ -12,10 +12,32 @@ use syn::{Attribute, Data, DeriveInput, Error, Fields, Generics, Ident, Member, 
 /// event. An enum is cloned whole when an event has changed its variant.
 #[proc_macro_derive(Journal, attributes(journal))]
 pub fn derive_journal(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
-    syn::parse(input)
+    parse(input.into())
         .and_then(|input: DeriveInput| expand(&input))
         .unwrap_or_else(Error::into_compile_error)
         .into()
+}
+
+/// Parses the type with `Self` spelt out, because its fields' types are reused in other types.
+fn parse(tokens: TokenStream) -> syn::Result<DeriveInput> {
+    let DeriveInput { ident, generics, .. } = syn::parse2(tokens.clone())?;
+    let arguments: TokenStream = generics.split_for_impl().1.as_turbofish().into_token_stream();
+    syn::parse2(replace_self(tokens, &quote!(#ident #arguments)))
+}
+
+fn replace_self(tokens: TokenStream, name: &TokenStream) -> TokenStream {
+    let replace = |token: TokenTree| -> TokenStream {
+        match token {
+            TokenTree::Ident(ident) if ident == "Self" => name.clone(),
+            TokenTree::Group(group) => {
+                let mut replaced: Group = Group::new(group.delimiter(), replace_self(group.stream(), name));
+                replaced.set_span(group.span());
+                replaced.into_token_stream()
+            }
+            other => other.into(),
+        }
+    };
+    tokens.into_iter().map(replace).collect()
 }
 
 /// The code for one field. It names the field `own`, its shadow `shadow` and what was saved `undo`.

@@ -1,10 +1,13 @@
 //! One file per experiment.
 
+mod checkpoints;
+mod compositions;
 pub mod instructions;
 mod limits;
 mod peers;
 mod phold;
 mod protocols;
+mod queues;
 mod soak;
 
 use crate::harness::{Bench, Fallible};
@@ -25,4 +28,8 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "instructions", about: "instructions per event; needs Valgrind", run: instructions::run },
     Experiment { name: "soak", about: "random compositions under load; 40 runs per model and round", run: soak::run },
     Experiment { name: "peers", about: "PHOLD beside other simulators, given by --peer", run: peers::run },
+    Experiment { name: "checkpoints", about: "checkpointing of large states, and the tuned interval", run: checkpoints::run },
+    Experiment { name: "queues", about: "the calendar queue against the heap", run: queues::run },
+    Experiment { name: "compositions", about: "each strategy in place of the default", run: compositions::run },
+    Experiment { name: "peers", about: "the same beside other simulators, given by --peer", run: peers::run },
 ];

@@ -1,0 +1,72 @@
+//! Schedulers and deliveries by themselves, at the sizes where their layouts change.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use warpline::delivery::BottomHalves;
+use warpline::prelude::*;
+use warpline::queue::AnyQueue;
+use warpline::scheduler::AnyScheduler;
+use warpline::strategy::{Address, Agenda, Delivery, Port, Scheduler};
+use warpline::{Envelope, Key, Stream};
+
+#[test]
+fn schedulers_order_times_that_tie_or_differ_only_in_double_precision() {
+    let times = [0.0, 5e-324, 1.0, 1.0 + f64::EPSILON, 2.0, 1e300, f64::MAX];
+    for &scheduler in AnyScheduler::ALL {
+        assert_eq!(scheduler.create::<_, ()>(&AnyQueue::Heap, 0).earliest(), None);
+        for slots in [1, 2, 3, 16, 17, 100] {
+            let (mut rng, mut sorted) = (Stream::new(1, slots as LpId), BTreeSet::new());
+            let mut agenda = scheduler.create(&AnyQueue::Calendar, slots);
+            for count in 0..3000 {
+                if rng.random_bool(if count % 1000 < 400 { 0.8 } else { 0.2 }) {
+                    let key = Key::new(
+                        times[rng.random_range(0..times.len())],
+                        1,
+                        0,
+                        rng.random_range(0..9),
+                        count,
+                    );
+                    let slot = rng.random_range(0..slots);
+                    agenda.push(slot, Envelope::new(key, slot as LpId, ()));
+                    sorted.insert(key);
+                } else {
+                    assert_eq!(agenda.pop_before(&Key::NEVER).map(|event| event.key()), sorted.pop_first());
+                }
+                assert_eq!((agenda.earliest(), agenda.len()), (sorted.first().copied(), sorted.len()));
+            }
+        }
+    }
+}
+
+#[test]
+fn bottom_halves_deliver_each_message_once_between_threads() {
+    const SLOTS: [usize; 6] = [0, 63, 64, 4095, 4096, 9999];
+    const EACH: usize = 30_000;
+    let mut ports = BottomHalves.connect::<usize>(&[10_000, 1, 1]);
+    let mut receiver = ports.remove(0);
+    let mut received = Vec::new();
+    std::thread::scope(|scope| {
+        let spawn = |(sender, mut port): (usize, <BottomHalves as Delivery>::Port<usize>)| {
+            scope.spawn(move || {
+                (0..EACH).for_each(|n| port.send(Address::new(0, SLOTS[n % 6]), sender * EACH + n))
+            })
+        };
+        let senders: Vec<_> = ports.into_iter().enumerate().map(spawn).collect();
+        while !senders.iter().all(|sender| sender.is_finished()) {
+            receiver.receive(|message| received.push(message));
+        }
+    });
+    receiver.receive(|message| received.push(message));
+    received.sort_unstable();
+    assert!(received.into_iter().eq(0..2 * EACH));
+}
+
+#[test]
+fn a_long_bottom_half_that_nobody_received_is_dropped() {
+    let token = Arc::new(());
+    let mut ports = BottomHalves.connect(&[1, 1]);
+    (0..500_000).for_each(|_| ports[1].send(Address::new(0, 0), Arc::clone(&token)));
+    drop(ports);
+    assert_eq!(Arc::strong_count(&token), 1);
+}
