@@ -1,0 +1,71 @@
+use warpline::allocation::Glp;
+use warpline::checkpoint::AnyCheckpoint;
+use warpline::prelude::*;
+use warpline::{Application, Run};
+use warpline_models::robots::{Options, Results, Robots, Style};
+use warpline_verify::Seeded;
+
+use crate::{TestKernel, figure, kernel};
+
+fn robots(style: Style) -> Robots {
+    Robots::build(&Options { lps: 200, style, ..Options::default() }, 0).unwrap()
+}
+
+fn run(kernel: TestKernel, style: Style) -> Run<Robots> {
+    kernel.end(200.0).run(robots(style)).unwrap()
+}
+
+fn serial(style: Style) -> Run<Robots> {
+    run(kernel().protocol(Protocol::Serial), style)
+}
+
+#[test]
+fn both_styles_end_with_the_same_maps_of_the_whole_terrain() {
+    let (in_place, model) = (serial(Style::CrossState), robots(Style::CrossState));
+    assert!(in_place.states == serial(Style::Messages).states);
+    let mut results = Results::default();
+    (0..).zip(&in_place.states).for_each(|(lp, state)| model.tally(&mut results, lp, state));
+    assert_eq!(results.explored, 180);
+    assert!(results.merges > 100, "{results:?}");
+}
+
+#[test]
+fn static_and_glp_give_the_serial_result_with_every_checkpointing() {
+    for style in [Style::CrossState, Style::Messages] {
+        let serial = serial(style);
+        for (seed, &checkpoint) in (0..).zip(AnyCheckpoint::ALL) {
+            let fixed = kernel().checkpoint(checkpoint).threads(3);
+            let seeded = fixed.clone().pace(Seeded::reckless()).executor(Seeded::new(seed));
+            let glp = Glp::default().tau_dep(3);
+            let runs = [seeded.clone(), seeded.allocation(glp.clone()), fixed.clone(), fixed.allocation(glp)]
+                .map(|kernel| run(kernel, style));
+            for run in &runs {
+                assert_eq!(run.summary.totals.digest, serial.summary.totals.digest, "{checkpoint}");
+                assert!(run.states == serial.states, "{checkpoint}");
+            }
+            let (fixed, grouped) = (runs[0].summary.totals, &runs[1].summary);
+            assert!(fixed.rollbacks > 0 && grouped.totals.rollbacks > 0);
+            if style == Style::CrossState {
+                assert!(figure(grouped, "groups") > 0.0 && grouped.rebinds > 0);
+                assert!(grouped.totals.rendezvous < fixed.rendezvous, "{grouped:?}");
+                // Undone accesses are not counted, so every run has the same number.
+                let accesses =
+                    |run: &Run<Robots>| run.summary.totals.rendezvous + run.summary.totals.direct_accesses;
+                assert!(runs.iter().all(|run| accesses(run) == accesses(&runs[0])));
+            }
+        }
+    }
+}
+
+#[test]
+fn bad_options_are_refused_by_name() {
+    let good = Options::default();
+    for (name, options) in [
+        ("--lps", Options { lps: 1, ..good }),
+        ("--obstacles", Options { obstacles: f64::NAN, ..good }),
+        ("--shift-period", Options { shift_period: 0.0, ..good }),
+        ("--work-ns", Options { work_ns: u64::MAX, ..good }),
+    ] {
+        assert!(Robots::build(&options, 0).unwrap_err().to_string().starts_with(name));
+    }
+}

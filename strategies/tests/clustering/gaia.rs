@@ -1,0 +1,59 @@
+use warpline_core::LpId;
+use warpline_core::strategy::{Allocation, Observation, Plan, Traffic};
+use warpline_strategies::allocation::Gaia;
+
+use crate::{figure, lps_on, period, workers_of};
+
+/// A period in which each LP exchanged so many `messages` with each worker.
+fn talk(plan: &Plan, messages: impl Fn(LpId, usize) -> u64) -> Observation {
+    let mut observed = period(plan, 0.0);
+    for lp in 0..plan.lps() {
+        observed.traffic.extend((0..plan.workers()).map(|with| Traffic::new(lp, with, messages(lp, with))));
+    }
+    observed.traffic.retain(|traffic| traffic.messages > 0);
+    observed
+}
+
+#[test]
+fn lps_go_where_they_talk_most_unless_the_lead_may_be_chance() {
+    let plan = Plan::blocks(4, 2);
+    let wishing = |lead: u64| talk(&plan, |lp, with| 50 + if with == lp as usize % 2 { lead } else { 0 });
+    assert_eq!(workers_of(&Gaia::default().replan(&wishing(50)).unwrap()), [0, 1, 0, 1]);
+    assert_eq!(Gaia::default().replan(&wishing(5)), None);
+}
+
+#[test]
+fn a_worker_that_all_talk_to_gets_no_more_than_its_share() {
+    let observed = talk(&Plan::blocks(300, 3), |lp, with| if with == 0 { 100 + u64::from(lp) } else { 10 });
+    let plan = Gaia::default().replan(&observed).unwrap();
+    assert!((0..3).all(|worker| lps_on(&plan, worker).abs_diff(100) <= 3), "{:?}", workers_of(&plan));
+}
+
+#[test]
+fn an_lp_that_has_moved_sits_out_its_minimum_stay() {
+    let (mut gaia, plan) = (Gaia::default().min_stay(5), Plan::blocks(2, 2));
+    let restless = |plan: &Plan| talk(plan, |lp, with| if with == plan.worker_of(lp) { 0 } else { 100 });
+    let swapped = gaia.replan(&restless(&plan)).unwrap();
+    assert!((0..5).all(|_| gaia.replan(&restless(&swapped)).is_none()));
+    assert!((0..2).any(|_| gaia.replan(&restless(&swapped)).is_some()));
+}
+
+#[test]
+fn a_worker_at_half_speed_sheds_lps_and_gets_them_back_when_it_recovers() {
+    let (mut gaia, mut plan) = (Gaia::default(), Plan::blocks(300, 2));
+    for (slowdown, expected) in [(1.1, 150), (2.0, 100), (1.0, 150)] {
+        for _ in 0..20 {
+            let mut observed = talk(&plan, |lp, with| if with == plan.worker_of(lp) { 100 } else { 0 });
+            observed.workers[1].busy_seconds *= slowdown;
+            plan = gaia.replan(&observed).unwrap_or(plan);
+        }
+        assert!(lps_on(&plan, 1).abs_diff(expected) <= 5, "{} at {slowdown}", lps_on(&plan, 1));
+    }
+    assert!(figure(&gaia, "migrations") < 110.0);
+}
+
+#[test]
+fn a_period_with_a_message_or_two_for_each_lp_moves_none() {
+    let observed = talk(&Plan::blocks(4, 2), |lp, with| 4 * u64::from(with == lp as usize % 2));
+    assert_eq!(Gaia::default().replan(&observed), None);
+}

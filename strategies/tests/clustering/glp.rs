@@ -1,0 +1,84 @@
+use warpline_core::LpId;
+use warpline_core::strategy::{Access, Allocation, Observation, Plan};
+use warpline_strategies::allocation::Glp;
+
+use crate::{figure, lps_on, period, workers_of};
+
+/// A period that ends with so many accesses between each of the `pairs`.
+fn meet(plan: &Plan, from: f64, pairs: &[(LpId, LpId, u64)]) -> Observation {
+    let mut observed = period(plan, from);
+    observed.accesses =
+        pairs.iter().map(|&(one, other, count)| Access::new(one, other, count, from + 1.0)).collect();
+    observed
+}
+
+#[test]
+fn the_papers_example_puts_each_of_its_three_groups_on_a_worker() {
+    let pairs = [(0, 3, 90), (2, 6, 30), (4, 1, 50), (5, 6, 20), (6, 4, 40), (7, 0, 9)];
+    let mut glp = Glp::default().tau_dep(10);
+    let plan = glp.replan(&meet(&Plan::blocks(8, 3), 0.0, &pairs)).unwrap();
+    let with = |lp| (0..8).filter(|&other| plan.worker_of(other) == plan.worker_of(lp)).collect::<Vec<_>>();
+    assert_eq!([with(0), with(1), with(7)], [vec![0, 3], vec![1, 2, 4, 5, 6], vec![7]]);
+    assert_eq!(
+        ["groups", "largest_group", "mean_group_size"].map(|name| figure(&glp, name)),
+        [2.0, 5.0, 3.5]
+    );
+}
+
+#[test]
+fn counts_add_up_to_tau_dep_over_both_directions_and_periods_unless_they_go_stale() {
+    let groups = |freshness: f64| {
+        let (mut glp, plan) = (Glp::default().tau_dep(10).tau_freshness(freshness), Plan::blocks(4, 2));
+        glp.replan(&meet(&plan, 0.0, &[(0, 3, 5)]));
+        glp.replan(&meet(&plan, 1.0, &[]));
+        assert_eq!(figure(&glp, "groups"), 0.0);
+        glp.replan(&meet(&plan, 2.0, &[(3, 0, 5)]));
+        figure(&glp, "groups")
+    };
+    assert_eq!((groups(1.5), groups(0.5)), (1.0, 0.0));
+}
+
+#[test]
+fn groups_are_balanced_over_the_workers() {
+    let pairs: Vec<_> = (0..40).map(|lp| (lp, lp + 40, 100)).collect();
+    let plan = Glp::default().replan(&meet(&Plan::new(vec![0; 80], 4), 0.0, &pairs)).unwrap();
+    assert!((0..40).all(|lp| plan.worker_of(lp) == plan.worker_of(lp + 40)));
+    assert!((0..4).all(|worker| lps_on(&plan, worker).abs_diff(20) <= 2), "{:?}", workers_of(&plan));
+}
+
+#[test]
+fn one_group_of_all_lps_leaves_no_worker_idle() {
+    let pairs: Vec<_> = (1..6).map(|lp| (0, lp, 20 * u64::from(lp))).collect();
+    let plan = Glp::default().replan(&meet(&Plan::blocks(6, 3), 0.0, &pairs)).unwrap();
+    assert_eq!([0, 1, 2].map(|lp| lps_on(&plan, plan.worker_of(lp))), [4, 1, 1]);
+}
+
+#[test]
+fn a_group_that_stays_alike_lives_longer_and_one_that_changes_shorter() {
+    let lifetimes = |partner: fn(u32) -> LpId| {
+        let (mut glp, plan) = (Glp::default().tau_freshness(0.5), Plan::blocks(40, 2));
+        for turn in 0..3 {
+            let pairs: Vec<_> = (0..4).map(|nth| (0, partner(turn) + nth, 100)).collect();
+            glp.replan(&meet(&plan, turn.into(), &pairs));
+        }
+        // GVT gains 0.1 in a round.
+        figure(&glp, "mean_group_lifetime") * figure(&glp, "groups") / 0.1
+    };
+    assert!((lifetimes(|_| 1) - (3.0 + 4.5 + 6.75)).abs() < 1e-9);
+    assert!((lifetimes(|turn| 1 + 10 * turn) - (3.0 + 1.5 + 1.0)).abs() < 1e-9);
+}
+
+#[test]
+fn a_group_stays_tied_for_its_lifetime_whatever_is_seen_meanwhile() {
+    let (mut glp, mut plan) = (Glp::default().tau_freshness(0.5), Plan::blocks(6, 2));
+    let mut together = Vec::new();
+    for turn in 0..4 {
+        let pairs = if turn == 0 { vec![(0, 5, 100)] } else { vec![(0, 1, 100), (4, 5, 100)] };
+        let mut observed = meet(&plan, turn.into(), &pairs);
+        observed.gvt_rounds = 1;
+        glp.replan(&observed).into_iter().for_each(|new| plan = new);
+        together.push((plan.worker_of(0) == plan.worker_of(5), figure(&glp, "groups")));
+    }
+    assert_eq!(together[..3], [(true, 1.0); 3]);
+    assert_eq!(together[3].1, 3.0);
+}
