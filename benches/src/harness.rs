@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -19,11 +20,14 @@ pub fn root() -> &'static Path {
 }
 
 /// What every experiment is given.
+#[derive(Clone)]
 pub struct Bench {
     warpline: PathBuf,
     pub rounds: usize,
     /// Other simulators, each as `NAME=COMMAND`.
     pub peers: Vec<String>,
+    /// Whether to put the results in the manual.
+    pub write_docs: bool,
 }
 
 impl Bench {
@@ -43,7 +47,12 @@ impl Bench {
             }
             None => return Err("`cargo build --release` failed".into()),
         };
-        Ok(Bench { warpline, rounds, peers })
+        Ok(Bench { warpline, rounds, peers, write_docs: false })
+    }
+
+    /// The same with at most so many rounds, for long runs.
+    pub fn at_most(&self, rounds: usize) -> Bench {
+        Bench { rounds: self.rounds.min(rounds), ..self.clone() }
     }
 
     /// `warpline run ARGUMENTS --json`. The arguments are split at spaces.
@@ -63,6 +72,21 @@ impl Bench {
         }
         Ok(all)
     }
+}
+
+/// Measures while another thread competes for a core.
+pub fn beside_a_busy_loop<T>(measure: impl FnOnce() -> T) -> T {
+    let done: AtomicBool = AtomicBool::new(false);
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while !done.load(Ordering::Relaxed) {
+                std::hint::spin_loop();
+            }
+        });
+        let result: T = measure();
+        done.store(true, Ordering::Relaxed);
+        result
+    })
 }
 
 /// One run of a process.

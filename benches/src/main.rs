@@ -76,15 +76,16 @@ fn run(arguments: &Arguments) -> Fallible<()> {
             return Err(format!("there is no experiment \"{name}\"; see --list").into());
         }
     }
-    let bench: Bench =
+    let mut bench: Bench =
         Bench::new(arguments.warpline.clone(), arguments.rounds.into(), arguments.peer.clone())?;
+    bench.write_docs = arguments.write_docs;
     let mut failed: Vec<&str> = Vec::new();
     for experiment in chosen {
         println!("## {}\n", experiment.name);
         match (experiment.run)(&bench) {
             Ok(tables) => {
                 println!("{tables}");
-                if arguments.write_docs {
+                if bench.write_docs {
                     manual::write(experiment.name, &tables)?;
                 }
             }

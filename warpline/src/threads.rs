@@ -17,6 +17,8 @@ use crate::machine;
 const SPIN: Duration = Duration::from_micros(20);
 const YIELD: Duration = Duration::from_millis(5);
 const NAP: Duration = Duration::from_micros(100);
+/// A wait that takes this long at once has lost the core to another program.
+const DESCHEDULED: Duration = Duration::from_micros(750);
 
 /// A worker, with its place among all.
 type Numbered = (usize, Worker);
@@ -127,7 +129,10 @@ impl Driver {
         let now: Instant = Instant::now();
         let took: Duration = now - std::mem::replace(&mut self.last, now);
         self.waited = if progress == Progress::Idle { self.waited + took } else { Duration::ZERO };
-        worker.charge(progress, took);
+        // That time counts as busy, so that a policy sees the worker as slow. Without a core each,
+        // workers lose the time to each other, which says nothing about any one of them.
+        let robbed: bool = progress == Progress::Idle && took > DESCHEDULED && !self.spin.is_zero();
+        worker.charge(if robbed { Progress::Busy } else { progress }, took);
         now
     }
 }

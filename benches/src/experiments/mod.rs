@@ -2,6 +2,8 @@
 
 mod checkpoints;
 mod compositions;
+mod clustering;
+mod granular;
 pub mod instructions;
 mod limits;
 mod peers;
@@ -25,6 +27,8 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "limits", about: "heavy events, long runs, 8 threads, ten million LPs", run: limits::run },
     Experiment { name: "protocols", about: "one model under each protocol", run: protocols::run },
     Experiment { name: "defaults", about: "each model with no options against serial", run: protocols::defaults },
+    Experiment { name: "granular", about: "robots with cross-state access, granular LPs and messages", run: granular::run },
+    Experiment { name: "clustering", about: "wireless with and without gaia, and its plot", run: clustering::run },
     Experiment { name: "instructions", about: "instructions per event; needs Valgrind", run: instructions::run },
     Experiment { name: "soak", about: "random compositions under load; 40 runs per model and round", run: soak::run },
     Experiment { name: "peers", about: "PHOLD beside other simulators, given by --peer", run: peers::run },

@@ -1,14 +1,13 @@
 //! Every model on real threads with random seeds and compositions, beside a busy loop. It fails on
 //! a hang, or on a digest or result that differs from the serial run's.
 
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, SystemTime};
 
 use serde_json::Value;
 use warpline::Stream;
 use warpline::rand::RngExt;
 
-use crate::harness::{Bench, Fallible, once_within};
+use crate::harness::{Bench, Fallible, beside_a_busy_loop, once_within};
 use crate::table::Table;
 
 const RUNS_PER_ROUND: usize = 40;
@@ -40,17 +39,7 @@ const CHOICES: [(&str, &[&str]); 6] = [
 ];
 
 pub fn run(bench: &Bench) -> Fallible<String> {
-    let done: AtomicBool = AtomicBool::new(false);
-    std::thread::scope(|scope| {
-        scope.spawn(|| {
-            while !done.load(Ordering::Relaxed) {
-                std::hint::spin_loop();
-            }
-        });
-        let table: Fallible<String> = soak(bench);
-        done.store(true, Ordering::Relaxed);
-        table
-    })
+    beside_a_busy_loop(|| soak(bench))
 }
 
 fn soak(bench: &Bench) -> Fallible<String> {

@@ -54,8 +54,8 @@ pub(crate) struct AllocationOptions {
     /// Under glp, the simulated time after which idle pairs are forgotten [default: two reviews]
     #[arg(long, value_name = "T", allow_negative_numbers = true, value_parser = values::time)]
     tau_freshness: Option<f64>,
-    /// Under gaia, the reviews that an LP sits out after it has moved
-    #[arg(long, value_name = "REVIEWS", default_value_t = Gaia::DEFAULT_MIN_STAY)]
+    /// Under gaia, how long an LP stays after a move, in messages of the average LP
+    #[arg(long, value_name = "MESSAGES", default_value_t = Gaia::DEFAULT_MIN_STAY)]
     min_stay: u32,
 }
 

@@ -103,11 +103,18 @@ impl Rounds {
         for row in row..row + height {
             let starts: &[u32] = &grid.starts[if row < squares { row } else { row - squares } * squares..];
             for (first, end) in [(column, column + width - wrapped), (0, wrapped)] {
-                for track in &grid.by_square[starts[first] as usize..starts[end] as usize] {
-                    let [x, y]: [u64; 2] = offset(centre, track.position(moves_before))
-                        .map(|way: i32| way.unsigned_abs().into());
-                    if x * x + y * y <= self.range_squared && track.host != host {
-                        visit(track.host);
+                for tracks in grid.by_square[starts[first] as usize..starts[end] as usize].chunks(64) {
+                    // Who is in range is a coin toss, so a mask takes the place of a branch for each.
+                    let mut near: u64 = 0;
+                    for (bit, track) in tracks.iter().enumerate() {
+                        let [x, y]: [u64; 2] = offset(centre, track.position(moves_before))
+                            .map(|way: i32| way.unsigned_abs().into());
+                        near |=
+                            u64::from((x * x + y * y <= self.range_squared) & (track.host != host)) << bit;
+                    }
+                    while near != 0 {
+                        visit(tracks[near.trailing_zeros() as usize].host);
+                        near &= near - 1;
                     }
                 }
             }

@@ -76,7 +76,7 @@ fn phold_with_lookahead_has_one_result() {
 #[test]
 fn traffic_has_one_result_and_one_output() {
     let model = Traffic::build(&traffic::Options::default(), 0).unwrap();
-    assert!(assert_one_result(|| model.clone(), 900.0) > 0);
+    assert!(assert_one_result(|| model.clone(), 3600.0) > 0);
 }
 
 #[test]

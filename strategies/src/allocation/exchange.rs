@@ -79,14 +79,19 @@ impl Exchange {
             self.loads.iter().zip(speeds).map(|(load, speed): (&f64, &f64)| load - speed * scale).collect();
         let strays =
             |excess: &[f64], worker: usize| excess[worker].abs() > tolerance * speeds[worker] * scale;
+        // A worker with under half its share takes from any other, not only from those with too much.
+        let starves = |excess: &[f64], worker: usize| excess[worker] < -0.5 * speeds[worker] * scale;
+        let gives = |excess: &[f64], from: usize, to: usize| excess[from] > 0.0 || starves(excess, to);
         if (0..speeds.len()).any(|worker: usize| strays(&excess, worker)) {
             let mut moved: Vec<bool> = vec![false; self.units.len()];
             let mut neediest: usize = least(&excess);
-            for Relief { unit: index, to, .. } in self.reliefs(&excess, top_price) {
+            let givers: Vec<bool> =
+                (0..speeds.len()).map(|from: usize| gives(&excess, from, neediest)).collect();
+            for Relief { unit: index, to, .. } in self.reliefs(&givers, &excess, top_price) {
                 let (unit, to): (&mut Unit, usize) = (&mut self.units[index], to.unwrap_or(neediest));
                 let from: usize = unit.worker;
                 let helps: bool =
-                    excess[from] > 0.0 && excess[to] < 0.0 && unit.load < excess[from] - excess[to];
+                    gives(&excess, from, to) && excess[to] < 0.0 && unit.load < excess[from] - excess[to];
                 if helps && !moved[index] && (strays(&excess, from) || strays(&excess, to)) {
                     (excess[from], excess[to]) = (excess[from] - unit.load, excess[to] + unit.load);
                     (unit.worker, moved[index], neediest) = (to, true, least(&excess));
@@ -96,11 +101,11 @@ impl Exchange {
         self.units.iter().map(|unit: &Unit| unit.worker).collect()
     }
 
-    /// The moves from workers with too much load to those with too little, cheapest first.
-    fn reliefs(&self, excess: &[f64], top_price: f64) -> Vec<Relief> {
+    /// The moves from the `givers` to workers with too little load, cheapest first.
+    fn reliefs(&self, givers: &[bool], excess: &[f64], top_price: f64) -> Vec<Relief> {
         let mut reliefs: Vec<Relief> = Vec::new();
         for (index, unit) in self.units.iter().enumerate() {
-            if excess[unit.worker] > 0.0 && unit.load > 0.0 && !unit.pulls.is_empty() {
+            if givers[unit.worker] && unit.load > 0.0 && !unit.pulls.is_empty() {
                 let relief = |to: Option<usize>, pull: f64| -> Relief {
                     Relief { price: (unit.held_by - pull) / unit.load, unit: index, to }
                 };

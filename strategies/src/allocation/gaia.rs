@@ -17,7 +17,7 @@ const SIGNIFICANCE: f64 = 1.5;
 const TOLERANCE: f64 = 0.03;
 /// Reviews may take this share of the time for each share of the messages that the last made
 /// local, within the given range.
-const WORTH: f64 = 0.5;
+const WORTH: f64 = 1.5;
 const OVERHEAD: std::ops::RangeInclusive<f64> = 0.03..=0.25;
 /// The weight of the newest period in a worker's speed.
 const SMOOTHING: f64 = 0.3;
@@ -34,9 +34,11 @@ const LEAST_SPEED: f64 = 0.05;
 #[derive(Clone, Debug)]
 pub struct Gaia {
     min_stay: u32,
-    /// The reviews that had enough to go by, and for each LP the first at which it may move.
+    /// The reviews that had enough to go by.
     round: u64,
-    free_from: Vec<u64>,
+    /// A clock that counts the messages of the average LP, and the time on it when each LP may move.
+    clock: f64,
+    free_from: Vec<f64>,
     /// Of each worker, as a share of the fastest.
     speeds: Vec<f64>,
     budget: Budget,
@@ -50,6 +52,7 @@ impl Default for Gaia {
         Gaia {
             min_stay: Gaia::DEFAULT_MIN_STAY,
             round: 0,
+            clock: 0.0,
             free_from: Vec::new(),
             speeds: Vec::new(),
             budget: Budget::default(),
@@ -62,12 +65,12 @@ impl Default for Gaia {
 
 impl Gaia {
     /// See [`min_stay`](Self::min_stay).
-    pub const DEFAULT_MIN_STAY: u32 = 1;
+    pub const DEFAULT_MIN_STAY: u32 = 64;
 
-    /// Makes an LP that has moved sit out at least so many reviews.
+    /// Makes an LP that has moved stay while the average LP sends or receives so many messages.
     #[must_use]
-    pub fn min_stay(self, reviews: u32) -> Gaia {
-        Gaia { min_stay: reviews, ..self }
+    pub fn min_stay(self, messages: u32) -> Gaia {
+        Gaia { min_stay: messages, ..self }
     }
 
     /// Updates the speeds and the imbalance from the `loads` of the LPs.
@@ -101,7 +104,7 @@ impl Gaia {
         for (lp, &load) in (0..).zip(loads) {
             let talk: &[Traffic] = talks.next_if(|talk: &&[Traffic]| talk[0].lp == lp).unwrap_or_default();
             let home: usize = observed.plan.worker_of(lp);
-            if self.round < self.free_from[lp as usize] {
+            if self.clock < self.free_from[lp as usize] {
                 exchange.keep(load, home);
             } else {
                 let pulls = talk.iter().map(|with: &Traffic| (with.worker, with.messages as f64));
@@ -155,14 +158,16 @@ impl Allocation for Gaia {
 
         let loads: Vec<f64> = exchange::loads(observed);
         self.measure(observed, &loads);
-        self.free_from.resize(loads.len(), 0);
+        self.free_from.resize(loads.len(), 0.0);
+        self.clock += evidence;
         let workers: Vec<usize> = self.trade(observed, &loads);
         self.round += 1;
         let before: u64 = self.migrations;
         for lp in (0..old.lps()).filter(|&lp: &LpId| workers[lp as usize] != old.worker_of(lp)) {
-            // Stays differ, or two LPs that talk to each other could swap places for ever.
-            let extra: u64 = FxBuildHasher.hash_one((lp, self.round)) & 1;
-            self.free_from[lp as usize] = self.round + u64::from(self.min_stay) + extra;
+            // Some stay longer, or two LPs that talk to each other could swap places for ever.
+            let lingers: bool = FxBuildHasher.hash_one((lp, self.round)).is_multiple_of(8);
+            let extra: f64 = if lingers { 1.5 * evidence } else { 0.0 };
+            self.free_from[lp as usize] = self.clock + f64::from(self.min_stay) + extra;
             self.migrations += 1;
         }
 

@@ -140,7 +140,10 @@ impl Glp {
         let rendezvous: f64 = remote.map(|access| access.count).sum::<u64>() as f64;
         let events: f64 = observed.events.iter().sum::<u64>().max(1) as f64;
         let overhead: f64 = (WORTH * rendezvous / events).clamp(*OVERHEAD.start(), *OVERHEAD.end());
-        let affordable: f64 = span * self.budget.period(observed, overhead) / observed.seconds;
+        // By the time spent working: the time to wake a worker does not shrink with the period, so
+        // counting it could make each period shorter than the last.
+        let busy: f64 = observed.workers.iter().map(|worker| worker.busy_seconds).fold(0.0, f64::max);
+        let affordable: f64 = span * self.budget.period(observed, overhead) / busy;
         let period: f64 = affordable.min(GROWTH * span.min(std::mem::replace(&mut self.span, span)));
         // LPs outside the groups need their reviews too.
         let untied: f64 = self.groups.first_end().unwrap_or(0.0);

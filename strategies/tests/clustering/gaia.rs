@@ -31,11 +31,22 @@ fn a_worker_that_all_talk_to_gets_no_more_than_its_share() {
 
 #[test]
 fn an_lp_that_has_moved_sits_out_its_minimum_stay() {
-    let (mut gaia, plan) = (Gaia::default().min_stay(5), Plan::blocks(2, 2));
+    let (mut gaia, plan) = (Gaia::default().min_stay(550), Plan::blocks(2, 2));
     let restless = |plan: &Plan| talk(plan, |lp, with| if with == plan.worker_of(lp) { 0 } else { 100 });
     let swapped = gaia.replan(&restless(&plan)).unwrap();
     assert!((0..5).all(|_| gaia.replan(&restless(&swapped)).is_none()));
-    assert!((0..2).any(|_| gaia.replan(&restless(&swapped)).is_some()));
+    assert!((0..3).any(|_| gaia.replan(&restless(&swapped)).is_some()));
+}
+
+#[test]
+fn two_lps_that_talk_to_each_other_do_not_swap_places_for_ever() {
+    let (mut gaia, mut plan) = (Gaia::default(), Plan::blocks(200, 2));
+    let partner = |lp: LpId| (lp + 100) % 200;
+    for _ in 0..40 {
+        let observed = talk(&plan, |lp, with| if with == plan.worker_of(partner(lp)) { 100 } else { 0 });
+        plan = gaia.replan(&observed).unwrap_or(plan);
+    }
+    assert!((0..100).filter(|&lp| plan.worker_of(lp) == plan.worker_of(partner(lp))).count() >= 95);
 }
 
 #[test]
