@@ -64,8 +64,13 @@ impl Bench {
 
     /// Runs each contender once per round, in turn.
     pub fn interleave(&self, contenders: &[CommandLine]) -> Fallible<Vec<Trials>> {
+        self.interleave_at_most(self.rounds, contenders)
+    }
+
+    /// The same with no more than `rounds` rounds, for runs that are long or steady.
+    pub fn interleave_at_most(&self, rounds: usize, contenders: &[CommandLine]) -> Fallible<Vec<Trials>> {
         let mut all: Vec<Trials> = contenders.iter().map(|_| Trials(Vec::new())).collect();
-        for _ in 0..self.rounds {
+        for _ in 0..self.rounds.min(rounds) {
             for (contender, trials) in contenders.iter().zip(&mut all) {
                 trials.0.push(once(contender)?);
             }

@@ -1,0 +1,87 @@
+//! The balancing policies on two real threads, and the time that a large plan takes.
+
+use crate::harness::{Bench, CommandLine, Fallible, Trial, Trials, once, same_digest};
+use crate::table::Table;
+
+const BALANCED: &str = "pcs";
+/// Static placement leaves about 80% of the work on one worker.
+const HOT: &str = "pcs --hotspot 4 --end 250";
+
+pub fn run(bench: &Bench) -> Fallible<String> {
+    Ok(balanced(bench)? + &hot(bench)? + &planning(bench)?)
+}
+
+fn race(bench: &Bench, model: &str, kernels: &[&str]) -> Fallible<Vec<Trials>> {
+    let command = |kernel: &&str| -> CommandLine { bench.run(&format!("{model} {kernel}")) };
+    let all: Vec<Trials> = bench.interleave(&kernels.iter().map(command).collect::<Vec<CommandLine>>())?;
+    same_digest(&all).map(|()| all)
+}
+
+fn balanced(bench: &Bench) -> Fallible<String> {
+    let kernels: [&str; 3] = ["--sync serial", "--threads 2", "--threads 2 --allocation wevr"];
+    let all: Vec<Trials> = race(bench, BALANCED, &kernels)?;
+    let mut table: Table =
+        Table::new(&[&format!("`{BALANCED}`"), "time", "times serial", "time against static", "rebinds"]);
+    for (kernel, trials) in kernels.iter().zip(&all) {
+        table.row([
+            format!("`{kernel}`"),
+            trials.timing(),
+            format!("{:.2}", all[0].seconds() / trials.seconds()),
+            format!("{:+.1}%", 100.0 * (trials.seconds() / all[1].seconds() - 1.0)),
+            trials.number("/rebinds").to_string(),
+        ]);
+    }
+    Ok(table.to_string())
+}
+
+fn hot(bench: &Bench) -> Fallible<String> {
+    // Two instances on two threads can move nothing, so that run reports static placement's share.
+    let kernels: [&str; 5] = [
+        "--allocation static",
+        "--allocation wevr --kernels 2",
+        "--allocation wevr",
+        "--allocation workload-factor",
+        "--allocation migrate",
+    ];
+    let model: String = format!("{HOT} --threads 2");
+    let all: Vec<Trials> = race(bench, &model, &kernels)?;
+    let mut table: Table = Table::new(&[
+        &format!("`{model}`"),
+        "time",
+        "times static",
+        "work on the busiest worker",
+        "efficiency",
+        "rebinds",
+    ]);
+    for (kernel, trials) in kernels.iter().zip(&all) {
+        let share: f64 = trials.number("/allocation/busiest_worker_share");
+        table.row([
+            format!("`{kernel}`"),
+            trials.timing(),
+            format!("{:.2}", all[0].seconds() / trials.seconds()),
+            if share.is_nan() { String::new() } else { format!("{:.0}%", 100.0 * share) },
+            format!("{:.3}", trials.number("/efficiency")),
+            trials.number("/rebinds").to_string(),
+        ]);
+    }
+    Ok(table.to_string())
+}
+
+/// The longest review of a run in which every review makes a plan: gathering, planning and judging.
+fn planning(bench: &Bench) -> Fallible<String> {
+    let mut table: Table = Table::new(&["longest review, 32 workers", "65,536 LPs", "1,048,576 LPs"]);
+    for policy in ["wevr", "workload-factor", "migrate"] {
+        let mut row: Vec<String> = vec![format!("`{policy}`")];
+        for (lps, end) in [(1 << 16, 12.0), (1 << 20, 1.5)] {
+            let trial: Trial = once(&bench.run(&format!(
+                "phold --lps {lps} --end {end} --simulate-cores 32 --kernels 4 --allocation {policy} \
+                 --always-rebind --review-every 0.003"
+            )))?;
+            let seconds: Option<f64> = trial.output["allocation"]["longest_review_seconds"].as_f64();
+            let seconds: f64 = seconds.filter(|&seconds: &f64| seconds > 0.0).ok_or("no review was timed")?;
+            row.push(format!("{:.0} ms", 1e3 * seconds));
+        }
+        table.row(row);
+    }
+    Ok(table.to_string())
+}
