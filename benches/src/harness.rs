@@ -98,6 +98,8 @@ pub fn beside_a_busy_loop<T>(measure: impl FnOnce() -> T) -> T {
 pub struct Trial {
     /// From its start to its exit.
     pub seconds: f64,
+    /// In user and system mode, with that of its children.
+    pub processor_seconds: f64,
     pub peak_megabytes: f64,
     /// Its standard output as JSON, or else as a string.
     pub output: Value,
@@ -132,7 +134,8 @@ pub fn once_within(command: &CommandLine, patience: Duration) -> Fallible<Trial>
         return Err(format!("`{shown}` ended with {status}").into());
     }
     let output: Value = serde_json::from_str(&text).unwrap_or(Value::String(text));
-    Ok(Trial { seconds, peak_megabytes: rusage.maxrss as f64 / 1e6, output })
+    let processor_seconds: f64 = (rusage.utime + rusage.stime).as_secs_f64();
+    Ok(Trial { seconds, processor_seconds, peak_megabytes: rusage.maxrss as f64 / 1e6, output })
 }
 
 /// All runs of one contender.

@@ -1,13 +1,18 @@
 //! One file per experiment.
 
 mod checkpoints;
-mod compositions;
+mod cluster;
 mod clustering;
+mod compositions;
 mod granular;
 pub mod instructions;
 mod limits;
+mod load_sharing;
+mod networks;
+mod papers;
 mod peers;
 mod phold;
+mod predictions;
 mod protocols;
 mod queues;
 mod soak;
@@ -19,6 +24,16 @@ pub struct Experiment {
     pub about: &'static str,
     /// Measures, and returns Markdown.
     pub run: fn(&Bench) -> Fallible<String>,
+}
+
+/// The path of one of the real networks.
+fn data_file(name: &str) -> Fallible<String> {
+    let folder: String = std::env::var("WARPLINE_DATA")
+        .map_err(|_| format!("set WARPLINE_DATA to the folder that holds {name}"))?;
+    if folder.contains(char::is_whitespace) {
+        return Err("WARPLINE_DATA must be a path with no space in it".into());
+    }
+    Ok(format!("{folder}/{name}"))
 }
 
 #[rustfmt::skip]
@@ -35,5 +50,11 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "checkpoints", about: "checkpointing of large states, and the tuned interval", run: checkpoints::run },
     Experiment { name: "queues", about: "the calendar queue against the heap", run: queues::run },
     Experiment { name: "compositions", about: "each strategy in place of the default", run: compositions::run },
-    Experiment { name: "peers", about: "the same beside other simulators, given by --peer", run: peers::run },
+    Experiment { name: "networks", about: "traffic and city, on the real networks in WARPLINE_DATA", run: networks::run },
+    Experiment { name: "load-sharing", about: "the balancing policies on two threads", run: load_sharing::run },
+    Experiment { name: "papers", about: "the papers' PCS and Traffic runs, predicted for 32 cores", run: papers::run },
+    Experiment { name: "accuracy", about: "two simulated cores against two real ones", run: predictions::accuracy },
+    Experiment { name: "scaling", about: "PHOLD predicted for 2 to 256 cores", run: predictions::scaling },
+    Experiment { name: "snapshots", about: "saving and resuming a million LPs", run: cluster::snapshots },
+    Experiment { name: "cluster", about: "ranks against threads, and replicas; needs Open MPI", run: cluster::run },
 ];

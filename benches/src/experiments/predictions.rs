@@ -17,8 +17,8 @@ pub fn accuracy(bench: &Bench) -> Fallible<String> {
         "efficiency, predicted",
     ]);
     for model in ["pcs --end 250", "traffic", "phold --work-ns 2000 --end 30"] {
-        let kernels: [CommandLine; 2] = ["--threads 2", "--simulate-cores 2"]
-            .map(|kernel: &str| bench.run(&format!("{model} {kernel}")));
+        let kernels: [CommandLine; 2] =
+            ["--threads 2", "--simulate-cores 2"].map(|kernel: &str| bench.run(&format!("{model} {kernel}")));
         let all: Vec<Trials> = bench.interleave(&kernels)?;
         same_digest(&all)?;
         let (measured, predicted): (f64, f64) = (all[0].number("/wall_seconds"), all[1].number(PREDICTED));

@@ -1,11 +1,8 @@
-use std::process::{Command, Stdio};
-use std::time::Duration;
-
-use crate::shell::{Exit, ROAD, Shell, assert_cars_add_up};
+use crate::shell::{Exit, ROAD, Shell, assert_cars_add_up, signal};
 
 #[test]
 fn a_signal_stops_at_a_cut_with_all_output_a_summary_and_a_report() {
-    for (signal, kernel) in
+    for (name, kernel) in
         [("INT", "--threads 2"), ("INT", "--sync serial"), ("TERM", "--threads 3 --sync conservative")]
     {
         let shell = Shell::new();
@@ -13,18 +10,8 @@ fn a_signal_stops_at_a_cut_with_all_output_a_summary_and_a_report() {
         let line = format!(
             "run traffic --network road.txt --end inf {kernel} --output cut.csv --report cut.html --json"
         );
-        let mut child = shell.command(&line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        while !shell.path("cut.csv").metadata().is_ok_and(|file| file.len() > 0) {
-            assert_eq!(child.try_wait().unwrap(), None);
-            std::thread::sleep(Duration::from_millis(5));
-        }
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill -{signal} {}", child.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
+        let child = shell.start(shell.command(&line), "cut.csv");
+        signal(name, child.id());
         let exit = Exit::from(child.wait_with_output().unwrap());
 
         let summary = exit.json();

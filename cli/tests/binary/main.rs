@@ -7,7 +7,11 @@ mod compositions;
 mod help;
 #[cfg(unix)]
 mod interrupts;
+#[cfg(all(unix, feature = "mpi"))]
+mod mpi;
 mod real_data;
 mod report;
 mod runs;
 mod shell;
+#[cfg(unix)]
+mod snapshots;

@@ -2,7 +2,8 @@
 
 use std::fs;
 use std::path::PathBuf;
-use std::process::{Command, Output};
+use std::process::{Child, Command, Output, Stdio};
+use std::time::Duration;
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -69,6 +70,23 @@ impl Shell {
         command
     }
 
+    /// Starts `command`, and returns once it has made the file `name` or written to it.
+    #[cfg(unix)]
+    pub fn start(&self, mut command: Command, name: &str) -> Child {
+        let stamp = || {
+            self.path(name).metadata().ok().filter(|file| file.len() > 0).map(|file| file.modified().unwrap())
+        };
+        let before = stamp();
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        while stamp() == before {
+            if child.try_wait().unwrap().is_some() && stamp() == before {
+                panic!("{command:?} ended early: {:?}", Exit::from(child.wait_with_output().unwrap()));
+            }
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        child
+    }
+
     pub fn run(&self, line: &str) -> Exit {
         self.command(line).output().unwrap().into()
     }
@@ -90,6 +108,12 @@ impl Shell {
         assert_eq!((exit.code, exit.out.as_str()), (Some(2), ""), "{line}: {exit:?}");
         assert!(words.iter().all(|word| exit.err.contains(word)), "{line}: {}", exit.err);
     }
+}
+
+/// Sends a signal, such as `INT`, to a process that the test has started.
+#[cfg(unix)]
+pub fn signal(name: &str, process: u32) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {process}")]).status().unwrap().success());
 }
 
 /// The fields of a summary that no kernel may change.

@@ -21,8 +21,7 @@ pub(super) struct Before<S> {
     pub ledger: Ledger,
 }
 
-/// The callers of [`lp::handle_inline`].
-enum Optimistic<const PLAIN: bool> {}
+/// A caller of [`lp::handle_inline`].
 enum Safe {}
 
 impl<M: Model, P: Parts<M>> Parallel<M, P> {
@@ -148,14 +147,13 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         );
         note_checkpoint(&mut self.probe, start);
         let start: Option<Instant> = if PLAIN { None } else { self.probe.start_event() };
-        let first: Option<Envelope<M::Event>> = lp::handle_inline::<M, Optimistic<PLAIN>>(
-            &self.model,
-            &mut own.state,
-            &mut own.ledger,
-            &entry.executed.envelope,
-            &mut self.outbox,
-            Reach::Later,
-        );
+        let (state, ledger, event) = (&mut own.state, &mut own.ledger, &entry.executed.envelope);
+        // The plain loop of each composition has the handler inlined. The others share one copy.
+        let first: Option<Envelope<M::Event>> = if PLAIN {
+            lp::handle_inline::<M, Self>(&self.model, state, ledger, event, &mut self.outbox, Reach::Later)
+        } else {
+            lp::handle_inline::<M, ()>(&self.model, state, ledger, event, &mut self.outbox, Reach::Later)
+        };
         if !PLAIN {
             entry.cost = self.probe.stop_event(start);
         }

@@ -1,0 +1,6 @@
+//! Runs on several ranks, over the seeded network, and runs saved and resumed.
+
+mod faults;
+mod gossip;
+mod ranks;
+mod snapshots;
