@@ -48,7 +48,7 @@ fn load_and_accidents_lengthen_trips() {
         std::fs::write(&path, format!("[INTERSECTIONS]\na {interarrival} -1\nb -1 1\n[ROUTES]\nr a b 5"))
             .unwrap();
         let model =
-            Traffic::build(&Options { network: Some(path), encoding: None, accident_risk }, 0).unwrap();
+            Traffic::build(&Options { network: Some(path), accident_risk, ..Options::default() }, 0).unwrap();
         run(&serial().end(interarrival * 20_000.0), &model).results.mean_trip_seconds / 60.0
     };
     assert!(minutes(4.0, 0.0) > 1.1 * minutes(400.0, 0.0));
