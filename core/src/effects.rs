@@ -8,6 +8,7 @@ pub(crate) type Describe = fn(&dyn std::any::Any) -> String;
 /// One item of a run's committed output.
 #[derive(serde::Serialize, serde::Deserialize)]
 #[serde(bound = "M: crate::distributed::Portable")]
+#[non_exhaustive]
 pub struct Output<M: Model> {
     /// The event that it came from.
     pub key: Key,
@@ -20,6 +21,7 @@ pub struct Output<M: Model> {
 /// A record or a trace.
 #[derive(serde::Serialize, serde::Deserialize)]
 #[serde(bound = "M: crate::distributed::Portable")]
+#[non_exhaustive]
 pub enum Item<M: Model> {
     /// What the handler emitted.
     Record(M::Record),

@@ -41,7 +41,7 @@ impl Pace {
     }
 }
 
-/// What an [`Engine`](crate::Engine) is run with. Start from the default.
+/// What an engine is run with. Start from the default.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Settings {

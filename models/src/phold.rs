@@ -18,6 +18,7 @@ const WRITES: usize = 4;
 
 /// The options of [`Phold`]. The defaults are the standard scenario.
 #[derive(Clone, Debug, PartialEq, clap::Args, Serialize)]
+#[non_exhaustive]
 pub struct Options {
     /// The number of LPs
     #[arg(long, value_name = "N", default_value_t = Options::default().lps)]

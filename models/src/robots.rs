@@ -33,6 +33,7 @@ const SALT: u64 = 0x726f_626f_7473_0001;
 
 /// The options of [`Robots`].
 #[derive(Clone, Debug, PartialEq, clap::Args, Serialize)]
+#[non_exhaustive]
 pub struct Options {
     /// The number of LPs: a tenth are robots, and the rest cells
     #[arg(long, value_name = "N", default_value_t = Options::default().lps)]

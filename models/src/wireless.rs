@@ -22,6 +22,7 @@ const SIDES: std::ops::RangeInclusive<f64> = 100.0..=1e6;
 
 /// The options of [`Wireless`].
 #[derive(Clone, Debug, PartialEq, clap::Args, Serialize)]
+#[non_exhaustive]
 pub struct Options {
     /// The number of hosts, each an LP
     #[arg(long, value_name = "N", default_value_t = Options::default().hosts)]
@@ -80,6 +81,7 @@ pub struct Wireless {
 
 /// What happens to a host.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Event {
     /// It is its turn to ping.
     Broadcast,

@@ -320,7 +320,7 @@ pub mod cluster {
 
 /// For tools that drive or inspect the kernel: custom executors, traces and loom's shim.
 pub mod advanced {
-    pub use warpline_core::{Executor, Item, Output, Pace, Progress, Pulse, Trace, Worker, sync};
+    pub use warpline_core::{Executor, Item, Output, Pace, Progress, Trace, Worker, sync};
 }
 
 /// What a model and its `main` usually need.

@@ -143,7 +143,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     pub fn on_record(self, mut sink: impl FnMut(f64, LpId, M::Record) -> Outcome + 'a) -> Self {
         self.on_output(move |output: Output<M>| match output.item {
             Item::Record(record) => sink(output.key.time(), output.lp, record),
-            Item::Trace(_) => Ok(()),
+            _ => Ok(()),
         })
     }
 

@@ -1,6 +1,7 @@
 //! Runs the workers on real threads.
 
 mod stealing;
+mod turns;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -8,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use core_affinity::CoreId;
 use stealing::Team;
+use turns::Rota;
 use warpline_core::{Crew, Error, Executor, Progress, Worker};
 
 use crate::machine;
@@ -24,7 +26,7 @@ const DESCHEDULED: Duration = Duration::from_micros(750);
 type Numbered = (usize, Worker);
 
 /// The calling thread runs the first team of workers; a crew runs the others and sleeps between
-/// legs. A team is one worker, except where threads steal from each other.
+/// legs. A team is one worker, except where threads steal from each other or workers take turns.
 pub(crate) struct Threads {
     crew: Crew<Vec<Numbered>>,
     team: usize,
@@ -49,28 +51,61 @@ impl Threads {
     }
 }
 
-impl Executor for Threads {
-    fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
-        let others: usize = workers.len().div_ceil(self.team) - 1;
-        self.crew.hire(others)?;
+impl Threads {
+    /// Hires a thread for each but the first of `count` drivers.
+    fn drivers(&mut self, count: usize) -> Result<Vec<Driver>, Error> {
+        self.crew.hire(count - 1)?;
         let broken: Arc<AtomicBool> = Arc::default();
-        let spin: Duration = if others < self.cores { SPIN } else { Duration::ZERO };
+        let spin: Duration = if count <= self.cores { SPIN } else { Duration::ZERO };
         let driver = |index: usize| -> Driver {
             let pin: Option<CoreId> = index.checked_rem(self.pins.len()).map(|core: usize| self.pins[core]);
             Driver { broken: Arc::clone(&broken), spin, pin, last: Instant::now(), waited: Duration::ZERO }
         };
-        let mut teams: Vec<Team> = Team::split(std::mem::take(workers), self.team, &self.steals);
-        let job = |(index, team): (usize, Team)| {
-            let driver: Driver = driver(index);
-            move || driver.drive(team, &mut |_| {})
-        };
-        self.crew.start_all((1..).zip(teams.drain(1..)).map(job).collect());
-        let mut all: Vec<Numbered> =
-            driver(0).drive(teams.remove(0), &mut |now: Instant| tend((now - self.started).as_secs_f64()));
-        all.extend((0..others).flat_map(|member: usize| self.crew.finish(member)));
+        Ok((0..count).map(driver).collect())
+    }
+
+    fn run_teams(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(Instant)) -> Result<(), Error> {
+        let threads: usize = workers.len().div_ceil(self.team);
+        let drivers: Vec<Driver> = self.drivers(threads)?;
+        let mut parts =
+            drivers.into_iter().zip(Team::split(std::mem::take(workers), self.team, &self.steals));
+        let (own, team): (Driver, Team) = parts.next().expect("a plan has a worker");
+        let job = |(driver, team): (Driver, Team)| move || driver.drive(team, &mut |_| {});
+        self.crew.start_all(parts.map(job).collect());
+        let mut all: Vec<Numbered> = own.drive(team, tend);
+        all.extend((0..threads - 1).flat_map(|member: usize| self.crew.finish(member)));
         all.sort_by_key(|numbered: &Numbered| numbered.0);
         workers.extend(all.into_iter().map(|numbered: Numbered| numbered.1));
         Ok(())
+    }
+
+    fn take_turns(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(Instant)) -> Result<(), Error> {
+        let mut drivers: Vec<Driver> = self.drivers(self.cores)?;
+        let rota: Arc<Rota> = Arc::new(Rota::new(std::mem::take(workers), self.cores));
+        let job = |(thread, driver): (usize, Driver)| {
+            let rota: Arc<Rota> = Arc::clone(&rota);
+            move || -> Vec<Numbered> {
+                rota.drive(thread, driver, &mut |_| {});
+                Vec::new()
+            }
+        };
+        self.crew.start_all((1..).zip(drivers.drain(1..)).map(job).collect());
+        rota.drive(0, drivers.remove(0), tend);
+        (0..self.cores - 1).for_each(|member: usize| drop(self.crew.finish(member)));
+        workers.extend(Arc::into_inner(rota).expect("all jobs have ended").into_workers());
+        Ok(())
+    }
+}
+
+impl Executor for Threads {
+    fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
+        let started: Instant = self.started;
+        let tend: &mut dyn FnMut(Instant) = &mut |now: Instant| tend((now - started).as_secs_f64());
+        if self.team == 1 && workers.len() > self.cores {
+            self.take_turns(workers, tend)
+        } else {
+            self.run_teams(workers, tend)
+        }
     }
 
     fn seconds(&self) -> f64 {
@@ -90,12 +125,17 @@ struct Driver {
 }
 
 impl Driver {
-    fn drive(mut self, mut team: Team, after_step: &mut dyn FnMut(Instant)) -> Vec<Numbered> {
+    /// Called on the thread that is to drive.
+    fn begin(&mut self) {
         if let Some(core) = self.pin {
             // Pinning is a hint. Where the system refuses it, the run is only as fast as without.
             core_affinity::set_for_current(core);
         }
         self.last = Instant::now();
+    }
+
+    fn drive(mut self, mut team: Team, after_step: &mut dyn FnMut(Instant)) -> Vec<Numbered> {
+        self.begin();
         let Some(mut only) = team.take_only() else { return team.drive(&mut self, after_step) };
         while !self.is_broken() {
             let progress: Progress = only.1.step();
@@ -114,8 +154,12 @@ impl Driver {
         self.broken.load(Ordering::Relaxed)
     }
 
+    fn is_spinning(&self) -> bool {
+        self.waited < self.spin
+    }
+
     fn back_off(&self) {
-        if self.waited < self.spin {
+        if self.is_spinning() {
             std::hint::spin_loop();
         } else if self.waited < YIELD {
             std::thread::yield_now();
@@ -124,16 +168,22 @@ impl Driver {
         }
     }
 
-    /// Charges `worker` with the time since the last charge, and returns the time now.
-    fn charge(&mut self, worker: &mut Worker, progress: Progress) -> Instant {
+    /// The time since the last lap, which went on `progress`.
+    fn lap(&mut self, progress: Progress) -> Duration {
         let now: Instant = Instant::now();
         let took: Duration = now - std::mem::replace(&mut self.last, now);
         self.waited = if progress == Progress::Idle { self.waited + took } else { Duration::ZERO };
+        took
+    }
+
+    /// Charges `worker` with the last lap, and returns the time now.
+    fn charge(&mut self, worker: &mut Worker, progress: Progress) -> Instant {
+        let took: Duration = self.lap(progress);
         // That time counts as busy, so that a policy sees the worker as slow. Without a core each,
         // workers lose the time to each other, which says nothing about any one of them.
         let robbed: bool = progress == Progress::Idle && took > DESCHEDULED && !self.spin.is_zero();
         worker.charge(if robbed { Progress::Busy } else { progress }, took);
-        now
+        self.last
     }
 }
 

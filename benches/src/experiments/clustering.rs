@@ -72,7 +72,8 @@ fn locality(bench: &Bench) -> Fallible<Table> {
         let fixed: Kernel = Kernel::new().end(STEPS).threads(3).protocol(Protocol::Stepped);
         let adaptive: Kernel = fixed.clone().allocation(Gaia::default());
         for (policy, colour, kernel) in [("static", "#b35900", fixed), ("gaia", "#0b62a4", adaptive)] {
-            let options: Options = Options { placement, ..Options::default() };
+            let mut options: Options = Options::default();
+            options.placement = placement;
             let model: Wireless = Wireless::build(&options, 0).map_err(|error| error.to_string())?;
             let summary: Summary = kernel.run(model)?.summary;
             let imbalance = summary.allocation.iter().find(|figure| figure.0 == "load_imbalance");

@@ -46,7 +46,9 @@ fn count(arguments: [usize; 3]) -> Fallible<[f64; 2]> {
 pub fn counted(scenario: usize, workers: usize, eighths: usize) -> Fallible<u64> {
     let Scenario { lps, population, remote, lookahead, end, .. } =
         *SCENARIOS.get(scenario).ok_or("no such scenario")?;
-    let options: Options = Options { lps, population, remote, lookahead, ..Options::default() };
+    let mut options: Options = Options::default();
+    (options.lps, options.population, options.remote, options.lookahead) =
+        (lps, population, remote, lookahead);
     let kernel: Kernel = Kernel::new()
         .end(end / 8.0 * eighths as f64)
         .protocol(if workers == 0 { Protocol::Serial } else { Protocol::Optimistic })

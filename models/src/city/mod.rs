@@ -32,6 +32,7 @@ const CAPACITY_SCALES: RangeInclusive<f64> = 1e-9..=f64::INFINITY;
 /// The options of [`City`].
 #[derive(Clone, Debug, clap::Args, Serialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub struct Options {
     /// A TNTP file of links [default: a generated grid]
     #[arg(long, value_name = "X_net.tntp", requires = "trips")]
@@ -75,6 +76,7 @@ pub struct Vehicle {
 
 /// What happens in a zone or on a link.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Event {
     /// The next vehicle leaves this zone.
     Depart,

@@ -9,6 +9,7 @@ const MEANS: std::ops::RangeInclusive<f64> = 1e-6..=1e12;
 
 /// The options of [`Pcs`](super::Pcs).
 #[derive(Clone, Debug, PartialEq, clap::Args, Serialize)]
+#[non_exhaustive]
 pub struct Options {
     /// The number of hexagonal cells, which cover a square
     #[arg(long, value_name = "N", default_value_t = Options::default().cells)]

@@ -9,6 +9,7 @@ use super::{Map, Survey};
 
 /// The state of one LP.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum State {
     /// A hexagon of the terrain.
     Cell(Cell),

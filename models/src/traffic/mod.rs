@@ -39,6 +39,7 @@ const DEFAULT_ACCIDENT_RISK: f64 = 0.002;
 /// The options of [`Traffic`].
 #[derive(Clone, Debug, clap::Args, Serialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub struct Options {
     /// A file of junctions and segments [default: a generated network]
     #[arg(long, value_name = "FILE")]
@@ -96,6 +97,7 @@ pub struct Car {
 
 /// What happens at a junction or on a segment.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Event {
     /// A new car enters at this junction.
     Enter,

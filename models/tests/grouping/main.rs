@@ -1,5 +1,9 @@
 //! Cross-state access, granular LPs and adaptive clustering, in whole runs against the serial one.
 
+#[macro_use]
+#[path = "../common/options.rs"]
+mod options;
+
 mod anomalies;
 mod protocols;
 mod robots;

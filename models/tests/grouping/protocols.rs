@@ -68,8 +68,7 @@ fn assert_one_result<M: Model<State: PartialEq, Record: PartialEq + Debug>>(
 
 #[test]
 fn phold_with_lookahead_has_one_result() {
-    let options =
-        phold::Options { lps: 64, population: 2, remote: 0.5, lookahead: 0.5, ..Default::default() };
+    let options = with!(phold::Options::default(), lps = 64, population = 2, remote = 0.5, lookahead = 0.5);
     assert_one_result(|| Phold::build(&options, 0).unwrap(), 100.0);
 }
 

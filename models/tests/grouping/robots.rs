@@ -8,7 +8,7 @@ use warpline_verify::Seeded;
 use crate::{TestKernel, figure, kernel};
 
 fn robots(style: Style) -> Robots {
-    Robots::build(&Options { lps: 200, style, ..Options::default() }, 0).unwrap()
+    Robots::build(&with!(Options::default(), lps = 200, style = style), 0).unwrap()
 }
 
 fn run(kernel: TestKernel, style: Style) -> Run<Robots> {
@@ -59,12 +59,11 @@ fn static_and_glp_give_the_serial_result_with_every_checkpointing() {
 
 #[test]
 fn bad_options_are_refused_by_name() {
-    let good = Options::default();
     for (name, options) in [
-        ("--lps", Options { lps: 1, ..good }),
-        ("--obstacles", Options { obstacles: f64::NAN, ..good }),
-        ("--shift-period", Options { shift_period: 0.0, ..good }),
-        ("--work-ns", Options { work_ns: u64::MAX, ..good }),
+        ("--lps", with!(Options::default(), lps = 1)),
+        ("--obstacles", with!(Options::default(), obstacles = f64::NAN)),
+        ("--shift-period", with!(Options::default(), shift_period = 0.0)),
+        ("--work-ns", with!(Options::default(), work_ns = u64::MAX)),
     ] {
         assert!(Robots::build(&options, 0).unwrap_err().to_string().starts_with(name));
     }

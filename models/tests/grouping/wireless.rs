@@ -9,7 +9,7 @@ use crate::{TestKernel, figure, kernel};
 /// About five hosts in range of each.
 pub fn small(hosts: u32, placement: Placement) -> Wireless {
     let side = 200.0 * f64::from(hosts).sqrt();
-    Wireless::build(&Options { hosts, side, placement, ..Options::default() }, 0).unwrap()
+    Wireless::build(&with!(Options::default(), hosts = hosts, side = side, placement = placement), 0).unwrap()
 }
 
 fn run(kernel: TestKernel, placement: Placement) -> Run<Wireless> {
@@ -40,11 +40,10 @@ fn gaia_makes_most_messages_local_from_either_placement_and_keeps_the_balance() 
 
 #[test]
 fn bad_options_are_refused_by_name() {
-    let good = Options::default();
     for (name, options) in [
-        ("--hosts", Options { hosts: 0, ..good }),
-        ("--side", Options { side: f64::NAN, ..good }),
-        ("--range", Options { range: -1.0, ..good }),
+        ("--hosts", with!(Options::default(), hosts = 0)),
+        ("--side", with!(Options::default(), side = f64::NAN)),
+        ("--range", with!(Options::default(), range = -1.0)),
     ] {
         assert!(Wireless::build(&options, 0).unwrap_err().to_string().starts_with(name));
     }

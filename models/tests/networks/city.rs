@@ -83,17 +83,16 @@ fn without_queues_every_trip_takes_its_shortest_path_time() {
 
 #[test]
 fn every_kernel_gives_the_serial_arrivals() {
-    let options = Options { vehicles: Some(4000), capacity_scale: 0.02, ..Options::default() };
+    let options = with!(Options::default(), vehicles = Some(4000), capacity_scale = 0.02);
     let grid = City::build(&options, 3).unwrap();
     let whole = same_on_every_kernel(&grid, f64::INFINITY);
     assert_eq!((whole.summary.ended, whole.results.arrived), (Ended::Drained, 4000));
-    let mut arrivals = [0; 4];
-    for (lp, state) in (0..).zip(&whole.states) {
-        let mut results = Default::default();
-        grid.tally(&mut results, lp, state);
-        arrivals[grid.place(lp, 4).unwrap()] += results.arrived;
+    let profiled = Kernel::new().threads(1).profile(true).run(grid.clone()).unwrap();
+    let mut loads = [0; 4];
+    for (lp, events) in (0..).zip(profiled.summary.profile.unwrap().events) {
+        loads[grid.place(lp, 4).unwrap()] += events;
     }
-    assert!(arrivals.iter().all(|count| (700..1400).contains(count)), "{arrivals:?}");
+    assert!(4 * loads.iter().max().unwrap() < loads.iter().sum::<u64>() * 5 / 4, "{loads:?}");
     let (_, net, trips) = random_files(1);
     assert!(same_on_every_kernel(&city(&net, &trips, 3000, 1.0), f64::INFINITY).results.arrived > 1000);
 }
@@ -134,7 +133,9 @@ fn a_link_of_no_capacity_is_closed_and_a_zone_off_the_map_is_unroutable() {
 #[test]
 fn options_past_their_limits_are_refused() {
     let refusal = |vehicles, capacity_scale| {
-        City::build(&Options { vehicles, capacity_scale, ..Options::default() }, 0).unwrap_err().to_string()
+        City::build(&with!(Options::default(), vehicles = vehicles, capacity_scale = capacity_scale), 0)
+            .unwrap_err()
+            .to_string()
     };
     assert!(refusal(Some(u64::MAX), 1.0).contains("--vehicles 100000000 or fewer"));
     [0.0, -1.0, f64::NAN]

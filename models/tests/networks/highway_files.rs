@@ -77,7 +77,7 @@ fn a_missing_file_a_folder_and_a_huge_file_are_refused() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::File::create(folder.path().join("huge")).unwrap().set_len(MAX_FILE_BYTES + 1).unwrap();
     for (name, cause) in [("missing", "cannot read"), (".", "cannot read"), ("huge", "limit of 256 MiB")] {
-        let options = Options { network: Some(folder.path().join(name)), ..Options::default() };
+        let options = with!(Options::default(), network = Some(folder.path().join(name)));
         let error = Traffic::build(&options, 0).unwrap_err().to_string();
         assert!(error.contains(name) && error.contains(cause), "{error}");
     }

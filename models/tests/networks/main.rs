@@ -1,5 +1,9 @@
 //! The models of road networks, `traffic` and `city`, and their files.
 
+#[macro_use]
+#[path = "../common/options.rs"]
+mod options;
+
 mod city;
 mod forms;
 mod highway_files;

@@ -17,7 +17,7 @@ fn data(name: &str) -> Option<PathBuf> {
 #[test]
 fn the_italian_highways_give_the_serial_result() {
     let Some(path) = data("italy-highways.txt") else { return };
-    let model = Traffic::build(&traffic::Options { network: Some(path), ..Default::default() }, 0).unwrap();
+    let model = Traffic::build(&with!(traffic::Options::default(), network = Some(path)), 0).unwrap();
     assert_eq!((model.lps(), model.warnings().len()), (1024, 1));
     let results = same_on_every_kernel(&model, 7200.0).results;
     assert!(results.left > 0 && results.entered == results.left + results.on_road as u64);
@@ -34,13 +34,14 @@ fn trips_in_published_cities_take_their_shortest_path_times() {
             Some((fields.first()?.parse().ok()?, fields[1].parse().unwrap(), fields[4].parse().unwrap()))
         };
         let links: Vec<_> = std::fs::read_to_string(path).unwrap().lines().filter_map(link).collect();
-        let options = city::Options {
-            network,
-            trips,
-            encoding: None,
-            vehicles: Some(10_000),
-            capacity_scale: f64::INFINITY,
-        };
+        let options = with!(
+            city::Options::default(),
+            network = network,
+            trips = trips,
+            encoding = None,
+            vehicles = Some(10_000),
+            capacity_scale = f64::INFINITY
+        );
         let model = City::build(&options, 0).unwrap();
         assert_eq!(model.warnings(), [""; 0]);
         let whole = same_on_every_kernel(&model, f64::INFINITY);

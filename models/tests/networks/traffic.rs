@@ -11,7 +11,7 @@ fn traffic(file: &str) -> Traffic {
 
 #[test]
 fn every_kernel_gives_the_serial_trips_and_no_car_is_lost() {
-    let model = Traffic::build(&Options { accident_risk: 0.1, ..Options::default() }, 0).unwrap();
+    let model = Traffic::build(&with!(Options::default(), accident_risk = 0.1), 0).unwrap();
     let whole = same_on_every_kernel(&model, 5000.0);
     let results = whole.results;
     assert!(results.left > 100 && results.accidents > 0 && results.on_road > 0, "{results:?}");
@@ -47,8 +47,11 @@ fn load_and_accidents_lengthen_trips() {
         let path = folder.path().join("roads.txt");
         std::fs::write(&path, format!("[INTERSECTIONS]\na {interarrival} -1\nb -1 1\n[ROUTES]\nr a b 5"))
             .unwrap();
-        let model =
-            Traffic::build(&Options { network: Some(path), accident_risk, ..Options::default() }, 0).unwrap();
+        let model = Traffic::build(
+            &with!(Options::default(), network = Some(path), accident_risk = accident_risk),
+            0,
+        )
+        .unwrap();
         run(&serial().end(interarrival * 20_000.0), &model).results.mean_trip_seconds / 60.0
     };
     assert!(minutes(4.0, 0.0) > 1.1 * minutes(400.0, 0.0));

@@ -107,6 +107,7 @@ fn line(Output { key, lp, item, .. }: Output<Generated>) -> Line {
     let mut trace = match item {
         Item::Record(record) => return Line { key, lp, kind: Kind::Record, hash: record.value },
         Item::Trace(trace) => trace,
+        _ => unreachable!("a run gives records and traces"),
     };
     let after: u64 = mix(trace.state.fingerprint(), trace.stream.next_u64());
     let hash: u64 = trace.sent.iter().fold(after, |hash: u64, sent: &Envelope<Payload>| {

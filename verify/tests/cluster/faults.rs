@@ -7,8 +7,8 @@ use warpline::prelude::*;
 use crate::gossip::{GOSSIP, Gossip, Rank, identity, on_ranks, seeded, serial};
 use crate::ranks::tides;
 
-/// The frames that a rank sends before it has joined are fewer than this.
-const JOINED: u64 = 6;
+/// Once a rank has sent so many frames, all have met.
+const JOINED: u64 = 12;
 
 /// Runs `GOSSIP` under the stepped protocol. On the `broken` ranks it miscalculates from time 8 on.
 fn replicated(network: Network, replicas: usize, seed: u64, broken: &[usize]) -> Vec<Option<Rank>> {

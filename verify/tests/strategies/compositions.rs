@@ -53,14 +53,13 @@ fn all_agree<A: Application<State: Debug + PartialEq> + Clone>(options: &A::Opti
 
 #[test]
 fn every_composition_agrees_on_phold() {
-    let options =
-        phold::Options { lps: 40, population: 3, remote: 0.5, state_bytes: 100, ..Default::default() };
+    let options = with!(phold::Options::default(), lps = 40, population = 3, remote = 0.5, state_bytes = 100);
     all_agree::<phold::Phold>(&options, 30.0);
 }
 
 #[test]
 fn every_composition_agrees_on_phold_with_all_times_tied() {
-    let options = phold::Options { lps: 40, population: 3, lookahead: 1.0, ..Default::default() };
+    let options = with!(phold::Options::default(), lps = 40, population = 3, lookahead = 1.0);
     all_agree::<phold::Phold>(&options, 20.0);
 }
 

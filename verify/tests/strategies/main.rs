@@ -1,5 +1,9 @@
 //! The shipped queues, schedulers, deliveries and checkpointers, and the journalled containers.
 
+#[macro_use]
+#[path = "../../../models/tests/common/options.rs"]
+mod options;
+
 mod checkpoints;
 mod compositions;
 mod containers;

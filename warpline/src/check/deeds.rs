@@ -23,9 +23,10 @@ pub(super) struct Step<M: Model> {
 /// Turns a sink of steps into one of outputs, in which an event's records come before its trace.
 pub(super) fn steps<M: Model>(mut sink: impl FnMut(Step<M>)) -> impl FnMut(Output<M>) {
     let mut records: Vec<M::Record> = Vec::new();
-    move |Output { key, lp, item }: Output<M>| match item {
+    move |Output { key, lp, item, .. }: Output<M>| match item {
         Item::Record(record) => records.push(record),
         Item::Trace(trace) => sink(Step { key, lp, records: std::mem::take(&mut records), trace }),
+        _ => {}
     }
 }
 

@@ -13,6 +13,7 @@
 //! impl Model for Walk {
 //!     type State = u32;
 //!     type Event = ();
+//!     type Record = ();
 //!
 //!     fn lps(&self) -> u32 {
 //!         self.0.lps()
