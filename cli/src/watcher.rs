@@ -78,6 +78,7 @@ impl Drop for Watcher {
             drop(alive);
             // A panic there has been printed, and must not cost the run its summary.
             let _ = thread.join();
+            ABRUPT.store(false, Ordering::SeqCst);
         }
     }
 }

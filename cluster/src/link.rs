@@ -60,6 +60,8 @@ pub(crate) struct Link {
     pub inbox: VecDeque<(Channel, usize, Vec<u8>)>,
     pub faults: Vec<Fault>,
     pub failure: Option<Error>,
+    /// The first rank that has said farewell.
+    pub departed: Option<usize>,
     peers: Vec<Peer>,
 }
 
@@ -76,6 +78,7 @@ impl Link {
             inbox: VecDeque::new(),
             faults: Vec::new(),
             failure: None,
+            departed: None,
         }
     }
 
@@ -131,6 +134,7 @@ impl Link {
         let peer: &mut Peer = &mut self.peers[from];
         match channel {
             Channel::Farewell => {
+                self.departed.get_or_insert(from);
                 peer.farewell = Some(String::from_utf8_lossy(&frame).into_owned());
                 peer.gone.get_or_insert_with(|| format!("rank {from} left before the run had ended"));
             }
@@ -249,6 +253,7 @@ impl Link {
             self.wait_until(|link: &Link| {
                 link.peers.iter().all(|peer| peer.farewell.is_some() || peer.lost || peer.wrong)
             });
+            self.transport.close();
         }
     }
 }

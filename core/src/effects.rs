@@ -25,7 +25,7 @@ pub struct Output<M: Model> {
 pub enum Item<M: Model> {
     /// What the handler emitted.
     Record(M::Record),
-    /// The event itself, after its records, when [`Settings::trace`](crate::Settings::trace) is on.
+    /// The event itself, after its records, if the kernel traces.
     Trace(Box<Trace<M>>),
 }
 
@@ -38,7 +38,7 @@ pub struct Trace<M: Model> {
     pub event: Option<M::Event>,
     /// The LP's state afterwards.
     pub state: M::State,
-    /// The state as text, if [`Settings::describe`](crate::Settings::describe) asks for it. It is
+    /// The state as text, in a run of `check`. It is
     /// written at once, so it is also true of what `state` shares with its clones.
     pub description: Option<String>,
     /// The LP's random stream afterwards.

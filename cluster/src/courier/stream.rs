@@ -81,7 +81,7 @@ impl Stream {
             while self.lanes[site].batch.len() >= HELD_BYTES
                 && link.transport.is_congested(link.roster.copies[site][0])
             {
-                link.poll()?;
+                poll(link)?;
                 link.transport.wait(attempts);
                 attempts = attempts.saturating_add(1);
             }
@@ -121,7 +121,7 @@ impl Stream {
         spans: &Spans,
         gateway: &mut Gateway<M>,
     ) -> Result<(), Error> {
-        link.poll()?;
+        poll(link)?;
         while let Some((channel, from, frame)) = link.inbox.pop_front() {
             let mut bytes: &[u8] = &frame;
             match channel {
@@ -165,6 +165,13 @@ impl Stream {
         link.send(link.roster.copies[before / FAN_IN][0], Channel::Up, frame);
         Ok(())
     }
+}
+
+/// No rank can finish while another is in a leg, so one that has left has given up or panicked.
+fn poll(link: &mut Link) -> Result<(), Error> {
+    link.poll()?;
+    let absence: Option<&str> = link.departed.and_then(|rank: usize| link.absence(rank));
+    absence.map_or(Ok(()), |cause: &str| Err(Error::Cluster(cause.to_owned())))
 }
 
 fn children(link: &Link) -> std::ops::Range<usize> {

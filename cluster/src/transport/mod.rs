@@ -34,6 +34,9 @@ pub trait Transport: 'static {
 
     /// Lets a moment pass. The caller has found nothing to receive `attempts` times in a row.
     fn wait(&mut self, attempts: u32);
+
+    /// All ranks have finished or are lost, so from now on silence means nothing.
+    fn close(&mut self) {}
 }
 
 /// What a [`Transport`] receives.

@@ -1,6 +1,7 @@
 //! MPI, by point-to-point calls alone: Open MPI's collectives do not survive a lost rank.
 
 use std::collections::VecDeque;
+use std::marker::PhantomData;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
@@ -126,6 +127,8 @@ pub struct Mpi {
     post: Arc<Mutex<Post>>,
     heart: Option<(Sender<()>, JoinHandle<()>)>,
     universe: Option<Universe>,
+    /// MPI must be finalised on the thread that initialised it.
+    stays: PhantomData<*const ()>,
 }
 
 impl Mpi {
@@ -154,7 +157,15 @@ impl Mpi {
         };
         let heart: JoinHandle<()> =
             thread::Builder::new().spawn(beat).map_err(|error| fail(&error.to_string()))?;
-        Ok(Mpi { rank, ranks, host, post, heart: Some((alive, heart)), universe: Some(universe) })
+        Ok(Mpi {
+            rank,
+            ranks,
+            host,
+            post,
+            heart: Some((alive, heart)),
+            universe: Some(universe),
+            stays: PhantomData,
+        })
     }
 }
 
@@ -207,17 +218,21 @@ impl Transport for Mpi {
             Some(naps) => thread::sleep((Duration::from_micros(5) * naps.saturating_add(4)).min(NAP)),
         }
     }
-}
 
-impl Drop for Mpi {
-    fn drop(&mut self) {
+    fn close(&mut self) {
         if let Some((alive, heart)) = self.heart.take() {
             drop(alive);
             // A panic there has been printed.
             let _ = heart.join();
         }
-        // `MPI_Finalize` waits for all ranks, which is for ever if one is lost.
-        if lock(&self.post).channels.iter().any(|channel: &Channel| channel.lost) {
+    }
+}
+
+impl Drop for Mpi {
+    fn drop(&mut self) {
+        self.close();
+        // `MPI_Finalize` waits for all ranks, which is for ever if one is lost, and long if they run on.
+        if thread::panicking() || lock(&self.post).channels.iter().any(|channel: &Channel| channel.lost) {
             std::mem::forget(self.universe.take());
         }
     }

@@ -53,9 +53,7 @@ impl<M: Model> Engine<M> {
         executor: &mut dyn Executor,
         observer: &mut dyn Observer<M>,
     ) -> Result<Reason, Error> {
-        if let Some(error) = &self.failure {
-            return Err(error.clone());
-        }
+        self.check_sound()?;
         let limit: Key = Key::at(until);
         self.run_to(limit, executor, observer)
             .inspect_err(|error: &Error| self.failure = Some(error.clone()))?;
@@ -92,6 +90,7 @@ impl<M: Model> Engine<M> {
         executor: &mut dyn Executor,
         observer: &mut dyn Observer<M>,
     ) -> Result<(), Error> {
+        self.in_leg = true;
         self.hub.want_cut(false);
         self.workers.iter_mut().for_each(|worker: &mut Worker| worker.shard_mut::<M>().begin(limit));
         let mut stream: Merge<'_, M> = Merge { observer, held: Vec::new(), failure: None };
@@ -123,6 +122,7 @@ impl<M: Model> Engine<M> {
 
         let own: Vec<Standing> = self.own_standings();
         stream.deliver(self.hub.take().outputs, own[0].cut);
+        self.in_leg = false;
         let was_unborn: bool = std::mem::take(&mut self.unborn);
         stream.failure.map_or(Ok(()), Err)?;
         let standings: Vec<Standing> = self.take_stock(own)?;

@@ -57,6 +57,8 @@ pub struct Engine<M: Model> {
     time: f64,
     stopped: bool,
     failure: Option<Error>,
+    /// It stays set if a panic unwinds out of a leg, which leaves the workers at no cut.
+    in_leg: bool,
     /// The counts from before the present workers were built, and those with theirs.
     base: Totals,
     totals: Totals,
@@ -104,6 +106,7 @@ impl<M: Model> Engine<M> {
             time: 0.0,
             stopped: false,
             failure: None,
+            in_leg: false,
             base: Totals::default(),
             totals: Totals::default(),
         };
@@ -196,9 +199,7 @@ impl<M: Model> Engine<M> {
     /// Moves the LPs and their events to new workers. `protocol` is the one that the engine was
     /// built with, or the serial one.
     pub fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error> {
-        if let Some(error) = &self.failure {
-            return Err(error.clone());
-        }
+        self.check_sound()?;
         let settings: Settings = Settings { protocol, ..self.settings.clone() };
         check(&*self.model, &settings, &self.blueprint, &plan)?;
         self.gather();
@@ -214,6 +215,16 @@ impl<M: Model> Engine<M> {
     /// The LPs, by id.
     pub fn into_lps(mut self) -> Vec<Lp<M::State>> {
         self.take_lps()
+    }
+
+    fn check_sound(&self) -> Result<(), Error> {
+        match &self.failure {
+            Some(error) => Err(error.clone()),
+            None if self.in_leg => {
+                Err(Error::System("an earlier panic ended this run; start another".to_owned()))
+            }
+            None => Ok(()),
+        }
     }
 
     fn gather(&mut self) {

@@ -34,6 +34,7 @@ impl Delivery for Mpsc {
                 inboxes: Arc::clone(&inboxes),
                 held: slots.iter().map(|_| None).collect(),
                 receivers: Vec::new(),
+                expects_mail: false,
                 spares: Vec::new(),
             }
         };
@@ -62,12 +63,14 @@ impl<T> Batch<T> {
 }
 
 /// A stack of boxed batches. Nothing is ever popped alone, so there is no ABA problem: a producer
-/// links to the head that it swaps out, and never reads through it.
+/// links to the head that it swaps out, and never reads through it. That address may have been
+/// freed and used again since the producer saw it, so a link counts only as an address.
 struct Inbox<T>(AtomicPtr<Batch<T>>);
 
 impl<T> Inbox<T> {
     fn push(&self, batch: Box<Batch<T>>) {
         let batch: *mut Batch<T> = Box::into_raw(batch);
+        batch.expose_provenance();
         // An inbox is usually empty, and guessing so saves fetching its cache line twice.
         let mut head: *mut Batch<T> = ptr::null_mut();
         loop {
@@ -82,16 +85,19 @@ impl<T> Inbox<T> {
     }
 
     #[inline]
+    fn is_empty(&self) -> bool {
+        self.0.load(Ordering::Relaxed).is_null()
+    }
+
+    #[inline]
     fn drain(&self, mut take: impl FnMut(Box<Batch<T>>)) {
-        if self.0.load(Ordering::Relaxed).is_null() {
-            return;
-        }
         // Acquire: pairs with the Release of every push, as their exchanges form one sequence.
         let mut next: *mut Batch<T> = self.0.swap(ptr::null_mut(), Ordering::Acquire);
         while !next.is_null() {
-            // SAFETY: each pointer in the chain is from a box given up by `push`, and the swap
+            // SAFETY: each address in the chain is of a box that `push` gave up and exposed, and the swap
             // made the whole chain ours alone.
-            let mut batch: Box<Batch<T>> = unsafe { Box::from_raw(next) };
+            let mut batch: Box<Batch<T>> =
+                unsafe { Box::from_raw(ptr::with_exposed_provenance_mut(next.addr())) };
             next = batch.with(|contents: &mut Contents<T>| contents.next);
             take(batch);
         }
@@ -111,6 +117,8 @@ pub struct MpscPort<T> {
     /// The batch being filled for each worker, and the workers that have one.
     held: Vec<Option<Box<Batch<T>>>>,
     receivers: Vec<usize>,
+    /// Whether the last call of `receive` found any.
+    expects_mail: bool,
     #[expect(clippy::vec_box, reason = "the boxes are the allocations to reuse")]
     spares: Vec<Box<Batch<T>>>,
 }
@@ -137,7 +145,13 @@ impl<T: Send + 'static> Port<T> for MpscPort<T> {
 
     #[inline]
     fn receive(&mut self, mut deliver: impl FnMut(T)) {
+        // Looking first would fetch the line twice when there is mail. Not looking would take it
+        // from the senders again and again when there is none.
+        if !std::mem::take(&mut self.expects_mail) && self.inboxes[self.worker].is_empty() {
+            return;
+        }
         self.inboxes[self.worker].drain(|mut batch: Box<Batch<T>>| {
+            self.expects_mail = true;
             let capacity: usize = batch.with(|contents: &mut Contents<T>| {
                 // Another core wrote these lines. Asking for all at once overlaps the waits.
                 let (start, bytes): (*const T, usize) =

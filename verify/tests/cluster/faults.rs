@@ -1,7 +1,7 @@
 //! Ranks that crash or send wrong messages, with and without replicas.
 
-use warpline::cluster::Fault;
 use warpline::cluster::transport::Network;
+use warpline::cluster::{Cluster, Fault};
 use warpline::prelude::*;
 
 use crate::gossip::{GOSSIP, Gossip, Rank, identity, on_ranks, seeded, serial};
@@ -107,4 +107,26 @@ fn the_majority_rule_does_not_trust_a_lone_survivor() {
         seeded(Protocol::Stepped, 1).join(&cluster.clone().majority(true), GOSSIP, &identity(), None)
     });
     assert!(ranks[2].as_ref().unwrap().seen.1.as_ref().unwrap_err().to_string().contains("too few are left"));
+}
+
+#[test]
+fn a_rank_that_gives_up_or_panics_ends_the_others() {
+    for (seed, panics) in [(0, false), (1, true), (2, true)] {
+        let errors = Network::new(3, seed).run(|transport| {
+            let run = std::panic::AssertUnwindSafe(|| {
+                let cluster = Cluster::new(transport);
+                let mut simulation =
+                    seeded(Protocol::Optimistic, seed).join(&cluster, GOSSIP, &identity(), None)?;
+                simulation.run_until(5.0)?;
+                if cluster.is_lead() && !panics {
+                    return Ok(());
+                }
+                simulation.on_record(|_, _, _| panic!("the sink broke")).finish().map(drop)
+            });
+            std::panic::catch_unwind(run).ok()?.err()
+        });
+        for error in &errors[1..] {
+            assert!(error.clone().flatten().unwrap().to_string().contains("rank 0 left"), "{errors:?}");
+        }
+    }
 }

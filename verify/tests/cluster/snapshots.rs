@@ -132,3 +132,15 @@ fn a_save_that_cannot_write_leaves_the_last_snapshot_whole_and_the_run_alive() {
     assert_eq!(std::fs::read(&path).unwrap(), before);
     assert_eq!(finish(Ok(simulation)).0.1, serial(GOSSIP, 0).1);
 }
+
+#[test]
+fn a_run_that_a_panic_has_left_at_no_cut_neither_goes_on_nor_saves() {
+    let folder = tempfile::tempdir().unwrap();
+    let simulation = Kernel::new().end(END).threads(2).simulation(GOSSIP).unwrap();
+    let mut simulation = simulation.on_record(|time, _, _| Ok(assert!(time < 3.0)));
+    assert!(
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| simulation.run_until(END).is_ok())).is_err()
+    );
+    assert!(simulation.save(folder.path().join("run"), &identity(), &[]).is_err());
+    assert!(simulation.finish().unwrap_err().to_string().contains("an earlier panic"));
+}

@@ -22,7 +22,6 @@ struct Door {
 /// One thread's workers.
 pub(super) struct Team {
     home: usize,
-    size: usize,
     /// Blocks that have finished the step. They must still take in messages and GVT.
     waiting: Vec<Numbered>,
     ready: Deque<Numbered>,
@@ -43,7 +42,6 @@ impl Team {
         let team = |(home, ready): (usize, Deque<Numbered>)| -> Team {
             Team {
                 home,
-                size,
                 waiting: workers.by_ref().take(size).collect(),
                 ready,
                 doors: Arc::clone(&doors),
@@ -62,7 +60,8 @@ impl Team {
     pub fn drive(mut self, driver: &mut Driver, after_step: &mut dyn FnMut(Instant)) -> Vec<Numbered> {
         let (mut done, mut polled): (Vec<Numbered>, Vec<Numbered>) = (Vec::new(), Vec::new());
         let (mut idle_passes, mut victim): (usize, usize) = (0, self.home);
-        while done.len() < self.size && !driver.is_broken() {
+        let size: usize = self.waiting.len();
+        while done.len() < size && !driver.is_broken() {
             self.waiting.extend(self.doors[self.home].returned.steal().success());
             std::mem::swap(&mut self.waiting, &mut polled);
             idle_passes += 1;
