@@ -107,7 +107,7 @@ pub struct Trial {
 
 /// Runs a process, which must succeed.
 pub fn once(command: &CommandLine) -> Fallible<Trial> {
-    once_within(command, Duration::from_secs(600))
+    once_within(command, Duration::from_secs(180))
 }
 
 /// Runs a process, which must succeed in time.

@@ -4,6 +4,7 @@ mod experiments;
 mod harness;
 mod manual;
 mod table;
+mod theft;
 mod yardstick;
 
 use std::path::PathBuf;
@@ -12,6 +13,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use experiments::{ALL, Experiment};
 use harness::{Bench, Fallible};
+use theft::Theft;
 
 /// Runs experiments and prints their tables. Run nothing else meanwhile.
 #[derive(Parser)]
@@ -82,8 +84,10 @@ fn run(arguments: &Arguments) -> Fallible<()> {
     let mut failed: Vec<&str> = Vec::new();
     for experiment in chosen {
         println!("## {}\n", experiment.name);
+        let theft: Theft = Theft::watch();
         match (experiment.run)(&bench) {
             Ok(tables) => {
+                let tables: String = tables + &theft.remark();
                 println!("{tables}");
                 if bench.write_docs {
                     manual::write(experiment.name, &tables)?;

@@ -36,7 +36,8 @@ impl Model for Relay {
 fn reseal(mut bytes: Vec<u8>) -> Vec<u8> {
     let (mut hasher, mut at): (Hasher, usize) = (Hasher::new(), 0);
     let mut seal = |length: usize| -> Option<Vec<u8>> {
-        let (part, checksum) = bytes.get_mut(at..at.checked_add(length)?.checked_add(4)?)?.split_at_mut(length);
+        let (part, checksum) =
+            bytes.get_mut(at..at.checked_add(length)?.checked_add(4)?)?.split_at_mut(length);
         hasher.update(part);
         checksum.copy_from_slice(&hasher.clone().finalize().to_le_bytes());
         at += length + 4;
@@ -51,7 +52,9 @@ fn reseal(mut bytes: Vec<u8>) -> Vec<u8> {
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for bytes in [bytes.to_vec(), reseal(bytes.to_vec())] {
-        let Ok(snapshot) = Snapshot::read("fuzz", Cursor::new(bytes), &Identity::new("relay")) else { continue };
+        let Ok(snapshot) = Snapshot::read("fuzz", Cursor::new(bytes), &Identity::new("relay")) else {
+            continue;
+        };
         match Kernel::new().protocol(Protocol::Serial).resume(Relay, snapshot) {
             Ok(simulation) => assert!(matches!(simulation.finish(), Ok(_) | Err(Error::Failed { .. }))),
             Err(error) => assert!(matches!(error, Error::Config(_)), "{error}"),

@@ -72,10 +72,11 @@ fn planning(bench: &Bench) -> Fallible<String> {
     let mut table: Table = Table::new(&["longest review, 32 workers", "65,536 LPs", "1,048,576 LPs"]);
     for policy in ["wevr", "workload-factor", "migrate"] {
         let mut row: Vec<String> = vec![format!("`{policy}`")];
-        for (lps, end) in [(1 << 16, 12.0), (1 << 20, 1.5)] {
+        for (lps, end) in [(1 << 16, 30.0), (1 << 20, 3.0)] {
             let trial: Trial = once(&bench.run(&format!(
-                "phold --lps {lps} --end {end} --simulate-cores 32 --kernels 4 --allocation {policy} \
-                 --always-rebind --review-every 0.003"
+                "phold --lps {lps} --end {end} --threads 32 --kernels 4 --allocation {policy} \
+                 --always-rebind --review-every {}",
+                end.recip()
             )))?;
             let seconds: Option<f64> = trial.output["allocation"]["longest_review_seconds"].as_f64();
             let seconds: f64 = seconds.filter(|&seconds: &f64| seconds > 0.0).ok_or("no review was timed")?;

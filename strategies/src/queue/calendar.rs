@@ -20,6 +20,9 @@ const NEAR_IN_LONG: usize = 192;
 const LOOKAHEAD: usize = 8;
 /// The day length is reviewed after as many pops as there are events, but at least this many.
 const REVIEW_POPS: usize = 512;
+/// Days are halved while each pop brings more than so many shifts, until the events fill so many days.
+const SHIFTS_PER_POP: usize = 2;
+const MOST_TAILS: usize = 512;
 /// So many times are sampled to guess a day length before any pop has shown the rate.
 const SAMPLES: usize = 64;
 
@@ -63,6 +66,10 @@ struct Year<E> {
     opened: usize,
     review_at: usize,
     since: f64,
+    /// Events moved aside since then, to make room for others in the present day.
+    shifted: usize,
+    /// How often the days were halved for that reason.
+    halvings: u32,
 }
 
 impl<E> CalendarQueue<E> {
@@ -107,7 +114,12 @@ impl<E> CalendarQueue<E> {
         let heads = self.today.last().into_iter().chain(self.late.peek().map(|late| &late.0));
         let now: f64 = heads.map(Envelope::time).fold(year.days.present(), f64::min);
         let gap: f64 = (now - year.since) / pops as f64;
-        let fits: bool = gap <= 0.0 || (0.5..2.0).contains(&(gap * per_day(count) / year.days.length()));
+        // Where many delays are shorter than a day, shorter days take them unsorted.
+        let crowded: bool = std::mem::take(&mut year.shifted) > SHIFTS_PER_POP * pops
+            && per_day(count, year.halvings + 1) < per_day(count, year.halvings);
+        year.halvings += u32::from(crowded);
+        let wanted: f64 = gap * per_day(count, year.halvings);
+        let fits: bool = gap <= 0.0 || (!crowded && (0.5..2.0).contains(&(wanted / year.days.length())));
         if fits && count >= SMALL && (year.sized_for / 4..year.sized_for * 2).contains(&count) {
             (year.opened, year.since) = (year.opened - pops, now);
         } else {
@@ -119,6 +131,7 @@ impl<E> CalendarQueue<E> {
     #[cold]
     fn rebuild(&mut self, gap: Option<f64>) {
         let count: usize = self.count();
+        let halvings: u32 = self.year.as_deref().map_or(0, |year: &Year<E>| year.halvings);
         let late: Heap<E> = std::mem::take(&mut self.late);
         let mut events: Vec<Reverse<Envelope<E>>> = late.into_vec();
         events.extend(std::mem::take(&mut self.today).into_iter().map(Reverse));
@@ -137,11 +150,20 @@ impl<E> CalendarQueue<E> {
                     sample.push(event.time());
                 }
             }
-            let length: f64 = gap.unwrap_or_else(|| guess_gap(sample, first, count)) * per_day(count);
-            let days: Days<E> = Days::new(first, length, count, per_day(count) as usize);
+            let per_day: f64 = per_day(count, halvings);
+            let length: f64 = gap.unwrap_or_else(|| guess_gap(sample, first, count)) * per_day;
+            let days: Days<E> = Days::new(first, length, count, per_day as usize);
             let (far, review_at) = (Heap::new(), count.max(REVIEW_POPS));
-            self.year =
-                Some(Box::new(Year { days, far, sized_for: count, opened: 0, review_at, since: first }));
+            self.year = Some(Box::new(Year {
+                days,
+                far,
+                sized_for: count,
+                opened: 0,
+                review_at,
+                since: first,
+                shifted: 0,
+                halvings,
+            }));
         }
         for event in events.into_iter().map(|event| event.0).chain(old.iter_mut().flat_map(Days::drain)) {
             self.insert(event);
@@ -176,14 +198,18 @@ impl<E> CalendarQueue<E> {
             return self.late.push(Reverse(event));
         }
         let later: usize = self.today[near..].partition_point(|other: &Envelope<E>| event < *other);
+        if let Some(year) = &mut self.year {
+            year.shifted += self.today.len() - near - later;
+        }
         self.today.insert(near + later, event);
     }
 }
 
 /// Events per day. Longer days sort more cheaply per event and have fewer tails to keep in the
 /// cache, but more events come too late for them.
-fn per_day(count: usize) -> f64 {
-    (2.0 * (count as f64).sqrt()).clamp(4.0, 1024.0)
+fn per_day(count: usize, halvings: u32) -> f64 {
+    let usual: f64 = (2.0 * (count as f64).sqrt()).clamp(4.0, 1024.0);
+    (usual / f64::from(1 << halvings)).max(SMALL.max(count / MOST_TAILS) as f64).min(usual)
 }
 
 /// The mean gap between the earliest events, from a sample of all their times.
