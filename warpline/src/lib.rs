@@ -329,3 +329,8 @@ pub mod prelude {
 
     pub use crate::{Context, Ended, Kernel, LpId, Model, Outcome, Protocol};
 }
+
+/// Runs the README's model as a test. A packaged crate has no such file, and builds no doctest either.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;

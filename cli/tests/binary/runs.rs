@@ -115,3 +115,20 @@ fn a_name_like_a_formula_stays_text_in_csv() {
     assert!(csv.contains("\"'=1+2\"") && csv.contains("\"'@SUM(A1)\""));
     assert!(!csv.split([',', '\n']).any(|cell| cell.trim_matches('"').starts_with(['=', '@'])));
 }
+
+/// A seed means the same run in every release.
+#[test]
+fn the_digest_of_each_model_is_pinned() {
+    let digests = SMALL.map(|model| Shell::new().json(&format!("run {model} --seed 1"))["digest"].clone());
+    assert_eq!(
+        digests,
+        [
+            "6e2b70c35455741c",
+            "2dc559c1b75efd73",
+            "825dd1fe917a1647",
+            "30f25f17277d98e9",
+            "708cc0542346ade0",
+            "f7086e0b1905119c"
+        ]
+    );
+}
