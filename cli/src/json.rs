@@ -5,7 +5,6 @@ use warpline::cluster::Fault;
 use warpline::{Summary, Totals, WorkerTime};
 
 use crate::measures::{self, Distribution, Interval};
-use crate::numbers;
 use crate::run::Account;
 
 /// A number, or `"inf"`, `"-inf"` or `"NaN"`, for which JSON has none.
@@ -41,7 +40,7 @@ pub(crate) fn summary(account: &Account<'_>) -> Value {
         "efficiency": totals.efficiency(),
         "wall_seconds": summary.wall_seconds,
         "core_seconds": summary.core_seconds,
-        "events_per_second": numbers::ratio(totals.committed_events as f64, summary.wall_seconds),
+        "events_per_second": summary.events_per_second(),
         "rollbacks": totals.rollbacks,
         "anti_messages": totals.anti_messages,
         "null_messages": totals.null_messages,

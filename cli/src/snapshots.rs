@@ -100,7 +100,9 @@ impl SnapshotOptions {
                 )));
             }
         }
-        Ok(self.snapshot.as_ref().map_or(Ok(()), Snapshot::check_writable)?)
+        let Some(path) = &self.snapshot else { return Ok(()) };
+        target::spare_other_kinds("--snapshot", path, "snap", b"WARPSNAP")?;
+        Ok(Snapshot::check_writable(path)?)
     }
 
     /// Runs `session` to its end, and saves it on the way and there.

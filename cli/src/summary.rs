@@ -59,8 +59,11 @@ pub(crate) fn figures(account: &Account<'_>) -> Vec<Vec<String>> {
     };
     add("ended", format!("at time {} ({reason})", rounded(summary.time, 9)));
     add("committed", counted(totals.committed_events, "event"));
+    if summary.resumed_events > 0 {
+        add("resumed", format!("after {} of those", count(summary.resumed_events)));
+    }
     add("digest", json::digest(totals.digest));
-    let rate: String = numbers::metric(numbers::ratio(totals.committed_events as f64, summary.wall_seconds));
+    let rate: String = numbers::metric(summary.events_per_second());
     add("wall time", format!("{} ({rate} events/s)", numbers::seconds(summary.wall_seconds)));
     if let Some(seconds) = summary.predicted_seconds {
         add(

@@ -2,7 +2,7 @@
 //! once, but keeps its contents until the run has something to put in it.
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use crate::failure::Failure;
@@ -69,6 +69,31 @@ impl Drop for Target {
             let _ = fs::remove_file(&self.path);
         }
     }
+}
+
+/// Refuses to let `option` replace a file of another kind: one whose extension does not start with
+/// `extension`, and whose contents do not start with `signature`.
+pub(crate) fn spare_other_kinds(
+    option: &str,
+    path: &Path,
+    extension: &str,
+    signature: &[u8],
+) -> Result<(), Failure> {
+    let named: bool =
+        path.extension().is_some_and(|own| own.to_string_lossy().to_lowercase().starts_with(extension));
+    let mut start: Vec<u8> = Vec::new();
+    if !named && path.is_file() {
+        // One that cannot be read is left to whoever writes it.
+        let _ =
+            File::open(path).and_then(|file: File| file.take(signature.len() as u64).read_to_end(&mut start));
+    }
+    if start.eq_ignore_ascii_case(&signature[..start.len()]) {
+        return Ok(());
+    }
+    Err(Failure::Refused(format!(
+        "{option} {} would overwrite a file of another kind; remove it, or name another",
+        path.display()
+    )))
 }
 
 /// Whether both paths lead to one regular file.

@@ -99,7 +99,8 @@ impl Settings {
             format!("the model's lookahead is {lookahead}; it must be finite and not negative")
         } else if waits && lookahead == 0.0 {
             "the conservative and stepped protocols need a positive lookahead, and this model \
-             declares none; declare the least delay between its LPs, or use the optimistic protocol"
+             declares none; return the least delay between its LPs from `Model::lookahead`, or \
+             use the optimistic protocol"
                 .to_owned()
         } else if !(1..=Key::MAX_DEPTH).contains(&self.max_depth) {
             format!("the maximum depth is {}; it must be from 1 to {}", self.max_depth, Key::MAX_DEPTH)

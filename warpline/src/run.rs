@@ -44,6 +44,8 @@ pub struct Summary {
     pub time: f64,
     /// Its counts, with the digest.
     pub totals: Totals,
+    /// How many of the committed events came before the snapshot that it resumed from.
+    pub resumed_events: u64,
     /// Seconds from the first `init` to the last commit, without pauses.
     pub wall_seconds: f64,
     /// With [simulated cores](crate::Kernel::simulate_cores), what `wall_seconds` should be on real
@@ -84,6 +86,12 @@ impl Summary {
             .remote_messages
             .saturating_sub(start.map_or(0, |start: &Sample| start.remote_messages));
         if remote == 0 { 1.0 } else { local as f64 / (local + remote) as f64 }
+    }
+
+    /// The events that this run committed itself, per second of wall time; 0 if no time has passed.
+    pub fn events_per_second(&self) -> f64 {
+        let events: f64 = (self.totals.committed_events - self.resumed_events) as f64;
+        if self.wall_seconds > 0.0 { events / self.wall_seconds } else { 0.0 }
     }
 
     /// What the run costs at this price per core-hour.

@@ -54,6 +54,7 @@ pub struct Simulation<'a, M: Model> {
     predicate: Option<Predicate<'a, M>>,
     ended: Option<Ended>,
     threads: usize,
+    resumed_events: u64,
     wall_seconds: f64,
     /// The same by the executor's clock.
     clock_seconds: f64,
@@ -96,6 +97,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
         let holds = |lp: LpId| -> bool { local.contains(&plan.worker_of(lp)) };
         let image: Option<Image<M>> = load.map(|load: Load<'_, M>| load(&model, &holds)).transpose()?;
+        let resumed_events: u64 = image.as_ref().map_or(0, |image: &Image<M>| image.totals.committed_events);
         let steals: Arc<AtomicU64> = Arc::default();
         let executor: Box<dyn Executor> = match &options.executor {
             Some(create) => create(),
@@ -122,6 +124,7 @@ impl<'a, M: Model> Simulation<'a, M> {
             predicate: None,
             ended: None,
             threads,
+            resumed_events,
             wall_seconds: 0.0,
             clock_seconds: 0.0,
             core_seconds: 0.0,
@@ -226,6 +229,7 @@ impl<'a, M: Model> Simulation<'a, M> {
             ended: self.ended.expect("a run that reaches its end time has ended"),
             time: self.engine.time(),
             totals: *self.engine.totals(),
+            resumed_events: self.resumed_events,
             wall_seconds: self.wall_seconds,
             predicted_seconds: self.options.predicts.then_some(self.clock_seconds),
             core_seconds: self.core_seconds,

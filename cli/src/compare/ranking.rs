@@ -65,8 +65,10 @@ impl<'a> Ranking<'a> {
             text += &format!("\nnot ranked\n{}", console::columns(&rows, &[]));
         }
         let Some(winner) = self.winner() else { return text };
-        text +=
-            &format!("\nEvery ranked kernel gave the serial digest, {}.\n", json::digest(self.answer.digest));
+        text += &format!(
+            "\nEvery ranked kernel gave the serial digest, {}. Payloads and output were not compared; `check` does that.\n",
+            json::digest(self.answer.digest)
+        );
         if let [(first, _), (second, _), ..] = self.ranked[..]
             && first.timings[first.timings.len() - 1].wall_seconds > second.timings[0].wall_seconds
         {

@@ -40,12 +40,13 @@ impl Report {
             name != "report"
                 && value.as_str().is_some_and(|other: &str| target::same_file(Path::new(other), path))
         };
-        request.config.iter().find(clashes).map_or(Ok(report), |(name, _)| {
-            Err(Failure::Refused(format!(
-                "--report {} would overwrite the file of --{name}; name another",
-                path.display()
-            )))
-        })
+        if let Some((name, _)) = request.config.iter().find(clashes) {
+            let path = path.display();
+            return Err(Failure::Refused(format!(
+                "--report {path} would overwrite the file of --{name}; name another"
+            )));
+        }
+        target::spare_other_kinds("--report", path, "htm", b"<!doctype html").map(|()| report)
     }
 
     pub fn write(mut self, account: &Account<'_>) -> Result<(), Failure> {
@@ -123,7 +124,7 @@ fn tiles(account: &Account<'_>) -> String {
     [
         ("committed events", numbers::metric(events)),
         (clock(summary), numbers::seconds(seconds)),
-        ("events per second", numbers::metric(ratio(events, seconds))),
+        ("events per second", numbers::metric(ratio(events - summary.resumed_events as f64, seconds))),
         ("efficiency", percent(summary.totals.efficiency())),
         ("peak memory", numbers::bytes(measures::peak_bytes(summary) as f64)),
         ("core time", numbers::seconds(summary.core_seconds)),

@@ -80,6 +80,11 @@ fn no_output_overwrites_an_input_or_another_output() {
         shell.refuse(&format!("run traffic --network road.csv {option} ./road.csv"), &[option, "--network"]);
         assert_eq!(shell.read("road.csv"), ROAD);
     }
+    shell.write("results.csv", "time,lp\n");
+    for option in ["--report", "--snapshot"] {
+        shell.refuse(&format!("run phold {option} results.csv"), &[option, "results.csv", "another kind"]);
+    }
+    assert_eq!(shell.read("results.csv"), "time,lp\n");
     shell.refuse("run traffic --output both --report both", &["--report", "--output"]);
     shell.refuse("run traffic --snapshot both --report both", &["--report", "--snapshot"]);
     assert!(!shell.path("both").exists());

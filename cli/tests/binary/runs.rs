@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
 
-use crate::shell::{MODELS, ROAD, Shell, assert_cars_add_up, result};
+use crate::shell::{MODELS, ROAD, SMALL, Shell, assert_cars_add_up, result};
 
 #[test]
 #[cfg_attr(debug_assertions, ignore = "the default sizes need a release build")]

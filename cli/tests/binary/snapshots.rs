@@ -56,6 +56,14 @@ fn an_interrupt_saves_before_it_exits() {
 }
 
 #[test]
+fn the_rate_of_a_resumed_run_leaves_out_the_saved_events() {
+    let (shell, run) = (Shell::new(), format!("run {}", SMALL[0]));
+    let saved = shell.json(&format!("{run} --snapshot saved"));
+    let resumed = shell.json(&format!("{run} --resume saved"));
+    assert!(result(&resumed) == result(&saved) && resumed["events_per_second"] == 0.0);
+}
+
+#[test]
 fn a_save_that_runs_out_of_room_leaves_the_last_snapshot_whole() {
     let shell = Shell::new();
     shell.succeed("run phold --end 1 --snapshot saved");

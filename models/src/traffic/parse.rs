@@ -112,7 +112,7 @@ fn row<'a>(
     // Between semicolons, a comma within digits is no separator, even if the count comes out right.
     let suspect: bool = fields.len() > wanted || data.trim_end_matches([';', ' ', '\t']).contains(';');
     if let Some(comma) = text::decimal_comma(data).filter(|_: &String| suspect) {
-        return Err(format!("the row has {} fields, and {form}; {comma}", fields.len()));
+        return Err(format!("{comma}, and put a name with spaces or semicolons in double quotes; {form}"));
     }
     if fields.len() != wanted {
         let remedy: &str = if fields.len() > wanted {

@@ -97,7 +97,12 @@ pub fn finish(simulation: Result<Simulation<'_, Gossip>, Error>) -> (Seen, Optio
     let rows = std::rc::Rc::new(RefCell::new(Vec::new()));
     let sink = rows.clone();
     let run = simulation.and_then(|simulation| {
-        simulation.on_record(move |time, lp, record| Ok(sink.borrow_mut().push((time, lp, record)))).finish()
+        simulation
+            .on_record(move |time, lp, record| {
+                sink.borrow_mut().push((time, lp, record));
+                Ok(())
+            })
+            .finish()
     });
     let summary = run.as_ref().ok().map(|run| run.summary.clone());
     let ending = run.map(|run| {

@@ -20,7 +20,10 @@ fn save(
 ) -> Result<Simulation<'static, Gossip>, Error> {
     let rows = std::rc::Rc::new(std::cell::Cell::new(0_u64));
     let counter = rows.clone();
-    let mut simulation = simulation.on_record(move |_, _, _| Ok(counter.set(counter.get() + 1)));
+    let mut simulation = simulation.on_record(move |_, _, _| {
+        counter.set(counter.get() + 1);
+        Ok(())
+    });
     simulation.run_until(time)?;
     simulation.save(path, &identity(), &rows.get().to_le_bytes())?;
     Ok(simulation)
@@ -137,7 +140,10 @@ fn a_save_that_cannot_write_leaves_the_last_snapshot_whole_and_the_run_alive() {
 fn a_run_that_a_panic_has_left_at_no_cut_neither_goes_on_nor_saves() {
     let folder = tempfile::tempdir().unwrap();
     let simulation = Kernel::new().end(END).threads(2).simulation(GOSSIP).unwrap();
-    let mut simulation = simulation.on_record(|time, _, _| Ok(assert!(time < 3.0)));
+    let mut simulation = simulation.on_record(|time, _, _| {
+        assert!(time < 3.0);
+        Ok(())
+    });
     assert!(
         std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| simulation.run_until(END).is_ok())).is_err()
     );
