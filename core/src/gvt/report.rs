@@ -73,3 +73,16 @@ impl Report {
         }
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_merge_takes_the_bounds_and_sums_the_counts_and_survives_as_words() {
+        let one = Report::from_words([1, 0, 0, 9, 0, 0, 4, 0, 0, u64::MAX, 1, 3, 4, 5, 6, 7]);
+        let other = Report::from_words([2, 0, 0, 8, 0, 0, 5, 0, 0, 3, 0, 30, 40, 50, 60, 70]);
+        assert!(one.cut_wanted && !other.cut_wanted && one.merge(one).cut_wanted);
+        assert_eq!(one.merge(other).to_words(), [1, 0, 0, 8, 0, 0, 5, 0, 0, 2, 1, 33, 44, 55, 66, 77]);
+    }
+}
