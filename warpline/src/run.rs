@@ -51,7 +51,7 @@ pub struct Summary {
     /// With [simulated cores](crate::Kernel::simulate_cores), what `wall_seconds` should be on real
     /// ones. The times in `core_seconds`, `workers` and `timeline` are then predictions too.
     pub predicted_seconds: Option<f64>,
-    /// The sum over all workers of the time for which they were in use.
+    /// The sum over all cores of the time for which they were in use. Across ranks, each worker counts as one.
     pub core_seconds: f64,
     /// The most workers that it could use.
     pub threads: usize,

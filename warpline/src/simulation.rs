@@ -20,7 +20,7 @@ use crate::ranks::{Council, Gather, Ranks};
 use crate::review::Reviewer;
 use crate::threads::Threads;
 use crate::timeline::Timeline;
-use crate::{Ended, Handle, Identity, Outcome, Run, Summary, snapshot};
+use crate::{Ended, Handle, Identity, Outcome, Run, Summary, machine, snapshot};
 
 type Sink<'a, M> = Box<dyn FnMut(Output<M>) -> Outcome + 'a>;
 type Test<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
@@ -59,6 +59,8 @@ pub struct Simulation<'a, M: Model> {
     /// The same by the executor's clock.
     clock_seconds: f64,
     core_seconds: f64,
+    /// The most cores that the workers can be using.
+    cores: usize,
 }
 
 impl<'a, M: Model> Simulation<'a, M> {
@@ -103,6 +105,8 @@ impl<'a, M: Model> Simulation<'a, M> {
             Some(create) => create(),
             None => Box::new(Threads::new(options.pin, reviewer.team, Arc::clone(&steals))),
         };
+        let cores: usize =
+            if options.executor.is_none() && peers.is_none() { machine::cores() } else { usize::MAX };
         let (fewest, patient): (usize, bool) = (reviewer.instances, !reviewer.is_static());
         Ok(Simulation {
             engine: Engine::new(model, options.settings.clone(), blueprint, plan, image, peers)?,
@@ -128,6 +132,7 @@ impl<'a, M: Model> Simulation<'a, M> {
             wall_seconds: 0.0,
             clock_seconds: 0.0,
             core_seconds: 0.0,
+            cores,
         })
     }
 
@@ -281,7 +286,7 @@ impl<'a, M: Model> Simulation<'a, M> {
             self.wall_seconds += started.elapsed().as_secs_f64();
             self.clock_seconds += self.executor.seconds() - clock;
             let threads: usize = self.engine.plan().workers().div_ceil(self.options.settings.team);
-            self.core_seconds += (self.executor.seconds() - clock) * threads as f64;
+            self.core_seconds += (self.executor.seconds() - clock) * threads.min(self.cores) as f64;
             if stop {
                 self.ended.get_or_insert(Ended::Interrupted);
             } else if reached

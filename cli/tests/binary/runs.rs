@@ -84,6 +84,14 @@ fn the_cost_is_core_hours_times_the_price() {
 }
 
 #[test]
+fn workers_that_share_a_core_are_charged_for_it_once() {
+    let cores = std::thread::available_parallelism().unwrap().get();
+    let summary = Shell::new().json(&format!("run phold --lps 4096 --end 50 --threads {}", 4 * cores));
+    let used = summary["core_seconds"].as_f64().unwrap() / summary["wall_seconds"].as_f64().unwrap();
+    assert!(used > 0.0 && used < 2.0 * cores as f64, "{used} of {cores} cores");
+}
+
+#[test]
 fn both_formats_hold_the_same_records_in_order_and_replace_a_longer_file() {
     let shell = Shell::new();
     shell.write("road.txt", ROAD);

@@ -10,9 +10,10 @@ use warpline_core::strategy::{Address, Delivery, Port};
 use warpline_core::sync::UnsafeCell;
 use warpline_core::sync::atomic::{AtomicPtr, Ordering};
 
-/// A port keeps at most so many emptied batches, of at most so many messages, to fill again.
-const SPARES: usize = 16;
-const SPARE_CAPACITY: usize = 1024;
+/// A port keeps emptied batches to fill again, with room for at most so many messages in all.
+/// Freeing one takes a lock in the allocator of the thread that made it, and a worker with many
+/// senders gets hundreds of small ones at once.
+const SPARE_ROOM: usize = 1 << 14;
 const PREFETCH_BYTES: usize = 4096;
 
 /// Lock-free delivery from many producers to a single consumer (MPSC).
@@ -36,6 +37,7 @@ impl Delivery for Mpsc {
                 receivers: Vec::new(),
                 expects_mail: false,
                 spares: Vec::new(),
+                spare_room: 0,
             }
         };
         (0..slots.len()).map(port).collect()
@@ -55,6 +57,10 @@ struct Batch<T>(UnsafeCell<Contents<T>>);
 unsafe impl<T: Send> Send for Batch<T> {}
 
 impl<T> Batch<T> {
+    fn room(&mut self) -> usize {
+        self.with(|contents: &mut Contents<T>| contents.messages.capacity())
+    }
+
     #[inline]
     fn with<R>(&mut self, access: impl FnOnce(&mut Contents<T>) -> R) -> R {
         // SAFETY: `&mut self` excludes every other reference to the contents.
@@ -121,6 +127,7 @@ pub struct MpscPort<T> {
     expects_mail: bool,
     #[expect(clippy::vec_box, reason = "the boxes are the allocations to reuse")]
     spares: Vec<Box<Batch<T>>>,
+    spare_room: usize,
 }
 
 impl<T: Send + 'static> Port<T> for MpscPort<T> {
@@ -131,7 +138,9 @@ impl<T: Send + 'static> Port<T> for MpscPort<T> {
             let empty = || -> Box<Batch<T>> {
                 Box::new(Batch(UnsafeCell::new(Contents { messages: Vec::new(), next: ptr::null_mut() })))
             };
-            self.spares.pop().unwrap_or_else(empty)
+            let mut spare: Option<Box<Batch<T>>> = self.spares.pop();
+            self.spare_room -= spare.as_deref_mut().map_or(0, Batch::room);
+            spare.unwrap_or_else(empty)
         });
         batch.with(|contents: &mut Contents<T>| contents.messages.push(message));
     }
@@ -152,7 +161,7 @@ impl<T: Send + 'static> Port<T> for MpscPort<T> {
         }
         self.inboxes[self.worker].drain(|mut batch: Box<Batch<T>>| {
             self.expects_mail = true;
-            let capacity: usize = batch.with(|contents: &mut Contents<T>| {
+            batch.with(|contents: &mut Contents<T>| {
                 // Another core wrote these lines. Asking for all at once overlaps the waits.
                 let (start, bytes): (*const T, usize) =
                     (contents.messages.as_ptr(), size_of_val(&*contents.messages));
@@ -162,9 +171,9 @@ impl<T: Send + 'static> Port<T> for MpscPort<T> {
                 for message in contents.messages.drain(..) {
                     deliver(message);
                 }
-                contents.messages.capacity()
             });
-            if self.spares.len() < SPARES && capacity <= SPARE_CAPACITY {
+            if batch.room() <= SPARE_ROOM - self.spare_room {
+                self.spare_room += batch.room();
                 self.spares.push(batch);
             }
         });
