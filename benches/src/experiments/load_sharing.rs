@@ -76,7 +76,7 @@ fn planning(bench: &Bench) -> Fallible<String> {
             let trial: Trial = once(&bench.run(&format!(
                 "phold --lps {lps} --end {end} --threads 32 --kernels 4 --allocation {policy} \
                  --always-rebind --review-every {}",
-                1.0 / end
+                0.25 / end
             )))?;
             let seconds: Option<f64> = trial.output["allocation"]["longest_review_seconds"].as_f64();
             let seconds: f64 = seconds.filter(|&seconds: &f64| seconds > 0.0).ok_or("no review was timed")?;
