@@ -18,7 +18,7 @@ const KERNELS: [&str; 7] = [
 
 pub fn run(bench: &Bench) -> Fallible<String> {
     let italy: String = format!("traffic --placement blocks --network {}", data_file("italy-highways.txt")?);
-    let pcs: Table = race(&bench.at_most(1), "PCS", "pcs --interarrival 0.8 --end 400")?;
+    let pcs: Table = race(&bench.at_most(MOST_ROUNDS), "PCS", "pcs --interarrival 0.8 --end 400")?;
     Ok(format!("{pcs}{}{}", race(&bench.at_most(MOST_ROUNDS), "Traffic", &italy)?, halves(bench)?))
 }
 
