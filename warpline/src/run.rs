@@ -51,7 +51,8 @@ pub struct Summary {
     /// With [simulated cores](crate::Kernel::simulate_cores), what `wall_seconds` should be on real
     /// ones. The times in `core_seconds`, `workers` and `timeline` are then predictions too.
     pub predicted_seconds: Option<f64>,
-    /// The sum over all cores of the time for which they were in use. Across ranks, each worker counts as one.
+    /// The sum over all cores of the time for which they were in use. Across ranks, each worker
+    /// counts as one.
     pub core_seconds: f64,
     /// The most workers that it could use.
     pub threads: usize,
@@ -74,11 +75,11 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// Of the messages between different LPs in the last tenth of simulated time, the share that
-    /// stayed in one worker. It is 1 if none left its worker.
+    /// Of the messages between different LPs in the last tenth of the run, the share that stayed in one
+    /// worker. It is 1 if none left its worker. The tenth is by simulated time or by events, whichever is longer.
     pub fn local_ratio(&self) -> f64 {
         let start: Option<&Sample> =
-            self.timeline.iter().rfind(|sample: &&Sample| sample.gvt <= 0.9 * self.time);
+            crate::timeline::before_last_tenth(&self.timeline, self.time, self.totals.committed_events);
         let local: u64 =
             self.totals.local_messages.saturating_sub(start.map_or(0, |start: &Sample| start.local_messages));
         let remote: u64 = self

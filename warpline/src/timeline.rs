@@ -73,3 +73,27 @@ impl Timeline {
             .collect()
     }
 }
+
+/// The last sample before the last tenth of a run that reached `time` with so many `events`.
+///
+/// Time alone would not do: a sample counts speculative work too, which may be all that was left.
+pub(crate) fn before_last_tenth(samples: &[Sample], time: f64, events: u64) -> Option<&Sample> {
+    samples.iter().rfind(|sample: &&Sample| sample.gvt <= 0.9 * time && sample.events <= events - events / 10)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_last_tenth_holds_events_even_if_the_workers_ran_far_ahead_of_gvt() {
+        let start = |course: &[(f64, u64)]| {
+            let samples: Vec<_> =
+                course.iter().map(|&(gvt, events)| Sample { gvt, events, ..Sample::default() }).collect();
+            before_last_tenth(&samples, 50.0, 1000).map(|sample| sample.gvt)
+        };
+        assert_eq!(start(&[(20.0, 400), (44.0, 880), (46.0, 890)]), Some(44.0));
+        assert_eq!(start(&[(20.0, 400), (44.0, 1000), (50.0, 1000)]), Some(20.0));
+        assert_eq!(start(&[(1.0, 1000)]), None);
+    }
+}
