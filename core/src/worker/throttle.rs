@@ -17,6 +17,11 @@ const LOG_PERIODS: usize = 32;
 const PATIENCE: usize = 32;
 /// The window is judged on at least so many events.
 const SAMPLE: u64 = 16;
+/// Rollbacks come in bursts, so a sample smaller than this often has none by chance. Doubling the
+/// window on such luck sends many workers far ahead, into a storm of anti-messages that feeds itself.
+const TELLING_SAMPLE: u64 = 1024;
+/// Until so many events are undone, the window is still finding the model's scale of time.
+const FIRST_UNDONE: u64 = 64;
 
 pub(super) struct Throttle {
     pub pace: Pace,
@@ -101,7 +106,8 @@ impl Throttle {
         if processed >= SAMPLE {
             let undone: u64 = totals.rolled_back_events - self.rolled_back;
             if self.pace.window.is_none() {
-                self.tune_window(undone as f64 / processed as f64);
+                let bold: bool = processed >= TELLING_SAMPLE || self.rolled_back <= FIRST_UNDONE;
+                self.tune_window(undone as f64 / processed as f64, bold);
             }
             if self.fixed.is_none() {
                 let cost: f64 = self.busy_nanos as f64 / processed as f64;
@@ -119,7 +125,7 @@ impl Throttle {
 
     /// Trades waiting against rollbacks: the longer the window held this worker, the more undone
     /// work is worth risking to widen it.
-    fn tune_window(&mut self, undone: f64) {
+    fn tune_window(&mut self, undone: f64, bold: bool) {
         let held: f64 = self.held_nanos as f64 / (self.held_nanos + self.busy_nanos).max(1) as f64;
         let tolerated: f64 = 0.01 + 0.15 * held;
         let factor: f64 = match undone / tolerated {
@@ -127,7 +133,8 @@ impl Throttle {
             1.0.. => 0.9,
             // A window that held nothing back says nothing about a wider one.
             _ if self.least_held_by == f64::INFINITY => 1.0,
-            ..0.1 => 2.0,
+            ..0.1 if bold => 2.0,
+            ..0.1 => 1.2,
             _ => 1.1,
         };
         let floor: f64 = if factor > 1.0 && self.window < self.least_held_by / 16.0 {
@@ -136,5 +143,28 @@ impl Throttle {
             self.lookahead
         };
         self.window = (self.window * factor).max(floor).min(f64::MAX);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How much a sample of `events` with no rollback widens a window that held the worker back.
+    fn growth(undone_before: u64, events: u64) -> f64 {
+        let mut throttle = Throttle::new(None, 1.0, 0);
+        let mut totals =
+            Totals { committed_events: 10_000, rolled_back_events: undone_before, ..Totals::default() };
+        throttle.tune(&totals, usize::MAX);
+        let before = throttle.window;
+        throttle.hold(Some(before));
+        totals.committed_events += events;
+        throttle.tune(&totals, usize::MAX);
+        throttle.window / before
+    }
+
+    #[test]
+    fn a_small_lucky_sample_does_not_double_the_window_once_rollbacks_are_known() {
+        assert_eq!([growth(0, 20), growth(1000, 20), growth(1000, 2000)], [2.0, 1.2, 2.0]);
     }
 }
