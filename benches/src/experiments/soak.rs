@@ -23,7 +23,13 @@ const MODELS: [(&str, &[(&str, bool)]); 6] = [
         ],
     ),
     ("traffic", &[("--end 2500", true)]),
-    ("pcs", &[("--cells 64 --channels 100 --hotspot 3 --end 200", false)]),
+    (
+        "pcs",
+        &[
+            ("--cells 64 --channels 100 --hotspot 3 --end 200", false),
+            ("--cells 64 --channels 100 --hotspot 3 --handoff-delay 0.1 --end 200", true),
+        ],
+    ),
     ("robots", &[("--lps 200 --end 300", false), ("--lps 200 --end 300 --style messages", false)]),
     ("wireless", &[("--hosts 1000 --side 3000 --end 30", true)]),
     ("city", &[("--vehicles 3000", false)]),
