@@ -2,6 +2,7 @@
 
 mod days;
 mod radix;
+mod ties;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

@@ -2,7 +2,7 @@
 
 use warpline_core::{Envelope, hint};
 
-use super::radix;
+use super::{radix, ties};
 
 /// The ring is long enough for so many times the events at hand, at their present rate. By
 /// Little's law, at most the inverse of this share of new events then falls beyond it.
@@ -152,10 +152,11 @@ impl<E> Days<E> {
         let scratch: &mut [u64] = &mut self.scratch[..order.len()];
         let unsorted_bits: u32 = radix::sort(&mut order, scratch);
         let pool: &mut [Option<Envelope<E>>] = &mut self.pool;
+        let key = |entry: u64| pool[entry as u32 as usize].as_ref().expect("it was listed").key();
+        ties::sort(&mut order, unsorted_bits, scratch, key);
         today.extend(
             order.iter().map(|&entry: &u64| pool[entry as u32 as usize].take().expect("it was listed")),
         );
-        sort_ties(&order, 1 << unsorted_bits, today);
         self.len -= order.len();
         self.order = order;
     }
@@ -166,15 +167,5 @@ impl<E> Days<E> {
 
     pub fn drain(&mut self) -> impl Iterator<Item = Envelope<E>> {
         self.pool.drain(..).flatten()
-    }
-}
-
-/// Sorts by whole keys each run of `events` whose entries in `order` differ only below `grain`.
-fn sort_ties<E>(mut order: &[u64], grain: u64, mut events: &mut [Envelope<E>]) {
-    while let Some(start) = order.windows(2).position(|pair: &[u64]| pair[0] ^ pair[1] < grain) {
-        let run: usize =
-            order[start..].iter().take_while(|&&entry: &&u64| entry ^ order[start] < grain).count();
-        events[start..start + run].sort_unstable_by(|a: &Envelope<E>, b: &Envelope<E>| b.cmp(a));
-        (order, events) = (&order[start + run..], &mut events[start + run..]);
     }
 }

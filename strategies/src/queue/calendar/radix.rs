@@ -4,15 +4,22 @@
 /// the trailing bits it left out. `scratch` is as long as `entries`.
 pub(super) fn sort(entries: &mut [u64], scratch: &mut [u64]) -> u32 {
     match entries.len() {
-        ..=24 => two_passes::<16>(entries, scratch),
-        25..=64 => two_passes::<32>(entries, scratch),
-        65..=256 => two_passes::<64>(entries, scratch),
-        _ => two_passes::<256>(entries, scratch),
+        ..=24 => two_passes::<16, 64>(entries, scratch),
+        25..=64 => two_passes::<32, 64>(entries, scratch),
+        65..=256 => two_passes::<64, 64>(entries, scratch),
+        _ => two_passes::<256, 64>(entries, scratch),
     }
 }
 
-fn two_passes<const DIGITS: usize>(entries: &mut [u64], scratch: &mut [u64]) -> u32 {
-    let (high_shift, low_shift): (u32, u32) = (64 - DIGITS.ilog2(), 64 - 2 * DIGITS.ilog2());
+/// Sorts `entries` by their leading 32 bits. `scratch` is as long as `entries`.
+pub(super) fn sort_upper_halves(entries: &mut [u64], scratch: &mut [u64]) {
+    two_passes::<256, 48>(entries, scratch);
+    two_passes::<256, 64>(entries, scratch);
+}
+
+/// A stable sort by the two digits below bit `TOP`.
+fn two_passes<const DIGITS: usize, const TOP: u32>(entries: &mut [u64], scratch: &mut [u64]) -> u32 {
+    let (high_shift, low_shift): (u32, u32) = (TOP - DIGITS.ilog2(), TOP - 2 * DIGITS.ilog2());
     let digit = |entry: u64, shift: u32| -> usize { (entry >> shift) as usize % DIGITS };
     // The counts of the low digit are in the lower half of each word, and those of the high digit
     // in the upper half, so that one running sum serves both.

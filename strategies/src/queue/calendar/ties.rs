@@ -1,0 +1,109 @@
+//! Orders the events that their ticks do not tell apart. In a model of time steps that is all of them.
+
+use warpline_core::Key;
+
+use super::radix;
+
+/// From this length on, a run of ties is sorted by radix, and not by comparisons.
+const LONG: usize = 128;
+/// The lower half of an entry names its event.
+const NAME_BITS: u32 = 32;
+
+/// Sorts by whole keys, latest first, each run of `entries` that differ only in their last
+/// `unsorted_bits`. It overwrites the upper halves of those, and `scratch` is at least as long.
+pub(super) fn sort(
+    mut entries: &mut [u64],
+    unsorted_bits: u32,
+    scratch: &mut [u64],
+    key: impl Fn(u64) -> Key + Copy,
+) {
+    let grain: u64 = 1 << unsorted_bits;
+    while let Some(start) = entries.windows(2).position(|pair: &[u64]| pair[0] ^ pair[1] < grain) {
+        let tied: usize =
+            entries[start..].iter().take_while(|&&entry: &&u64| entry ^ entries[start] < grain).count();
+        let run: &mut [u64];
+        (run, entries) = entries[start..].split_at_mut(tied);
+        if tied < LONG {
+            run.sort_unstable_by(|&a: &u64, &b: &u64| key(b).cmp(&key(a)));
+        } else {
+            sort_long(run, scratch, key);
+        }
+    }
+}
+
+/// Sorts by the first 32 of the bits in which the keys differ, and then whatever still ties.
+#[inline(never)]
+fn sort_long(run: &mut [u64], scratch: &mut [u64], key: impl Fn(u64) -> Key + Copy) {
+    let first: [u64; 3] = key(run[0]).to_words();
+    let varying: [u64; 3] = run.iter().fold([0; 3], |varying: [u64; 3], &entry: &u64| {
+        let words: [u64; 3] = key(entry).to_words();
+        std::array::from_fn(|word: usize| varying[word] | (words[word] ^ first[word]))
+    });
+    let mut width: u32 = 0;
+    let fields: [Field; 3] = varying.map(|mask: u64| Field::new(mask, &mut width));
+    if width == 0 {
+        return;
+    }
+    for entry in &mut *run {
+        let words: [u64; 3] = key(*entry).to_words();
+        let packed: u64 = (0..3).map(|word: usize| fields[word].place(words[word])).sum();
+        *entry = !packed >> NAME_BITS << NAME_BITS | u64::from(*entry as u32);
+    }
+    radix::sort_upper_halves(run, &mut scratch[..run.len()]);
+    if width > 64 - NAME_BITS {
+        sort(run, NAME_BITS, scratch, key);
+    }
+}
+
+/// The bits of one word of the keys, from the first that varies to the last.
+struct Field {
+    mask: u64,
+    /// The bits before it in its word, and those before it when the fields are packed.
+    skipped: u32,
+    offset: u32,
+}
+
+impl Field {
+    /// The field that follows `width` packed bits, to which it adds its own.
+    fn new(mask: u64, width: &mut u32) -> Field {
+        let (skipped, offset): (u32, u32) = (mask.leading_zeros(), *width);
+        *width += 64_u32.saturating_sub(skipped + mask.trailing_zeros());
+        Field { mask: if offset < 64 { mask } else { 0 }, skipped: skipped % 64, offset: offset % 64 }
+    }
+
+    #[inline(always)]
+    fn place(&self, word: u64) -> u64 {
+        (word & self.mask) << self.skipped >> self.offset
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::hash::BuildHasher;
+
+    use rustc_hash::FxBuildHasher;
+
+    use super::*;
+
+    #[test]
+    fn ties_come_out_latest_first_whichever_bits_of_their_keys_vary() {
+        let masks = [0, 1, 1 << 63, 1 << 63 | 1, 0x3fff, 0xfff_0000, 3 << 40 | 0xff, u64::MAX];
+        let noise = |seed: (usize, usize)| FxBuildHasher.hash_one(FxBuildHasher.hash_one(seed));
+        for choice in 0..masks.len().pow(3) {
+            for length in [2, LONG - 1, LONG, 5 * LONG] {
+                let word = |event: usize, word: usize| {
+                    let mask = masks[choice / masks.len().pow(word as u32) % masks.len()];
+                    noise((event, word)) & mask | noise((choice, word)) & !mask
+                };
+                let keys: Vec<Key> =
+                    (0..length).map(|event| Key::from_words([0, 1, 2].map(|at| word(event, at)))).collect();
+                let key = |entry: u64| keys[entry as u32 as usize];
+                let mut entries: Vec<u64> = (0..length as u64).collect();
+                sort(&mut entries, 48, &mut vec![0; length], key);
+                assert!(entries.is_sorted_by(|&a, &b| key(a) >= key(b)), "{length} keys of choice {choice}");
+                entries.sort_by_key(|&entry| entry as u32);
+                assert!(entries.iter().map(|&entry| entry as u32).eq(0..length as u32));
+            }
+        }
+    }
+}
