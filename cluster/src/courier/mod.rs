@@ -1,6 +1,7 @@
 //! Carries what the engines of the ranks have to tell each other.
 
 mod lockstep;
+mod rhythm;
 mod stream;
 
 use std::cell::RefMut;
@@ -75,10 +76,10 @@ impl<M: Portable> Peers<M> for Courier<M> {
         self.running = Some((Spans::new(plan, sites), mode));
     }
 
-    fn pump(&mut self, gateway: &mut Gateway<M>) -> Result<(), Error> {
+    fn pump(&mut self, gateway: &mut Gateway<M>, seconds: f64) -> Result<(), Error> {
         let mut link: RefMut<'_, Link> = self.member.link();
         let pumped: Result<(), Error> = match &mut self.running {
-            Some((spans, Mode::Stream(stream))) => stream.pump(&mut link, spans, gateway),
+            Some((spans, Mode::Stream(stream))) => stream.pump(&mut link, spans, gateway, seconds),
             Some((spans, Mode::Lockstep(lockstep))) => lockstep.pump(&mut link, spans, gateway),
             None => Ok(()),
         };

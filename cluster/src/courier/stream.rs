@@ -3,6 +3,7 @@
 use warpline_core::distributed::{Gateway, Packet, Portable, Tally};
 use warpline_core::{Error, Output};
 
+use super::rhythm::Rhythm;
 use crate::codec;
 use crate::link::{Channel, Link};
 use crate::roster::Spans;
@@ -23,6 +24,7 @@ struct Lane {
 }
 
 pub(super) struct Stream {
+    rhythm: Rhythm,
     lanes: Vec<Lane>,
     /// The sites that have a batch, and the next one to be told the clock even if it has none.
     loaded: Vec<usize>,
@@ -36,6 +38,7 @@ pub(super) struct Stream {
 impl Stream {
     pub fn new(sites: usize) -> Stream {
         Stream {
+            rhythm: Rhythm::default(),
             lanes: vec![Lane::default(); sites],
             loaded: Vec::new(),
             rotor: 0,
@@ -50,8 +53,12 @@ impl Stream {
         link: &mut Link,
         spans: &Spans,
         gateway: &mut Gateway<M>,
+        seconds: f64,
     ) -> Result<(), Error> {
         let clock: f64 = gateway.clock();
+        if !self.rhythm.is_due(clock, seconds) {
+            return Ok(());
+        }
         let mut encoded: Result<(), Error> = Ok(());
         gateway.collect(|worker: usize, packet: Packet<M>| {
             let site: usize = spans.site_of(worker);

@@ -106,7 +106,7 @@ impl<M: Model> Engine<M> {
                 if pumped.is_err() {
                     return gateway.abandon();
                 }
-                pumped = peers.pump(gateway);
+                pumped = peers.pump(gateway, seconds);
                 if let Some(board) = gateway.news() {
                     gateway.cut_wanted |= wants_cut(board, seconds);
                 }

@@ -23,8 +23,8 @@ pub trait Peers<M: Model> {
     fn restart(&mut self, plan: &Plan);
 
     /// Carries what has come to `gateway` to the other processes, and the reverse. It is called
-    /// after each step of the first worker here.
-    fn pump(&mut self, gateway: &mut Gateway<M>) -> Result<(), Error>;
+    /// after each step of the first worker here, at `seconds` by the executor's clock.
+    fn pump(&mut self, gateway: &mut Gateway<M>, seconds: f64) -> Result<(), Error>;
 
     /// How all workers stand, given those here.
     fn standings(&mut self, own: Vec<Standing>) -> Result<Vec<Standing>, Error>;
