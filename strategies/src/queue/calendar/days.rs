@@ -152,11 +152,17 @@ impl<E> Days<E> {
         let scratch: &mut [u64] = &mut self.scratch[..order.len()];
         let unsorted_bits: u32 = radix::sort(&mut order, scratch);
         let pool: &mut [Option<Envelope<E>>] = &mut self.pool;
-        let key = |entry: u64| pool[entry as u32 as usize].as_ref().expect("it was listed").key();
-        ties::sort(&mut order, unsorted_bits, scratch, key);
+        let many_ties: bool = ties::are_many(&order, unsorted_bits);
+        if many_ties {
+            let key = |entry: u64| pool[entry as u32 as usize].as_ref().expect("it was listed").key();
+            ties::sort(&mut order, unsorted_bits, scratch, key);
+        }
         today.extend(
             order.iter().map(|&entry: &u64| pool[entry as u32 as usize].take().expect("it was listed")),
         );
+        if !many_ties {
+            ties::sort_few(&order, unsorted_bits, today);
+        }
         self.len -= order.len();
         self.order = order;
     }

@@ -1,6 +1,8 @@
 //! Orders the events that their ticks do not tell apart. In a model of time steps that is all of them.
 
-use warpline_core::Key;
+use std::ops::Range;
+
+use warpline_core::{Envelope, Key};
 
 use super::radix;
 
@@ -8,6 +10,31 @@ use super::radix;
 const LONG: usize = 128;
 /// The lower half of an entry names its event.
 const NAME_BITS: u32 = 32;
+
+/// Whether a sample of `entries` shows a long run that differs only in the last `unsorted_bits`.
+#[inline]
+pub(super) fn are_many(entries: &[u64], unsorted_bits: u32) -> bool {
+    entries.chunks_exact(LONG).any(|chunk: &[u64]| (chunk[0] ^ chunk[LONG - 1]) >> unsorted_bits == 0)
+}
+
+/// Sorts the tied runs of `events`, which are in the order of `entries`. For a few ties that is
+/// faster than to reach their keys through the entries, as [`sort`] does.
+#[inline]
+pub(super) fn sort_few<E>(mut entries: &[u64], unsorted_bits: u32, mut events: &mut [Envelope<E>]) {
+    while let Some(Range { start, end }) = first_run(entries, unsorted_bits) {
+        events[start..end].sort_unstable_by(|a: &Envelope<E>, b: &Envelope<E>| b.cmp(a));
+        (entries, events) = (&entries[end..], &mut events[end..]);
+    }
+}
+
+#[inline(always)]
+fn first_run(entries: &[u64], unsorted_bits: u32) -> Option<Range<usize>> {
+    let grain: u64 = 1 << unsorted_bits;
+    let start: usize = entries.windows(2).position(|pair: &[u64]| pair[0] ^ pair[1] < grain)?;
+    let tied: usize =
+        entries[start..].iter().take_while(|&&entry: &&u64| entry ^ entries[start] < grain).count();
+    Some(start..start + tied)
+}
 
 /// Sorts by whole keys, latest first, each run of `entries` that differ only in their last
 /// `unsorted_bits`. It overwrites the upper halves of those, and `scratch` is at least as long.
@@ -17,13 +44,10 @@ pub(super) fn sort(
     scratch: &mut [u64],
     key: impl Fn(u64) -> Key + Copy,
 ) {
-    let grain: u64 = 1 << unsorted_bits;
-    while let Some(start) = entries.windows(2).position(|pair: &[u64]| pair[0] ^ pair[1] < grain) {
-        let tied: usize =
-            entries[start..].iter().take_while(|&&entry: &&u64| entry ^ entries[start] < grain).count();
+    while let Some(tied) = first_run(entries, unsorted_bits) {
         let run: &mut [u64];
-        (run, entries) = entries[start..].split_at_mut(tied);
-        if tied < LONG {
+        (run, entries) = entries[tied.start..].split_at_mut(tied.len());
+        if run.len() < LONG {
             run.sort_unstable_by(|&a: &u64, &b: &u64| key(b).cmp(&key(a)));
         } else {
             sort_long(run, scratch, key);
