@@ -31,9 +31,9 @@ const SAMPLES: usize = 64;
 /// time per event.
 ///
 /// Events go unsorted into the day that holds their time, and a day is sorted when its turn
-/// comes. Events deep within the present day, and those beyond the last, go into two heaps, so
-/// ties, bursts and far-off events cost what a heap would. The length of a day follows the rate
-/// at which events are popped.
+/// comes, long runs of ties by radix. Events that arrive deep within the present day, and those
+/// beyond the last, go into two heaps, so bursts and far-off events cost what a heap would. The
+/// length of a day follows the rate at which events are popped.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Calendar;
 
