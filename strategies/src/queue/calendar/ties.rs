@@ -1,5 +1,6 @@
 //! Orders the events that their ticks do not tell apart. In a model of time steps that is all of them.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use warpline_core::{Envelope, Key};
@@ -48,7 +49,7 @@ pub(super) fn sort(
         let run: &mut [u64];
         (run, entries) = entries[tied.start..].split_at_mut(tied.len());
         if run.len() < LONG {
-            run.sort_unstable_by(|&a: &u64, &b: &u64| key(b).cmp(&key(a)));
+            run.sort_unstable_by_key(|&entry: &u64| Reverse(key(entry)));
         } else {
             sort_long(run, scratch, key);
         }
