@@ -4,15 +4,15 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_core::{Engine, Envelope, Error, Lp, LpId, Model};
 
-use crate::cluster::Member;
 use crate::codec;
+use crate::member::Member;
 
 /// About so many bytes travel in one round.
 const ROUND_BYTES: usize = 1 << 20;
 
 /// Sends `bytes` to the lead site, and calls `visit` there on the values in those of all sites.
 /// Every rank learns how many bytes that was.
-fn pool<T: DeserializeOwned>(
+fn gather_values<T: DeserializeOwned>(
     member: &Member,
     bytes: &[u8],
     mut visit: impl FnMut(T),
@@ -41,7 +41,7 @@ pub fn gather_lps<M: Model<State: Serialize + DeserializeOwned>>(
             engine.lp(id).map_or(Ok(()), |lp: &Lp<M::State>| codec::put(&mut bytes, &(id, lp)))?;
         }
         let mut lps: Vec<(LpId, Lp<M::State>)> = Vec::new();
-        let total: usize = pool(member, &bytes, |lp| lps.push(lp))?;
+        let total: usize = gather_values(member, &bytes, |lp| lps.push(lp))?;
         lps.sort_by_key(|&(id, _): &(LpId, Lp<M::State>)| id);
         lps.into_iter().for_each(|(_, lp): (LpId, Lp<M::State>)| visit(lp));
         count = (u64::from(count) * ROUND_BYTES as u64 / total.max(ROUND_BYTES / 8) as u64).max(1) as u32;
@@ -64,7 +64,7 @@ pub fn gather_events<M: Model<Event: Serialize + DeserializeOwned>>(
         while let Some(event) = own.pop_if(|_| bytes.len() < ROUND_BYTES) {
             codec::put(&mut bytes, &event)?;
         }
-        if pool(member, &bytes, &mut *visit)? == 0 {
+        if gather_values(member, &bytes, &mut *visit)? == 0 {
             return Ok(());
         }
     }

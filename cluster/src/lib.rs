@@ -5,19 +5,22 @@
 
 mod cluster;
 mod codec;
-mod courier;
+mod fault;
 mod gather;
+mod layout;
 mod link;
-mod roster;
+mod member;
+mod peers;
 mod rounds;
 pub mod transport;
 
-pub use cluster::{Cluster, Fault};
+pub use cluster::Cluster;
+pub use fault::Fault;
 
 /// What the `warpline` crate builds a distributed run from.
 #[doc(hidden)]
 pub mod kernel {
-    pub use crate::cluster::Member;
-    pub use crate::courier::Courier;
     pub use crate::gather::{gather_events, gather_lps};
+    pub use crate::member::Member;
+    pub use crate::peers::ClusterPeers;
 }

@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 
 use warpline_core::Error;
 
-use crate::roster::Roster;
+use crate::codec;
+use crate::fault::Fault;
+use crate::layout::Layout;
 use crate::transport::{Arrival, Transport};
-use crate::{Fault, codec};
 
 /// The last byte of a frame before its checksum.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,7 +24,7 @@ pub(crate) enum Channel {
     /// The sender has given up on a rank.
     Fault,
     /// The sender has finished, and has told the user of this.
-    Farewell,
+    Finished,
 }
 
 const CHANNELS: [Channel; 7] = [
@@ -33,7 +34,7 @@ const CHANNELS: [Channel; 7] = [
     Channel::Round,
     Channel::Failure,
     Channel::Fault,
-    Channel::Farewell,
+    Channel::Finished,
 ];
 
 #[derive(Default)]
@@ -42,7 +43,7 @@ struct Peer {
     /// Why it takes no further part, once that is so.
     gone: Option<String>,
     /// What it has told the user, once it has finished.
-    farewell: Option<String>,
+    finished: Option<String>,
     /// Whether the transport has reported it lost, and whether it has sent something wrong.
     lost: bool,
     wrong: bool,
@@ -51,7 +52,7 @@ struct Peer {
 pub(crate) struct Link {
     pub transport: Box<dyn Transport>,
     pub rank: usize,
-    pub roster: Roster,
+    pub layout: Layout,
     /// Whether a value counts only if most copies of its site sent it.
     pub majority: bool,
     /// How often the workers were built anew.
@@ -60,7 +61,7 @@ pub(crate) struct Link {
     pub inbox: VecDeque<(Channel, usize, Vec<u8>)>,
     pub faults: Vec<Fault>,
     pub failure: Option<Error>,
-    /// The first rank that has said farewell.
+    /// The first rank that has said that it has finished.
     pub departed: Option<usize>,
     peers: Vec<Peer>,
 }
@@ -70,7 +71,7 @@ impl Link {
     pub fn new(transport: Box<dyn Transport>) -> Link {
         Link {
             rank: transport.rank(),
-            roster: Roster::new(&vec![String::new(); transport.ranks()], 1),
+            layout: Layout::new(&vec![String::new(); transport.ranks()], 1),
             peers: (0..transport.ranks()).map(|_| Peer::default()).collect(),
             transport,
             majority: false,
@@ -87,11 +88,11 @@ impl Link {
     }
 
     pub fn site(&self) -> usize {
-        self.roster.site_of[self.rank]
+        self.layout.site_of[self.rank]
     }
 
     pub fn is_replicated(&self) -> bool {
-        self.roster.most_copies() > 1
+        self.layout.most_copies() > 1
     }
 
     /// Why `rank` takes no further part, if it does not.
@@ -119,8 +120,8 @@ impl Link {
             match arrival {
                 Arrival::Frame(from, frame) => self.sort(from, frame),
                 Arrival::Lost(rank) => {
-                    if self.peers[rank].farewell.is_none() {
-                        self.accuse(Fault::Lost(rank));
+                    if self.peers[rank].finished.is_none() {
+                        self.exclude(Fault::Lost(rank));
                     }
                     self.peers[rank].lost = true;
                 }
@@ -130,12 +131,12 @@ impl Link {
     }
 
     fn sort(&mut self, from: usize, mut frame: Vec<u8>) {
-        let Some(channel) = unseal(&mut frame) else { return self.accuse(Fault::Wrong(from)) };
+        let Some(channel) = check_frame(&mut frame) else { return self.exclude(Fault::Wrong(from)) };
         let peer: &mut Peer = &mut self.peers[from];
         match channel {
-            Channel::Farewell => {
+            Channel::Finished => {
                 self.departed.get_or_insert(from);
-                peer.farewell = Some(String::from_utf8_lossy(&frame).into_owned());
+                peer.finished = Some(String::from_utf8_lossy(&frame).into_owned());
                 peer.gone.get_or_insert_with(|| format!("rank {from} left before the run had ended"));
             }
             _ if peer.gone.is_some() => {}
@@ -143,7 +144,7 @@ impl Link {
             Channel::Traffic | Channel::Up | Channel::Down => self.inbox.push_back((channel, from, frame)),
             Channel::Fault => match codec::take::<Fault>(&mut &frame[..]) {
                 Ok(fault) if fault.rank() < self.ranks() => self.note(fault),
-                _ => self.accuse(Fault::Wrong(from)),
+                _ => self.exclude(Fault::Wrong(from)),
             },
             Channel::Failure => {
                 let error: Error = codec::take(&mut &frame[..]).unwrap_or_else(|error: Error| error);
@@ -156,7 +157,7 @@ impl Link {
     }
 
     /// Gives up on a rank, and tells all others, that rank included.
-    pub fn accuse(&mut self, fault: Fault) {
+    pub fn exclude(&mut self, fault: Fault) {
         let known: bool = self.faults.iter().any(|known: &Fault| known.rank() == fault.rank());
         if !known && self.failure.is_none() {
             self.broadcast(Channel::Fault, &codec::encode(&fault).unwrap_or_default());
@@ -192,7 +193,7 @@ impl Link {
     pub fn round(&mut self, part: &dyn Fn(usize) -> Vec<u8>) -> Result<Vec<Option<Vec<u8>>>, Error> {
         self.failure.clone().map_or(Ok(()), Err)?;
         for to in 0..self.ranks() {
-            let frame: Vec<u8> = part(self.roster.site_of[to]);
+            let frame: Vec<u8> = part(self.layout.site_of[to]);
             if to == self.rank {
                 self.peers[to].rounds.push_back(frame);
             } else if self.peers[to].gone.is_none() {
@@ -230,28 +231,28 @@ impl Link {
         // Those that were given up on say nothing, unless it is a failure that ends all.
         let silent = |link: &Link, rank: usize| -> bool {
             let peer: &Peer = &link.peers[rank];
-            peer.farewell.is_some() || peer.lost || peer.wrong
+            peer.finished.is_some() || peer.lost || peer.wrong
         };
         self.wait_until(|link: &Link| (0..link.rank).all(|rank: usize| silent(link, rank)));
-        !self.peers[..self.rank].iter().any(|peer: &Peer| peer.farewell.as_deref() == Some(topic))
+        !self.peers[..self.rank].iter().any(|peer: &Peer| peer.finished.as_deref() == Some(topic))
     }
 
     /// Says that this rank has finished and told of `topic`, and waits until all have. Its last
     /// frames have then arrived, and the transport knows of every rank that was lost.
     pub fn leave(&mut self, topic: &str) {
-        if self.peers[self.rank].farewell.is_some() {
+        if self.peers[self.rank].finished.is_some() {
             return;
         }
-        self.peers[self.rank].farewell = Some(topic.to_owned());
-        // The news of what ended the run may reach a rank later than this farewell.
+        self.peers[self.rank].finished = Some(topic.to_owned());
+        // The news of what ended the run may reach a rank later than the news that this one has finished.
         if let Some(error) = self.failure.as_ref().filter(|_| !self.is_replicated()) {
             self.broadcast(Channel::Failure, &codec::encode(error).unwrap_or_default());
         }
         self.failure.get_or_insert(Error::Cluster("this rank has left the cluster".to_owned()));
-        self.broadcast(Channel::Farewell, topic.as_bytes());
+        self.broadcast(Channel::Finished, topic.as_bytes());
         if !std::thread::panicking() {
             self.wait_until(|link: &Link| {
-                link.peers.iter().all(|peer| peer.farewell.is_some() || peer.lost || peer.wrong)
+                link.peers.iter().all(|peer| peer.finished.is_some() || peer.lost || peer.wrong)
             });
             self.transport.close();
         }
@@ -265,7 +266,7 @@ impl Drop for Link {
 }
 
 /// Checks and removes the end of a frame.
-fn unseal(frame: &mut Vec<u8>) -> Option<Channel> {
+fn check_frame(frame: &mut Vec<u8>) -> Option<Channel> {
     let (body, checksum): (&[u8], &[u8; 4]) = frame.split_last_chunk()?;
     let channel: Channel = *CHANNELS.get(usize::from(*body.last()?))?;
     let intact: bool = crc32fast::hash(body).to_le_bytes() == *checksum;

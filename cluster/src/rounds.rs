@@ -8,40 +8,41 @@ use std::collections::BTreeMap;
 
 use warpline_core::Error;
 
+use crate::codec;
+use crate::fault::Fault;
 use crate::link::Link;
-use crate::{Fault, codec};
 
 /// What each rank sent in one round, by rank.
-pub(crate) type Ballots = Vec<Option<Vec<u8>>>;
+pub(crate) type Replies = Vec<Option<Vec<u8>>>;
 
 impl Link {
     /// Sends each site what `part` gives for it, and returns the part of each site for this one.
     /// All copies of a site must give the same parts.
     pub fn exchange(&mut self, part: &dyn Fn(usize) -> Vec<u8>) -> Result<Vec<Vec<u8>>, Error> {
-        let ballots: Ballots = self.round(part)?;
-        self.vote(ballots)
+        let replies: Replies = self.round(part)?;
+        self.vote(replies)
     }
 
     /// Like [`exchange`](Self::exchange), for measurements, of which any copy's will do.
     pub fn sample(&mut self, part: &dyn Fn(usize) -> Vec<u8>) -> Result<Vec<Vec<u8>>, Error> {
-        let mut ballots: Ballots = self.round(part)?;
+        let mut replies: Replies = self.round(part)?;
         let first = |site: usize| -> Result<Vec<u8>, Error> {
             let found: Option<Vec<u8>> =
-                self.roster.copies[site].iter().find_map(|&rank: &usize| ballots[rank].take());
-            found.ok_or_else(|| self.shortfall(site, false))
+                self.layout.copies[site].iter().find_map(|&rank: &usize| replies[rank].take());
+            found.ok_or_else(|| self.no_quorum(site, false))
         };
-        (0..self.roster.sites()).map(first).collect()
+        (0..self.layout.sites()).map(first).collect()
     }
 
-    /// The part of each site. Ranks that were outvoted are accused.
-    pub fn vote(&mut self, mut ballots: Ballots) -> Result<Vec<Vec<u8>>, Error> {
+    /// The part of each site. Ranks that were outvoted are excluded.
+    pub fn vote(&mut self, mut replies: Replies) -> Result<Vec<Vec<u8>>, Error> {
         let (mut parts, mut outvoted): (Vec<Vec<u8>>, Vec<usize>) = (Vec::new(), Vec::new());
-        for (site, copies) in self.roster.copies.iter().enumerate() {
+        for (site, copies) in self.layout.copies.iter().enumerate() {
             let cast: Vec<usize> =
-                copies.iter().copied().filter(|&rank: &usize| ballots[rank].is_some()).collect();
+                copies.iter().copied().filter(|&rank: &usize| replies[rank].is_some()).collect();
             let votes = |rank: usize| -> usize {
                 cast.iter()
-                    .filter(|&&other: &&usize| other == rank || ballots[other] == ballots[rank])
+                    .filter(|&&other: &&usize| other == rank || replies[other] == replies[rank])
                     .count()
             };
             let carries = |&rank: &usize| -> bool {
@@ -50,23 +51,23 @@ impl Link {
             };
             let Some(winner) = cast.iter().copied().find(carries) else {
                 return Err(
-                    self.shortfall(site, cast.first().is_some_and(|&rank: &usize| votes(rank) < cast.len()))
+                    self.no_quorum(site, cast.first().is_some_and(|&rank: &usize| votes(rank) < cast.len()))
                 );
             };
             outvoted.extend(
-                cast.iter().filter(|&&rank: &&usize| rank != winner && ballots[rank] != ballots[winner]),
+                cast.iter().filter(|&&rank: &&usize| rank != winner && replies[rank] != replies[winner]),
             );
-            parts.extend(ballots[winner].take());
+            parts.extend(replies[winner].take());
         }
-        outvoted.into_iter().for_each(|rank: usize| self.accuse(Fault::Wrong(rank)));
+        outvoted.into_iter().for_each(|rank: usize| self.exclude(Fault::Wrong(rank)));
         match &self.failure {
             Some(error) if self.absence(self.rank).is_some() => Err(error.clone()),
             _ => Ok(parts),
         }
     }
 
-    fn shortfall(&self, site: usize, disagree: bool) -> Error {
-        let copies: &[usize] = &self.roster.copies[site];
+    fn no_quorum(&self, site: usize, disagree: bool) -> Error {
+        let copies: &[usize] = &self.layout.copies[site];
         let absent: String =
             copies.iter().filter_map(|&rank: &usize| self.absence(rank)).collect::<Vec<&str>>().join("; ");
         Error::Cluster(match (copies, disagree) {
@@ -89,17 +90,17 @@ impl Link {
         let mut news: BTreeMap<usize, Vec<u8>> = known.clone();
         for _ in 0..self.flood_rounds() {
             let frame: Vec<u8> = codec::encode(&std::mem::take(&mut news))?;
-            let ballots: Ballots = self.round(&|_| frame.clone())?;
+            let replies: Replies = self.round(&|_| frame.clone())?;
             if let Some(site) = self
-                .roster
+                .layout
                 .copies
                 .iter()
-                .position(|copies| copies.iter().all(|&rank| ballots[rank].is_none()))
+                .position(|copies| copies.iter().all(|&rank| replies[rank].is_none()))
             {
-                return Err(self.shortfall(site, false));
+                return Err(self.no_quorum(site, false));
             }
-            for ballot in ballots.into_iter().flatten() {
-                let mut told: BTreeMap<usize, Vec<u8>> = codec::take(&mut &ballot[..])?;
+            for reply in replies.into_iter().flatten() {
+                let mut told: BTreeMap<usize, Vec<u8>> = codec::take(&mut &reply[..])?;
                 told.retain(|rank: &usize, _| !known.contains_key(rank));
                 known.extend(told.clone());
                 news.append(&mut told);
@@ -111,6 +112,6 @@ impl Link {
     /// After so many rounds in which each rank passes on what is new to it, all know the same: in one
     /// of them no rank failed.
     pub fn flood_rounds(&self) -> usize {
-        self.roster.most_copies()
+        self.layout.most_copies()
     }
 }

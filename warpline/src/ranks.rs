@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use warpline_cluster::Cluster;
-use warpline_cluster::kernel::{Courier, Member, gather_lps};
+use warpline_cluster::kernel::{ClusterPeers, Member, gather_lps};
 use warpline_core::distributed::{Peers, Portable};
 use warpline_core::strategy::Plan;
 use warpline_core::{Engine, Error, Lp, Model, Protocol};
@@ -132,7 +132,7 @@ pub(crate) fn join<M: Portable>(
         )));
     }
     Ok(Ranks {
-        peers: Box::new(Courier::new(member.clone())),
+        peers: Box::new(ClusterPeers::new(member.clone())),
         council: Council(Some(member)),
         gather: gather_lps::<M>,
     })

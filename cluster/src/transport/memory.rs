@@ -8,7 +8,7 @@ use std::thread::{self, ScopedJoinHandle};
 use rand_core::Rng;
 use warpline_core::Stream;
 
-use super::{Arrival, Transport};
+use super::contract::{Arrival, Transport};
 
 /// A channel with so many frames in it is congested.
 const WINDOW: usize = 8;
@@ -20,12 +20,12 @@ const WINDOW: usize = 8;
 pub struct Network {
     seed: u64,
     delay: u64,
-    ranks: Vec<Fate>,
+    ranks: Vec<RankSetup>,
 }
 
 /// Where a rank is, and at which of its frames it starts to go wrong.
 #[derive(Clone, Copy, Debug)]
-struct Fate {
+struct RankSetup {
     host: usize,
     crash: u64,
     corrupt: u64,
@@ -34,7 +34,11 @@ struct Fate {
 impl Network {
     /// So many sound ranks on one host.
     pub fn new(ranks: usize, seed: u64) -> Network {
-        Network { seed, delay: 0, ranks: vec![Fate { host: 0, crash: u64::MAX, corrupt: u64::MAX }; ranks] }
+        Network {
+            seed,
+            delay: 0,
+            ranks: vec![RankSetup { host: 0, crash: u64::MAX, corrupt: u64::MAX }; ranks],
+        }
     }
 
     /// Holds each frame back while its receiver looks for it up to `polls` times.
@@ -47,7 +51,7 @@ impl Network {
         self.ranks
             .iter_mut()
             .enumerate()
-            .for_each(|(rank, fate): (usize, &mut Fate)| fate.host = host_of(rank));
+            .for_each(|(rank, setup): (usize, &mut RankSetup)| setup.host = host_of(rank));
         self
     }
 
@@ -69,7 +73,7 @@ impl Network {
         let state: State = State {
             turn: 0,
             running: (0..ranks).collect(),
-            dice: Stream::new(self.seed, 0),
+            rng: Stream::new(self.seed, 0),
             polls: vec![0; ranks],
             channels: (0..ranks * ranks).map(|_| VecDeque::new()).collect(),
         };
@@ -103,7 +107,7 @@ type Shared = (Mutex<State>, Vec<Condvar>);
 struct State {
     turn: usize,
     running: Vec<usize>,
-    dice: Stream,
+    rng: Stream,
     polls: Vec<u64>,
     /// By receiver, then sender: what is on its way, with the poll at which it is due.
     channels: Vec<VecDeque<(u64, Arrival)>>,
@@ -111,7 +115,7 @@ struct State {
 
 impl State {
     fn below(&mut self, bound: usize) -> usize {
-        (self.dice.next_u64() % bound as u64) as usize
+        (self.rng.next_u64() % bound as u64) as usize
     }
 }
 

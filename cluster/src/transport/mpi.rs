@@ -12,7 +12,7 @@ use mpi::environment::Universe;
 use mpi::traits::Communicator;
 use warpline_core::Error;
 
-use super::{Arrival, Transport};
+use super::contract::{Arrival, Transport};
 use transfer::{Tag, Transfer};
 
 mod transfer;
@@ -27,9 +27,9 @@ const RECEIPT_BYTES: usize = 1 << 14;
 const WINDOW_BYTES: usize = 1 << 17;
 /// What a send counts for, beyond its bytes.
 const OVERHEAD_BYTES: usize = 128;
-/// A rank that waits yields so many times, and then sleeps for a tenth of its wait, up to `NAP`.
+/// A rank that waits yields so many times, and then sleeps for longer and longer.
 const YIELDS: u32 = 200;
-const NAP: Duration = Duration::from_millis(1);
+const LONGEST_SLEEP: Duration = Duration::from_millis(1);
 
 /// What this rank has going with one other.
 #[derive(Default)]
@@ -64,18 +64,18 @@ impl Channel {
 }
 
 /// All calls of MPI go through this, under one lock.
-struct Post {
+struct Channels {
     rank: usize,
-    channels: Vec<Channel>,
+    by_rank: Vec<Channel>,
     /// The ranks from which a receive is under way.
     receiving: Vec<usize>,
     arrived: VecDeque<Arrival>,
 }
 
-impl Post {
+impl Channels {
     fn poll(&mut self) {
         while let Some((from, tag, transfer)) = Transfer::receive() {
-            let channel: &mut Channel = &mut self.channels[from];
+            let channel: &mut Channel = &mut self.by_rank[from];
             channel.silence = 0;
             if channel.receives.is_empty() {
                 self.receiving.push(from);
@@ -83,7 +83,7 @@ impl Post {
             channel.receives.push_back((tag, transfer));
         }
         self.receiving.retain(|&from: &usize| {
-            let channel: &mut Channel = &mut self.channels[from];
+            let channel: &mut Channel = &mut self.by_rank[from];
             while let Some(mut bytes) =
                 channel.receives.front_mut().and_then(|(_, transfer)| transfer.finish())
             {
@@ -103,13 +103,13 @@ impl Post {
     }
 
     /// A heartbeat is an empty piece.
-    fn beat(&mut self, patience: u32) {
+    fn beat(&mut self, missed_limit: u32) {
         self.poll();
-        for (rank, channel) in self.channels.iter_mut().enumerate() {
+        for (rank, channel) in self.by_rank.iter_mut().enumerate() {
             if rank != self.rank && !channel.lost {
                 channel.send(rank, Tag::Piece, Vec::new());
                 channel.silence += 1;
-                channel.lost = channel.silence > patience;
+                channel.lost = channel.silence > missed_limit;
                 self.arrived.extend(channel.lost.then_some(Arrival::Lost(rank)));
             }
         }
@@ -124,11 +124,11 @@ pub struct Mpi {
     rank: usize,
     ranks: usize,
     host: String,
-    post: Arc<Mutex<Post>>,
-    heart: Option<(Sender<()>, JoinHandle<()>)>,
+    channels: Arc<Mutex<Channels>>,
+    heartbeat: Option<(Sender<()>, JoinHandle<()>)>,
     universe: Option<Universe>,
     /// MPI must be finalised on the thread that initialised it.
-    stays: PhantomData<*const ()>,
+    not_send: PhantomData<*const ()>,
 }
 
 impl Mpi {
@@ -145,32 +145,32 @@ impl Mpi {
             (universe.world().rank() as usize, universe.world().size() as usize);
         let host: String =
             mpi::environment::processor_name().map_err(|_| fail("the host's name is not UTF-8"))?;
-        let channels: Vec<Channel> = (0..ranks).map(|_| Channel::default()).collect();
-        let post: Arc<Mutex<Post>> =
-            Arc::new(Mutex::new(Post { rank, channels, receiving: Vec::new(), arrived: VecDeque::new() }));
-        let patience: u32 = (timeout.div_duration_f64(HEARTBEAT).ceil() as u32).max(2);
-        let ((alive, ended), shared) = (mpsc::channel::<()>(), Arc::clone(&post));
+        let by_rank: Vec<Channel> = (0..ranks).map(|_| Channel::default()).collect();
+        let channels: Arc<Mutex<Channels>> =
+            Arc::new(Mutex::new(Channels { rank, by_rank, receiving: Vec::new(), arrived: VecDeque::new() }));
+        let missed_limit: u32 = (timeout.div_duration_f64(HEARTBEAT).ceil() as u32).max(2);
+        let ((alive, ended), shared) = (mpsc::channel::<()>(), Arc::clone(&channels));
         let beat = move || {
             while ended.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout) {
-                lock(&shared).beat(patience);
+                lock(&shared).beat(missed_limit);
             }
         };
-        let heart: JoinHandle<()> =
+        let heartbeat: JoinHandle<()> =
             thread::Builder::new().spawn(beat).map_err(|error| fail(&error.to_string()))?;
         Ok(Mpi {
             rank,
             ranks,
             host,
-            post,
-            heart: Some((alive, heart)),
+            channels,
+            heartbeat: Some((alive, heartbeat)),
             universe: Some(universe),
-            stays: PhantomData,
+            not_send: PhantomData,
         })
     }
 }
 
-fn lock(post: &Mutex<Post>) -> MutexGuard<'_, Post> {
-    post.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock(channels: &Mutex<Channels>) -> MutexGuard<'_, Channels> {
+    channels.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Transport for Mpi {
@@ -187,7 +187,7 @@ impl Transport for Mpi {
     }
 
     fn send(&mut self, to: usize, mut frame: Vec<u8>) {
-        let channel: &mut Channel = &mut lock(&self.post).channels[to];
+        let channel: &mut Channel = &mut lock(&self.channels).by_rank[to];
         if frame.len() > PIECE_BYTES {
             let last: Vec<u8> = frame.split_off(frame.len() - PIECE_BYTES);
             frame.chunks(PIECE_BYTES).for_each(|piece: &[u8]| channel.send(to, Tag::Piece, piece.to_vec()));
@@ -197,15 +197,15 @@ impl Transport for Mpi {
     }
 
     fn receive(&mut self) -> Option<Arrival> {
-        let mut post: MutexGuard<'_, Post> = lock(&self.post);
-        if post.arrived.is_empty() {
-            post.poll();
+        let mut channels: MutexGuard<'_, Channels> = lock(&self.channels);
+        if channels.arrived.is_empty() {
+            channels.poll();
         }
-        post.arrived.pop_front()
+        channels.arrived.pop_front()
     }
 
     fn is_congested(&mut self, to: usize) -> bool {
-        let channel: &mut Channel = &mut lock(&self.post).channels[to];
+        let channel: &mut Channel = &mut lock(&self.channels).by_rank[to];
         if channel.backlog > WINDOW_BYTES {
             channel.reap();
         }
@@ -215,15 +215,17 @@ impl Transport for Mpi {
     fn wait(&mut self, attempts: u32) {
         match attempts.checked_sub(YIELDS) {
             None => thread::yield_now(),
-            Some(naps) => thread::sleep((Duration::from_micros(5) * naps.saturating_add(4)).min(NAP)),
+            Some(sleeps) => {
+                thread::sleep((Duration::from_micros(5) * sleeps.saturating_add(4)).min(LONGEST_SLEEP))
+            }
         }
     }
 
     fn close(&mut self) {
-        if let Some((alive, heart)) = self.heart.take() {
+        if let Some((alive, heartbeat)) = self.heartbeat.take() {
             drop(alive);
             // A panic there has been printed.
-            let _ = heart.join();
+            let _ = heartbeat.join();
         }
     }
 }
@@ -232,7 +234,7 @@ impl Drop for Mpi {
     fn drop(&mut self) {
         self.close();
         // `MPI_Finalize` waits for all ranks, which is for ever if one is lost, and long if they run on.
-        if thread::panicking() || lock(&self.post).channels.iter().any(|channel: &Channel| channel.lost) {
+        if thread::panicking() || lock(&self.channels).by_rank.iter().any(|channel: &Channel| channel.lost) {
             std::mem::forget(self.universe.take());
         }
     }

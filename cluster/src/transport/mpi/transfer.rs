@@ -23,7 +23,7 @@ pub(super) struct Transfer {
 }
 
 // SAFETY: MPI was initialised for calls from any thread, one at a time, and every transfer is
-// behind the one lock of `Post`.
+// behind the one lock of `Channels`.
 unsafe impl Send for Transfer {}
 
 impl Transfer {

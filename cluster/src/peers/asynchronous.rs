@@ -3,10 +3,10 @@
 use warpline_core::distributed::{Gateway, Packet, Portable, Tally};
 use warpline_core::{Error, Output};
 
-use super::rhythm::Rhythm;
+use super::timer::ExchangeTimer;
 use crate::codec;
+use crate::layout::WorkerRanges;
 use crate::link::{Channel, Link};
-use crate::roster::Spans;
 
 /// The children of a site in the tree.
 const FAN_IN: usize = 8;
@@ -17,31 +17,31 @@ const HELD_BYTES: usize = 1 << 20;
 const TRAILER_BYTES: usize = 12;
 
 #[derive(Clone, Default)]
-struct Lane {
+struct Outbox {
     batch: Vec<u8>,
     /// The clock that the site was last told.
     clock: Option<f64>,
 }
 
-pub(super) struct Stream {
-    rhythm: Rhythm,
-    lanes: Vec<Lane>,
+pub(super) struct Asynchronous {
+    timer: ExchangeTimer,
+    outboxes: Vec<Outbox>,
     /// The sites that have a batch, and the next one to be told the clock even if it has none.
     loaded: Vec<usize>,
-    rotor: usize,
+    next_clock_to: usize,
     /// The present wave: the reports of this site and its children so far, and their output.
     tally: Option<Tally>,
     reports: usize,
     outputs: Vec<u8>,
 }
 
-impl Stream {
-    pub fn new(sites: usize) -> Stream {
-        Stream {
-            rhythm: Rhythm::default(),
-            lanes: vec![Lane::default(); sites],
+impl Asynchronous {
+    pub fn new(sites: usize) -> Asynchronous {
+        Asynchronous {
+            timer: ExchangeTimer::default(),
+            outboxes: vec![Outbox::default(); sites],
             loaded: Vec::new(),
-            rotor: 0,
+            next_clock_to: 0,
             tally: None,
             reports: 0,
             outputs: Vec::new(),
@@ -51,21 +51,21 @@ impl Stream {
     pub fn pump<M: Portable>(
         &mut self,
         link: &mut Link,
-        spans: &Spans,
+        ranges: &WorkerRanges,
         gateway: &mut Gateway<M>,
         seconds: f64,
     ) -> Result<(), Error> {
         let clock: f64 = gateway.clock();
-        if !self.rhythm.is_due(clock, seconds) {
+        if !self.timer.is_due(clock, seconds) {
             return Ok(());
         }
         let mut encoded: Result<(), Error> = Ok(());
         gateway.collect(|worker: usize, packet: Packet<M>| {
-            let site: usize = spans.site_of(worker);
-            if self.lanes[site].batch.is_empty() {
+            let site: usize = ranges.site_of(worker);
+            if self.outboxes[site].batch.is_empty() {
                 self.loaded.push(site);
             }
-            if let Err(error) = codec::put(&mut self.lanes[site].batch, &packet) {
+            if let Err(error) = codec::put(&mut self.outboxes[site].batch, &packet) {
                 encoded = Err(error);
             }
         });
@@ -78,15 +78,15 @@ impl Stream {
                 .iter()
                 .try_for_each(|output: &Output<M>| codec::put(&mut self.outputs, output))?;
         }
-        self.receive(link, spans, gateway)?;
-        self.climb(link, gateway)
+        self.receive(link, ranges, gateway)?;
+        self.reduce(link, gateway)
     }
 
     fn send_batches(&mut self, link: &mut Link, clock: f64) -> Result<(), Error> {
         for site in std::mem::take(&mut self.loaded) {
             let mut attempts: u32 = 0;
-            while self.lanes[site].batch.len() >= HELD_BYTES
-                && link.transport.is_congested(link.roster.copies[site][0])
+            while self.outboxes[site].batch.len() >= HELD_BYTES
+                && link.transport.is_congested(link.layout.copies[site][0])
             {
                 poll(link)?;
                 link.transport.wait(attempts);
@@ -96,28 +96,28 @@ impl Stream {
                 self.loaded.push(site);
             }
         }
-        self.rotor = (self.rotor + 1) % self.lanes.len();
-        if self.rotor == link.site() {
-            self.rotor = (self.rotor + 1) % self.lanes.len();
+        self.next_clock_to = (self.next_clock_to + 1) % self.outboxes.len();
+        if self.next_clock_to == link.site() {
+            self.next_clock_to = (self.next_clock_to + 1) % self.outboxes.len();
         }
-        let lane: &Lane = &self.lanes[self.rotor];
-        if self.rotor != link.site() && lane.batch.is_empty() && lane.clock != Some(clock) {
-            self.send(link, self.rotor, clock);
+        let outbox: &Outbox = &self.outboxes[self.next_clock_to];
+        if self.next_clock_to != link.site() && outbox.batch.is_empty() && outbox.clock != Some(clock) {
+            self.send(link, self.next_clock_to, clock);
         }
         Ok(())
     }
 
     /// Sends the batch for `site`, unless that is congested.
     fn send(&mut self, link: &mut Link, site: usize, clock: f64) -> bool {
-        let (rank, lane): (usize, &mut Lane) = (link.roster.copies[site][0], &mut self.lanes[site]);
+        let (rank, outbox): (usize, &mut Outbox) = (link.layout.copies[site][0], &mut self.outboxes[site]);
         if link.transport.is_congested(rank) {
             return false;
         }
-        let mut frame: Vec<u8> = Vec::with_capacity(lane.batch.len() + 2 * TRAILER_BYTES);
-        frame.append(&mut lane.batch);
+        let mut frame: Vec<u8> = Vec::with_capacity(outbox.batch.len() + 2 * TRAILER_BYTES);
+        frame.append(&mut outbox.batch);
         frame.extend(link.epoch.to_le_bytes());
         frame.extend(clock.to_le_bytes());
-        lane.clock = Some(clock);
+        outbox.clock = Some(clock);
         link.send(rank, Channel::Traffic, frame);
         true
     }
@@ -125,7 +125,7 @@ impl Stream {
     fn receive<M: Portable>(
         &mut self,
         link: &mut Link,
-        spans: &Spans,
+        ranges: &WorkerRanges,
         gateway: &mut Gateway<M>,
     ) -> Result<(), Error> {
         poll(link)?;
@@ -136,7 +136,7 @@ impl Stream {
                     self.count(codec::take(&mut bytes)?);
                     self.outputs.extend_from_slice(bytes);
                 }
-                Channel::Down => descend(link, gateway, codec::take(&mut bytes)?, Vec::new())?,
+                Channel::Down => broadcast_total(link, gateway, codec::take(&mut bytes)?, Vec::new())?,
                 _ => {
                     let (packets, mut trailer): (&[u8], &[u8]) = bytes.split_at(bytes.len() - TRAILER_BYTES);
                     // Null messages are not counted, so some outlive the workers that they were for.
@@ -144,7 +144,7 @@ impl Stream {
                         codec::take_all(packets, |packet: Packet<M>| gateway.inject(packet))?;
                         gateway.flush();
                         gateway
-                            .set_clock(spans.workers(link.roster.site_of[from]), codec::take(&mut trailer)?);
+                            .set_clock(ranges.workers(link.layout.site_of[from]), codec::take(&mut trailer)?);
                     }
                 }
             }
@@ -158,23 +158,23 @@ impl Stream {
     }
 
     /// Passes the wave up once this site and its children have reported. At the root, it turns.
-    fn climb<M: Portable>(&mut self, link: &mut Link, gateway: &mut Gateway<M>) -> Result<(), Error> {
+    fn reduce<M: Portable>(&mut self, link: &mut Link, gateway: &mut Gateway<M>) -> Result<(), Error> {
         let Some(tally) = self.tally.take_if(|_| self.reports > children(link).len()) else { return Ok(()) };
         self.reports = 0;
         let mut bytes: Vec<u8> = std::mem::take(&mut self.outputs);
         let Some(before) = link.site().checked_sub(1) else {
             let mut outputs: Vec<Output<M>> = Vec::new();
             codec::take_all(&bytes, |output: Output<M>| outputs.push(output))?;
-            return descend(link, gateway, tally, outputs);
+            return broadcast_total(link, gateway, tally, outputs);
         };
         let mut frame: Vec<u8> = codec::encode(&tally)?;
         frame.append(&mut bytes);
-        link.send(link.roster.copies[before / FAN_IN][0], Channel::Up, frame);
+        link.send(link.layout.copies[before / FAN_IN][0], Channel::Up, frame);
         Ok(())
     }
 }
 
-/// No rank can finish while another is in a leg, so one that has left has given up or panicked.
+/// No rank can finish while another is between two cuts, so one that has left has given up or panicked.
 fn poll(link: &mut Link) -> Result<(), Error> {
     link.poll()?;
     let absence: Option<&str> = link.departed.and_then(|rank: usize| link.absence(rank));
@@ -183,17 +183,17 @@ fn poll(link: &mut Link) -> Result<(), Error> {
 
 fn children(link: &Link) -> std::ops::Range<usize> {
     let first: usize = link.site() * FAN_IN + 1;
-    first..(first + FAN_IN).min(link.roster.sites())
+    first..(first + FAN_IN).min(link.layout.sites())
 }
 
-fn descend<M: Portable>(
+fn broadcast_total<M: Portable>(
     link: &mut Link,
     gateway: &mut Gateway<M>,
     total: Tally,
     outputs: Vec<Output<M>>,
 ) -> Result<(), Error> {
     for child in children(link) {
-        link.send(link.roster.copies[child][0], Channel::Down, codec::encode(&total)?);
+        link.send(link.layout.copies[child][0], Channel::Down, codec::encode(&total)?);
     }
     gateway.publish(total, outputs);
     Ok(())

@@ -1,41 +1,41 @@
 //! Carries what the engines of the ranks have to tell each other.
 
+mod asynchronous;
 mod lockstep;
-mod rhythm;
-mod stream;
+mod timer;
 
 use std::cell::RefMut;
 use std::ops::Range;
 
+use asynchronous::Asynchronous;
 use lockstep::Lockstep;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use stream::Stream;
 use warpline_core::distributed::{Cargo, Gateway, Harvest, Peers, Portable, Standing};
 use warpline_core::strategy::{Outlook, Plan};
 use warpline_core::{Error, LpId};
 
-use crate::cluster::Member;
 use crate::codec;
+use crate::layout::WorkerRanges;
 use crate::link::Link;
-use crate::roster::Spans;
+use crate::member::Member;
 
 enum Mode<M: Portable> {
-    Stream(Stream),
+    Asynchronous(Asynchronous),
     Lockstep(Lockstep<M>),
 }
 
 /// One rank's [`Peers`].
-pub struct Courier<M: Portable> {
+pub struct ClusterPeers<M: Portable> {
     member: Member,
     /// Present once the workers have been built.
-    running: Option<(Spans, Mode<M>)>,
+    running: Option<(WorkerRanges, Mode<M>)>,
 }
 
-impl<M: Portable> Courier<M> {
+impl<M: Portable> ClusterPeers<M> {
     /// The peers of `member`.
     pub fn new(member: Member) -> Self {
-        Courier { member, running: None }
+        ClusterPeers { member, running: None }
     }
 
     /// The items of all sites, in the lead site; elsewhere none.
@@ -58,29 +58,31 @@ fn flatten<T: DeserializeOwned>(parts: Vec<Vec<u8>>) -> Result<Vec<T>, Error> {
     Ok(all)
 }
 
-impl<M: Portable> Peers<M> for Courier<M> {
+impl<M: Portable> Peers<M> for ClusterPeers<M> {
     fn local(&self, plan: &Plan) -> Range<usize> {
         let link: RefMut<'_, Link> = self.member.link();
-        Spans::new(plan, link.roster.sites()).workers(link.site())
+        WorkerRanges::new(plan, link.layout.sites()).workers(link.site())
     }
 
     fn restart(&mut self, plan: &Plan) {
         let mut link: RefMut<'_, Link> = self.member.link();
         link.epoch = link.epoch.wrapping_add(1);
-        let sites: usize = link.roster.sites();
+        let sites: usize = link.layout.sites();
         let mode: Mode<M> = if link.is_replicated() {
             Mode::Lockstep(Lockstep::new(sites))
         } else {
-            Mode::Stream(Stream::new(sites))
+            Mode::Asynchronous(Asynchronous::new(sites))
         };
-        self.running = Some((Spans::new(plan, sites), mode));
+        self.running = Some((WorkerRanges::new(plan, sites), mode));
     }
 
     fn pump(&mut self, gateway: &mut Gateway<M>, seconds: f64) -> Result<(), Error> {
         let mut link: RefMut<'_, Link> = self.member.link();
         let pumped: Result<(), Error> = match &mut self.running {
-            Some((spans, Mode::Stream(stream))) => stream.pump(&mut link, spans, gateway, seconds),
-            Some((spans, Mode::Lockstep(lockstep))) => lockstep.pump(&mut link, spans, gateway),
+            Some((ranges, Mode::Asynchronous(asynchronous))) => {
+                asynchronous.pump(&mut link, ranges, gateway, seconds)
+            }
+            Some((ranges, Mode::Lockstep(lockstep))) => lockstep.pump(&mut link, ranges, gateway),
             None => Ok(()),
         };
         // The others hear of it before the workers here have wound down.
@@ -89,7 +91,7 @@ impl<M: Portable> Peers<M> for Courier<M> {
 
     fn standings(&mut self, own: Vec<Standing>) -> Result<Vec<Standing>, Error> {
         if let Some((_, Mode::Lockstep(lockstep))) = &mut self.running {
-            lockstep.forget_wishes();
+            lockstep.forget_cut_requests();
         }
         self.share(&own)
     }
@@ -111,9 +113,9 @@ impl<M: Portable> Peers<M> for Courier<M> {
 
     fn trade(&mut self, plan: &Plan, (lps, mut events): Cargo<M>) -> Result<Cargo<M>, Error> {
         let mut link: RefMut<'_, Link> = self.member.link();
-        let spans: Spans = Spans::new(plan, link.roster.sites());
-        let site_of = |lp: LpId| -> usize { spans.site_of(plan.worker_of(lp)) };
-        let mut loads: Vec<Cargo<M>> = (0..link.roster.sites()).map(|_| (Vec::new(), Vec::new())).collect();
+        let ranges: WorkerRanges = WorkerRanges::new(plan, link.layout.sites());
+        let site_of = |lp: LpId| -> usize { ranges.site_of(plan.worker_of(lp)) };
+        let mut loads: Vec<Cargo<M>> = (0..link.layout.sites()).map(|_| (Vec::new(), Vec::new())).collect();
         // Replicas must send the same bytes.
         events.sort_unstable();
         lps.into_iter().for_each(|lp| loads[site_of(lp.0)].0.push(lp));

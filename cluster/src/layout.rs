@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use warpline_core::strategy::Plan;
 
-pub(crate) struct Roster {
+pub(crate) struct Layout {
     /// By rank. A host is numbered by its first rank.
     pub host_of: Vec<usize>,
     pub site_of: Vec<usize>,
@@ -12,10 +12,10 @@ pub(crate) struct Roster {
     pub copies: Vec<Vec<usize>>,
 }
 
-impl Roster {
+impl Layout {
     /// Makes as many sites as can have `replicas` ranks each. The ranks that are left over are
     /// further copies.
-    pub fn new(hosts: &[String], replicas: usize) -> Roster {
+    pub fn new(hosts: &[String], replicas: usize) -> Layout {
         let first =
             |host: &String| -> usize { hosts.iter().take_while(|&other: &&String| other != host).count() };
         let host_of: Vec<usize> = hosts.iter().map(first).collect();
@@ -27,7 +27,7 @@ impl Roster {
         order.iter().enumerate().for_each(|(place, &rank): (usize, &usize)| site_of[rank] = place % sites);
         let mut copies: Vec<Vec<usize>> = vec![Vec::new(); sites];
         site_of.iter().enumerate().for_each(|(rank, &site): (usize, &usize)| copies[site].push(rank));
-        Roster { host_of, site_of, copies }
+        Layout { host_of, site_of, copies }
     }
 
     pub fn sites(&self) -> usize {
@@ -41,16 +41,16 @@ impl Roster {
 }
 
 /// The workers of each site, which are consecutive.
-pub(crate) struct Spans {
+pub(crate) struct WorkerRanges {
     starts: Vec<usize>,
     site_of: Vec<usize>,
 }
 
-impl Spans {
+impl WorkerRanges {
     /// Each site gets an equal share of the kernel instances, so an instance keeps its site as its
     /// workers come and go. Where that leaves a site with none, it is an equal share of the workers.
     /// The plan must have a worker for each site.
-    pub fn new(plan: &Plan, sites: usize) -> Spans {
+    pub fn new(plan: &Plan, sites: usize) -> WorkerRanges {
         let (workers, instances): (usize, usize) = (plan.workers(), plan.workers_per_instance().len());
         let mut site_of: Vec<usize> =
             (0..workers).map(|worker| plan.instance_of(worker) * sites / instances).collect();
@@ -60,7 +60,7 @@ impl Spans {
             site_of = (0..workers).map(|worker: usize| worker * sites / workers).collect();
         }
         let starts = (0..=sites).map(|site: usize| site_of.partition_point(|&other: &usize| other < site));
-        Spans { starts: starts.collect(), site_of }
+        WorkerRanges { starts: starts.collect(), site_of }
     }
 
     pub fn workers(&self, site: usize) -> Range<usize> {
@@ -81,24 +81,24 @@ mod tests {
     fn the_copies_of_a_site_are_on_different_hosts_where_there_are_enough() {
         for hosts in ["aabb", "abab", "abba", "aabbcc", "abcaab"] {
             let names: Vec<String> = hosts.chars().map(String::from).collect();
-            let roster = Roster::new(&names, 2);
-            assert_eq!(roster.sites(), names.len() / 2);
+            let layout = Layout::new(&names, 2);
+            assert_eq!(layout.sites(), names.len() / 2);
             assert!(
-                roster.copies.iter().all(|ranks| ranks.len() == 2 && names[ranks[0]] != names[ranks[1]]),
+                layout.copies.iter().all(|ranks| ranks.len() == 2 && names[ranks[0]] != names[ranks[1]]),
                 "{hosts}"
             );
         }
-        assert_eq!(Roster::new(&vec![String::new(); 5], 2).copies, [vec![0, 2, 4], vec![1, 3]]);
+        assert_eq!(Layout::new(&vec![String::new(); 5], 2).copies, [vec![0, 2, 4], vec![1, 3]]);
     }
 
     #[test]
     fn a_site_has_the_workers_of_its_instances_or_else_an_equal_share() {
-        let spans = |instances: [usize; 4]| {
-            Spans::new(&Plan::blocks(9, 4).with_instances(|worker| instances[worker]), 2).starts
+        let ranges = |instances: [usize; 4]| {
+            WorkerRanges::new(&Plan::blocks(9, 4).with_instances(|worker| instances[worker]), 2).starts
         };
-        assert_eq!(spans([0, 0, 0, 1]), [0, 3, 4]);
-        assert_eq!(spans([0, 1, 2, 3]), [0, 2, 4]);
-        assert_eq!(spans([0, 0, 0, 0]), [0, 2, 4]);
-        assert_eq!(spans([0, 1, 0, 1]), [0, 2, 4]);
+        assert_eq!(ranges([0, 0, 0, 1]), [0, 3, 4]);
+        assert_eq!(ranges([0, 1, 2, 3]), [0, 2, 4]);
+        assert_eq!(ranges([0, 0, 0, 0]), [0, 2, 4]);
+        assert_eq!(ranges([0, 1, 0, 1]), [0, 2, 4]);
     }
 }

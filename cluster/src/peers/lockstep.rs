@@ -4,9 +4,9 @@ use warpline_core::distributed::{Gateway, Packet, Portable, Tally};
 use warpline_core::{Error, Key, Output};
 
 use crate::codec;
+use crate::layout::WorkerRanges;
 use crate::link::Link;
-use crate::roster::Spans;
-use crate::rounds::Ballots;
+use crate::rounds::Replies;
 
 pub(super) struct Lockstep<M: Portable> {
     /// What this step has sent so far, by site.
@@ -14,25 +14,31 @@ pub(super) struct Lockstep<M: Portable> {
     /// The result of the exchange, while the workers take in the messages that came with it.
     outcome: Option<(Tally, Vec<Output<M>>)>,
     steps: u64,
-    /// The first step for which some rank has wished a cut, and whether the others have yet to be
+    /// The first step for which some rank has requested a cut, and whether the others have yet to be
     /// told. It is so far ahead that all learn of it in time.
     cut_at: u64,
-    untold: bool,
+    unannounced: bool,
 }
 
 impl<M: Portable> Lockstep<M> {
     pub fn new(sites: usize) -> Self {
         let outgoing: Vec<Vec<Packet<M>>> = (0..sites).map(|_| Vec::new()).collect();
-        Lockstep { outgoing, outcome: None, steps: 0, cut_at: u64::MAX, untold: false }
+        Lockstep { outgoing, outcome: None, steps: 0, cut_at: u64::MAX, unannounced: false }
     }
 
-    pub fn forget_wishes(&mut self) {
-        (self.cut_at, self.untold) = (u64::MAX, false);
+    pub fn forget_cut_requests(&mut self) {
+        (self.cut_at, self.unannounced) = (u64::MAX, false);
     }
 
-    pub fn pump(&mut self, link: &mut Link, spans: &Spans, gateway: &mut Gateway<M>) -> Result<(), Error> {
+    pub fn pump(
+        &mut self,
+        link: &mut Link,
+        ranges: &WorkerRanges,
+        gateway: &mut Gateway<M>,
+    ) -> Result<(), Error> {
         let Some(report) = gateway.report() else { return Ok(()) };
-        gateway.collect(|worker: usize, packet: Packet<M>| self.outgoing[spans.site_of(worker)].push(packet));
+        gateway
+            .collect(|worker: usize, packet: Packet<M>| self.outgoing[ranges.site_of(worker)].push(packet));
         // Only a report with nothing in flight inside the site is the same in all its copies.
         if gateway.is_settled(report) && self.outcome.is_none() {
             self.outcome = Some(self.exchange(link, gateway, report)?);
@@ -52,19 +58,19 @@ impl<M: Portable> Lockstep<M> {
     ) -> Result<(Tally, Vec<Output<M>>), Error> {
         self.steps += 1;
         if gateway.cut_wanted() {
-            self.wish(self.steps + link.flood_rounds() as u64);
+            self.request_cut(self.steps + link.flood_rounds() as u64);
         }
         let parts: Vec<Vec<u8>> = self.parts(gateway, report)?;
-        // The wish is this copy's own, so it travels after the part that is voted on.
-        let wish: [u8; 8] =
-            if std::mem::take(&mut self.untold) { self.cut_at } else { u64::MAX }.to_le_bytes();
-        let mut ballots: Ballots = link.round(&|site: usize| [&parts[site][..], &wish].concat())?;
-        for ballot in ballots.iter_mut().flatten() {
-            self.wish(ballot.last_chunk().copied().map_or(u64::MAX, u64::from_le_bytes));
-            ballot.truncate(ballot.len().saturating_sub(wish.len()));
+        // The request is this copy's own, so it travels after the part that is voted on.
+        let request: [u8; 8] =
+            if std::mem::take(&mut self.unannounced) { self.cut_at } else { u64::MAX }.to_le_bytes();
+        let mut replies: Replies = link.round(&|site: usize| [&parts[site][..], &request].concat())?;
+        for reply in replies.iter_mut().flatten() {
+            self.request_cut(reply.last_chunk().copied().map_or(u64::MAX, u64::from_le_bytes));
+            reply.truncate(reply.len().saturating_sub(request.len()));
         }
         let (mut reports, mut outputs): (Vec<Tally>, Vec<Output<M>>) = (Vec::new(), Vec::new());
-        for part in link.vote(ballots)? {
+        for part in link.vote(replies)? {
             let (report, packets, mut emitted): (Tally, Vec<Packet<M>>, Vec<Output<M>>) =
                 codec::take(&mut &part[..])?;
             reports.push(report);
@@ -94,9 +100,9 @@ impl<M: Portable> Lockstep<M> {
         self.outgoing.iter_mut().map(part).collect()
     }
 
-    fn wish(&mut self, step: u64) {
+    fn request_cut(&mut self, step: u64) {
         if step < self.cut_at {
-            (self.cut_at, self.untold) = (step, true);
+            (self.cut_at, self.unannounced) = (step, true);
         }
     }
 }

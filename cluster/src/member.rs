@@ -1,0 +1,80 @@
+//! What the kernel asks of a rank once it has joined a run.
+
+use std::cell::{RefCell, RefMut};
+use std::rc::Rc;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use warpline_core::Error;
+
+use crate::cluster::Cluster;
+use crate::codec;
+use crate::layout::Layout;
+use crate::link::Link;
+
+/// A rank that has met the others.
+#[derive(Clone)]
+pub struct Member(Rc<RefCell<Link>>);
+
+impl Member {
+    /// Exchanges `terms` with all ranks and returns theirs, by rank. The copies are then dealt.
+    pub fn meet<T: Serialize + DeserializeOwned>(
+        cluster: &Cluster,
+        terms: impl FnOnce(usize, bool) -> T,
+    ) -> Result<(Member, Vec<T>), Error> {
+        let mut link: RefMut<'_, Link> = cluster.link.borrow_mut();
+        let own: Vec<u8> =
+            codec::encode(&(link.transport.host(), terms(cluster.replicas, cluster.majority)))?;
+        let all: Vec<Vec<u8>> = link.agree(own)?;
+        let (hosts, terms): (Vec<String>, Vec<T>) = all
+            .iter()
+            .map(|bytes: &Vec<u8>| codec::take::<(String, T)>(&mut &bytes[..]))
+            .collect::<Result<_, Error>>()?;
+        let (replicas, ranks): (usize, usize) = (cluster.replicas, link.ranks());
+        if !(1..=ranks).contains(&replicas) {
+            return Err(Error::Config(format!(
+                "{replicas} replicas need as many ranks, and there are {ranks}; use 1 to {ranks} replicas, or more ranks"
+            )));
+        }
+        (link.layout, link.majority) = (Layout::new(&hosts, replicas), cluster.majority);
+        Ok((Member(Rc::clone(&cluster.link)), terms))
+    }
+
+    pub(crate) fn link(&self) -> RefMut<'_, Link> {
+        self.0.borrow_mut()
+    }
+
+    /// The number of this rank.
+    pub fn rank(&self) -> usize {
+        self.link().rank
+    }
+
+    /// See [`Cluster::is_lead`].
+    pub fn is_lead(&self) -> bool {
+        self.link().site() == 0
+    }
+
+    /// The host of each rank, numbered by its first rank.
+    pub fn hosts(&self) -> Vec<usize> {
+        self.link().layout.host_of.clone()
+    }
+
+    /// The ranks of each site.
+    pub fn sites(&self) -> Vec<Vec<usize>> {
+        self.link().layout.copies.clone()
+    }
+
+    /// See [`Cluster::fail`].
+    pub fn fail(&self, error: &Error) {
+        self.link().fail(error);
+    }
+
+    /// The `own` value of the first rank that has one. All ranks get the same.
+    pub fn first<T: Serialize + DeserializeOwned>(&self, own: Option<T>) -> Result<Option<T>, Error> {
+        let bytes: Vec<u8> = own.map_or(Ok(Vec::new()), |value: T| codec::encode(&Some(value)))?;
+        let all: Vec<Vec<u8>> = self.link().agree(bytes)?;
+        all.iter()
+            .find(|bytes: &&Vec<u8>| !bytes.is_empty())
+            .map_or(Ok(None), |bytes| codec::take(&mut &bytes[..]))
+    }
+}
