@@ -1,5 +1,6 @@
 //! Mobile hosts that ping their neighbours (D'Angelo and Marzolla, 2014). Time is in steps of 1.
 
+mod cache;
 mod paths;
 mod rounds;
 

@@ -3,15 +3,11 @@
 //! Grids are built when first asked for, and only a few are kept. A grid depends on the seed and
 //! its round alone, so no handler can tell which were kept, and to the kernel they are read-only.
 
-use std::sync::PoisonError;
-
-use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard, ShardedLockWriteGuard};
 use warpline::LpId;
 
+use super::cache::Cache;
 use super::paths::{Leg, MOVES_PER_ROUND, Paths, Point, ROUND_STEPS, SPEEDS, advance, offset};
 
-/// Enough for workers that are some tens of steps apart.
-const KEPT_GRIDS: usize = 8;
 /// A host is filed where it is after so many moves of the round.
 const FILED_AFTER_MOVES: u32 = MOVES_PER_ROUND.div_ceil(2);
 
@@ -33,7 +29,6 @@ impl Track {
 
 #[derive(Debug)]
 struct Grid {
-    round: u64,
     by_host: Vec<Track>,
     by_square: Vec<Track>,
     /// Where each square starts in `by_square`, row by row, and where the last one ends.
@@ -41,16 +36,9 @@ struct Grid {
 }
 
 #[derive(Debug)]
-struct Cache {
-    grids: Vec<Grid>,
-    /// Each host's leg in the round built last, which is a short way from the next.
-    legs: Vec<Leg>,
-}
-
-#[derive(Debug)]
 pub(super) struct Rounds {
-    /// Sharded, so that readers on different threads write to no common cache line.
-    cache: ShardedLock<Cache>,
+    /// The grids by round, and each host's leg in the round built last, which is a short way from the next.
+    grids: Cache<Grid, Vec<Leg>>,
     /// The squares along one side.
     squares: i64,
     range_squared: u64,
@@ -62,7 +50,7 @@ impl Rounds {
     pub fn new(paths: &Paths, range: f64) -> Rounds {
         let legs: Vec<Leg> = (0..paths.hosts()).map(|host: LpId| paths.first_leg(host)).collect();
         Rounds {
-            cache: ShardedLock::new(Cache { grids: Vec::new(), legs }),
+            grids: Cache::new(legs),
             squares: i64::from((paths.hosts() / 2).isqrt().max(1)),
             range_squared: (range * paths.scale).powi(2) as u64,
             reach: ((range + f64::from(FILED_AFTER_MOVES) * SPEEDS.end()) * paths.scale).ceil() as i64,
@@ -73,16 +61,11 @@ impl Rounds {
     #[inline]
     pub fn neighbours(&self, paths: &Paths, host: LpId, step: u64, visit: impl FnMut(LpId)) {
         let round: u64 = step / ROUND_STEPS as u64;
-        let cache: ShardedLockReadGuard<'_, Cache> =
-            self.cache.read().unwrap_or_else(PoisonError::into_inner);
-        if let Some(index) = cache.find(round) {
-            return self.search(&cache.grids[index], paths.moves_before(step), host, visit);
-        }
-        drop(cache);
-        let mut cache: ShardedLockWriteGuard<'_, Cache> =
-            self.cache.write().unwrap_or_else(PoisonError::into_inner);
-        let index: usize = cache.find(round).unwrap_or_else(|| self.build(&mut cache, paths, round));
-        self.search(&cache.grids[index], paths.moves_before(step), host, visit);
+        self.grids.read(
+            round,
+            |legs: &mut Vec<Leg>| self.build(legs, paths, round),
+            |grid: &Grid| self.search(grid, paths.moves_before(step), host, visit),
+        );
     }
 
     /// The row or column of a coordinate, which may lie beyond the edge on either side.
@@ -121,14 +104,13 @@ impl Rounds {
         }
     }
 
-    /// Adds the grid of `round`, in place of the one furthest from it, and returns its index.
     #[cold]
-    fn build(&self, cache: &mut Cache, paths: &Paths, round: u64) -> usize {
+    fn build(&self, legs: &mut [Leg], paths: &Paths, round: u64) -> Grid {
         let track = |(host, leg): (LpId, &mut Leg)| -> Track {
             paths.seek(host, leg, round);
             Track { start: leg.position(round), stride: leg.stride, host, gait: paths.gait(host, round) }
         };
-        let by_host: Vec<Track> = (0..).zip(&mut cache.legs).map(track).collect();
+        let by_host: Vec<Track> = (0..).zip(legs).map(track).collect();
         let square = |track: &Track| -> usize {
             let [x, y]: Point = advance(track.start, track.stride, FILED_AFTER_MOVES);
             (self.line(y.into()) * self.squares + self.line(x.into())) as usize
@@ -143,17 +125,7 @@ impl Rounds {
             *start -= 1;
             by_square[*start as usize] = *track;
         }
-        cache.grids.sort_by_key(|grid: &Grid| grid.round.abs_diff(round));
-        cache.grids.truncate(KEPT_GRIDS - 1);
-        cache.grids.push(Grid { round, by_host, by_square, starts });
-        cache.grids.len() - 1
-    }
-}
-
-impl Cache {
-    #[inline]
-    fn find(&self, round: u64) -> Option<usize> {
-        self.grids.iter().rposition(|grid: &Grid| grid.round == round)
+        Grid { by_host, by_square, starts }
     }
 }
 
@@ -181,7 +153,6 @@ mod tests {
                 }
             }
             assert!(pairs > 1000);
-            assert_eq!(rounds.cache.read().unwrap().grids.len(), KEPT_GRIDS);
         }
     }
 }
