@@ -3,73 +3,18 @@
 use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
-use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Plan, Scheduler};
-use warpline_core::{Blueprint, Error, Executor, Model, Pace, Protocol, Settings};
+use warpline_cluster::Cluster;
+use warpline_core::distributed::Portable;
+use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler};
+use warpline_core::{Blueprint, Error, Executor, Model, Pace, Protocol};
+use warpline_runtime::{Identity, Load, Options, Run, Runner, SimulatedCores};
+use warpline_snapshot::Snapshot;
+use warpline_strategies::checkpoint::Full;
+use warpline_strategies::delivery::Mpsc;
+use warpline_strategies::queue::Calendar;
+use warpline_strategies::scheduler::Ltf;
 
-use crate::allocation::Static;
-use crate::checkpoint::Full;
-use crate::cluster::{Cluster, Portable};
-use crate::cores::SimulatedCores;
-use crate::delivery::Mpsc;
-use crate::queue::Calendar;
-use crate::ranks::{self, Ranks};
-use crate::scheduler::Ltf;
-use crate::simulation::Load;
-use crate::{Identity, LpId, Run, Simulation, Snapshot, machine};
-
-type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
-
-/// All of a kernel but the strategies that its type names.
-#[derive(Clone)]
-pub(crate) struct Options {
-    pub settings: Settings,
-    pub end: f64,
-    pub threads: Option<usize>,
-    pub instances: usize,
-    pub pin: bool,
-    pub allocation: Factory<dyn Allocation>,
-    pub executor: Option<Factory<dyn Executor>>,
-    /// Whether the executor's clock is a prediction.
-    pub predicts: bool,
-}
-
-impl Options {
-    /// Whether the kernel may change the number of workers by itself. It does not while the
-    /// workers are being tested or measured.
-    pub fn is_elastic(&self) -> bool {
-        self.threads.is_none()
-            && self.executor.is_none()
-            && !self.settings.force_rollbacks
-            && !self.settings.profile
-    }
-
-    /// The most workers for a model of `lps` LPs.
-    pub fn workers(&self, lps: u32) -> Result<usize, Error> {
-        let (end, instances): (f64, usize) = (self.end, self.instances);
-        let threads: usize =
-            self.threads.unwrap_or_else(|| machine::cores().min(lps as usize).clamp(1, Plan::MAX_WORKERS));
-        let fault: String = if end.is_nan() || end < 0.0 {
-            format!("the end time is {end}; it must be a number that is not negative")
-        } else if !(1..=Plan::MAX_WORKERS).contains(&threads) {
-            format!("the number of threads is {threads}; it must be from 1 to {}", Plan::MAX_WORKERS)
-        } else if instances == 0 {
-            "the number of kernel instances is 0; it must be at least 1".to_owned()
-        } else if instances > lps.max(1) as usize {
-            format!(
-                "{instances} kernel instances need an LP each, but the model has {lps}; use at most {lps} instances"
-            )
-        } else if self.settings.protocol == Protocol::Serial {
-            return Ok(1);
-        } else if instances > threads {
-            format!(
-                "{instances} kernel instances need a thread each, but there are {threads}; use fewer instances or more threads"
-            )
-        } else {
-            return Ok(threads);
-        };
-        Err(Error::Config(fault))
-    }
-}
+use crate::simulation::Simulation;
 
 /// Composes a kernel and runs models on it. [`Kernel::new`] has tuned defaults for everything.
 ///
@@ -88,20 +33,13 @@ pub struct Kernel<Q = Calendar, C = Full, S = Ltf, D = Mpsc> {
 impl Kernel {
     /// The default kernel: Time Warp on the cores that pay, until no event is left.
     pub fn new() -> Kernel {
-        let mut settings: Settings = Settings::default();
-        settings.memory_limit = machine::memory_limit();
-        let allocation: Factory<dyn Allocation> = Arc::new(|| Box::new(Static));
-        let options: Options = Options {
-            settings,
-            end: f64::INFINITY,
-            threads: None,
-            instances: 1,
-            pin: false,
-            allocation,
-            executor: None,
-            predicts: false,
-        };
-        Kernel { options, queue: Calendar, checkpoint: Full, scheduler: Ltf, delivery: Mpsc }
+        Kernel {
+            options: Options::default(),
+            queue: Calendar,
+            checkpoint: Full,
+            scheduler: Ltf,
+            delivery: Mpsc,
+        }
     }
 }
 
@@ -143,14 +81,16 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self
     }
 
-    /// Pins each worker to a core. The first worker is the calling thread, which stays pinned.
+    /// Pins each worker to a core. The first worker is the calling thread, which gets its own
+    /// affinity back whenever the run returns to it. Only on Linux is that thread pinned at all.
     pub fn pin(mut self, pin: bool) -> Self {
         self.options.pin = pin;
         self
     }
 
-    /// Limits the bytes in states, pending events and uncommitted events. The default is three
-    /// quarters of the machine's memory on Linux, and no limit elsewhere.
+    /// Limits the bytes in states, pending events and uncommitted events. The default is the
+    /// least of these that are known: three quarters of the machine's memory and of the limit of
+    /// each cgroup around the process, and half of its rlimits on address space and data.
     pub fn memory_limit(mut self, bytes: u64) -> Self {
         self.options.settings.memory_limit = bytes;
         self
@@ -198,7 +138,7 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
     /// [`Summary::predicted_seconds`](crate::Summary::predicted_seconds) is the wall time that the run
     /// should take on so many real cores. This replaces [`threads`](Self::threads).
     pub fn simulate_cores(mut self, cores: usize) -> Self {
-        self.options.executor = Some(Arc::new(|| Box::new(SimulatedCores::new())));
+        self.options.executor = Some(Arc::new(|| Box::new(SimulatedCores::calibrate())));
         self.options.predicts = true;
         self.threads(cores)
     }
@@ -248,7 +188,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     where
         C: Checkpointing<M>,
     {
-        Simulation::new(Arc::new(model), self.options.clone(), self.blueprint(), None)
+        Runner::start(Arc::new(model), self.options.clone(), self.blueprint(), None, None).map(Simulation)
     }
 
     /// Like [`simulation`](Self::simulation), but goes on from `snapshot`. The seed must be the one
@@ -258,13 +198,9 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         M: Model<State: DeserializeOwned, Event: DeserializeOwned>,
         C: Checkpointing<M>,
     {
-        Simulation::start(
-            Arc::new(model),
-            self.options.clone(),
-            self.blueprint(),
-            Some(self.loader(snapshot)),
-            None,
-        )
+        let load: Load<'_, M> = snapshot.loader(&self.options);
+        Runner::start(Arc::new(model), self.options.clone(), self.blueprint(), Some(load), None)
+            .map(Simulation)
     }
 
     /// Sets up this process's part of a run on all ranks of `cluster`, from the start or from a
@@ -310,21 +246,13 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         C: Checkpointing<M>,
     {
         let mut options: Options = self.options.clone();
-        let joined = ranks::join(cluster, (&model, identity), snapshot.as_ref(), &mut options).and_then(
-            |ranks: Ranks<M>| {
-                let load: Option<Load<'_, M>> = snapshot.map(|snapshot: Snapshot| self.loader(snapshot));
-                Simulation::start(Arc::new(model), options, self.blueprint(), load, Some(ranks))
-            },
-        );
-        joined.inspect_err(|error: &Error| cluster.fail(error))
-    }
-
-    fn loader<M: Model<State: DeserializeOwned, Event: DeserializeOwned>>(
-        &self,
-        snapshot: Snapshot,
-    ) -> Load<'static, M> {
-        let (seed, end): (u64, f64) = (self.options.settings.seed, self.options.end);
-        Box::new(move |model: &M, holds: &dyn Fn(LpId) -> bool| snapshot.load((model, seed, end), holds))
+        let start: Option<String> = snapshot.as_ref().map(Snapshot::describe);
+        let joined = warpline_runtime::join(cluster, (&model, identity), start.as_deref(), &mut options)
+            .and_then(|ranks| {
+                let load: Option<Load<'_, M>> = snapshot.map(|snapshot| snapshot.loader(&options));
+                Runner::start(Arc::new(model), options, self.blueprint(), load, Some(ranks))
+            });
+        joined.map(Simulation).inspect_err(|error: &Error| cluster.fail(error))
     }
 
     pub(crate) fn blueprint<M: Model>(&self) -> Blueprint<M>

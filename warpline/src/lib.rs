@@ -282,34 +282,25 @@
 
 mod application;
 pub mod check;
-mod cores;
-mod governor;
-mod handle;
 pub mod journal;
 mod kernel;
-mod machine;
-mod ranks;
-mod review;
-mod run;
 mod simulation;
-mod snapshot;
-mod threads;
-mod timeline;
 pub mod toolkit;
-pub mod topology;
 
 pub use application::{Application, Cell};
-pub use handle::Handle;
 pub use kernel::Kernel;
-pub use run::{Ended, Run, Summary};
-pub use simulation::{Cut, Simulation};
-pub use snapshot::{Identity, Snapshot};
-pub use timeline::Sample;
+pub use simulation::Simulation;
 pub use warpline_core::{
     Cause, Context, Envelope, Error, Key, Latencies, LpId, Model, Outcome, Profile, Protocol, Stream,
     Suspended, Totals, WorkerTime, strategy,
 };
+#[doc(inline)]
+pub use warpline_runtime::{Cut, Ended, Handle, Identity, Run, Sample, Summary};
+#[doc(inline)]
+pub use warpline_snapshot::Snapshot;
 pub use warpline_strategies::{UnknownStrategy, allocation, checkpoint, delivery, queue, scheduler};
+#[doc(inline)]
+pub use warpline_toolkit::topology;
 pub use {rand, rand_distr};
 
 /// Runs on several processes: see [`Kernel::join`].

@@ -2,6 +2,7 @@
 
 mod cores;
 mod measurements;
+mod pinning;
 mod policies;
 
 use warpline::Run;

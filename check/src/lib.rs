@@ -1,0 +1,15 @@
+//! Finds out whether a model is repeatable, and if not, where and why.
+//!
+//! Use it through `warpline::Kernel::check`.
+
+mod diagnosis;
+mod difference;
+mod effects;
+mod lockstep;
+mod side;
+mod text;
+
+pub use difference::{CheckError, Difference, Fault, Part};
+pub use effects::Inspectable;
+#[doc(hidden)]
+pub use lockstep::check;

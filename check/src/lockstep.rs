@@ -1,0 +1,219 @@
+//! Compares two runs step by step. The forced run leads, and the serial one is advanced whenever
+//! its steps run out, so memory does not grow with the length of the check.
+
+use std::cell::{OnceCell, RefCell};
+use std::collections::VecDeque;
+
+use warpline_core::{Blueprint, Error, Key, LpId, Model, Pace, Protocol};
+use warpline_runtime::{Control, Cut, Ended, Handle, Options, Run, Runner, Summary};
+
+use crate::difference::{CheckError, Difference, Fault, Part};
+use crate::effects::{self, Effects, Inspectable, Step};
+use crate::side::{Replay, Side};
+use crate::{diagnosis, text};
+
+/// The caller's handle gets the progress once in so many steps.
+const STEPS_PER_REPORT: u64 = 64;
+
+/// An event, or with none an `init`.
+struct Place<M: Model> {
+    key: Key,
+    lp: LpId,
+    event: Option<M::Event>,
+}
+
+/// A difference whose cause is yet to be found.
+struct Finding<M: Model> {
+    place: Place<M>,
+    part: Part,
+    texts: [String; 2],
+}
+
+struct Lockstep<'a, M: Model> {
+    /// The serial side and the forced one. All pairs here are in that order.
+    sides: [Side<'a, M>; 2],
+    effects: [Effects; 2],
+    serial: Runner<'a, M>,
+    ahead: &'a RefCell<VecDeque<Step<M>>>,
+    /// How the serial run ended, once it has.
+    ending: Option<Result<Ended, Error>>,
+    last: Option<Place<M>>,
+    agreed: u64,
+    finding: Option<Finding<M>>,
+}
+
+/// Runs the first of two equal `models` serially and the second with every event rolled back.
+pub fn check<M: Inspectable>(
+    models: [M; 2],
+    options: &Options,
+    blueprint: &dyn Fn() -> Blueprint<M>,
+    handle: &Handle,
+) -> Result<Summary, CheckError> {
+    let mut serial: Options = options.clone();
+    serial.settings.trace = true;
+    serial.settings.describe = Some(effects::describe::<M::State>);
+    let mut forced: Options = serial.clone();
+    (serial.settings.protocol, serial.settings.force_rollbacks) = (Protocol::Serial, false);
+    (serial.executor, serial.pin) = (None, false);
+    (forced.settings.protocol, forced.settings.force_rollbacks) = (Protocol::Optimistic, true);
+    // Each uncommitted event holds a copy of its state and that state's text, so keep them few.
+    forced.settings.pace.get_or_insert(Pace::new(32, 256, 1024, None));
+
+    compare(models.map(|model| Side::new(model, &serial, blueprint)), forced, handle)
+}
+
+fn compare<M: Inspectable>(
+    sides: [Side<'_, M>; 2],
+    options: Options,
+    handle: &Handle,
+) -> Result<Summary, CheckError> {
+    let ahead: RefCell<VecDeque<Step<M>>> = RefCell::default();
+    let shared: RefCell<Option<Lockstep<'_, M>>> = RefCell::new(None);
+    let mut control: Control = Control::new(handle);
+    let own: OnceCell<Handle> = OnceCell::new();
+    let forced: Runner<'_, M> = sides[1].start(options, None, |step: Step<M>| {
+        if let (Some(lockstep), Some(own)) = (&mut *shared.borrow_mut(), own.get()) {
+            lockstep.take(step);
+            if lockstep.agreed % STEPS_PER_REPORT == 0 {
+                control.publish(&own.progress());
+            }
+            if lockstep.finding.is_some() || control.take_requests().stop {
+                own.stop();
+            }
+        }
+    })?;
+    own.get_or_init(|| forced.handle());
+    let serial: Runner<'_, M> =
+        sides[0].start(sides[0].serial.clone(), None, |step: Step<M>| ahead.borrow_mut().push_back(step))?;
+    shared.replace(Some(Lockstep {
+        sides,
+        effects: Default::default(),
+        serial,
+        ahead: &ahead,
+        ending: None,
+        last: None,
+        agreed: 0,
+        finding: None,
+    }));
+    let outcome: Result<Run<M>, Error> = forced.finish();
+    shared.take().expect("it was put there above").conclude(outcome)
+}
+
+impl<M: Inspectable> Lockstep<'_, M> {
+    /// The next step of the serial run, if it has one.
+    fn next_serial(&mut self) -> Option<Step<M>> {
+        while self.ahead.borrow().is_empty() && self.ending.is_none() {
+            self.ending = self.serial.run_for(0.0).map(|cut: Cut<'_, M>| cut.ended()).transpose();
+        }
+        self.ahead.borrow_mut().pop_front()
+    }
+
+    /// Compares a step of the forced run with the serial one. While all sends agree, both runs have
+    /// the same events pending, so the two steps are of the same event.
+    fn take(&mut self, mut forced: Step<M>) {
+        if self.finding.is_some() {
+            return;
+        }
+        let Some(mut serial) = self.next_serial() else {
+            self.finding = Some(self.divergence(Some(forced), [self.ending.clone(), None]));
+            return;
+        };
+        self.effects[0].read(&mut serial);
+        self.effects[1].read(&mut forced);
+        let (key, lp): (Key, LpId) = (serial.key, serial.lp);
+        if let Some((part, texts)) = self.effects[0].difference(&self.effects[1]) {
+            self.finding = Some(Finding { place: Place { key, lp, event: serial.trace.event }, part, texts });
+        } else {
+            self.sides[1].accept(forced);
+            let event: Option<M::Event> = self.sides[0].accept(serial);
+            self.agreed += u64::from(event.is_some());
+            self.last = Some(Place { key, lp, event });
+        }
+    }
+
+    /// The runs end in different ways. One with no ending went on, with the step `next`.
+    fn divergence(
+        &mut self,
+        next: Option<Step<M>>,
+        endings: [Option<Result<Ended, Error>>; 2],
+    ) -> Finding<M> {
+        let stopped: bool = endings.contains(&Some(Ok(Ended::Stopped)));
+        let failed: Option<(LpId, f64)> = endings.iter().find_map(|ending| match ending {
+            Some(Err(Error::Failed { lp, time, .. })) => Some((*lp, *time)),
+            _ => None,
+        });
+        let place: Place<M> = match (self.last.take().filter(|_| stopped), next) {
+            (Some(last), _) => {
+                self.agreed = self.agreed.saturating_sub(1);
+                last
+            }
+            (None, Some(next)) => Place { key: next.key, lp: next.lp, event: next.trace.event },
+            // Both failed, so neither has a step that shows the event.
+            (None, None) => {
+                let (lp, time): (LpId, f64) = failed.unwrap_or_default();
+                Place { key: Key::new(time, 0, 0, lp, 0), lp, event: None }
+            }
+        };
+        let texts: [String; 2] = endings.map(|ending: Option<Result<Ended, Error>>| match ending {
+            Some(Ok(Ended::Stopped)) => "it stops the run".to_owned(),
+            Some(Err(error)) => error.to_string(),
+            _ => "it goes on".to_owned(),
+        });
+        Finding { place, part: Part::Outcome, texts }
+    }
+
+    fn conclude(mut self, outcome: Result<Run<M>, Error>) -> Result<Summary, CheckError> {
+        let forced: Result<Ended, Error> =
+            outcome.as_ref().map(|run: &Run<M>| run.summary.ended).map_err(Error::clone);
+        let comparable = |ending: &Result<Ended, Error>| -> bool {
+            !matches!(ending, Ok(Ended::Interrupted)) && matches!(ending, Ok(_) | Err(Error::Failed { .. }))
+        };
+        if self.finding.is_none() && comparable(&forced) {
+            let next: Option<Step<M>> = self.next_serial();
+            let serial: Option<Result<Ended, Error>> = self.ending.clone().filter(|_| next.is_none());
+            if serial.as_ref() != Some(&forced) {
+                self.finding = Some(self.divergence(next, [serial, Some(forced.clone())]));
+            }
+        }
+        match (self.finding.take(), &self.ending) {
+            // Running out of memory, for one, says nothing about the model's handlers.
+            (Some(Finding { part: Part::Outcome, .. }), Some(ending @ Err(error))) if !comparable(ending) => {
+                Err(error.clone().into())
+            }
+            (Some(finding), _) => Err(self.explain(finding)),
+            (None, _) if forced == Ok(Ended::Interrupted) => Ok(outcome?.summary),
+            (None, _) => self.compare_final_states(outcome?),
+        }
+    }
+
+    /// Cross-state access changes states that no later step may show.
+    fn compare_final_states(self, forced: Run<M>) -> Result<Summary, CheckError> {
+        let serial: Run<M> = self.serial.finish()?;
+        for (lp, (one, other)) in (0..).zip(serial.states.iter().zip(&forced.states)) {
+            if let Some([serial, text]) = effects::contrast(&format!("{one:?}"), &format!("{other:?}")) {
+                return Err(CheckError::Differs(Box::new(Difference {
+                    lp,
+                    time: forced.summary.time,
+                    event: None,
+                    agreed: self.agreed,
+                    part: Part::FinalState,
+                    serial,
+                    forced: text,
+                    fault: Fault::NotRestored,
+                })));
+            }
+        }
+        Ok(forced.summary)
+    }
+
+    fn explain(&self, finding: Finding<M>) -> CheckError {
+        let Finding { place: Place { key, lp, event }, part, texts: [serial, forced] } = finding;
+        let [one, other]: [Replay<'_, M>; 2] =
+            self.sides.each_ref().map(|side: &Side<'_, M>| Replay { side, key, lp, event: event.as_ref() });
+        let fault: Fault = diagnosis::diagnose(&one, &other, &self.effects[0].whole());
+        let event: Option<(String, LpId)> =
+            event.map(|event: M::Event| (text::excerpt(&format!("{event:?}"), 0), key.sender()));
+        let (time, agreed): (f64, u64) = (key.time(), self.agreed);
+        CheckError::Differs(Box::new(Difference { lp, time, event, agreed, part, serial, forced, fault }))
+    }
+}

@@ -1,0 +1,60 @@
+//! Operations in which all ranks of a run take part.
+
+use serde::{Deserialize, Serialize};
+use warpline_cluster::kernel::Member;
+use warpline_core::Error;
+use warpline_core::strategy::Plan;
+
+/// Makes the decisions that all ranks must share. A process on its own needs to ask no one.
+#[derive(Clone, Default)]
+pub(crate) struct Collective(pub Option<Member>);
+
+impl Collective {
+    /// Whether this rank gets the output, the states and the statistics.
+    pub fn is_lead(&self) -> bool {
+        self.0.as_ref().is_none_or(Member::is_lead)
+    }
+
+    /// Whether any rank says so.
+    pub fn any(&self, own: bool) -> Result<bool, Error> {
+        self.0.as_ref().map_or(Ok(own), |member: &Member| Ok(member.first(own.then_some(()))?.is_some()))
+    }
+
+    /// What the first lead rank decides.
+    pub fn broadcast<T: Serialize + for<'a> Deserialize<'a>>(
+        &self,
+        decide: impl FnOnce() -> T,
+    ) -> Result<T, Error> {
+        let Some(member) = &self.0 else { return Ok(decide()) };
+        let decided: Option<T> = member.first(member.is_lead().then(decide))?;
+        decided.ok_or_else(|| {
+            Error::Cluster("no rank is left to plan the run; resume from a snapshot".to_owned())
+        })
+    }
+
+    /// Passes an error of this rank's on to the others.
+    pub fn share<T>(&self, outcome: Result<T, Error>) -> Result<T, Error> {
+        outcome.inspect_err(|error: &Error| self.0.iter().for_each(|member: &Member| member.fail(error)))
+    }
+
+    pub fn check(&self, plan: &Plan) -> Result<(), Error> {
+        match (plan.workers(), self.0.as_ref().map_or(1, |member: &Member| member.sites().len())) {
+            (workers, sites) if workers < sites => Err(Error::Plan(format!(
+                "it has {workers} workers, but {sites} ranks need one each; to empty a rank, give its workers no LP"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// For each of so many kernel `instances`, a number that is the same for those on the same hosts.
+    pub fn hosts(&self, instances: usize) -> Vec<usize> {
+        let Some(member) = &self.0 else { return Vec::new() };
+        let host_of: Vec<usize> = member.hosts();
+        let hosts =
+            |ranks: &Vec<usize>| -> Vec<usize> { ranks.iter().map(|&rank: &usize| host_of[rank]).collect() };
+        let sites: Vec<Vec<usize>> = member.sites().iter().map(hosts).collect();
+        let first_alike =
+            |site: usize| -> usize { sites.iter().take_while(|&other| *other != sites[site]).count() };
+        (0..instances).map(|instance: usize| first_alike(instance * sites.len() / instances)).collect()
+    }
+}

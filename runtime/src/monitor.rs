@@ -1,0 +1,43 @@
+//! Takes what the engine reports during an epoch.
+
+use warpline_core::{Error, Model, Observer, Outcome, Output, Pulse};
+
+use crate::handle::Control;
+use crate::timeline::Timeline;
+
+type Sink<'a, M> = Box<dyn FnMut(Output<M>) -> Outcome + 'a>;
+
+/// Passes output to the sink and progress to the handles, and asks for a cut when one is due.
+pub(crate) struct Monitor<'a, M: Model> {
+    pub sink: Option<Sink<'a, M>>,
+    pub control: Control,
+    pub timeline: Timeline,
+    /// The clock at which to ask for a cut.
+    pub deadline: f64,
+}
+
+impl<M: Model> Monitor<'_, M> {
+    pub fn new() -> Self {
+        Monitor {
+            sink: None,
+            control: Control::default(),
+            timeline: Timeline::default(),
+            deadline: f64::INFINITY,
+        }
+    }
+}
+
+impl<M: Model> Observer<M> for Monitor<'_, M> {
+    fn output(&mut self, output: Output<M>) -> Result<(), Error> {
+        self.sink
+            .as_mut()
+            .map_or(Ok(()), |sink| sink(output))
+            .map_err(|error| Error::Output(error.to_string()))
+    }
+
+    fn pulse(&mut self, pulse: &Pulse, seconds: f64) -> bool {
+        self.timeline.add(pulse, seconds);
+        self.control.report(&self.timeline.latest);
+        self.control.has_request() || seconds >= self.deadline
+    }
+}

@@ -1,0 +1,126 @@
+//! A run as one of several ranks: what they must agree on, and how they share the work.
+
+use serde::{Deserialize, Serialize};
+use warpline_cluster::Cluster;
+use warpline_cluster::kernel::{ClusterPeers, Member, gather_lps};
+use warpline_core::distributed::{Peers, Portable};
+use warpline_core::strategy::Plan;
+use warpline_core::{Engine, Error, Lp, Model, Protocol};
+
+use crate::collective::Collective;
+use crate::identity::Identity;
+use crate::machine;
+use crate::options::Options;
+
+/// Brings all LPs, by id, to the lead ranks.
+pub(crate) type Gather<M> =
+    fn(&Member, &Engine<M>, &mut dyn FnMut(Lp<<M as Model>::State>)) -> Result<(), Error>;
+
+/// What a simulation needs to run among ranks, with no further word of serde.
+pub struct Ranks<M: Model> {
+    pub(crate) collective: Collective,
+    pub(crate) peers: Box<dyn Peers<M>>,
+    pub(crate) gather: Gather<M>,
+}
+
+/// What a rank tells the others first.
+#[derive(Serialize, Deserialize)]
+struct Handshake {
+    /// All that must be the same.
+    identity: Identity,
+    cores: usize,
+    memory: u64,
+}
+
+/// Meets the other ranks, and turns `options` from those of one rank into those of the whole run.
+/// `snapshot` describes the one that this rank resumes from.
+pub fn join<M: Portable>(
+    cluster: &Cluster,
+    (model, identity): (&M, &Identity),
+    snapshot: Option<&str>,
+    options: &mut Options,
+) -> Result<Ranks<M>, Error> {
+    let mut replicas: usize = 1;
+    let (member, all): (Member, Vec<Handshake>) = Member::meet(cluster, |copies: usize, majority: bool| {
+        replicas = copies;
+        let identity: Identity = describe(identity, model, options, snapshot)
+            .with("the number of replicas", copies)
+            .with("the majority rule", majority);
+        Handshake { identity, cores: machine::cores(), memory: options.settings.memory_limit }
+    })?;
+    for (rank, handshake) in all.iter().enumerate() {
+        if let Some([name, first, other]) = all[0].identity.difference(&handshake.identity) {
+            return Err(Error::Config(format!(
+                "{name} is {first} on rank 0, but {other} on rank {rank}; start all ranks with the same build, input and options"
+            )));
+        }
+    }
+    refuse(options, replicas)?;
+
+    let (hosts, sites): (Vec<usize>, Vec<Vec<usize>>) = (member.hosts(), member.sites());
+    let mut ranks_on: Vec<usize> = vec![0; hosts.len()];
+    hosts.iter().for_each(|&host: &usize| ranks_on[host] += 1);
+    let cores: usize =
+        (0..all.len()).map(|rank: usize| all[rank].cores / ranks_on[hosts[rank]]).min().unwrap_or(1);
+    options
+        .threads
+        .get_or_insert(cores.min(model.lps() as usize / sites.len()).max(options.instances).max(1));
+    let threads: usize = options.workers(model.lps())?;
+    (options.threads, options.instances) = (Some(threads * sites.len()), options.instances * sites.len());
+    // The limit is that of a host, which its ranks share.
+    let memory = |&rank: &usize| -> u64 { all[rank].memory / ranks_on[hosts[rank]] as u64 };
+    options.settings.memory_limit = sites
+        .iter()
+        .filter_map(|ranks: &Vec<usize>| ranks.iter().map(memory).min())
+        .fold(0, u64::saturating_add);
+    if threads * sites.len() > Plan::MAX_WORKERS {
+        return Err(Error::Config(format!(
+            "{} ranks of {threads} threads are more than {} workers; use fewer",
+            sites.len(),
+            Plan::MAX_WORKERS
+        )));
+    }
+    Ok(Ranks {
+        peers: Box::new(ClusterPeers::new(member.clone())),
+        collective: Collective(Some(member)),
+        gather: gather_lps::<M>,
+    })
+}
+
+fn describe<M: Model>(identity: &Identity, model: &M, options: &Options, snapshot: Option<&str>) -> Identity {
+    let settings: &warpline_core::Settings = &options.settings;
+    identity
+        .clone()
+        .with("the version of Warpline", env!("CARGO_PKG_VERSION"))
+        .with("the number of LPs", model.lps())
+        .with("the lookahead", model.lookahead())
+        .with("the seed", settings.seed)
+        .with("the end time", options.end)
+        .with("the protocol", format!("{:?}", settings.protocol))
+        .with("the maximum depth", settings.max_depth)
+        .with(
+            "the number of threads",
+            options.threads.map_or("not set".to_owned(), |threads: usize| threads.to_string()),
+        )
+        .with("the number of kernel instances", options.instances)
+        .with(
+            "what is measured",
+            format!("{:?}", ((options.allocation)().needs(), settings.profile, settings.trace)),
+        )
+        .with("the snapshot to resume from", snapshot.unwrap_or("none"))
+}
+
+fn refuse(options: &Options, replicas: usize) -> Result<(), Error> {
+    let fault: &str = match options.settings.protocol {
+        Protocol::Serial => {
+            "the serial protocol runs in one process; start one rank, or choose another protocol"
+        }
+        Protocol::Optimistic | Protocol::Conservative if replicas > 1 => {
+            "replicas vote after each time step; choose the stepped protocol"
+        }
+        _ if options.predicts => "simulated cores run in one process; start one rank",
+        _ if options.pin => "ranks would pin their threads to the same cores; let mpirun bind them instead",
+        _ => return Ok(()),
+    };
+    Err(Error::Config(fault.to_owned()))
+}

@@ -1,0 +1,383 @@
+//! The loop that drives a run: an epoch, a cut, and what is due there.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use warpline_cluster::kernel::{Member, gather_events, gather_lps};
+use warpline_core::strategy::{Allocation, Plan};
+use warpline_core::{
+    Blueprint, Engine, Envelope, Error, Executor, Image, Lp, LpId, Model, Outcome, Output, Protocol, Reason,
+};
+
+use crate::collective::Collective;
+use crate::cut::Cut;
+use crate::governor::Governor;
+use crate::handle::{Handle, Requests};
+use crate::machine;
+use crate::monitor::Monitor;
+use crate::options::Options;
+use crate::ranks::{Gather, Ranks};
+use crate::review::Reviewer;
+use crate::run::{Ended, Run, Summary};
+use crate::threads::Threads;
+
+type Test<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
+
+/// Gives the image to start from, with the LPs that its argument is true of.
+pub type Load<'a, M> = Box<dyn FnOnce(&M, &dyn Fn(LpId) -> bool) -> Result<Image<M>, Error> + 'a>;
+
+struct Predicate<'a, M: Model> {
+    period: f64,
+    next: f64,
+    holds: Test<'a, M>,
+}
+
+/// Drives an engine from cut to cut. An epoch is the stretch between two of them.
+///
+/// Its callbacks are called on the thread that runs it, and may borrow for `'a`.
+#[must_use]
+pub struct Runner<'a, M: Model> {
+    engine: Engine<M>,
+    executor: Box<dyn Executor>,
+    options: Options,
+    reviewer: Reviewer,
+    collective: Collective,
+    gather: Option<Gather<M>>,
+    /// Present while the number of workers is the kernel's to choose.
+    governor: Option<Governor>,
+    /// The plan from before the governor's last change, and its number of workers.
+    previous: Option<(usize, Plan)>,
+    steals: Arc<AtomicU64>,
+    monitor: Monitor<'a, M>,
+    predicate: Option<Predicate<'a, M>>,
+    ended: Option<Ended>,
+    threads: usize,
+    resumed_events: u64,
+    wall_seconds: f64,
+    /// The same by the executor's clock.
+    clock_seconds: f64,
+    core_seconds: f64,
+    /// The most cores that the workers can be using.
+    cores: usize,
+}
+
+impl<'a, M: Model> Runner<'a, M> {
+    /// Sets up a run from `init` or from what `load` gives, alone or as one of `ranks`.
+    pub fn start(
+        model: Arc<M>,
+        mut options: Options,
+        blueprint: Blueprint<M>,
+        load: Option<Load<'_, M>>,
+        ranks: Option<Ranks<M>>,
+    ) -> Result<Self, Error> {
+        let (collective, peers, gather) = match ranks {
+            Some(Ranks { collective, peers, gather }) => (collective, Some(peers), Some(gather)),
+            None => (Collective::default(), None, None),
+        };
+        options.settings.check(&*model)?;
+        let threads: usize = options.workers(model.lps())?;
+        let policy: Box<dyn Allocation> = (options.allocation)();
+        options.settings.needs = policy.needs();
+        let mut reviewer: Reviewer =
+            Reviewer::new(policy, threads, options.instances.min(threads), collective.clone());
+        let mut plan: Plan = reviewer.place(&*model)?;
+        if options.settings.protocol == Protocol::Stepped && options.executor.is_none() && peers.is_none() {
+            plan = reviewer.allow_stealing(plan);
+            options.settings.team = reviewer.team;
+        }
+        let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
+        let holds = |lp: LpId| -> bool { local.contains(&plan.worker_of(lp)) };
+        let image: Option<Image<M>> = load.map(|load: Load<'_, M>| load(&model, &holds)).transpose()?;
+        let resumed_events: u64 = image.as_ref().map_or(0, |image: &Image<M>| image.totals.committed_events);
+        let steals: Arc<AtomicU64> = Arc::default();
+        let executor: Box<dyn Executor> = match &options.executor {
+            Some(create) => create(),
+            None => Box::new(Threads::new(options.pin, reviewer.team, Arc::clone(&steals))),
+        };
+        let cores: usize =
+            if options.executor.is_none() && peers.is_none() { machine::cores() } else { usize::MAX };
+        let (fewest, adaptive): (usize, bool) = (reviewer.instances, !reviewer.is_static());
+        Ok(Runner {
+            engine: Engine::new(model, options.settings.clone(), blueprint, plan, image, peers)?,
+            executor,
+            governor: (options.is_elastic() && threads > fewest)
+                .then(|| Governor::new(fewest, threads, adaptive)),
+            previous: None,
+            steals,
+            options,
+            reviewer,
+            collective,
+            gather,
+            monitor: Monitor::new(),
+            predicate: None,
+            ended: None,
+            threads,
+            resumed_events,
+            wall_seconds: 0.0,
+            clock_seconds: 0.0,
+            core_seconds: 0.0,
+            cores,
+        })
+    }
+
+    /// The model.
+    pub fn model(&self) -> Arc<M> {
+        Arc::clone(self.engine.model())
+    }
+
+    /// A handle for other threads to watch and steer this run.
+    pub fn handle(&self) -> Handle {
+        self.monitor.control.handle()
+    }
+
+    /// Passes all output to `sink`, in event order.
+    pub fn on_output(mut self, sink: impl FnMut(Output<M>) -> Outcome + 'a) -> Self {
+        self.monitor.sink = Some(Box::new(sink));
+        self
+    }
+
+    /// Ends the run at the first multiple of `period` at which `holds` is true.
+    pub fn stop_when(mut self, period: f64, holds: impl FnMut(&Cut<'_, M>) -> bool + 'a) -> Self {
+        self.predicate = Some(Predicate {
+            period,
+            next: next_multiple(period, self.engine.time()),
+            holds: Box::new(holds),
+        });
+        self
+    }
+
+    /// Runs the events before `time`, unless the run ends first.
+    pub fn run_until(&mut self, time: f64) -> Result<Cut<'_, M>, Error> {
+        if time.is_nan() {
+            return Err(Error::Config("cannot run until the time NaN".to_owned()));
+        }
+        if let Some(Predicate { period, .. }) = self.predicate
+            && !(period > 0.0 && period.is_finite())
+        {
+            return Err(Error::Config(format!(
+                "the predicate's period is {period}; it must be positive and finite"
+            )));
+        }
+        if self.predicate.is_some() && self.gather.is_some() {
+            let remedy: &str =
+                "a predicate needs all states in one process; stop from a handler, or use one rank";
+            return Err(Error::Config(remedy.to_owned()));
+        }
+        self.run(time.min(self.options.end), f64::INFINITY)?;
+        Ok(self.cut())
+    }
+
+    /// Runs for about `seconds` by the executor's clock, unless the run ends first.
+    pub fn run_for(&mut self, seconds: f64) -> Result<Cut<'_, M>, Error> {
+        self.run_until(0.0)?;
+        self.run(self.options.end, self.executor.seconds() + seconds)?;
+        Ok(self.cut())
+    }
+
+    /// The choices that the run was set up with.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// The engine at its cut. It builds the LPs if that is still to do, and repeats the error of a
+    /// run that has failed.
+    pub fn engine(&mut self) -> Result<&Engine<M>, Error> {
+        self.collective.share(self.engine.advance(0.0, &mut *self.executor, &mut self.monitor))?;
+        Ok(&self.engine)
+    }
+
+    /// The number of this rank, if it is one that gets output and states. A process on its own is rank 0.
+    pub fn lead_rank(&self) -> Option<usize> {
+        self.collective.is_lead().then(|| self.collective.0.as_ref().map_or(0, Member::rank))
+    }
+
+    /// Shows all LPs of the run, by id, to `visit` on the lead ranks. Every rank must call it.
+    pub fn for_each_lp(&self, visit: &mut dyn FnMut(&Lp<M::State>)) -> Result<(), Error>
+    where
+        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+    {
+        match &self.collective.0 {
+            Some(member) => self.collective.share(gather_lps(member, &self.engine, &mut |lp| visit(&lp)))?,
+            None => (0..).map_while(|id| self.engine.lp(id)).for_each(visit),
+        }
+        Ok(())
+    }
+
+    /// Like [`for_each_lp`](Self::for_each_lp), for the pending events in any order.
+    pub fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) -> Result<(), Error>
+    where
+        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+    {
+        match &self.collective.0 {
+            Some(member) => {
+                self.collective.share(gather_events(member, &self.engine, &mut |event| visit(&event)))?
+            }
+            None => self.engine.for_each_pending(visit),
+        }
+        Ok(())
+    }
+
+    /// Runs to the end.
+    pub fn finish(self) -> Result<Run<M>, Error> {
+        let mut states: Vec<M::State> = Vec::new();
+        let summary: Summary = self.finish_with(|_, state: M::State| states.push(state))?;
+        Ok(Run { states, summary })
+    }
+
+    /// Runs to the end, and passes each final state to `visit`, in the order of ids.
+    pub fn finish_with(mut self, mut visit: impl FnMut(LpId, M::State)) -> Result<Summary, Error> {
+        self.run_until(f64::INFINITY)?;
+        let (workers, profile) = self.engine.measurements();
+        let (workers, profile) = (workers.to_vec(), profile.cloned());
+        let summary: Summary = Summary {
+            ended: self.ended.expect("a run that reaches its end time has ended"),
+            time: self.engine.time(),
+            totals: *self.engine.totals(),
+            resumed_events: self.resumed_events,
+            wall_seconds: self.wall_seconds,
+            predicted_seconds: self.options.predicts.then_some(self.clock_seconds),
+            core_seconds: self.core_seconds,
+            threads: self.threads,
+            resizes: self.governor.as_ref().map_or(0, |governor: &Governor| governor.resizes),
+            steals: self.steals.load(Ordering::Relaxed),
+            rebinds: self.reviewer.rebinds,
+            moved_lps: self.reviewer.moved_lps,
+            allocation: self.reviewer.policy.figures(),
+            workers,
+            timeline: self.monitor.timeline.samples(self.engine.time()),
+            profile,
+        };
+        let mut next: LpId = 0;
+        let mut visit = |lp: Lp<M::State>| {
+            visit(next, lp.into_state());
+            next += 1;
+        };
+        match self.gather.zip(self.collective.0.as_ref()) {
+            Some((gather, member)) => self.collective.share(gather(member, &self.engine, &mut visit))?,
+            None => self.engine.into_lps().into_iter().for_each(visit),
+        }
+        Ok(summary)
+    }
+
+    fn cut(&self) -> Cut<'_, M> {
+        Cut { engine: &self.engine, ended: self.ended }
+    }
+
+    /// Runs epochs until simulated time `until`, the clock `deadline` or the end of the run.
+    fn run(&mut self, until: f64, deadline: f64) -> Result<(), Error> {
+        let outcome: Result<(), Error> = self.run_epochs(until, deadline);
+        self.collective.share(outcome)
+    }
+
+    fn run_epochs(&mut self, until: f64, deadline: f64) -> Result<(), Error> {
+        while self.ended.is_none() {
+            let Requests { stop, workers } = self.monitor.control.take_requests();
+            let stop: bool = self.collective.any(stop)?;
+            let (started, clock): (Instant, f64) = (Instant::now(), self.executor.seconds());
+            if let Some(governor) = &mut self.governor {
+                governor.resume(clock);
+            }
+            if let Some(workers) = workers {
+                self.resize(workers)?;
+            }
+            // Even a run that is stopped at once has states to return.
+            let reached: bool = self.epoch(if stop { 0.0 } else { until }, deadline)?;
+            self.wall_seconds += started.elapsed().as_secs_f64();
+            self.clock_seconds += self.executor.seconds() - clock;
+            let threads: usize = self.engine.plan().workers().div_ceil(self.options.settings.team);
+            self.core_seconds += (self.executor.seconds() - clock) * threads.min(self.cores) as f64;
+            if stop {
+                self.ended.get_or_insert(Ended::Interrupted);
+            } else if reached
+                || (deadline < f64::INFINITY && self.collective.any(self.executor.seconds() >= deadline)?)
+            {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs to the next cut and acts there. Returns whether that is at `until`.
+    fn epoch(&mut self, until: f64, deadline: f64) -> Result<bool, Error> {
+        let (review_clock, review_time): (f64, f64) = self.reviewer.deadlines(&self.engine);
+        let check_time: f64 = self.predicate.as_ref().map_or(f64::INFINITY, |predicate| predicate.next);
+        let limit: f64 = until.min(review_time).min(check_time);
+        let trial_clock: f64 = self.governor.as_ref().map_or(f64::INFINITY, Governor::deadline);
+        self.monitor.deadline = deadline.min(review_clock).min(trial_clock);
+        let threads = |workers: usize| -> usize { workers.div_ceil(self.reviewer.team) };
+        self.monitor.timeline.latest.workers =
+            self.engine.plan().workers_per_instance().into_iter().map(threads).collect();
+        let reason: Result<Reason, Error> =
+            self.engine.advance(limit, &mut *self.executor, &mut self.monitor);
+        self.monitor.control.publish(&self.monitor.timeline.latest);
+        let reason: Reason = reason?;
+        let reached: bool = reason == Reason::Reached;
+        self.ended = match reason {
+            Reason::Stopped => Some(Ended::Stopped),
+            Reason::Drained => Some(Ended::Drained),
+            _ if reached && limit == check_time && self.predicate_holds() => Some(Ended::Predicate),
+            _ if reached && limit >= self.options.end => Some(Ended::EndTime),
+            _ => None,
+        };
+        if self.ended.is_none() {
+            self.reviewer.review(&mut self.engine, &*self.executor)?;
+            self.govern()?;
+        }
+        Ok(reached && limit == until)
+    }
+
+    fn predicate_holds(&mut self) -> bool {
+        self.predicate.as_mut().is_some_and(|predicate: &mut Predicate<'a, M>| {
+            predicate.next = next_multiple(predicate.period, self.engine.next_time());
+            (predicate.holds)(&Cut { engine: &self.engine, ended: None })
+        })
+    }
+
+    fn resize(&mut self, workers: usize) -> Result<(), Error> {
+        let protocol: Protocol = self.options.settings.protocol;
+        if protocol == Protocol::Serial || self.gather.is_some() {
+            return Ok(());
+        }
+        self.governor = None;
+        self.reviewer.cores = workers.clamp(self.reviewer.instances, Plan::MAX_WORKERS / self.reviewer.team);
+        self.threads = self.threads.max(self.reviewer.cores);
+        let plan: Plan = self.reviewer.place(&**self.engine.model())?;
+        self.reviewer.count_moves(self.engine.plan(), &plan);
+        self.reviewer.apply(&mut self.engine, &*self.executor, plan, protocol)
+    }
+
+    /// Changes the number of workers if the governor says so. One worker is the serial kernel.
+    fn govern(&mut self) -> Result<(), Error> {
+        let (now, events): (f64, u64) = (self.executor.seconds(), self.engine.totals().committed_events);
+        let cost: f64 = self.reviewer.rebind_seconds(&self.engine);
+        let Some(workers) =
+            self.governor.as_mut().and_then(|governor: &mut Governor| governor.observe(now, events, cost))
+        else {
+            return Ok(());
+        };
+        let before: (usize, Plan) =
+            (std::mem::replace(&mut self.reviewer.cores, workers), self.engine.plan().clone());
+        let plan: Plan = match self.previous.replace(before) {
+            Some((previous, plan)) if previous == workers => plan,
+            _ if workers == 1 => Plan::blocks(self.engine.plan().lps(), 1),
+            _ => self.reviewer.place(&**self.engine.model())?,
+        };
+        let protocol: Protocol = if workers == 1 { Protocol::Serial } else { self.options.settings.protocol };
+        self.reviewer.apply(&mut self.engine, &*self.executor, plan, protocol)
+    }
+}
+
+/// The least multiple of `period` after `time`.
+fn next_multiple(period: f64, time: f64) -> f64 {
+    let whole: f64 = (time / period).floor();
+    // Rounding can put the quotient on either side of a multiple.
+    [whole, whole + 1.0, whole + 2.0]
+        .into_iter()
+        .map(|count: f64| count * period)
+        .find(|&next: &f64| next > time)
+        .unwrap_or(time.next_up())
+}

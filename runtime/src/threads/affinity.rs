@@ -1,0 +1,39 @@
+//! Pins threads to cores, and leaves the caller's thread as it found it.
+
+use core_affinity::CoreId;
+
+/// The calling thread's own affinity, which it gets back when this is dropped, also by a panic.
+pub(super) struct Pinned {
+    #[cfg(target_os = "linux")]
+    before: rustix::thread::CpuSet,
+}
+
+impl Pinned {
+    /// Pins this thread. The run's own threads end with it, so only the caller's needs restoring.
+    ///
+    /// Pinning is a hint. Where the system refuses it, or it could not be undone, the run is only
+    /// as fast as without.
+    pub fn to(core: CoreId, is_caller: bool) -> Option<Pinned> {
+        let restorer: Option<Pinned> = if is_caller { Some(Pinned::save()?) } else { None };
+        core_affinity::set_for_current(core);
+        restorer
+    }
+
+    #[cfg(target_os = "linux")]
+    fn save() -> Option<Pinned> {
+        rustix::thread::sched_getaffinity(None).ok().map(|before| Pinned { before })
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    fn save() -> Option<Pinned> {
+        None
+    }
+}
+
+#[cfg(target_os = "linux")]
+impl Drop for Pinned {
+    fn drop(&mut self) {
+        // It fails only if none of those cores is left, and then the system has chosen others.
+        let _ = rustix::thread::sched_setaffinity(None, &self.before);
+    }
+}

@@ -1,0 +1,10 @@
+//! Containers that note where they are written, so that a checkpoint saves only that.
+
+mod map;
+mod queue;
+mod tracked;
+mod vector;
+
+pub use map::JournalMap;
+pub use queue::JournalQueue;
+pub use vector::JournalVec;

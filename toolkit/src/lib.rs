@@ -1,0 +1,17 @@
+//! Parts that many models need. They are plain values, which know nothing of how a model is run.
+//!
+//! Use them as `warpline::toolkit`, `warpline::topology` and `warpline::journal`.
+
+mod histogram;
+pub mod journal;
+mod kinds;
+mod tally;
+mod time_weighted;
+mod timer;
+pub mod topology;
+
+pub use histogram::Histogram;
+pub use kinds::Kinds;
+pub use tally::Tally;
+pub use time_weighted::TimeWeighted;
+pub use timer::Timer;

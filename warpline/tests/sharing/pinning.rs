@@ -1,0 +1,35 @@
+//! A pinned run leaves its caller's affinity as it was.
+#![cfg(target_os = "linux")]
+
+use std::cell::Cell;
+
+use warpline::prelude::*;
+
+use crate::Tokens;
+
+fn allowed_cores() -> String {
+    let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
+    status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:")).unwrap().trim().to_owned()
+}
+
+#[test]
+fn the_caller_is_pinned_only_while_the_workers_run() {
+    let (before, model) = (allowed_cores(), Tokens { lps: 64, hot: 64, tokens: 64, work: 0 });
+    for (protocol, threads) in [(Protocol::Optimistic, 2), (Protocol::Optimistic, 9), (Protocol::Stepped, 2)]
+    {
+        let kernel = Kernel::new().end(20.0).protocol(protocol).threads(threads).pin(true).trace(true);
+        let pinned = Cell::new(false);
+        let mut simulation = kernel.simulation(model).unwrap().on_output(|_| {
+            pinned.set(pinned.get() || allowed_cores().parse::<u32>().is_ok());
+            Ok(())
+        });
+        simulation.run_until(10.0).unwrap();
+        assert!(pinned.get());
+        assert_eq!(allowed_cores(), before, "at a pause");
+        simulation.finish().unwrap();
+        assert_eq!(allowed_cores(), before, "at the end");
+
+        assert!(kernel.simulation(model).unwrap().on_output(|_| Err("full".into())).finish().is_err());
+        assert_eq!(allowed_cores(), before, "after an error");
+    }
+}
