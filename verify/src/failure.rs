@@ -1,19 +1,40 @@
 //! What a check reports.
 
 use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
-/// A broken contract, with the input that shows it. `Debug` prints as `Display` does, so that
-/// `unwrap` and `?` in a test give a readable report.
+use crate::subject::Subject;
+
+/// A broken contract: the strategy, the rule, the first place where it shows, and a line that
+/// replays it. `Debug` prints as `Display` does, so that `unwrap` and `?` in a test give a readable
+/// report.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Failure {
+    /// The strategy and the rule, in whole lines.
+    heading: String,
     fault: String,
     input: String,
 }
 
 impl Failure {
     pub(crate) fn new(fault: String, input: String) -> Failure {
-        Failure { fault, input }
+        Failure { heading: String::new(), fault, input }
+    }
+
+    /// A fault that is put down to `subjects`. Unless it names a rule, it breaks their contracts.
+    pub(crate) fn of(subjects: &[Subject], fault: Fault, input: String) -> Failure {
+        let mut heading: String =
+            subjects.iter().map(|subject| format!("{subject} does not conform\n")).collect();
+        let contracts = subjects.iter().map(|subject| Rule(subject.contract()));
+        for Rule(rule) in fault.rule.map_or_else(|| contracts.collect(), |rule| vec![rule]) {
+            heading += &format!("broken rule: {rule}\n");
+        }
+        Failure { heading, fault: fault.text, input }
+    }
+
+    /// The failure of the delivery `D` in a suite of another crate of this workspace.
+    #[doc(hidden)]
+    pub fn of_delivery<D>(rule: &'static str, fault: String, input: String) -> Failure {
+        Failure::of(&[Subject::delivery::<D>()], Rule(rule).broken(fault), input)
     }
 
     /// What went wrong, without the input.
@@ -24,7 +45,7 @@ impl Failure {
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}\n{}", self.fault, self.input)
+        write!(f, "{}{}\n{}", self.heading, self.fault, self.input)
     }
 }
 
@@ -36,15 +57,48 @@ impl fmt::Debug for Failure {
 
 impl std::error::Error for Failure {}
 
-/// Runs `check`, and takes a panic for a fault like any other, so that its input shrinks too.
-pub(crate) fn contain<T>(check: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
-    catch_unwind(AssertUnwindSafe(check)).unwrap_or_else(|payload| {
-        let owned: Option<&str> = payload.downcast_ref::<String>().map(String::as_str);
-        Err(format!("a panic: {}", owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message")))
-    })
+/// One promise of a strategy.
+#[derive(Clone, Copy)]
+pub(crate) struct Rule(pub &'static str);
+
+impl Rule {
+    pub const NO_PANIC: Rule = Rule("a strategy must not panic, nor make the kernel break an invariant");
+    pub const DROP_ONCE: Rule = Rule("each event, message and state must be dropped exactly once");
+
+    pub fn broken(self, text: String) -> Fault {
+        Fault { rule: Some(self), text }
+    }
+
+    /// Like [`same`], where a difference breaks this rule.
+    pub fn same<T: PartialEq + fmt::Debug>(self, what: &str, found: T, expected: T) -> Result<(), Fault> {
+        same(what, found, expected).map_err(|fault| self.broken(fault.text))
+    }
+}
+
+/// What went wrong, and the rule if the check can tell which it was.
+pub(crate) struct Fault {
+    pub rule: Option<Rule>,
+    pub text: String,
+}
+
+impl Fault {
+    /// Adds a line to the text.
+    pub fn and(self, line: impl fmt::Display) -> Fault {
+        Fault { text: format!("{}\n{line}", self.text), ..self }
+    }
+}
+
+impl From<String> for Fault {
+    fn from(text: String) -> Fault {
+        Fault { rule: None, text }
+    }
 }
 
 /// Fails unless `found` is what was `expected` of `what`.
-pub(crate) fn same<T: PartialEq + fmt::Debug>(what: &str, found: T, expected: T) -> Result<(), String> {
-    if found == expected { Ok(()) } else { Err(format!("{what} is {found:?}, but should be {expected:?}")) }
+pub(crate) fn same<T: PartialEq + fmt::Debug>(what: &str, found: T, expected: T) -> Result<(), Fault> {
+    if found == expected {
+        Ok(())
+    } else {
+        Err(format!("{what} is {found:?}, but should be {expected:?}").into())
+    }
 }

@@ -8,8 +8,10 @@ mod explore;
 mod failure;
 mod generated;
 mod hurried;
+mod quiet;
 mod restless;
 mod seeded;
+mod subject;
 mod token;
 
 pub use case::{Case, CaseKernel, Coverage};

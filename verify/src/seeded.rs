@@ -7,6 +7,7 @@ use warpline::advanced::{Executor, Progress, Worker};
 use warpline::{Error, Key};
 
 use crate::dice::Dice;
+use crate::quiet;
 
 /// An executor that interleaves the two halves of its workers' steps on the calling thread, by a
 /// seed or by given bytes, and on a made-up clock.
@@ -53,7 +54,7 @@ pub struct Seeded {
 }
 
 /// One worker's place in the schedule.
-struct Seat {
+struct Slot {
     /// What `work` returned, while `share` is still to come.
     half: Option<Progress>,
     gvt: Key,
@@ -126,12 +127,12 @@ impl fmt::Display for Seeded {
     }
 }
 
-/// Says how to replay a panic of the kernel or a strategy.
-struct Witness<'a>(&'a mut Seeded);
+/// Says how to replay a panic of the kernel or a strategy, unless a check will.
+struct ReplayHint<'a>(&'a mut Seeded);
 
-impl Drop for Witness<'_> {
+impl Drop for ReplayHint<'_> {
     fn drop(&mut self) {
-        if std::thread::panicking() {
+        if std::thread::panicking() && !quiet::is_checking() {
             eprintln!("replay this panic with the same kernel and `{}`", self.0);
         }
     }
@@ -139,13 +140,13 @@ impl Drop for Witness<'_> {
 
 impl Executor for Seeded {
     fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
-        let witness: Witness<'_> = Witness(self);
-        let this: &mut Seeded = &mut *witness.0;
-        let seat = |worker: &mut Worker| -> Seat {
+        let hint: ReplayHint<'_> = ReplayHint(self);
+        let this: &mut Seeded = &mut *hint.0;
+        let slot = |worker: &mut Worker| -> Slot {
             let (gvt, pending): (Key, Key) = worker.bounds();
-            Seat { half: None, gvt, pending, round: 0 }
+            Slot { half: None, gvt, pending, round: 0 }
         };
-        let mut seats: Vec<Seat> = workers.iter_mut().map(seat).collect();
+        let mut slots: Vec<Slot> = workers.iter_mut().map(slot).collect();
         let mut running: Vec<usize> = (0..workers.len()).collect();
         // A round ends when each running worker has taken a step, so bad luck is no livelock.
         let mut round: u64 = 1;
@@ -153,17 +154,17 @@ impl Executor for Seeded {
             let place: usize = this.dice.below(running.len());
             let index: usize = running[place];
             for _ in 0..this.turn_length() {
-                let before: Key = seats[index].gvt;
-                let stepped: Option<Progress> = seats[index].advance(&mut workers[index]);
-                if let Some((ahead, behind)) = overtaken(&seats, index) {
-                    let (gvt, pending): (Key, Key) = (seats[ahead].gvt, seats[behind].pending);
+                let before: Key = slots[index].gvt;
+                let stepped: Option<Progress> = slots[index].advance(&mut workers[index]);
+                if let Some((ahead, behind)) = overtaken(&slots, index) {
+                    let (gvt, pending): (Key, Key) = (slots[ahead].gvt, slots[behind].pending);
                     return Err(this.failure(format_args!(
                         "worker {ahead} has GVT at {gvt:?}, past {pending:?} pending in worker {behind}"
                     )));
                 }
                 let Some(progress) = stepped else { continue };
-                seats[index].round = round;
-                this.stalled = if seats[index].gvt > before { 0 } else { this.stalled };
+                slots[index].round = round;
+                this.stalled = if slots[index].gvt > before { 0 } else { this.stalled };
                 this.clock += this.tick;
                 workers[index].charge(progress, this.tick);
                 if index == 0 {
@@ -176,11 +177,11 @@ impl Executor for Seeded {
                     break;
                 }
             }
-            if running.iter().all(|&index: &usize| seats[index].round == round) {
+            if running.iter().all(|&index: &usize| slots[index].round == round) {
                 (round, this.stalled) = (round + 1, this.stalled + 1);
             }
             if this.stalled > this.patience {
-                let (gvt, steps): (Key, u64) = (seats[index].gvt, this.patience);
+                let (gvt, steps): (Key, u64) = (slots[index].gvt, this.patience);
                 return Err(this.failure(format_args!(
                     "livelock: GVT stayed at {gvt:?} while workers {running:?} took {steps} steps each"
                 )));
@@ -194,7 +195,7 @@ impl Executor for Seeded {
     }
 }
 
-impl Seat {
+impl Slot {
     /// Runs the next half of a step. If that ends the step, returns what it came to.
     fn advance(&mut self, worker: &mut Worker) -> Option<Progress> {
         let stepped: Option<Progress> = self.half.take().map(|first: Progress| first.max(worker.share()));
@@ -207,8 +208,8 @@ impl Seat {
 }
 
 /// A worker whose GVT is past the pending event of a second, where one of the two is `changed`.
-fn overtaken(seats: &[Seat], changed: usize) -> Option<(usize, usize)> {
-    (0..seats.len())
+fn overtaken(slots: &[Slot], changed: usize) -> Option<(usize, usize)> {
+    (0..slots.len())
         .flat_map(|other: usize| [(changed, other), (other, changed)])
-        .find(|&(ahead, behind): &(usize, usize)| seats[ahead].gvt > seats[behind].pending)
+        .find(|&(ahead, behind): &(usize, usize)| slots[ahead].gvt > slots[behind].pending)
 }

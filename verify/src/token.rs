@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use crate::failure::{Fault, Rule};
+
 /// How often each of its tokens has been dropped.
 #[derive(Clone, Default)]
 pub(crate) struct Register(Arc<Mutex<Vec<u8>>>);
@@ -15,14 +17,17 @@ impl Register {
     }
 
     /// Checks that every token has been dropped exactly once.
-    pub fn audit(&self) -> Result<(), String> {
+    pub fn audit(&self) -> Result<(), Fault> {
         let drops: MutexGuard<'_, Vec<u8>> = self.drops();
         let leaked: usize = drops.iter().filter(|&&count: &&u8| count == 0).count();
         let repeated: usize = drops.iter().filter(|&&count: &&u8| count > 1).count();
         if leaked + repeated == 0 {
             return Ok(());
         }
-        Err(format!("of {} values, {leaked} were never dropped and {repeated} more than once", drops.len()))
+        Err(Rule::DROP_ONCE.broken(format!(
+            "of {} values, {leaked} were never dropped and {repeated} more than once",
+            drops.len()
+        )))
     }
 
     fn drops(&self) -> MutexGuard<'_, Vec<u8>> {

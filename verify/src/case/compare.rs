@@ -4,24 +4,39 @@ use std::sync::PoisonError;
 
 use warpline::{Ended, Error, Key, Profile, Protocol, Summary, Totals};
 
-use super::record::{Ending, Glimpse, Kind, Line, Record, Start, record};
+use super::record::{Ending, Kind, Line, Paused, Record, Started, record};
 use super::{Case, CaseKernel, Coverage, Pause, Problem, shipped};
 use crate::Generated;
-use crate::failure::{contain, same};
+use crate::failure::{Fault, same};
 use crate::generated::{Path, Role};
+use crate::quiet::{self, contain};
 
-pub(super) fn with_serial(case: &Case, start: Start<'_>) -> Result<Coverage, String> {
-    contain(|| {
-        let path: Path = Path::default();
-        let expected: Record = serial(&case.problem, Role::Leads { path: path.clone(), last: None }, &[])?;
+/// `start` sets up the run of a model, with or without traces.
+pub(super) fn with_serial(
+    case: &Case,
+    start: &dyn Fn(Generated, bool) -> Started,
+) -> Result<Coverage, Fault> {
+    let path: Path = Path::default();
+    let expected: Record =
+        contain(|| serial(&case.problem, Role::Leads { path: path.clone(), last: None }, &[]))?;
+    quiet::precede_the_kernels_hook();
+    let run = |trace: bool| -> Result<Record, Fault> {
         let role: Role = Role::Follows(path.lock().unwrap_or_else(PoisonError::into_inner).clone());
-        let found: Record = record(&case.problem, role, &case.setup.pauses, start)?;
-        Comparison::new(case, &expected).judge(&found)
+        record(&case.problem, role, &case.setup.pauses, &|model| start(model, trace))
+    };
+    let trace: bool = case.setup.trace;
+    contain(|| Comparison::new(case, &expected, trace).judge(&run(trace)?)).map_err(|fault| {
+        // Only traces show each event, so a run that had none is repeated with them.
+        let traced = || Ok(Comparison::new(case, &expected, true).first_difference(&run(true)?));
+        match (!trace).then(|| contain(traced)) {
+            Some(Ok(Some(first))) if first != fault.text => fault.and(first),
+            _ => fault,
+        }
     })
 }
 
 /// The serial run is always traced, which tells the order, LP and sends of each event.
-fn serial(problem: &Problem, role: Role, pauses: &[Pause]) -> Result<Record, String> {
+fn serial(problem: &Problem, role: Role, pauses: &[Pause]) -> Result<Record, Fault> {
     let kernel: CaseKernel = problem.pose(shipped::plain()).protocol(Protocol::Serial).trace(true);
     record(problem, role, pauses, &|model: Generated| kernel.simulation(model))
 }
@@ -35,32 +50,29 @@ struct Comparison<'a> {
 }
 
 impl<'a> Comparison<'a> {
-    fn new(case: &'a Case, serial: &'a Record) -> Self {
+    fn new(case: &'a Case, serial: &'a Record, trace: bool) -> Self {
         let all = || serial.lines.iter().copied();
         let events: Vec<Line> = all().filter(|line: &Line| matches!(line.kind, Kind::Event(_))).collect();
-        let lines: Vec<Line> =
-            all().filter(|line: &Line| case.setup.trace || line.kind == Kind::Record).collect();
+        let lines: Vec<Line> = all().filter(|line: &Line| trace || line.kind == Kind::Record).collect();
         Comparison { case, serial, events, lines }
     }
 
-    fn judge(&self, found: &Record) -> Result<Coverage, String> {
+    fn judge(&self, found: &Record) -> Result<Coverage, Fault> {
         if !self.events.is_sorted_by(|a: &Line, b: &Line| a.key < b.key) {
-            return Err("the serial run is not in the order of keys".to_owned());
+            return Err("the serial run is not in the order of keys".to_owned().into());
         }
         let mut coverage: Coverage = Coverage { cases: 1, ..Coverage::default() };
-        // The serial run has no limit, so this is an error of its own, after the same output so far.
-        let starved: bool =
-            matches!(found.ending, Err(Error::Memory { needed, limit, .. }) if needed > limit);
+        let starved: bool = is_starved(found);
+        let first: Option<String> = self.first_difference(found);
         if !starved {
             // As text, because an error that holds a NaN is not equal to itself.
             let text =
                 |record: &Record| -> Option<String> { record.ending.as_ref().err().map(Error::to_string) };
-            same("the error", text(found), text(self.serial))?;
+            same("the error", text(found), text(self.serial))
+                .map_err(|fault| first.iter().fold(fault, Fault::and))?;
         }
-        for index in 0..found.lines.len().max(if starved { 0 } else { self.lines.len() }) {
-            same("an item of output", (index, found.lines.get(index)), (index, self.lines.get(index)))?;
-        }
-        found.glimpses.iter().try_for_each(|glimpse: &Glimpse| self.judge_pause(glimpse))?;
+        first.map_or(Ok(()), Err)?;
+        found.paused.iter().try_for_each(|paused: &Paused| self.judge_pause(paused))?;
         if let (Ok(found), Ok(expected)) = (&found.ending, &self.serial.ending) {
             judge_result(found, expected)?;
             self.judge_statistics(&found.summary, expected.accesses)?;
@@ -72,30 +84,61 @@ impl<'a> Comparison<'a> {
         Ok(coverage)
     }
 
+    /// Names the first item of output that is not the serial run's.
+    fn first_difference(&self, found: &Record) -> Option<String> {
+        let count: usize = found.lines.len().max(if is_starved(found) { 0 } else { self.lines.len() });
+        let mut pairs = (0..count).map(|index| (found.lines.get(index), self.lines.get(index)));
+        let (line, what): (&Line, String) = match pairs.find(|(found, expected)| found != expected)? {
+            (Some(found), Some(expected))
+                if found.state != expected.state && is_same_item(found, expected) =>
+            {
+                let what: &str = "the hash of its state afterwards";
+                (found, format!("{what} is {:x}, but should be {:x}", found.state, expected.state))
+            }
+            (Some(found), Some(expected)) if is_same_item(found, expected) => {
+                let what: &str =
+                    if found.kind == Kind::Record { "a record" } else { "its sends and its stream" };
+                (found, format!("the hash of {what} is {:x}, but should be {:x}", found.hash, expected.hash))
+            }
+            (Some(found), expected) if expected.is_none_or(|expected| found.key < expected.key) => {
+                (found, "it is in the output here, but should be elsewhere or nowhere".to_owned())
+            }
+            (_, expected) => (expected?, "some of its output is missing, but should be next".to_owned()),
+        };
+        let event: String = match line.kind {
+            Kind::Init(_) => "its `init`".to_owned(),
+            _ => format!("its event at time {} from LP {}", line.key.time(), line.key.sender()),
+        };
+        Some(format!("LP {} is the first to differ, in {event}: {what}", line.lp))
+    }
+
     /// At a pause the run must be where a serial run is that stops after as many events.
-    fn judge_pause(&self, glimpse: &Glimpse) -> Result<(), String> {
-        let count: usize = glimpse.totals.committed_events as usize;
+    fn judge_pause(&self, paused: &Paused) -> Result<(), Fault> {
+        let count: usize = paused.totals.committed_events as usize;
         let Some(done) = self.events.get(..count) else {
-            return Err(format!("{count} events had run at a pause, more than the whole serial run has"));
+            return Err(
+                format!("{count} events had run at a pause, more than the whole serial run has").into()
+            );
         };
         let next: Key = self.events.get(count).map_or(Key::NEVER, |next: &Line| next.key);
-        if let Some(until) = glimpse.until.filter(|&until: &f64| next.time() < until) {
-            return Err(format!("{next:?} had not run at the pause at time {until}"));
+        if let Some(until) = paused.until.filter(|&until: &f64| next.time() < until) {
+            return Err(format!("{next:?} had not run at the pause at time {until}").into());
         }
         let due: usize = self.lines.partition_point(|line: &Line| line.key < next);
-        same("the amount of output at a pause", glimpse.lines, due)?;
+        same("the amount of output at a pause", paused.lines, due)?;
 
         let last: Option<Key> = done.last().map(|last: &Line| last.key);
         let pause: Pause = Pause::Until(if last.is_some() { f64::INFINITY } else { 0.0 });
         let stopped: Record =
             serial(&self.case.problem, Role::Leads { path: Path::default(), last }, &[pause])?;
-        let expected: &Glimpse = stopped.glimpses.first().ok_or("the serial run fails before a pause")?;
-        same("the digest at a pause", glimpse.totals.digest, expected.totals.digest)?;
-        same("the hash of each state at a pause", &glimpse.states, &expected.states)
+        let expected: &Paused =
+            stopped.paused.first().ok_or_else(|| "the serial run fails before a pause".to_owned())?;
+        same_states(&format!("at the pause after {count} events"), &paused.states, &expected.states)?;
+        same("the digest at a pause", paused.totals.digest, expected.totals.digest)
     }
 
     /// Undone work must have left no mark on what the parallel workers count.
-    fn judge_statistics(&self, summary: &Summary, accesses: u64) -> Result<(), String> {
+    fn judge_statistics(&self, summary: &Summary, accesses: u64) -> Result<(), Fault> {
         if self.case.setup.protocol == Protocol::Serial {
             return Ok(());
         }
@@ -117,12 +160,29 @@ impl<'a> Comparison<'a> {
     }
 }
 
-fn judge_result(found: &Ending, expected: &Ending) -> Result<(), String> {
+/// The serial run has no memory limit, so this is an error of the run's own, after the same output so far.
+fn is_starved(record: &Record) -> bool {
+    matches!(record.ending, Err(Error::Memory { needed, limit, .. }) if needed > limit)
+}
+
+fn is_same_item(one: &Line, other: &Line) -> bool {
+    (one.key, one.lp, one.kind == Kind::Record) == (other.key, other.lp, other.kind == Kind::Record)
+}
+
+fn judge_result(found: &Ending, expected: &Ending) -> Result<(), Fault> {
     let (ours, serial): (&Summary, &Summary) = (&found.summary, &expected.summary);
     same("the reason for the end", ours.ended, serial.ended)?;
+    same_states("at the end", &found.states, &expected.states)?;
     same("the count of committed events", ours.totals.committed_events, serial.totals.committed_events)?;
     same("the digest", ours.totals.digest, serial.totals.digest)?;
-    same("the hash of each final state", &found.states, &expected.states)?;
     same("the time reached", ours.time, serial.time)?;
     same("the count of absorbed delays", ours.totals.absorbed_delays, serial.totals.absorbed_delays)
+}
+
+fn same_states(when: &str, found: &[u64], expected: &[u64]) -> Result<(), Fault> {
+    same(&format!("the number of states {when}"), found.len(), expected.len())?;
+    let mut states = found.iter().zip(expected).enumerate();
+    states.try_for_each(|(lp, (found, expected))| {
+        same(&format!("the hash of the state of LP {lp} {when}"), found, expected)
+    })
 }

@@ -3,19 +3,27 @@
 mod compare;
 mod decode;
 mod record;
+mod report;
 mod shipped;
 
-use std::fmt;
+use std::any::TypeId;
 
 use proptest::collection::vec;
 use proptest::prelude::*;
+use report::Replaced;
 pub use shipped::CaseKernel;
 use shipped::Composition;
 use warpline::advanced::Pace;
-use warpline::strategy::{Checkpointing, Delivery, InputQueue, Scheduler};
+use warpline::checkpoint::AnyCheckpoint;
+use warpline::delivery::AnyDelivery;
+use warpline::queue::AnyQueue;
+use warpline::scheduler::AnyScheduler;
+use warpline::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler};
 use warpline::{Kernel, Protocol, Totals};
 
 use crate::generated::program::Program;
+use crate::hurried::Hurried;
+use crate::subject::{Role, Subject};
 use crate::{Delayed, Failure, Generated, Seeded};
 
 /// A generated model, a kernel to run it on, and a schedule of steps, delays and cuts.
@@ -136,10 +144,11 @@ impl Case {
     /// the end; if GVT passes a live event; if the run livelocks or panics; or if a payload, a
     /// state or a record is not dropped exactly once.
     pub fn check(&self) -> Result<Coverage, Failure> {
-        self.check_with(|kernel: CaseKernel| kernel)
+        self.judge(self.kernel(), &Replaced::Nothing)
     }
 
-    /// Like [`check`](Self::check), on the kernel that `compose` makes of the case's own.
+    /// Like [`check`](Self::check), on the kernel that `compose` makes of the case's own. A failure
+    /// names the strategies whose types `compose` has changed.
     ///
     /// ```
     /// use warpline::allocation::Static;
@@ -151,9 +160,39 @@ impl Case {
         &self,
         compose: impl FnOnce(CaseKernel) -> Kernel<Q, C, S, D>,
     ) -> Result<Coverage, Failure> {
-        let kernel: Kernel<Q, C, S, D> = compose(self.kernel());
-        compare::with_serial(self, &|model: Generated| kernel.simulation(model))
-            .map_err(|fault: String| Failure::new(fault, format!("{self:?}")))
+        fn other<T: 'static, Own: 'static>(role: Role) -> Option<Subject> {
+            (TypeId::of::<T>() != TypeId::of::<Own>()).then(|| Subject::new::<T>(role))
+        }
+        let subjects: [Option<Subject>; 4] = [
+            other::<Q, AnyQueue>(Role::Queue),
+            other::<C, AnyCheckpoint>(Role::Checkpointing),
+            other::<S, AnyScheduler>(Role::Scheduler),
+            other::<D, Delayed<AnyDelivery>>(Role::Delivery),
+        ];
+        self.judge(compose(self.kernel()), &Replaced::ByClosure(subjects.into_iter().flatten().collect()))
+    }
+
+    /// Like [`check`](Self::check), with `delivery` behind the delays that this case chooses.
+    pub fn check_delivery<D: Delivery>(&self, delivery: D) -> Result<Coverage, Failure> {
+        self.judge(
+            self.kernel().delivery(self.delayed(delivery)),
+            &Replaced::ByMethod(Subject::delivery::<D>()),
+        )
+    }
+
+    /// Like [`check`](Self::check), with `policy` consulted often enough to act in so short a run.
+    pub fn check_allocation<A: Allocation + Clone + Sync>(&self, policy: A) -> Result<Coverage, Failure> {
+        let subject: Subject = Subject::new::<A>(Role::Allocation);
+        self.judge(self.kernel().allocation(Hurried(policy)), &Replaced::ByMethod(subject))
+    }
+
+    fn judge<Q: InputQueue, C: Checkpointing<Generated>, S: Scheduler, D: Delivery>(
+        &self,
+        kernel: Kernel<Q, C, S, D>,
+        replaced: &Replaced,
+    ) -> Result<Coverage, Failure> {
+        let start = |model: Generated, trace: bool| kernel.clone().trace(trace).simulation(model);
+        compare::with_serial(self, &start).map_err(|fault| self.failure(replaced, fault))
     }
 
     /// Wraps `delivery` in the delays of this case.
@@ -171,8 +210,7 @@ impl Case {
             .instances(setup.instances)
             .memory_limit(setup.memory_limit)
             .force_rollbacks(setup.force_rollbacks)
-            .profile(setup.profile)
-            .trace(setup.trace);
+            .profile(setup.profile);
         if let Some(pace) = setup.pace {
             kernel = kernel.pace(pace);
         }
@@ -185,17 +223,6 @@ impl Case {
 impl Problem {
     fn pose(&self, kernel: CaseKernel) -> CaseKernel {
         kernel.seed(self.seed).end(self.end).max_depth(self.max_depth)
-    }
-}
-
-/// The call that builds the case, and what it consists of.
-impl fmt::Debug for Case {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("replay it with `Case::from_hex(\"")?;
-        self.bytes.iter().try_for_each(|byte: &u8| write!(f, "{byte:02x}"))?;
-        let optimistic: &str = if self.optimistic { ".optimistic()" } else { "" };
-        let on_threads: &str = if self.on_threads { ".on_threads()" } else { "" };
-        write!(f, "\").unwrap(){optimistic}{on_threads}`\n{:?}\n{:?}", self.problem, self.setup)
     }
 }
 

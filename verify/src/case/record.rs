@@ -8,12 +8,13 @@ use warpline::rand::Rng;
 use warpline::{Cut, Envelope, Error, Key, LpId, Run, Simulation, Summary, Totals};
 
 use super::{Pause, Problem};
+use crate::failure::Fault;
 use crate::generated::{Role, mix, mix_key};
 use crate::token::Register;
 use crate::{Generated, GeneratedState, Payload};
 
-/// Sets up a run on some kernel. The rest of a check is thereby compiled only once.
-pub(super) type Start<'a> = &'a dyn Fn(Generated) -> Result<Simulation<'static, Generated>, Error>;
+/// A run on some kernel. It hides the kernel's type, so the rest of a check is compiled only once.
+pub(super) type Started = Result<Simulation<'static, Generated>, Error>;
 
 /// One item of output.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,6 +22,8 @@ pub(super) struct Line {
     pub key: Key,
     pub lp: LpId,
     pub kind: Kind,
+    /// Hashes of the state afterwards, and of all else: the record, or the event, its sends and its stream.
+    pub state: u64,
     pub hash: u64,
 }
 
@@ -33,7 +36,7 @@ pub(super) enum Kind {
 }
 
 /// The run at a pause.
-pub(super) struct Glimpse {
+pub(super) struct Paused {
     /// The time that it was run up to, if it was and has not ended.
     pub until: Option<f64>,
     pub totals: Totals,
@@ -51,7 +54,7 @@ pub(super) struct Ending {
 
 pub(super) struct Record {
     pub lines: Vec<Line>,
-    pub glimpses: Vec<Glimpse>,
+    pub paused: Vec<Paused>,
     pub ending: Result<Ending, Error>,
 }
 
@@ -60,11 +63,11 @@ pub(super) fn record(
     problem: &Problem,
     role: Role,
     pauses: &[Pause],
-    start: Start<'_>,
-) -> Result<Record, String> {
+    start: &dyn Fn(Generated) -> Started,
+) -> Result<Record, Fault> {
     let register: Register = Register::default();
     let model: Generated = Generated { program: problem.program.clone(), register: register.clone(), role };
-    let (lines, mut glimpses): (Rc<RefCell<Vec<Line>>>, Vec<Glimpse>) = Default::default();
+    let (lines, mut paused): (Rc<RefCell<Vec<Line>>>, Vec<Paused>) = Default::default();
     let ending: Result<Ending, Error> = start(model).and_then(|simulation: Simulation<'_, Generated>| {
         let sink: Rc<RefCell<Vec<Line>>> = Rc::clone(&lines);
         let mut simulation: Simulation<'_, Generated> = simulation.on_output(move |output: Output<_>| {
@@ -85,7 +88,7 @@ pub(super) fn record(
                     continue;
                 }
             };
-            glimpses.push(Glimpse {
+            paused.push(Paused {
                 until: until.filter(|_| cut.ended().is_none()),
                 totals: *cut.totals(),
                 states: cut.states().map(GeneratedState::fingerprint).collect(),
@@ -100,22 +103,22 @@ pub(super) fn record(
         })
     });
     register.audit()?;
-    Ok(Record { lines: lines.take(), glimpses, ending })
+    Ok(Record { lines: lines.take(), paused, ending })
 }
 
 fn line(Output { key, lp, item, .. }: Output<Generated>) -> Line {
     let mut trace = match item {
-        Item::Record(record) => return Line { key, lp, kind: Kind::Record, hash: record.value },
+        Item::Record(record) => return Line { key, lp, kind: Kind::Record, state: 0, hash: record.value },
         Item::Trace(trace) => trace,
         _ => unreachable!("a run gives records and traces"),
     };
-    let after: u64 = mix(trace.state.fingerprint(), trace.stream.next_u64());
-    let hash: u64 = trace.sent.iter().fold(after, |hash: u64, sent: &Envelope<Payload>| {
+    let (state, drawn): (u64, u64) = (trace.state.fingerprint(), trace.stream.next_u64());
+    let hash: u64 = trace.sent.iter().fold(drawn, |hash: u64, sent: &Envelope<Payload>| {
         mix_key(mix(hash, sent.event().value ^ u64::from(sent.lp())), sent.key())
     });
     let messages: u64 = trace.sent.iter().filter(|sent: &&Envelope<Payload>| sent.lp() != lp).count() as u64;
     match &trace.event {
-        Some(event) => Line { key, lp, kind: Kind::Event(messages), hash: mix(hash, event.value) },
-        None => Line { key, lp, kind: Kind::Init(messages), hash },
+        Some(event) => Line { key, lp, kind: Kind::Event(messages), state, hash: mix(hash, event.value) },
+        None => Line { key, lp, kind: Kind::Init(messages), state, hash },
     }
 }

@@ -11,27 +11,29 @@
 //! ```
 //!
 //! Every suite returns the [`Failure`] of the simplest input that it could find, and finds the same
-//! one in each run. [`explore`](crate::explore) tells how to make them search for longer.
+//! one in each run. It names the strategy and the rule that it broke, and gives a line of code
+//! that fails in the same way. [`explore`](crate::explore) tells how to make them search for longer.
 
 mod network;
 mod pending;
 mod plans;
+mod script;
 
 use proptest::collection::vec;
 use proptest::prelude::*;
+use script::STEP;
 use warpline::queue::AnyQueue;
 use warpline::strategy::{Allocation, Checkpointer, Checkpointing, Delivery, InputQueue, Scheduler};
 
 use crate::explore::{explore, search};
-use crate::failure::contain;
-use crate::hurried::Hurried;
+use crate::failure::{Fault, Rule};
+use crate::quiet::contain;
+use crate::subject::{Role, Subject};
 use crate::{Case, CaseKernel, Failure, Generated};
 
 /// How many scripts of direct calls a suite tries, and how many cases.
 const SCRIPTS: u32 = 100;
 const CASES: u32 = 200;
-/// The bytes that choose one step of a script.
-const STEP: usize = 4;
 
 /// Checks a queue against a sorted reference, with ties, bursts, far-off events and events that go
 /// back in time, and then in the kernel.
@@ -43,11 +45,13 @@ pub fn queue(queue: impl InputQueue) -> Result<(), Failure> {
 /// Checks that a checkpointing strategy restores states after rollbacks of any length, around
 /// handlers that panic or use other LPs' states, and that it drops all that it saves.
 pub fn checkpointing(checkpointing: impl Checkpointing<Generated>) -> Result<(), Failure> {
+    let subject: Subject = subject(&checkpointing, Role::Checkpointing);
     let (per_event, per_lp): (f64, f64) = checkpointing.create(1).copies();
     if ![per_event, per_lp].iter().all(|copies: &f64| (0.0..f64::INFINITY).contains(copies)) {
-        let fault: String =
-            format!("`copies` is ({per_event}, {per_lp}); both must be finite and not negative");
-        return Err(Failure::new(fault, "on a new checkpointer with one slot".to_owned()));
+        let fault: Fault = Rule("both figures of `copies` must be finite and not negative")
+            .broken(format!("`copies` is ({per_event}, {per_lp}) on a new checkpointer with one slot"));
+        let replay: String = subject.replay(|value| format!("conforms::checkpointing({value})"));
+        return Err(Failure::of(&[subject], fault, replay));
     }
     cases(&|case: Case| case.check_with(|kernel: CaseKernel| kernel.checkpoint(checkpointing.clone())))
 }
@@ -65,26 +69,31 @@ pub fn scheduler(scheduler: impl Scheduler) -> Result<(), Failure> {
 /// Checks that a delivery hands each message to the right worker exactly once and drops those left
 /// over, from one thread and from several, and then checks it in the kernel.
 ///
-/// A suite cannot prove memory orderings. For those, model the strategy with loom.
+/// This suite cannot prove memory orderings. The crate `warpline-on-loom` has one that can.
 pub fn delivery(delivery: impl Delivery) -> Result<(), Failure> {
-    scripts(&|script: &[u8]| judge(script, || network::follow(&delivery, script)))?;
-    contain(|| network::crowd(&delivery)).map_err(|fault: String| {
-        Failure::new(fault, "with all ports in use at once, on real threads".to_owned())
+    scripts(&|script: &[u8]| delivery_script(&delivery, script))?;
+    contain(|| network::crowd(&delivery)).map_err(|fault| {
+        let subject: Subject = subject(&delivery, Role::Delivery);
+        let replay: String = subject.replay(|value| format!("conforms::delivery({value})"));
+        let input: &str = "with all ports in use at once, on real threads, whose schedule may not come again";
+        Failure::of(&[subject], fault.and(input), replay)
     })?;
-    cases(&|case: Case| case.check_with(|kernel: CaseKernel| kernel.delivery(case.delayed(delivery.clone()))))
+    cases(&|case: Case| case.check_delivery(delivery.clone()))
 }
 
 /// Checks that every plan of a policy places each LP on one of the cores that it was given, also
 /// from statistics that are zero, huge or NaN, and then checks it in the kernel.
 pub fn allocation(policy: impl Allocation + Clone + Sync) -> Result<(), Failure> {
-    scripts(&|script: &[u8]| judge(script, || plans::follow(&mut policy.clone(), script)))?;
-    cases(&|case: Case| case.check_with(|kernel: CaseKernel| kernel.allocation(Hurried(policy.clone()))))
+    scripts(&|script: &[u8]| allocation_script(&policy, script))?;
+    cases(&|case: Case| case.check_allocation(policy.clone()))
 }
 
 /// Holds a queue against the sorted reference for the calls that `script` chooses. Any bytes are a
 /// script, so this is a fuzz target's whole body.
 pub fn queue_script(queue: &impl InputQueue, script: &[u8]) -> Result<(), Failure> {
-    judge(script, || pending::follow(Box::new(pending::OneQueue(queue.create())), 1, true, script))
+    judge(subject(queue, Role::Queue), script, || {
+        pending::follow(Box::new(pending::OneQueue(queue.create())), 1, true, script)
+    })
 }
 
 /// Like [`queue_script`], for a scheduler. The first byte also chooses its queue and its slots.
@@ -92,10 +101,20 @@ pub fn scheduler_script(scheduler: &impl Scheduler, script: &[u8]) -> Result<(),
     let first: usize = script.first().copied().map_or(0, usize::from);
     let (queue, slots): (AnyQueue, usize) =
         (AnyQueue::ALL[first % AnyQueue::ALL.len()], [1, 2, 3, 5, 8, 17, 70, 0][first / 32]);
-    judge(script, || {
+    judge(subject(scheduler, Role::Scheduler), script, || {
         let agenda = pending::OneAgenda(scheduler.create(&queue, slots));
         pending::follow(Box::new(agenda), slots, scheduler.is_lowest_first(), script)
     })
+}
+
+/// Like [`queue_script`], for a delivery on one thread. The last byte also chooses the network.
+pub fn delivery_script(delivery: &impl Delivery, script: &[u8]) -> Result<(), Failure> {
+    judge(subject(delivery, Role::Delivery), script, || network::follow(delivery, script))
+}
+
+/// Like [`queue_script`], for a clone of an allocation policy, which is shown made-up statistics.
+pub fn allocation_script(policy: &(impl Allocation + Clone), script: &[u8]) -> Result<(), Failure> {
+    judge(subject(policy, Role::Allocation), script, || plans::follow(&mut policy.clone(), script))
 }
 
 fn scripts(check: &dyn Fn(&[u8]) -> Result<(), Failure>) -> Result<(), Failure> {
@@ -107,15 +126,11 @@ fn cases(check: &dyn Fn(Case) -> Result<crate::Coverage, Failure>) -> Result<(),
     explore(CASES, check).map(drop)
 }
 
-fn judge(script: &[u8], check: impl FnOnce() -> Result<(), String>) -> Result<(), Failure> {
-    contain(check).map_err(|fault: String| Failure::new(fault, format!("in the script {script:?}")))
+fn subject<T>(_: &T, role: Role) -> Subject {
+    Subject::new::<T>(role)
 }
 
-fn steps(script: &[u8]) -> impl Iterator<Item = [u8; STEP]> {
-    script.as_chunks::<STEP>().0.iter().copied()
-}
-
-/// Adds the calls that led to a fault.
-fn after(calls: &[String], fault: String) -> String {
-    format!("{fault}\nafter: {}", calls.join("; "))
+fn judge(subject: Subject, script: &[u8], check: impl FnOnce() -> Result<(), Fault>) -> Result<(), Failure> {
+    let call = |value: &str| format!("conforms::{}_script(&{value}, &{script:?})", subject.method());
+    contain(check).map_err(|fault| Failure::of(&[subject], fault, subject.replay(call)))
 }

@@ -1,13 +1,13 @@
 //! Holds a delivery to its contract: each message reaches its worker exactly once.
 
 use std::collections::BTreeSet;
-use std::thread::{Scope, ScopedJoinHandle};
 
 use warpline::strategy::{Address, Delivery, Port};
 
-use super::{after, steps};
+use super::script::{after, steps};
 use crate::dice::Dice;
-use crate::failure::same;
+use crate::failure::{Fault, Rule, same};
+use crate::quiet::contain;
 use crate::token::{Register, Token};
 
 /// A message counts as lost once every port has been flushed and asked so often in vain.
@@ -47,9 +47,13 @@ fn connect<D: Delivery>(
     delivery: &D,
     slots: &[usize],
     register: &Register,
-) -> Result<Vec<Station<D::Port<Message>>>, String> {
+) -> Result<Vec<Station<D::Port<Message>>>, Fault> {
     let ports: Vec<D::Port<Message>> = delivery.connect(slots);
-    same("the number of ports", ports.len(), slots.len())?;
+    Rule("`connect` must return one port for each worker").same(
+        "the number of ports",
+        ports.len(),
+        slots.len(),
+    )?;
     let station = |(worker, port): (usize, D::Port<Message>)| -> Station<D::Port<Message>> {
         let (slots, register, dice) = (slots.to_vec(), register.clone(), Dice::new(worker as u64));
         Station { worker, port, slots, register, dice, sent: Vec::new(), received: Vec::new() }
@@ -58,7 +62,7 @@ fn connect<D: Delivery>(
 }
 
 /// Makes the calls that `script` chooses, on one thread.
-pub(super) fn follow(delivery: &impl Delivery, script: &[u8]) -> Result<(), String> {
+pub(super) fn follow(delivery: &impl Delivery, script: &[u8]) -> Result<(), Fault> {
     let networks: [&[usize]; 8] =
         [&[1, 1], &[2, 3], &[1, 1, 1], &[4, 1, 70], &[5000, 1], &[3, 2, 1, 2], &[2; 9], &[1]];
     let slots: &[usize] = networks[script.last().map_or(0, |&last: &u8| usize::from(last / 32))];
@@ -86,29 +90,28 @@ pub(super) fn follow(delivery: &impl Delivery, script: &[u8]) -> Result<(), Stri
     }
     // Half of the scripts leave their messages to be dropped with the network.
     let drain: bool = !calls.len().is_multiple_of(2);
-    settle(stations, drain, &register).map_err(|fault: String| after(&calls, fault))
+    settle(stations, drain, &register).map_err(|fault| after(&calls, fault))
 }
 
 /// Lets all workers send and receive at once.
-pub(super) fn crowd(delivery: &impl Delivery) -> Result<(), String> {
+pub(super) fn crowd(delivery: &impl Delivery) -> Result<(), Fault> {
     let register: Register = Register::default();
     let mut stations: Vec<Station<_>> = connect(delivery, &[1, 2, 70, 1], &register)?;
-    std::thread::scope(|scope: &Scope<'_, '_>| {
-        let threads: Vec<ScopedJoinHandle<'_, ()>> =
-            stations.iter_mut().map(|station: &mut Station<_>| scope.spawn(|| chatter(station))).collect();
-        for thread in threads {
-            thread.join().unwrap_or_else(|payload| std::panic::resume_unwind(payload));
-        }
-    });
+    std::thread::scope(|scope| {
+        let threads: Vec<_> =
+            stations.iter_mut().map(|station| scope.spawn(|| contain(|| chatter(station)))).collect();
+        threads.into_iter().try_for_each(|thread| thread.join().expect("its panics are contained"))
+    })?;
     settle(stations, true, &register)
 }
 
-fn chatter(station: &mut Station<impl Port<Message>>) {
+fn chatter(station: &mut Station<impl Port<Message>>) -> Result<(), Fault> {
     for step in 0..5000 {
         (0..step % 4).for_each(|nth: usize| station.send(step + nth));
         station.port.flush();
         station.receive();
     }
+    Ok(())
 }
 
 /// Checks what has arrived; with `drain`, once all has had its chance to.
@@ -116,7 +119,7 @@ fn settle(
     mut stations: Vec<Station<impl Port<Message>>>,
     drain: bool,
     register: &Register,
-) -> Result<(), String> {
+) -> Result<(), Fault> {
     let mut due: BTreeSet<Name> =
         stations.iter().flat_map(|station: &Station<_>| &station.sent).copied().collect();
     let mut in_vain: usize = 0;
@@ -139,14 +142,14 @@ fn settle(
             for name @ (to, from, count) in station.received.drain(..) {
                 same("the worker that got a message", station.worker, to)?;
                 if !due.remove(&name) {
-                    return Err(format!("message {count} of worker {from} reached worker {to} twice"));
+                    return Err(format!("message {count} of worker {from} reached worker {to} twice").into());
                 }
                 in_vain = 0;
             }
         }
     }
     if let Some((to, from, count)) = due.first().filter(|_| drain) {
-        return Err(format!("message {count} of worker {from} never reached worker {to}"));
+        return Err(format!("message {count} of worker {from} never reached worker {to}").into());
     }
     drop(stations);
     register.audit()

@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use warpline::strategy::{Agenda, Queue};
 use warpline::{Envelope, Key, LpId};
 
-use super::{after, steps};
+use super::script::{after, steps};
 use crate::dice::Dice;
-use crate::failure::same;
+use crate::failure::{Fault, Rule};
 use crate::token::{Register, Token};
 
 /// The number of an event, which tells those with equal keys apart.
@@ -16,6 +16,12 @@ type Event = Envelope<Numbered>;
 
 /// An agenda must go by the slot, so the ids of LPs differ from their slots.
 const FIRST_LP: LpId = 1000;
+
+const LEAST_FIRST: Rule = Rule("a pop must remove the least key, if that is below the limit");
+const LEAST_OF_ITS_LP: Rule =
+    Rule("a pop must remove the least key of some LP, if any key is below the limit");
+const EXACT_EARLIEST: Rule = Rule("`earliest` must be the least key of all");
+const EACH_ONCE: Rule = Rule("each event must be held, counted and visited once from its push to its pop");
 
 /// What queues and agendas have in common.
 pub(super) trait Pending {
@@ -142,7 +148,7 @@ pub(super) fn follow(
     slots: usize,
     lowest_first: bool,
     script: &[u8],
-) -> Result<(), String> {
+) -> Result<(), Fault> {
     let register: Register = Register::default();
     let mut trial: Trial = Trial {
         pending,
@@ -162,15 +168,15 @@ pub(super) fn follow(
     let drain: Option<Call> = chosen.len().is_multiple_of(2).then_some(Call::Pop(usize::MAX));
     for call in chosen.into_iter().chain(drain) {
         calls.push(format!("{call:?}"));
-        trial.call(call).map_err(|fault: String| after(&calls, fault))?;
+        trial.call(call).map_err(|fault| after(&calls, fault))?;
     }
     drop(trial);
-    register.audit().map_err(|fault: String| after(&calls, fault))
+    register.audit().map_err(|fault| after(&calls, fault))
 }
 
 impl Trial {
     /// Only [`Call::Earliest`] asks for the least key, as that may tidy a queue up and hide a fault.
-    fn call(&mut self, call: Call) -> Result<(), String> {
+    fn call(&mut self, call: Call) -> Result<(), Fault> {
         match call {
             Call::Push(count, spread, scale) => (0..count).for_each(|_| self.push(spread, scale)),
             Call::Pop(count) => {
@@ -183,20 +189,20 @@ impl Trial {
                 let limit: Key = self.sorted.iter().nth(rank).map_or(Key::NEVER, |event| event.0);
                 while self.pop(Some(limit))? {}
             }
-            Call::Earliest => same("`earliest`", self.pending.earliest(), self.least())?,
+            Call::Earliest => EXACT_EARLIEST.same("`earliest`", self.pending.earliest(), self.least())?,
             Call::ForEach => {
                 let mut seen: Vec<(Key, usize, u64)> = Vec::new();
                 self.pending.for_each(&mut |event: &Event| seen.push(entry(event)));
                 seen.sort_unstable();
                 if !seen.iter().eq(&self.sorted) {
-                    return Err(format!(
+                    return Err(EACH_ONCE.broken(format!(
                         "`for_each` did not visit each of the {} events once",
                         self.sorted.len()
-                    ));
+                    )));
                 }
             }
         }
-        same("`(len, is_empty)`", self.pending.size(), (self.sorted.len(), self.sorted.is_empty()))
+        EACH_ONCE.same("`(len, is_empty)`", self.pending.size(), (self.sorted.len(), self.sorted.is_empty()))
     }
 
     fn least(&self) -> Option<Key> {
@@ -232,19 +238,21 @@ impl Trial {
     }
 
     /// Returns whether an event came out.
-    fn pop(&mut self, limit: Option<Key>) -> Result<bool, String> {
+    fn pop(&mut self, limit: Option<Key>) -> Result<bool, Fault> {
         let below = |key: &Key| -> bool { limit.is_none_or(|limit: Key| *key < limit) };
+        let rule: Rule = if self.lowest_first { LEAST_FIRST } else { LEAST_OF_ITS_LP };
         let least: Option<Key> = self.least().filter(below);
         let Some((key, slot, number)) = self.pending.pop(limit).as_ref().map(entry) else {
-            return same("the key popped", None, least).map(|()| false);
+            return rule.same("the key popped", None, least).map(|()| false);
         };
         let of_its_lp = self.by_slot.range((slot, Key::from_words([0; 3]), 0)..).next();
         let expected: Option<Key> =
             if self.lowest_first { least } else { of_its_lp.map(|event| event.1).filter(below) };
         if !(self.sorted.remove(&(key, slot, number)) && self.by_slot.remove(&(slot, key, number))) {
-            return Err(format!("it popped an event that it did not hold, with {key:?}"));
+            return Err(EACH_ONCE.broken(format!("it popped an event that it did not hold, with {key:?}")));
         }
-        same("the key popped", Some(key), expected)?;
+        rule.same("the key popped", Some(key), expected)
+            .map_err(|fault| fault.and(format_args!("it is that of an event for the LP in slot {slot}")))?;
         // The present stays within reach of ordinary delays.
         (self.now, self.last) = (if key.time() < 1e15 { key.time() } else { self.now }, key);
         Ok(true)

@@ -3,8 +3,9 @@
 use warpline::strategy::{Access, Allocation, Layout, Needs, Observation, Outlook, Plan, Traffic};
 use warpline::{Error, LpId};
 
-use super::{after, steps};
+use super::script::{after, steps};
 use crate::dice::Dice;
+use crate::failure::Fault;
 
 /// How the work of a period lies on the LPs.
 #[derive(Clone, Copy, Debug)]
@@ -21,9 +22,9 @@ enum Load {
     NanCosts,
 }
 
-pub(super) fn follow(policy: &mut dyn Allocation, script: &[u8]) -> Result<(), String> {
+pub(super) fn follow(policy: &mut dyn Allocation, script: &[u8]) -> Result<(), Fault> {
     let mut calls: Vec<String> = Vec::new();
-    consult(policy, script, &mut calls).map_err(|error: Error| after(&calls, error.to_string()))
+    consult(policy, script, &mut calls).map_err(|error: Error| after(&calls, error.to_string().into()))
 }
 
 fn consult(policy: &mut dyn Allocation, script: &[u8], calls: &mut Vec<String>) -> Result<(), Error> {

@@ -13,6 +13,7 @@ use warpline::journal::Journalling;
 use warpline::rand::Rng;
 use warpline::{Context, Key, LpId, Model, Outcome};
 
+use crate::quiet::unwind;
 use crate::token::Register;
 
 /// For each event of a serial run, a hash of its key, its payload and its LP's state.
@@ -63,7 +64,8 @@ impl Model for Generated {
         }
         for rule in &self.program.rules {
             if matches!(rule.when, When::Init(odds) if state.one_in(odds)) {
-                self.act(rule.action, &mut state, &mut 4, ctx).expect("`init` fails by a panic");
+                self.act(rule.action, &mut state, &mut 4, ctx)
+                    .unwrap_or_else(|error| unwind(error.to_string()));
             }
         }
         state
@@ -120,7 +122,7 @@ impl Generated {
                     state.churn();
                     match suspended {
                         Suspended::Returns => return Err(error.into()),
-                        Suspended::Panics => panic!("the state was not at hand"),
+                        Suspended::Panics => unwind("the state was not at hand".to_owned()),
                         Suspended::Ignores => {
                             self.post(self.program.onward, 1, state, ctx);
                             ctx.emit(self.payload(0, 0));
@@ -166,7 +168,7 @@ impl Generated {
         match halt {
             Halt::Stop => ctx.stop(),
             Halt::Error => return Err(format!("an error at {:x}", state.hash).into()),
-            Halt::Panic => panic!("a panic at {:x}", state.hash),
+            Halt::Panic => unwind(format!("a panic at {:x}", state.hash)),
             Halt::SendToNobody => ctx.send(self.lps(), 9.0, event),
             Halt::NegativeDelay => ctx.send(next, -1.0, event),
             Halt::NanDelay => ctx.send(next, f64::NAN, event),

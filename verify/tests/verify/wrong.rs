@@ -7,13 +7,38 @@ use std::collections::{BTreeMap, BinaryHeap};
 use warpline::delivery::AnyDelivery;
 use warpline::strategy::*;
 use warpline::{Envelope, Key, Model};
-use warpline_verify::{Case, Failure, conforms};
+use warpline_verify::{Case, Failure, conforms, explore};
 
+/// The failure, which must name the `strategy`, have `rule` in its rule and `words` in its fault.
 #[track_caller]
-fn rejected(outcome: Result<(), Failure>, words: &str) -> Failure {
+fn rejected(outcome: Result<(), Failure>, strategy: &str, rule: &str, words: &str) -> Failure {
     let failure = outcome.expect_err("the suite let a wrong strategy pass");
+    let report = failure.to_string();
+    let lines: Vec<&str> = report.lines().collect();
+    assert!(lines[0].ends_with(&format!("wrong::{strategy}` does not conform")), "{failure}");
+    assert!(lines[1].starts_with("broken rule: ") && lines[1].contains(rule), "{failure}");
     assert!(failure.fault().contains(words), "{failure}");
     failure
+}
+
+/// What stands for the `{}` of `call` in the replay line.
+#[track_caller]
+fn argument(failure: &Failure, call: &str) -> String {
+    let (report, (before, after)) = (failure.to_string(), call.split_once("{}").unwrap());
+    let found = report
+        .split_once(&format!("replay it with `{before}"))
+        .and_then(|(_, rest)| rest.split_once(&format!("{after}`")));
+    found.unwrap_or_else(|| panic!("no {call} in {failure}")).0.to_owned()
+}
+
+#[track_caller]
+fn script(failure: &Failure, suite: &str) -> Vec<u8> {
+    serde_json::from_str(&argument(failure, &format!("conforms::{suite}_script(&strategy, &{{}})"))).unwrap()
+}
+
+#[track_caller]
+fn case(failure: &Failure, check: &str) -> Case {
+    Case::from_hex(&argument(failure, &format!("Case::from_hex(\"{{}}\").unwrap().{check}"))).unwrap()
 }
 
 /// Orders events by time and then by arrival, unless it is `exact`.
@@ -63,7 +88,9 @@ impl<E: Send + 'static> Queue<E> for TreeQueue<E> {
 #[test]
 fn a_queue_that_breaks_ties_by_arrival_is_rejected() {
     conforms::queue(Tree { exact: true }).unwrap();
-    rejected(conforms::queue(Tree { exact: false }), "the key popped");
+    let strategy = Tree { exact: false };
+    let failure = rejected(conforms::queue(strategy.clone()), "Tree", "least key", "the key popped");
+    assert_eq!(conforms::queue_script(&strategy, &script(&failure, "queue")), Err(failure));
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -74,6 +101,7 @@ enum Copies {
         undoing: bool,
     },
     Leaky,
+    Panicky,
 }
 
 impl<M: Model> Checkpointing<M> for Copies {
@@ -95,6 +123,7 @@ impl<M: Model> Checkpointer<M> for Copies {
         match self {
             Copies::Shallow { undoing: true } => return,
             Copies::Shallow { undoing } => *undoing = true,
+            Copies::Panicky => panic!("no way back"),
             _ => {}
         }
         let undone = std::mem::replace(state, saved);
@@ -114,10 +143,12 @@ impl<M: Model> Checkpointer<M> for Copies {
 fn checkpointing_that_undoes_too_little_is_rejected_with_a_case_that_replays_it() {
     conforms::checkpointing(Copies::Sound).unwrap();
     let shallow = Copies::Shallow { undoing: false };
-    let failure = rejected(conforms::checkpointing(shallow), "but should be");
+    let failure = rejected(conforms::checkpointing(shallow), "Copies", "as it was before", "but should be");
     let report = failure.to_string();
+    assert!(report.contains("is the first to differ, in its event at time"), "{failure}");
+    assert!(report.contains(" checkpoint: verify::wrong::Copies, scheduler"), "{failure}");
     let hex = report.split("from_hex(\"").nth(1).unwrap().split('"').next().unwrap();
-    let case = Case::from_hex(hex).unwrap();
+    let case = case(&failure, "check_with(|kernel| kernel.checkpoint(strategy))");
     assert_eq!(case.check_with(|kernel| kernel.checkpoint(shallow)).unwrap_err(), failure);
     case.check().unwrap();
     let simplest = hex.as_bytes().chunks(2).filter(|&byte| byte == b"00").count();
@@ -126,7 +157,24 @@ fn checkpointing_that_undoes_too_little_is_rejected_with_a_case_that_replays_it(
 
 #[test]
 fn checkpointing_that_leaks_states_is_rejected() {
-    rejected(conforms::checkpointing(Copies::Leaky), "never dropped");
+    rejected(conforms::checkpointing(Copies::Leaky), "Copies", "dropped exactly once", "never dropped");
+}
+
+#[test]
+fn checkpointing_that_panics_is_rejected_with_the_place() {
+    rejected(conforms::checkpointing(Copies::Panicky), "Copies", "not panic", "no way back (at verify");
+}
+
+/// Whether they pass or fail.
+#[test]
+fn suites_print_nothing() {
+    let mut tests = std::process::Command::new(std::env::current_exe().unwrap());
+    let output = tests
+        .args(["--nocapture", "checkpointing_that_panics", "checkpointing_that_undoes"])
+        .output()
+        .unwrap();
+    assert!(String::from_utf8_lossy(&output.stdout).contains("2 passed"));
+    assert_eq!(String::from_utf8_lossy(&output.stderr), "");
 }
 
 /// Serves the LPs in turn, whatever their times.
@@ -191,12 +239,19 @@ impl<E: Send + 'static> Agenda<E> for Turns<E> {
 #[test]
 fn a_scheduler_may_ignore_timestamps_only_if_it_says_so() {
     conforms::scheduler(RoundRobin::Sound).unwrap();
-    rejected(conforms::scheduler(RoundRobin::ClaimsLowestFirst), "the key popped");
+    rejected(
+        conforms::scheduler(RoundRobin::ClaimsLowestFirst),
+        "RoundRobin",
+        "the least key,",
+        "the key popped",
+    );
 }
 
 #[test]
 fn a_scheduler_that_misleads_gvt_is_rejected() {
-    rejected(conforms::scheduler(RoundRobin::Shortsighted), "`earliest`");
+    let strategy = RoundRobin::Shortsighted;
+    let failure = rejected(conforms::scheduler(strategy), "RoundRobin", "`earliest` must", "`earliest`");
+    assert_eq!(conforms::scheduler_script(&strategy, &script(&failure, "scheduler")), Err(failure));
 }
 
 /// Passes on so many messages between two flushes, and loses the rest.
@@ -239,7 +294,15 @@ impl<T, P: Port<T>> Port<T> for NarrowPort<P> {
 #[test]
 fn a_delivery_that_overflows_is_rejected() {
     conforms::delivery(Narrow(usize::MAX)).unwrap();
-    rejected(conforms::delivery(Narrow(1024)), "never reached");
+    let failure = rejected(conforms::delivery(Narrow(1024)), "Narrow", "exactly once", "never reached");
+    assert_eq!(conforms::delivery_script(&Narrow(1024), &script(&failure, "delivery")), Err(failure));
+}
+
+#[test]
+fn a_lost_message_in_a_run_is_replayed_with_the_same_delays() {
+    let outcome = explore(50, |case| case.check_delivery(Narrow(1))).map(drop);
+    let failure = rejected(outcome, "Narrow", "exactly once", "is the first to differ");
+    assert_eq!(case(&failure, "check_delivery(strategy)").check_delivery(Narrow(1)).unwrap_err(), failure);
 }
 
 /// Asks for each worker's share of the cores by its load, `rounded` down or up.
@@ -270,5 +333,33 @@ impl Allocation for Proportional {
 #[test]
 fn a_policy_that_hands_out_more_cores_than_there_are_is_rejected() {
     conforms::allocation(Proportional { rounded: f64::floor }).unwrap();
-    rejected(conforms::allocation(Proportional { rounded: f64::ceil }), "workers, but must have");
+    let strategy = Proportional { rounded: f64::ceil };
+    let failure = rejected(
+        conforms::allocation(strategy.clone()),
+        "Proportional",
+        "at most the cores",
+        "workers, but must have",
+    );
+    assert_eq!(conforms::allocation_script(&strategy, &script(&failure, "allocation")), Err(failure));
+}
+
+/// Places one LP too few.
+#[derive(Clone)]
+struct Forgetful;
+
+impl Allocation for Forgetful {
+    fn place(&mut self, layout: &Layout<'_>) -> Plan {
+        Plan::blocks(layout.lps() - 1, 1)
+    }
+}
+
+#[test]
+fn the_replay_line_of_a_unit_struct_needs_no_editing() {
+    let outcome = explore(5, |case| case.check_allocation(Forgetful)).map(drop);
+    let failure = rejected(outcome, "Forgetful", "each LP once", "the error");
+    assert!(failure.to_string().contains("policy: verify::wrong::Forgetful"), "{failure}");
+    assert_eq!(
+        case(&failure, "check_allocation(Forgetful)").check_allocation(Forgetful).unwrap_err(),
+        failure
+    );
 }

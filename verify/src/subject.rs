@@ -1,0 +1,77 @@
+//! The strategy under test, as a report names it.
+
+use std::any::type_name;
+use std::fmt;
+
+/// The five places of a kernel that take a strategy.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Queue,
+    Checkpointing,
+    Scheduler,
+    Delivery,
+    Allocation,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Subject {
+    pub role: Role,
+    pub name: &'static str,
+    /// Whether it has no data, as a unit struct, whose name is also its value.
+    is_unit: bool,
+}
+
+impl Subject {
+    pub fn new<T>(role: Role) -> Subject {
+        Subject { role, name: type_name::<T>(), is_unit: size_of::<T>() == 0 }
+    }
+
+    pub fn delivery<D>() -> Subject {
+        Subject::new::<D>(Role::Delivery)
+    }
+
+    /// The kernel's method that takes it.
+    pub fn method(&self) -> &'static str {
+        match self.role {
+            Role::Queue => "queue",
+            Role::Checkpointing => "checkpoint",
+            Role::Scheduler => "scheduler",
+            Role::Delivery => "delivery",
+            Role::Allocation => "allocation",
+        }
+    }
+
+    /// What a run relies on it for.
+    pub fn contract(&self) -> &'static str {
+        match self.role {
+            Role::Queue => "a queue must give back each event once, the least key first",
+            Role::Checkpointing => {
+                "after `undo` and `restore`, a state must be as it was before the oldest undone event"
+            }
+            Role::Scheduler => "an agenda must give back each event once, and `earliest` must be exact",
+            Role::Delivery => "each message that is sent and flushed must reach its worker exactly once",
+            Role::Allocation => "a plan must place each LP once, on at most the cores that it was given",
+        }
+    }
+
+    /// A line that tells how to run again what `call` makes of an expression for this strategy.
+    pub fn replay(&self, call: impl FnOnce(&str) -> String) -> String {
+        match self.name.rsplit("::").next().filter(|_| self.is_unit && !self.name.contains('<')) {
+            Some(unit) => format!("replay it with `{}`", call(unit)),
+            None => {
+                format!("replay it with `{}`, where `strategy` is the value that failed", call("strategy"))
+            }
+        }
+    }
+}
+
+impl fmt::Display for Subject {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let role: &str = match self.role {
+            Role::Checkpointing => "checkpointing strategy",
+            Role::Allocation => "allocation policy",
+            _ => self.method(),
+        };
+        write!(f, "the {role} `{}`", self.name)
+    }
+}
