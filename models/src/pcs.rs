@@ -176,6 +176,10 @@ impl Application for Pcs {
     type Results = Results;
 
     const NAME: &'static str = "pcs";
+    const STATISTICS: &'static [(&'static str, warpline::Statistic<Results>)] = &[
+        ("active", warpline::Statistic::Final),
+        ("mean_power", warpline::Statistic::Mean(|all| all.calls - all.blocked + all.handoffs - all.dropped)),
+    ];
 
     fn build(options: &Options, _: u64) -> Result<Pcs, Box<dyn std::error::Error + Send + Sync>> {
         options.validate()?;

@@ -1,9 +1,12 @@
 //! What a model tells the standard command line about itself.
 
-use std::borrow::Cow;
+use std::path::Path;
 
 use serde::Serialize;
-use warpline_core::{LpId, Model};
+use serde_json::Value;
+use warpline_core::{Error, LpId, Model};
+use warpline_output::{Cell, json};
+use warpline_runtime::Identity;
 
 /// A model with options, results and a table of output: all that the standard command line needs.
 pub trait Application: Model {
@@ -16,6 +19,10 @@ pub trait Application: Model {
     const NAME: &'static str;
     /// The names of the cells in each [`row`](Self::row) of output, after `time` and `lp`.
     const COLUMNS: &'static [&'static str] = &[];
+    /// What kind of figure each of the results is, by name, so that a warm-up can be taken out of it.
+    /// One that is not listed must be a count that only grows. A nested name is joined by dots, and a
+    /// kind given for a struct or a list holds for all in it.
+    const STATISTICS: &'static [(&'static str, Statistic<Self::Results>)] = &[];
 
     /// Builds the model for a run with this `seed`, reading any input files.
     ///
@@ -59,30 +66,44 @@ pub trait Application: Model {
     fn fingerprint(&self) -> u64 {
         0
     }
+
+    /// The identity under which the command line saves this model, which was built from `options`. With
+    /// it, either opens the other's snapshots.
+    ///
+    /// It has the name, the fingerprint and each option that `Serialize` shows. If there is a
+    /// fingerprint, options that name files are left out, so that an input may move.
+    fn snapshot_identity(&self, options: &Self::Options) -> Result<Identity, Error>
+    where
+        Self::Options: Serialize,
+    {
+        identity(Self::NAME, self.fingerprint(), json::to_value(options))
+    }
 }
 
-/// One value in a row of output.
-#[derive(Clone, Debug, PartialEq)]
+/// How a result is built up over a run, for [`Application::STATISTICS`]. `R` is the type of the results.
 #[non_exhaustive]
-pub enum Cell<'a> {
-    /// A whole number.
-    Integer(i128),
-    /// Any other number.
-    Real(f64),
-    /// Text, which stays text in a spreadsheet.
-    Text(Cow<'a, str>),
+pub enum Statistic<R> {
+    /// A sum over the run. What it had reached after the warm-up is subtracted.
+    Total,
+    /// A figure that is kept as it is at the end, such as the length of a queue then.
+    Final,
+    /// A mean of so many observations as the function gives. Those of the warm-up are left out.
+    Mean(fn(&R) -> u64),
+    /// A mean over the simulated time since 0. The warm-up's part of it is left out.
+    TimeAverage,
 }
 
-macro_rules! cell_from {
-    ($variant:ident: $($source:ty),*) => {$(
-        impl<'a> From<$source> for Cell<'a> {
-            fn from(value: $source) -> Self {
-                Cell::$variant(value.into())
-            }
+fn identity(name: &str, fingerprint: u64, options: serde_json::Result<Value>) -> Result<Identity, Error> {
+    let options: Value = options
+        .map_err(|error| Error::Config(format!("the options of {name} have no form in JSON: {error}")))?;
+    let is_input =
+        |value: &Value| fingerprint != 0 && value.as_str().is_some_and(|path| Path::new(path).is_file());
+    let mut identity: Identity =
+        Identity::new(name).with("the hash of the input", format!("{fingerprint:016x}"));
+    for (field, value) in json::fields(&options) {
+        if !value.is_null() && !is_input(value) {
+            identity = identity.with(&format!("--{}", field.replace('_', "-")), value);
         }
-    )*};
+    }
+    Ok(identity)
 }
-
-cell_from!(Integer: bool, u8, u16, u32, u64, i8, i16, i32, i64);
-cell_from!(Real: f32, f64);
-cell_from!(Text: &'a str, String);

@@ -284,16 +284,21 @@ mod application;
 pub mod check;
 pub mod journal;
 mod kernel;
+mod results;
 mod simulation;
+pub mod study;
 pub mod toolkit;
+mod warm_up;
 
-pub use application::{Application, Cell};
+pub use application::{Application, Statistic};
 pub use kernel::Kernel;
 pub use simulation::Simulation;
 pub use warpline_core::{
     Cause, Context, Envelope, Error, Key, Latencies, LpId, Model, Outcome, Profile, Protocol, Stream,
     Suspended, Totals, WorkerTime, strategy,
 };
+#[doc(inline)]
+pub use warpline_output::{Cell, Table};
 #[doc(inline)]
 pub use warpline_runtime::{Cut, Ended, Handle, Identity, Run, Sample, Summary};
 #[doc(inline)]

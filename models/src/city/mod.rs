@@ -267,6 +267,10 @@ impl Application for City {
 
     const NAME: &'static str = "city";
     const COLUMNS: &'static [&'static str] = &["origin", "destination", "departed"];
+    const STATISTICS: &'static [(&'static str, warpline::Statistic<Results>)] = &[
+        ("vehicles", warpline::Statistic::Final),
+        ("mean_trip_minutes", warpline::Statistic::Mean(|all| all.arrived)),
+    ];
 
     fn build(options: &Options, seed: u64) -> Result<City, Box<dyn std::error::Error + Send + Sync>> {
         validate(options.vehicles.unwrap_or(0), options.capacity_scale)?;

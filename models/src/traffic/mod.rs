@@ -274,6 +274,10 @@ impl Application for Traffic {
 
     const NAME: &'static str = "traffic";
     const COLUMNS: &'static [&'static str] = &["origin", "destination", "entered"];
+    const STATISTICS: &'static [(&'static str, warpline::Statistic<Results>)] = &[
+        ("on_road", warpline::Statistic::Final),
+        ("mean_trip_seconds", warpline::Statistic::Mean(|all| all.left)),
+    ];
 
     fn build(options: &Options, _: u64) -> Result<Traffic, Box<dyn std::error::Error + Send + Sync>> {
         let accident_risk: f64 = options.accident_risk;

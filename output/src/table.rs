@@ -1,0 +1,312 @@
+//! Committed records as a file of CSV or JSON Lines.
+
+use std::cell::RefCell;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use warpline_core::{Error, LpId, Outcome};
+
+use crate::cell::Cell;
+use crate::file::{self, OutputFile};
+use crate::{csv, json};
+
+/// Rows are written once they fill this many bytes.
+const BUFFER_BYTES: usize = 1 << 16;
+/// So many bytes before a saved position tell the output file from any other.
+const TAIL_BYTES: u64 = 4096;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Format {
+    Csv,
+    JsonLines,
+}
+
+impl Format {
+    fn of(path: &Path) -> Result<Format, Error> {
+        match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
+            // Devices and named pipes have no extension.
+            Some("csv") | None => Ok(Format::Csv),
+            Some("jsonl" | "ndjson") => Ok(Format::JsonLines),
+            Some(other) => Err(Error::Config(format!(
+                "{}: the extension .{other} names no format; use .csv for CSV or .jsonl for JSON Lines",
+                path.display()
+            ))),
+        }
+    }
+
+    /// What every file of this format starts with.
+    fn opening(self) -> &'static [u8] {
+        if self == Format::Csv { b"time,lp" } else { b"{\"time\":" }
+    }
+
+    fn write(self, line: &mut Vec<u8>, cell: &Cell<'_>) -> io::Result<()> {
+        match (cell, self) {
+            (Cell::Integer(value), _) => write!(line, "{value}"),
+            (Cell::Real(value), Format::Csv) => write!(line, "{value}"),
+            (Cell::Real(value), Format::JsonLines) => Ok(serde_json::to_writer(line, &json::real(*value))?),
+            (Cell::Text(text), Format::Csv) => line.write_all(csv::field(text).as_bytes()),
+            (Cell::Text(text), Format::JsonLines) => Ok(serde_json::to_writer(line, text)?),
+        }
+    }
+}
+
+/// A file of rows, each with a time, an LP and the model's own columns.
+///
+/// The extension chooses the format: `.csv` or none for CSV, and `.jsonl` or `.ndjson` for JSON Lines.
+/// Clones share the file, so a simulation can write to a table while its caller asks for the
+/// [`position`](Self::position). Call [`flush`](Self::flush) at the end: dropping the last clone also
+/// writes the remaining rows, but cannot report an error.
+///
+/// ```
+/// # use warpline_output::Table;
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("waits.csv");
+/// let table = Table::create(&path, &["customer", "wait"])?;
+/// table.row(1.5, 7, &["Ada".into(), 0.25.into()])?;
+/// table.flush()?;
+/// assert_eq!(std::fs::read_to_string(&path)?, "time,lp,customer,wait\n1.5,7,Ada,0.25\n");
+/// # Ok::<(), Box<dyn std::error::Error + Send + Sync>>(())
+/// ```
+#[derive(Clone)]
+pub struct Table(Rc<RefCell<Writer>>);
+
+struct Writer {
+    file: OutputFile,
+    format: Format,
+    /// What stands before each cell of a row, those for the time and the LP included.
+    prefixes: Vec<String>,
+    buffer: Vec<u8>,
+    /// The length of the table without the buffer.
+    written: u64,
+    has_rows: bool,
+    /// Whether it goes on in the file of a saved run.
+    continued: bool,
+}
+
+impl Table {
+    /// Opens `path` for rows with these `columns`. An existing file keeps its contents until rows
+    /// are written or the table is flushed. A pipe, a device or a name such as `/dev/stdout` is
+    /// appended to.
+    pub fn create(path: impl AsRef<Path>, columns: &[&str]) -> Result<Table, Error> {
+        Table::open(path.as_ref(), columns, None)
+    }
+
+    /// Opens `path` to go on from a [`position`](Self::position), which is usually a snapshot's note.
+    ///
+    /// Rows after the position are cut off when the first new one is written, so none is doubled, and
+    /// a run that adds no row leaves the file as it is. A new or empty file gets the rows from here on.
+    ///
+    /// # Errors
+    ///
+    /// If the file holds anything but the rows up to the position, or holds them in the other format.
+    pub fn resume(path: impl AsRef<Path>, columns: &[&str], position: &[u8]) -> Result<Table, Error> {
+        let path: &Path = path.as_ref();
+        if file::is_stream(path) || !path.metadata().is_ok_and(|metadata| metadata.len() > 0) {
+            return Table::create(path, columns);
+        }
+        let name = path.display();
+        let foreign = || {
+            Error::Config(format!(
+                "{name} does not hold the output that the saved run had written; name the file that it \
+                 wrote to, or a new one for the rows from the snapshot on"
+            ))
+        };
+        let length: Option<u64> = position.first_chunk().copied().map(u64::from_le_bytes);
+        let length: u64 = length.filter(|&length| mark(path, length) == position).ok_or_else(foreign)?;
+        let holds = |format: &Format| {
+            format.opening().starts_with(&file::read_part(path, 0, format.opening().len() as u64))
+        };
+        let held: Format = [Format::Csv, Format::JsonLines].into_iter().find(holds).ok_or_else(foreign)?;
+        let (kind, extension): (&str, &str) = match (held, Format::of(path)?) {
+            // The position in a CSV file is after its header.
+            (Format::Csv, _) if length == 0 => return Err(foreign()),
+            (Format::Csv, Format::JsonLines) => ("CSV", "csv"),
+            (Format::JsonLines, Format::Csv) => ("JSON Lines", "jsonl"),
+            _ => return Table::open(path, columns, Some(length)),
+        };
+        Err(Error::Config(format!(
+            "{name} holds {kind}, but its name asks for another format; give it the extension .{extension}"
+        )))
+    }
+
+    fn open(path: &Path, columns: &[&str], length: Option<u64>) -> Result<Table, Error> {
+        let format: Format = Format::of(path)?;
+        let names = || ["time", "lp"].iter().chain(columns);
+        let prefix = |(index, name): (usize, &&str)| match format {
+            Format::Csv => if index == 0 { "" } else { "," }.to_owned(),
+            Format::JsonLines => {
+                format!("{}{}:", if index == 0 { '{' } else { ',' }, serde_json::Value::from(*name))
+            }
+        };
+        let header: String = match (format, length) {
+            (Format::Csv, None) => Vec::from_iter(names().map(|name| csv::field(name))).join(",") + "\n",
+            _ => String::new(),
+        };
+        Ok(Table(Rc::new(RefCell::new(Writer {
+            file: OutputFile::open(path, length.unwrap_or(0))?,
+            format,
+            prefixes: names().enumerate().map(prefix).collect(),
+            buffer: header.into_bytes(),
+            written: length.unwrap_or(0),
+            has_rows: false,
+            continued: length.is_some(),
+        }))))
+    }
+
+    /// Adds a row, with one of `cells` for each column.
+    pub fn row(&self, time: f64, lp: LpId, cells: &[Cell<'_>]) -> Outcome {
+        let writer: &mut Writer = &mut self.0.borrow_mut();
+        let columns: usize = writer.prefixes.len() - 2;
+        if cells.len() != columns {
+            return Err(format!(
+                "the row at time {time} has {} cells, but the table has {columns} columns; give one cell \
+                 for each name in `COLUMNS`",
+                cells.len()
+            )
+            .into());
+        }
+        for (prefix, cell) in writer.prefixes.iter().zip([time.into(), lp.into()].iter().chain(cells)) {
+            writer.buffer.extend_from_slice(prefix.as_bytes());
+            writer.format.write(&mut writer.buffer, cell)?;
+        }
+        writer.buffer.extend_from_slice(if writer.format == Format::Csv { b"\n" } else { b"}\n" });
+        writer.has_rows = true;
+        if writer.buffer.len() >= BUFFER_BYTES {
+            writer.drain()?;
+        }
+        Ok(())
+    }
+
+    /// Puts all rows so far on the disk.
+    pub fn flush(&self) -> Result<(), Error> {
+        let writer: &mut Writer = &mut self.0.borrow_mut();
+        if writer.continued && !writer.has_rows {
+            return Ok(());
+        }
+        writer.drain().and_then(|()| writer.file.sync()).map_err(Error::Output)
+    }
+
+    /// Flushes the table, and returns what [`resume`](Self::resume) needs to go on from here. It is
+    /// empty for a pipe or a device.
+    pub fn position(&self) -> Result<Vec<u8>, Error> {
+        self.flush()?;
+        Ok(mark(&self.path(), self.0.borrow().written))
+    }
+
+    /// The path that it was opened with.
+    pub fn path(&self) -> PathBuf {
+        self.0.borrow().file.path().to_owned()
+    }
+
+    /// The bytes that have been written, if the table goes on in the file of a saved run.
+    #[doc(hidden)]
+    pub fn continued_length(&self) -> Option<u64> {
+        Some(self.0.borrow()).filter(|writer| writer.continued).map(|writer| writer.written)
+    }
+
+    /// Cuts the file back now, and not at the first row, by when another replica may have written more.
+    #[doc(hidden)]
+    pub fn cut_back(&self) -> Result<(), Error> {
+        self.0.borrow_mut().drain().map_err(Error::Output)
+    }
+}
+
+impl std::fmt::Debug for Table {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Table").field(&self.path()).finish()
+    }
+}
+
+impl Writer {
+    fn drain(&mut self) -> Result<(), String> {
+        let outcome: Result<(), String> = self.file.write(&self.buffer);
+        self.written += self.buffer.len() as u64;
+        // Also after an error: a part of it may be in the file, and must not be written twice.
+        self.buffer.clear();
+        outcome
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        if self.has_rows && !self.buffer.is_empty() {
+            // Whoever wants to hear of an error calls `flush`.
+            let _ = self.drain();
+        }
+    }
+}
+
+/// `length`, and a checksum of the bytes just before it. It is empty if the file does not have those.
+fn mark(path: &Path, length: u64) -> Vec<u8> {
+    let wanted: u64 = length.min(TAIL_BYTES);
+    let tail: Vec<u8> = file::read_part(path, length - wanted, wanted);
+    if file::is_stream(path) || tail.len() as u64 != wanted {
+        return Vec::new();
+    }
+    [&length.to_le_bytes()[..], &crc32fast::hash(&tail).to_le_bytes()].concat()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    fn written(name: &str, cells: &[Cell<'_>]) -> String {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join(name);
+        Table::create(&path, &["a", "b", "c"]).unwrap().row(1.5, 7, cells).unwrap();
+        fs::read_to_string(path).unwrap()
+    }
+
+    #[test]
+    fn text_stays_text_in_a_spreadsheet_and_numbers_stay_numbers() {
+        let csv = written("out.CSV", &["=1+1".into(), "a,\"b\"".into(), (-2).into()]);
+        assert_eq!(csv, "time,lp,a,b,c\n1.5,7,\"'=1+1\",\"a,\"\"b\"\"\",-2\n");
+        let csv = written("out.csv", &[" @x".into(), "-1".into(), "Forlì".into()]);
+        assert_eq!(csv, "time,lp,a,b,c\n1.5,7,\"' @x\",\"'-1\",Forlì\n");
+    }
+
+    #[test]
+    fn json_lines_keep_text_as_it_is() {
+        let line = written("out.jsonl", &["=\"x\"\n".into(), f64::INFINITY.into(), 3.into()]);
+        assert_eq!(line, "{\"time\":1.5,\"lp\":7,\"a\":\"=\\\"x\\\"\\n\",\"b\":\"inf\",\"c\":3}\n");
+    }
+
+    #[test]
+    fn a_table_goes_on_from_a_position_and_drops_what_came_after_only_for_a_new_row() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out.csv");
+        let table = Table::create(&path, &[]).unwrap();
+        table.row(1.0, 0, &[]).unwrap();
+        let position = table.position().unwrap();
+        table.row(2.0, 1234, &[]).unwrap();
+        table.flush().unwrap();
+
+        let table = Table::resume(&path, &[], &position).unwrap();
+        assert_eq!(table.position().unwrap(), position);
+        assert_eq!(fs::read_to_string(&path).unwrap(), "time,lp\n1,0\n2,1234\n");
+        table.row(3.0, 0, &[]).unwrap();
+        assert!(table.row(4.0, 0, &[1.into()]).unwrap_err().to_string().contains("COLUMNS"));
+        table.flush().unwrap();
+        assert_eq!(fs::read_to_string(&path).unwrap(), "time,lp\n1,0\n3,0\n");
+        fs::write(&path, "time,lp\n").unwrap();
+        assert!(Table::resume(&path, &[], &position).is_err());
+    }
+
+    #[test]
+    fn a_position_before_the_first_row_does_not_fit_every_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let position = Table::create(folder.path().join("out.jsonl"), &[]).unwrap().position().unwrap();
+        for (name, text, fits) in [
+            ("out.jsonl", "{\"time\":1,\"lp\":0}\n", true),
+            ("notes.jsonl", "{\"title\":1}\n", false),
+            ("other.csv", "time,lp\n1,0\n", false),
+        ] {
+            let path = folder.path().join(name);
+            fs::write(&path, text).unwrap();
+            assert_eq!(Table::resume(&path, &[], &position).is_ok(), fits, "{name}");
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! One run of a study, and what it yields.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use warpline_output::json;
+
+/// The numbers that a run returned, by name. All are finite.
+pub(crate) type Measures = Vec<(String, f64)>;
+
+/// Runs the model at the point with this number.
+pub(crate) type RunFn<'a> = dyn Fn(usize, &Replication<'_>) -> Result<Value, String> + Sync + 'a;
+
+/// Which run of a study this is.
+#[derive(Debug)]
+pub struct Replication<'a> {
+    seed: u64,
+    stop: &'a AtomicBool,
+    saw_stop: AtomicBool,
+}
+
+impl Replication<'_> {
+    /// The seed for the kernel, and for anything else that is random about the model. Replication
+    /// `i`, counted from 0, has the study's seed plus `i` at every point.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Whether the study has been stopped. A long run may ask now and then, and return early: once
+    /// this has been true, what the run returns is dropped.
+    pub fn is_stopped(&self) -> bool {
+        let stopped: bool = self.stop.load(Ordering::Relaxed);
+        self.saw_stop.fetch_or(stopped, Ordering::Relaxed);
+        stopped
+    }
+}
+
+/// A run that has ended.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Finished {
+    pub point: usize,
+    pub seed: u64,
+    pub outcome: Result<Measures, String>,
+}
+
+/// Does one run. There is nothing to show for one that `stop` has cut short.
+pub(crate) fn execute(run: &RunFn<'_>, point: usize, seed: u64, stop: &AtomicBool) -> Option<Finished> {
+    let replication: Replication<'_> = Replication { seed, stop, saw_stop: AtomicBool::new(false) };
+    let outcome: Result<Value, String> = panic::catch_unwind(AssertUnwindSafe(|| run(point, &replication)))
+        .unwrap_or_else(|payload| {
+            let text: Option<&str> = payload.downcast_ref::<String>().map(String::as_str);
+            Err(format!("it panicked: {}", text.or(payload.downcast_ref().copied()).unwrap_or("no message")))
+        });
+    let outcome: Result<Measures, String> = outcome.map(|value| measures(&value));
+    (!replication.saw_stop.into_inner()).then_some(Finished { point, seed, outcome })
+}
+
+/// The numbers in `value`. Those in a list are named by their places, from 0.
+pub(crate) fn measures(value: &Value) -> Measures {
+    let mut found: Measures = Vec::new();
+    for (name, field) in json::fields(value) {
+        found.extend(field.as_f64().map(|number| (name.clone(), number)));
+        if let Some(items) = field.as_array() {
+            let named =
+                items.iter().enumerate().map(|(index, item)| (format!("{name}.{index}"), item.clone()));
+            found.extend(measures(&named.collect()));
+        }
+    }
+    found
+}

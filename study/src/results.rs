@@ -1,0 +1,156 @@
+//! What a study has found.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde_json::{Map, Value};
+
+use crate::design::{self, Options, Precision};
+use crate::estimate::Estimate;
+use crate::replication::Measures;
+
+/// The runs of one point that have ended, by seed.
+pub(crate) type Runs = BTreeMap<u64, Result<Measures, String>>;
+
+/// The estimates at every point of a study. `Display` shows them as a table.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Results {
+    pub(crate) points: Vec<Point>,
+    pub(crate) failures: Vec<FailedRun>,
+    pub(crate) stopped: bool,
+    /// What else went wrong, each as a sentence with its remedy.
+    pub(crate) problems: Vec<String>,
+}
+
+impl Results {
+    /// All combinations of the swept values, with the last sweep varying fastest.
+    pub fn points(&self) -> &[Point] {
+        &self.points
+    }
+
+    /// The runs that failed, by point and then by seed.
+    pub fn failures(&self) -> &[FailedRun] {
+        &self.failures
+    }
+
+    /// Whether the study was stopped before all its runs were done.
+    pub fn was_stopped(&self) -> bool {
+        self.stopped
+    }
+
+    pub(crate) fn is_complete(&self) -> bool {
+        !self.stopped && self.failures.is_empty() && self.problems.is_empty()
+    }
+
+    /// The names of all results, in the order in which they first occur.
+    pub(crate) fn names(&self) -> Vec<&str> {
+        let mut seen: std::collections::BTreeSet<&str> = std::collections::BTreeSet::new();
+        self.points.iter().flat_map(Point::names).filter(|name| seen.insert(name)).collect()
+    }
+}
+
+/// One combination of the swept values, with the results of its runs.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Point {
+    options: Options,
+    replications: u64,
+    /// The names of the results in their order, and the values of each by seed.
+    names: Vec<String>,
+    values: BTreeMap<String, BTreeMap<u64, f64>>,
+    /// The worst half width over the one that was asked for, if any was.
+    pub(crate) excess: Option<f64>,
+}
+
+impl Point {
+    pub(crate) fn new<'a>(
+        options: &Options,
+        runs: impl Iterator<Item = (u64, &'a Measures)>,
+        targets: &[(String, Precision)],
+    ) -> Point {
+        let mut point: Point = Point {
+            options: options.clone(),
+            replications: 0,
+            names: Vec::new(),
+            values: BTreeMap::new(),
+            excess: None,
+        };
+        for (seed, measures) in runs {
+            point.replications += 1;
+            for (name, value) in measures {
+                if !point.values.contains_key(name) {
+                    point.names.push(name.clone());
+                }
+                point.values.entry(name.clone()).or_default().insert(seed, *value);
+            }
+        }
+        let excess = |(name, precision): &(String, Precision)| {
+            point.estimate(name).map_or(f64::INFINITY, |estimate| precision.excess(&estimate))
+        };
+        point.excess = targets.iter().map(excess).reduce(f64::max);
+        point
+    }
+
+    /// The value of each swept option, by name.
+    pub fn options(&self) -> &Map<String, Value> {
+        &self.options
+    }
+
+    /// The number of runs that gave results.
+    pub fn replications(&self) -> u64 {
+        self.replications
+    }
+
+    /// The names of the numeric results. Nested names are joined by dots, and a run that returns a
+    /// bare number has the one result `value`.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.names.iter().map(String::as_str)
+    }
+
+    /// The result `name` of each run, in the order of seeds. A run in which it was missing, `None`,
+    /// infinite or NaN has no part in this, or in the estimates.
+    pub fn values(&self, name: &str) -> Vec<f64> {
+        self.values.get(name).into_iter().flat_map(BTreeMap::values).copied().collect()
+    }
+
+    /// The mean of the result `name`, if any run has it.
+    pub fn estimate(&self, name: &str) -> Option<Estimate> {
+        Estimate::of(&self.values(name))
+    }
+
+    /// The mean of the result `name` here minus that at `other`, from pairs of runs with one seed.
+    /// What chance does to both cancels out, so the interval is usually narrower than either's own.
+    pub fn difference(&self, other: &Point, name: &str) -> Option<Estimate> {
+        let (own, others) = (self.values.get(name)?, other.values.get(name)?);
+        Estimate::of(&Vec::from_iter(own.iter().filter_map(|(seed, value)| Some(value - others.get(seed)?))))
+    }
+
+    /// Whether every interval that was given a [precision](crate::Study::precision) has it.
+    pub fn is_precise(&self) -> bool {
+        self.excess.is_none_or(|excess| excess <= 1.0)
+    }
+}
+
+/// A run that returned an error or panicked.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FailedRun {
+    /// The value of each swept option, by name.
+    pub options: Map<String, Value>,
+    /// The seed of the run.
+    pub seed: u64,
+    /// What went wrong.
+    pub error: String,
+}
+
+impl fmt::Display for FailedRun {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let and: &str = if self.options.is_empty() { "" } else { " and " };
+        write!(
+            f,
+            "the run with seed {}{and}{} failed: {}",
+            self.seed,
+            design::describe(&self.options),
+            self.error
+        )
+    }
+}

@@ -1,0 +1,129 @@
+//! The output and the results of a run, as the command line gives them.
+
+use std::cell::Cell;
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use warpline_core::{Error, Model};
+use warpline_output::Table;
+use warpline_output::file::{self, FileId};
+use warpline_runtime::{Cut, Identity, Summary};
+use warpline_toolkit::Tally;
+
+use crate::application::Application;
+use crate::simulation::Simulation;
+use crate::warm_up;
+
+impl<'a, M: Model> Simulation<'a, M> {
+    /// Flushes `table` and [saves](Self::save) the run with the table's position as the note, which
+    /// [`Table::resume`] takes. It refuses a `path` that would replace the table's file.
+    pub fn save_with_output(
+        &mut self,
+        path: impl AsRef<Path>,
+        identity: &Identity,
+        table: &Table,
+    ) -> Result<(), Error>
+    where
+        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+    {
+        let path: &Path = path.as_ref();
+        if FileId::of(&table.path()).is_some_and(|rows| file::snapshot_overwrites(path, 1, &rows)) {
+            return Err(Error::Config(format!(
+                "the snapshot {} would overwrite the rows in {}; name another file",
+                path.display(),
+                table.path().display()
+            )));
+        }
+        // What `init` emits must be in the table before its position is taken.
+        self.run_until(0.0)?;
+        self.save(path, identity, &table.position()?)
+    }
+
+    /// Runs to the end, and tallies the `value` of each record that is emitted from the time `warm_up` on.
+    pub fn tally_records(
+        self,
+        warm_up: f64,
+        mut value: impl FnMut(M::Record) -> f64 + 'a,
+    ) -> Result<Tally, Error> {
+        let tally: Rc<Cell<Tally>> = Rc::default();
+        let shared = Rc::clone(&tally);
+        let simulation = self.on_record(move |time, _, record| {
+            if time >= warm_up {
+                let (mut tally, value): (Tally, f64) = (shared.get(), value(record));
+                if !value.is_finite() {
+                    return Err(format!(
+                        "the record at time {time} has the value {value}, which has no mean"
+                    )
+                    .into());
+                }
+                tally.record(value);
+                shared.set(tally);
+            }
+            Ok(())
+        });
+        simulation.finish_with(|_, _| ())?;
+        Ok(tally.get())
+    }
+}
+
+impl<A: Application> Simulation<'_, A> {
+    /// Writes each record to `table` as its [`row`](Application::row), in place of any earlier sink.
+    /// Open the table with the model's [`COLUMNS`](Application::COLUMNS), and flush it after the run.
+    pub fn write_to(self, table: &Table) -> Self {
+        let (model, table): (Arc<A>, Table) = (self.model(), table.clone());
+        self.on_record(move |time, lp, record| table.row(time, lp, &model.row(&record)))
+    }
+
+    /// Runs to the end, and returns the model's results. Among ranks, only a lead rank has them.
+    pub fn finish_with_results(self) -> Result<(Summary, A::Results), Error> {
+        let model: Arc<A> = self.model();
+        let (mut results, mut tallied): (A::Results, bool) = (A::Results::default(), false);
+        let summary: Summary = self.finish_with(|lp, state| {
+            model.tally(&mut results, lp, &state);
+            tallied = true;
+        })?;
+        if tallied {
+            model.conclude(&mut results, summary.time);
+        }
+        Ok((summary, results))
+    }
+
+    /// Runs to the end, and returns as JSON the model's results for the time from `warm_up` on. They are
+    /// worked out from the results there and at the end, as [`Application::STATISTICS`] says.
+    ///
+    /// # Errors
+    ///
+    /// Also if the run ends within a warm-up, or is spread over ranks.
+    pub fn finish_after_warm_up(mut self, warm_up: f64) -> Result<(Summary, Value), Error> {
+        let early: Option<A::Results> = if warm_up == 0.0 { None } else { Some(self.results_at(warm_up)?) };
+        let (summary, results): (Summary, A::Results) = self.finish_with_results()?;
+        let times: [f64; 2] = [warm_up, summary.time];
+        let value = early.map_or_else(
+            || warm_up::to_json(&results),
+            |early| warm_up::subtract::<A>([&early, &results], times),
+        );
+        Ok((summary, value?))
+    }
+
+    fn results_at(&mut self, warm_up: f64) -> Result<A::Results, Error> {
+        let model: Arc<A> = self.model();
+        let cut: Cut<'_, A> = self.run_until(warm_up)?;
+        let fault: String = if let Some(ended) = cut.ended() {
+            format!("the run ended ({ended}) within the warm-up of {warm_up}; shorten the warm-up")
+        } else if cut.time() > warm_up {
+            format!("the run is at time {}, which is past the warm-up of {warm_up}", cut.time())
+        } else if cut.states().count() < model.lps() as usize {
+            "a warm-up needs all states in one process; use one rank".to_owned()
+        } else {
+            let mut results: A::Results = A::Results::default();
+            (0..).zip(cut.states()).for_each(|(lp, state)| model.tally(&mut results, lp, state));
+            model.conclude(&mut results, warm_up);
+            return Ok(results);
+        };
+        Err(Error::Config(fault))
+    }
+}
