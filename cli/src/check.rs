@@ -2,18 +2,27 @@
 
 use std::time::Instant;
 
-use clap::Args;
+use clap::{Args, FromArgMatches};
 use serde_json::{Value, json};
 use warpline::check::{CheckError, Difference, Fault, Part};
-use warpline::{Ended, Handle, Summary};
+use warpline::{Ended, Handle, Kernel, Summary};
+use warpline_output::numbers::{self, count, counted};
+use warpline_output::{json, text};
 
 use crate::failure::Failure;
-use crate::numbers::{self, count, counted};
+use crate::invocation::{Arguments, Invocation};
+use crate::model::ModelInfo;
+use crate::monitor::Monitor;
 use crate::options::{self, Config, Setup, Synchronisation, values};
-use crate::program::Request;
-use crate::session::{Check, Facts};
-use crate::watcher::{self, Watcher};
-use crate::{alarm, console, json};
+use crate::{console, deadline, signals};
+
+/// What a model can get wrong and still pass.
+const BLIND_SPOTS: [&str; 4] = [
+    "events that only other seeds, other options or a later end time reach",
+    "fields that `Debug` leaves out, until they change something else",
+    "side effects that never come back into the model, such as printing",
+    "a handler that loops for ever or aborts on a state that only speculation reaches",
+];
 
 /// The seconds that a check takes at most when it is given no end time. It is far slower than a run.
 const DEFAULT_BUDGET: f64 = 30.0;
@@ -34,41 +43,46 @@ pub(crate) struct CheckOptions {
     no_progress: bool,
 }
 
-pub(crate) fn check(request: &Request, options: &CheckOptions) -> Result<(), Failure> {
+pub(crate) fn check(arguments: &Arguments<'_>) -> Result<(), Failure> {
+    let options: CheckOptions = CheckOptions::from_arg_matches(arguments.matches)?;
+    let invocation: Invocation =
+        Invocation::new(arguments.model, CheckOptions::augment_args, arguments.matches)?;
     let setup: &Setup = &options.setup;
-    let (facts, run): (Facts, Check) = request.scenario.check(setup)?;
-    facts.warnings.iter().for_each(|warning: &String| console::tell("warning", warning));
+    let ((info, model), (_, twin)) = (invocation.build(setup)?, invocation.build(setup)?);
+    let kernel: Kernel = setup.kernel(info.end)?;
+    info.warnings.iter().for_each(|warning: &String| console::log("warning", warning));
     if setup.kernel.sync != Synchronisation::Optimistic {
         let sync: String = options::name(&setup.kernel.sync);
-        console::tell("warning", &format!("--sync {sync} never rolls back, so the check uses optimistic"));
+        console::log("warning", &format!("--sync {sync} never rolls back, so the check uses optimistic"));
     }
     let budget: f64 =
         options.budget.unwrap_or(if setup.experiment.end.is_some() { f64::INFINITY } else { DEFAULT_BUDGET });
     let (handle, started): (Handle, Instant) = (Handle::default(), Instant::now());
-    let watcher: Watcher = Watcher::start(handle.clone(), facts.end, !options.no_progress)?;
+    let monitor: Monitor = Monitor::start(handle.clone(), info.end, !options.no_progress)?;
     // A check of no event would prove nothing, so the budget never ends it before the first.
     let is_due = || -> bool { started.elapsed().as_secs_f64() > budget && handle.progress().gvt > 0.0 };
-    let outcome: Result<Summary, CheckError> = alarm::guard(&handle, is_due, || run(&handle));
-    drop(watcher);
+    let outcome: Result<Summary, CheckError> =
+        deadline::stop_when(&handle, is_due, || model.check(twin, kernel, setup.kernel.composition, &handle));
+    drop(monitor);
 
-    let mut config: Config = request.config.clone();
-    config.insert("end".to_owned(), json::real(facts.end));
+    let mut config: Config = invocation.config.clone();
+    config.insert("end".to_owned(), json::real(info.end));
     config.insert("sync".to_owned(), options::name(&Synchronisation::Optimistic).into());
     config.insert("budget".to_owned(), json::real(budget));
-    let mut object: Value = json!({ "model": facts.name, "lps": facts.lps, "config": config });
+    let mut object: Value = json!({ "model": info.name, "lps": info.lps, "config": config });
     match outcome {
         Ok(summary) => {
             add_pass(&mut object, &summary);
             console::print(&if options.json {
                 format!("{object}\n")
             } else {
-                pass_text(&facts, &summary, budget)
+                pass_text(&info, &summary, budget)
             })?;
-            if watcher::signalled() { Err(Failure::Interrupted) } else { Ok(()) }
+            if signals::received() { Err(Failure::Interrupted) } else { Ok(()) }
         }
         Err(CheckError::Differs(first)) => {
             let name: Option<String> =
-                request.start(setup).ok().and_then(|(_, session)| session.lp_names()(first.lp));
+                invocation.build(setup).ok().and_then(|(_, model)| model.name_of(first.lp));
             if options.json {
                 (object["repeatable"], object["difference"]) = (false.into(), difference(&first, &name));
                 console::print(&format!("{object}\n"))?;
@@ -81,10 +95,10 @@ pub(crate) fn check(request: &Request, options: &CheckOptions) -> Result<(), Fai
     }
 }
 
-fn pass_text(facts: &Facts, summary: &Summary, budget: f64) -> String {
+fn pass_text(info: &ModelInfo, summary: &Summary, budget: f64) -> String {
     let (events, undone): (u64, u64) = (summary.totals.committed_events, summary.totals.rolled_back_events);
     let extent: String = match summary.ended {
-        Ended::Interrupted if watcher::signalled() => "interrupted".to_owned(),
+        Ended::Interrupted if signals::received() => "interrupted".to_owned(),
         Ended::Interrupted => format!("the budget of {budget} s ran out; raise --budget to check more"),
         _ => "the whole run".to_owned(),
     };
@@ -105,7 +119,13 @@ fn pass_text(facts: &Facts, summary: &Summary, budget: f64) -> String {
     ]
     .map(|(label, value): (&str, String)| vec![label.to_owned(), value])
     .to_vec();
-    format!("{}: {verdict}\n{}", facts.name, console::columns(&rows, &[]))
+    let unseen: Vec<Vec<String>> = BLIND_SPOTS.map(|spot| vec![spot.to_owned()]).to_vec();
+    format!(
+        "{}: {verdict}\n{}a check cannot see\n{}",
+        info.name,
+        text::columns(&rows, &[]),
+        text::columns(&unseen, &[])
+    )
 }
 
 fn add_pass(object: &mut Value, summary: &Summary) {
@@ -117,6 +137,7 @@ fn add_pass(object: &mut Value, summary: &Summary) {
     object["digest"] = json::digest(summary.totals.digest).into();
     object["rolled_back_events"] = summary.totals.rolled_back_events.into();
     object["wall_seconds"] = summary.wall_seconds.into();
+    object["cannot_see"] = BLIND_SPOTS.as_slice().into();
 }
 
 fn difference(first: &Difference, name: &Option<String>) -> Value {

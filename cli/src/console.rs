@@ -3,6 +3,8 @@
 use std::fmt::Display;
 use std::io::{self, ErrorKind, StdoutLock, Write};
 
+use warpline_output::text::printable;
+
 use crate::failure::Failure;
 
 /// Writes `text` to standard output. A reader that has gone away, as `head` does, is no error.
@@ -17,42 +19,7 @@ pub(crate) fn print(text: &str) -> Result<(), Failure> {
 }
 
 /// Writes a line such as `warning: ...` to standard error.
-pub(crate) fn tell(level: &str, message: &dyn Display) {
+pub(crate) fn log(level: &str, message: &dyn Display) {
     // There is nowhere left to report a failure of standard error.
     let _ = writeln!(io::stderr(), "{level}: {}", printable(&message.to_string()));
-}
-
-/// `text` with its control characters spelled out, so that a name from a file cannot steer a terminal.
-pub(crate) fn printable(text: &str) -> String {
-    let mut shown: String = String::with_capacity(text.len());
-    for character in text.chars() {
-        if character.is_control() && !matches!(character, '\n' | '\t') {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    shown
-}
-
-/// Lines of cells, each column as wide as its widest cell. The columns in `right` align right.
-pub(crate) fn columns(rows: &[Vec<String>], right: &[usize]) -> String {
-    let width = |column: usize| -> usize {
-        let cells = rows.iter().filter_map(|row: &Vec<String>| row.get(column));
-        cells.map(|cell: &String| cell.chars().count()).max().unwrap_or(0)
-    };
-    let mut text: String = String::new();
-    for row in rows {
-        let mut line: String = String::new();
-        for (column, cell) in row.iter().enumerate() {
-            let width: usize = width(column);
-            let padding: String = " ".repeat(width - cell.chars().count());
-            let parts: [&str; 2] = if right.contains(&column) { [&padding, cell] } else { [cell, &padding] };
-            line.push_str("  ");
-            line.extend(parts);
-        }
-        text.push_str(&printable(line.trim_end()));
-        text.push('\n');
-    }
-    text
 }

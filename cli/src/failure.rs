@@ -16,7 +16,7 @@ pub(crate) enum Failure {
     Interrupted,
     /// The user has been told why, perhaps by another rank, and this is the exit code.
     #[error("failed")]
-    Told(u8),
+    Reported(u8),
 }
 
 impl Failure {
@@ -25,7 +25,7 @@ impl Failure {
             Failure::Failed(_) => 1,
             Failure::Refused(_) => 2,
             Failure::Interrupted => 130,
-            Failure::Told(code) => *code,
+            Failure::Reported(code) => *code,
         }
     }
 }
@@ -37,5 +37,11 @@ impl From<Error> for Failure {
             Error::Config(_) | Error::Memory { time: 0.0, .. } => Failure::Refused(error.to_string()),
             _ => Failure::Failed(error.to_string()),
         }
+    }
+}
+
+impl From<clap::Error> for Failure {
+    fn from(error: clap::Error) -> Failure {
+        Failure::Refused(error.to_string().trim_start_matches("error: ").trim_end().to_owned())
     }
 }

@@ -58,33 +58,32 @@
 //! The program then takes `ring run --stations 64 --end 1000 --threads 2 --json`, and all else that
 //! the `warpline` binary does. [`Program`] puts several models in one binary.
 
-mod alarm;
 mod check;
 mod compare;
 mod console;
+mod deadline;
 mod failure;
-mod json;
-mod measures;
-mod numbers;
+mod files;
+mod invocation;
+mod launcher;
+mod model;
+mod monitor;
 mod options;
-mod output;
 mod program;
-mod ranks;
-mod report;
 mod run;
-mod session;
-mod snapshots;
-mod summary;
-mod target;
+mod signals;
+mod study;
 mod usage;
-mod watcher;
 
 use std::process::ExitCode;
 
+pub use model::Runnable;
 pub use program::Program;
-pub use session::Runnable;
 
 /// Runs the standard command line for the model `A`, and returns the code to exit with.
+///
+/// The doc comment of its options describes it in the help. [`Program::single`] can set another
+/// description, and the version.
 pub fn main<A: Runnable>() -> ExitCode {
     Program::single::<A>().main()
 }

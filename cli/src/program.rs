@@ -3,85 +3,61 @@
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
+use clap::{Arg, ArgMatches, Args, Command};
 use clap_complete::Shell;
-use serde_json::Value;
 
 use crate::check::{self, CheckOptions};
 use crate::compare::{self, CompareOptions};
 use crate::failure::Failure;
-use crate::options::{Config, Setup, config};
+use crate::invocation::Arguments;
+use crate::model::{ModelType, Runnable};
+use crate::options::long_name;
 use crate::run::{self, RunOptions};
-use crate::session::{self, Facts, Runnable, Scenario, Session};
-use crate::snapshots::Origin;
-use crate::{console, usage, watcher};
+use crate::{console, signals, study, usage};
 
 const EXIT_CODES: &str =
     "Exit codes: 0 done, 1 the run or check failed, 2 bad usage or input, 130 interrupted";
 
 /// A command that takes a model.
-struct Verb {
+struct Subcommand {
     name: &'static str,
     about: &'static str,
     /// Options that show the command at work.
     examples: &'static [&'static str],
     options: fn(Command) -> Command,
-    action: fn(&Request, &ArgMatches) -> Result<(), Failure>,
+    action: fn(&Arguments<'_>) -> Result<(), Failure>,
 }
 
-const VERBS: &[Verb] = &[
-    Verb {
+const SUBCOMMANDS: &[Subcommand] = &[
+    Subcommand {
         name: "run",
         about: "Run the model",
         examples: &["", " --end 100 --threads 2 --output records.csv --report run.html"],
         options: RunOptions::augment_args,
-        action: |request: &Request, matches: &ArgMatches| {
-            run::run(request, &RunOptions::from_arg_matches(matches)?)
-        },
+        action: run::run,
     },
-    Verb {
+    Subcommand {
         name: "check",
         about: "Roll back every event, and confirm that the result is the serial run's",
         examples: &[" --end 100"],
         options: CheckOptions::augment_args,
-        action: |request: &Request, matches: &ArgMatches| {
-            check::check(request, &CheckOptions::from_arg_matches(matches)?)
-        },
+        action: check::check,
     },
-    Verb {
+    Subcommand {
         name: "compare",
         about: "Time the kernels that suit the model, and name the fastest",
         examples: &[" --budget 10"],
         options: CompareOptions::augment_args,
-        action: |request: &Request, matches: &ArgMatches| {
-            compare::compare(request, &CompareOptions::from_arg_matches(matches)?, matches)
-        },
+        action: compare::compare,
+    },
+    Subcommand {
+        name: "study",
+        about: "Run replications over a sweep of options, and give means with their 95% intervals",
+        examples: &[" --end 100 --replications 20"],
+        options: study::add_options,
+        action: study::study,
     },
 ];
-
-/// A model, with its type erased.
-struct Entry {
-    name: &'static str,
-    about: &'static str,
-    options: fn(Command) -> Command,
-    scenario: fn(&ArgMatches) -> Result<Box<dyn Scenario>, clap::Error>,
-}
-
-/// The model that a command was given.
-pub(crate) struct Request {
-    pub scenario: Box<dyn Scenario>,
-    /// The model's own options.
-    pub model_config: Config,
-    /// Those, and the command's.
-    pub config: Config,
-}
-
-impl Request {
-    /// Builds the model and sets up a plain run of it from its start.
-    pub fn start(&self, setup: &Setup) -> Result<(Facts, Box<dyn Session>), Failure> {
-        self.scenario.start(setup, false, &Origin { options: &self.model_config, resume: None, ranks: None })
-    }
-}
 
 /// The standard command line for several models, as in `NAME run MODEL [options]`.
 ///
@@ -89,7 +65,7 @@ impl Request {
 #[must_use]
 pub struct Program {
     root: Command,
-    models: Vec<Entry>,
+    models: Vec<ModelType>,
     /// Whether the only model goes without saying.
     single: bool,
 }
@@ -100,8 +76,27 @@ impl Program {
         Program { root: Command::new(name).about(about), models: Vec::new(), single: false }
     }
 
-    pub(crate) fn single<A: Runnable>() -> Program {
-        Program { single: true, ..Program::new(A::NAME, "A Warpline simulation").model::<A>("") }
+    /// The program of [`main`](crate::main): `A` is its only model, and is not named on the command line.
+    ///
+    /// The doc comment of the model's options describes it, and its version is Warpline's, until
+    /// [`about`](Self::about) and [`version`](Self::version) say otherwise.
+    pub fn single<A: Runnable>() -> Program {
+        Program::of_one(ModelType::of::<A>(""))
+    }
+
+    fn of_one(model: ModelType) -> Program {
+        let own: Option<String> =
+            (model.options)(Command::new(model.name)).get_about().map(ToString::to_string);
+        let root: Command = Command::new(model.name)
+            .about(own.unwrap_or_else(|| format!("Simulate the {} model", model.name)))
+            .version(concat!("(Warpline ", env!("CARGO_PKG_VERSION"), ")"));
+        Program { root, models: vec![model], single: true }
+    }
+
+    /// Makes this the first line of the help.
+    pub fn about(mut self, about: &'static str) -> Program {
+        self.root = self.root.about(about);
+        self
     }
 
     /// Makes `--version` print this.
@@ -112,26 +107,28 @@ impl Program {
 
     /// Adds the model `A` under its [name](warpline::Application::NAME), with a line of help.
     pub fn model<A: Runnable>(mut self, about: &'static str) -> Program {
-        let options: fn(Command) -> Command = A::Options::augment_args;
-        self.models.push(Entry { name: A::NAME, about, options, scenario: session::scenario::<A> });
+        self.models.push(ModelType::of::<A>(about));
+        self.single &= self.models.len() == 1;
         self
     }
 
     /// Carries out the arguments of this process, and returns the code to exit with: 0 when done,
-    /// 1 if the run or check failed, 2 for bad usage or input, and 130 after SIGINT or SIGTERM.
+    /// 1 if the run or check failed, 2 for bad usage or input, and 130 after SIGINT, SIGTERM or SIGHUP.
     pub fn main(self) -> ExitCode {
-        let Err(failure) = self.carry_out(std::env::args_os().collect()) else { return ExitCode::SUCCESS };
-        if !matches!(failure, Failure::Interrupted | Failure::Told(_)) {
-            console::tell("error", &failure);
+        let words: Vec<OsString> = usage::join_negatives(std::env::args_os());
+        let Err(failure) = self.execute(&words) else { return ExitCode::SUCCESS };
+        if !matches!(failure, Failure::Interrupted | Failure::Reported(_)) {
+            console::log("error", &failure);
         }
         ExitCode::from(failure.exit_code())
     }
 
-    fn carry_out(&self, arguments: Vec<OsString>) -> Result<(), Failure> {
-        let mut command: Command = self.command()?;
-        let matches: ArgMatches = usage::parse(&mut command, arguments);
+    fn execute(&self, words: &[OsString]) -> Result<(), Failure> {
+        let mut command: Command = self.command();
+        let matches: ArgMatches = usage::parse(&mut command, words);
         let (name, matches): (&str, &ArgMatches) = matches.subcommand().expect("a command is required");
-        let Some(verb) = VERBS.iter().find(|verb: &&Verb| verb.name == name) else {
+        let Some(subcommand) = SUBCOMMANDS.iter().find(|subcommand: &&Subcommand| subcommand.name == name)
+        else {
             let shell: Shell = *matches.get_one("shell").expect("the shell is required");
             let (name, mut script): (String, Vec<u8>) = (command.get_name().to_owned(), Vec::new());
             clap_complete::generate(shell, &mut command, name, &mut script);
@@ -139,45 +136,49 @@ impl Program {
         };
         let (name, matches): (&str, &ArgMatches) =
             matches.subcommand().unwrap_or_else(|| (self.models[0].name, matches));
-        let model: &Entry = self
+        let model: &ModelType = self
             .models
             .iter()
-            .find(|model: &&Entry| model.name == name)
+            .find(|model: &&ModelType| model.name == name)
             .expect("clap knows only these models");
-        let scenario: Box<dyn Scenario> = (model.scenario)(matches)?;
-        let model_config: Config =
-            config(&(model.options)(Command::new(model.name)), matches, &scenario.options());
-        let mut all: Config = model_config.clone();
-        all.extend(config(&(verb.options)(Command::new(verb.name)), matches, &Value::Null));
-        watcher::catch_signals()?;
-        (verb.action)(&Request { scenario, model_config, config: all }, matches)
+        model_command(subcommand.name, subcommand, model)?;
+        signals::catch()?;
+        let words: &[OsString] = &words[if self.single { 2 } else { 3 }..];
+        (subcommand.action)(&Arguments { model: *model, words, matches })
     }
 
-    /// The section of a help that shows `verbs` on `model`.
-    fn examples(&self, verbs: &[Verb], model: Option<&Entry>) -> String {
-        let model: String =
-            model.filter(|_| !self.single).map(|one: &Entry| format!(" {}", one.name)).unwrap_or_default();
+    /// The section of a help that shows `subcommands` on `model`.
+    fn examples(&self, subcommands: &[Subcommand], model: Option<&ModelType>) -> String {
+        let model: String = model
+            .filter(|_| !self.single)
+            .map(|one: &ModelType| format!(" {}", one.name))
+            .unwrap_or_default();
         let mut text: String = "Examples:\n".to_owned();
-        for verb in verbs {
-            for options in verb.examples {
-                text += &format!("  {} {}{model}{options}\n", self.root.get_name(), verb.name);
+        for subcommand in subcommands {
+            for options in subcommand.examples {
+                text += &format!("  {} {}{model}{options}\n", self.root.get_name(), subcommand.name);
             }
         }
         text
     }
 
-    fn command(&self) -> Result<Command, Failure> {
+    fn command(&self) -> Command {
         let mut root: Command = self.root.clone().subcommand_required(true).arg_required_else_help(true);
-        root = root.after_help(format!("{}\n{EXIT_CODES}", self.examples(VERBS, self.models.first())));
-        for verb in VERBS {
-            let mut command: Command = Command::new(verb.name);
+        root = root.after_help(format!("{}\n{EXIT_CODES}", self.examples(SUBCOMMANDS, self.models.first())));
+        for subcommand in SUBCOMMANDS {
+            let mut command: Command = Command::new(subcommand.name);
             for model in &self.models {
-                let examples: String = self.examples(std::slice::from_ref(verb), Some(model));
-                command = match self.single {
-                    true => leaf(verb.name, verb, model)?.after_help(examples),
-                    false => command
-                        .subcommand(leaf(model.name, verb, model)?.about(model.about).after_help(examples)),
-                };
+                let examples: String = self.examples(std::slice::from_ref(subcommand), Some(model));
+                let name: &'static str = if self.single { subcommand.name } else { model.name };
+                // A clash of names is reported when this command is used, and leaves the others alone.
+                let own: Command = model_command(name, subcommand, model).map_or_else(
+                    |clash| {
+                        let rest: Arg = Arg::new("options").num_args(0..).allow_hyphen_values(true);
+                        Command::new(name).arg(rest).after_help(clash.to_string())
+                    },
+                    |own| own.after_help(examples),
+                );
+                command = if self.single { own } else { command.subcommand(own.about(model.about)) };
             }
             if !self.single {
                 command = command
@@ -188,20 +189,18 @@ impl Program {
                     .subcommand_help_heading("Models")
                     .after_help("Put --help after a model's name to see all options.");
             }
-            root = root.subcommand(command.about(verb.about));
+            root = root.subcommand(command.about(subcommand.about));
         }
         let shell: Arg =
             Arg::new("shell").value_name("SHELL").required(true).value_parser(clap::value_parser!(Shell));
-        Ok(root.subcommand(
-            Command::new("completions").about("Print a completion script for a shell").arg(shell),
-        ))
+        root.subcommand(Command::new("completions").about("Print a completion script for a shell").arg(shell))
     }
 }
 
-/// The command that takes the options of both `model` and `verb`.
-fn leaf(name: &'static str, verb: &Verb, model: &Entry) -> Result<Command, Failure> {
+/// The command that takes the options of both `model` and `subcommand`.
+fn model_command(name: &'static str, subcommand: &Subcommand, model: &ModelType) -> Result<Command, Failure> {
     let own: Command = (model.options)(Command::new(name).next_help_heading("Model"));
-    let command: Command = (verb.options)(own).long_about(None).args_override_self(true);
+    let command: Command = (subcommand.options)(own).long_about(None).args_override_self(true);
     let all: Vec<&Arg> = command.get_arguments().collect();
     for (index, arg) in all.iter().enumerate() {
         let clashes = |other: &&Arg| -> bool {
@@ -211,8 +210,8 @@ fn leaf(name: &'static str, verb: &Verb, model: &Entry) -> Result<Command, Failu
             return Err(Failure::Refused(format!(
                 "the model {} has an option --{}, and so has the standard `{}` command; rename the model's",
                 model.name,
-                arg.get_long().unwrap_or(arg.get_id().as_str()),
-                verb.name
+                long_name(arg),
+                subcommand.name
             )));
         }
     }

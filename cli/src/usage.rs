@@ -1,26 +1,27 @@
-//! Parses the arguments, with better messages than clap's own for numbers.
+//! Parses the arguments, with better messages than clap's own for numbers and mistyped commands.
 
 use std::error::Error as _;
 use std::ffi::OsString;
 use std::num::{IntErrorKind, ParseFloatError, ParseIntError};
 
-use clap::error::{ContextKind, ErrorKind};
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{ArgMatches, Command};
 
-use crate::failure::Failure;
-
 /// Parses `arguments`, or prints the help or the error and exits.
-pub(crate) fn parse(command: &mut Command, arguments: Vec<OsString>) -> ArgMatches {
-    command.try_get_matches_from_mut(join_negatives(arguments)).unwrap_or_else(|error: clap::Error| {
-        reword(&error)
-            .map_or(error, |message: String| clap::Error::raw(ErrorKind::ValueValidation, message))
-            .exit()
-    })
+pub(crate) fn parse(command: &mut Command, arguments: &[OsString]) -> ArgMatches {
+    command
+        .try_get_matches_from_mut(arguments)
+        .unwrap_or_else(|error| improve(suggest(error, command, arguments)).exit())
+}
+
+/// `error`, in better words if it is about a number.
+pub(crate) fn improve(error: clap::Error) -> clap::Error {
+    reword(&error).map_or(error, |message| clap::Error::raw(ErrorKind::ValueValidation, message))
 }
 
 /// Turns `--end -1` into `--end=-1`. Clap would take the value for an unknown short option, and it
 /// can be told otherwise only for plain numbers, not for `-inf` or `-1MiB`.
-fn join_negatives(arguments: Vec<OsString>) -> Vec<OsString> {
+pub(crate) fn join_negatives(arguments: impl Iterator<Item = OsString>) -> Vec<OsString> {
     let mut joined: Vec<OsString> = Vec::new();
     for argument in arguments {
         let negative: bool =
@@ -54,8 +55,21 @@ fn reword(error: &clap::Error) -> Option<String> {
     Some(format!("invalid value '{value}' for '{option}': {rule}\n\nFor more information, try '--help'.\n"))
 }
 
-impl From<clap::Error> for Failure {
-    fn from(error: clap::Error) -> Failure {
-        Failure::Refused(error.to_string().trim_start_matches("error: ").trim_end().to_owned())
+/// Adds a suggestion where clap has none. Its measure of likeness misses two swapped letters in a
+/// short word, and it does not look for a model's name in the place of a command's.
+fn suggest(mut error: clap::Error, root: &Command, arguments: &[OsString]) -> clap::Error {
+    let Some(word) = error.get(ContextKind::InvalidSubcommand).map(ToString::to_string) else { return error };
+    let parent: &Command = arguments.get(1).and_then(|name| root.find_subcommand(name)).unwrap_or(root);
+    let distance = |name: &&str| strsim::osa_distance(&word.to_lowercase(), name);
+    let nearest: Option<&str> = parent.get_subcommands().map(Command::get_name).min_by_key(distance);
+    let run: Option<&Command> =
+        parent.find_subcommand("run").filter(|run| run.find_subcommand(&word).is_some());
+    let suggestion: Option<String> = match run {
+        Some(_) => Some(format!("run {word}")),
+        None => nearest.filter(|name| distance(name) <= name.len().div_ceil(3)).map(str::to_owned),
+    };
+    if let Some(suggestion) = suggestion {
+        error.insert(ContextKind::SuggestedSubcommand, ContextValue::Strings(vec![suggestion]));
     }
+    error
 }

@@ -20,6 +20,18 @@ static TICKETS: AtomicU64 = AtomicU64::new(0);
 struct Desks {
     #[arg(long, default_value = "none")]
     fault: String,
+    /// Its flag is not named after its field.
+    #[arg(long = "label", default_value = "desk")]
+    name: String,
+    /// `Serialize` does not show it.
+    #[arg(long, default_value_t = 0)]
+    #[serde(skip)]
+    first_ticket: u64,
+    /// `study` has a flag of this name too.
+    #[arg(long, default_value_t = 0.0)]
+    warm_up: f64,
+    #[arg(long)]
+    closed: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -33,14 +45,16 @@ struct Desk {
 impl Model for Desks {
     type State = Desk;
     type Event = String;
-    type Record = ();
+    type Record = u64;
 
     fn lps(&self) -> u32 {
         4
     }
 
     fn init(&self, ctx: &mut Context<Self>) -> Desk {
-        ctx.send(ctx.lp(), 1.0, "customer".to_owned());
+        if !self.closed {
+            ctx.send(ctx.lp(), 1.0, "customer".to_owned());
+        }
         Desk { tickets: Vec::new(), prices: (0..32).map(|item| (item, 1)).collect(), till: Arc::default() }
     }
 
@@ -50,8 +64,10 @@ impl Model for Desks {
             "shared-state" => *desk.till.lock().unwrap() += 1,
             "hash-order" => desk.tickets.extend(desk.prices.keys()),
             "clock" => desk.tickets.push(SystemTime::now().duration_since(UNIX_EPOCH)?.as_nanos() as u64),
+            "rows" => ctx.emit(TICKETS.fetch_add(1, Ordering::Relaxed)),
             "panic" => panic!("out of paper"),
-            _ => desk.tickets.push(ctx.sends()),
+            _ if ctx.now() < self.warm_up => {}
+            _ => desk.tickets.push(self.first_ticket + ctx.sends()),
         }
         ctx.send(ctx.lp(), 1.0, event.clone());
         Ok(())
@@ -62,6 +78,7 @@ impl Application for Desks {
     type Options = Desks;
     type Results = u64;
     const NAME: &'static str = "desks";
+    const COLUMNS: &'static [&'static str] = &["ticket"];
 
     fn build(options: &Desks, _: u64) -> Result<Desks, Box<dyn std::error::Error + Send + Sync>> {
         Ok(options.clone())
@@ -75,8 +92,12 @@ impl Application for Desks {
         20.0
     }
 
+    fn row<'a>(&'a self, ticket: &'a u64) -> Vec<warpline::Cell<'a>> {
+        vec![(*ticket).into()]
+    }
+
     fn lp_name(&self, lp: LpId) -> Option<String> {
-        Some(format!("desk {lp}"))
+        Some(format!("{} {lp}", self.name))
     }
 }
 
@@ -95,6 +116,9 @@ fn one_call_gives_every_command() {
         ("compare --threads 1 --budget 1000", "Kernel::new()"),
         ("completions bash", "--fault"),
         ("run --help", "--fault"),
+        ("--help", "Four desks serve"),
+        ("--version", "desks (Warpline "),
+        ("study --replications 2", "2 runs at 1 point"),
     ] {
         let [out, _] = desks(line, 0);
         assert!(out.contains(word), "{line}: {out}");
@@ -128,6 +152,45 @@ fn compare_recommends_nothing_when_results_differ() {
     );
 }
 
+fn compare_finds_rows_that_differ_although_digest_and_results_agree() {
+    let [out, _] = desks("compare --fault rows --threads 1 --budget 1000", 1);
+    assert!(out.contains("DISAGREES: its rows of output"), "{out}");
+}
+
+fn a_study_sweeps_a_switch_and_leaves_the_model_its_own_warm_up() {
+    let [out, _] = desks("study --replications 2 --warm-up 19 --sweep closed=false,true --json", 0);
+    let points = &serde_json::from_str::<Value>(&out).unwrap()["points"];
+    assert!(points[0]["results"]["value"]["mean"] == 4.0 * 19.0, "{out}");
+    assert!(points[1]["options"]["closed"] == true && points[1]["results"]["value"]["mean"] == 0.0, "{out}");
+}
+
+fn snapshots_agree_with_the_library_and_with_the_flags_names() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("saved");
+    let name = path.display();
+    desks(&format!("run --label till --end 5 --snapshot {name}"), 0);
+    let model =
+        Desks { fault: "none".into(), name: "till".into(), first_ticket: 0, warm_up: 0.0, closed: false };
+    warpline::Snapshot::open(&path, &model.snapshot_identity(&model).unwrap()).unwrap();
+    let [_, err] = desks(&format!("run --label till --first-ticket 3 --resume {name}"), 2);
+    assert!(err.contains("--first-ticket"), "{err}");
+
+    // This is the identity with which version 0.1.0 saves the same run.
+    let facts = [
+        ("--fault", "\"none\""),
+        ("--label", "\"till\""),
+        ("--first-ticket", "0"),
+        ("--warm-up", "0.0"),
+        ("--closed", "false"),
+        ("the hash of the input", "0000000000000000"),
+    ];
+    let identity =
+        facts.iter().fold(warpline::Identity::new("desks"), |all, (name, value)| all.with(name, value));
+    Kernel::new().simulation(model).unwrap().save(&path, &identity, &[]).unwrap();
+    desks(&format!("run --label till --resume {name}"), 0);
+    desks(&format!("run --label desk --resume {name}"), 2);
+}
+
 fn a_handlers_panic_is_one_error_with_its_lp_and_time() {
     for verb in ["run", "check", "compare"] {
         let [_, err] = desks(&format!("{verb} --fault panic"), 1);
@@ -147,6 +210,9 @@ fn main() -> ExitCode {
             one_call_gives_every_command();
             check_names_each_fault_under_each_checkpointing();
             compare_recommends_nothing_when_results_differ();
+            compare_finds_rows_that_differ_although_digest_and_results_agree();
+            a_study_sweeps_a_switch_and_leaves_the_model_its_own_warm_up();
+            snapshots_agree_with_the_library_and_with_the_flags_names();
             a_handlers_panic_is_one_error_with_its_lp_and_time();
             println!("test own_model ... ok");
         }

@@ -3,21 +3,21 @@
 //! All combinations would take too long, so it climbs: the protocols and thread counts first, then
 //! one strategy at a time on the best kernel so far, and last the leaders again, in turns.
 
-mod candidates;
-mod race;
+mod benchmark;
 mod ranking;
+mod search_space;
 
-use candidates::{DIMENSIONS, Space};
-use clap::{ArgMatches, Args};
+use benchmark::{Benchmark, Candidate, Exclusion, Timing};
+use clap::{Args, FromArgMatches};
 use indicatif::ProgressBar;
-use race::{Entry, Exclusion, Race, Timing};
 use ranking::Ranking;
+use search_space::{DIMENSIONS, SearchSpace};
 
 use crate::failure::Failure;
+use crate::invocation::{Arguments, Invocation};
+use crate::model::ModelInfo;
 use crate::options::{KernelOptions, Setup, Synchronisation, values};
-use crate::program::Request;
-use crate::session::Facts;
-use crate::{console, watcher};
+use crate::{console, monitor};
 
 /// A strategy is built upon only if it takes less than this share of the time without it.
 const GAIN: f64 = 0.95;
@@ -44,91 +44,100 @@ pub(crate) struct CompareOptions {
     no_progress: bool,
 }
 
-pub(crate) fn compare(
-    request: &Request,
-    options: &CompareOptions,
-    matches: &ArgMatches,
-) -> Result<(), Failure> {
+pub(crate) fn compare(arguments: &Arguments<'_>) -> Result<(), Failure> {
+    let options: CompareOptions = CompareOptions::from_arg_matches(arguments.matches)?;
+    let invocation: &Invocation =
+        &Invocation::new(arguments.model, CompareOptions::augment_args, arguments.matches)?;
     if options.setup.kernel.simulate_cores.is_some() {
         let fault: &str =
             "`compare` times real threads; give --threads, or predict with `run --simulate-cores`";
         return Err(Failure::Refused(fault.to_owned()));
     }
     // What every `run` with these options would refuse is refused here too.
-    drop(request.start(&options.setup)?);
-    let space: Space = Space::new(&options.setup.kernel, matches);
+    drop(invocation.start(&options.setup)?);
+    let space: SearchSpace = SearchSpace::new(&options.setup.kernel, arguments.matches);
     let bar: ProgressBar =
-        if options.no_progress { ProgressBar::hidden() } else { watcher::progress_bar(true) };
-    let mut race: Race<'_> = Race::new(request, &space, &options.setup, options.budget, &bar);
-    let opened: Result<Facts, Failure> = race.open();
+        if options.no_progress { ProgressBar::hidden() } else { monitor::progress_bar(true) };
+    let mut benchmark: Benchmark<'_> =
+        Benchmark::new(invocation, &space, &options.setup, options.budget, &bar);
+    let calibrated: Result<ModelInfo, Failure> = benchmark.calibrate();
     let searched: Result<(), Failure> =
-        opened.as_ref().map_or(Ok(()), |facts: &Facts| search(&mut race, facts.lps));
+        calibrated.as_ref().map_or(Ok(()), |info: &ModelInfo| search(&mut benchmark, info.lps));
     bar.finish_and_clear();
 
-    let ranking: Ranking<'_> = Ranking::new(&race, opened?, options.price_per_core_hour);
+    let ranking: Ranking<'_> = Ranking::new(&benchmark, calibrated?, options.price_per_core_hour);
     console::print(&if options.json {
-        format!("{}\n", ranking.json(&request.config))
+        format!("{}\n", ranking.json(&invocation.config))
     } else {
         ranking.text()
     })?;
-    if race.entries.iter().any(|entry: &Entry| matches!(entry.exclusion, Some(Exclusion::Disagrees(_)))) {
+    if benchmark
+        .candidates
+        .iter()
+        .any(|candidate: &Candidate| matches!(candidate.exclusion, Some(Exclusion::Disagrees(_))))
+    {
         let advice: &str = "not every kernel gave the serial result; the model is probably not repeatable, and `check` will say where";
         return Err(Failure::Failed(advice.to_owned()));
     }
     searched
 }
 
-fn search(race: &mut Race<'_>, lps: u32) -> Result<(), Failure> {
-    let space: &Space = race.space;
+fn search(benchmark: &mut Benchmark<'_>, lps: u32) -> Result<(), Failure> {
+    let space: &SearchSpace = benchmark.space;
     for kernel in space.protocols(lps) {
-        race.enter(kernel)?;
+        benchmark.add(kernel)?;
     }
     // Time Warp may lose only for the cost of its checkpoints, so those are tried in any case.
-    let optimistic = |entry: &Entry| -> bool { entry.kernel.sync == Synchronisation::Optimistic };
-    let slow = |entry: &Entry| -> bool {
-        optimistic(entry) && matches!(entry.exclusion, Some(Exclusion::TooSlow(_)))
+    let optimistic = |candidate: &Candidate| -> bool { candidate.kernel.sync == Synchronisation::Optimistic };
+    let slow = |candidate: &Candidate| -> bool {
+        optimistic(candidate) && matches!(candidate.exclusion, Some(Exclusion::TooSlow(_)))
     };
-    if let Some(start) = fastest(race, optimistic).or_else(|| race.entries.iter().position(slow)) {
-        for kernel in space.vary(&race.entries[start].kernel.clone(), &DIMENSIONS[0]) {
-            race.enter(kernel)?;
+    if let Some(start) = fastest(benchmark, optimistic).or_else(|| benchmark.candidates.iter().position(slow))
+    {
+        for kernel in space.vary(&benchmark.candidates[start].kernel.clone(), &DIMENSIONS[0]) {
+            benchmark.add(kernel)?;
         }
     }
-    let parallel: Option<usize> = fastest(race, |entry: &Entry| entry.kernel.sync != Synchronisation::Serial);
+    let parallel: Option<usize> =
+        fastest(benchmark, |candidate: &Candidate| candidate.kernel.sync != Synchronisation::Serial);
     let mut starts: Vec<usize> = parallel.into_iter().chain([0]).collect();
     starts.sort_by(|&one: &usize, &other: &usize| {
-        seconds(&race.entries[one]).total_cmp(&seconds(&race.entries[other]))
+        seconds(&benchmark.candidates[one]).total_cmp(&seconds(&benchmark.candidates[other]))
     });
     for mut best in starts {
         for dimension in &DIMENSIONS[1..] {
-            let held: KernelOptions = race.entries[best].kernel.clone();
+            let held: KernelOptions = benchmark.candidates[best].kernel.clone();
             for kernel in space.vary(&held, dimension) {
-                let index: usize = race.enter(kernel)?;
-                if seconds(&race.entries[index]) < seconds(&race.entries[best]) * GAIN {
+                let index: usize = benchmark.add(kernel)?;
+                if seconds(&benchmark.candidates[index]) < seconds(&benchmark.candidates[best]) * GAIN {
                     best = index;
                 }
             }
         }
     }
     for _ in 1..ROUNDS {
-        let least: f64 = race.entries.iter().map(seconds).fold(f64::INFINITY, f64::min);
-        for index in 0..race.entries.len() {
+        let least: f64 = benchmark.candidates.iter().map(seconds).fold(f64::INFINITY, f64::min);
+        for index in 0..benchmark.candidates.len() {
             // The serial kernel is the measure of every speed-up.
-            if seconds(&race.entries[index]) <= least * CLOSE
-                || (index == 0 && race.entries[0].exclusion.is_none())
+            if seconds(&benchmark.candidates[index]) <= least * CLOSE
+                || (index == 0 && benchmark.candidates[0].exclusion.is_none())
             {
-                race.time(index)?;
+                benchmark.time(index)?;
             }
         }
     }
     Ok(())
 }
 
-fn seconds(entry: &Entry) -> f64 {
-    entry.median().map_or(f64::INFINITY, |timing: Timing| timing.wall_seconds)
+fn seconds(candidate: &Candidate) -> f64 {
+    candidate.median().map_or(f64::INFINITY, |timing: Timing| timing.wall_seconds)
 }
 
-fn fastest(race: &Race<'_>, among: impl Fn(&Entry) -> bool) -> Option<usize> {
-    let ranked =
-        race.entries.iter().enumerate().filter(|(_, entry)| among(entry) && entry.median().is_some());
+fn fastest(benchmark: &Benchmark<'_>, among: impl Fn(&Candidate) -> bool) -> Option<usize> {
+    let ranked = benchmark
+        .candidates
+        .iter()
+        .enumerate()
+        .filter(|(_, candidate)| among(candidate) && candidate.median().is_some());
     ranked.min_by(|(_, one), (_, other)| seconds(one).total_cmp(&seconds(other))).map(|(index, _)| index)
 }

@@ -1,33 +1,35 @@
 //! The outcome of a comparison, for people and as JSON.
 
 use serde_json::{Value, json};
+use warpline_output::numbers::{self, counted};
+use warpline_output::{json, text};
 
-use super::race::{Answer, Entry, Exclusion, Race, Timing};
-use crate::numbers::{self, counted};
+use super::benchmark::{Benchmark, Candidate, Committed, Exclusion, Timing};
+use crate::model::ModelInfo;
 use crate::options::Config;
-use crate::session::Facts;
-use crate::{console, json};
 
 pub(super) struct Ranking<'a> {
-    race: &'a Race<'a>,
-    facts: Facts,
+    benchmark: &'a Benchmark<'a>,
+    info: ModelInfo,
     price: Option<f64>,
-    answer: &'a Answer,
+    committed: &'a Committed,
     /// The fastest first.
-    ranked: Vec<(&'a Entry, Timing)>,
-    excluded: Vec<(&'a Entry, &'a Exclusion)>,
+    ranked: Vec<(&'a Candidate, Timing)>,
+    excluded: Vec<(&'a Candidate, &'a Exclusion)>,
 }
 
 impl<'a> Ranking<'a> {
-    pub fn new(race: &'a Race<'a>, facts: Facts, price: Option<f64>) -> Self {
-        let entries = || race.entries.iter();
-        let mut ranked: Vec<(&Entry, Timing)> =
-            entries().filter_map(|entry| Some((entry, entry.median()?))).collect();
+    pub fn new(benchmark: &'a Benchmark<'a>, info: ModelInfo, price: Option<f64>) -> Self {
+        let candidates = || benchmark.candidates.iter();
+        let mut ranked: Vec<(&Candidate, Timing)> =
+            candidates().filter_map(|candidate| Some((candidate, candidate.median()?))).collect();
         ranked.sort_by(|(_, one), (_, other)| one.wall_seconds.total_cmp(&other.wall_seconds));
-        let excluded: Vec<(&Entry, &Exclusion)> =
-            entries().filter_map(|entry: &Entry| Some((entry, entry.exclusion.as_ref()?))).collect();
-        let answer: &Answer = race.answer.as_ref().expect("a race opens with a serial run");
-        Ranking { race, facts, price, answer, ranked, excluded }
+        let excluded: Vec<(&Candidate, &Exclusion)> = candidates()
+            .filter_map(|candidate: &Candidate| Some((candidate, candidate.exclusion.as_ref()?)))
+            .collect();
+        let committed: &Committed =
+            benchmark.committed.as_ref().expect("a benchmark starts with a serial run");
+        Ranking { benchmark, info, price, committed, ranked, excluded }
     }
 
     fn agree(&self) -> bool {
@@ -35,12 +37,12 @@ impl<'a> Ranking<'a> {
     }
 
     /// There is none to recommend while any kernel gives another result.
-    fn winner(&self) -> Option<&'a Entry> {
-        self.ranked.first().map(|&(entry, _)| entry).filter(|_| self.agree())
+    fn winner(&self) -> Option<&'a Candidate> {
+        self.ranked.first().map(|&(candidate, _)| candidate).filter(|_| self.agree())
     }
 
     fn speedup(&self, timing: &Timing) -> f64 {
-        let serial: &[Timing] = &self.race.entries[0].timings;
+        let serial: &[Timing] = &self.benchmark.candidates[0].timings;
         numbers::ratio(serial[(serial.len() - 1) / 2].wall_seconds, timing.wall_seconds)
     }
 
@@ -49,32 +51,40 @@ impl<'a> Ranking<'a> {
     }
 
     pub fn text(&self) -> String {
+        let extent: String = match self.committed.ended_early {
+            Some(time) => format!("in the whole run, which ends at time {}", numbers::rounded(time, 9)),
+            None => format!("up to time {}", numbers::rounded(self.benchmark.end(), 9)),
+        };
         let mut text: String = format!(
-            "{}: {}, {} up to time {}\n\n",
-            self.facts.name,
-            counted(self.facts.lps.into(), "LP"),
-            counted(self.answer.events, "event"),
-            numbers::rounded(self.race.end(), 9)
+            "{}: {}, {} {extent}\n\n",
+            self.info.name,
+            counted(self.info.lps.into(), "LP"),
+            counted(self.committed.events, "event"),
         );
         text += &self.table();
         if !self.excluded.is_empty() {
-            let row = |(entry, why): &(&Entry, &Exclusion)| -> Vec<String> {
-                vec![entry.flags.clone(), reason(why)]
+            let row = |(candidate, why): &(&Candidate, &Exclusion)| -> Vec<String> {
+                vec![candidate.flags.clone(), reason(why)]
             };
             let rows: Vec<Vec<String>> = self.excluded.iter().map(row).collect();
-            text += &format!("\nnot ranked\n{}", console::columns(&rows, &[]));
+            text += &format!("\nnot ranked\n{}", text::columns(&rows, &[]));
         }
         let Some(winner) = self.winner() else { return text };
         text += &format!(
-            "\nEvery ranked kernel gave the serial digest, {}. Payloads and output were not compared; `check` does that.\n",
-            json::digest(self.answer.digest)
+            "\nEvery ranked kernel gave the serial digest ({}), results and {} of output. States and payloads were not compared; `check` does that.\n",
+            json::digest(self.committed.digest),
+            counted(self.committed.rows(), "row")
         );
         if let [(first, _), (second, _), ..] = self.ranked[..]
             && first.timings[first.timings.len() - 1].wall_seconds > second.timings[0].wall_seconds
         {
             text += "The times of the first two overlap, so either may be the faster.\n";
         }
-        text + &format!("\nflags    {}\nbuilder  {}\n", winner.flags, self.race.space.builder(&winner.kernel))
+        text + &format!(
+            "\nflags    {}\nbuilder  {}\n",
+            winner.flags,
+            self.benchmark.space.builder(&winner.kernel)
+        )
     }
 
     fn table(&self) -> String {
@@ -84,44 +94,49 @@ impl<'a> Ranking<'a> {
         let heading: [&str; 7] = ["", "wall time", "runs", "speed-up", "events/s", "efficiency", "core time"];
         let mut rows: Vec<Vec<String>> =
             vec![row(heading.map(str::to_owned), self.price.map(|_| "cost".to_owned()), "kernel")];
-        for (place, (entry, timing)) in (1..).zip(&self.ranked) {
+        for (place, (candidate, timing)) in (1..).zip(&self.ranked) {
             let cells: [String; 7] = [
                 numbers::count(place),
                 numbers::seconds(timing.wall_seconds),
-                entry.timings.len().to_string(),
+                candidate.timings.len().to_string(),
                 format!("{:.2}", self.speedup(timing)),
-                numbers::metric(numbers::ratio(self.answer.events as f64, timing.wall_seconds)),
+                numbers::metric(numbers::ratio(self.committed.events as f64, timing.wall_seconds)),
                 numbers::percent(timing.efficiency),
                 numbers::seconds(timing.core_seconds),
             ];
-            rows.push(row(cells, self.cost(timing).map(|cost: f64| numbers::rounded(cost, 3)), &entry.flags));
+            rows.push(row(
+                cells,
+                self.cost(timing).map(|cost: f64| numbers::rounded(cost, 3)),
+                &candidate.flags,
+            ));
         }
-        console::columns(&rows, &Vec::from_iter(0..rows[0].len() - 1))
+        text::columns(&rows, &Vec::from_iter(0..rows[0].len() - 1))
     }
 
     pub fn json(&self, config: &Config) -> Value {
-        let ranked = |(entry, timing): &(&Entry, Timing)| -> Value {
+        let ranked = |(candidate, timing): &(&Candidate, Timing)| -> Value {
             json!({
-                "flags": entry.flags,
-                "builder": self.race.space.builder(&entry.kernel),
+                "flags": candidate.flags,
+                "builder": self.benchmark.space.builder(&candidate.kernel),
                 "wall_seconds": timing.wall_seconds,
-                "runs": Value::from_iter(entry.timings.iter().map(|run: &Timing| run.wall_seconds)),
+                "runs": Value::from_iter(candidate.timings.iter().map(|run: &Timing| run.wall_seconds)),
                 "speedup": self.speedup(timing),
                 "efficiency": timing.efficiency,
                 "core_seconds": timing.core_seconds,
                 "cost": self.cost(timing),
             })
         };
-        let excluded = |(entry, why): &(&Entry, &Exclusion)| -> Value {
-            json!({ "flags": entry.flags, "reason": reason(why) })
+        let excluded = |(candidate, why): &(&Candidate, &Exclusion)| -> Value {
+            json!({ "flags": candidate.flags, "reason": reason(why) })
         };
         json!({
-            "model": self.facts.name,
-            "lps": self.facts.lps,
+            "model": self.info.name,
+            "lps": self.info.lps,
             "config": config,
-            "time": json::real(self.race.end()),
-            "committed_events": self.answer.events,
-            "digest": json::digest(self.answer.digest),
+            "time": json::real(self.benchmark.end()),
+            "committed_events": self.committed.events,
+            "digest": json::digest(self.committed.digest),
+            "rows": self.committed.rows(),
             "digests_agree": self.agree(),
             "ranking": Value::from_iter(self.ranked.iter().map(ranked)),
             "not_ranked": Value::from_iter(self.excluded.iter().map(excluded)),

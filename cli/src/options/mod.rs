@@ -8,7 +8,7 @@ pub(crate) mod values;
 pub(crate) use allocation::{AllocationOptions, Policy};
 use clap::{Args, ValueEnum};
 pub(crate) use composition::Composition;
-pub(crate) use config::{Config, config};
+pub(crate) use config::{Config, config, long_name, unserialized};
 use warpline::{Kernel, Protocol};
 
 use crate::failure::Failure;

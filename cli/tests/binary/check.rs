@@ -37,3 +37,14 @@ fn a_check_that_runs_out_of_budget_says_how_far_it_came() {
         exit.out
     );
 }
+
+#[test]
+fn a_pass_says_what_it_cannot_see() {
+    let (shell, line) = (Shell::new(), "check phold --lps 4 --end 5");
+    let (text, verdict) = (shell.succeed(line).out, shell.json(line));
+    let spots = verdict["cannot_see"].as_array().unwrap();
+    assert!(
+        text.contains("other seeds") && spots.iter().all(|spot| text.contains(spot.as_str().unwrap())),
+        "{text}"
+    );
+}

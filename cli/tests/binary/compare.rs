@@ -53,3 +53,10 @@ fn a_run_without_end_is_cut_to_a_stretch() {
         shell.json(&format!("run phold --lps 32 --sync serial --end {}", outcome["time"].as_f64().unwrap()));
     assert_eq!(stretch["digest"], outcome["digest"]);
 }
+
+#[test]
+fn a_run_that_ends_by_itself_is_described_by_its_last_time() {
+    let exit = Shell::new().succeed(&format!("compare city --vehicles 10 --sync serial {AMPLE}"));
+    assert!(exit.out.contains("which ends at time ") && !exit.out.contains("time inf"), "{}", exit.out);
+    assert!(exit.out.contains("results and 10 rows of output"), "{}", exit.out);
+}

@@ -9,7 +9,7 @@ fn the_help_leads_from_commands_to_models_to_options() {
         let help = shell.succeed(line).out;
         assert!(words.iter().all(|word| help.contains(word)), "{help}");
     };
-    has("--help", &["run", "check", "compare", "completions", "Examples", "Exit codes"]);
+    has("--help", &["run", "check", "compare", "study", "completions", "Examples", "Exit codes"]);
     has("run --help", &MODELS);
     has(
         "run traffic --help",
@@ -22,15 +22,32 @@ fn the_help_leads_from_commands_to_models_to_options() {
 
 #[test]
 fn the_manual_names_every_option_of_every_command() {
-    let manual =
-        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/command-line.md")).unwrap();
-    for verb in ["run", "check", "compare"] {
+    let manual = ["command-line", "studies"]
+        .map(|page| {
+            std::fs::read_to_string(format!("{}/../docs/{page}.md", env!("CARGO_MANIFEST_DIR"))).unwrap()
+        })
+        .concat();
+    for verb in ["run", "check", "compare", "study"] {
         let help = Shell::new().succeed(&format!("{verb} phold -h")).out;
         let standard = help.split_once("Simulation:").unwrap().1;
         for option in standard.lines().filter_map(|line| line.split_whitespace().next()) {
             assert!(!option.starts_with("--") || manual.contains(&format!("`{option}")), "{verb} {option}");
         }
     }
+}
+
+#[test]
+fn a_mistyped_command_or_model_gets_a_suggestion() {
+    for (line, suggestion) in [
+        ("rnu", "'run'"),
+        ("RUN", "'run'"),
+        ("sutdy", "'study'"),
+        ("run psc", "'pcs'"),
+        ("phold", "'run phold'"),
+    ] {
+        Shell::new().refuse(line, &["tip", suggestion]);
+    }
+    assert!(!Shell::new().run("xyz").err.contains("tip"));
 }
 
 #[test]

@@ -4,9 +4,12 @@ mod bad_input;
 mod check;
 mod compare;
 mod compositions;
+#[cfg(unix)]
+mod files;
 mod help;
 #[cfg(unix)]
 mod interrupts;
+mod library;
 #[cfg(all(unix, feature = "mpi"))]
 mod mpi;
 mod real_data;
@@ -15,3 +18,4 @@ mod runs;
 mod shell;
 #[cfg(unix)]
 mod snapshots;
+mod study;

@@ -69,6 +69,13 @@ fn a_run_saved_on_ranks_resumes_on_other_ranks() {
 }
 
 #[test]
+fn a_study_on_ranks_is_the_study_of_one_process() {
+    let (shell, line) =
+        (Shell::new(), "study phold --lps 8 --end 20 --sweep remote=0,0.5 --precision events=2%");
+    assert_eq!(summary(&shell, "-n 3", &format!("{line} --threads 1 --journal runs")), shell.json(line));
+}
+
+#[test]
 fn an_error_is_printed_once_and_ends_all_ranks() {
     let shell = Shell::new();
     let exit = Exit::from(mpirun(&shell, "-n 3", "run traffic --output no/such.csv").output().unwrap());

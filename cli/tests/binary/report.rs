@@ -115,3 +115,10 @@ fn chromium_draws_the_charts_and_shows_names_as_text() {
         assert_eq!(frame, expected);
     }
 }
+
+#[test]
+fn a_run_with_no_event_left_is_not_told_to_raise_its_end() {
+    let shell = Shell::new();
+    assert_eq!(shell.json("run city --vehicles 1 --report report.html")["ended"], "drained");
+    assert!(!shell.read("report.html").contains("Raise <code>--end"));
+}

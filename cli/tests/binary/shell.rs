@@ -91,6 +91,15 @@ impl Shell {
         self.command(line).output().unwrap().into()
     }
 
+    /// Runs a line of `sh`, in which `warpline` is the binary.
+    #[cfg(unix)]
+    pub fn script(&self, line: &str) -> Exit {
+        let line = format!(r#"warpline() {{ "$0" "$@"; }}; {line}"#);
+        let mut command = Command::new("sh");
+        command.args(["-c", &line, env!("CARGO_BIN_EXE_warpline")]).current_dir(self.0.path());
+        command.output().unwrap().into()
+    }
+
     /// Runs a command that must succeed.
     pub fn succeed(&self, line: &str) -> Exit {
         let exit = self.run(line);

@@ -1,3 +1,4 @@
+use std::io::{BufRead, BufReader};
 use std::time::Duration;
 
 use warpline::Stream;
@@ -40,7 +41,12 @@ fn a_killed_run_resumes_on_another_layout_with_no_row_missing_or_doubled() {
 
 #[test]
 fn an_interrupt_saves_before_it_exits() {
-    for name in ["INT", "TERM"] {
+    for name in ["INT", "TERM", "HUP"] {
+        // The signal stays ignored if the tests themselves run under `nohup`.
+        if name == "HUP" && (!cfg!(target_os = "linux") || Shell::new().script("kill -HUP $$").code.is_some())
+        {
+            continue;
+        }
         let (shell, run) = (Shell::new(), "run traffic --network road.txt");
         shell.write("road.txt", ROAD);
         let line = format!("{run} --end inf --threads 2 --output rows.csv --snapshot saved --json");
@@ -53,6 +59,26 @@ fn an_interrupt_saves_before_it_exits() {
         assert_eq!(result(&resumed), result(&shell.json(&format!("{run} --end {end} --output whole.csv"))));
         assert!(shell.read("rows.csv") == shell.read("whole.csv"));
     }
+}
+
+#[test]
+fn a_hangup_does_not_stop_a_run_under_nohup() {
+    let shell = Shell::new();
+    shell.write("road.txt", ROAD);
+    let mut command = std::process::Command::new("nohup");
+    command.arg(env!("CARGO_BIN_EXE_warpline")).current_dir(shell.path(""));
+    command
+        .args("run traffic --network road.txt --accident-risk 0 --end inf --output /dev/stdout".split(' '));
+    let mut child = command.stdout(std::process::Stdio::piped()).spawn().unwrap();
+    let mut rows = BufReader::new(child.stdout.take().unwrap()).lines();
+    rows.next().unwrap().unwrap();
+    signal("HUP", child.id());
+    // The run waits for its reader, so a stop would have been seen after this pause, and end the rows.
+    std::thread::sleep(Duration::from_millis(200));
+    let count = rows.by_ref().take(20_000).count();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert_eq!(count, 20_000);
 }
 
 #[test]

@@ -76,14 +76,14 @@ pub(super) const DIMENSIONS: [Dimension; 5] = [
 ];
 
 /// The kernel options that the user gave. They hold for every candidate but the serial one.
-pub(super) struct Space {
+pub(super) struct SearchSpace {
     base: KernelOptions,
     /// Each long name, with its value unless it is a switch.
     given: Vec<(String, Option<String>)>,
 }
 
-impl Space {
-    pub fn new(base: &KernelOptions, matches: &ArgMatches) -> Space {
+impl SearchSpace {
+    pub fn new(base: &KernelOptions, matches: &ArgMatches) -> SearchSpace {
         let given = |arg: &Arg| -> Option<(String, Option<String>)> {
             let id: &str = arg.get_id().as_str();
             let value: Option<&OsStr> =
@@ -96,7 +96,7 @@ impl Space {
             })
         };
         let command: Command = KernelOptions::augment_args(Command::new("kernel"));
-        Space { base: base.clone(), given: command.get_arguments().filter_map(given).collect() }
+        SearchSpace { base: base.clone(), given: command.get_arguments().filter_map(given).collect() }
     }
 
     fn is_given(&self, flag: &str) -> bool {
@@ -212,10 +212,10 @@ mod tests {
 
     use super::*;
 
-    fn space(flags: &str) -> Space {
+    fn space(flags: &str) -> SearchSpace {
         let command = KernelOptions::augment_args(Command::new("kernel")).no_binary_name(true);
         let matches = command.get_matches_from(flags.split_whitespace());
-        Space::new(&KernelOptions::from_arg_matches(&matches).unwrap(), &matches)
+        SearchSpace::new(&KernelOptions::from_arg_matches(&matches).unwrap(), &matches)
     }
 
     /// Asserts that the flags give this line, which the compiler has accepted too.

@@ -3,21 +3,13 @@
 use serde_json::{Value, json};
 use warpline::cluster::Fault;
 use warpline::{Summary, Totals, WorkerTime};
+use warpline_output::json::{digest, real};
 
-use crate::measures::{self, Distribution, Interval};
-use crate::run::Account;
+use super::finished::FinishedRun;
+use super::measures::{self, Distribution, Interval};
 
-/// A number, or `"inf"`, `"-inf"` or `"NaN"`, for which JSON has none.
-pub(crate) fn real(value: f64) -> Value {
-    if value.is_finite() { value.into() } else { value.to_string().into() }
-}
-
-pub(crate) fn digest(digest: u64) -> String {
-    format!("{digest:016x}")
-}
-
-pub(crate) fn summary(account: &Account<'_>) -> Value {
-    let summary: &Summary = &account.summary;
+pub(crate) fn summary(run: &FinishedRun<'_>) -> Value {
+    let summary: &Summary = &run.summary;
     let totals: &Totals = &summary.totals;
     let worker = |time: &WorkerTime| -> Value {
         let mut worker: Value = json!({ "busy_seconds": time.busy, "idle_seconds": time.idle });
@@ -29,9 +21,9 @@ pub(crate) fn summary(account: &Account<'_>) -> Value {
         worker
     };
     let mut object: Value = json!({
-        "model": account.facts.name,
-        "lps": account.facts.lps,
-        "config": account.config,
+        "model": run.info.name,
+        "lps": run.info.lps,
+        "config": run.config,
         "ended": summary.ended.to_string(),
         "time": real(summary.time),
         "committed_events": totals.committed_events,
@@ -56,21 +48,20 @@ pub(crate) fn summary(account: &Account<'_>) -> Value {
         "allocation": Value::from_iter(summary.allocation.iter().map(|&(name, value): &(&str, f64)| (name, real(value)))),
         "peak_bytes": measures::peak_bytes(summary),
         "workers": Value::from_iter(summary.workers.iter().map(worker)),
-        "results": account.results,
+        "results": run.results,
     });
-    if account.ranks > 1 {
+    if run.ranks > 1 {
         let ranks = |lost: bool| -> Value {
-            let alike =
-                account.faults.iter().filter(|fault: &&Fault| matches!(fault, Fault::Lost(_)) == lost);
+            let alike = run.faults.iter().filter(|fault: &&Fault| matches!(fault, Fault::Lost(_)) == lost);
             alike.map(|fault: &Fault| fault.rank()).collect()
         };
         (object["ranks"], object["lost_ranks"], object["wrong_ranks"]) =
-            (account.ranks.into(), ranks(true), ranks(false));
+            (run.ranks.into(), ranks(true), ranks(false));
     }
     if let Some(seconds) = summary.predicted_seconds {
         object["predicted_seconds"] = seconds.into();
     }
-    if let Some(price) = account.options.price_per_core_hour {
+    if let Some(price) = run.options.price_per_core_hour {
         object["cost"] = summary.cost(price).into();
     }
     if let Some(profile) = &summary.profile {

@@ -2,52 +2,53 @@
 
 use serde_json::Value;
 use warpline::{Ended, Summary, Totals};
+use warpline_output::numbers::{self, count, counted, percent, rounded};
+use warpline_output::{json, text};
 
-use crate::numbers::{self, count, counted, percent, rounded};
+use super::finished::FinishedRun;
+use super::measures;
 use crate::options::{self, KernelOptions};
-use crate::run::Account;
-use crate::{console, json, measures};
 
-pub(crate) fn text(account: &Account<'_>) -> String {
-    let mut text: String = format!("{}: {}\n", account.facts.name, headline(account));
-    text += &console::columns(&figures(account), &[]);
-    let results: Vec<Vec<String>> = rows(&account.results);
+pub(crate) fn text(run: &FinishedRun<'_>) -> String {
+    let mut text: String = format!("{}: {}\n", run.info.name, headline(run));
+    text += &text::columns(&figures(run), &[]);
+    let results: Vec<Vec<String>> = rows(&run.results);
     if !results.is_empty() {
-        text += &format!("results\n{}", console::columns(&results, &[]));
+        text += &format!("results\n{}", text::columns(&results, &[]));
     }
-    if let Some(profile) = account.summary.profile.as_ref().filter(|_| account.options.profile) {
+    if let Some(profile) = run.summary.profile.as_ref().filter(|_| run.options.profile) {
         let rows: Vec<Vec<String>> = measures::percentile_rows(&profile.latencies);
         text += &match rows.is_empty() {
             true => "latencies\n  none: only events of the parallel protocols are timed\n".to_owned(),
-            false => format!("latencies\n{}", console::columns(&rows, &[1, 2, 3, 4, 5, 6])),
+            false => format!("latencies\n{}", text::columns(&rows, &[1, 2, 3, 4, 5, 6])),
         };
     }
     text
 }
 
 /// What ran, and on what.
-pub(crate) fn headline(account: &Account<'_>) -> String {
-    let kernel: &KernelOptions = &account.options.setup.kernel;
-    let simulated: bool = account.summary.predicted_seconds.is_some();
+pub(crate) fn headline(run: &FinishedRun<'_>) -> String {
+    let kernel: &KernelOptions = &run.options.setup.kernel;
+    let simulated: bool = run.summary.predicted_seconds.is_some();
     let elastic: bool =
-        kernel.threads.is_none() && account.ranks == 1 && !simulated && account.summary.profile.is_none();
-    let ranks: String = match (account.ranks, account.options.ranks.replicas) {
+        kernel.threads.is_none() && run.ranks == 1 && !simulated && run.summary.profile.is_none();
+    let ranks: String = match (run.ranks, run.options.ranks.replicas) {
         (1, _) => String::new(),
         (ranks, 1) => format!(" on {ranks} ranks"),
         (ranks, replicas) => format!(", {replicas} replicas on {ranks} ranks"),
     };
     format!(
         "{}, {}, {}{}{ranks}",
-        counted(account.facts.lps.into(), "LP"),
+        counted(run.info.lps.into(), "LP"),
         options::name(&kernel.sync),
-        if elastic && account.summary.threads > 1 { "up to " } else { "" },
-        counted(account.summary.threads as u64, if simulated { "simulated core" } else { "thread" })
+        if elastic && run.summary.threads > 1 { "up to " } else { "" },
+        counted(run.summary.threads as u64, if simulated { "simulated core" } else { "thread" })
     )
 }
 
 /// Pairs of a label and a value. Counts of what did not happen are left out.
-pub(crate) fn figures(account: &Account<'_>) -> Vec<Vec<String>> {
-    let summary: &Summary = &account.summary;
+pub(crate) fn figures(run: &FinishedRun<'_>) -> Vec<Vec<String>> {
+    let summary: &Summary = &run.summary;
     let totals: &Totals = &summary.totals;
     let mut rows: Vec<Vec<String>> = Vec::new();
     let mut add = |label: &str, value: String| rows.push(vec![label.to_owned(), value]);
@@ -74,7 +75,7 @@ pub(crate) fn figures(account: &Account<'_>) -> Vec<Vec<String>> {
     let cost = |price: f64| -> String {
         format!(" (cost {} at {price} per core-hour)", rounded(summary.cost(price), 3))
     };
-    let cost: String = account.options.price_per_core_hour.map(cost).unwrap_or_default();
+    let cost: String = run.options.price_per_core_hour.map(cost).unwrap_or_default();
     add("core time", numbers::seconds(summary.core_seconds) + &cost);
     let peak: String = numbers::bytes(measures::peak_bytes(summary) as f64);
     add("memory", format!("{peak} in states and pending events, at most"));
@@ -110,25 +111,12 @@ pub(crate) fn figures(account: &Account<'_>) -> Vec<Vec<String>> {
 
 /// Pairs of a name and a value for all that `value` holds. Nested names are joined by dots.
 pub(crate) fn rows(value: &Value) -> Vec<Vec<String>> {
-    let mut rows: Vec<Vec<String>> = Vec::new();
-    if !value.is_null() {
-        flatten("", value, &mut rows);
-    }
-    rows
-}
-
-fn flatten(name: &str, value: &Value, rows: &mut Vec<Vec<String>>) {
-    let text: String = match value {
-        Value::Object(fields) => {
-            let dot: &str = if name.is_empty() { "" } else { "." };
-            return fields
-                .iter()
-                .for_each(|(field, value)| flatten(&format!("{name}{dot}{field}"), value, rows));
-        }
+    let show = |field: &Value| match field {
         Value::Null => "none".to_owned(),
         Value::String(text) => text.clone(),
         Value::Number(number) if number.is_f64() => rounded(number.as_f64().unwrap_or(f64::NAN), 6),
         other => other.as_u64().map_or_else(|| other.to_string(), count),
     };
-    rows.push(vec![if name.is_empty() { "value" } else { name }.to_owned(), text]);
+    let fields = if value.is_null() { Vec::new() } else { json::fields(value) };
+    fields.into_iter().map(|(name, field)| vec![name, show(field)]).collect()
 }

@@ -2,12 +2,12 @@
 
 use std::num::NonZero;
 
-use warpline::{Profile, Sample, Summary, Totals, WorkerTime};
+use warpline::{Ended, Profile, Sample, Summary, Totals, WorkerTime};
+use warpline_output::numbers::{self, percent, ratio};
 
-use crate::measures;
-use crate::numbers::{self, percent, ratio};
 use crate::options::{self, KernelOptions, Synchronisation};
-use crate::run::Account;
+use crate::run::finished::FinishedRun;
+use crate::run::measures;
 
 /// A finding, and what to do about it. Backticks in `action` mark code.
 pub(super) struct Advice {
@@ -15,13 +15,15 @@ pub(super) struct Advice {
     pub action: String,
 }
 
-/// Gives a finding and an action, if the signs call for them.
-type Rule = fn(&Signs) -> Option<(String, String)>;
+/// Gives a finding and an action, if the metrics call for them.
+type Rule = fn(&Metrics) -> Option<(String, String)>;
 
 /// The figures that advice is drawn from. Shares are from 0 to 1.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Signs {
+pub(super) struct Metrics {
     seconds: f64,
+    /// Whether the model ended the run, so that a later end time would change nothing.
+    ended_by_itself: bool,
     serial: bool,
     workers: usize,
     /// Those of this machine; 0 if the run was on simulated ones.
@@ -41,7 +43,7 @@ pub(super) struct Signs {
     /// The LP with the most committed events, and its share of all.
     busiest: (u32, f64),
     /// The LP that caused the most undone events, and its share of all.
-    culprit: (u32, f64),
+    top_cause: (u32, f64),
     /// Of the messages between LPs, those between workers.
     remote: f64,
     /// Per committed event.
@@ -53,20 +55,21 @@ pub(super) struct Signs {
     absorbed: u64,
 }
 
-impl Signs {
-    pub fn of(account: &Account<'_>) -> Signs {
-        let (summary, kernel): (&Summary, &KernelOptions) = (&account.summary, &account.options.setup.kernel);
+impl Metrics {
+    pub fn of(run: &FinishedRun<'_>) -> Metrics {
+        let (summary, kernel): (&Summary, &KernelOptions) = (&run.summary, &run.options.setup.kernel);
         let (totals, profile): (&Totals, Option<&Profile>) = (&summary.totals, summary.profile.as_ref());
         let sum = |part: fn(&WorkerTime) -> f64| -> f64 { summary.workers.iter().map(part).sum() };
         let (busy, idle): (f64, f64) = (sum(|time| time.busy), sum(|time| time.idle));
         let most: f64 = summary.workers.iter().map(|time: &WorkerTime| time.busy).fold(0.0, f64::max);
         let leader = |counts: &[u64]| -> (u32, f64) {
-            let (lp, count): (u32, u64) = super::leaders(counts, 1).first().copied().unwrap_or_default();
+            let (lp, count): (u32, u64) = measures::top_lps(counts, 1).first().copied().unwrap_or_default();
             (lp, ratio(count as f64, counts.iter().sum::<u64>() as f64))
         };
         let bytes = |sample: Option<&Sample>| -> u64 { sample.map_or(0, |sample: &Sample| sample.bytes) };
-        Signs {
+        Metrics {
             seconds: summary.wall_seconds,
+            ended_by_itself: matches!(summary.ended, Ended::Drained | Ended::Stopped),
             serial: kernel.sync == Synchronisation::Serial,
             workers: summary.threads,
             cores: if summary.predicted_seconds.is_some() {
@@ -76,14 +79,14 @@ impl Signs {
             },
             checkpoint: kernel.composition.checkpoint.to_string(),
             allocation: options::name(&kernel.allocation.allocation),
-            has_lookahead: account.facts.lookahead > 0.0 && totals.rendezvous + totals.direct_accesses == 0,
+            has_lookahead: run.info.lookahead > 0.0 && totals.rendezvous + totals.direct_accesses == 0,
             undone: 1.0 - totals.efficiency(),
             idle: ratio(idle, busy + idle),
             saving: ratio(sum(|time| time.checkpoints), busy),
             nanos_per_save: profile.map_or(0.0, |all: &Profile| all.latencies.checkpoint.mean()),
             imbalance: ratio(most * summary.workers.len() as f64, busy),
             busiest: profile.map(|all: &Profile| leader(&all.events)).unwrap_or_default(),
-            culprit: profile.map(|all: &Profile| leader(&all.rollbacks_caused)).unwrap_or_default(),
+            top_cause: profile.map(|all: &Profile| leader(&all.rollbacks_caused)).unwrap_or_default(),
             remote: 1.0 - summary.local_ratio(),
             rendezvous: ratio(totals.rendezvous as f64, totals.committed_events as f64),
             fullness: ratio(measures::peak_bytes(summary) as f64, kernel.memory_limit.unwrap_or(0) as f64),
@@ -95,17 +98,17 @@ impl Signs {
     /// The most pressing first. There is always at least one.
     pub fn advice(&self) -> Vec<Advice> {
         let rules: [Rule; 11] = [
-            Signs::absorbed_delays,
-            Signs::short_run,
-            Signs::one_core,
-            Signs::too_many_threads,
-            Signs::rollbacks,
-            Signs::checkpoints,
-            Signs::waiting,
-            Signs::cross_state,
-            Signs::locality,
-            Signs::memory_limit,
-            Signs::memory_growth,
+            Metrics::absorbed_delays,
+            Metrics::short_run,
+            Metrics::one_core,
+            Metrics::too_many_threads,
+            Metrics::rollbacks,
+            Metrics::checkpoints,
+            Metrics::waiting,
+            Metrics::cross_state,
+            Metrics::locality,
+            Metrics::memory_limit,
+            Metrics::memory_growth,
         ];
         let mut found: Vec<(String, String)> = rules.iter().filter_map(|rule| rule(self)).collect();
         if found.is_empty() {
@@ -129,7 +132,11 @@ impl Signs {
             "The run took only {}, so starting up colours every figure.",
             numbers::seconds(self.seconds)
         );
-        (self.seconds < 0.1).then(|| (finding, "Raise `--end` before you tune anything.".to_owned()))
+        let action: &str = match self.ended_by_itself {
+            true => "The model ended by itself, so give it more work before you tune anything.",
+            false => "Raise `--end` before you tune anything.",
+        };
+        (self.seconds < 0.1).then(|| (finding, action.to_owned()))
     }
 
     fn one_core(&self) -> Option<(String, String)> {
@@ -150,8 +157,8 @@ impl Signs {
     fn rollbacks(&self) -> Option<(String, String)> {
         let mut finding: String =
             format!("{} of the events that ran were rolled back.", percent(self.undone));
-        if self.culprit.1 > 0.2 {
-            finding += &format!(" LP {} caused {} of that.", self.culprit.0, percent(self.culprit.1));
+        if self.top_cause.1 > 0.2 {
+            finding += &format!(" LP {} caused {} of that.", self.top_cause.0, percent(self.top_cause.1));
         }
         let safe: &str = if self.has_lookahead {
             " The model has a lookahead, so try `--sync conservative` too."
@@ -254,30 +261,31 @@ mod tests {
 
     #[test]
     fn each_figure_leads_to_its_own_advice_and_no_other() {
-        type Change = fn(&mut Signs);
-        let cases: [(Change, &str); 15] = [
+        type Change = fn(&mut Metrics);
+        let cases: [(Change, &str); 16] = [
             (|_| {}, "Nothing stands out"),
-            (|signs| signs.absorbed = 3, "3 positive delays"),
-            (|signs| signs.seconds = 0.01, "--end"),
-            (|signs| (signs.workers, signs.serial) = (1, true), "--sync optimistic"),
-            (|signs| signs.workers = 8, "--threads 4"),
-            (|signs| (signs.undone, signs.culprit) = (0.5, (7, 0.9)), "LP 7 caused 90.0%"),
-            (|signs| (signs.saving, signs.nanos_per_save) = (0.6, 9e3), "--checkpoint periodic"),
-            (|signs| (signs.saving, signs.nanos_per_save) = (0.6, 30.0), "Nothing stands out"),
-            (|signs| (signs.idle, signs.imbalance) = (0.4, 1.7), "--allocation wevr"),
-            (|signs| (signs.idle, signs.busiest) = (0.4, (3, 0.6)), "LP 3 alone"),
-            (|signs| signs.idle = 0.4, "loads were even"),
-            (|signs| signs.rendezvous = 0.3, "--allocation glp"),
-            (|signs| signs.remote = 0.7, "--allocation gaia"),
-            (|signs| signs.fullness = 0.9, "--memory-limit"),
-            (|signs| signs.bytes = (5 << 20, 10 << 20), "from 5 MiB to 10 MiB"),
+            (|metrics| metrics.absorbed = 3, "3 positive delays"),
+            (|metrics| metrics.seconds = 0.01, "--end"),
+            (|metrics| (metrics.seconds, metrics.ended_by_itself) = (0.01, true), "more work"),
+            (|metrics| (metrics.workers, metrics.serial) = (1, true), "--sync optimistic"),
+            (|metrics| metrics.workers = 8, "--threads 4"),
+            (|metrics| (metrics.undone, metrics.top_cause) = (0.5, (7, 0.9)), "LP 7 caused 90.0%"),
+            (|metrics| (metrics.saving, metrics.nanos_per_save) = (0.6, 9e3), "--checkpoint periodic"),
+            (|metrics| (metrics.saving, metrics.nanos_per_save) = (0.6, 30.0), "Nothing stands out"),
+            (|metrics| (metrics.idle, metrics.imbalance) = (0.4, 1.7), "--allocation wevr"),
+            (|metrics| (metrics.idle, metrics.busiest) = (0.4, (3, 0.6)), "LP 3 alone"),
+            (|metrics| metrics.idle = 0.4, "loads were even"),
+            (|metrics| metrics.rendezvous = 0.3, "--allocation glp"),
+            (|metrics| metrics.remote = 0.7, "--allocation gaia"),
+            (|metrics| metrics.fullness = 0.9, "--memory-limit"),
+            (|metrics| metrics.bytes = (5 << 20, 10 << 20), "from 5 MiB to 10 MiB"),
         ];
         for (change, expected) in cases {
             let (checkpoint, allocation) = ("full".to_owned(), "static".to_owned());
-            let mut signs =
-                Signs { seconds: 5.0, workers: 4, cores: 4, checkpoint, allocation, ..Signs::default() };
-            change(&mut signs);
-            let [Advice { finding, action }] = &signs.advice()[..] else { panic!("{expected}") };
+            let mut metrics =
+                Metrics { seconds: 5.0, workers: 4, cores: 4, checkpoint, allocation, ..Metrics::default() };
+            change(&mut metrics);
+            let [Advice { finding, action }] = &metrics.advice()[..] else { panic!("{expected}") };
             assert!(format!("{finding} {action}").contains(expected), "{finding} {action}");
         }
     }

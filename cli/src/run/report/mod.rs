@@ -1,67 +1,29 @@
 //! `--report`: one HTML file with no script and nothing to fetch.
 
 mod advice;
-mod chart;
-mod html;
 
-use std::cmp::Reverse;
-use std::path::Path;
-
-use advice::{Advice, Signs};
-use chart::{Series, Unit};
-use html::{Segment, Text};
+use advice::{Advice, Metrics};
 use serde_json::Value;
 use warpline::{Ended, LpId, Profile, Sample, Summary, WorkerTime};
+use warpline_output::chart::{self, Series, Unit};
+use warpline_output::html::{self, Segment, Text};
+use warpline_output::numbers::{self, percent, ratio};
 
-use crate::failure::Failure;
-use crate::measures::{self, Interval};
-use crate::numbers::{self, percent, ratio};
-use crate::program::Request;
-use crate::run::Account;
-use crate::session::LpNames;
-use crate::summary;
-use crate::target::{self, Target};
+use super::finished::FinishedRun;
+use super::measures::{self, Interval};
+use super::summary;
+use crate::model::AnyModel;
 
 /// How many LPs each ranking shows.
-const LEADERS: usize = 10;
+const TOP_LPS: usize = 10;
 const NOT_MEASURED: &str = "The serial kernel does not measure this. Run with `--threads 1` in its place.";
 
-/// The file that the report will go to.
-pub(crate) struct Report {
-    target: Target,
-    names: LpNames,
-}
-
-impl Report {
-    /// Refuses a path that cannot be written, or that another option names.
-    pub fn open(request: &Request, path: &Path, names: LpNames) -> Result<Report, Failure> {
-        let report: Report = Report { target: Target::open(path, 0)?, names };
-        let clashes = |&(name, value): &(&String, &Value)| -> bool {
-            name != "report"
-                && value.as_str().is_some_and(|other: &str| target::same_file(Path::new(other), path))
-        };
-        if let Some((name, _)) = request.config.iter().find(clashes) {
-            let path = path.display();
-            return Err(Failure::Refused(format!(
-                "--report {path} would overwrite the file of --{name}; name another"
-            )));
-        }
-        target::spare_other_kinds("--report", path, "htm", b"<!doctype html").map(|()| report)
-    }
-
-    pub fn write(mut self, account: &Account<'_>) -> Result<(), Failure> {
-        let written: Result<(), String> =
-            self.target.write(page(account, &self.names).as_bytes()).and_then(|()| self.target.sync());
-        written.map_err(|fault: String| Failure::Failed(format!("cannot write the report: {fault}")))
-    }
-}
-
-fn page(account: &Account<'_>, names: &LpNames) -> String {
-    let summary: &Summary = &account.summary;
+pub(super) fn page(run: &FinishedRun<'_>) -> String {
+    let summary: &Summary = &run.summary;
     let advice = |Advice { finding, action }: Advice| -> String {
         format!("<li><strong>{}</strong> {}</li>", Text(&finding), html::prose(&action))
     };
-    let advice: String = Signs::of(account).advice().into_iter().map(advice).collect();
+    let advice: String = Metrics::of(run).advice().into_iter().map(advice).collect();
     let details: [String; 4] = [
         html::card(
             "Where each worker's time went",
@@ -72,19 +34,25 @@ fn page(account: &Account<'_>, names: &LpNames) -> String {
         html::card(
             "Busiest LPs",
             "Committed events.",
-            &ranking(summary, names, |all: &Profile| &all.events, 0, "No event ran."),
+            &ranking(summary, &*run.model, |all: &Profile| &all.events, 0, "No event ran."),
         ),
         html::card(
             "LPs that cause most rollbacks",
             "Events undone by the stragglers and anti-messages that each sent.",
-            &ranking(summary, names, |all: &Profile| &all.rollbacks_caused, 3, "No LP caused a rollback."),
+            &ranking(
+                summary,
+                &*run.model,
+                |all: &Profile| &all.rollbacks_caused,
+                3,
+                "No LP caused a rollback.",
+            ),
         ),
     ];
-    let mut settings: Vec<Vec<String>> = summary::rows(&Value::Object(account.config.clone()));
+    let mut settings: Vec<Vec<String>> = summary::rows(&Value::Object(run.config.clone()));
     settings.retain(|row: &Vec<String>| !matches!(row[1].as_str(), "none" | "false"));
-    let results: Vec<Vec<String>> = summary::rows(&account.results);
+    let results: Vec<Vec<String>> = summary::rows(&run.results);
     let tables: [String; 2] = [
-        html::card("Summary", "", &html::table(&summary::figures(account), false)),
+        html::card("Summary", "", &html::table(&summary::figures(run), false)),
         html::card(
             "Results",
             "",
@@ -97,11 +65,11 @@ fn page(account: &Account<'_>, names: &LpNames) -> String {
     ];
     format!(
         include_str!("page.html"),
-        style = include_str!("style.css"),
-        name = Text(account.facts.name),
-        headline = Text(&summary::headline(account)),
+        style = html::STYLE,
+        name = Text(run.info.name),
+        headline = Text(&summary::headline(run)),
         ending = if summary.ended == Ended::Interrupted { ", interrupted" } else { "" },
-        tiles = tiles(account),
+        tiles = tiles(run),
         advice = advice,
         clock = clock(summary),
         charts = charts(summary),
@@ -116,8 +84,8 @@ fn clock(summary: &Summary) -> &'static str {
     if summary.predicted_seconds.is_some() { "predicted time" } else { "wall time" }
 }
 
-fn tiles(account: &Account<'_>) -> String {
-    let summary: &Summary = &account.summary;
+fn tiles(run: &FinishedRun<'_>) -> String {
+    let summary: &Summary = &run.summary;
     let (events, seconds): (f64, f64) =
         (summary.totals.committed_events as f64, summary.predicted_seconds.unwrap_or(summary.wall_seconds));
     let cost = |price: f64| -> (&str, String) { ("cost", numbers::rounded(summary.cost(price), 3)) };
@@ -130,7 +98,7 @@ fn tiles(account: &Account<'_>) -> String {
         ("core time", numbers::seconds(summary.core_seconds)),
     ]
     .into_iter()
-    .chain(account.options.price_per_core_hour.map(cost))
+    .chain(run.options.price_per_core_hour.map(cost))
     .map(|(label, value): (&str, String)| format!("<div><dt>{label}</dt><dd>{value}</dd></div>"))
     .collect()
 }
@@ -242,18 +210,9 @@ fn latencies(summary: &Summary) -> String {
     if rows.is_empty() { html::absent(NOT_MEASURED) } else { html::table(&rows, true) }
 }
 
-/// The LPs with the largest `counts` that are not zero, the largest first.
-fn leaders(counts: &[u64], most: usize) -> Vec<(LpId, u64)> {
-    let mut all: Vec<(LpId, u64)> =
-        (0..).zip(counts.iter().copied()).filter(|&(_, count)| count > 0).collect();
-    all.sort_unstable_by_key(|&(lp, count): &(LpId, u64)| (Reverse(count), lp));
-    all.truncate(most);
-    all
-}
-
 fn ranking(
     summary: &Summary,
-    names: &LpNames,
+    model: &dyn AnyModel,
     counts: fn(&Profile) -> &Vec<u64>,
     colour: usize,
     if_none: &str,
@@ -263,9 +222,10 @@ fn ranking(
     let Some(counts) = summary.profile.as_ref().filter(measured).map(counts) else {
         return html::absent(NOT_MEASURED);
     };
-    let (leaders, sum): (Vec<(LpId, u64)>, u64) = (leaders(counts, LEADERS), counts.iter().sum());
+    let (leaders, sum): (Vec<(LpId, u64)>, u64) = (measures::top_lps(counts, TOP_LPS), counts.iter().sum());
     let row = |&(lp, count): &(LpId, u64)| -> String {
-        let label: String = names(lp).map_or_else(|| format!("LP {lp}"), |name| format!("{lp} · {name}"));
+        let label: String =
+            model.name_of(lp).map_or_else(|| format!("LP {lp}"), |name| format!("{lp} · {name}"));
         let tooltip: String = format!("{} of all", percent(count as f64 / sum as f64));
         html::bar(
             &label,

@@ -10,7 +10,7 @@ use warpline::Handle;
 const POLL: Duration = Duration::from_millis(10);
 
 /// Does `work`, and stops the run behind `handle` as soon as `is_due` holds.
-pub(crate) fn guard<T>(
+pub(crate) fn stop_when<T>(
     handle: &Handle,
     mut is_due: impl FnMut() -> bool + Send,
     work: impl FnOnce() -> T,

@@ -1,9 +1,10 @@
 //! Figures derived from a run's samples and histograms, for every form of its summary.
 
-use serde::Serialize;
-use warpline::{Latencies, Sample, Summary};
+use std::cmp::Reverse;
 
-use crate::numbers;
+use serde::Serialize;
+use warpline::{Latencies, LpId, Sample, Summary};
+use warpline_output::numbers;
 
 /// Samples closer together than this share of the run are joined: single rounds of GVT are noise.
 const SHORTEST_INTERVAL: f64 = 1.0 / 80.0;
@@ -117,4 +118,13 @@ pub(crate) fn percentile_rows(latencies: &Latencies) -> Vec<Vec<String>> {
         rows.insert(0, ["", "count", "median", "90%", "99%", "99.9%", "max"].map(str::to_owned).to_vec());
     }
     rows
+}
+
+/// The LPs with the largest `counts` that are not zero, the largest first.
+pub(crate) fn top_lps(counts: &[u64], most: usize) -> Vec<(LpId, u64)> {
+    let mut all: Vec<(LpId, u64)> =
+        (0..).zip(counts.iter().copied()).filter(|&(_, count)| count > 0).collect();
+    all.sort_unstable_by_key(|&(lp, count): &(LpId, u64)| (Reverse(count), lp));
+    all.truncate(most);
+    all
 }

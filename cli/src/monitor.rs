@@ -1,18 +1,16 @@
-//! A thread beside the run: it draws the progress bar, and turns SIGINT and SIGTERM into a stop.
+//! A thread beside the run: it draws the progress bar, and turns a signal into a stop.
 
 use std::io;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::sync::{Arc, LazyLock};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGTERM};
 use warpline::{Handle, Sample};
+use warpline_output::numbers;
 
 use crate::failure::Failure;
-use crate::{console, numbers};
+use crate::{console, signals};
 
 const TICK: Duration = Duration::from_millis(50);
 /// A run that is over by then shows no bar.
@@ -20,28 +18,6 @@ const QUIET: Duration = Duration::from_millis(250);
 /// `timeout` and `mpirun` pass one signal on twice, so a second counts only after this long.
 const GRACE: Duration = Duration::from_secs(2);
 const BAR_STEPS: f64 = 10_000.0;
-
-/// Signals belong to the process, so these two flags do too.
-static SIGNALLED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
-/// Whether a signal ends the process on the spot, as it does while there is nothing to save.
-static ABRUPT: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(AtomicBool::new(true)));
-
-/// From now on, SIGINT and SIGTERM lead to exit code 130.
-pub(crate) fn catch_signals() -> Result<(), Failure> {
-    let catch = |signal: i32| -> io::Result<()> {
-        let code: i32 = Failure::Interrupted.exit_code().into();
-        signal_hook::flag::register_conditional_shutdown(signal, code, Arc::clone(&ABRUPT))?;
-        signal_hook::flag::register(signal, Arc::clone(&SIGNALLED)).map(drop)
-    };
-    catch(SIGINT)
-        .and_then(|()| catch(SIGTERM))
-        .map_err(|error: io::Error| Failure::Failed(format!("cannot catch interrupts: {error}")))
-}
-
-/// Whether SIGINT or SIGTERM has come.
-pub(crate) fn signalled() -> bool {
-    SIGNALLED.load(Ordering::SeqCst)
-}
 
 /// A bar on standard error, which is hidden unless that is a terminal.
 pub(crate) fn progress_bar(bounded: bool) -> ProgressBar {
@@ -56,46 +32,68 @@ pub(crate) fn show(bar: &ProgressBar, share: f64, message: String) {
     bar.set_message(message);
 }
 
-/// Watches one run until it is dropped. Later signals are ignored, so that the summary gets out.
-pub(crate) struct Watcher(Option<(Sender<()>, JoinHandle<()>)>);
+/// While it lives, a signal asks the work to stop. A second ends the process if that takes too long.
+pub(crate) struct Interrupt(Option<Instant>);
 
-impl Watcher {
-    /// Shows the progress of the run towards the simulated time `end`.
-    pub fn start(handle: Handle, end: f64, visible: bool) -> Result<Watcher, Failure> {
-        let bar: ProgressBar = if visible { progress_bar(end.is_finite()) } else { ProgressBar::hidden() };
-        let (alive, dropped): (Sender<()>, Receiver<()>) = mpsc::channel();
-        let thread: JoinHandle<()> = thread::Builder::new()
-            .spawn(move || watch(&handle, end, &bar, &dropped))
-            .map_err(|error: io::Error| Failure::Failed(format!("cannot start a thread: {error}")))?;
-        ABRUPT.store(false, Ordering::SeqCst);
-        Ok(Watcher(Some((alive, thread))))
+impl Interrupt {
+    pub fn start() -> Interrupt {
+        signals::exit_at_once(false);
+        Interrupt(None)
+    }
+
+    /// Whether a signal has come. The work is to be stopped, and this to be asked until it has.
+    pub fn has_come(&mut self, bar: &ProgressBar) -> bool {
+        let received: bool = signals::received();
+        if received
+            && self.0.get_or_insert_with(Instant::now).elapsed() > GRACE
+            && !signals::exit_at_once(true)
+        {
+            let note: &str =
+                "waiting for the workers to stop; interrupt again to quit at once and lose unsaved output";
+            bar.suspend(|| console::log("note", &note));
+        }
+        received
     }
 }
 
-impl Drop for Watcher {
+impl Drop for Interrupt {
+    fn drop(&mut self) {
+        signals::exit_at_once(false);
+    }
+}
+
+/// Watches one run until it is dropped. Later signals are ignored, so that the summary gets out.
+pub(crate) struct Monitor(Option<(Sender<()>, JoinHandle<()>)>);
+
+impl Monitor {
+    /// Shows the progress of the run towards the simulated time `end`.
+    pub fn start(handle: Handle, end: f64, visible: bool) -> Result<Monitor, Failure> {
+        let bar: ProgressBar = if visible { progress_bar(end.is_finite()) } else { ProgressBar::hidden() };
+        let (alive, dropped): (Sender<()>, Receiver<()>) = mpsc::channel();
+        let interrupt: Interrupt = Interrupt::start();
+        let thread: JoinHandle<()> = thread::Builder::new()
+            .spawn(move || watch(&handle, end, &bar, &dropped, interrupt))
+            .map_err(|error: io::Error| Failure::Failed(format!("cannot start a thread: {error}")))?;
+        Ok(Monitor(Some((alive, thread))))
+    }
+}
+
+impl Drop for Monitor {
     fn drop(&mut self) {
         if let Some((alive, thread)) = self.0.take() {
             drop(alive);
             // A panic there has been printed, and must not cost the run its summary.
             let _ = thread.join();
-            ABRUPT.store(false, Ordering::SeqCst);
         }
     }
 }
 
-fn watch(handle: &Handle, end: f64, bar: &ProgressBar, dropped: &Receiver<()>) {
+fn watch(handle: &Handle, end: f64, bar: &ProgressBar, dropped: &Receiver<()>, mut interrupt: Interrupt) {
     let started: Instant = Instant::now();
-    let mut stopped: Option<Instant> = None;
     let mut first: Option<Sample> = None;
     while dropped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-        if signalled() {
+        if interrupt.has_come(bar) {
             handle.stop();
-            if stopped.get_or_insert_with(Instant::now).elapsed() > GRACE
-                && !ABRUPT.swap(true, Ordering::SeqCst)
-            {
-                let note: &str = "waiting for the workers to stop; interrupt again to quit at once and lose unsaved output";
-                bar.suspend(|| console::tell("note", &note));
-            }
         } else if !bar.is_hidden() && started.elapsed() > QUIET {
             let now: Sample = handle.progress();
             let first: &Sample = first.get_or_insert_with(|| now.clone());

@@ -1,0 +1,67 @@
+//! A command under `mpirun`: finds the other ranks, and has one of them tell the user.
+
+use std::time::Duration;
+
+use warpline::Error;
+use warpline::cluster::{Cluster, Fault};
+
+use crate::console;
+use crate::failure::Failure;
+
+/// Open MPI's launcher, and those of the MPICH family and Slurm, put the number of ranks in these.
+const SIZE_VARIABLES: [&str; 2] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"];
+
+/// The seconds of silence after which a rank counts as lost, unless the user says otherwise.
+pub(crate) const DEFAULT_TIMEOUT: u32 = 10;
+
+/// The cluster, if a launcher has started this process as one of several.
+pub(crate) fn connect(timeout_seconds: u32) -> Result<Option<Cluster>, Failure> {
+    let size: Option<usize> = SIZE_VARIABLES.iter().find_map(|name| std::env::var(name).ok()?.parse().ok());
+    // A launcher that speaks only PMIx does not say how many it has started.
+    let launched: bool = size.map_or_else(|| std::env::var_os("PMIX_RANK").is_some(), |size| size > 1);
+    let cluster: Option<Cluster> =
+        if launched { start(Duration::from_secs(timeout_seconds.into()))? } else { None };
+    Ok(cluster.filter(|cluster| cluster.ranks() > 1))
+}
+
+/// Leaves the `cluster` with the `outcome` of this rank. Of the ranks that have something to
+/// `deliver`, one does; each distinct error is printed once.
+pub(crate) fn conclude<T>(
+    cluster: &Cluster,
+    replicated: bool,
+    outcome: Result<T, Failure>,
+    deliver: impl FnOnce(T) -> Result<(), Failure>,
+) -> Result<(), Failure> {
+    let expelled: bool = cluster.faults().iter().any(|fault: &Fault| fault.rank() == cluster.rank());
+    match outcome {
+        Ok(finished) if cluster.is_lead() => cluster.leave("summary", || deliver(finished)).unwrap_or(Ok(())),
+        Ok(_) => Ok(()),
+        // The others go on, and name this rank at the end.
+        Err(failure) if expelled && replicated => {
+            console::log("warning", &failure);
+            Ok(())
+        }
+        Err(failure) => {
+            let text: String = failure.to_string();
+            cluster.fail(&match failure {
+                Failure::Refused(_) => Error::Config(text.clone()),
+                _ => Error::Cluster(text.clone()),
+            });
+            cluster.leave(&text, || console::log("error", &text));
+            Err(Failure::Reported(failure.exit_code()))
+        }
+    }
+}
+
+#[cfg(feature = "mpi")]
+fn start(timeout: Duration) -> Result<Option<Cluster>, Failure> {
+    Ok(Some(Cluster::new(warpline::cluster::transport::Mpi::start(timeout)?)))
+}
+
+#[cfg(not(feature = "mpi"))]
+fn start(_: Duration) -> Result<Option<Cluster>, Failure> {
+    let warning: &str =
+        "this build has no MPI, so each rank does all of the work; build with `--features mpi` to share it";
+    console::log("warning", &warning);
+    Ok(None)
+}

@@ -1,0 +1,230 @@
+//! Hides the model's type. This is the only code that is compiled once for each model.
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::path::Path;
+use std::sync::Arc;
+
+use clap::{ArgMatches, Args, Command, FromArgMatches};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use warpline::check::CheckError;
+use warpline::cluster::Cluster;
+use warpline::strategy::{Checkpointing, Delivery, InputQueue, Scheduler};
+use warpline::{
+    Application, Cell, Error, Handle, Identity, Kernel, LpId, Outcome, Simulation, Snapshot, Summary,
+};
+
+use crate::options::Composition;
+
+/// An [`Application`] that the command line can run. It needs no `impl`, only derives: `clap::Args`
+/// and `Serialize` on the options, and `Debug`, `Serialize` and `Deserialize` on states, events
+/// and records, for `check`, snapshots and MPI.
+pub trait Runnable:
+    Application<
+        Options: Args + Serialize + 'static,
+        State: Debug + Serialize + DeserializeOwned,
+        Event: Debug + Serialize + DeserializeOwned,
+        Record: Debug + Serialize + DeserializeOwned,
+    >
+{
+}
+
+impl<A> Runnable for A where
+    A: Application<
+            Options: Args + Serialize + 'static,
+            State: Debug + Serialize + DeserializeOwned,
+            Event: Debug + Serialize + DeserializeOwned,
+            Record: Debug + Serialize + DeserializeOwned,
+        >
+{
+}
+
+/// A type of model.
+#[derive(Clone, Copy)]
+pub(crate) struct ModelType {
+    pub name: &'static str,
+    pub about: &'static str,
+    /// Adds the model's options to a command, and reads them back.
+    pub options: fn(Command) -> Command,
+    pub parse: fn(&ArgMatches) -> Result<Box<dyn AnyOptions>, clap::Error>,
+    pub check_warm_up: fn() -> Result<(), Error>,
+}
+
+impl ModelType {
+    pub fn of<A: Runnable>(about: &'static str) -> ModelType {
+        ModelType {
+            name: A::NAME,
+            about,
+            options: A::Options::augment_args,
+            parse: |matches| Ok(Box::new(OptionsOf::<A>(A::Options::from_arg_matches(matches)?))),
+            check_warm_up: warpline::study::check_warm_up::<A>,
+        }
+    }
+}
+
+/// A model's own options.
+pub(crate) trait AnyOptions {
+    /// The options as JSON, or null if they have no such form.
+    fn json(&self) -> Value;
+
+    /// Builds the model for a run up to `end`, or else to its own end time.
+    fn build(&self, seed: u64, end: Option<f64>) -> Result<(ModelInfo, Box<dyn AnyModel>), Error>;
+}
+
+/// What a built model says about itself.
+pub(crate) struct ModelInfo {
+    pub name: &'static str,
+    pub columns: &'static [&'static str],
+    pub lps: u32,
+    pub lookahead: f64,
+    /// The end time in force.
+    pub end: f64,
+    pub warnings: Vec<String>,
+    pub fingerprint: u64,
+    /// The identity that the library gives it, if its options can be serialised.
+    pub identity: Option<Identity>,
+}
+
+/// What a run starts from.
+#[derive(Default)]
+pub(crate) struct Start<'a> {
+    pub snapshot: Option<Snapshot>,
+    /// The other ranks, and what must be the same there.
+    pub ranks: Option<(&'a Cluster, Identity)>,
+}
+
+/// A model that has been built.
+pub(crate) trait AnyModel: Any {
+    fn name_of(&self, lp: LpId) -> Option<String>;
+
+    fn start(
+        self: Box<Self>,
+        kernel: Kernel,
+        composition: Composition,
+        start: Start<'_>,
+    ) -> Result<Box<dyn AnySimulation>, Error>;
+
+    /// Checks the model against a `twin` that was built in the same way.
+    fn check(
+        self: Box<Self>,
+        twin: Box<dyn Any>,
+        kernel: Kernel,
+        composition: Composition,
+        handle: &Handle,
+    ) -> Result<Summary, CheckError>;
+}
+
+/// Takes the time, the LP and the cells of a record.
+pub(crate) type RowSink = Box<dyn FnMut(f64, LpId, &[Cell<'_>]) -> Outcome>;
+
+/// A run that has been set up.
+pub(crate) trait AnySimulation {
+    fn handle(&self) -> Handle;
+
+    fn model(&self) -> Arc<dyn AnyModel>;
+
+    fn on_row(self: Box<Self>, sink: RowSink) -> Box<dyn AnySimulation>;
+
+    /// Runs for about `seconds` of wall time, and returns whether the run has ended.
+    fn run_for(&mut self, seconds: f64) -> Result<bool, Error>;
+
+    fn save(&mut self, path: &Path, identity: &Identity, note: &[u8]) -> Result<(), Error>;
+
+    /// Runs to the end, and returns the results of the time after `warm_up`.
+    fn finish(self: Box<Self>, warm_up: f64) -> Result<(Summary, Value), Error>;
+}
+
+struct OptionsOf<A: Application>(A::Options);
+
+impl<A: Runnable> AnyOptions for OptionsOf<A> {
+    fn json(&self) -> Value {
+        serde_json::to_value(&self.0).unwrap_or_default()
+    }
+
+    fn build(&self, seed: u64, end: Option<f64>) -> Result<(ModelInfo, Box<dyn AnyModel>), Error> {
+        let model: A = A::build(&self.0, seed).map_err(|error| Error::Config(error.to_string()))?;
+        let info: ModelInfo = ModelInfo {
+            name: A::NAME,
+            columns: A::COLUMNS,
+            lps: model.lps(),
+            lookahead: model.lookahead(),
+            end: end.unwrap_or_else(|| model.default_end()),
+            warnings: model.warnings().to_vec(),
+            fingerprint: model.fingerprint(),
+            identity: model.snapshot_identity(&self.0).ok(),
+        };
+        Ok((info, Box::new(model)))
+    }
+}
+
+impl<A: Runnable> AnyModel for A {
+    fn name_of(&self, lp: LpId) -> Option<String> {
+        self.lp_name(lp)
+    }
+
+    fn start(
+        self: Box<Self>,
+        kernel: Kernel,
+        composition: Composition,
+        start: Start<'_>,
+    ) -> Result<Box<dyn AnySimulation>, Error> {
+        // Each model compiles the worker twice: for the default composition, and for all others.
+        Ok(Box::new(if composition.is_default() {
+            set_up(&kernel, *self, start)?
+        } else {
+            set_up(&composition.apply(kernel), *self, start)?
+        }))
+    }
+
+    fn check(
+        self: Box<Self>,
+        twin: Box<dyn Any>,
+        kernel: Kernel,
+        composition: Composition,
+        handle: &Handle,
+    ) -> Result<Summary, CheckError> {
+        let mut models = [self, twin.downcast().expect("a twin has the model's type")].into_iter();
+        composition.apply(kernel).check_with(|| *models.next().expect("a check takes two"), handle)
+    }
+}
+
+fn set_up<A: Runnable>(
+    kernel: &Kernel<impl InputQueue, impl Checkpointing<A>, impl Scheduler, impl Delivery>,
+    model: A,
+    start: Start<'_>,
+) -> Result<Simulation<'static, A>, Error> {
+    match (start.ranks, start.snapshot) {
+        (Some((cluster, identity)), snapshot) => kernel.join(cluster, model, &identity, snapshot),
+        (None, Some(snapshot)) => kernel.resume(model, snapshot),
+        (None, None) => kernel.simulation(model),
+    }
+}
+
+impl<A: Runnable> AnySimulation for Simulation<'static, A> {
+    fn handle(&self) -> Handle {
+        Simulation::handle(self)
+    }
+
+    fn model(&self) -> Arc<dyn AnyModel> {
+        Simulation::<A>::model(self)
+    }
+
+    fn on_row(self: Box<Self>, mut sink: RowSink) -> Box<dyn AnySimulation> {
+        let model: Arc<A> = Simulation::model(&self);
+        Box::new(self.on_record(move |time, lp, record| sink(time, lp, &model.row(&record))))
+    }
+
+    fn run_for(&mut self, seconds: f64) -> Result<bool, Error> {
+        Ok(Simulation::run_for(self, seconds)?.ended().is_some())
+    }
+
+    fn save(&mut self, path: &Path, identity: &Identity, note: &[u8]) -> Result<(), Error> {
+        Simulation::save(self, path, identity, note)
+    }
+
+    fn finish(self: Box<Self>, warm_up: f64) -> Result<(Summary, Value), Error> {
+        self.finish_after_warm_up(warm_up)
+    }
+}
