@@ -4,7 +4,8 @@
 use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 
-use warpline_core::{Blueprint, Error, Key, LpId, Model, Pace, Protocol};
+use warpline_core::{Error, Key, LpId, Model, Pace, Protocol};
+use warpline_engine::Blueprint;
 use warpline_runtime::{Control, Cut, Ended, Handle, Options, Run, Runner, Summary};
 
 use crate::difference::{CheckError, Difference, Fault, Part};

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use warpline_core::{Blueprint, Envelope, Error, Image, Key, Lp, LpId, Model, Outcome, Output};
+use warpline_core::{Envelope, Error, Key, Lp, LpId, Model, Outcome, Output};
+use warpline_engine::{Blueprint, Image};
 use warpline_runtime::{Load, Options, Runner};
 
 use crate::diagnosis::Subject;

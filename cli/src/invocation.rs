@@ -42,7 +42,9 @@ impl Invocation {
         let (own, serialized): (Command, Value) = ((model.options)(Command::new(model.name)), options.json());
         let model_config: Config = config(&own, matches, &serialized);
         let mut all: Config = model_config.clone();
-        all.extend(config(&standard(Command::new(model.name)), matches, &Value::Null));
+        for (name, value) in config(&standard(Command::new(model.name)), matches, &Value::Null) {
+            all.insert(if model_config.contains_key(&name) { format!("kernel-{name}") } else { name }, value);
+        }
         let mut files: Files = Files::new();
         for arg in own.get_arguments() {
             add_inputs(&mut files, arg, matches, &model_config[long_name(arg)])?;

@@ -200,7 +200,15 @@ impl Program {
 /// The command that takes the options of both `model` and `subcommand`.
 fn model_command(name: &'static str, subcommand: &Subcommand, model: &ModelType) -> Result<Command, Failure> {
     let own: Command = (model.options)(Command::new(name).next_help_heading("Model"));
-    let command: Command = (subcommand.options)(own).long_about(None).args_override_self(true);
+    let taken: Vec<String> = own.get_arguments().map(|arg: &Arg| long_name(arg).to_owned()).collect();
+    let mut command: Command = (subcommand.options)(own).long_about(None).args_override_self(true);
+    for (id, name, other_name) in crate::options::YIELDING {
+        if taken.iter().any(|own: &String| own == name)
+            && command.get_arguments().any(|arg| arg.get_id() == id)
+        {
+            command = command.mut_arg(id, |arg: Arg| arg.long(other_name));
+        }
+    }
     let all: Vec<&Arg> = command.get_arguments().collect();
     for (index, arg) in all.iter().enumerate() {
         let clashes = |other: &&Arg| -> bool {

@@ -2,7 +2,8 @@
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use warpline_core::{Engine, Envelope, Error, Lp, LpId, Model};
+use warpline_core::{Envelope, Error, Lp, LpId, Model};
+use warpline_engine::Engine;
 
 use crate::codec;
 use crate::member::Member;

@@ -13,6 +13,19 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// Starts to take the cache line at `address` from other cores, to be written. It need not be valid.
+#[inline(always)]
+pub fn prefetch_to_write<T>(address: *const T) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    // SAFETY: every x86-64 processor runs or ignores this instruction, which neither faults nor touches
+    // memory for the program. The intrinsic would make it a plain prefetch unless the build names a processor.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    #[cfg(not(all(target_arch = "x86_64", not(miri))))]
+    let _ = address;
+}
+
 /// Asks for huge pages under the whole capacity of a large vector. With a million LPs, misses of
 /// the address cache and page faults otherwise cost as much as the events.
 pub fn huge_pages<T>(vector: &Vec<T>) {

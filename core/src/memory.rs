@@ -1,9 +1,11 @@
 //! Counts memory for the memory limit.
 
+use std::borrow::Borrow;
+
 use crate::{Envelope, Lp, Model};
 
 /// The bytes of `lps` LPs and `events` pending events, without what they own on the heap.
-pub(crate) fn inline_bytes<M: Model>(lps: usize, events: usize) -> u64 {
+pub fn inline_bytes<M: Model>(lps: usize, events: usize) -> u64 {
     lps as u64 * size_of::<Lp<M::State>>() as u64 + events as u64 * size_of::<Envelope<M::Event>>() as u64
 }
 
@@ -24,12 +26,10 @@ impl Gauge {
         self.last_sweep += model.heap_bytes(&lp.state) as u64;
     }
 
-    pub fn sweep<M: Model>(&mut self, model: &M, lps: &[Lp<M::State>]) {
+    pub fn sweep<M: Model>(&mut self, model: &M, lps: &[impl Borrow<Lp<M::State>>]) {
         let end: usize = (self.cursor + Gauge::VISITS).min(lps.len());
-        self.partial += lps[self.cursor..end]
-            .iter()
-            .map(|lp: &Lp<M::State>| model.heap_bytes(&lp.state) as u64)
-            .sum::<u64>();
+        let visited = lps[self.cursor..end].iter();
+        self.partial += visited.map(|lp| model.heap_bytes(&lp.borrow().state) as u64).sum::<u64>();
         self.cursor = end;
         if end == lps.len() {
             *self = Gauge { cursor: 0, partial: 0, last_sweep: self.partial };

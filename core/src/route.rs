@@ -8,23 +8,26 @@ use crate::strategy::{Address, Plan};
 
 /// A plan in the form that the event path reads. It changes only at cuts.
 #[derive(Clone)]
-pub(crate) struct Routes {
+pub struct Routes {
     plan: Plan,
     /// Where each worker's LPs start in `members`; with blocks, the id of its first LP.
     starts: Arc<[u32]>,
     /// The address of each LP, and the LPs of each worker in turn. Both are empty with blocks.
     addresses: Arc<[Address]>,
     members: Arc<[LpId]>,
+    /// With blocks, in units of 2^-64 and rounded up. Multiplying by it is exact, and spares a division.
+    workers_per_lp: u128,
 }
 
 impl Routes {
     pub fn new(plan: Plan) -> Routes {
         let (lps, workers): (u64, usize) = (u64::from(plan.lps()), plan.workers());
+        let workers_per_lp: u128 = ((workers as u128) << 64).div_ceil(u128::from(lps.max(1)));
         if plan.is_blocks() {
             let starts: Arc<[u32]> = (0..=workers as u64)
                 .map(|worker: u64| (worker * lps).div_ceil(workers as u64) as u32)
                 .collect();
-            return Routes { plan, starts, addresses: Arc::new([]), members: Arc::new([]) };
+            return Routes { plan, starts, addresses: Arc::new([]), members: Arc::new([]), workers_per_lp };
         }
         let mut members: Vec<Vec<LpId>> = vec![Vec::new(); workers];
         let addresses: Arc<[Address]> = (0..plan.lps())
@@ -38,19 +41,20 @@ impl Routes {
         for (worker, lps) in members.iter().enumerate() {
             starts.push(starts[worker] + lps.len() as u32);
         }
-        Routes { plan, starts: starts.into(), addresses, members: members.concat().into() }
+        Routes { plan, starts: starts.into(), addresses, members: members.concat().into(), workers_per_lp }
     }
 
     pub fn plan(&self) -> &Plan {
         &self.plan
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn address(&self, lp: LpId) -> Address {
-        self.addresses.get(lp as usize).copied().unwrap_or_else(|| {
-            let worker: usize = self.plan.worker_of(lp);
-            Address::new(worker, (lp - self.starts[worker]) as usize)
-        })
+        if let Some(&address) = self.addresses.get(lp as usize) {
+            return address;
+        }
+        let worker: usize = ((u128::from(lp) * self.workers_per_lp) >> 64) as usize;
+        Address::new(worker, (lp - self.starts[worker]) as usize)
     }
 
     fn span(&self, worker: usize) -> Range<u32> {
@@ -74,7 +78,7 @@ impl Routes {
 }
 
 /// One worker's view of the routes.
-pub(crate) struct Route {
+pub struct Route {
     pub worker: usize,
     first: LpId,
     slots: u32,
@@ -83,7 +87,7 @@ pub(crate) struct Route {
 
 impl Route {
     /// The slot of an LP that this worker runs.
-    #[inline]
+    #[inline(always)]
     pub fn slot(&self, lp: LpId) -> usize {
         match self.all.addresses.get(lp as usize) {
             Some(address) => address.slot(),
@@ -92,7 +96,7 @@ impl Route {
     }
 
     /// The slot of `lp`, if this worker runs it.
-    #[inline]
+    #[inline(always)]
     pub fn local(&self, lp: LpId) -> Option<usize> {
         match self.all.addresses.get(lp as usize) {
             Some(address) => (address.worker() == self.worker).then_some(address.slot()),
@@ -106,6 +110,17 @@ impl Route {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn blocks_of_the_largest_models_end_where_the_plan_says() {
+        for (lps, workers) in [(u32::MAX, 4096), (u32::MAX - 4, 4093), (1 << 31, 3), (1_000_003, 7)] {
+            let routes = Routes::new(Plan::blocks(lps, workers));
+            for lp in routes.starts[1..workers].iter().flat_map(|&start| [start - 1, start]).chain([lps - 1])
+            {
+                assert_eq!(routes.address(lp).worker(), routes.plan.worker_of(lp));
+            }
+        }
+    }
 
     #[test]
     fn every_lp_has_one_address_that_leads_back_to_it() {

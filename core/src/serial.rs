@@ -1,26 +1,28 @@
 //! The serial kernel: one queue and one loop. It defines the result of every model.
+//!
+//! It is also Time Warp on one worker, where no event can be undone.
 
 use std::sync::Arc;
 
-use crate::context::{Neighbours, Outbox, Reach};
-use crate::effects::Effects;
-use crate::engine::Share;
-use crate::hub::Hub;
-use crate::lp::{self, Others};
 use crate::memory::{Gauge, inline_bytes};
-use crate::step::{Shard, Standing, Steps};
+use crate::model::context::{Neighbours, Outbox, Reach};
+use crate::model::effects::Effects;
+use crate::model::lp::{self, Others};
+use crate::shard::{Assignment, Harvest, Shard, Standing};
+use crate::shared::Shared;
 use crate::strategy::Queue;
-use crate::worker::Harvest;
-use crate::{Envelope, Key, Lp, LpId, Model, Progress, Pulse, Settings, Totals, hint};
+use crate::worker::Steps;
+use crate::{Envelope, Key, Lp, LpId, Model, Progress, Protocol, Pulse, Settings, Totals, hint};
 
 /// A step should take about this long, so that output flows and interrupts are seen.
 const STEP_NANOS: u64 = 200_000;
 
-pub(crate) struct Serial<M: Model, Q> {
+pub struct Serial<M: Model, Q> {
     model: Arc<M>,
-    hub: Arc<Hub<M>>,
+    shared: Arc<Shared<M>>,
     settings: Settings,
     lps: Vec<Lp<M::State>>,
+    visits: Visits,
     queue: Q,
     outbox: Outbox<M>,
     effects: Effects<M>,
@@ -34,16 +36,20 @@ pub(crate) struct Serial<M: Model, Q> {
 }
 
 impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
-    pub fn new(share: Share<M>, mut queue: Q) -> Self {
+    pub fn new(share: Assignment<M>, mut queue: Q) -> Self {
         let mut gauge: Gauge = Gauge::default();
         share.lps.iter().for_each(|lp: &Lp<M::State>| gauge.add(&*share.model, lp));
         share.events.into_iter().for_each(|event: Envelope<M::Event>| queue.push(event));
+        let mut lps: Vec<Lp<M::State>> = share.lps;
+        lps.reserve_exact(share.route.all.slots(0) - lps.len());
+        hint::huge_pages(&lps);
         Serial {
             outbox: Outbox::new(share.settings.rules(&*share.model)),
             model: share.model,
-            hub: share.hub,
+            shared: share.shared,
             settings: share.settings,
-            lps: share.lps,
+            lps,
+            visits: Visits::default(),
             queue,
             effects: Effects::new(),
             gauge,
@@ -66,7 +72,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             let Some(built) = built else { return };
             self.gauge.add(&*self.model, &built);
             self.lps.push(built);
-            self.enqueue_sent();
+            self.enqueue_sent(id);
             if self.is_crowded() {
                 return;
             }
@@ -85,27 +91,36 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             self.totals.committed_events += 1;
             self.totals.digest = self.totals.digest.wrapping_add(key.digest(id));
             self.last_time = key.time();
-            let (own, mut others) = Others::split(&mut self.lps, id as usize);
-            let (state, ledger, reach) = (&mut own.state, &mut own.ledger, Reach::Through(&mut others));
-            let first: Option<Envelope<M::Event>> =
-                lp::handle_inline::<M, Self>(&self.model, state, ledger, &envelope, &mut self.outbox, reach);
+            let (own, others) = Others::split(&mut self.lps, id as usize);
+            let mut others = (others, &mut self.visits);
+            let (first, _) = lp::handle_inline::<M, Self>(
+                &self.model,
+                (&mut own.state, &mut own.ledger),
+                (key, id, &envelope.event),
+                &mut self.outbox,
+                Reach::Through(&mut others),
+            );
             if self.outbox.unusual {
                 std::hint::cold_path();
                 self.outbox.adopt(first);
                 self.effects.hold(0, (key, id), Some(&{ envelope.event }), Some(own), &mut self.outbox);
                 limit = limit.min(self.effects.limit());
             } else if let Some(first) = first {
+                self.totals.local_messages += u64::from(first.lp() != id);
                 self.queue.push(first);
             }
             if !self.outbox.sent.is_empty() {
-                self.enqueue_sent();
+                self.enqueue_sent(id);
             }
         }
     }
 
     #[inline(never)]
-    fn enqueue_sent(&mut self) {
-        self.outbox.sent.drain(..).for_each(|sent: Envelope<M::Event>| self.queue.push(sent));
+    fn enqueue_sent(&mut self, from: LpId) {
+        for sent in self.outbox.sent.drain(..) {
+            self.totals.local_messages += u64::from(sent.lp() != from);
+            self.queue.push(sent);
+        }
     }
 
     fn bytes(&self) -> u64 {
@@ -117,9 +132,22 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     }
 }
 
-impl<M: Model> Neighbours<M> for Others<'_, M::State> {
-    fn state(&mut self, lp: LpId) -> Option<&mut M::State> {
-        Some(&mut self.get(lp as usize).state)
+/// Counts the states that events have used, each once per event.
+#[derive(Default)]
+struct Visits {
+    count: u64,
+    /// For each LP that was ever used, the key of the last event that did.
+    last: Vec<Key>,
+}
+
+impl<M: Model> Neighbours<M> for (Others<'_, Lp<M::State>>, &mut Visits) {
+    fn state(&mut self, lp: LpId, key: Key) -> Option<&mut M::State> {
+        let (others, visits) = self;
+        if visits.last.len() <= lp as usize {
+            visits.last.resize(lp as usize + 1, Key::NEVER);
+        }
+        visits.count += u64::from(std::mem::replace(&mut visits.last[lp as usize], key) != key);
+        Some(&mut others.get(lp as usize).state)
     }
 }
 
@@ -137,10 +165,13 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
         let limit: Key = self.limit.min(self.effects.limit());
         self.cut = limit.min(self.bounds().1);
         self.gauge.sweep(&*self.model, &self.lps);
-        self.hub.post(self.effects.commit(self.cut));
+        self.shared.post(self.effects.commit(self.cut));
         let (gvt, events): (f64, u64) = (self.cut.time(), self.totals.committed_events);
-        self.hub.announce(self.cut, Pulse { gvt, events, bytes: self.bytes(), ..Pulse::default() });
-        if self.cut == limit || self.hub.cut_wanted() || self.is_crowded() {
+        let counted: bool = self.settings.protocol != Protocol::Serial;
+        let local_messages: u64 = if counted { self.totals.local_messages } else { 0 };
+        let pulse: Pulse = Pulse { gvt, events, local_messages, bytes: self.bytes(), ..Pulse::default() };
+        self.shared.announce(self.cut, pulse);
+        if self.cut == limit || self.shared.cut_wanted() || self.is_crowded() {
             Progress::Cut
         } else {
             Progress::Busy
@@ -163,20 +194,27 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
     }
 
     fn standing(&mut self) -> Standing {
+        let mut totals: Totals = Totals { absorbed_delays: self.effects.absorbed, ..self.totals };
+        if self.settings.protocol == Protocol::Serial {
+            totals.local_messages = 0;
+        } else {
+            (totals.direct_accesses, totals.unlogged_events) = (self.visits.count, totals.committed_events);
+        }
         Standing {
             cut: self.cut,
             earliest: self.bounds().1,
             pending: self.queue.len(),
             last_time: self.last_time,
             overran: false,
+            accessed: self.visits.count > 0,
             crowded: self.is_crowded(),
             halt: self.effects.halt.clone(),
-            totals: Totals { absorbed_delays: self.effects.absorbed, ..self.totals },
+            totals,
         }
     }
 
-    fn lps(&self) -> &[Lp<M::State>] {
-        &self.lps
+    fn lp(&self, slot: usize) -> Option<&Lp<M::State>> {
+        self.lps.get(slot)
     }
 
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) {
@@ -189,11 +227,15 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
         harvest
     }
 
-    fn take_lps(&mut self) -> Vec<Lp<M::State>> {
-        std::mem::take(&mut self.lps)
+    fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>> {
+        Box::new(std::mem::take(&mut self.lps).into_iter())
     }
 
     fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>)) {
+        // Copying plain data is several times as fast as taking it out in order.
+        if !std::mem::needs_drop::<M::Event>() {
+            return self.queue.for_each(&mut |envelope: &Envelope<M::Event>| take(envelope.clone()));
+        }
         std::iter::from_fn(|| self.queue.pop()).for_each(take);
     }
 }

@@ -1,7 +1,6 @@
 //! What an engine is run with.
 
-use crate::context::Rules;
-use crate::effects::Describe;
+use crate::model::context::{Describe, Rules};
 use crate::strategy::Needs;
 use crate::{Envelope, Error, Key, Model};
 
@@ -43,7 +42,6 @@ impl Pace {
 
 /// What an engine is run with. Start from the default.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Settings {
     /// The seed of all random streams.
     pub seed: u64,
@@ -63,6 +61,8 @@ pub struct Settings {
     pub describe: Option<Describe>,
     /// Whether the optimistic protocol rolls back every event and runs it again.
     pub force_rollbacks: bool,
+    /// Whether a rollback holds its anti-messages back until the event has run again.
+    pub lazy_cancellation: bool,
     /// Overrides the workers' self-tuning.
     pub pace: Option<Pace>,
     /// So many consecutive workers share a thread, and count as one for local messages.
@@ -82,6 +82,7 @@ impl Default for Settings {
             trace: false,
             describe: None,
             force_rollbacks: false,
+            lazy_cancellation: false,
             pace: None,
             team: 1,
         }

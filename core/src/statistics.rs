@@ -30,6 +30,10 @@ pub struct Totals {
     pub rendezvous: u64,
     /// States of other LPs that committed events found in their own worker.
     pub direct_accesses: u64,
+    /// Events that Time Warp ran with no checkpoint and no entry in its log, as nothing could undo them.
+    pub unlogged_events: u64,
+    /// Sends that lazy cancellation left standing, because their event sent them again unchanged.
+    pub reused_messages: u64,
 }
 
 impl Totals {
@@ -55,12 +59,13 @@ impl Totals {
         self.remote_messages += other.remote_messages;
         self.rendezvous += other.rendezvous;
         self.direct_accesses += other.direct_accesses;
+        self.unlogged_events += other.unlogged_events;
+        self.reused_messages += other.reused_messages;
     }
 }
 
 /// The progress of a run at one computation of GVT. Counts are from the start of the run.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Pulse {
     /// Global virtual time: all events before it are committed.
     pub gvt: f64,
@@ -93,7 +98,8 @@ pub struct WorkerTime {
 }
 
 impl WorkerTime {
-    pub(crate) fn add(&mut self, other: &WorkerTime) {
+    #[doc(hidden)]
+    pub fn add(&mut self, other: &WorkerTime) {
         self.busy += other.busy;
         self.idle += other.idle;
         self.events += other.events;
@@ -145,7 +151,8 @@ impl Default for Latencies {
 }
 
 impl Latencies {
-    pub(crate) fn add(&mut self, other: &Latencies) {
+    #[doc(hidden)]
+    pub fn add(&mut self, other: &Latencies) {
         self.event += &other.event;
         self.checkpoint += &other.checkpoint;
         self.restore += &other.restore;

@@ -1,6 +1,7 @@
 //! A view of a run between two epochs.
 
-use warpline_core::{Engine, Lp, LpId, Model, Totals};
+use warpline_core::{Lp, LpId, Model, Totals};
+use warpline_engine::Engine;
 
 use crate::run::Ended;
 

@@ -1,30 +1,56 @@
 //! Finds the number of workers that pays, by trying others now and then.
 //!
-//! No estimate can replace a trial: what parallelism costs is spread over checkpoints, cache
-//! misses, rollbacks and the other programs on the machine.
+//! No estimate can replace a trial: what parallelism costs is spread over checkpoints, cache misses,
+//! rollbacks and the other programs on the machine. So trials are short, end as soon as they are
+//! clear, and are put off while the workers are plainly well used.
 
-/// The least time, in seconds, over which an event rate is measured.
-const MEASURE: f64 = 0.003;
-/// The time between trials is at least so many times what the last one lost, or may lose.
-const WAIT_PER_LOSS: f64 = 40.0;
-/// The time before the first trial, and that for a policy which must first find its placement.
-const FIRST_WAIT: f64 = 0.01;
+/// The least time, in seconds, and the fewest events over which a rate is measured.
+const SLICE: f64 = 0.0007;
+const FEWEST_EVENTS: u64 = 32;
+/// Between trials the rate is looked at this often, in seconds, to notice that it has fallen.
+const WATCH: f64 = 0.02;
+/// The time between trials is at least so many times what the last one lost, or the next may lose.
+const THRIFT: f64 = 80.0;
+/// Workers that are badly used get their first trial after so many times the cost of a change.
+const HASTE: f64 = 4.0;
+/// A policy gets so many seconds to find its placement before the first trial.
 const FIRST_WAIT_ADAPTIVE: f64 = 0.3;
 const LONGEST_WAIT: f64 = 30.0;
-/// A trial must beat the present rate by this factor.
+/// Workers are well used if this share of their time goes on events that commit.
+const WELL_USED: f64 = 0.85;
+/// A trial takes at most so many slices after its first, which fills the caches and is not judged.
+const MOST_SLICES: u32 = 3;
+/// It wins by the first factor after those, and is decided sooner by the second.
 const MARGIN: f64 = 1.03;
+const CLEAR_MARGIN: f64 = 1.25;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Stage {
-    Waiting,
-    Measuring,
-    /// The trial's workers fill their caches and tune themselves.
-    WarmingUp {
-        present: f64,
-    },
-    Trying {
-        present: f64,
-    },
+/// What the run has done up to a cut.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Reading {
+    /// The clock, in seconds.
+    pub now: f64,
+    pub committed: u64,
+    pub rolled_back: u64,
+    /// The seconds that all workers together have worked, and have waited.
+    pub busy: f64,
+    pub idle: f64,
+}
+
+impl Reading {
+    /// The committed events per second since `earlier`, and the share of the workers' time that they took.
+    fn since(&self, earlier: &Reading) -> (f64, f64) {
+        let committed: f64 = self.committed.saturating_sub(earlier.committed) as f64;
+        let undone: f64 = self.rolled_back.saturating_sub(earlier.rolled_back) as f64;
+        let (busy, idle): (f64, f64) = (self.busy - earlier.busy, self.idle - earlier.idle);
+        (committed / (self.now - earlier.now), committed / (committed + undone) * busy / (busy + idle))
+    }
+}
+
+struct Trial {
+    /// The rate to beat, and the clock and the committed events when the trial began.
+    present: f64,
+    began: (f64, u64),
+    slices: u32,
 }
 
 pub(crate) struct Governor {
@@ -32,34 +58,34 @@ pub(crate) struct Governor {
     most: usize,
     workers: usize,
     candidate: usize,
-    stage: Stage,
-    /// The clock and the committed events at the start of the stage, and the clock at its end.
-    since: (f64, u64),
+    trial: Option<Trial>,
+    /// The start of the present measurement, and the clock at its end.
+    since: Option<Reading>,
     deadline: f64,
     /// The clock at the last cut.
     seen: f64,
-    trial_started: f64,
+    /// The seconds since the last trial, the least before the next, and the rate that lost it.
+    waited: f64,
     wait: f64,
-    tried: bool,
+    beaten: Option<f64>,
     pub resizes: u64,
 }
 
 impl Governor {
     /// Starts with `most` workers.
     pub fn new(fewest: usize, most: usize, adaptive: bool) -> Governor {
-        let wait: f64 = if adaptive { FIRST_WAIT_ADAPTIVE } else { FIRST_WAIT };
         Governor {
             fewest,
             most,
             workers: most,
             candidate: most + 1,
-            stage: Stage::Waiting,
-            since: (0.0, 0),
-            deadline: wait,
+            trial: None,
+            since: None,
+            deadline: SLICE,
             seen: 0.0,
-            trial_started: 0.0,
-            wait,
-            tried: false,
+            waited: 0.0,
+            wait: if adaptive { FIRST_WAIT_ADAPTIVE } else { 0.0 },
+            beaten: None,
             resizes: 0,
         }
     }
@@ -69,53 +95,84 @@ impl Governor {
         self.deadline
     }
 
-    /// Leaves out the time since the last cut, which the run spent paused, rebinding or with its
-    /// caller.
+    /// Leaves out the time since the last cut, which the run spent paused, rebinding or with its caller.
     pub fn resume(&mut self, now: f64) {
         let gap: f64 = now - std::mem::replace(&mut self.seen, now);
-        (self.since.0, self.deadline) = (self.since.0 + gap, self.deadline + gap);
+        self.deadline += gap;
+        self.since.iter_mut().for_each(|since: &mut Reading| since.now += gap);
+        self.trial.iter_mut().for_each(|trial: &mut Trial| trial.began.0 += gap);
     }
 
-    /// Takes the clock and the committed events at a cut, and what changing the workers costs in
-    /// seconds. Returns a number of workers to change to.
-    pub fn observe(&mut self, now: f64, events: u64, cost: f64) -> Option<usize> {
+    /// Takes the clock at a cut, and returns whether [`observe`](Self::observe) is due.
+    pub fn is_due(&mut self, now: f64) -> bool {
         self.seen = now;
-        if !self.tried {
-            self.deadline = self.deadline.max(WAIT_PER_LOSS * cost);
-        }
-        if now < self.deadline {
+        now >= self.deadline
+    }
+
+    /// Takes a reading, and what changing the workers costs in seconds. Returns a number of workers to
+    /// change to.
+    pub fn observe(&mut self, reading: Reading, cost: f64) -> Option<usize> {
+        let slice: f64 = SLICE.max(cost / 2.0).max(self.wait.min(self.waited) / (4.0 * THRIFT));
+        self.deadline = reading.now + slice;
+        let Some(since) = self.since else {
+            self.since = Some(reading);
+            return None;
+        };
+        let (rate, used): (f64, f64) = reading.since(&since);
+        let length: f64 = reading.now - since.now;
+        // Slow events need longer. A trial that is slow for want of events has lost, however.
+        let expected: f64 = self.trial.as_ref().map_or(rate, |trial: &Trial| rate.max(trial.present));
+        if expected * length < FEWEST_EVENTS as f64 && (self.trial.is_some() || used >= 0.1) {
+            self.deadline = reading.now + length;
             return None;
         }
-        let rate: f64 = events.saturating_sub(self.since.1) as f64 / (now - self.since.0);
-        let measure: f64 = MEASURE.max(2.0 * cost).max(self.wait / WAIT_PER_LOSS);
-        self.tried = true;
-        let (stage, lasts, change): (Stage, f64, Option<usize>) = match self.stage {
-            Stage::Waiting => (Stage::Measuring, measure, None),
-            Stage::Measuring => {
-                (self.candidate, self.trial_started) = (self.next_candidate(), now);
-                // The serial kernel has nothing to tune.
-                (
-                    Stage::WarmingUp { present: rate },
-                    if self.candidate == 1 { 0.0 } else { measure },
-                    Some(self.candidate),
-                )
+        if self.trial.is_some() {
+            return self.judge(reading, rate, cost);
+        }
+        (self.since, self.waited) = (Some(reading), self.waited + length);
+        let well_used: bool = self.workers == self.most && used > WELL_USED;
+        let wait: f64 = match self.beaten {
+            _ if well_used => self.wait.max(THRIFT * (2.0 * cost + slice)),
+            Some(beaten) if rate * CLEAR_MARGIN < beaten && self.workers > self.candidate => {
+                self.wait / HASTE
             }
-            Stage::WarmingUp { present } => (Stage::Trying { present }, measure, None),
-            Stage::Trying { present } if rate > present * MARGIN => {
-                // Keeping the old number as the candidate makes the next trial go on the same way.
-                std::mem::swap(&mut self.workers, &mut self.candidate);
-                self.resizes += 1;
-                self.wait = FIRST_WAIT.max(WAIT_PER_LOSS * measure * (1.0 - present / rate));
-                (Stage::Waiting, self.wait, None)
-            }
-            Stage::Trying { present } => {
-                let lost: f64 = (now - self.trial_started) * (1.0 - rate / present).max(0.0) + 2.0 * cost;
-                self.wait = (2.0 * self.wait).min(LONGEST_WAIT).max(WAIT_PER_LOSS * lost);
-                (Stage::Waiting, self.wait, Some(self.workers))
-            }
+            Some(_) => self.wait,
+            None => self.wait.max(HASTE * cost),
         };
-        (self.stage, self.since, self.deadline) = (stage, (now, events), now + lasts);
-        change
+        if self.waited < wait {
+            self.deadline =
+                reading.now + (wait - self.waited).min(WATCH.max(cost)).min(2.0 * self.waited).max(slice);
+            return None;
+        }
+        self.candidate = self.next_candidate();
+        self.trial = Some(Trial { present: rate, began: (reading.now, reading.committed), slices: 0 });
+        self.since = None;
+        Some(self.candidate)
+    }
+
+    /// Ends the trial if its `rate` so far decides it.
+    fn judge(&mut self, reading: Reading, rate: f64, cost: f64) -> Option<usize> {
+        let trial: &mut Trial = self.trial.as_mut()?;
+        trial.slices += 1;
+        let gain: f64 = rate / trial.present;
+        if trial.slices < MOST_SLICES && (1.0 / CLEAR_MARGIN..CLEAR_MARGIN).contains(&gain) {
+            return None;
+        }
+        let Trial { present, began, .. } = self.trial.take()?;
+        let length: f64 = reading.now - began.0;
+        let won: bool = gain > MARGIN;
+        let lost: f64 = if won {
+            // Keeping the old number as the candidate makes the next trial go on the same way.
+            std::mem::swap(&mut self.workers, &mut self.candidate);
+            self.resizes += 1;
+            length * (1.0 - 1.0 / gain)
+        } else {
+            length - reading.committed.saturating_sub(began.1) as f64 / present
+        };
+        let least: f64 = if won { 0.0 } else { (2.0 * self.wait).min(LONGEST_WAIT) };
+        self.wait = least.max(THRIFT * (lost.max(0.0).min(length) + 2.0 * cost));
+        (self.waited, self.beaten, self.since) = (0.0, Some(rate.min(present)), None);
+        (!won).then_some(self.workers)
     }
 
     /// Half or twice the workers: whichever leads away from the last loser, if there is room.
@@ -134,25 +191,30 @@ impl Governor {
 mod tests {
     use super::*;
 
-    /// Runs a made-up model with the given event rate by time and workers. Returns the seconds
-    /// spent with each number of workers.
+    /// Runs a made-up model with the given event rate by time and workers, of which each could do a
+    /// million. Returns the share of the time spent with each number of workers.
     fn spend(most: usize, seconds: f64, rate: impl Fn(f64, usize) -> f64) -> Vec<f64> {
         let mut governor = Governor::new(1, most, false);
-        let (mut now, mut events, mut workers, mut spent) = (0.0, 0.0, most, vec![0.0; most + 1]);
-        while now < seconds {
-            let epoch = (governor.deadline() - now).max(0.0002);
-            events += epoch * rate(now, workers);
+        let (mut reading, mut workers, mut spent) = (Reading::default(), most, vec![0.0; most + 1]);
+        while reading.now < seconds {
+            let epoch = (governor.deadline() - reading.now).max(0.0002);
+            let events = epoch * rate(reading.now, workers);
+            reading.committed += events as u64;
+            reading.busy += events / 1e6;
+            reading.idle += epoch * workers as f64 - events / 1e6;
+            reading.now += epoch;
             spent[workers] += epoch;
-            now += epoch;
-            workers = governor.observe(now, events as u64, 0.0002).unwrap_or(workers);
+            if governor.is_due(reading.now) {
+                workers = governor.observe(reading, 0.0002).unwrap_or(workers);
+            }
         }
-        let total: f64 = spent.iter().sum();
-        spent.iter().map(|seconds| seconds / total).collect()
+        spent.iter().map(|seconds| seconds / reading.now).collect()
     }
 
     #[test]
     fn workers_that_pay_are_kept() {
-        assert!(spend(8, 10.0, |_, workers| 1e6 * workers as f64)[8] > 0.95);
+        assert!(spend(8, 10.0, |_, workers| 1e6 * workers as f64)[8] > 0.98);
+        assert_eq!(spend(2, 0.08, |_, workers| 1e6 * workers as f64)[1], 0.0);
     }
 
     #[test]
@@ -162,12 +224,14 @@ mod tests {
     }
 
     #[test]
+    fn a_run_of_a_tenth_of_a_second_hardly_uses_a_worker_that_does_not_pay() {
+        assert!(spend(2, 0.1, |_, workers| if workers == 1 { 1e6 } else { 1e5 })[2] < 0.03);
+    }
+
+    #[test]
     fn shed_workers_come_back_when_they_pay_again() {
-        let shares = spend(
-            2,
-            20.0,
-            |now, workers| if now < 2.0 { 1e6 / workers as f64 } else { 1e6 * workers as f64 },
-        );
+        let rate = |now, workers| if now < 2.0 { 1e6 / workers as f64 } else { 1e6 * workers as f64 };
+        let shares = spend(2, 20.0, rate);
         assert!(shares[1] > 0.05 && shares[2] > 0.7, "{shares:?}");
     }
 }

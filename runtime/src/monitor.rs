@@ -1,6 +1,7 @@
 //! Takes what the engine reports during an epoch.
 
-use warpline_core::{Error, Model, Observer, Outcome, Output, Pulse};
+use warpline_core::{Error, Model, Outcome, Output, Pulse};
+use warpline_engine::Observer;
 
 use crate::handle::Control;
 use crate::timeline::Timeline;

@@ -34,8 +34,7 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Options {
-        let mut settings: Settings = Settings::default();
-        settings.memory_limit = machine::memory_limit();
+        let settings: Settings = Settings { memory_limit: machine::memory_limit(), ..Settings::default() };
         let allocation: Factory<dyn Allocation> = Arc::new(|| Box::new(Static));
         Options {
             settings,

@@ -3,9 +3,11 @@
 use serde::{Deserialize, Serialize};
 use warpline_cluster::Cluster;
 use warpline_cluster::kernel::{ClusterPeers, Member, gather_lps};
-use warpline_core::distributed::{Peers, Portable};
+use warpline_core::distributed::Portable;
 use warpline_core::strategy::Plan;
-use warpline_core::{Engine, Error, Lp, Model, Protocol};
+use warpline_core::{Error, Lp, Model, Protocol};
+use warpline_engine::Engine;
+use warpline_engine::Peers;
 
 use crate::collective::Collective;
 use crate::identity::Identity;

@@ -1,7 +1,8 @@
 //! Consults the allocation policy at cuts, and applies its plans.
 
 use warpline_core::strategy::{Allocation, Layout, Observation, Plan, Review};
-use warpline_core::{Engine, Error, Executor, LpId, Model, Protocol};
+use warpline_core::{Error, Executor, LpId, Model, Protocol};
+use warpline_engine::Engine;
 
 use crate::collective::Collective;
 

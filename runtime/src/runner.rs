@@ -9,13 +9,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_cluster::kernel::{Member, gather_events, gather_lps};
 use warpline_core::strategy::{Allocation, Plan};
-use warpline_core::{
-    Blueprint, Engine, Envelope, Error, Executor, Image, Lp, LpId, Model, Outcome, Output, Protocol, Reason,
-};
+use warpline_core::{Envelope, Error, Executor, Lp, LpId, Model, Outcome, Output, Protocol, Totals};
+use warpline_engine::{Blueprint, Engine, Image, Reason};
 
 use crate::collective::Collective;
 use crate::cut::Cut;
-use crate::governor::Governor;
+use crate::governor::{Governor, Reading};
 use crate::handle::{Handle, Requests};
 use crate::machine;
 use crate::monitor::Monitor;
@@ -352,11 +351,17 @@ impl<'a, M: Model> Runner<'a, M> {
 
     /// Changes the number of workers if the governor says so. One worker is the serial kernel.
     fn govern(&mut self) -> Result<(), Error> {
-        let (now, events): (f64, u64) = (self.executor.seconds(), self.engine.totals().committed_events);
-        let cost: f64 = self.reviewer.rebind_seconds(&self.engine);
-        let Some(workers) =
-            self.governor.as_mut().and_then(|governor: &mut Governor| governor.observe(now, events, cost))
-        else {
+        let now: f64 = self.executor.seconds();
+        let Some(governor) = self.governor.as_mut() else { return Ok(()) };
+        if !governor.is_due(now) {
+            return Ok(());
+        }
+        let Totals { committed_events: committed, rolled_back_events: rolled_back, .. } =
+            *self.engine.totals();
+        let times = self.engine.measurements().0.iter();
+        let (busy, idle) = times.fold((0.0, 0.0), |sum, time| (sum.0 + time.busy, sum.1 + time.idle));
+        let reading: Reading = Reading { now, committed, rolled_back, busy, idle };
+        let Some(workers) = governor.observe(reading, self.reviewer.rebind_seconds(&self.engine)) else {
             return Ok(());
         };
         let before: (usize, Plan) =

@@ -12,7 +12,8 @@ use affinity::Pinned;
 use core_affinity::CoreId;
 use stealing::Team;
 use turns::RoundRobin;
-use warpline_core::{Crew, Error, Executor, Progress, Worker};
+use warpline_core::{Error, Executor, Progress, Worker};
+use warpline_engine::Crew;
 
 use crate::machine;
 
@@ -27,8 +28,8 @@ const DESCHEDULED: Duration = Duration::from_micros(750);
 /// A worker, with its place among all.
 type Numbered = (usize, Worker);
 
-/// The calling thread runs the first team of workers; a crew runs the others and sleeps between
-/// epochs. A team is one worker, except where threads steal from each other or workers take turns.
+/// The calling thread runs the first workers, and a pool of threads, which sleeps between epochs, the
+/// others. Workers take turns, except under the stepped protocol, where teams of them are stolen from.
 pub(crate) struct Threads {
     crew: Crew<Vec<Numbered>>,
     team: usize,
@@ -87,8 +88,9 @@ impl Threads {
     }
 
     fn take_turns(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(Instant)) -> Result<(), Error> {
-        let mut drivers: Vec<Driver> = self.drivers(self.cores)?;
-        let turns: Arc<RoundRobin> = Arc::new(RoundRobin::new(std::mem::take(workers), self.cores));
+        let threads: usize = workers.len().min(self.cores);
+        let mut drivers: Vec<Driver> = self.drivers(threads)?;
+        let turns: Arc<RoundRobin> = Arc::new(RoundRobin::new(std::mem::take(workers), threads));
         let job = |(thread, driver): (usize, Driver)| {
             let turns: Arc<RoundRobin> = Arc::clone(&turns);
             move || -> Vec<Numbered> {
@@ -98,7 +100,7 @@ impl Threads {
         };
         self.crew.start_all((1..).zip(drivers.drain(1..)).map(job).collect());
         turns.drive(0, drivers.remove(0), tend);
-        (0..self.cores - 1).for_each(|member: usize| drop(self.crew.finish(member)));
+        (0..threads - 1).for_each(|member: usize| drop(self.crew.finish(member)));
         workers.extend(Arc::into_inner(turns).expect("all jobs have ended").into_workers());
         Ok(())
     }
@@ -108,11 +110,7 @@ impl Executor for Threads {
     fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
         let started: Instant = self.started;
         let tend: &mut dyn FnMut(Instant) = &mut |now: Instant| tend((now - started).as_secs_f64());
-        if self.team == 1 && workers.len() > self.cores {
-            self.take_turns(workers, tend)
-        } else {
-            self.run_teams(workers, tend)
-        }
+        if self.team == 1 { self.take_turns(workers, tend) } else { self.run_teams(workers, tend) }
     }
 
     fn seconds(&self) -> f64 {
@@ -141,20 +139,9 @@ impl Driver {
         pinned
     }
 
-    fn drive(mut self, mut team: Team, after_step: &mut dyn FnMut(Instant)) -> Vec<Numbered> {
+    fn drive(mut self, team: Team, after_step: &mut dyn FnMut(Instant)) -> Vec<Numbered> {
         let _pinned: Option<Pinned> = self.begin();
-        let Some(mut only) = team.take_only() else { return team.drive(&mut self, after_step) };
-        while !self.is_broken() {
-            let progress: Progress = only.1.step();
-            if progress == Progress::Idle {
-                self.back_off();
-            }
-            after_step(self.charge(&mut only.1, progress));
-            if progress == Progress::Cut {
-                break;
-            }
-        }
-        vec![only]
+        team.drive(&mut self, after_step)
     }
 
     fn is_broken(&self) -> bool {

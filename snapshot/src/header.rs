@@ -3,7 +3,8 @@
 use std::fmt::Display;
 
 use serde::{Deserialize, Serialize};
-use warpline_core::{Image, Key, Model, Totals};
+use warpline_core::{Key, Model, Totals};
+use warpline_engine::Image;
 use warpline_runtime::Identity;
 
 fn mismatch(name: &str, then: impl Display, now: impl Display) -> String {

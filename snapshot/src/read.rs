@@ -5,7 +5,8 @@ use std::io::{self, BufReader, Read};
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
-use warpline_core::{Envelope, Error, Image, Key, Lp, LpId, Model};
+use warpline_core::{Envelope, Error, Key, Lp, LpId, Model};
+use warpline_engine::Image;
 use warpline_runtime::{Identity, Load, Options};
 
 use crate::draft::Draft;

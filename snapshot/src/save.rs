@@ -5,7 +5,8 @@ use std::path::Path;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use warpline_core::{Engine, Error, Image, Model};
+use warpline_core::{Error, Model};
+use warpline_engine::{Engine, Image};
 use warpline_runtime::{Identity, Runner};
 
 use crate::draft::Draft;

@@ -26,7 +26,7 @@ impl std::error::Error for UnknownStrategy {}
 macro_rules! named {
     ($choice:ident { $($variant:ident => $name:literal),+ }) => {
         impl $choice {
-            /// Every choice, the default first.
+            /// Every choice, starting with [`Default::default`].
             pub const ALL: &[$choice] = &[$($choice::$variant),+];
 
             /// Its name on the command line.

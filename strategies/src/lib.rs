@@ -7,5 +7,6 @@ mod choice;
 pub mod delivery;
 pub mod queue;
 pub mod scheduler;
+pub mod throttle;
 
 pub use choice::UnknownStrategy;

@@ -5,21 +5,41 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 use warpline_cluster::Cluster;
 use warpline_core::distributed::Portable;
-use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler};
-use warpline_core::{Blueprint, Error, Executor, Model, Pace, Protocol};
+use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler, Throttle};
+use warpline_core::{Error, Executor, Model, Pace, Protocol};
+use warpline_engine::{Blueprint, ThrottleFactory};
 use warpline_runtime::{Identity, Load, Options, Run, Runner, SimulatedCores};
 use warpline_snapshot::Snapshot;
-use warpline_strategies::checkpoint::Full;
+use warpline_strategies::checkpoint::{Auto, Full, Periodic};
 use warpline_strategies::delivery::Mpsc;
 use warpline_strategies::queue::Calendar;
 use warpline_strategies::scheduler::Ltf;
+use warpline_strategies::throttle::AdaptiveWindow;
 
 use crate::simulation::Simulation;
+
+/// A state of more bytes than this is kept out of the log's entries, which it would make slow to write.
+const LARGEST_INLINE_STATE: usize = 512;
+
+/// When a rollback cancels what its events had sent.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Cancellation {
+    /// At once.
+    #[default]
+    Aggressive,
+    /// Only when an event has run again and has not sent the same. That pays where most stragglers
+    /// change nothing that is sent, and needs [`Model::same_event`].
+    Lazy,
+}
 
 /// Composes a kernel and runs models on it. [`Kernel::new`] has tuned defaults for everything.
 ///
 /// Settings are checked when a run starts. Only the end time, the seed and the maximum depth can
 /// change its result.
+///
+/// Until [`checkpoint`](Self::checkpoint) and [`scheduler`](Self::scheduler) are called, it uses [`Auto`]
+/// and [`LpOrder`](crate::scheduler::LpOrder); `Full` and `Ltf` in its type only hold their places.
 #[derive(Clone)]
 #[must_use]
 pub struct Kernel<Q = Calendar, C = Full, S = Ltf, D = Mpsc> {
@@ -28,6 +48,9 @@ pub struct Kernel<Q = Calendar, C = Full, S = Ltf, D = Mpsc> {
     checkpoint: C,
     scheduler: S,
     delivery: D,
+    throttle: ThrottleFactory,
+    chose_checkpoint: bool,
+    chose_scheduler: bool,
 }
 
 impl Kernel {
@@ -39,6 +62,9 @@ impl Kernel {
             checkpoint: Full,
             scheduler: Ltf,
             delivery: Mpsc,
+            throttle: Arc::new(|| Box::new(AdaptiveWindow::new())),
+            chose_checkpoint: false,
+            chose_scheduler: false,
         }
     }
 }
@@ -149,28 +175,87 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self
     }
 
+    /// Chooses how far a worker may run ahead. Each worker gets a clone of it.
+    pub fn throttle(mut self, throttle: impl Throttle + Clone + Sync) -> Self {
+        self.throttle = Arc::new(move || Box::new(throttle.clone()));
+        self
+    }
+
+    /// Chooses when a rollback sends its anti-messages.
+    pub fn cancellation(mut self, cancellation: Cancellation) -> Self {
+        self.options.settings.lazy_cancellation = cancellation == Cancellation::Lazy;
+        self
+    }
+
     /// Chooses the input queue.
     pub fn queue<T: InputQueue>(self, queue: T) -> Kernel<T, C, S, D> {
-        let Kernel { options, checkpoint, scheduler, delivery, .. } = self;
-        Kernel { options, queue, checkpoint, scheduler, delivery }
+        let Kernel {
+            options,
+            checkpoint,
+            scheduler,
+            delivery,
+            throttle,
+            chose_checkpoint,
+            chose_scheduler,
+            ..
+        } = self;
+        Kernel {
+            options,
+            queue,
+            checkpoint,
+            scheduler,
+            delivery,
+            throttle,
+            chose_checkpoint,
+            chose_scheduler,
+        }
     }
 
     /// Chooses how states are saved.
     pub fn checkpoint<T>(self, checkpoint: T) -> Kernel<Q, T, S, D> {
-        let Kernel { options, queue, scheduler, delivery, .. } = self;
-        Kernel { options, queue, checkpoint, scheduler, delivery }
+        let Kernel { options, queue, scheduler, delivery, throttle, chose_scheduler, .. } = self;
+        Kernel {
+            options,
+            queue,
+            checkpoint,
+            scheduler,
+            delivery,
+            throttle,
+            chose_checkpoint: true,
+            chose_scheduler,
+        }
     }
 
     /// Chooses the scheduler.
     pub fn scheduler<T: Scheduler>(self, scheduler: T) -> Kernel<Q, C, T, D> {
-        let Kernel { options, queue, checkpoint, delivery, .. } = self;
-        Kernel { options, queue, checkpoint, scheduler, delivery }
+        let Kernel { options, queue, checkpoint, delivery, throttle, chose_checkpoint, .. } = self;
+        Kernel {
+            options,
+            queue,
+            checkpoint,
+            scheduler,
+            delivery,
+            throttle,
+            chose_checkpoint,
+            chose_scheduler: true,
+        }
     }
 
     /// Chooses how messages reach other workers.
     pub fn delivery<T: Delivery>(self, delivery: T) -> Kernel<Q, C, S, T> {
-        let Kernel { options, queue, checkpoint, scheduler, .. } = self;
-        Kernel { options, queue, checkpoint, scheduler, delivery }
+        let Kernel {
+            options, queue, checkpoint, scheduler, throttle, chose_checkpoint, chose_scheduler, ..
+        } = self;
+        Kernel {
+            options,
+            queue,
+            checkpoint,
+            scheduler,
+            delivery,
+            throttle,
+            chose_checkpoint,
+            chose_scheduler,
+        }
     }
 }
 
@@ -259,11 +344,27 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     where
         C: Checkpointing<M>,
     {
-        Blueprint::new(
-            self.queue.clone(),
-            self.checkpoint.clone(),
-            self.scheduler.clone(),
-            self.delivery.clone(),
-        )
+        if const { !C::IS_PLACEHOLDER } {
+            self.compose(self.checkpoint.clone())
+        } else if const { size_of::<M::State>() > LARGEST_INLINE_STATE } {
+            match (self.chose_checkpoint, self.options.settings.pace) {
+                (true, _) => self.compose(Full),
+                (false, Some(_)) => self.compose(Periodic::every(1).skipping()),
+                (false, None) => self.compose(Periodic::tuned().skipping()),
+            }
+        } else {
+            self.compose(match (self.chose_checkpoint, self.options.settings.pace) {
+                (true, _) => Auto::full(),
+                (false, Some(_)) => Auto::scripted(0),
+                (false, None) => Auto::new(),
+            })
+        }
+    }
+
+    fn compose<M: Model>(&self, checkpoint: impl Checkpointing<M>) -> Blueprint<M> {
+        let (queue, scheduler, delivery) =
+            (self.queue.clone(), self.scheduler.clone(), self.delivery.clone());
+        Blueprint::new(queue, checkpoint, scheduler, delivery, Arc::clone(&self.throttle))
+            .relaxed(!self.chose_scheduler)
     }
 }

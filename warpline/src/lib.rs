@@ -291,7 +291,7 @@ pub mod toolkit;
 mod warm_up;
 
 pub use application::{Application, Statistic};
-pub use kernel::Kernel;
+pub use kernel::{Cancellation, Kernel};
 pub use simulation::Simulation;
 pub use warpline_core::{
     Cause, Context, Envelope, Error, Key, Latencies, LpId, Model, Outcome, Profile, Protocol, Stream,
@@ -303,7 +303,9 @@ pub use warpline_output::{Cell, Table};
 pub use warpline_runtime::{Cut, Ended, Handle, Identity, Run, Sample, Summary};
 #[doc(inline)]
 pub use warpline_snapshot::Snapshot;
-pub use warpline_strategies::{UnknownStrategy, allocation, checkpoint, delivery, queue, scheduler};
+pub use warpline_strategies::{
+    UnknownStrategy, allocation, checkpoint, delivery, queue, scheduler, throttle,
+};
 #[doc(inline)]
 pub use warpline_toolkit::topology;
 pub use {rand, rand_distr};

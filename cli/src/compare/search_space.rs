@@ -8,6 +8,7 @@ use clap::{Arg, ArgMatches, Args, Command, ValueEnum};
 use warpline::delivery::AnyDelivery;
 use warpline::queue::AnyQueue;
 use warpline::scheduler::AnyScheduler;
+use warpline::throttle::AnyThrottle;
 
 use crate::options::{self, Composition, KernelOptions, Synchronisation};
 
@@ -27,9 +28,9 @@ const KNOWN: &str = "a dimension lists only names that parse";
 pub(super) const DIMENSIONS: [Dimension; 5] = [
     Dimension {
         flag: "checkpoint",
-        default: "full",
+        default: "auto",
         matters: |sync: Synchronisation| sync == Synchronisation::Optimistic,
-        values: || ["full", "incremental", "periodic"].map(str::to_owned).to_vec(),
+        values: || ["auto", "full", "incremental", "periodic"].map(str::to_owned).to_vec(),
         get: |kernel: &KernelOptions| kernel.composition.checkpoint.to_string(),
         set: |kernel: &mut KernelOptions, value: &str| {
             kernel.composition.checkpoint = value.parse().expect(KNOWN)
@@ -65,7 +66,7 @@ pub(super) const DIMENSIONS: [Dimension; 5] = [
     },
     Dimension {
         flag: "scheduler",
-        default: "ltf",
+        default: "lp-order",
         matters: |sync: Synchronisation| sync != Synchronisation::Serial,
         values: || AnyScheduler::ALL.iter().map(ToString::to_string).collect(),
         get: |kernel: &KernelOptions| kernel.composition.scheduler.to_string(),
@@ -183,6 +184,14 @@ impl SearchSpace {
                 ("checkpoint", how) if let Some(every) = how.strip_prefix("periodic:") => {
                     format!(".checkpoint(checkpoint::Periodic::every({every}))")
                 }
+                ("throttle", "adaptive") => String::new(),
+                ("throttle", "unbounded") => ".throttle(throttle::Unbounded)".to_owned(),
+                ("throttle", _) if let AnyThrottle::Fixed(fixed) = kernel.composition.throttle => {
+                    format!(".throttle(throttle::FixedWindow::new({:?}))", fixed.length())
+                        .replace("inf", "f64::INFINITY")
+                }
+                ("cancellation", when) => format!(".cancellation(Cancellation::{})", camel_case(when)),
+                ("checkpoint", "auto") => String::new(),
                 ("delivery", "spinlock") => ".delivery(delivery::BottomHalves)".to_owned(),
                 ("allocation", policy) => {
                     format!(".allocation(allocation::{}::default())", camel_case(policy))

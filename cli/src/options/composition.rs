@@ -1,38 +1,86 @@
-//! `--queue`, `--checkpoint`, `--scheduler` and `--delivery`.
+//! `--queue`, `--checkpoint`, `--scheduler`, `--delivery`, `--throttle` and `--cancellation`.
 
-use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use warpline::checkpoint::AnyCheckpoint;
+use clap::{Args, ValueEnum};
+use warpline::checkpoint::{AnyCheckpoint, Auto};
 use warpline::delivery::AnyDelivery;
 use warpline::queue::AnyQueue;
 use warpline::scheduler::AnyScheduler;
-use warpline::{Kernel, UnknownStrategy};
+use warpline::throttle::AnyThrottle;
+use warpline::{Cancellation, Kernel, UnknownStrategy};
 
 /// A kernel whose strategies are chosen at run time.
 pub(crate) type AnyKernel = Kernel<AnyQueue, AnyCheckpoint, AnyScheduler, AnyDelivery>;
 
 /// The strategies of the event path.
-#[derive(Args, Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Args, Clone, Copy, Debug, PartialEq)]
 #[group(skip)]
 pub(crate) struct Composition {
     /// How pending events are kept in order
     #[arg(long, value_name = "QUEUE", default_value_t, value_parser = one_of(AnyQueue::ALL, AnyQueue::name))]
     pub queue: AnyQueue,
-    /// How states are saved: full, incremental, periodic (self-tuned), or periodic:N for every N events
-    #[arg(long, value_name = "HOW", default_value_t)]
+    /// How states are saved: auto, full, incremental, reverse, periodic (self-tuned), or periodic:N for every N events
+    #[arg(long, value_name = "HOW", default_value_t = CHECKPOINT)]
     pub checkpoint: AnyCheckpoint,
-    /// How a worker finds its earliest event: in one queue, or in one per LP by a scan or an index
-    #[arg(long, value_name = "SCHEDULER", default_value_t, value_parser = one_of(AnyScheduler::ALL, AnyScheduler::name))]
+    /// Which event runs next: the earliest of some LP (lp-order), or of all, from one queue or from one per LP
+    #[arg(long, value_name = "SCHEDULER", default_value_t = SCHEDULER, value_parser = one_of(AnyScheduler::ALL, AnyScheduler::name))]
     pub scheduler: AnyScheduler,
     /// How messages reach other workers: in lock-free batches, or under a spin lock per LP
     #[arg(long, value_name = "DELIVERY", default_value_t, value_parser = one_of(AnyDelivery::ALL, AnyDelivery::name))]
     pub delivery: AnyDelivery,
+    /// How far a worker may run ahead: adaptive, unbounded, or window:T for T of simulated time
+    #[arg(long = "throttle", id = "kernel_throttle", value_name = "HOW", default_value_t)]
+    pub throttle: AnyThrottle,
+    /// When a rollback cancels what its events had sent
+    #[arg(
+        long = "cancellation",
+        id = "kernel_cancellation",
+        value_name = "WHEN",
+        value_enum,
+        default_value_t
+    )]
+    pub cancellation: When,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub(crate) enum When {
+    /// At once
+    #[default]
+    Aggressive,
+    /// Only if the event does not send the same again
+    Lazy,
+}
+
+/// What a plain [`Kernel`] uses.
+const CHECKPOINT: AnyCheckpoint = AnyCheckpoint::Auto(Auto::new());
+const SCHEDULER: AnyScheduler = AnyScheduler::LpOrder;
+
+impl Default for Composition {
+    fn default() -> Composition {
+        let (queue, delivery, throttle, cancellation) = Default::default();
+        Composition { queue, checkpoint: CHECKPOINT, scheduler: SCHEDULER, delivery, throttle, cancellation }
+    }
 }
 
 impl Composition {
     /// Whether a plain [`Kernel`], which dispatches statically, has these strategies.
     pub fn is_default(&self) -> bool {
-        *self == Composition::default()
+        *self
+            == Composition {
+                throttle: self.throttle,
+                cancellation: self.cancellation,
+                ..Composition::default()
+            }
+    }
+
+    /// Gives `kernel` the strategies that its type does not name.
+    pub fn tune(&self, kernel: Kernel) -> Kernel {
+        let lazy: bool = self.cancellation == When::Lazy;
+        kernel.throttle(self.throttle).cancellation(if lazy {
+            Cancellation::Lazy
+        } else {
+            Cancellation::Aggressive
+        })
     }
 
     /// Gives `kernel` the chosen strategies.
@@ -48,3 +96,10 @@ where
 {
     PossibleValuesParser::new(all.iter().copied().map(name)).try_map(|name: String| name.parse::<T>())
 }
+
+/// The options that give their name up to a model's own, which may be older than they are: the id of
+/// each, its name, and its name then.
+pub(crate) const YIELDING: [(&str, &str, &str); 2] = [
+    ("kernel_throttle", "throttle", "kernel-throttle"),
+    ("kernel_cancellation", "cancellation", "kernel-cancellation"),
+];

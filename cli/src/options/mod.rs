@@ -7,7 +7,7 @@ pub(crate) mod values;
 
 pub(crate) use allocation::{AllocationOptions, Policy};
 use clap::{Args, ValueEnum};
-pub(crate) use composition::Composition;
+pub(crate) use composition::{Composition, YIELDING};
 pub(crate) use config::{Config, config, long_name, unserialized};
 use warpline::{Kernel, Protocol};
 
@@ -112,7 +112,7 @@ impl Setup {
         if let Some(bytes) = options.memory_limit {
             kernel = kernel.memory_limit(bytes);
         }
-        options.allocation.apply(kernel)
+        options.allocation.apply(options.composition.tune(kernel))
     }
 }
 

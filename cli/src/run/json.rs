@@ -38,6 +38,8 @@ pub(crate) fn summary(run: &FinishedRun<'_>) -> Value {
         "null_messages": totals.null_messages,
         "gvt_rounds": totals.gvt_rounds,
         "absorbed_delays": totals.absorbed_delays,
+        "unlogged_events": totals.unlogged_events,
+        "reused_messages": totals.reused_messages,
         "local_messages": totals.local_messages,
         "remote_messages": totals.remote_messages,
         "local_ratio": summary.local_ratio(),

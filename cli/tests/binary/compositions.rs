@@ -3,10 +3,12 @@ use crate::shell::{Shell, result};
 fn assert_all_48_give_the_serial_result(model: &str) {
     let shell = Shell::new();
     let serial = shell.json(&format!("run {model} --sync serial"));
-    let choices: [(&str, &[&str]); 4] = [
+    let choices: [(&str, &[&str]); 6] = [
         ("queue", &["heap", "calendar"]),
-        ("checkpoint", &["full", "incremental", "periodic", "periodic:8"]),
-        ("scheduler", &["ltf", "ltf-scan", "ltf-indexed"]),
+        ("checkpoint", &["auto", "full", "incremental", "reverse", "periodic", "periodic:8"]),
+        ("scheduler", &["lp-order", "ltf", "ltf-scan", "ltf-indexed"]),
+        ("throttle", &["adaptive", "unbounded", "window:0.5"]),
+        ("cancellation", &["aggressive", "lazy"]),
         ("delivery", &["spinlock", "mpsc"]),
     ];
     let all = choices.iter().fold(vec![String::new()], |lines, (flag, values)| {

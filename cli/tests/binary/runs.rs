@@ -41,7 +41,7 @@ fn the_json_summary_has_the_fields_that_scripts_rely_on() {
     );
     let config = json!({
         "lps": 32, "remote": 0.25, "work-ns": 0, "end": 50.0, "seed": 7, "sync": "optimistic", "threads": 2,
-        "kernels": 1, "queue": "calendar", "checkpoint": "full", "scheduler": "ltf", "delivery": "mpsc",
+        "kernels": 1, "queue": "calendar", "checkpoint": "auto", "scheduler": "lp-order", "delivery": "mpsc",
         "allocation": "static", "memory-limit": 1 << 20, "output": null,
     });
     for (name, value) in config.as_object().unwrap() {

@@ -1,7 +1,8 @@
 //! Without replicas: messages go in batches as they come, and waves of GVT go through a tree.
 
-use warpline_core::distributed::{Gateway, Packet, Portable, Tally};
+use warpline_core::distributed::Portable;
 use warpline_core::{Error, Output};
+use warpline_engine::{Gateway, Packet, Tally};
 
 use super::timer::ExchangeTimer;
 use crate::codec;

@@ -1,7 +1,8 @@
 //! With replicas: each step of the stepped protocol ends in one exchange, which is put to the vote.
 
-use warpline_core::distributed::{Gateway, Packet, Portable, Tally};
+use warpline_core::distributed::Portable;
 use warpline_core::{Error, Key, Output};
+use warpline_engine::{Gateway, Packet, Tally};
 
 use crate::codec;
 use crate::layout::WorkerRanges;

@@ -11,9 +11,11 @@ use asynchronous::Asynchronous;
 use lockstep::Lockstep;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use warpline_core::distributed::{Cargo, Gateway, Harvest, Peers, Portable, Standing};
+use warpline_core::distributed::Portable;
+use warpline_core::shard::{Harvest, Standing};
 use warpline_core::strategy::{Outlook, Plan};
 use warpline_core::{Error, LpId};
+use warpline_engine::{Cargo, Gateway, Peers};
 
 use crate::codec;
 use crate::layout::WorkerRanges;

@@ -9,8 +9,8 @@
 mod report;
 mod wave;
 
-pub(crate) use report::Report;
-pub(crate) use wave::Wave;
+pub use report::Report;
+pub use wave::Wave;
 
 use crate::Key;
 
@@ -25,7 +25,7 @@ enum Stage {
 }
 
 /// One worker's part in computing GVT.
-pub(crate) struct Gvt {
+pub struct Gvt {
     stage: Stage,
     waves: u64,
     colour: bool,
@@ -35,11 +35,13 @@ pub(crate) struct Gvt {
     earliest_sent: Key,
 }
 
-impl Gvt {
-    pub fn new() -> Gvt {
+impl Default for Gvt {
+    fn default() -> Gvt {
         Gvt { stage: Stage::Resting, waves: 0, colour: false, balance: [0; 2], earliest_sent: Key::NEVER }
     }
+}
 
+impl Gvt {
     /// Counts a message on its way out, and returns its colour.
     #[inline]
     pub fn sent(&mut self, key: Key) -> bool {
@@ -75,6 +77,7 @@ impl Gvt {
             self.earliest_sent = Key::NEVER;
         }
         report.earliest = report.earliest.min(self.earliest_sent);
+        report.unsettled = self.earliest_sent.to_words()[0];
         report.in_flight = self.balance[usize::from(!self.colour)];
         wave.contribute(self.waves, worker, report);
         self.stage = Stage::Waiting;

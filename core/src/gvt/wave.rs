@@ -5,8 +5,8 @@ use crossbeam_utils::CachePadded;
 use super::Report;
 use crate::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
-/// How many reports one worker merges at each level of the tree.
-const FAN_IN: usize = 8;
+/// How many reports one worker merges at each level of the tree. Loom can run only a few threads.
+const FAN_IN: usize = if cfg!(loom) { 2 } else { 8 };
 
 /// A report in shared memory. Its words are relaxed; the counters of the wave order them.
 #[derive(Default)]
@@ -31,7 +31,7 @@ struct Group {
 
 /// Each worker contributes one report to each wave, and polls for the total before it contributes
 /// to the next. The last to arrive in a group carries the group's total up a tree.
-pub(crate) struct Wave {
+pub struct Wave {
     levels: Vec<Box<[Group]>>,
     total: Cell,
     finished: CachePadded<AtomicU64>,
@@ -51,6 +51,11 @@ impl Wave {
             members = members.div_ceil(FAN_IN);
         }
         Wave { levels, total: Cell::default(), finished: CachePadded::default() }
+    }
+
+    /// The height of its tree.
+    pub fn levels(&self) -> usize {
+        self.levels.len()
     }
 
     /// Adds the report of `worker` to wave `number`, counted from 0.

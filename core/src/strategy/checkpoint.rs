@@ -1,6 +1,6 @@
 //! How state is saved and restored.
 
-use crate::context::Ledger;
+use crate::model::context::Ledger;
 use crate::{Envelope, Key, Model};
 
 /// The strategy that saves and restores the states of model `M`.
@@ -12,6 +12,16 @@ pub trait Checkpointing<M: Model>: Clone + Send + Sync + 'static {
 
     /// A checkpointer for a worker with `slots` LPs, whose states are all committed.
     fn create(&self, slots: usize) -> Self::Checkpointer;
+
+    /// Whether its checkpointers ever [`skip`](Checkpointer::skip) an event. If not, the kernel
+    /// spends nothing on finding out which events are safe.
+    fn skips_safe_events(&self) -> bool {
+        false
+    }
+
+    /// Marks the strategy whose type stands for the default in a kernel that has chosen none.
+    #[doc(hidden)]
+    const IS_PLACEHOLDER: bool = false;
 }
 
 /// Saves and restores the states of one worker's LPs.
@@ -25,6 +35,23 @@ pub trait Checkpointer<M: Model>: Send + 'static {
     /// Called before an event changes `state`.
     fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved;
 
+    /// What the kernel calls in place of [`save`](Self::save) before it runs `event`, for a
+    /// checkpointer that needs to see the event.
+    #[inline(always)]
+    fn save_for(&mut self, slot: usize, state: &mut M::State, model: &M, event: &M::Event) -> Self::Saved {
+        let _ = (model, event);
+        self.save(slot, state)
+    }
+
+    /// Asked before an event that cannot be rolled back. If it returns true, the event changes the
+    /// state with no other call here and no entry in the [`History`]. No earlier event of the LP will
+    /// then be undone, though they may still be committed.
+    #[inline]
+    fn skip(&mut self, slot: usize) -> bool {
+        let _ = slot;
+        false
+    }
+
     /// Called in place of `save` before the kernel overwrites `state` with a clone of it that
     /// another worker changed during a rendezvous.
     #[inline]
@@ -36,6 +63,20 @@ pub trait Checkpointer<M: Model>: Send + 'static {
     /// not be right until [`restore`](Self::restore) returns.
     fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved);
 
+    /// What the kernel calls in place of [`undo`](Self::undo), for a checkpointer that uses reverse
+    /// computation. `reverse` runs [`Model::undo`] for the event, and returns false if that panicked.
+    #[inline]
+    fn undo_with(
+        &mut self,
+        slot: usize,
+        state: &mut M::State,
+        saved: Self::Saved,
+        reverse: impl FnOnce(&mut M::State, u64) -> bool,
+    ) {
+        let _ = reverse;
+        self.undo(slot, state, saved);
+    }
+
     /// Ends a rollback of one LP, after one or more calls of `undo`. It must leave `state` as it
     /// was before the oldest undone event, for which it may coast forward through `history`.
     #[inline]
@@ -45,7 +86,7 @@ pub trait Checkpointer<M: Model>: Send + 'static {
 
     /// Called after the event that the last `save` of this slot preceded.
     ///
-    /// An event that touched several LPs cannot be replayed on one. For it `replayable` is false,
+    /// An event that failed, or touched several LPs, cannot be replayed on one. For it `replayable` is false,
     /// and the next `save` of this slot must be enough to restore the state without it.
     #[inline]
     fn executed(&mut self, slot: usize, replayable: bool) {
@@ -59,10 +100,22 @@ pub trait Checkpointer<M: Model>: Send + 'static {
         let _ = (slot, state, saved, event);
     }
 
+    /// Whether `commit` needs to be called. If not, the kernel drops what was saved where it lies.
+    #[inline]
+    fn wants_commits(&self) -> bool {
+        true
+    }
+
     /// About how many copies of its state one `Saved` holds on the heap, and how many the
     /// checkpointer holds per LP, for the memory limit.
     fn copies(&self) -> (f64, f64) {
         (1.0, 0.0)
+    }
+
+    /// The seconds that saving and restoring have taken since the last call, if it measures them.
+    /// The [`Throttle`](super::Throttle) weighs them against waiting.
+    fn take_seconds(&mut self) -> (f64, f64) {
+        (0.0, 0.0)
     }
 }
 
@@ -71,7 +124,8 @@ pub trait Checkpointer<M: Model>: Send + 'static {
 // In this order a copy reads the words as they were written, and the processor does not stall.
 #[repr(C)]
 pub struct Executed<E> {
-    pub(crate) envelope: Envelope<E>,
+    #[doc(hidden)]
+    pub envelope: Envelope<E>,
     /// The LP's ledger before the event.
     pub(crate) ledger: Ledger,
 }

@@ -1,4 +1,4 @@
-//! The five strategy traits.
+//! The five strategy traits, and the throttle.
 //!
 //! A strategy is a small value that holds its settings. Four of them create, for each worker, the
 //! part that does the work, and the worker calls that part by static dispatch:
@@ -10,6 +10,7 @@
 //! | [`Scheduler`] | which LP runs next | [`Agenda`] |
 //! | [`Delivery`] | how a message reaches another worker | [`Port`] |
 //! | [`Allocation`] | which worker runs which LP | none: it runs at cuts |
+//! | [`Throttle`] | how far a worker may run ahead | a clone of it |
 //!
 //! Within a worker, LPs are numbered from 0 by their *slot*. When LPs move, the per-worker parts
 //! are dropped and created anew.
@@ -21,6 +22,7 @@ mod observation;
 mod plan;
 mod queue;
 mod scheduler;
+mod throttle;
 
 pub use allocation::{Allocation, Layout, Review};
 pub use checkpoint::{Checkpointer, Checkpointing, Executed, History};
@@ -29,3 +31,4 @@ pub use observation::{Access, Needs, Observation, Outlook, Traffic, WorkerLoad};
 pub use plan::Plan;
 pub use queue::{InputQueue, Queue};
 pub use scheduler::{Agenda, Scheduler};
+pub use throttle::{Feedback, Throttle};

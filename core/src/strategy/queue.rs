@@ -48,4 +48,16 @@ pub trait Queue<E>: Send + 'static {
     fn upcoming(&self) -> Option<LpId> {
         None
     }
+
+    /// Allows [`pop_before`](Self::pop_before), from now on, to return any event below the limit that
+    /// is the earliest of its LP. Events that are far out of order cost rollbacks. All else stays
+    /// exact, but [`pop`](Self::pop) is not called again.
+    fn relax(&mut self) {}
+
+    /// A time that no event is before; infinite if there is none. A relaxed queue may answer this
+    /// faster than [`earliest`](Self::earliest). After `pop_before` has returned `None`, it is exact.
+    #[inline]
+    fn floor(&mut self) -> f64 {
+        self.earliest().map_or(f64::INFINITY, |key: Key| key.time())
+    }
 }

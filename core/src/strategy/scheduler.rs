@@ -16,6 +16,11 @@ pub trait Scheduler: Clone + Send + Sync + 'static {
     fn is_lowest_first(&self) -> bool {
         true
     }
+
+    /// Whether the optimistic protocol should [`relax`](Agenda::relax) its agendas.
+    fn relaxes(&self) -> bool {
+        false
+    }
 }
 
 /// The pending events of one worker.
@@ -45,5 +50,15 @@ pub trait Agenda<E>: Send + 'static {
     #[inline]
     fn upcoming(&self) -> Option<LpId> {
         None
+    }
+
+    /// Says that, from now on, only the order within each LP matters. See
+    /// [`Queue::relax`](super::Queue::relax).
+    fn relax(&mut self) {}
+
+    /// See [`Queue::floor`](super::Queue::floor).
+    #[inline]
+    fn floor(&mut self) -> f64 {
+        self.earliest().map_or(f64::INFINITY, |key: Key| key.time())
     }
 }

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use warpline_core::Crew;
 use warpline_core::strategy::{Address, Delivery, Port};
+use warpline_engine::Crew;
 use warpline_strategies::delivery::Mpsc;
 
 use crate::machine;

@@ -54,11 +54,6 @@ impl Team {
         deques.into_iter().enumerate().map(team).collect()
     }
 
-    /// The worker of a team of one, which needs no deque.
-    pub fn take_only(&mut self) -> Option<Numbered> {
-        if self.waiting.len() == 1 { self.waiting.pop() } else { None }
-    }
-
     /// Steps the team to the cut.
     pub fn drive(mut self, driver: &mut Driver, after_step: &mut dyn FnMut(Instant)) -> Vec<Numbered> {
         let (mut done, mut polled): (Vec<Numbered>, Vec<Numbered>) = (Vec::new(), Vec::new());

@@ -6,32 +6,41 @@ use std::str::FromStr;
 use warpline_core::Model;
 use warpline_core::strategy::{Checkpointer, Checkpointing, Executed, History};
 
+use super::auto::{AutoCheckpointer, AutoSaved};
 use super::incremental::{Increment, IncrementalCheckpointer};
 use super::periodic::PeriodicCheckpointer;
-use super::{Full, Incremental, Periodic};
+use super::reverse::{ReverseCheckpointer, ReverseSaved};
+use super::{Auto, Incremental, Periodic, Reverse};
 use crate::UnknownStrategy;
+use crate::choice::dispatch;
 
 /// Any shipped checkpointing, chosen at run time, so that one compiled kernel serves them all. It
 /// parses from, and prints as, the value of `--checkpoint`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum AnyCheckpoint {
-    /// [`Full`]
+    /// [`Full`](super::Full)
     #[default]
     Full,
     /// [`Incremental`]
     Incremental,
     /// [`Periodic`], named `periodic` if it is tuned and as in `periodic:8` if not
     Periodic(Periodic),
+    /// [`Auto`]
+    Auto(Auto),
+    /// [`Reverse`]
+    Reverse,
 }
 
 impl AnyCheckpoint {
-    /// Every choice, the default first. An interval of 8 stands for the fixed ones.
+    /// Every choice, starting with [`Default::default`]. An interval of 8 stands for the fixed ones.
     pub const ALL: &[AnyCheckpoint] = &[
         AnyCheckpoint::Full,
         AnyCheckpoint::Incremental,
         AnyCheckpoint::Periodic(Periodic::tuned()),
         AnyCheckpoint::Periodic(Periodic::every(8)),
+        AnyCheckpoint::Auto(Auto::new()),
+        AnyCheckpoint::Reverse,
     ];
 }
 
@@ -39,6 +48,8 @@ impl fmt::Display for AnyCheckpoint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             AnyCheckpoint::Full => f.pad("full"),
+            AnyCheckpoint::Auto(_) => f.pad("auto"),
+            AnyCheckpoint::Reverse => f.pad("reverse"),
             AnyCheckpoint::Incremental => f.pad("incremental"),
             AnyCheckpoint::Periodic(periodic) => match periodic.interval() {
                 Some(events) => f.pad(&format!("periodic:{events}")),
@@ -53,12 +64,14 @@ impl FromStr for AnyCheckpoint {
 
     fn from_str(name: &str) -> Result<AnyCheckpoint, UnknownStrategy> {
         match (name, name.strip_prefix("periodic:").map(str::parse::<u32>)) {
+            ("auto", _) => Ok(AnyCheckpoint::Auto(Auto::new())),
+            ("reverse", _) => Ok(AnyCheckpoint::Reverse),
             ("full", _) => Ok(AnyCheckpoint::Full),
             ("incremental", _) => Ok(AnyCheckpoint::Incremental),
             ("periodic", _) => Ok(AnyCheckpoint::Periodic(Periodic::tuned())),
             (_, Some(Ok(events @ 1..))) => Ok(AnyCheckpoint::Periodic(Periodic::every(events))),
             _ => Err(UnknownStrategy::new(
-                "one of full, incremental, periodic, or periodic:N for a checkpoint every N events, from 1 to 4294967295",
+                "one of auto, full, incremental, reverse, periodic, or periodic:N for a checkpoint every N events, from 1 to 4294967295",
             )),
         }
     }
@@ -69,94 +82,130 @@ impl<M: Model> Checkpointing<M> for AnyCheckpoint {
 
     fn create(&self, slots: usize) -> ChosenCheckpointer<M> {
         match self {
-            AnyCheckpoint::Full => ChosenCheckpointer::Full,
+            AnyCheckpoint::Full => ChosenCheckpointer::Auto(Auto::full().create(slots)),
+            AnyCheckpoint::Auto(auto) => ChosenCheckpointer::Auto(auto.create(slots)),
             AnyCheckpoint::Incremental => ChosenCheckpointer::Incremental(Incremental.create(slots)),
             AnyCheckpoint::Periodic(periodic) => ChosenCheckpointer::Periodic(periodic.create(slots)),
+            AnyCheckpoint::Reverse => ChosenCheckpointer::Reverse(Reverse.create(slots)),
         }
+    }
+
+    fn skips_safe_events(&self) -> bool {
+        matches!(self, AnyCheckpoint::Auto(auto) if Checkpointing::<M>::skips_safe_events(auto))
     }
 }
 
-/// The checkpointer of [`AnyCheckpoint`]. Only [`Periodic`] needs more than `save` and `undo`.
+/// The checkpointer of [`AnyCheckpoint`].
 pub enum ChosenCheckpointer<M: Model> {
-    Full,
+    Auto(AutoCheckpointer<M>),
     Incremental(IncrementalCheckpointer<M>),
     Periodic(PeriodicCheckpointer<M>),
+    Reverse(ReverseCheckpointer<M>),
 }
 
 /// What [`AnyCheckpoint`] saves before an event.
 pub enum ChosenSaved<S> {
-    Full(S),
+    Auto(AutoSaved<S>),
     Incremental(Increment<S>),
     Periodic(Option<Box<S>>),
+    Reverse(ReverseSaved<S>),
+}
+
+impl<S> ChosenSaved<S> {
+    fn checkpoint(&self) -> Option<&S> {
+        match self {
+            ChosenSaved::Auto(saved) => saved.checkpoint(),
+            ChosenSaved::Incremental(_) => None,
+            ChosenSaved::Periodic(saved) => saved.as_deref(),
+            ChosenSaved::Reverse(saved) => saved.checkpoint(),
+        }
+    }
+}
+
+/// Evaluates `$call` with `$own` bound to the checkpointer, and wraps what it saved.
+macro_rules! save {
+    ($chosen:expr, $own:ident => $call:expr) => {
+        match $chosen {
+            Self::Auto($own) => ChosenSaved::Auto($call),
+            Self::Incremental($own) => ChosenSaved::Incremental($call),
+            Self::Periodic($own) => ChosenSaved::Periodic($call),
+            Self::Reverse($own) => ChosenSaved::Reverse($call),
+        }
+    };
+}
+
+/// Evaluates `$call` with `$own` bound to the checkpointer, and `$saved` unwrapped.
+macro_rules! give_back {
+    ($chosen:expr, $own:ident, $saved:ident => $call:expr) => {
+        match ($chosen, $saved) {
+            (Self::Auto($own), ChosenSaved::Auto($saved)) => $call,
+            (Self::Incremental($own), ChosenSaved::Incremental($saved)) => $call,
+            (Self::Periodic($own), ChosenSaved::Periodic($saved)) => $call,
+            (Self::Reverse($own), ChosenSaved::Reverse($saved)) => $call,
+            _ => unreachable!("a checkpointer gets back only what it saved"),
+        }
+    };
 }
 
 impl<M: Model> Checkpointer<M> for ChosenCheckpointer<M> {
     type Saved = ChosenSaved<M::State>;
 
-    #[inline]
     fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved {
-        match self {
-            Self::Full => ChosenSaved::Full(Checkpointer::<M>::save(&mut Full, slot, state)),
-            Self::Incremental(incremental) => ChosenSaved::Incremental(incremental.save(slot, state)),
-            Self::Periodic(periodic) => ChosenSaved::Periodic(periodic.save(slot, state)),
-        }
+        save!(self, own => own.save(slot, state))
+    }
+
+    #[inline(always)]
+    fn save_for(&mut self, slot: usize, state: &mut M::State, model: &M, event: &M::Event) -> Self::Saved {
+        save!(self, own => own.save_for(slot, state, model, event))
+    }
+
+    #[inline(always)]
+    fn skip(&mut self, slot: usize) -> bool {
+        if let Self::Auto(auto) = self { auto.skip(slot) } else { false }
     }
 
     fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved) {
-        match (self, saved) {
-            (Self::Full, ChosenSaved::Full(saved)) => Checkpointer::<M>::undo(&mut Full, slot, state, saved),
-            (Self::Incremental(own), ChosenSaved::Incremental(saved)) => own.undo(slot, state, saved),
-            (Self::Periodic(own), ChosenSaved::Periodic(saved)) => own.undo(slot, state, saved),
-            _ => unreachable!("a checkpointer gets back only what it saved"),
-        }
+        self.undo_with(slot, state, saved, |_, _| false);
+    }
+
+    fn undo_with(
+        &mut self,
+        slot: usize,
+        state: &mut M::State,
+        saved: Self::Saved,
+        reverse: impl FnOnce(&mut M::State, u64) -> bool,
+    ) {
+        give_back!(self, own, saved => own.undo_with(slot, state, saved, reverse));
     }
 
     fn restore(&mut self, slot: usize, state: &mut M::State, history: &impl History<M, Self::Saved>) {
-        if let Self::Periodic(periodic) = self {
-            periodic.restore(slot, state, &PeriodicHistory(history));
+        match self {
+            Self::Auto(own) => own.coast(slot, state, history, ChosenSaved::checkpoint),
+            Self::Incremental(_) => {}
+            Self::Periodic(own) => own.coast(slot, state, history, ChosenSaved::checkpoint),
+            Self::Reverse(own) => own.coast(slot, state, history, ChosenSaved::checkpoint),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn executed(&mut self, slot: usize, replayable: bool) {
-        if let Self::Periodic(periodic) = self {
-            periodic.executed(slot, replayable);
-        }
+        dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.executed(slot, replayable));
     }
 
-    #[inline]
+    #[inline(always)]
     fn commit(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved, event: Executed<M::Event>) {
-        if let (Self::Periodic(periodic), ChosenSaved::Periodic(saved)) = (self, saved) {
-            periodic.commit(slot, state, saved, event);
-        }
+        give_back!(self, own, saved => own.commit(slot, state, saved, event));
+    }
+
+    fn wants_commits(&self) -> bool {
+        dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.wants_commits())
     }
 
     fn copies(&self) -> (f64, f64) {
-        match self {
-            Self::Full => Checkpointer::<M>::copies(&Full),
-            Self::Incremental(incremental) => incremental.copies(),
-            Self::Periodic(periodic) => periodic.copies(),
-        }
-    }
-}
-
-/// A history as [`Periodic`] saved it.
-struct PeriodicHistory<'h, H>(&'h H);
-
-impl<M: Model, H: History<M, ChosenSaved<M::State>>> History<M, Option<Box<M::State>>>
-    for PeriodicHistory<'_, H>
-{
-    fn events<'a>(&'a self) -> impl Iterator<Item = (&'a Option<Box<M::State>>, &'a Executed<M::Event>)>
-    where
-        Option<Box<M::State>>: 'a,
-    {
-        self.0.events().map(|(saved, event): (&ChosenSaved<M::State>, _)| match saved {
-            ChosenSaved::Periodic(saved) => (saved, event),
-            _ => unreachable!("a checkpointer gets back only what it saved"),
-        })
+        dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.copies())
     }
 
-    fn replay(&self, state: &mut M::State, event: &Executed<M::Event>) {
-        self.0.replay(state, event);
+    fn take_seconds(&mut self) -> (f64, f64) {
+        dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.take_seconds())
     }
 }

@@ -10,6 +10,8 @@ pub struct Full;
 impl<M: Model> Checkpointing<M> for Full {
     type Checkpointer = Full;
 
+    const IS_PLACEHOLDER: bool = true;
+
     fn create(&self, _: usize) -> Full {
         Full
     }
@@ -21,6 +23,10 @@ impl<M: Model> Checkpointer<M> for Full {
     #[inline]
     fn save(&mut self, _: usize, state: &mut M::State) -> M::State {
         state.clone()
+    }
+
+    fn wants_commits(&self) -> bool {
+        false
     }
 
     #[inline]

@@ -66,6 +66,10 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
         }
     }
 
+    fn wants_commits(&self) -> bool {
+        false
+    }
+
     fn copies(&self) -> (f64, f64) {
         (self.whole, if M::JOURNAL.is_on() { 1.0 } else { 0.0 })
     }

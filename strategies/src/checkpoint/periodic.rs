@@ -3,7 +3,7 @@
 mod tuner;
 
 use std::num::NonZeroU32;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tuner::Tuner;
 use warpline_core::Model;
@@ -18,13 +18,14 @@ use warpline_core::strategy::{Checkpointer, Checkpointing, Executed, History};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Periodic {
     interval: Option<NonZeroU32>,
+    skips: bool,
 }
 
 impl Periodic {
     /// Tunes χ for each LP, from its measured cost of saving, cost of an event and rate of
     /// rollbacks. This is the default.
     pub const fn tuned() -> Periodic {
-        Periodic { interval: None }
+        Periodic { interval: None, skips: false }
     }
 
     /// A fixed χ.
@@ -35,7 +36,14 @@ impl Periodic {
     #[track_caller]
     pub const fn every(events: u32) -> Periodic {
         assert!(events > 0, "the interval between checkpoints is 0 events; it must be at least 1");
-        Periodic { interval: NonZeroU32::new(events) }
+        Periodic { interval: NonZeroU32::new(events), skips: false }
+    }
+
+    /// Takes no checkpoint for a safe event, as [`Auto`](super::Auto) does.
+    #[doc(hidden)]
+    #[must_use]
+    pub const fn skipping(self) -> Periodic {
+        Periodic { skips: true, ..self }
     }
 
     /// The fixed χ, or `None` if it is tuned.
@@ -56,7 +64,12 @@ impl<M: Model> Checkpointing<M> for Periodic {
             timed: None,
             saves: 0,
             checkpoints: 0,
+            seconds: (0.0, 0.0),
         }
+    }
+
+    fn skips_safe_events(&self) -> bool {
+        self.skips
     }
 }
 
@@ -82,6 +95,8 @@ pub struct PeriodicCheckpointer<M: Model> {
     timed: Option<(usize, Instant)>,
     saves: u64,
     checkpoints: u64,
+    /// What tuned saves and restores have taken since the kernel last asked.
+    seconds: (f64, f64),
 }
 
 type Checkpoint<M> = Option<Box<<M as Model>::State>>;
@@ -100,7 +115,53 @@ impl<M: Model> PeriodicCheckpointer<M> {
             track.interval = tuner.interval();
             self.timed = wants_event.then(|| (slot, Instant::now()));
         }
+        self.seconds.0 += tuner.save_seconds();
         copy
+    }
+
+    /// Notes that the newest event was undone in some other way, and whether it had a checkpoint.
+    pub(super) fn forget(&mut self, slot: usize, had_checkpoint: bool) {
+        let since: &mut u32 = &mut self.tracks[slot].since;
+        *since = if had_checkpoint || *since == DUE { DUE } else { since.saturating_sub(1) };
+    }
+
+    /// Ends a rollback whose `history` holds its checkpoints where `checkpoint` finds them.
+    pub(super) fn coast<S>(
+        &mut self,
+        slot: usize,
+        state: &mut M::State,
+        history: &impl History<M, S>,
+        checkpoint: fn(&S) -> Option<&M::State>,
+    ) {
+        self.timed = None;
+        let (track, mut tuner): (&mut Track<M>, Option<&mut Tuner>) =
+            (&mut self.tracks[slot], self.tuners.get_mut(slot));
+        if let Some(tuner) = &mut tuner {
+            tuner.count_rollback();
+        }
+        if track.since == DUE {
+            return;
+        }
+        let mut uncommitted: Vec<&Executed<M::Event>> = Vec::new();
+        let newest: Option<&M::State> = history.events().find_map(|(saved, event): (&S, _)| {
+            uncommitted.push(event);
+            checkpoint(saved)
+        });
+        let (checkpoint, committed): (&M::State, &[Executed<M::Event>]) = match newest {
+            Some(checkpoint) => (checkpoint, &[]),
+            None => (track.base.as_deref().expect("an LP's first save is a checkpoint"), &track.committed),
+        };
+        state.clone_from(checkpoint);
+        track.since = (committed.len() + uncommitted.len()) as u32;
+        let timing: Option<(&mut Tuner, Instant)> = tuner.map(|tuner: &mut Tuner| (tuner, Instant::now()));
+        for event in committed.iter().chain(uncommitted.into_iter().rev()) {
+            history.replay(state, event);
+        }
+        if let Some((tuner, start)) = timing {
+            let took: Duration = start.elapsed();
+            tuner.coasted(took, track.since);
+            self.seconds.1 += took.as_secs_f64() + tuner.save_seconds();
+        }
     }
 }
 
@@ -144,33 +205,7 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
     }
 
     fn restore(&mut self, slot: usize, state: &mut M::State, history: &impl History<M, Checkpoint<M>>) {
-        self.timed = None;
-        let (track, mut tuner): (&mut Track<M>, Option<&mut Tuner>) =
-            (&mut self.tracks[slot], self.tuners.get_mut(slot));
-        if let Some(tuner) = &mut tuner {
-            tuner.count_rollback();
-        }
-        if track.since == DUE {
-            return;
-        }
-        let mut uncommitted: Vec<&Executed<M::Event>> = Vec::new();
-        let newest: Option<&M::State> = history.events().find_map(|(saved, event): (&Checkpoint<M>, _)| {
-            uncommitted.push(event);
-            saved.as_deref()
-        });
-        let (checkpoint, committed): (&M::State, &[Executed<M::Event>]) = match newest {
-            Some(checkpoint) => (checkpoint, &[]),
-            None => (track.base.as_deref().expect("an LP's first save is a checkpoint"), &track.committed),
-        };
-        state.clone_from(checkpoint);
-        track.since = (committed.len() + uncommitted.len()) as u32;
-        let timing: Option<(&mut Tuner, Instant)> = tuner.map(|tuner: &mut Tuner| (tuner, Instant::now()));
-        for event in committed.iter().chain(uncommitted.into_iter().rev()) {
-            history.replay(state, event);
-        }
-        if let Some((tuner, start)) = timing {
-            tuner.coasted(start.elapsed(), track.since);
-        }
+        self.coast(slot, state, history, Option::as_deref);
     }
 
     #[inline]
@@ -181,6 +216,20 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
             track.committed.clear();
         }
         track.committed.push(event);
+    }
+
+    /// An event within an interval is logged all the same, as skipping it would cost a checkpoint.
+    #[inline]
+    fn skip(&mut self, slot: usize) -> bool {
+        let track: &mut Track<M> = &mut self.tracks[slot];
+        if track.since != DUE && track.since >= track.interval {
+            (track.since, track.base, track.committed) = (DUE, None, Vec::new());
+        }
+        track.since == DUE
+    }
+
+    fn take_seconds(&mut self) -> (f64, f64) {
+        std::mem::take(&mut self.seconds)
     }
 
     fn copies(&self) -> (f64, f64) {

@@ -41,7 +41,7 @@ pub enum ChosenPort<T> {
 }
 
 impl<T: Send + 'static> Port<T> for ChosenPort<T> {
-    #[inline]
+    #[inline(always)]
     fn send(&mut self, to: Address, message: T) {
         dispatch!(self, [Mpsc, BottomHalves], port => port.send(to, message));
     }

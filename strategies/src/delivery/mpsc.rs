@@ -1,20 +1,17 @@
 //! Batches of messages on a lock-free stack per worker.
-#![allow(unsafe_code)]
 
-use std::ptr;
 use std::sync::Arc;
 
 use crossbeam_utils::CachePadded;
 use warpline_core::hint;
+use warpline_core::stack::{Node, Stack};
 use warpline_core::strategy::{Address, Delivery, Port};
-use warpline_core::sync::UnsafeCell;
-use warpline_core::sync::atomic::{AtomicPtr, Ordering};
 
 /// A port keeps emptied batches to fill again, with room for at most so many messages in all.
 /// Freeing one takes a lock in the allocator of the thread that made it, and a worker with many
 /// senders gets hundreds of small ones at once.
 const SPARE_ROOM: usize = 1 << 14;
-const PREFETCH_BYTES: usize = 4096;
+const PREFETCH_BYTES: usize = 8192;
 
 /// Lock-free delivery from many producers to a single consumer (MPSC).
 ///
@@ -27,8 +24,8 @@ impl Delivery for Mpsc {
     type Port<T: Send + 'static> = MpscPort<T>;
 
     fn connect<T: Send + 'static>(&self, slots: &[usize]) -> Vec<MpscPort<T>> {
-        let inboxes: Arc<[CachePadded<Inbox<T>>]> =
-            slots.iter().map(|_| CachePadded::new(Inbox(AtomicPtr::new(ptr::null_mut())))).collect();
+        let inboxes: Arc<[CachePadded<Stack<Vec<T>>>]> =
+            slots.iter().map(|_| CachePadded::default()).collect();
         let port = |worker: usize| -> MpscPort<T> {
             MpscPort {
                 worker,
@@ -44,82 +41,17 @@ impl Delivery for Mpsc {
     }
 }
 
-struct Contents<T> {
-    messages: Vec<T>,
-    next: *mut Batch<T>,
-}
+/// The messages of one step for one receiver.
+type Batch<T> = Node<Vec<T>>;
 
-/// The cell is there for loom, which checks that each owner's use happens before the next's.
-struct Batch<T>(UnsafeCell<Contents<T>>);
-
-// SAFETY: a batch owns its messages. `next` is followed only by `Inbox::drain`, which owns the
-// whole chain by then.
-unsafe impl<T: Send> Send for Batch<T> {}
-
-impl<T> Batch<T> {
-    fn room(&mut self) -> usize {
-        self.with(|contents: &mut Contents<T>| contents.messages.capacity())
-    }
-
-    #[inline]
-    fn with<R>(&mut self, access: impl FnOnce(&mut Contents<T>) -> R) -> R {
-        // SAFETY: `&mut self` excludes every other reference to the contents.
-        self.0.with_mut(|contents: *mut Contents<T>| access(unsafe { &mut *contents }))
-    }
-}
-
-/// A stack of boxed batches. Nothing is ever popped alone, so there is no ABA problem: a producer
-/// links to the head that it swaps out, and never reads through it. That address may have been
-/// freed and used again since the producer saw it, so a link counts only as an address.
-struct Inbox<T>(AtomicPtr<Batch<T>>);
-
-impl<T> Inbox<T> {
-    fn push(&self, batch: Box<Batch<T>>) {
-        let batch: *mut Batch<T> = Box::into_raw(batch);
-        batch.expose_provenance();
-        // An inbox is usually empty, and guessing so saves fetching its cache line twice.
-        let mut head: *mut Batch<T> = ptr::null_mut();
-        loop {
-            // SAFETY: the pointer is from a box, and is not shared until the exchange succeeds.
-            unsafe { &mut *batch }.with(|contents: &mut Contents<T>| contents.next = head);
-            // Release: pairs with the Acquire swap in `drain`, which reads the batch.
-            match self.0.compare_exchange(head, batch, Ordering::Release, Ordering::Relaxed) {
-                Ok(_) => return,
-                Err(current) => head = current,
-            }
-        }
-    }
-
-    #[inline]
-    fn is_empty(&self) -> bool {
-        self.0.load(Ordering::Relaxed).is_null()
-    }
-
-    #[inline]
-    fn drain(&self, mut take: impl FnMut(Box<Batch<T>>)) {
-        // Acquire: pairs with the Release of every push, as their exchanges form one sequence.
-        let mut next: *mut Batch<T> = self.0.swap(ptr::null_mut(), Ordering::Acquire);
-        while !next.is_null() {
-            // SAFETY: each address in the chain is of a box that `push` gave up and exposed, and the swap
-            // made the whole chain ours alone.
-            let mut batch: Box<Batch<T>> =
-                unsafe { Box::from_raw(ptr::with_exposed_provenance_mut(next.addr())) };
-            next = batch.with(|contents: &mut Contents<T>| contents.next);
-            take(batch);
-        }
-    }
-}
-
-impl<T> Drop for Inbox<T> {
-    fn drop(&mut self) {
-        self.drain(drop);
-    }
+fn room<T>(batch: &mut Batch<T>) -> usize {
+    batch.with(|messages: &mut Vec<T>| messages.capacity())
 }
 
 /// The port of [`Mpsc`].
 pub struct MpscPort<T> {
     worker: usize,
-    inboxes: Arc<[CachePadded<Inbox<T>>]>,
+    inboxes: Arc<[CachePadded<Stack<Vec<T>>>]>,
     /// The batch being filled for each worker, and the workers that have one.
     held: Vec<Option<Box<Batch<T>>>>,
     receivers: Vec<usize>,
@@ -135,18 +67,19 @@ impl<T: Send + 'static> Port<T> for MpscPort<T> {
     fn send(&mut self, to: Address, message: T) {
         let batch: &mut Box<Batch<T>> = self.held[to.worker()].get_or_insert_with(|| {
             self.receivers.push(to.worker());
-            let empty = || -> Box<Batch<T>> {
-                Box::new(Batch(UnsafeCell::new(Contents { messages: Vec::new(), next: ptr::null_mut() })))
-            };
             let mut spare: Option<Box<Batch<T>>> = self.spares.pop();
-            self.spare_room -= spare.as_deref_mut().map_or(0, Batch::room);
-            spare.unwrap_or_else(empty)
+            self.spare_room -= spare.as_deref_mut().map_or(0, room);
+            spare.unwrap_or_else(|| Node::new(Vec::new()))
         });
-        batch.with(|contents: &mut Contents<T>| contents.messages.push(message));
+        batch.with(|messages: &mut Vec<T>| messages.push(message));
     }
 
     #[inline]
     fn flush(&mut self) {
+        // The next step begins by emptying the inbox. Its wait can overlap with those below.
+        if self.expects_mail {
+            hint::prefetch_to_write(&raw const self.inboxes[self.worker]);
+        }
         while let Some(receiver) = self.receivers.pop() {
             self.inboxes[receiver].push(self.held[receiver].take().expect("a listed receiver has a batch"));
         }
@@ -161,19 +94,20 @@ impl<T: Send + 'static> Port<T> for MpscPort<T> {
         }
         self.inboxes[self.worker].drain(|mut batch: Box<Batch<T>>| {
             self.expects_mail = true;
-            batch.with(|contents: &mut Contents<T>| {
-                // Another core wrote these lines. Asking for all at once overlaps the waits.
+            batch.with(|messages: &mut Vec<T>| {
+                // Another core wrote these lines. Asking for all at once overlaps the waits, and this
+                // worker will be the next to write them.
                 let (start, bytes): (*const T, usize) =
-                    (contents.messages.as_ptr(), size_of_val(&*contents.messages));
+                    (messages.as_ptr(), messages.capacity().min(messages.len() * 5 / 4 + 2) * size_of::<T>());
                 (0..bytes.min(PREFETCH_BYTES))
                     .step_by(64)
-                    .for_each(|at: usize| hint::prefetch(start.wrapping_byte_add(at)));
-                for message in contents.messages.drain(..) {
+                    .for_each(|at: usize| hint::prefetch_to_write(start.wrapping_byte_add(at)));
+                for message in messages.drain(..) {
                     deliver(message);
                 }
             });
-            if batch.room() <= SPARE_ROOM - self.spare_room {
-                self.spare_room += batch.room();
+            if room(&mut batch) <= SPARE_ROOM - self.spare_room {
+                self.spare_room += room(&mut batch);
                 self.spares.push(batch);
             }
         });

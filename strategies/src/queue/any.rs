@@ -40,7 +40,7 @@ pub enum ChosenQueue<E> {
 }
 
 impl<E: Send + 'static> Queue<E> for ChosenQueue<E> {
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, event: Envelope<E>) {
         dispatch!(self, [Calendar, Heap], queue => queue.push(event));
     }
@@ -55,7 +55,7 @@ impl<E: Send + 'static> Queue<E> for ChosenQueue<E> {
         dispatch!(self, [Calendar, Heap], queue => queue.pop())
     }
 
-    #[inline]
+    #[inline(always)]
     fn pop_before(&mut self, limit: &Key) -> Option<Envelope<E>> {
         dispatch!(self, [Calendar, Heap], queue => queue.pop_before(limit))
     }
@@ -68,8 +68,16 @@ impl<E: Send + 'static> Queue<E> for ChosenQueue<E> {
         dispatch!(self, [Calendar, Heap], queue => queue.for_each(visit));
     }
 
-    #[inline]
+    #[inline(always)]
     fn upcoming(&self) -> Option<LpId> {
         dispatch!(self, [Calendar, Heap], queue => queue.upcoming())
+    }
+
+    fn relax(&mut self) {
+        dispatch!(self, [Calendar, Heap], queue => queue.relax());
+    }
+
+    fn floor(&mut self) -> f64 {
+        dispatch!(self, [Calendar, Heap], queue => queue.floor())
     }
 }

@@ -1,6 +1,7 @@
 //! A calendar queue that sorts only the day at hand.
 
 mod days;
+mod loose;
 mod radix;
 mod ties;
 
@@ -8,6 +9,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use days::Days;
+use loose::Loose;
 use warpline_core::strategy::{InputQueue, Queue};
 use warpline_core::{Envelope, Key, LpId};
 
@@ -34,6 +36,9 @@ const SAMPLES: usize = 64;
 /// comes, long runs of ties by radix. Events that arrive deep within the present day, and those
 /// beyond the last, go into two heaps, so bursts and far-off events cost what a heap would. The
 /// length of a day follows the rate at which events are popped.
+///
+/// Once [relaxed](Queue::relax), it orders only the events of each LP within a day, for as long as few
+/// of them share an LP.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Calendar;
 
@@ -41,7 +46,7 @@ impl InputQueue for Calendar {
     type Queue<E: Send + 'static> = CalendarQueue<E>;
 
     fn create<E: Send + 'static>(&self) -> CalendarQueue<E> {
-        CalendarQueue { today: Vec::new(), late: BinaryHeap::new(), year: None }
+        CalendarQueue { today: Vec::new(), late: BinaryHeap::new(), year: None, loose: None, unsorted: false }
     }
 }
 
@@ -54,6 +59,9 @@ pub struct CalendarQueue<E> {
     /// Events of the present day that came after it was sorted, and would be slow to insert.
     late: Heap<E>,
     year: Option<Box<Year<E>>>,
+    /// Present once it is relaxed. While `today` is `unsorted`, `late` is empty.
+    loose: Option<Box<Loose<E>>>,
+    unsorted: bool,
 }
 
 struct Year<E> {
@@ -79,7 +87,7 @@ impl<E> CalendarQueue<E> {
         self.today.len() + self.late.len() + later
     }
 
-    /// Brings the least event to the end of `today`.
+    /// Brings the least event into `today`, and to its end if that is sorted.
     #[inline(always)]
     fn prepare(&mut self) {
         if self.today.is_empty() || !self.late.is_empty() {
@@ -92,6 +100,7 @@ impl<E> CalendarQueue<E> {
         if self.today.last().zip(self.late.peek()).is_some_and(|(head, Reverse(late))| head < late) {
             return;
         }
+        self.unsorted = false;
         let (count, present): (usize, usize) = (self.count(), self.today.len() + self.late.len());
         match &self.year {
             Some(year) if year.opened - present >= year.review_at => {
@@ -105,9 +114,44 @@ impl<E> CalendarQueue<E> {
             (Some(Reverse(late)), _) if self.today.last().is_none_or(|head: &Envelope<E>| late < head) => {
                 self.today.extend(self.late.pop().map(|late: Reverse<Envelope<E>>| late.0));
             }
-            (None, Some(year)) if self.today.is_empty() => year.turn(&mut self.today),
+            (None, Some(year)) if self.today.is_empty() => match self.loose.as_deref_mut() {
+                Some(loose) if loose.is_worthwhile() => {
+                    year.turn(&mut self.today, Days::open_unsorted);
+                    self.unsorted = !self.today.is_empty();
+                    if !loose.arrange(&mut self.today) {
+                        self.sort_today();
+                    }
+                }
+                loose => {
+                    year.turn(&mut self.today, Days::open_next);
+                    loose.into_iter().for_each(|loose: &mut Loose<E>| loose.count_sorted(self.today.len()));
+                }
+            },
             _ => {}
         }
+    }
+
+    /// What keeps track of `today`, if that is unsorted.
+    #[inline]
+    fn loose(&mut self) -> Option<(&mut Loose<E>, &mut Vec<Envelope<E>>)> {
+        self.loose.as_deref_mut().filter(|_| self.unsorted).zip(Some(&mut self.today))
+    }
+
+    #[cold]
+    fn sort_today(&mut self) {
+        self.today.sort_unstable_by(|one: &Envelope<E>, other: &Envelope<E>| other.cmp(one));
+        self.unsorted = false;
+    }
+
+    /// Whether an unsorted day has an event before `limit`, which is then at its end.
+    #[inline(never)]
+    fn finds_before(&mut self, limit: &Key) -> bool {
+        let Some((loose, today)) = self.loose() else { return false };
+        let found: bool = loose.least(today) < *limit;
+        if found && !loose.bring_forward(today, limit) {
+            self.sort_today();
+        }
+        found
     }
 
     fn review(&mut self, count: usize, pops: usize) {
@@ -194,6 +238,11 @@ impl<E> CalendarQueue<E> {
             year.opened += 1;
             reach = (year.sized_for / 8).clamp(NEAR, NEAR_IN_LONG);
         }
+        if let Some((loose, today)) = self.loose() {
+            return if !loose.push(today, event) {
+                self.sort_today()
+            };
+        }
         let near: usize = self.today.len().saturating_sub(reach);
         if near > 0 && self.today[near] < event {
             return self.late.push(Reverse(event));
@@ -224,7 +273,8 @@ fn guess_gap(mut sample: Vec<f64>, first: f64, count: usize) -> f64 {
 
 impl<E> Year<E> {
     /// Moves on to the next day that has an event, and puts that day in the empty `today`.
-    fn turn(&mut self, today: &mut Vec<Envelope<E>>) {
+    #[inline(always)]
+    fn turn(&mut self, today: &mut Vec<Envelope<E>>, open: impl Fn(&mut Days<E>, &mut Vec<Envelope<E>>)) {
         while today.is_empty() {
             if self.days.len() == 0 {
                 let Some(Reverse(first)) = self.far.peek() else { return };
@@ -236,7 +286,7 @@ impl<E> Year<E> {
             {
                 self.days.push(ahead, self.far.pop().expect("it was just seen").0);
             }
-            self.days.open_next(today);
+            open(&mut self.days, today);
         }
         self.opened += today.len();
     }
@@ -251,7 +301,10 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
     #[inline]
     fn earliest(&mut self) -> Option<Key> {
         self.prepare();
-        self.today.last().map(Envelope::key)
+        match self.loose() {
+            Some((loose, today)) => Some(loose.least(today)),
+            None => self.today.last().map(Envelope::key),
+        }
     }
 
     #[inline]
@@ -263,7 +316,11 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
     #[inline(always)]
     fn pop_before(&mut self, limit: &Key) -> Option<Envelope<E>> {
         self.prepare();
-        if self.today.last()?.key() < *limit { self.today.pop() } else { None }
+        if self.today.last()?.key() < *limit || (self.unsorted && self.finds_before(limit)) {
+            self.today.pop()
+        } else {
+            None
+        }
     }
 
     fn len(&self) -> usize {
@@ -280,5 +337,18 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
     #[inline(always)]
     fn upcoming(&self) -> Option<LpId> {
         self.today.get(self.today.len().wrapping_sub(LOOKAHEAD)).map(Envelope::lp)
+    }
+
+    fn relax(&mut self) {
+        self.loose = Some(Box::new(Loose::new()));
+    }
+
+    #[inline]
+    fn floor(&mut self) -> f64 {
+        self.prepare();
+        match self.loose() {
+            Some((loose, _)) => loose.floor,
+            None => self.today.last().map_or(f64::INFINITY, Envelope::time),
+        }
     }
 }

@@ -18,19 +18,27 @@ pub enum AnyScheduler {
     LtfScan,
     /// [`LtfIndexed`]
     LtfIndexed,
+    /// [`LpOrder`](super::LpOrder)
+    LpOrder,
 }
 
-named!(AnyScheduler { Ltf => "ltf", LtfScan => "ltf-scan", LtfIndexed => "ltf-indexed" });
+named!(AnyScheduler { Ltf => "ltf", LtfScan => "ltf-scan", LtfIndexed => "ltf-indexed", LpOrder => "lp-order" });
 
 impl Scheduler for AnyScheduler {
     type Agenda<Q: InputQueue, E: Send + 'static> = ChosenAgenda<Q, E>;
 
     fn create<Q: InputQueue, E: Send + 'static>(&self, queue: &Q, slots: usize) -> ChosenAgenda<Q, E> {
         match self {
-            AnyScheduler::Ltf => ChosenAgenda::Merged(Ltf.create::<Q, E>(queue, slots)),
+            AnyScheduler::Ltf | AnyScheduler::LpOrder => {
+                ChosenAgenda::Merged(Ltf.create::<Q, E>(queue, slots))
+            }
             AnyScheduler::LtfScan => ChosenAgenda::Scan(LtfScan.create(queue, slots)),
             AnyScheduler::LtfIndexed => ChosenAgenda::Indexed(LtfIndexed.create(queue, slots)),
         }
+    }
+
+    fn relaxes(&self) -> bool {
+        *self == AnyScheduler::LpOrder
     }
 }
 
@@ -42,7 +50,7 @@ pub enum ChosenAgenda<Q: InputQueue, E: Send + 'static> {
 }
 
 impl<Q: InputQueue, E: Send + 'static> Agenda<E> for ChosenAgenda<Q, E> {
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, slot: usize, event: Envelope<E>) {
         dispatch!(self, [Merged, Scan, Indexed], agenda => agenda.push(slot, event));
     }
@@ -51,7 +59,7 @@ impl<Q: InputQueue, E: Send + 'static> Agenda<E> for ChosenAgenda<Q, E> {
         dispatch!(self, [Merged, Scan, Indexed], agenda => agenda.earliest())
     }
 
-    #[inline]
+    #[inline(always)]
     fn pop_before(&mut self, limit: &Key) -> Option<Envelope<E>> {
         dispatch!(self, [Merged, Scan, Indexed], agenda => agenda.pop_before(limit))
     }
@@ -64,8 +72,16 @@ impl<Q: InputQueue, E: Send + 'static> Agenda<E> for ChosenAgenda<Q, E> {
         dispatch!(self, [Merged, Scan, Indexed], agenda => agenda.for_each(visit));
     }
 
-    #[inline]
+    #[inline(always)]
     fn upcoming(&self) -> Option<LpId> {
         dispatch!(self, [Merged, Scan, Indexed], agenda => agenda.upcoming())
+    }
+
+    fn relax(&mut self) {
+        dispatch!(self, [Merged, Scan, Indexed], agenda => agenda.relax());
+    }
+
+    fn floor(&mut self) -> f64 {
+        dispatch!(self, [Merged, Scan, Indexed], agenda => agenda.floor())
     }
 }

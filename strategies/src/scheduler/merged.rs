@@ -46,4 +46,13 @@ impl<E, Q: Queue<E>> Agenda<E> for Merged<Q> {
     fn upcoming(&self) -> Option<LpId> {
         self.0.upcoming()
     }
+
+    fn relax(&mut self) {
+        self.0.relax();
+    }
+
+    #[inline]
+    fn floor(&mut self) -> f64 {
+        self.0.floor()
+    }
 }

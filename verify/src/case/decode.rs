@@ -56,8 +56,12 @@ fn problem(choices: &mut Choices<'_>, waits: bool) -> Problem {
     let crosses: bool = choices.one_in(2) && !waits;
     let halts: bool = choices.one_in(3);
     let mut program: Program = Program {
-        lps: choices.pick(&[1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8, 11, 16, 40]),
-        lookahead: choices.pick(if waits { &[1.0, 0.25, 0.1, 3.0] } else { &[0.0, 0.0, 0.0, 0.25] }),
+        lps: choices.pick(&[1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8, 11, 16, 40, 40, 64]),
+        lookahead: choices.pick(if waits {
+            &[1.0, 0.25, 0.1, 3.0]
+        } else {
+            &[0.0, 0.0, 0.0, 0.25, 0.25, 1.0]
+        }),
         origin: if choices.one_in(16) { 2f64.powi(52) } else { 0.0 },
         starts: choices.pick(&[1, 1, 2, 3]),
         fuel: choices.pick(&[1, 2, 4, 6, 8, 12, 16, 24, 40]),

@@ -2,13 +2,14 @@
 
 use std::sync::LazyLock;
 
-use warpline::Kernel;
 use warpline::allocation::{Cadence, Gaia, Glp, Migrate, Static, Wevr, WorkloadFactor};
-use warpline::checkpoint::{AnyCheckpoint, Periodic};
+use warpline::checkpoint::{AnyCheckpoint, Auto, Periodic};
 use warpline::delivery::AnyDelivery;
 use warpline::queue::AnyQueue;
 use warpline::scheduler::AnyScheduler;
 use warpline::strategy::Review;
+use warpline::throttle::AnyThrottle;
+use warpline::{Cancellation, Kernel};
 
 use super::Case;
 use super::decode::Choices;
@@ -24,6 +25,8 @@ pub(super) struct Composition {
     checkpoint: AnyCheckpoint,
     scheduler: AnyScheduler,
     delivery: AnyDelivery,
+    throttle: AnyThrottle,
+    cancellation: Cancellation,
     policy: Policy,
 }
 
@@ -41,15 +44,24 @@ enum Policy {
 impl Composition {
     pub fn choose(choices: &mut Choices<'_>) -> Composition {
         let often: [AnyCheckpoint; 2] = [2, 3].map(Periodic::every).map(AnyCheckpoint::Periodic);
+        // What `Auto` skips steers the schedule, so it must not go by the clock here.
+        let named = AnyCheckpoint::ALL.iter().copied().filter(|one| !matches!(one, AnyCheckpoint::Auto(_)));
+        let auto: [AnyCheckpoint; 5] = [0, 0, 0, 2, 5].map(Auto::scripted).map(AnyCheckpoint::Auto);
         let restless: [Review; 4] =
             [Review::Never, Review::AtTime(2.0), Review::AfterSeconds(1e-3), Review::AfterSeconds(2e-4)];
         let shipped: &[Policy] =
             &[Policy::Wevr, Policy::WorkloadFactor, Policy::Migrate, Policy::Gaia, Policy::Glp];
         Composition {
-            queue: choices.pick(AnyQueue::ALL),
-            checkpoint: choices.pick(&[AnyCheckpoint::ALL, &often].concat()),
-            scheduler: choices.pick(AnyScheduler::ALL),
+            queue: choices.pick(&[&[AnyQueue::Calendar], AnyQueue::ALL].concat()),
+            checkpoint: choices.pick(&named.chain(often).chain(auto).collect::<Vec<AnyCheckpoint>>()),
+            scheduler: choices.pick(&[AnyScheduler::ALL, &[AnyScheduler::LpOrder; 2]].concat()),
             delivery: choices.pick(AnyDelivery::ALL),
+            throttle: choices.pick(AnyThrottle::ALL),
+            cancellation: choices.pick(&[
+                Cancellation::Aggressive,
+                Cancellation::Aggressive,
+                Cancellation::Lazy,
+            ]),
             policy: choices
                 .pick(&[&[Policy::Static; 5], &restless.map(Policy::Restless)[..], shipped].concat()),
         }
@@ -60,6 +72,8 @@ impl Composition {
             .queue(self.queue)
             .checkpoint(self.checkpoint)
             .scheduler(self.scheduler)
+            .throttle(self.throttle)
+            .cancellation(self.cancellation)
             .delivery(case.delayed(self.delivery));
         // No plan pays in so short a run.
         let eager: Cadence = Cadence::wall(5e-4).unconditional(true);

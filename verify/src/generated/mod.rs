@@ -56,6 +56,21 @@ impl Model for Generated {
         state.heap_bytes()
     }
 
+    fn same_event(&self, one: &Payload, other: &Payload) -> bool {
+        (one.value, one.fuel) == (other.value, other.fuel)
+    }
+
+    /// An event that neither changes the heap nor uses another state changes only the hash.
+    fn before_event(&self, state: &GeneratedState, _: &Payload) -> Option<u64> {
+        let churns =
+            |rule: &Rule| matches!(rule.action, Action::Churn | Action::Halt(Halt::Stop | Halt::HastySend));
+        (!self.program.rules.iter().any(churns)).then_some(state.hash)
+    }
+
+    fn undo(&self, state: &mut GeneratedState, _: &Payload, hash: u64, _: &mut Context<Self>) {
+        state.hash = hash;
+    }
+
     fn init(&self, ctx: &mut Context<Self>) -> GeneratedState {
         let mut state: GeneratedState = GeneratedState::new(ctx.rng().next_u64(), self.register.issue());
         for _ in 0..self.program.starts {

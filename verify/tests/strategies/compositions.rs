@@ -1,4 +1,4 @@
-//! All 48 compositions give the serial result.
+//! Every composition gives the serial result.
 
 use std::fmt::Debug;
 
@@ -48,7 +48,7 @@ fn all_agree<A: Application<State: Debug + PartialEq> + Clone>(options: &A::Opti
             }
         }
     }
-    assert_eq!(count, 48);
+    assert_eq!(count, 96);
 }
 
 #[test]

@@ -14,6 +14,8 @@ fn generated_cases_give_the_serial_result() -> Result<(), Failure> {
         totals.rendezvous,
         totals.direct_accesses,
         totals.absorbed_delays,
+        totals.unlogged_events,
+        totals.reused_messages,
         coverage.rebinds,
         coverage.stops,
         coverage.failures,

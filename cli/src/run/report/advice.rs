@@ -180,7 +180,7 @@ impl Metrics {
             (percent(self.saving), numbers::seconds(self.nanos_per_save / 1e9));
         let action: &str = match self.checkpoint.as_str() {
             "full" => {
-                "Try `--checkpoint periodic`. With journalled containers in the state, `--checkpoint incremental` saves only what changed."
+                "Try `--checkpoint periodic`, or the default. With journalled containers in the state, `--checkpoint incremental` saves only what changed."
             }
             "incremental" => {
                 "Put the large parts of the state in journalled containers, or try `--checkpoint periodic`."

@@ -77,6 +77,11 @@ impl Tuner {
         !std::mem::take(&mut self.coasted)
     }
 
+    /// What a checkpoint is expected to take.
+    pub fn save_seconds(&self) -> f64 {
+        f64::from(self.save.0) / 1e9
+    }
+
     pub fn ran(&mut self, time: Duration) {
         self.event.add(time.as_nanos() as f32);
     }

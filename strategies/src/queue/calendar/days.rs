@@ -126,11 +126,39 @@ impl<E> Days<E> {
         start as u32
     }
 
-    /// Makes tomorrow the present day, and moves its events to the empty `today`, latest first.
-    pub fn open_next(&mut self, today: &mut Vec<Envelope<E>>) {
+    /// Makes tomorrow the present day, and returns the end of its newest chunk.
+    #[inline(always)]
+    fn advance(&mut self) -> u32 {
         let index: usize = self.tomorrow as usize & (self.ring.len() - 1);
         self.tomorrow += 1;
-        let mut end: u32 = std::mem::take(&mut self.ring[index]);
+        std::mem::take(&mut self.ring[index])
+    }
+
+    /// Frees the chunk at `start`, and returns the end of the one before it in its day.
+    #[inline(always)]
+    fn release(&mut self, start: u32) -> u32 {
+        self.free.push(start);
+        self.previous[(start >> self.chunk_mask.trailing_ones()) as usize]
+    }
+
+    /// Makes tomorrow the present day, and moves its events to the empty `today` as they are.
+    pub fn open_unsorted(&mut self, today: &mut Vec<Envelope<E>>) {
+        let mut end: u32 = self.advance();
+        while end != 0 {
+            let start: u32 = (end - 1) & !self.chunk_mask;
+            let chunk = self.pool[start as usize..end as usize].iter_mut();
+            today.extend(
+                chunk.map(|event: &mut Option<Envelope<E>>| event.take().expect("a day has no holes")),
+            );
+            end = self.release(start);
+        }
+        self.len -= today.len();
+    }
+
+    /// Makes tomorrow the present day, and moves its events to the empty `today`, latest first.
+    #[inline(never)]
+    pub fn open_next(&mut self, today: &mut Vec<Envelope<E>>) {
+        let mut end: u32 = self.advance();
         if end == 0 {
             return;
         }
@@ -143,8 +171,7 @@ impl<E> Days<E> {
                 let tick: i64 = self.tick(event.as_ref().expect("a day has no holes").time());
                 (!tick.cast_unsigned() << (64 - TICK_BITS)) + u64::from(start) + at as u64
             }));
-            self.free.push(start);
-            end = self.previous[(start >> self.chunk_mask.trailing_ones()) as usize];
+            end = self.release(start);
         }
         if self.scratch.len() < order.len() {
             self.scratch.resize(order.len(), 0);

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use loom::thread;
+use warpline_core::Key;
+use warpline_core::gvt::{Gvt, Report, Wave};
 use warpline_core::strategy::{Address, Delivery, Port};
 use warpline_loom::delivery::Mpsc;
 
-use crate::gvt::{Gvt, Report, Wave};
-use crate::{Key, Tally, explore};
+use crate::{Tally, explore};
 
 /// A message's colour and key.
 type Message = (bool, Key);
@@ -26,7 +27,7 @@ impl Reporter {
         let (wave, mut ports) = (Arc::new(Wave::new(2)), Mpsc.connect(&[1, 1]).into_iter());
         [0, 1].map(|worker| Reporter {
             worker,
-            gvt: Gvt::new(),
+            gvt: Gvt::default(),
             wave: wave.clone(),
             port: ports.next().unwrap(),
             pending: Key::at(9.0),

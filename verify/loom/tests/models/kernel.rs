@@ -5,18 +5,22 @@ use std::sync::Arc;
 use loom::thread;
 use warpline_core::strategy::Plan;
 use warpline_core::*;
-use warpline_loom::checkpoint::Full;
+use warpline_engine::*;
+use warpline_loom::checkpoint::Auto;
 use warpline_loom::delivery::AnyDelivery;
 use warpline_loom::queue::Heap;
-use warpline_loom::scheduler::Ltf;
+use warpline_loom::scheduler::LpOrder;
+use warpline_loom::throttle::Unbounded;
 
 use crate::{Tally, explore};
 
 /// Two LPs, each of which hashes the times of its events into its state and emits that.
-struct Pair;
+pub struct Pair {
+    lookahead: f64,
+}
 
 #[derive(Clone, Copy)]
-enum Deed {
+pub enum Action {
     Rest,
     /// Sends its state to the other LP, after this delay.
     Tell(f64),
@@ -27,24 +31,28 @@ enum Deed {
 
 impl Model for Pair {
     type State = u64;
-    type Event = Deed;
+    type Event = Action;
     type Record = u64;
 
     fn lps(&self) -> u32 {
         2
     }
 
+    fn lookahead(&self) -> f64 {
+        self.lookahead
+    }
+
     fn init(&self, _: &mut Context<Self>) -> u64 {
         unreachable!("the runs start from an image, which spares loom the rounds of `init`")
     }
 
-    fn handle(&self, state: &mut u64, deed: &Deed, ctx: &mut Context<Self>) -> Outcome {
+    fn handle(&self, state: &mut u64, action: &Action, ctx: &mut Context<Self>) -> Outcome {
         *state = *state * 31 + ctx.now() as u64;
-        match *deed {
-            Deed::Rest => {}
-            Deed::Tell(delay) => ctx.send(1 - ctx.lp(), delay, Deed::Hear(*state)),
-            Deed::Hear(value) => *state ^= value << 8,
-            Deed::Swap => std::mem::swap(state, ctx.access(1 - ctx.lp())?),
+        match *action {
+            Action::Rest => {}
+            Action::Tell(delay) => ctx.send(1 - ctx.lp(), delay, Action::Hear(*state)),
+            Action::Hear(value) => *state ^= value << 8,
+            Action::Swap => std::mem::swap(state, ctx.access(1 - ctx.lp())?),
         }
         ctx.emit(*state);
         Ok(())
@@ -104,8 +112,9 @@ impl Observer<Pair> for Seen {
 #[derive(Clone, Copy)]
 struct Scene {
     /// The LP and the time of each first event.
-    events: &'static [(LpId, f64, Deed)],
+    events: &'static [(LpId, f64, Action)],
     cuts: &'static [f64],
+    lookahead: f64,
     delivery: AnyDelivery,
 }
 
@@ -113,13 +122,21 @@ impl Scene {
     fn run(self, protocol: Protocol, workers: usize) -> (Seen, Totals) {
         let mut image = Image::new(Key::at(0.0));
         image.lps = (0..2).map(|lp| Lp::new(u64::from(lp) + 1, Stream::new(0, lp), 9)).collect();
-        let first = |(count, &(lp, time, deed))| Envelope::new(Key::new(time, 0, 0, lp, count), lp, deed);
+        let first = |(count, &(lp, time, action))| Envelope::new(Key::new(time, 0, 0, lp, count), lp, action);
         image.events = (0..).zip(self.events).map(first).collect();
-        let mut settings = Settings::default();
-        (settings.protocol, settings.pace) = (protocol, Some(Pace::new(8, 8, 64, Some(f64::MAX))));
-        let blueprint = Blueprint::new(Heap, Full, Ltf, self.delivery);
+        let settings = Settings { protocol, pace: Some(Pace::new(8, 8, 64, None)), ..Settings::default() };
+        let blueprint =
+            Blueprint::new(Heap, Auto::scripted(0), LpOrder, self.delivery, Arc::new(|| Box::new(Unbounded)));
         let plan = Plan::blocks(2, workers);
-        let mut engine = Engine::new(Arc::new(Pair), settings, blueprint, plan, Some(image), None).unwrap();
+        let mut engine = Engine::new(
+            Arc::new(Pair { lookahead: self.lookahead }),
+            settings,
+            blueprint,
+            plan,
+            Some(image),
+            None,
+        )
+        .unwrap();
         let (mut threads, mut seen) = (Threads::default(), Seen::default());
         for &cut in self.cuts {
             engine.advance(cut, &mut threads, &mut seen).unwrap();
@@ -156,12 +173,12 @@ fn roomy(run: impl FnOnce() + Send + 'static) {
 
 /// LP 1 may run its event at time 3 before the one at time 2 arrives. It must then cancel what it
 /// sent, which LP 0 may have run by then, or not yet have received.
-const STRAGGLER: &[(LpId, f64, Deed)] = &[(0, 1.0, Deed::Tell(1.0)), (1, 3.0, Deed::Tell(1.0))];
+const STRAGGLER: &[(LpId, f64, Action)] = &[(0, 1.0, Action::Tell(1.0)), (1, 3.0, Action::Tell(1.0))];
 
 #[test]
 fn a_straggler_and_its_anti_message_give_the_serial_result_over_mpsc() {
     static UNDONE: [Tally; 3] = [const { Tally::new() }; 3];
-    let scene = Scene { events: STRAGGLER, cuts: &[9.0], delivery: AnyDelivery::Mpsc };
+    let scene = Scene { events: STRAGGLER, cuts: &[9.0], lookahead: 0.0, delivery: AnyDelivery::Mpsc };
     scene.explore(2, |totals| UNDONE[totals.rolled_back_events as usize].count(true));
     assert!(UNDONE.iter().all(|tally| tally.total() > 0), "none, one and both of the LPs should roll back");
 }
@@ -169,21 +186,32 @@ fn a_straggler_and_its_anti_message_give_the_serial_result_over_mpsc() {
 #[test]
 fn a_straggler_and_its_anti_message_give_the_serial_result_over_bottom_halves() {
     static CANCELLED: Tally = Tally::new();
-    let scene = Scene { events: STRAGGLER, cuts: &[9.0], delivery: AnyDelivery::BottomHalves };
+    let scene =
+        Scene { events: STRAGGLER, cuts: &[9.0], lookahead: 0.0, delivery: AnyDelivery::BottomHalves };
     scene.explore(2, |totals| CANCELLED.count(totals.anti_messages > 0));
     assert!(CANCELLED.total() > 0);
 }
 
 #[test]
 fn a_worker_sleeps_at_the_cut_and_wakes_to_the_message_that_crossed_it() {
-    let events = &[(0, 1.0, Deed::Tell(2.0)), (1, 4.0, Deed::Rest)];
-    let scene = Scene { events, cuts: &[2.0, 9.0], delivery: AnyDelivery::Mpsc };
+    let events = &[(0, 1.0, Action::Tell(2.0)), (1, 4.0, Action::Rest)];
+    let scene = Scene { events, cuts: &[2.0, 9.0], lookahead: 0.0, delivery: AnyDelivery::Mpsc };
     scene.explore(2, |totals| assert_eq!((totals.committed_events, totals.remote_messages), (3, 1)));
+}
+
+/// The straggler is safe by the time it comes, and the event that it undoes was not.
+#[test]
+fn a_safe_event_rolls_back_a_logged_one() {
+    static MIXED: Tally = Tally::new();
+    let events = &[(0, 0.5, Action::Tell(1.0)), (1, 3.0, Action::Rest)];
+    let scene = Scene { events, cuts: &[9.0], lookahead: 1.0, delivery: AnyDelivery::Mpsc };
+    scene.explore(1, |totals| MIXED.count(totals.unlogged_events > 1 && totals.rolled_back_events > 0));
+    assert!(MIXED.total() > 0);
 }
 
 #[test]
 fn two_lps_that_ask_for_each_others_state_do_not_deadlock() {
-    let events = &[(0, 1.0, Deed::Swap), (1, 1.0, Deed::Swap)];
-    let scene = Scene { events, cuts: &[9.0], delivery: AnyDelivery::Mpsc };
+    let events = &[(0, 1.0, Action::Swap), (1, 1.0, Action::Swap)];
+    let scene = Scene { events, cuts: &[9.0], lookahead: 0.0, delivery: AnyDelivery::Mpsc };
     scene.explore(1, |totals| assert_eq!(totals.rendezvous, 2));
 }

@@ -1,15 +1,11 @@
 //! Loom runs the shipped source under every interleaving and every reordering, up to a bound.
 
 mod deliveries;
-#[path = "../../../../core/src/gvt/mod.rs"]
-mod gvt;
 mod in_flight;
 mod kernel;
+mod shared;
 
 use std::sync::atomic::{AtomicU64, Ordering};
-
-// What the source of `gvt` expects at the root of its crate.
-use warpline_core::{Key, sync};
 
 /// Explores `model` with at most so many `preemptions`, unless `LOOM_MAX_PREEMPTIONS` says otherwise.
 fn explore(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {

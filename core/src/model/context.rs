@@ -1,0 +1,299 @@
+//! A handler's view of the kernel.
+
+use std::num::NonZeroU32;
+
+use crate::{Cause, Envelope, Key, Label, LpId, Model, Stream};
+
+/// Writes a state, of whatever model, as text.
+pub type Describe = fn(&dyn std::any::Any) -> String;
+
+/// The least time at which an event at `now` may reach another LP. It never falls as `now` grows.
+///
+/// It is a hair less than the sum, because a model that computes its times in another way, such as
+/// tick `n` at `n * 0.1`, may round the other way.
+#[doc(hidden)]
+#[inline]
+pub fn earliest_arrival(now: f64, lookahead: f64) -> f64 {
+    ((now + lookahead) * (1.0 - 4.0 * f64::EPSILON)).max(now + lookahead * (1.0 - 1.0 / 1024.0))
+}
+
+/// What the kernel keeps for an LP beside its state, and rolls back with it.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[doc(hidden)]
+pub struct Ledger {
+    pub stream: Stream,
+    pub sends: u64,
+}
+
+/// What a send is checked against.
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub struct Rules {
+    pub lps: u32,
+    pub lookahead: f64,
+    pub max_depth: u32,
+    /// The most events, or records, that one handler call may produce.
+    pub room: usize,
+    /// Whether every event is traced, which makes every event unusual.
+    pub trace: bool,
+    pub describe: Option<Describe>,
+}
+
+/// Everything that one handler call did outside its state. The kernel empties it after each call.
+#[doc(hidden)]
+pub struct Outbox<M: Model> {
+    pub rules: Rules,
+    /// Stamped on each event sent; it changes with every rollback.
+    pub copy: NonZeroU32,
+    pub sent: Vec<Envelope<M::Event>>,
+    /// Whether any field below is set, so that an ordinary event tests one flag.
+    pub unusual: bool,
+    pub records: Vec<M::Record>,
+    pub absorbed: u64,
+    pub stop: bool,
+    pub failure: Option<Cause>,
+    /// The LP whose state was not at hand. It voids the whole call, a later failure included.
+    pub wanted: Option<LpId>,
+}
+
+#[doc(hidden)]
+impl<M: Model> Outbox<M> {
+    pub fn new(rules: Rules) -> Self {
+        Outbox {
+            rules,
+            copy: NonZeroU32::MIN,
+            sent: Vec::new(),
+            unusual: rules.trace,
+            records: Vec::new(),
+            absorbed: 0,
+            stop: false,
+            failure: None,
+            wanted: None,
+        }
+    }
+
+    /// Keeps the first failure of a call.
+    #[cold]
+    pub fn fail(&mut self, cause: Cause) {
+        self.unusual = true;
+        if self.wanted.is_none() {
+            self.failure.get_or_insert(cause);
+        }
+    }
+
+    /// Takes over the first event that a call sent.
+    #[inline]
+    pub fn adopt(&mut self, first: Option<Envelope<M::Event>>) {
+        if let Some(first) = first {
+            self.sent.insert(0, first);
+        }
+    }
+
+    /// Forgets all that the call did but its sends.
+    pub fn reset(&mut self) {
+        self.unusual = self.rules.trace;
+        self.records.clear();
+        (self.absorbed, self.stop, self.failure, self.wanted) = (0, false, None, None);
+    }
+
+    /// Forgets all that the call did.
+    pub fn discard(&mut self) {
+        self.sent.clear();
+        self.reset();
+    }
+}
+
+/// Where a context finds the states of other LPs.
+#[doc(hidden)]
+pub trait Neighbours<M: Model> {
+    /// The state of `lp` as of the event with this `key`, if it is at hand.
+    fn state(&mut self, lp: LpId, key: Key) -> Option<&mut M::State>;
+}
+
+/// How far a handler call can reach into other LPs.
+#[doc(hidden)]
+pub enum Reach<'a, M: Model> {
+    /// Nothing is at hand, but the event can be retried.
+    Later,
+    Refused(&'static str),
+    Through(&'a mut dyn Neighbours<M>),
+}
+
+/// The state that [`Context::access`] asked for is not at hand. Return it with `?`.
+#[derive(Debug, thiserror::Error)]
+#[error("another LP's state is not at hand")]
+#[non_exhaustive]
+pub struct Suspended;
+
+/// A handler's view of the kernel: the time, its random stream, sending, output and stopping.
+///
+/// Everything done through it is undone if the event is rolled back. A bad call, such as a send
+/// with a negative delay, fails the event when the handler returns.
+pub struct Context<'a, M: Model> {
+    pub(crate) lp: LpId,
+    pub(crate) key: Key,
+    pub(crate) ledger: &'a mut Ledger,
+    pub(crate) outbox: &'a mut Outbox<M>,
+    pub(crate) reach: Reach<'a, M>,
+    /// The first event sent. Kept apart from the outbox, it can go from an inlined handler to the
+    /// queue in registers.
+    pub(crate) first: Option<Envelope<M::Event>>,
+}
+
+impl<M: Model> Context<'_, M> {
+    /// The LP that is running.
+    #[inline]
+    pub fn lp(&self) -> LpId {
+        self.lp
+    }
+
+    /// The simulated time of this event.
+    #[inline]
+    pub fn now(&self) -> f64 {
+        self.key.time()
+    }
+
+    /// This event's place in the order, which also names its sender.
+    #[inline]
+    pub fn key(&self) -> Key {
+        self.key
+    }
+
+    /// How many events this LP has sent. The next one will have this [`Key::count`].
+    #[inline(always)]
+    pub fn sends(&self) -> u64 {
+        self.ledger.sends
+    }
+
+    /// This LP's random stream.
+    #[inline]
+    pub fn rng(&mut self) -> &mut Stream {
+        &mut self.ledger.stream
+    }
+
+    /// Sends `event` to LP `to`, to happen `delay` from now.
+    #[inline(always)]
+    pub fn send(&mut self, to: LpId, delay: f64, event: M::Event) {
+        self.send_with_priority(to, delay, 0, event);
+    }
+
+    /// Like [`send`](Self::send). Among events of one time and zero-delay depth, a lower
+    /// `priority` runs first; the default is 0.
+    #[inline(always)]
+    pub fn send_with_priority(&mut self, to: LpId, delay: f64, priority: i8, event: M::Event) {
+        self.post(to, self.now() + delay, delay, priority, event);
+    }
+
+    /// Sends `event` to LP `to`, to happen at exactly `time`.
+    #[inline(always)]
+    pub fn send_at(&mut self, to: LpId, time: f64, event: M::Event) {
+        self.post(to, time, time - self.now(), 0, event);
+    }
+
+    /// Hands `record` to the user, once and in event order, when this event commits.
+    pub fn emit(&mut self, record: M::Record) {
+        self.outbox.unusual = true;
+        if self.outbox.records.len() < self.outbox.rules.room {
+            self.outbox.records.push(record);
+        } else {
+            self.outbox.fail(Cause::Flood(self.outbox.rules.room));
+        }
+    }
+
+    /// Ends the run after this event.
+    pub fn stop(&mut self) {
+        self.outbox.unusual = true;
+        self.outbox.stop = true;
+    }
+
+    /// The state of another LP, as the serial run has it at this event, to read and write.
+    ///
+    /// # Errors
+    ///
+    /// If the state is not at hand, the kernel undoes this call, fetches the state and calls the
+    /// handler again. Pass the error on with `?`; whatever a handler does instead is discarded.
+    /// The event fails if `lp` is unknown or this LP, in `init`, and under the conservative and
+    /// stepped protocols.
+    pub fn access(&mut self, lp: LpId) -> Result<&mut M::State, Suspended> {
+        let lps: u32 = self.outbox.rules.lps;
+        let found: Result<Option<&mut M::State>, Cause> = match &mut self.reach {
+            _ if lp >= lps => Err(Cause::UnknownLp { to: lp, lps }),
+            Reach::Refused(reason) => Err(Cause::Access(lp, reason)),
+            _ if lp == self.lp => Err(Cause::Access(lp, "that is its own; use the handler's argument")),
+            Reach::Later => Ok(None),
+            Reach::Through(neighbours) => Ok(neighbours.state(lp, self.key)),
+        };
+        match found {
+            Ok(Some(state)) => return Ok(state),
+            Ok(None) if self.outbox.failure.is_none() => {
+                self.outbox.unusual = true;
+                self.outbox.wanted.get_or_insert(lp);
+            }
+            Ok(None) => {}
+            Err(cause) => self.outbox.fail(cause),
+        }
+        Err(Suspended)
+    }
+
+    #[inline(always)]
+    fn post(&mut self, to: LpId, time: f64, delay: f64, priority: i8, event: M::Event) {
+        let (now, rules): (f64, &Rules) = (self.now(), &self.outbox.rules);
+        // Whether an LP sends to itself is often a coin toss, so that is asked last.
+        let ordinary: bool = time > now
+            && time < f64::INFINITY
+            && to < rules.lps
+            && (time >= now + rules.lookahead || to == self.lp);
+        let mut depth: u32 = 0;
+        if !ordinary {
+            std::hint::cold_path();
+            let parent: (f64, u32) = (now, self.key.depth());
+            let Some(checked) = check_send(self.outbox, self.lp, parent, to, time, delay) else { return };
+            depth = checked;
+        }
+        let key: Key = Key::new(time, depth, priority, self.lp, self.ledger.sends);
+        self.ledger.sends += 1;
+        let sent: Envelope<M::Event> =
+            Envelope { label: Label { key, lp: to, copy: self.outbox.copy }, event };
+        if self.first.is_none() {
+            self.first = Some(sent);
+        } else if self.outbox.sent.len() + 1 < self.outbox.rules.room {
+            self.outbox.sent.push(sent);
+        } else {
+            self.outbox.fail(Cause::Flood(self.outbox.rules.room));
+        }
+    }
+}
+
+/// The zero-delay depth of a send that is not ordinary, or `None` once it has failed the event.
+#[inline(never)]
+fn check_send<M: Model>(
+    outbox: &mut Outbox<M>,
+    from: LpId,
+    (now, depth): (f64, u32),
+    to: LpId,
+    time: f64,
+    delay: f64,
+) -> Option<u32> {
+    let Rules { lps, lookahead, max_depth, .. } = outbox.rules;
+    // Every `init` has run before the first event, so its sends need no lookahead.
+    let bound: bool = to != from && (now > 0.0 || depth > 0);
+    let cause: Cause = if !(delay >= 0.0 && time.is_finite()) {
+        Cause::Delay(delay)
+    } else if to >= lps {
+        Cause::UnknownLp { to, lps }
+    } else if bound && time < earliest_arrival(now, lookahead) {
+        Cause::Lookahead { to, delay, lookahead }
+    } else if time > now {
+        return Some(0);
+    } else if depth >= max_depth {
+        Cause::Depth(max_depth)
+    } else {
+        if delay > 0.0 {
+            outbox.unusual = true;
+            outbox.absorbed += 1;
+        }
+        return Some(depth + 1);
+    };
+    outbox.fail(cause);
+    None
+}

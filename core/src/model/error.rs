@@ -1,0 +1,117 @@
+//! Why a run fails.
+
+use crate::LpId;
+
+/// Why a run was refused or could not go on.
+#[derive(Clone, Debug, PartialEq, thiserror::Error, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub enum Error {
+    /// The settings or the model were refused before any event ran.
+    #[error("{0}")]
+    Config(String),
+    /// An event, or an LP's `init`, failed and committed. The serial run fails in the same way.
+    #[error("LP {lp} failed at time {time}: {cause}")]
+    #[non_exhaustive]
+    Failed {
+        /// The LP whose handler failed.
+        lp: LpId,
+        /// The time of the event.
+        time: f64,
+        /// What went wrong.
+        cause: Cause,
+    },
+    /// The states and pending events alone, with nothing speculative, exceed the memory limit.
+    #[error(
+        "at time {time} the model's states and pending events need {needed} bytes, but the memory \
+         limit is {limit}; raise the limit, or check that events do not multiply without bound"
+    )]
+    #[non_exhaustive]
+    Memory {
+        /// The simulated time reached.
+        time: f64,
+        /// The bytes needed.
+        needed: u64,
+        /// The limit in bytes.
+        limit: u64,
+    },
+    /// An allocation policy or the model's placement gave a plan that cannot be applied.
+    #[error("invalid plan: {0}")]
+    Plan(String),
+    /// The receiver of the output failed.
+    #[error("cannot write the output: {0}")]
+    Output(String),
+    /// The operating system refused something, such as a thread.
+    #[error("{0}")]
+    System(String),
+    /// Another rank of a distributed run was lost or sent something wrong, and no replica made up for it.
+    #[error("{0}")]
+    Cluster(String),
+}
+
+/// What went wrong in a handler.
+#[derive(Clone, Debug, PartialEq, thiserror::Error, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub enum Cause {
+    /// The handler panicked, with this message and place.
+    #[error("the handler panicked: {0}")]
+    Panic(String),
+    /// The handler returned this error.
+    #[error("{0}")]
+    Handler(String),
+    /// The handler sent to, or asked for the state of, an LP that does not exist.
+    #[error("it addressed LP {to}, but the model has only {lps} LPs")]
+    #[non_exhaustive]
+    UnknownLp {
+        /// The LP addressed.
+        to: LpId,
+        /// The number of LPs.
+        lps: u32,
+    },
+    /// The handler sent an event into the past, or to a time that is not finite.
+    #[error("it sent an event with the delay {0}; delays must be finite and not negative")]
+    Delay(f64),
+    /// The handler sent to another LP with less delay than the model declares.
+    #[error(
+        "it sent an event to LP {to} with the delay {delay}, below the model's lookahead of \
+         {lookahead}; lengthen the delay or declare a smaller lookahead"
+    )]
+    #[non_exhaustive]
+    Lookahead {
+        /// The destination.
+        to: LpId,
+        /// The delay.
+        delay: f64,
+        /// The declared lookahead.
+        lookahead: f64,
+    },
+    /// A chain of zero-delay events grew past this limit.
+    #[error(
+        "a chain of zero-delay events is deeper than {0}; give the loop a positive delay, or \
+         raise the maximum depth"
+    )]
+    Depth(u32),
+    /// One event sent or emitted more items than the memory limit has room for.
+    #[error("one event sent or emitted over {0} items, more than the memory limit has room for")]
+    Flood(usize),
+    /// The handler asked for a state that it cannot have, for this reason.
+    #[error("it asked for the state of LP {0}, but {1}")]
+    Access(LpId, #[serde(deserialize_with = "crate::wire::text")] crate::wire::Text),
+    /// The handler ran twice on the same state, and sent different events.
+    #[error(
+        "the handler is not repeatable: after a rollback it sent other events from the same state; it \
+         may read only its model, state, event and context, and `check` finds what else it reads"
+    )]
+    NotRepeatable,
+}
+
+/// Other crates cannot name all fields of these variants.
+#[doc(hidden)]
+impl Error {
+    pub fn failed(lp: LpId, time: f64, cause: Cause) -> Error {
+        Error::Failed { lp, time, cause }
+    }
+
+    pub fn memory(time: f64, needed: u64, limit: u64) -> Error {
+        Error::Memory { time, needed, limit }
+    }
+}

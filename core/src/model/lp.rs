@@ -1,0 +1,145 @@
+//! A logical process, and the one place where a model's code is called.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use super::contain;
+use super::context::{Ledger, Outbox, Reach};
+use crate::{Cause, Context, Envelope, Key, LpId, Model, Stream};
+
+/// A logical process: its state, its random stream and its count of sends.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Lp<S> {
+    /// The model's state.
+    pub state: S,
+    /// What the kernel keeps beside it.
+    pub ledger: Ledger,
+}
+
+impl<S> Lp<S> {
+    /// An LP that has sent `sends` events.
+    pub fn new(state: S, stream: Stream, sends: u64) -> Self {
+        Lp { state, ledger: Ledger { stream, sends } }
+    }
+
+    /// The model's state.
+    pub fn state(&self) -> &S {
+        &self.state
+    }
+
+    /// The random stream.
+    pub fn stream(&self) -> &Stream {
+        &self.ledger.stream
+    }
+
+    /// How many events it has sent.
+    pub fn sends(&self) -> u64 {
+        self.ledger.sends
+    }
+
+    /// Gives up the state.
+    pub fn into_state(self) -> S {
+        self.state
+    }
+}
+
+/// The key under which an LP's `init` emits and fails: before all events, in the order of ids.
+pub fn init_key(lp: LpId) -> Key {
+    Key::new(0.0, 0, 0, lp, 0)
+}
+
+/// Runs the `init` of `lp`. `None` means that it failed, and `outbox` says why.
+#[inline]
+pub(crate) fn init<M: Model>(model: &M, seed: u64, lp: LpId, outbox: &mut Outbox<M>) -> Option<Lp<M::State>> {
+    let mut ledger: Ledger = Ledger { stream: Stream::new(seed, lp), sends: 0 };
+    let reach: Reach<'_, M> = Reach::Refused("other states do not exist yet during `init`");
+    let mut ctx: Context<'_, M> =
+        Context { lp, key: init_key(lp), ledger: &mut ledger, outbox, reach, first: None };
+    let built: std::thread::Result<M::State> = catch_unwind(AssertUnwindSafe(|| model.init(&mut ctx)));
+    ctx.outbox.adopt(ctx.first);
+    match built {
+        Ok(state) => outbox.failure.is_none().then(|| Lp { state, ledger }),
+        Err(payload) => {
+            outbox.fail(Cause::Panic(contain::describe(payload)));
+            None
+        }
+    }
+}
+
+/// Runs the handler. All that it did, a failure included, is left in `outbox`.
+#[inline(never)]
+pub fn handle<'a, M: Model>(
+    model: &M,
+    (state, ledger): (&mut M::State, &'a mut Ledger),
+    envelope: &Envelope<M::Event>,
+    outbox: &'a mut Outbox<M>,
+    reach: Reach<'a, M>,
+) {
+    let event: (Key, LpId, &M::Event) = (envelope.key().whole(), envelope.lp(), &envelope.event);
+    let (first, outbox) = handle_inline::<M, ()>(model, (state, ledger), event, outbox, reach);
+    outbox.adopt(first);
+}
+
+/// Like [`handle`], but returns the first event sent. Each `Caller` gets a copy of the code that
+/// catches panics, which the compiler inlines only where it has one caller.
+#[inline(always)]
+#[expect(clippy::extra_unused_type_parameters, reason = "it makes the closure's type the caller's own")]
+pub(crate) fn handle_inline<'a, M: Model, Caller>(
+    model: &M,
+    (state, ledger): (&mut M::State, &'a mut Ledger),
+    (key, lp, event): (Key, LpId, &M::Event),
+    outbox: &'a mut Outbox<M>,
+    reach: Reach<'a, M>,
+) -> (Option<Envelope<M::Event>>, &'a mut Outbox<M>) {
+    let mut ctx: Context<'a, M> = Context { lp, key, ledger, outbox, reach, first: None };
+    match catch_unwind(AssertUnwindSafe(|| model.handle(state, event, &mut ctx))) {
+        Ok(Ok(())) => {}
+        Ok(Err(error)) => returned(ctx.outbox, error),
+        Err(payload) => ctx.outbox.fail(Cause::Panic(contain::describe(payload))),
+    }
+    (ctx.first, ctx.outbox)
+}
+
+/// Runs the model's undo of `envelope`, and returns whether it came to its end.
+pub(crate) fn reverse<M: Model>(
+    model: &M,
+    (state, ledger): (&mut M::State, &mut Ledger),
+    (envelope, kept): (&Envelope<M::Event>, u64),
+    outbox: &mut Outbox<M>,
+) -> bool {
+    let (lp, key) = (envelope.lp(), envelope.key());
+    let mut ctx: Context<'_, M> = Context { lp, key, ledger, outbox, reach: Reach::Later, first: None };
+    let outcome = catch_unwind(AssertUnwindSafe(|| model.undo(state, &envelope.event, kept, &mut ctx)));
+    outbox.discard();
+    outcome.map_err(contain::describe).is_ok()
+}
+
+#[cold]
+fn returned<M: Model>(outbox: &mut Outbox<M>, error: Box<dyn std::error::Error + Send + Sync>) {
+    if outbox.wanted.is_none() {
+        outbox.fail(Cause::Handler(error.to_string()));
+    }
+}
+
+/// A slice of LPs without the one that is running.
+pub struct Others<'a, T> {
+    before: &'a mut [T],
+    after: &'a mut [T],
+}
+
+impl<'a, T> Others<'a, T> {
+    /// The LP in `slot`, and the others.
+    #[inline]
+    pub fn split(lps: &'a mut [T], slot: usize) -> (&'a mut T, Self) {
+        let (before, rest) = lps.split_at_mut(slot);
+        let (own, after) = rest.split_first_mut().expect("the slot exists");
+        (own, Others { before, after })
+    }
+
+    /// The LP in `slot`, which must not be the one that is running.
+    pub fn get(&mut self, slot: usize) -> &mut T {
+        match slot.checked_sub(self.before.len() + 1) {
+            Some(index) => &mut self.after[index],
+            None => &mut self.before[slot],
+        }
+    }
+}

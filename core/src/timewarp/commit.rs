@@ -1,0 +1,254 @@
+//! What a worker does with GVT: it collects fossils, and finds its way to the committed cut.
+//!
+//! Every worker gets the same totals in the same order, so all change phase alike with no leader.
+
+use super::{Entry, Parallel, Parts, Saved, TimeWarp};
+use crate::gvt::Report;
+use crate::memory::inline_bytes;
+use crate::model::lp;
+use crate::strategy::{Agenda, Checkpointer};
+use crate::{Key, Model, Progress, Pulse};
+
+/// Cancelled events beyond this many, and beyond half the agenda, are worth a cut to clear out.
+const CANCELLED_TO_PURGE: usize = 1 << 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    /// Its LPs are yet to be built.
+    Unborn,
+    Running,
+    /// A cut is wanted, but some events cannot be undone: all pause, to learn which is the latest.
+    Holding,
+    /// All run up to that event.
+    Closing,
+    /// GVT is at the cut and nothing is speculative. One more round brings in the last messages.
+    Settling,
+    Cut,
+}
+
+/// A worker's way from one committed cut to the next.
+pub struct Epoch {
+    pub phase: Phase,
+    /// Where it began, and where it ends.
+    pub began: Key,
+    pub limit: Key,
+    /// The last GVT.
+    pub committed: Key,
+    /// Whether any worker may run events with no entry in its log.
+    pub skips: bool,
+    /// The greatest key that this one has run so, and how many events.
+    pub irrevocable: Key,
+    pub(super) unlogged: u64,
+    /// Whether a message has come too late for those events. Only a worker that has seen a stop or a
+    /// failure commit sends one, as it rolls back; the engine then discards this worker's LPs.
+    spoiled: bool,
+    /// The time of the last entry that was committed.
+    pub(super) last_time: f64,
+    /// Whether this worker asks for a cut, and whether memory is the reason.
+    pub wants_cut: bool,
+    pub(super) crowded: bool,
+}
+
+impl Epoch {
+    pub(super) fn new(cut: Key, phase: Phase, skips: bool) -> Epoch {
+        Epoch {
+            phase,
+            began: cut,
+            limit: cut,
+            committed: cut,
+            skips,
+            irrevocable: Key::from_words([0; 3]),
+            unlogged: 0,
+            spoiled: false,
+            last_time: 0.0,
+            wants_cut: false,
+            crowded: false,
+        }
+    }
+
+    /// Notes that the event with this key runs with no entry in the log.
+    #[inline(always)]
+    pub(super) fn pass(&mut self, key: Key) {
+        if self.irrevocable < key {
+            self.irrevocable = key;
+        }
+    }
+
+    /// No message should arrive before this key.
+    #[inline]
+    pub(super) fn past(&self) -> Key {
+        if self.irrevocable < self.committed { self.committed } else { self.irrevocable.successor() }
+    }
+
+    #[cold]
+    pub(super) fn arrived_late(&mut self, key: Key) {
+        assert!(key >= self.committed, "{key:?} arrived after GVT had reached {:?}", self.committed);
+        self.spoiled = true;
+    }
+
+    /// Whether the anti-message with this key can be dropped, as the worker's LPs will be.
+    pub(super) fn is_void(&mut self, key: Key) -> bool {
+        self.spoiled |= key <= self.irrevocable;
+        self.spoiled || self.has_overrun()
+    }
+
+    /// Whether the cut lies before an event that cannot be undone.
+    pub(super) fn has_overrun(&self) -> bool {
+        matches!(self.phase, Phase::Settling | Phase::Cut) && self.irrevocable >= self.committed
+    }
+}
+
+impl<M: Model, P: Parts<M>> Parallel<M, P> {
+    /// The least key that is pending here.
+    pub(super) fn earliest(&mut self) -> Key {
+        let (core, awake) = self.with_awake();
+        awake.iter().map(|one| one.earliest()).fold(core.agenda.earliest().unwrap_or(Key::NEVER), Key::min)
+    }
+
+    /// Whether to join a wave now. No event in the agenda is before `clock`.
+    #[inline]
+    pub(super) fn owes_report(&mut self, clock: f64) -> bool {
+        let (core, awake) = self.with_awake();
+        if !core.gvt.is_resting() {
+            return core.gvt.is_repeating();
+        }
+        let due: bool = matches!(core.epoch.phase, Phase::Holding | Phase::Settling)
+            || (awake.iter_mut().find_map(|extension| extension.wants_round(core)))
+                .unwrap_or_else(|| core.pacer.wants_round() || clock >= core.last_limit().time());
+        // With no GVT, the others run only as far as their logs allow.
+        due && !(core.route.worker == 0 && core.shared.is_backlogged())
+    }
+
+    #[inline(never)]
+    pub(super) fn report(&mut self) {
+        let earliest: Key = self.earliest();
+        let (core, awake) = self.with_awake();
+        if core.gvt.is_resting() {
+            awake.iter_mut().for_each(|extension| extension.reported(core));
+            core.gauge.sweep(&*core.model, &core.lps);
+        }
+        core.pacer.reported();
+        core.epoch.crowded |= core.cancelled.len() > CANCELLED_TO_PURGE.max(core.agenda.len() / 2);
+        let asked: bool = core.route.worker == 0 && core.shared.cut_wanted();
+        let report: Report = Report {
+            earliest,
+            limit: core.last_limit(),
+            frontier: core.epoch.irrevocable,
+            in_flight: 0,
+            unsettled: 0,
+            cut_wanted: core.epoch.crowded || core.epoch.wants_cut || asked,
+            bytes: inline_bytes::<M>(core.lps.len(), core.agenda.len()) + core.gauge.heap_bytes(),
+            events: core.totals.committed_events,
+            rolled_back_events: core.totals.rolled_back_events,
+            local_messages: core.totals.local_messages,
+            remote_messages: core.totals.remote_messages,
+        };
+        core.gvt.report(&core.shared.wave, core.route.worker - core.shared.local.start, report);
+    }
+
+    /// Ends a round of GVT.
+    #[inline(never)]
+    pub(super) fn commit(&mut self, total: &Report) -> Progress {
+        let core: &mut TimeWarp<M, P> = &mut self.core;
+        if core.epoch.phase == Phase::Settling {
+            core.epoch.phase = Phase::Cut;
+            return Progress::Cut;
+        }
+        // All steps of one event commit together.
+        let gvt: Key = total.earliest.whole().min(total.limit);
+        let previous: Key = std::mem::replace(&mut core.epoch.committed, gvt);
+        assert!(gvt >= previous || previous == Key::START, "GVT went back from {previous:?} to {gvt:?}");
+        assert!(
+            !core.epoch.spoiled || gvt == total.limit,
+            "a message came before an event that was proved safe"
+        );
+        core.collect_fossils();
+        core.shared.post(core.effects.commit(gvt));
+        if core.route.worker == 0 {
+            // The output of `init` is before START, and is posted only in the first round.
+            core.announce(if previous > Key::START { previous } else { lp::init_key(0) }, total);
+        }
+        core.tune(total.bytes);
+        core.epoch.crowded |= total.bytes > core.settings.memory_limit;
+        self.change_phase(total);
+        let (core, awake) = self.with_awake();
+        awake.iter_mut().for_each(|extension| extension.committed(core, total));
+        self.core.settle(&mut self.extensions, None);
+        if gvt > previous { Progress::Busy } else { Progress::Idle }
+    }
+
+    fn change_phase(&mut self, total: &Report) {
+        let core: &mut TimeWarp<M, P> = &mut self.core;
+        let gvt: Key = core.epoch.committed;
+        // A cut undoes an event of several steps, so an epoch must first get somewhere.
+        let cut_wanted: bool =
+            (total.cut_wanted || total.bytes > core.settings.memory_limit) && gvt > core.epoch.began;
+        let mut undo_from: Option<Key> = None;
+        if gvt == total.limit || (cut_wanted && !core.epoch.skips) {
+            core.epoch.phase = Phase::Settling;
+            undo_from = (!core.epoch.has_overrun()).then_some(gvt);
+        } else if core.epoch.phase == Phase::Holding {
+            core.epoch.limit = core.epoch.limit.min(total.frontier.successor().max(gvt));
+            core.epoch.phase = Phase::Closing;
+        } else if cut_wanted && core.epoch.phase == Phase::Running {
+            core.epoch.phase = Phase::Holding;
+        } else if core.log.len() >= core.pacer.pace.capacity
+            && core.agenda.earliest().is_some_and(|next: Key| next.whole() == gvt)
+        {
+            // All wait for this worker, whose log is full of later events: give those up.
+            undo_from = Some(gvt.max(core.epoch.irrevocable).successor());
+        }
+        if let Some(from) = undo_from {
+            core.roll_back_all(&mut self.extensions, from);
+            core.collect_fossils();
+        }
+    }
+}
+
+impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+    /// Drops the oldest entries of the log, up to the first that is not before GVT.
+    #[inline(never)]
+    fn collect_fossils(&mut self) {
+        let TimeWarp { log, route, lps, checkpointer, epoch, .. } = self;
+        let last: f64 = if checkpointer.wants_commits() {
+            log.commit_before(epoch.committed, |place: &mut Option<Entry<M::Event, Saved<M, P>>>| {
+                let Some(Entry { executed, saved, .. }) = place.take() else { return };
+                let slot: usize = route.slot(executed.envelope.lp());
+                checkpointer.commit(slot, &mut lps[slot].lp.state, saved, executed);
+            })
+        } else {
+            log.commit_before(epoch.committed, |place| *place = None)
+        };
+        epoch.last_time = epoch.last_time.max(last);
+    }
+
+    /// Tells the caller's thread of the new GVT. Each worker posted its output before `complete`
+    /// before it reported to this round. Among ranks, the gateway tells it.
+    fn announce(&mut self, complete: Key, total: &Report) {
+        self.totals.gvt_rounds += 1;
+        if !self.shared.has_gateway() {
+            self.shared.announce(complete, Pulse::new(self.epoch.committed, total));
+        }
+    }
+
+    /// Lets the pacer know what states cost, and how many entries fit in the memory that `used` leaves.
+    fn tune(&mut self, used: u64) {
+        let (per_entry, per_lp): (f64, f64) = self.checkpointer.copies();
+        let heap: f64 = self.gauge.heap_bytes() as f64;
+        let free: f64 = self.settings.memory_limit.saturating_sub(used) as f64 / self.shared.workers() as f64
+            - heap * per_lp;
+        // As many places as entries can be spent, and a growing ring doubles.
+        let entry: usize = 2 * size_of::<Entry<M::Event, Saved<M, P>>>();
+        let room: f64 = free / 2.0 / (entry as f64 + per_entry * heap / self.lps.len().max(1) as f64);
+        self.pacer.charge_states(self.checkpointer.take_seconds());
+        self.pacer.tune(&self.epoch, self.agenda.len(), room as usize);
+    }
+}
+
+impl Pulse {
+    /// The progress at a round that ended with `total`.
+    pub fn new(gvt: Key, total: &Report) -> Pulse {
+        let Report { events, rolled_back_events, local_messages, remote_messages, bytes, .. } = *total;
+        Pulse { gvt: gvt.time(), events, rolled_back_events, local_messages, remote_messages, bytes }
+    }
+}

@@ -1,0 +1,160 @@
+//! A parallel worker at a cut: how it is built, read and taken apart.
+
+use std::num::NonZeroU32;
+use std::sync::Arc;
+
+use super::{Cancelled, Epoch, Extension, Log, Pacer, Parallel, Parts, Phase, Slot, TimeWarp};
+use crate::gvt::Gvt;
+use crate::memory::Gauge;
+use crate::model::context::Outbox;
+use crate::model::effects::Effects;
+use crate::shard::{Assignment, Harvest, Shard, Standing};
+use crate::strategy::{Agenda, Throttle};
+use crate::worker::Steps;
+use crate::{Envelope, Key, Lp, Model, Protocol, Totals, hint};
+
+impl<M: Model, P: Parts<M>> Parallel<M, P> {
+    /// `skips` says whether any worker of the run may leave an event out of its log.
+    pub fn new(
+        assignment: Assignment<M>,
+        (agenda, checkpointer, port): (P::Agenda, P::Checkpointer, P::Port),
+        throttle: Box<dyn Throttle>,
+        extensions: Vec<Box<dyn Extension<M, P>>>,
+        skips: bool,
+    ) -> Self {
+        let Assignment { model, shared, settings, route, lps: given, events, cut, unborn } = assignment;
+        let mut outbox: Outbox<M> = Outbox::new(settings.rules(&*model));
+        outbox.copy = NonZeroU32::MIN.saturating_add(route.worker as u32);
+        let mut gauge: Gauge = Gauge::default();
+        given.iter().for_each(|lp: &Lp<M::State>| gauge.add(&*model, lp));
+        let slots: usize = route.all.slots(route.worker);
+        let mut lps: Vec<Slot<M::State>> = Vec::with_capacity(slots);
+        hint::huge_pages(&lps);
+        lps.extend(given.into_iter().map(Slot::new));
+        let core: TimeWarp<M, P> = TimeWarp {
+            pacer: Pacer::new(settings.pace, throttle, outbox.rules.lookahead, route.worker),
+            epoch: Epoch::new(cut, if unborn { Phase::Unborn } else { Phase::Cut }, skips),
+            model,
+            shared,
+            settings,
+            route,
+            agenda,
+            checkpointer,
+            port,
+            lps,
+            outbox,
+            log: Log::new(),
+            effects: Effects::new(),
+            cancelled: Cancelled::new(slots),
+            rollbacks: Vec::new(),
+            undone: Vec::new(),
+            antis: Vec::new(),
+            gvt: Gvt::default(),
+            links: Vec::new(),
+            gauge,
+            totals: Totals::default(),
+        };
+        let mut worker: Self = Parallel {
+            model: Arc::clone(&core.model),
+            core,
+            extensions,
+            awake: 0,
+            packed: events,
+            notes: Vec::new(),
+        };
+        worker.wake();
+        worker
+    }
+
+    /// Fills the agenda. Each worker does so on its own thread, in place of the caller's doing it for all.
+    #[inline]
+    pub(super) fn unpack(&mut self) {
+        if !self.packed.is_empty() {
+            self.unpack_all();
+        }
+    }
+
+    #[cold]
+    fn unpack_all(&mut self) {
+        for envelope in std::mem::take(&mut self.packed) {
+            self.core.agenda.push(self.core.route.slot(envelope.lp()), envelope);
+        }
+    }
+}
+
+impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
+    fn begin(&mut self, limit: Key) {
+        let epoch: &mut Epoch = &mut self.core.epoch;
+        (epoch.began, epoch.limit, epoch.crowded) = (epoch.committed, limit, false);
+        if epoch.phase == Phase::Cut {
+            epoch.phase = Phase::Running;
+        }
+        self.extensions.iter_mut().for_each(|extension| extension.begin(&mut self.core));
+    }
+
+    fn standing(&mut self) -> Standing {
+        let earliest: Key = self.bounds().1;
+        let TimeWarp { epoch, agenda, cancelled, effects, totals, settings, .. } = &self.core;
+        let overran: bool = epoch.has_overrun();
+        // Nothing is in flight, so each anti-message has its event in the agenda.
+        let pending: Option<usize> = agenda.len().checked_sub(if overran { 0 } else { cancelled.len() });
+        let unlogged_events: u64 = if settings.protocol == Protocol::Optimistic { epoch.unlogged } else { 0 };
+        let mut standing: Standing = Standing {
+            cut: epoch.committed,
+            earliest,
+            pending: pending.expect("a cancelled event was lost"),
+            last_time: epoch.last_time.max(epoch.irrevocable.time()),
+            overran,
+            accessed: false,
+            crowded: epoch.crowded,
+            halt: effects.halt.clone(),
+            totals: Totals { absorbed_delays: effects.absorbed, unlogged_events, ..*totals },
+        };
+        self.extensions.iter_mut().for_each(|extension| extension.stand(&mut standing));
+        standing
+    }
+
+    fn lp(&self, slot: usize) -> Option<&Lp<M::State>> {
+        self.core.lps.get(slot).map(|own: &Slot<M::State>| &own.lp)
+    }
+
+    fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) {
+        self.packed.iter().for_each(&mut *visit);
+        self.core.agenda.for_each(&mut |envelope: &Envelope<M::Event>| {
+            if !self.core.cancelled.contains(&envelope.label) {
+                visit(envelope);
+            }
+        });
+    }
+
+    fn harvest(&mut self) -> Harvest {
+        let mut harvest: Harvest =
+            Harvest { time: std::mem::take(&mut self.core.pacer.time), ..Harvest::default() };
+        self.extensions.iter_mut().for_each(|extension| extension.harvest(&mut harvest));
+        harvest
+    }
+
+    fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>> {
+        Box::new(std::mem::take(&mut self.core.lps).into_iter().map(|own: Slot<M::State>| own.lp))
+    }
+
+    fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>)) {
+        // Copying plain data is several times as fast as taking it out in order.
+        if !std::mem::needs_drop::<M::Event>() {
+            return self.for_each_pending(&mut |envelope: &Envelope<M::Event>| take(envelope.clone()));
+        }
+        self.packed.drain(..).for_each(&mut *take);
+        while let Some(envelope) = self.core.agenda.pop_before(&Key::NEVER) {
+            if !self.core.cancelled.contains(&envelope.label) {
+                take(envelope);
+            }
+        }
+    }
+}
+
+impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+    /// The seconds that the executor has charged this worker with since the last harvest.
+    pub fn seconds(&self) -> f64 {
+        self.pacer.time.busy + self.pacer.time.idle
+    }
+}

@@ -1,0 +1,198 @@
+//! How much a worker does at a time, by measured cost, and how far the throttle lets it run ahead.
+//!
+//! Work is counted in one unit throughout: events taken from the agenda.
+
+use std::ops::RangeInclusive;
+
+use super::Epoch;
+use crate::shared::Shared;
+use crate::strategy::{Feedback, Throttle};
+use crate::{Model, Pace, WorkerTime};
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+}
+static K: std::sync::LazyLock<[f64; 5]> = std::sync::LazyLock::new(|| {
+    [
+        knob("STEP", 32000.0),
+        knob("MINSTEP", 1000.0),
+        knob("PERIOD", 50000.0),
+        knob("SPW", 3.0),
+        knob("LOGP", 16.0),
+    ]
+});
+const MAX_BATCH: usize = 1024;
+const PERIODS: RangeInclusive<usize> = 8..=2048;
+/// A worker that has waited for so many steps asks for GVT before its period is over.
+const PATIENCE: usize = 32;
+/// The pace and the window are judged on at least so many events.
+const SAMPLE: u64 = 16;
+
+pub(super) struct Pacer {
+    pub pace: Pace,
+    fixed: Option<Pace>,
+    throttle: Box<dyn Throttle>,
+    /// How far past the other workers' clocks this one may run.
+    window: f64,
+    /// The worker with the least clock seen, the next one to compare it with, and its own last clock.
+    laggard: usize,
+    rotor: usize,
+    published: f64,
+    /// Events since the last report to GVT, and steps in a row that had none.
+    unreported: usize,
+    idle_steps: usize,
+    /// Whether the window holds the next event back.
+    held: bool,
+    /// What has happened since the last tuning, and the GVT and the unlogged events then.
+    feedback: Feedback,
+    pub undone: u64,
+    saving_seconds: f64,
+    tuned_at: (f64, u64),
+    /// Messages of any kind, sent and received.
+    pub exchanged: (u64, u64),
+    pub time: WorkerTime,
+}
+
+impl Pacer {
+    pub fn new(fixed: Option<Pace>, mut throttle: Box<dyn Throttle>, lookahead: f64, worker: usize) -> Pacer {
+        let (first, feedback) = (*PERIODS.start(), Feedback { lookahead, ..Feedback::default() });
+        Pacer {
+            pace: fixed.unwrap_or(Pace::new(1, first, first * K[4] as usize, None)),
+            fixed,
+            window: fixed.and_then(|pace: Pace| pace.window).unwrap_or_else(|| throttle.window(&feedback)),
+            throttle,
+            laggard: worker,
+            rotor: worker,
+            published: f64::NAN,
+            unreported: 0,
+            idle_steps: 0,
+            held: false,
+            feedback,
+            undone: 0,
+            saving_seconds: 0.0,
+            tuned_at: (0.0, 0),
+            exchanged: (0, 0),
+            time: WorkerTime::default(),
+        }
+    }
+
+    /// About the least clock of the other workers. It reads two of them, however many there are.
+    #[inline]
+    pub fn slowest<M: Model>(&mut self, shared: &Shared<M>, worker: usize) -> f64 {
+        let clock =
+            |other: usize| -> f64 { if other == worker { f64::INFINITY } else { shared.clock(other) } };
+        self.rotor = if self.rotor + 1 < shared.workers() { self.rotor + 1 } else { 0 };
+        let (known, rival): (f64, f64) = (clock(self.laggard), clock(self.rotor));
+        if rival < known {
+            self.laggard = self.rotor;
+        }
+        known.min(rival)
+    }
+
+    /// Starts to fetch the clock that the next step is sure to read.
+    #[inline]
+    pub fn prefetch_clocks<M: Model>(&self, shared: &Shared<M>) {
+        shared.prefetch_clock(self.laggard);
+    }
+
+    #[inline]
+    pub fn publish<M: Model>(&mut self, shared: &Shared<M>, worker: usize, clock: f64) {
+        if std::mem::replace(&mut self.published, clock) != clock {
+            shared.set_clock(worker, clock);
+        }
+    }
+
+    /// The time before which events may run. Those tied with `slowest` always may.
+    #[inline]
+    pub fn horizon(&self, slowest: f64) -> f64 {
+        (slowest + self.window).max(slowest.next_up())
+    }
+
+    /// Notes whether the window held back the next event, and at what distance from the others.
+    #[inline]
+    pub fn hold(&mut self, distance: Option<f64>) {
+        self.held = distance.is_some();
+        if let Some(distance) = distance {
+            self.feedback.held_at = Some(self.feedback.held_at.map_or(distance, |least| distance.min(least)));
+        }
+    }
+
+    /// Counts the events of a step.
+    #[inline]
+    pub fn count(&mut self, events: usize) {
+        self.unreported += events;
+        self.feedback.events += events as u64;
+        self.idle_steps = if events == 0 { self.idle_steps + 1 } else { 0 };
+    }
+
+    #[inline]
+    pub fn wants_round(&self) -> bool {
+        self.unreported >= self.pace.period || self.idle_steps > PATIENCE.min(self.pace.period - 1)
+    }
+
+    pub fn reported(&mut self) {
+        self.unreported = 0;
+    }
+
+    #[inline]
+    pub fn charge(&mut self, busy: bool, nanos: u64) {
+        let seconds: f64 = nanos as f64 * 1e-9;
+        if busy {
+            self.time.busy += seconds;
+            self.feedback.busy_seconds += seconds;
+        } else {
+            self.time.idle += seconds;
+            self.feedback.held_seconds += if self.held { seconds } else { 0.0 };
+        }
+    }
+
+    /// Takes the checkpointer's own timings, unless the run is to be repeatable.
+    pub fn charge_states(&mut self, (saving, restoring): (f64, f64)) {
+        if self.fixed.is_none() {
+            self.saving_seconds += saving;
+            self.feedback.state_seconds += restoring;
+        }
+    }
+
+    /// Tunes everything from what happened since the last time. `room` is the most entries that the
+    /// memory limit allows in the log.
+    pub fn tune(&mut self, epoch: &Epoch, pending: usize, room: usize) {
+        if self.feedback.events >= SAMPLE {
+            let fresh: Feedback = Feedback { lookahead: self.feedback.lookahead, ..Feedback::default() };
+            let mut feedback: Feedback = std::mem::replace(&mut self.feedback, fresh);
+            let (gvt, unlogged) =
+                std::mem::replace(&mut self.tuned_at, (epoch.committed.time(), epoch.unlogged));
+            let events: f64 = feedback.events as f64;
+            // The more events were safe, the likelier it is that a wait would have spared a save.
+            let safe_share: f64 = (epoch.unlogged - unlogged) as f64 / events;
+            feedback.state_seconds += std::mem::take(&mut self.saving_seconds) * safe_share;
+            feedback.undone = std::mem::take(&mut self.undone);
+            if self.pace.window.is_none() {
+                self.window = self.throttle.window(&feedback);
+            }
+            if self.fixed.is_none() {
+                self.tune_pace(&feedback, events / (self.tuned_at.0 - gvt));
+            }
+        }
+        // A whole generation of events must fit, as they may all tie and so commit together.
+        let wanted: usize = (self.pace.period * K[4] as usize).max(pending);
+        self.pace.capacity = self.fixed.map_or(wanted, |pace: Pace| pace.capacity).min(room).max(1);
+    }
+
+    /// Sizes periods and steps for events that come at this `rate` in simulated time.
+    fn tune_pace(&mut self, feedback: &Feedback, rate: f64) {
+        let nanos: f64 = feedback.busy_seconds * 1e9 / feedback.events as f64;
+        let period: usize = ((K[2] / nanos) as usize).min(self.pace.period * 2);
+        self.pace.period = period.max(self.pace.period / 2).clamp(*PERIODS.start(), *PERIODS.end());
+        let per_nano: f64 = self.pace.period as f64 / K[2];
+        // Events stay safe only if several steps fit in the lookahead, which is worth steps of half the length.
+        let within_lookahead: f64 = feedback.lookahead * rate / K[3];
+        let longest: f64 = match K[0] * per_nano {
+            longest if within_lookahead > longest / 8.0 => longest.min(within_lookahead.max(longest / 2.0)),
+            longest => longest,
+        };
+        let batch: f64 =
+            (self.window.max(feedback.lookahead) * rate / K[3]).min(longest).max(K[1] * per_nano);
+        self.pace.batch = (batch as usize).clamp(1, MAX_BATCH);
+    }
+}

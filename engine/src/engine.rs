@@ -1,0 +1,233 @@
+//! A set of workers, seen from between two epochs of a run: cut, act, go on.
+
+mod collector;
+mod epoch;
+mod rebind;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use collector::Collector;
+pub use epoch::{Observer, Reason};
+use rebind::held;
+use warpline_core::route::Routes;
+use warpline_core::shard::{self, Harvest};
+use warpline_core::shared::Shared;
+use warpline_core::strategy::{Address, Observation, Outlook, Plan};
+use warpline_core::{
+    Envelope, Error, Key, Lp, LpId, Model, Profile, Protocol, Settings, Totals, Worker, WorkerTime,
+    inline_bytes,
+};
+
+use crate::{Blueprint, Gateway, Image, Peers};
+
+/// A simulation at a committed cut: nothing is speculative and nothing is in flight.
+///
+/// [`advance`](Self::advance) moves it to the next cut. All else reads or rearranges it in place.
+/// The LPs exist from the first `advance` on.
+pub struct Engine<M: Model> {
+    model: Arc<M>,
+    settings: Settings,
+    blueprint: Blueprint<M>,
+    routes: Routes,
+    shared: Arc<Shared<M>>,
+    workers: Vec<Worker>,
+    peers: Option<Box<dyn Peers<M>>>,
+    gateway: Option<Gateway<M>>,
+    /// The image that the run began with and its plan, kept only if a stop may need a replay.
+    origin: Option<(Image<M>, Plan)>,
+    /// Whether Time Warp may leave safe events out of its log. The first cross-state access ends that.
+    skips: bool,
+    collector: Collector,
+
+    unborn: bool,
+    cut: Key,
+    /// At most the least pending key.
+    earliest: Key,
+    pending: usize,
+    time: f64,
+    stopped: bool,
+    failure: Option<Error>,
+    /// It stays set if a panic unwinds out of an epoch, which leaves the workers at no cut.
+    in_epoch: bool,
+    /// The counts from before the present workers were built, and those with theirs.
+    base: Totals,
+    totals: Totals,
+}
+
+impl<M: Model> Engine<M> {
+    /// An engine that starts `model` under `plan`, from its `init` or from an `image`. With `peers`
+    /// it holds only the LPs of the workers that they leave to it.
+    pub fn new(
+        model: Arc<M>,
+        settings: Settings,
+        blueprint: Blueprint<M>,
+        plan: Plan,
+        image: Option<Image<M>>,
+        peers: Option<Box<dyn Peers<M>>>,
+    ) -> Result<Self, Error> {
+        check(&*model, &settings, &blueprint, &plan)?;
+        let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
+        if let Some(fault) =
+            image.as_ref().and_then(|image: &Image<M>| image.fault(&model, held(&plan, local).count()))
+        {
+            return Err(Error::Config(format!("the saved run does not fit the model: {fault}")));
+        }
+        let (needed, limit): (u64, u64) = (inline_bytes::<M>(model.lps() as usize, 0), settings.memory_limit);
+        if needed > limit {
+            return Err(Error::memory(0.0, needed, limit));
+        }
+        warpline_core::install_hook();
+        // A replay needs the image, which is not worth its memory where only a lone worker could skip.
+        let skips: bool =
+            blueprint.can_skip(&model, &settings) && (image.is_none() || model.lookahead() > 0.0);
+        let may_replay: bool = match settings.protocol {
+            Protocol::Optimistic => skips,
+            protocol => protocol != Protocol::Serial,
+        };
+        let mut engine: Engine<M> = Engine {
+            collector: Collector::new(&settings, &plan),
+            shared: Arc::new(Shared::new(1, 0.0, None)),
+            origin: if may_replay { image.clone().zip(Some(plan.clone())) } else { None },
+            routes: Routes::new(plan),
+            skips,
+            peers,
+            gateway: None,
+            model,
+            settings,
+            blueprint,
+            workers: Vec::new(),
+            unborn: true,
+            cut: Key::START,
+            earliest: Key::START,
+            pending: 0,
+            time: 0.0,
+            stopped: false,
+            failure: None,
+            in_epoch: false,
+            base: Totals::default(),
+            totals: Totals::default(),
+        };
+        engine.start(image)?;
+        Ok(engine)
+    }
+
+    /// The model.
+    pub fn model(&self) -> &Arc<M> {
+        &self.model
+    }
+
+    /// The plan in force.
+    pub fn plan(&self) -> &Plan {
+        self.routes.plan()
+    }
+
+    /// The protocol in force.
+    pub fn protocol(&self) -> Protocol {
+        self.settings.protocol
+    }
+
+    /// The simulated time reached: the last time that was run up to, or that of the last event.
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// A time before which no event is pending; infinite if there is none.
+    pub fn next_time(&self) -> f64 {
+        if self.pending == 0 && !self.unborn { f64::INFINITY } else { self.earliest.time() }
+    }
+
+    /// The number of pending events.
+    pub fn pending(&self) -> usize {
+        self.pending
+    }
+
+    /// The counts so far.
+    pub fn totals(&self) -> &Totals {
+        &self.totals
+    }
+
+    /// The LP with this id, if it exists in this process.
+    pub fn lp(&self, id: LpId) -> Option<&Lp<M::State>> {
+        let address: Address = (id < self.plan().lps()).then(|| self.routes.address(id))?;
+        let worker: &Worker = self.workers.get(address.worker().checked_sub(self.shared.local.start)?)?;
+        shard::of::<M>(worker).lp(address.slot())
+    }
+
+    /// Calls `visit` on every pending event in this process, in any order.
+    pub fn for_each_pending(&self, mut visit: impl FnMut(&Envelope<M::Event>)) {
+        self.workers.iter().for_each(|worker: &Worker| shard::of::<M>(worker).for_each_pending(&mut visit));
+    }
+
+    /// An image of the run without its LPs and events, which [`lp`](Self::lp) and
+    /// [`for_each_pending`](Self::for_each_pending) give with no copy.
+    pub fn outline(&self) -> Image<M> {
+        Image { time: self.time, stopped: self.stopped, totals: self.totals, ..Image::new(self.cut) }
+    }
+
+    /// What was committed since the last call or the last change of plan. The engine leaves the
+    /// wall times, the rounds and the cores for the caller to fill in.
+    pub fn observe(&mut self) -> Observation {
+        self.gather();
+        let mut observed: Observation = self.collector.close(self.routes.plan(), self.time);
+        if self.settings.needs.outlook {
+            let end: f64 = observed.to + (observed.to - observed.from);
+            observed.outlook = vec![Outlook::default(); self.plan().lps() as usize];
+            self.for_each_pending(|event: &Envelope<M::Event>| {
+                if event.time() <= end {
+                    observed.outlook[event.lp() as usize].add(event.time());
+                }
+            });
+            if let Some(Err(error)) = self.peers.as_mut().map(|peers| peers.outlook(&mut observed.outlook)) {
+                self.failure.get_or_insert(error);
+            }
+        }
+        observed
+    }
+
+    /// Where the time of each thread went, and the profile if the settings ask for one.
+    pub fn measurements(&mut self) -> (&[WorkerTime], Option<&Profile>) {
+        self.gather();
+        (&self.collector.times, self.settings.profile.then_some(&self.collector.profile))
+    }
+
+    fn check_sound(&self) -> Result<(), Error> {
+        match &self.failure {
+            Some(error) => Err(error.clone()),
+            None if self.in_epoch => {
+                Err(Error::System("an earlier panic ended this run; start another".to_owned()))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn gather(&mut self) {
+        let own = self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).harvest());
+        let mut harvests: Vec<(usize, Harvest)> = self.shared.local.clone().zip(own).collect();
+        if let Some(peers) = &mut self.peers {
+            harvests = peers.harvests(harvests).unwrap_or_else(|error: Error| {
+                self.failure.get_or_insert(error);
+                Vec::new()
+            });
+        }
+        for (worker, harvest) in harvests {
+            self.collector.add(&self.settings, &self.routes, worker, harvest);
+        }
+    }
+}
+
+fn check<M: Model>(
+    model: &M,
+    settings: &Settings,
+    blueprint: &Blueprint<M>,
+    plan: &Plan,
+) -> Result<(), Error> {
+    settings.check(model)?;
+    let needs_order: bool =
+        settings.force_rollbacks || matches!(settings.protocol, Protocol::Conservative | Protocol::Stepped);
+    if needs_order && !blueprint.lowest_first {
+        let remedy: &str = "this scheduler does not run the lowest timestamp first, so it needs the optimistic protocol without forced rollbacks";
+        return Err(Error::Config(remedy.to_owned()));
+    }
+    plan.check(model.lps(), if settings.protocol == Protocol::Serial { 1 } else { Plan::MAX_WORKERS })
+}

@@ -1,0 +1,97 @@
+//! Turns what the workers measured into statistics by LP.
+
+use warpline_core::route::Routes;
+use warpline_core::shard::{Harvest, Usage};
+use warpline_core::strategy::{Access, Observation, Plan, Traffic, WorkerLoad};
+use warpline_core::{LpId, Profile, Settings, WorkerTime};
+
+/// The measurements of a run: those of the present period, and those of the whole.
+pub(super) struct Collector {
+    pub period: Observation,
+    pub profile: Profile,
+    pub times: Vec<WorkerTime>,
+}
+
+impl Collector {
+    pub fn new(settings: &Settings, plan: &Plan) -> Collector {
+        let per_lp: Vec<u64> = vec![0; if settings.profile { plan.lps() as usize } else { 0 }];
+        let mut profile: Profile = Profile::default();
+        (profile.events, profile.rollbacks_caused) = (per_lp.clone(), per_lp);
+        Collector { period: Observation::new(plan.clone()), profile, times: Vec::new() }
+    }
+
+    pub fn add(&mut self, settings: &Settings, routes: &Routes, worker: usize, harvest: Harvest) {
+        let (lps, workers): (usize, usize) = (routes.plan().lps() as usize, routes.plan().workers());
+        let thread: usize = worker / settings.team;
+        self.times.resize(self.times.len().max(thread + 1), WorkerTime::default());
+        self.times[thread].add(&harvest.time);
+
+        let load: &mut WorkerLoad = &mut self.period.workers[worker];
+        load.busy_seconds += harvest.time.busy;
+        load.idle_seconds += harvest.time.idle;
+        if settings.needs.costs {
+            self.period.events.resize(lps, 0);
+            self.period.costs.resize(lps, 0.0);
+        }
+        // An LP's few timings are blended with one at the worker's mean, which also covers the
+        // LPs that the sample missed.
+        let (timed, nanos): (u64, u64) = harvest
+            .usage
+            .iter()
+            .fold((0, 0), |sum: (u64, u64), usage: &Usage| (sum.0 + usage.timed, sum.1 + usage.timed_nanos));
+        let mean: f64 = nanos as f64 / timed.max(1) as f64;
+        for (slot, usage) in harvest.usage.iter().enumerate() {
+            let lp: usize = routes.lp(worker, slot) as usize;
+            if settings.profile {
+                self.profile.events[lp] += usage.events;
+            }
+            if settings.needs.costs {
+                let each: f64 = (usage.timed_nanos as f64 + mean) / (usage.timed + 1) as f64;
+                let cost: f64 = usage.events as f64 * each / 1e9;
+                self.period.events[lp] += usage.events;
+                self.period.costs[lp] += cost;
+                load.events += usage.events;
+                load.cost += cost;
+            }
+        }
+        for (index, &messages) in harvest.traffic.iter().enumerate().filter(|&(_, &messages)| messages > 0) {
+            self.period.traffic.push(Traffic::new(
+                routes.lp(worker, index / workers),
+                index % workers,
+                u64::from(messages),
+            ));
+        }
+        let access = |((from, to), (count, last)): ((LpId, LpId), (u64, f64))| -> Access {
+            Access::new(from, to, count, last)
+        };
+        self.period.accesses.extend(harvest.accesses.into_iter().map(access));
+        for (lp, events) in harvest.rollbacks_caused {
+            self.profile.rollbacks_caused[lp as usize] += events;
+        }
+        if let Some(latencies) = &harvest.latencies {
+            self.profile.latencies.add(latencies);
+        }
+    }
+
+    /// Ends the period, and starts one under `plan` at simulated time `now`.
+    pub fn close(&mut self, plan: &Plan, now: f64) -> Observation {
+        let mut closed: Observation = std::mem::replace(&mut self.period, Observation::new(plan.clone()));
+        (closed.to, self.period.from) = (now, now);
+        // A period that was harvested more than once lists some pairs more than once.
+        closed.traffic.sort_by_key(|traffic: &Traffic| (traffic.lp, traffic.worker));
+        closed.traffic.dedup_by(|next: &mut Traffic, kept: &mut Traffic| {
+            let same: bool = (next.lp, next.worker) == (kept.lp, kept.worker);
+            kept.messages += if same { next.messages } else { 0 };
+            same
+        });
+        closed.accesses.sort_by_key(|access: &Access| (access.from, access.to));
+        closed.accesses.dedup_by(|next: &mut Access, kept: &mut Access| {
+            let same: bool = (next.from, next.to) == (kept.from, kept.to);
+            if same {
+                (kept.count, kept.last) = (kept.count + next.count, kept.last.max(next.last));
+            }
+            same
+        });
+        closed
+    }
+}

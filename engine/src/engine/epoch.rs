@@ -1,0 +1,247 @@
+//! Runs the workers from one committed cut to the next.
+
+use warpline_core::route::Routes;
+use warpline_core::shard::{self, Standing};
+use warpline_core::shared::News;
+use warpline_core::strategy::Plan;
+use warpline_core::{Cause, Error, Executor, Halt, Key, Model, Output, Pulse, Totals, Worker, inline_bytes};
+
+use super::Engine;
+use crate::Image;
+use crate::extensions::UNLOGGED;
+
+/// The caller's side of a running engine. It is called on the thread that called the engine.
+pub trait Observer<M: Model> {
+    /// Takes the next item of committed output. An error ends the run.
+    fn output(&mut self, output: Output<M>) -> Result<(), Error>;
+
+    /// Learns of a new GVT, at `seconds` by the executor's clock. Returns whether to cut soon.
+    fn pulse(&mut self, pulse: &Pulse, seconds: f64) -> bool {
+        let _ = (pulse, seconds);
+        false
+    }
+}
+
+/// Why [`Engine::advance`] returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reason {
+    /// All events before the given time have run, and later ones are pending.
+    Reached,
+    /// No event is left.
+    Drained,
+    /// A handler stopped the run.
+    Stopped,
+    /// The observer asked for a cut, or the engine needed one.
+    Cut,
+}
+
+/// Drops the output that a replay produces for the second time.
+struct Deaf;
+
+impl<M: Model> Observer<M> for Deaf {
+    fn output(&mut self, _: Output<M>) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+impl<M: Model> Engine<M> {
+    /// Runs the events before time `until`, or fewer if the observer asks for a cut, and delivers
+    /// their output. After an error the engine only repeats that error.
+    pub fn advance(
+        &mut self,
+        until: f64,
+        executor: &mut dyn Executor,
+        observer: &mut dyn Observer<M>,
+    ) -> Result<Reason, Error> {
+        self.check_sound()?;
+        let limit: Key = Key::at(until);
+        self.run_to(limit, executor, observer)
+            .inspect_err(|error: &Error| self.failure = Some(error.clone()))?;
+        Ok(if self.stopped {
+            Reason::Stopped
+        } else if self.pending == 0 {
+            Reason::Drained
+        } else if self.earliest >= limit {
+            self.time = self.time.max(until);
+            Reason::Reached
+        } else {
+            Reason::Cut
+        })
+    }
+
+    fn run_to(
+        &mut self,
+        limit: Key,
+        executor: &mut dyn Executor,
+        observer: &mut dyn Observer<M>,
+    ) -> Result<(), Error> {
+        if self.unborn {
+            self.epoch(Key::START, executor, observer)?;
+        }
+        if self.has_events_before(limit) {
+            self.epoch(limit, executor, observer)?;
+        }
+        Ok(())
+    }
+
+    fn has_events_before(&self, limit: Key) -> bool {
+        !self.stopped && self.pending > 0 && self.earliest < limit
+    }
+
+    fn epoch(
+        &mut self,
+        limit: Key,
+        executor: &mut dyn Executor,
+        observer: &mut dyn Observer<M>,
+    ) -> Result<(), Error> {
+        self.in_epoch = true;
+        self.shared.want_cut(false);
+        self.workers.iter_mut().for_each(|worker: &mut Worker| shard::of_mut::<M>(worker).begin(limit));
+        let mut stream: Merge<'_, M> = Merge { observer, held: Vec::new(), failure: None };
+        let (shared, base) = (&self.shared, &self.base);
+        let mut wants_cut = |News { outputs, round }: News<M>, seconds: f64| -> bool {
+            let Some((complete, pulse)) = round else {
+                stream.held.extend(outputs);
+                return false;
+            };
+            stream.deliver(outputs, complete);
+            stream.observer.pulse(&since_start(pulse, base), seconds) || stream.failure.is_some()
+        };
+        if let Some((peers, gateway)) = self.peers.as_mut().zip(self.gateway.as_mut()) {
+            gateway.begin(self.cut);
+            let mut pumped: Result<(), Error> = Ok(());
+            executor.run(&mut self.workers, &mut |seconds: f64| {
+                if pumped.is_err() {
+                    return gateway.abandon();
+                }
+                pumped = peers.pump(gateway, seconds);
+                if let Some(news) = gateway.news() {
+                    gateway.cut_wanted |= wants_cut(news, seconds);
+                }
+            })?;
+            pumped?;
+        } else {
+            executor.run(&mut self.workers, &mut |seconds: f64| {
+                if shared.has_news() && wants_cut(shared.take(), seconds) {
+                    shared.want_cut(true);
+                }
+            })?;
+        }
+
+        let own: Vec<Standing> = self.own_standings();
+        stream.deliver(self.shared.take().outputs, own[0].cut);
+        self.in_epoch = false;
+        let was_unborn: bool = std::mem::take(&mut self.unborn);
+        stream.failure.map_or(Ok(()), Err)?;
+        let standings: Vec<Standing> = self.take_stock(own)?;
+
+        let halt: Option<&Halt> = standings
+            .iter()
+            .filter_map(|standing: &Standing| standing.halt.as_ref())
+            .min_by_key(|halt: &&Halt| halt.limit);
+        self.skips &= !standings.iter().any(|standing: &Standing| standing.accessed);
+        match halt {
+            Some(&Halt { key, failure: Some(Cause::Access(_, UNLOGGED)), .. }) => {
+                self.skips = false;
+                return self.replay_to(key, executor);
+            }
+            Some(Halt { lp, key, failure: Some(cause), .. }) => {
+                return Err(Error::failed(*lp, key.time(), cause.clone()));
+            }
+            _ => {}
+        }
+        let crowded: bool = standings.iter().any(|standing: &Standing| standing.crowded);
+        if crowded || was_unborn {
+            self.check_memory()?;
+        }
+        if let Some(halt) = halt {
+            if standings.iter().any(|standing: &Standing| standing.overran) {
+                self.replay_to(halt.limit, executor)?;
+                let fault: &str = "the model did not stop again when replayed, so it is not repeatable";
+                return if self.stopped { Ok(()) } else { Err(Error::Config(fault.to_owned())) };
+            }
+            (self.stopped, self.time) = (true, halt.key.time());
+        } else if crowded {
+            self.rebind(self.plan().clone(), self.settings.protocol)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn own_standings(&mut self) -> Vec<Standing> {
+        self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).standing()).collect()
+    }
+
+    /// Sums up how all workers stand, given those in this process, and returns their standings.
+    pub(super) fn take_stock(&mut self, mut standings: Vec<Standing>) -> Result<Vec<Standing>, Error> {
+        if let Some(peers) = &mut self.peers {
+            standings = peers.standings(standings)?;
+        }
+        self.cut = standings[0].cut;
+        (self.totals, self.pending, self.earliest) = (self.base, 0, Key::NEVER);
+        for standing in &standings {
+            self.totals.add(&standing.totals);
+            self.pending += standing.pending;
+            self.earliest = self.earliest.min(standing.earliest);
+            self.time = self.time.max(standing.last_time);
+        }
+        Ok(standings)
+    }
+
+    fn check_memory(&mut self) -> Result<(), Error> {
+        let lps =
+            self.workers.iter().flat_map(|worker| (0..).map_while(|slot| shard::of::<M>(worker).lp(slot)));
+        let heap: u64 = lps.map(|lp| self.model.heap_bytes(&lp.state) as u64).sum();
+        let heap: u64 = self.peers.as_mut().map_or(Ok(heap), |peers| peers.sum(heap))?;
+        let needed: u64 = inline_bytes::<M>(self.model.lps() as usize, self.pending) + heap;
+        let limit: u64 = self.settings.memory_limit;
+        if needed > limit { Err(Error::memory(self.time, needed, limit)) } else { Ok(()) }
+    }
+
+    /// Events that were not logged cannot be taken back when a stop, or the first cross-state access,
+    /// turns out to precede them. So the run starts again, this time knowing where to end.
+    fn replay_to(&mut self, limit: Key, executor: &mut dyn Executor) -> Result<(), Error> {
+        self.gather();
+        self.collector.profile.events.fill(0);
+        let (image, plan): (Option<Image<M>>, Option<Plan>) = self.origin.clone().unzip();
+        // This process has the first states only of the LPs that it began with.
+        if let Some(plan) = plan.filter(|_| self.peers.is_some()) {
+            self.collector.close(&plan, self.time);
+            self.routes = Routes::new(plan);
+        }
+        self.start(image)?;
+        while self.unborn || self.has_events_before(limit) {
+            self.run_to(limit, executor, &mut Deaf)?;
+        }
+        Ok(())
+    }
+}
+
+fn since_start(mut pulse: Pulse, base: &Totals) -> Pulse {
+    pulse.events += base.committed_events;
+    pulse.rolled_back_events += base.rolled_back_events;
+    pulse.local_messages += base.local_messages;
+    pulse.remote_messages += base.remote_messages;
+    pulse
+}
+
+/// Merges the workers' output into event order.
+struct Merge<'a, M: Model> {
+    observer: &'a mut dyn Observer<M>,
+    held: Vec<Output<M>>,
+    failure: Option<Error>,
+}
+
+impl<M: Model> Merge<'_, M> {
+    fn deliver(&mut self, mut outputs: Vec<Output<M>>, complete: Key) {
+        self.held.append(&mut outputs);
+        // Stable, so the records of one event keep their order.
+        self.held.sort_by_key(|output: &Output<M>| output.key);
+        let ready: usize = self.held.partition_point(|output: &Output<M>| output.key < complete);
+        for output in self.held.drain(..ready) {
+            if self.failure.is_none() {
+                self.failure = self.observer.output(output).err();
+            }
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! Checkpoints that choose their own interval, and none for an event that is safe.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use warpline_core::Model;
+use warpline_core::strategy::{Checkpointer, Checkpointing, Executed, History};
+
+use super::Periodic;
+use super::periodic::PeriodicCheckpointer;
+
+/// A state of at most so many bytes that owns nothing is never worth a timing.
+const SMALL: usize = 128;
+/// Periodic checkpoints cost each event about this much, so a clone must be slower to be spared.
+const SLOW_CLONE: Duration = Duration::from_nanos(80);
+/// So many clones are timed, once in at most so many saves. The second is prime, so as to meet every LP.
+const CLONES_PER_TIMING: u32 = 16;
+const SAVES_PER_TIMING: u32 = 4093;
+
+/// Saves no state for an event that cannot be rolled back. Before the others it clones the state, as
+/// [`Full`](super::Full) does, until it finds a clone to be slow. From then on the worker takes
+/// [`Periodic`] checkpoints, at an interval that each LP tunes. It is the default.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Auto {
+    mode: Mode,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+enum Mode {
+    #[default]
+    Measured,
+    /// Changes to this interval after as many saves, or never with 0.
+    Scripted(u32),
+    Full,
+}
+
+impl Auto {
+    /// Starts with a clone before each event.
+    pub const fn new() -> Auto {
+        Auto { mode: Mode::Measured }
+    }
+
+    /// Reads no clock, so that a test can be replayed: after so many `events` it takes a checkpoint
+    /// every so many. With 0 it always clones.
+    #[doc(hidden)]
+    pub const fn scripted(events: u32) -> Auto {
+        Auto { mode: Mode::Scripted(events) }
+    }
+
+    /// Does exactly what `Full` does, so that one compiled worker serves both.
+    #[doc(hidden)]
+    pub const fn full() -> Auto {
+        Auto { mode: Mode::Full }
+    }
+}
+
+impl<M: Model> Checkpointing<M> for Auto {
+    type Checkpointer = AutoCheckpointer<M>;
+
+    fn create(&self, slots: usize) -> AutoCheckpointer<M> {
+        let countdown: u32 = if let Mode::Scripted(events) = self.mode { events } else { 0 };
+        AutoCheckpointer { mode: self.mode, slots, countdown, stride: 0, periodic: None }
+    }
+
+    fn skips_safe_events(&self) -> bool {
+        self.mode != Mode::Full
+    }
+}
+
+/// The checkpointer of [`Auto`].
+pub struct AutoCheckpointer<M: Model> {
+    mode: Mode,
+    slots: usize,
+    /// Plain clones until the next look at their cost, and how many there were before this one.
+    countdown: u32,
+    stride: u32,
+    periodic: Option<Box<PeriodicCheckpointer<M>>>,
+}
+
+/// What [`Auto`] saves before an event.
+pub enum AutoSaved<S> {
+    Copy(S),
+    Periodic(Option<Box<S>>),
+}
+
+impl<M: Model> AutoCheckpointer<M> {
+    /// Whether states are so cheap that no code for anything but a clone is compiled.
+    const IS_TRIVIAL: bool = !std::mem::needs_drop::<M::State>() && size_of::<M::State>() <= SMALL;
+
+    #[inline(always)]
+    fn periodic(&mut self) -> Option<&mut PeriodicCheckpointer<M>> {
+        if Self::IS_TRIVIAL { None } else { self.periodic.as_deref_mut() }
+    }
+
+    /// Ends a rollback whose `history` holds its checkpoints where `checkpoint` finds them.
+    pub(super) fn coast<S>(
+        &mut self,
+        slot: usize,
+        state: &mut M::State,
+        history: &impl History<M, S>,
+        checkpoint: fn(&S) -> Option<&M::State>,
+    ) {
+        if let Some(periodic) = self.periodic() {
+            periodic.coast(slot, state, history, checkpoint);
+        }
+    }
+
+    /// Decides whether this save is a periodic one, and if so takes it.
+    #[inline(never)]
+    fn save_periodically(&mut self, slot: usize, state: &mut M::State) -> Option<Option<Box<M::State>>> {
+        if self.periodic.is_none() {
+            let periodic: Periodic = match self.mode {
+                Mode::Measured if is_slow_to_clone(state) => Periodic::tuned(),
+                Mode::Scripted(events @ 1..) => Periodic::every(events),
+                _ => {
+                    self.stride = (2 * self.stride + 1).min(SAVES_PER_TIMING - 1);
+                    self.countdown = self.stride;
+                    return None;
+                }
+            };
+            self.periodic = Some(Box::new(periodic.skipping().create(self.slots)));
+        }
+        self.periodic().map(|periodic| periodic.save(slot, state))
+    }
+}
+
+/// The clock is coarse, and the thread may lose its core. So clones must be slow three times over, and
+/// each time for long enough to tell.
+fn is_slow_to_clone<S: Clone>(state: &S) -> bool {
+    (0..3).all(|_| {
+        let start: Instant = Instant::now();
+        (1..=CLONES_PER_TIMING).any(|clones: u32| {
+            drop(black_box(state.clone()));
+            (clones == 1 || clones == CLONES_PER_TIMING) && start.elapsed() > SLOW_CLONE * CLONES_PER_TIMING
+        })
+    })
+}
+
+impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {
+    type Saved = AutoSaved<M::State>;
+
+    #[inline(always)]
+    fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved {
+        if !Self::IS_TRIVIAL {
+            if self.countdown > 0 {
+                self.countdown -= 1;
+            } else if let Some(saved) = self.save_periodically(slot, state) {
+                return AutoSaved::Periodic(saved);
+            }
+        }
+        AutoSaved::Copy(state.clone())
+    }
+
+    #[inline(always)]
+    fn skip(&mut self, slot: usize) -> bool {
+        self.periodic().is_none_or(|periodic| periodic.skip(slot))
+    }
+
+    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved) {
+        match (saved, self.periodic()) {
+            (AutoSaved::Periodic(saved), Some(periodic)) => periodic.undo(slot, state, saved),
+            (AutoSaved::Copy(copy), Some(periodic)) => periodic.undo(slot, state, Some(Box::new(copy))),
+            (AutoSaved::Copy(copy), None) => *state = copy,
+            (AutoSaved::Periodic(_), None) => unreachable!("a checkpointer gets back only what it saved"),
+        }
+    }
+
+    fn restore(&mut self, slot: usize, state: &mut M::State, history: &impl History<M, Self::Saved>) {
+        self.coast(slot, state, history, AutoSaved::checkpoint);
+    }
+
+    #[inline(always)]
+    fn executed(&mut self, slot: usize, replayable: bool) {
+        if let Some(periodic) = self.periodic() {
+            periodic.executed(slot, replayable);
+        }
+    }
+
+    #[inline(always)]
+    fn commit(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved, event: Executed<M::Event>) {
+        if let (AutoSaved::Periodic(saved), Some(periodic)) = (saved, self.periodic()) {
+            periodic.commit(slot, state, saved, event);
+        }
+    }
+
+    fn wants_commits(&self) -> bool {
+        !Self::IS_TRIVIAL && self.periodic.is_some()
+    }
+
+    fn copies(&self) -> (f64, f64) {
+        self.periodic.as_ref().map_or((1.0, 0.0), |periodic| periodic.copies())
+    }
+
+    fn take_seconds(&mut self) -> (f64, f64) {
+        self.periodic().map_or((0.0, 0.0), |periodic| periodic.take_seconds())
+    }
+}
+
+impl<S> AutoSaved<S> {
+    /// The state before the event, if that was saved.
+    pub(super) fn checkpoint(&self) -> Option<&S> {
+        match self {
+            AutoSaved::Copy(copy) => Some(copy),
+            AutoSaved::Periodic(saved) => saved.as_deref(),
+        }
+    }
+}

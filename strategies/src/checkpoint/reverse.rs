@@ -1,0 +1,125 @@
+//! Reverse computation: the model undoes its own events.
+
+use warpline_core::Model;
+use warpline_core::strategy::{Checkpointer, Checkpointing, Executed, History};
+
+use super::Periodic;
+use super::periodic::PeriodicCheckpointer;
+
+/// The events between two of the checkpoints that stand in where an undo cannot.
+const INTERVAL: u32 = 256;
+
+/// Rolls back by running [`Model::undo`], after Carothers, Perumalla and Fujimoto (1999). A rollback
+/// then costs as little as its events did, however large the state is.
+///
+/// An event that failed half-way, used another LP's state or [has no undo](Model::before_event) cannot
+/// be reversed. For those it keeps rare [`Periodic`] checkpoints, and coasts forward.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reverse;
+
+impl<M: Model> Checkpointing<M> for Reverse {
+    type Checkpointer = ReverseCheckpointer<M>;
+
+    fn create(&self, slots: usize) -> ReverseCheckpointer<M> {
+        ReverseCheckpointer {
+            periodic: Periodic::every(INTERVAL).create(slots),
+            lps: vec![Standing::default(); slots],
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Standing {
+    /// How many of the LP's newest events can be reversed.
+    reversible: u32,
+    /// Whether the present rollback has met one that cannot, and so must coast.
+    lost: bool,
+}
+
+/// The checkpointer of [`Reverse`].
+pub struct ReverseCheckpointer<M: Model> {
+    periodic: PeriodicCheckpointer<M>,
+    lps: Vec<Standing>,
+}
+
+/// What [`Reverse`] saves before an event.
+pub struct ReverseSaved<S> {
+    kept: Option<u64>,
+    checkpoint: Option<Box<S>>,
+}
+
+impl<S> ReverseSaved<S> {
+    pub(super) fn checkpoint(&self) -> Option<&S> {
+        self.checkpoint.as_deref()
+    }
+}
+
+impl<M: Model> ReverseCheckpointer<M> {
+    /// Ends a rollback whose `history` holds its checkpoints where `checkpoint` finds them.
+    pub(super) fn coast<S>(
+        &mut self,
+        slot: usize,
+        state: &mut M::State,
+        history: &impl History<M, S>,
+        checkpoint: fn(&S) -> Option<&M::State>,
+    ) {
+        if std::mem::take(&mut self.lps[slot].lost) {
+            self.periodic.coast(slot, state, history, checkpoint);
+        }
+    }
+}
+
+impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
+    type Saved = ReverseSaved<M::State>;
+
+    fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved {
+        ReverseSaved { kept: None, checkpoint: self.periodic.save(slot, state) }
+    }
+
+    #[inline]
+    fn save_for(&mut self, slot: usize, state: &mut M::State, model: &M, event: &M::Event) -> Self::Saved {
+        ReverseSaved { kept: model.before_event(state, event), checkpoint: self.periodic.save(slot, state) }
+    }
+
+    #[inline]
+    fn executed(&mut self, slot: usize, replayable: bool) {
+        let reversible: &mut u32 = &mut self.lps[slot].reversible;
+        *reversible = if replayable { reversible.saturating_add(1) } else { 0 };
+        self.periodic.executed(slot, replayable);
+    }
+
+    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved) {
+        self.undo_with(slot, state, saved, |_, _| false);
+    }
+
+    fn undo_with(
+        &mut self,
+        slot: usize,
+        state: &mut M::State,
+        ReverseSaved { kept, checkpoint }: Self::Saved,
+        reverse: impl FnOnce(&mut M::State, u64) -> bool,
+    ) {
+        let own: &mut Standing = &mut self.lps[slot];
+        let kept: Option<u64> = kept.filter(|_| own.reversible > 0 && !own.lost);
+        own.reversible = own.reversible.saturating_sub(1);
+        if kept.is_some_and(|kept: u64| reverse(state, kept)) {
+            self.periodic.forget(slot, checkpoint.is_some());
+        } else {
+            own.lost = checkpoint.is_none();
+            self.periodic.undo(slot, state, checkpoint);
+        }
+    }
+
+    fn restore(&mut self, slot: usize, state: &mut M::State, history: &impl History<M, Self::Saved>) {
+        self.coast(slot, state, history, ReverseSaved::checkpoint);
+    }
+
+    #[inline]
+    fn commit(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved, event: Executed<M::Event>) {
+        self.periodic.commit(slot, state, saved.checkpoint, event);
+    }
+
+    fn copies(&self) -> (f64, f64) {
+        self.periodic.copies()
+    }
+}

@@ -1,0 +1,86 @@
+//! A window that follows the measured costs of waiting and of rolling back.
+
+use warpline_core::strategy::{Feedback, Throttle};
+
+/// Rollbacks come in bursts, so a sample smaller than this often has none by chance. Doubling the
+/// window on such luck sends many workers far ahead, into a storm of anti-messages that feeds itself.
+const TELLING_SAMPLE: u64 = 1024;
+/// Until so many events are undone, the window is still finding the model's scale of time.
+const FIRST_UNDONE: u64 = 64;
+static K: std::sync::LazyLock<[f64; 2]> = std::sync::LazyLock::new(|| {
+    [("TOL", 0.01), ("TOLH", 0.15)]
+        .map(|(n, d)| std::env::var(n).ok().and_then(|v| v.parse().ok()).unwrap_or(d))
+});
+
+/// Trades waiting against rollbacks: the longer the window holds a worker, the more wasted work it
+/// risks to widen it. It needs no knowledge of the model's scale of time, and is the default.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct AdaptiveWindow {
+    window: f64,
+    undone: u64,
+}
+
+impl AdaptiveWindow {
+    /// A window that starts at the lookahead.
+    pub const fn new() -> AdaptiveWindow {
+        AdaptiveWindow { window: 0.0, undone: 0 }
+    }
+}
+
+impl Throttle for AdaptiveWindow {
+    fn window(&mut self, feedback: &Feedback) -> f64 {
+        let &Feedback { lookahead, events, undone, busy_seconds, held_seconds, .. } = feedback;
+        if events == 0 {
+            self.window = lookahead;
+            return self.window;
+        }
+        let share = |part: f64, whole: f64| -> f64 { if whole > 0.0 { part / whole } else { 0.0 } };
+        let on_states: f64 = share(feedback.state_seconds, busy_seconds);
+        let wasted: f64 = undone as f64 / events as f64 + on_states;
+        let tolerated: f64 = K[0] + K[1] * share(held_seconds, held_seconds + busy_seconds);
+        let bold: bool = events >= TELLING_SAMPLE || self.undone <= FIRST_UNDONE;
+        self.undone = self.undone.saturating_add(undone);
+        let factor: f64 = match wasted / tolerated {
+            4.0.. => 0.5,
+            1.0.. => 0.9,
+            // A window that held nothing back says nothing about a wider one.
+            _ if feedback.held_at.is_none() => 1.0,
+            ..0.1 if bold => 2.0,
+            ..0.1 => 1.2,
+            _ => 1.1,
+        };
+        let floor: f64 = match feedback.held_at {
+            Some(distance) if factor > 1.0 && self.window < distance / 16.0 => distance,
+            // Within the lookahead nothing is undone, but an event that is not yet proved safe is saved.
+            _ if on_states > tolerated => 0.0,
+            _ => lookahead.min(self.window),
+        };
+        self.window = (self.window * factor).max(floor).min(f64::MAX);
+        self.window
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How much a sample of `events` with no rollback widens a window that held the worker back.
+    fn growth(undone: u64, events: u64) -> f64 {
+        let mut feedback = Feedback::default();
+        (feedback.events, feedback.held_at) = (events, Some(1.0));
+        AdaptiveWindow { window: 1.0, undone }.window(&feedback)
+    }
+
+    #[test]
+    fn a_small_lucky_sample_does_not_double_the_window_once_rollbacks_are_known() {
+        assert_eq!([growth(0, 20), growth(1000, 20), growth(1000, 2000)], [2.0, 1.2, 2.0]);
+    }
+
+    #[test]
+    fn costly_states_narrow_the_window_although_nothing_is_undone() {
+        let mut feedback = Feedback::default();
+        (feedback.lookahead, feedback.events, feedback.busy_seconds, feedback.state_seconds) =
+            (1.0, 99, 1.0, 0.5);
+        assert_eq!(AdaptiveWindow { window: 1.0, undone: 0 }.window(&feedback), 0.5);
+    }
+}
