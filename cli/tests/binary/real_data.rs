@@ -3,12 +3,12 @@ use std::path::Path;
 use crate::shell::{Shell, assert_cars_add_up, result};
 
 #[test]
+#[ignore = "needs the real networks in WARPLINE_DATA"]
 fn a_day_on_the_italian_highways_is_the_same_on_any_number_of_threads() {
-    let Some(data) = std::env::var_os("WARPLINE_DATA") else {
-        return eprintln!("skipped: WARPLINE_DATA does not name the data folder");
-    };
+    let data = std::env::var_os("WARPLINE_DATA").expect("WARPLINE_DATA names the data folder");
     let shell = Shell::new();
-    std::fs::copy(Path::new(&data).join("italy-highways.txt"), shell.path("italy.txt")).unwrap();
+    std::fs::copy(Path::new(&data).join("italy-highways.txt"), shell.path("italy.txt"))
+        .expect("WARPLINE_DATA holds italy-highways.txt");
     let day = |kernel: &str| {
         let summary =
             shell.json(&format!("run traffic --network italy.txt --end 86400 --output trips.csv {kernel}"));

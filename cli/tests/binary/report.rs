@@ -84,10 +84,10 @@ const PROBE: &str = r#"<iframe src="report.html" width="1280" height="900"></ifr
 })) }</script>"#;
 
 #[test]
+#[ignore = "needs a browser in WARPLINE_CHROMIUM"]
 fn chromium_draws_the_charts_and_shows_names_as_text() {
-    let Some(chromium) = std::env::var_os("WARPLINE_CHROMIUM") else {
-        return eprintln!("skipped: WARPLINE_CHROMIUM does not name the browser's command");
-    };
+    let chromium =
+        std::env::var_os("WARPLINE_CHROMIUM").expect("WARPLINE_CHROMIUM names the browser's command");
     let shell = Shell::new();
     report_with_names_like_markup(&shell);
     shell.write("probe.html", PROBE);

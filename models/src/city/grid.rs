@@ -50,7 +50,7 @@ impl Streets {
                 both_ways(zone, crossing(x * ZONE_SIDE + east, y * ZONE_SIDE + south), CONNECTOR);
             }
         }
-        Streets { links, first_thru_node: (ZONES + 1) as f64, warnings: Vec::new() }
+        Streets { links, first_thru_node: (ZONES + 1) as f64, zones: None, warnings: Vec::new() }
     }
 }
 
@@ -65,7 +65,7 @@ impl Demand {
                 flows.push(Flow { origin, destination, trips: ((1 + distance).pow(2) as f64).recip() });
             }
         }
-        let mut demand: Demand = Demand { flows, warnings: Vec::new() };
+        let mut demand: Demand = Demand { flows, zones: None, warnings: Vec::new() };
         let scale: f64 = TRIPS / demand.trips();
         demand.flows.iter_mut().for_each(|flow: &mut Flow| flow.trips *= scale);
         demand

@@ -130,6 +130,21 @@ impl Map {
         (self.links.len() + self.origins.len()) as u32
     }
 
+    /// Calls `visit` with the origin and the links of `count` trips from the table, the same ones each time.
+    pub fn sample_trips(&self, count: usize, mut visit: impl FnMut(LpId, &mut dyn Iterator<Item = LpId>)) {
+        let Ok(origins) = WeightedIndex::new(self.origins.iter().map(|origin: &Origin| origin.trips)) else {
+            return;
+        };
+        let mut rng: Stream = Stream::new(0, 0);
+        for _ in 0..count {
+            let index: usize = rng.sample(&origins);
+            let destination: u32 = self.origins[index].destinations.draw(&mut rng);
+            let first: Option<LpId> = self.routes.next(self.origins[index].node, destination);
+            let next = |link: &LpId| self.routes.next(self.links[*link as usize].to, destination);
+            visit((self.links.len() + index) as LpId, &mut std::iter::successors(first, next));
+        }
+    }
+
     /// Where the events of a run are likely to be, from a sample of trips.
     pub fn load(&self) -> Load {
         // An LP that no sample reaches still counts for a little, and stays near a neighbour.
@@ -143,24 +158,17 @@ impl Map {
             self.routes.out_of(node).take(1).map(|next: LpId| (next, 0.0)).collect()
         };
         let mut turns: Vec<Vec<(LpId, f64)>> = heads.map(onward).collect();
-        if let Ok(origins) = WeightedIndex::new(self.origins.iter().map(|origin: &Origin| origin.trips)) {
-            let mut rng: Stream = Stream::new(0, 0);
-            for _ in 0..(SAMPLES_PER_LP * events.len()).min(MAX_SAMPLES) {
-                let index: usize = rng.sample(&origins);
-                let destination: u32 = self.origins[index].destinations.draw(&mut rng);
-                let (mut lp, mut node): (LpId, u32) =
-                    ((self.links.len() + index) as LpId, self.origins[index].node);
-                events[lp as usize] += 1.0;
-                while let Some(next) = self.routes.next(node, destination) {
-                    events[next as usize] += 1.0;
-                    match turns[lp as usize].iter_mut().find(|(to, _): &&mut (LpId, f64)| *to == next) {
-                        Some((_, flow)) => *flow += 1.0,
-                        None => turns[lp as usize].push((next, 1.0)),
-                    }
-                    (lp, node) = (next, self.links[next as usize].to);
+        self.sample_trips((SAMPLES_PER_LP * events.len()).min(MAX_SAMPLES), |mut lp: LpId, path| {
+            events[lp as usize] += 1.0;
+            for next in path {
+                events[next as usize] += 1.0;
+                match turns[lp as usize].iter_mut().find(|(to, _): &&mut (LpId, f64)| *to == next) {
+                    Some((_, flow)) => *flow += 1.0,
+                    None => turns[lp as usize].push((next, 1.0)),
                 }
+                lp = next;
             }
-        }
+        });
         let messages = (0..).zip(turns).flat_map(|(from, turns): (LpId, Vec<(LpId, f64)>)| {
             turns.into_iter().map(move |(to, flow): (LpId, f64)| (from, to, flow))
         });

@@ -9,6 +9,7 @@ mod grid;
 mod map;
 mod routes;
 mod tntp;
+mod warnings;
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -145,6 +146,12 @@ impl City {
     ) -> Result<City, Box<dyn std::error::Error + Send + Sync>> {
         validate(vehicles, capacity_scale)?;
         let mut map: Map = Map::new(streets, demand, capacity_scale)?;
+        let doubts: [Option<String>; 3] = [
+            warnings::zones(streets, demand),
+            warnings::paths(&map),
+            warnings::capacities(streets, &map, vehicles, capacity_scale),
+        ];
+        map.warnings.extend(doubts.into_iter().flatten());
         // No LP has this id, so the stream is no LP's.
         map.deal(vehicles as u32, &mut Stream::new(seed, LpId::MAX));
         let lookahead: f64 =

@@ -68,7 +68,11 @@ impl Routes {
         let first_in: Vec<u32> = starts(nodes, &inbound, |inbound: &Inbound| inbound.link.to);
         let search: Search = Search { inbound, first_in, first_thru };
 
-        let mut turns: Vec<u16> = vec![NO_TURN; zones * nodes];
+        let mut turns: Vec<u16> = Vec::new();
+        turns.try_reserve_exact(zones * nodes).map_err(|_| {
+            format!("there is no memory for the routes to {zones} zones from {nodes} nodes; merge some zones")
+        })?;
+        turns.resize(zones * nodes, NO_TURN);
         let rows: Mutex<_> = Mutex::new(turns.chunks_mut(nodes).zip(destinations));
         let take = || rows.lock().unwrap_or_else(PoisonError::into_inner).next();
         let work =

@@ -55,6 +55,15 @@ pub(crate) fn fields(row: &str, comment: char) -> Result<Vec<Cow<'_, str>>, Stri
     }
 }
 
+/// The cells of a row of a table, empty ones too: what stands between `separator`s outside double quotes.
+pub(crate) fn cells(row: &str, separator: char) -> impl Iterator<Item = &str> {
+    let mut quoted: bool = false;
+    row.split(move |c: char| {
+        quoted ^= c == '"';
+        c == separator && !quoted
+    })
+}
+
 /// The complaint about `text`, if it holds a comma between two digits.
 pub(crate) fn decimal_comma(text: &str) -> Option<String> {
     // The last one, since numbers end a row and names that end in a digit come before them.
@@ -72,9 +81,16 @@ pub(crate) fn decimal_comma(text: &str) -> Option<String> {
 
 /// The number in `field`, which a message calls `what`. It may be infinite, but is never NaN.
 pub(crate) fn number(field: &str, what: &str) -> Result<f64, String> {
-    // Word processors turn a hyphen into a minus sign or a dash.
+    // Word processors turn a hyphen into a minus sign or a dash, and East Asian keyboards type wide digits.
+    let narrow = |c: char| -> char {
+        match c {
+            '\u{2212}' | '\u{2013}' => '-',
+            '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - 0xfee0) as u8),
+            _ => c,
+        }
+    };
     let parsed: Option<f64> =
-        field.parse().or_else(|_| field.replace(['\u{2212}', '\u{2013}'], "-").parse()).ok();
+        field.parse().or_else(|_| field.chars().map(narrow).collect::<String>().parse()).ok();
     match parsed {
         // Adding zero turns -0 into 0.
         Some(value) if !value.is_nan() => Ok(value + 0.0),

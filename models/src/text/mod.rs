@@ -9,7 +9,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 pub use decode::Encoding;
-pub(crate) use field::{Quoted, decimal_comma, fields, number, suggestion};
+pub(crate) use field::{Quoted, cells, decimal_comma, fields, number, suggestion};
 
 /// The largest input file, in bytes.
 pub const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -149,9 +149,11 @@ impl Text {
         Ok(text)
     }
 
-    /// Each line that is not blank, trimmed, with its number.
+    /// Each line, trimmed and with its number, that is neither blank nor the fence of a Markdown code block.
     pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
-        (1..).zip(self.0.split('\n').map(str::trim)).filter(|(_, row): &(usize, &str)| !row.is_empty())
+        let is_fence =
+            |row: &str| row.strip_prefix("```").is_some_and(|tag| tag.chars().all(char::is_alphanumeric));
+        (1..).zip(self.0.split('\n').map(str::trim)).filter(move |(_, row)| !row.is_empty() && !is_fence(row))
     }
 }
 

@@ -53,14 +53,19 @@ pub(super) fn network(file: &str, bytes: &[u8], encoding: Option<Encoding>) -> R
 fn rows<'a>(text: &'a Text, remarks: &mut Remarks<'_>) -> Result<Vec<Row<'a>>, InputError> {
     let mut rows: Vec<Row<'a>> = Vec::new();
     let mut section: Option<Section> = None;
+    let mut after_heading: bool = false;
     for (line, raw) in text.lines() {
         let fault = |message: String| -> InputError { remarks.error(line, message) };
         let fields: Vec<Cow<'a, str>> = text::fields(raw, COMMENT.into()).map_err(fault)?;
         let Some((first, last)) = fields.first().zip(fields.last()) else { continue };
         let numeric: bool = text::number(last, "").is_ok();
+        let may_be_title: bool = std::mem::take(&mut after_heading);
         if first.starts_with('[') && !numeric {
+            after_heading = true;
             section = Some(heading(&fields.concat()).map_err(fault)?);
-        } else if !numeric && ["name", "nome"].iter().any(|title: &&str| first.eq_ignore_ascii_case(title)) {
+        } else if !numeric && ["name", "nome"].iter().any(|title: &&str| first.eq_ignore_ascii_case(title))
+            || may_be_title && is_title(&fields, &rows)
+        {
             remarks.skip_title(line, raw, COMMENT);
         } else if let Some(section) = section {
             if rows.len() == Network::MAX_SITES {
@@ -85,6 +90,29 @@ fn rows<'a>(text: &'a Text, remarks: &mut Remarks<'_>) -> Result<Vec<Row<'a>>, I
     Ok(rows)
 }
 
+/// Whether the first row of a section is a title or names its columns: a row of data, even with a slip in
+/// it, has a number or names one of the `earlier` rows.
+fn is_title(fields: &[Cow<'_, str>], earlier: &[Row<'_>]) -> bool {
+    let is_data = |field: &Cow<'_, str>| -> bool {
+        field.contains(char::is_numeric) || earlier.iter().any(|row: &Row<'_>| row.name == *field)
+    };
+    !fields.iter().any(is_data)
+}
+
+/// The `wanted` cells of a spreadsheet's row, which has one kind of separator and no quotes around a name
+/// with spaces.
+fn spreadsheet_cells(data: &str, wanted: usize) -> Option<Vec<Cow<'_, str>>> {
+    const SEPARATORS: [char; 3] = ['\t', ',', ';'];
+    SEPARATORS.into_iter().find_map(|separator: char| {
+        let cells = text::cells(data, separator).map(str::trim).filter(|cell: &&str| !cell.is_empty());
+        let unquote = |cell| match text::fields(cell, COMMENT.into()).ok()? {
+            mut one if one.len() == 1 => one.pop(),
+            _ => (!cell.contains(SEPARATORS) && !cell.contains('"')).then_some(cell.into()),
+        };
+        cells.map(unquote).collect::<Option<Vec<Cow<'_, str>>>>().filter(|cells| cells.len() == wanted)
+    })
+}
+
 fn heading(text: &str) -> Result<Section, String> {
     match HEADINGS.iter().position(|heading: &&str| text.eq_ignore_ascii_case(heading)) {
         Some(0) => Ok(Section::Intersections),
@@ -101,7 +129,7 @@ fn heading(text: &str) -> Result<Section, String> {
 fn row<'a>(
     section: Section,
     line: usize,
-    raw: &str,
+    raw: &'a str,
     mut fields: Vec<Cow<'a, str>>,
 ) -> Result<Row<'a>, String> {
     let (wanted, form): (usize, &str) = match section {
@@ -109,6 +137,9 @@ fn row<'a>(
         Section::Routes => (4, "a segment has 4: name, one end, other end, length in km"),
     };
     let data: &str = raw.split(char::from(COMMENT)).next().unwrap_or(raw);
+    if fields.len() > wanted {
+        fields = spreadsheet_cells(data, wanted).unwrap_or(fields);
+    }
     // Between semicolons, a comma within digits is no separator, even if the count comes out right.
     let suspect: bool = fields.len() > wanted || data.trim_end_matches([';', ' ', '\t']).contains(';');
     if let Some(comma) = text::decimal_comma(data).filter(|_: &String| suspect) {
@@ -117,6 +148,8 @@ fn row<'a>(
     if fields.len() != wanted {
         let remedy: &str = if fields.len() > wanted {
             "check the heading above it, and put a name with spaces in double quotes"
+        } else if data.len() < raw.len() {
+            "# starts a comment, so fill in what is missing before it"
         } else {
             "check the heading above it, and fill in what is missing"
         };

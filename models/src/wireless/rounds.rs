@@ -48,9 +48,8 @@ pub(super) struct Rounds {
 
 impl Rounds {
     pub fn new(paths: &Paths, range: f64) -> Rounds {
-        let legs: Vec<Leg> = (0..paths.hosts()).map(|host: LpId| paths.first_leg(host)).collect();
         Rounds {
-            grids: Cache::new(legs),
+            grids: Cache::new(Vec::new()),
             squares: i64::from((paths.hosts() / 2).isqrt().max(1)),
             range_squared: (range * paths.scale).powi(2) as u64,
             reach: ((range + f64::from(FILED_AFTER_MOVES) * SPEEDS.end()) * paths.scale).ceil() as i64,
@@ -105,7 +104,9 @@ impl Rounds {
     }
 
     #[cold]
-    fn build(&self, legs: &mut [Leg], paths: &Paths, round: u64) -> Grid {
+    fn build(&self, legs: &mut Vec<Leg>, paths: &Paths, round: u64) -> Grid {
+        // Only now, when the kernel has found room for the hosts.
+        legs.extend((legs.len() as LpId..paths.hosts()).map(|host: LpId| paths.first_leg(host)));
         let track = |(host, leg): (LpId, &mut Leg)| -> Track {
             paths.seek(host, leg, round);
             Track { start: leg.position(round), stride: leg.stride, host, gait: paths.gait(host, round) }

@@ -22,6 +22,8 @@ pub fn all(text: &str, comment: u8) -> Vec<(&'static str, Vec<u8>)> {
         ("blank rows", text.replace('\n', "\n\n \t\n,,,\n;;\n").into()),
         ("a title", format!("Roads of the north, 2024\n{text}").into()),
         ("a title with a year first", format!("2024 survey\n{text}").into()),
+        ("a Markdown block", format!("```text\n{text}```\n").into()),
+        ("wide digits", text.replace(".5", "．５").into()),
         ("spaces", text.replace('\t', "   ").into()),
         ("no-break spaces", text.replace('\t', " \u{a0}").into()),
         ("commas", text.replace('\t', ",").into()),

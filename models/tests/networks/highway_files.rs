@@ -20,6 +20,8 @@ fn every_form_of_a_file_gives_the_same_network() {
     let mut forms = forms::all(CLEAN, b'#');
     forms.push(("case", CLEAN.replace("[ROUTES]", "[ Routes ] # roads").into()));
     forms.push(("column titles", CLEAN.replace("[ROUTES]", "[routes]\nName,From,To,Km").into()));
+    forms.push(("other column titles", CLEAN.replace("[ROUTES]", "[ROUTES]\nroad,from,to,km").into()));
+    forms.push(("a section's title", CLEAN.replace("[ROUTES]", "[ROUTES]\nToll roads,,,").into()));
     for (form, bytes) in forms {
         let network = parse(bytes).unwrap_or_else(|error| panic!("{form}: {error}"));
         assert_eq!(network.fingerprint(), clean.fingerprint(), "{form}");
@@ -30,6 +32,19 @@ fn every_form_of_a_file_gives_the_same_network() {
         );
     }
     assert_ne!(parse(CLEAN.replace("12.5", "12.6")).unwrap().fingerprint(), clean.fingerprint());
+}
+
+#[test]
+fn a_name_with_spaces_needs_no_quotes_between_tabs_commas_or_semicolons() {
+    let quoted = parse(CLEAN.replace("Rimini", "\"Reggio Emilia 2\"")).unwrap();
+    assert_eq!(quoted.names()[1], "Reggio Emilia 2");
+    for separator in ["\t", ",", ";", ", "] {
+        let network = parse(CLEAN.replace("Rimini", "Reggio Emilia 2").replace('\t', separator)).unwrap();
+        assert_eq!(network.fingerprint(), quoted.fingerprint(), "{separator}");
+    }
+    assert!(
+        parse(CLEAN.replace("Rimini", "Reggio Emilia").replace('\t', " ")).unwrap_err().contains("quotes")
+    );
 }
 
 #[test]
@@ -57,6 +72,8 @@ fn a_fault_is_named_with_its_line() {
         ("12.5", "0", 6, "the length in km of \"A1\" is 0"),
         ("0.5", "50", 3, "from 0 to 1"),
         ("60", "0", 3, "the time between cars"),
+        ("12.5", "#DIV/0!", 6, "# starts a comment"),
+        ("\t12.5", "", 6, "has 3 fields"),
         ("\t7", "", 7, "has 3 fields"),
         ("Rimini\t7", "Rimni\t7", 7, "did you mean \"Rimini\"?"),
         ("A2\tA1", "A1\tA1", 7, "already defined on line 6"),

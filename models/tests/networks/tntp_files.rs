@@ -45,6 +45,12 @@ fn the_ways_of_published_files_are_read() {
         ("<END OF METADATA>\n", "<TOLL FACTOR> 0.1\n<END OF METADATA> ~ from 1999", 0),
         ("\t;\n", ";\n", 0),
         ("~\tinit", "init", 0),
+        ("init_node\tterm_node\tcapacity\tlength\tfree_flow_time\tb", "Init node Term node Capacity Time", 1),
+        (
+            "init_node\tterm_node\tcapacity\tlength\tfree_flow_time\t",
+            "Tail node Head node Capacity (veh/h) Length Free Flow Time ",
+            0,
+        ),
         ("\t4\t", "\t\t", 0),
         ("\t4\t", "\t\t4\t\t", 0),
         ("\t900\t4", "\t900\t", 0),
@@ -68,6 +74,124 @@ fn columns_in_another_order_are_found_by_their_names() {
     let links = "<FIRST THRU NODE> 2\nid,Free Flow Time,Capacity,Term Node,Init Node\n\
                  1,2.5,1500000,2,1\n2,0,900,70,2\n3,6,800.5,1,70";
     assert_same("columns", parse(links, TRIPS), 0);
+}
+
+/// The links of `LINKS`, each after its own number, under `heading`.
+fn numbered(heading: &str) -> String {
+    format!("<FIRST THRU NODE> 2\n{heading}\n0,1,2,1500000,4,2.5\n1,2,70,900,4,0\n2,70,1,800.5,4,6\n")
+}
+
+#[test]
+fn a_column_that_numbers_the_links_is_never_read_as_a_node() {
+    for heading in [
+        "LINK,A,B,Capacity,Length,FFT",
+        ",init_node,term_node,capacity,length,free_flow_time",
+        "#,From,To,Cap,Km,Minutes",
+        "\"\",\"tail node\",\"head node\",\"capacity (veh/h)\",\"length\",\"fftt(min)\"",
+        "~ id from_node_id to_node_id capacity length travel_time",
+    ] {
+        assert_same(heading, parse(numbered(heading), TRIPS), 0);
+        assert_same(heading, parse(numbered(heading).replace(',', ";"), TRIPS), 0);
+    }
+    for (heading, cause) in [
+        (
+            "LINK,A,B,a0,a1,a2",
+            "net:2: the heading \"LINK,A,B,a0,a1,a2\" has no column capacity or free_flow_time",
+        ),
+        ("~ LINK,A,B,a0,a1,a2", "has no column capacity"),
+        ("arco,da,verso,portata,km,tempo", "has no column init_node or term_node"),
+        ("id,from,to,capacity,time", "not one for each field"),
+        (
+            "init_node,term_node,capacity,length,free_flow_time",
+            "net:3: the first column seems to number the links",
+        ),
+        ("The links of our town", "seems to number the links"),
+        ("", "seems to number the links"),
+    ] {
+        for separator in [",", "\t", ";"] {
+            let error = parse(numbered(heading).replace(',', separator), TRIPS).unwrap_err();
+            assert!(error.replace([' ', ';'], ",").contains(&cause.replace(' ', ",")), "{heading}: {error}");
+        }
+    }
+}
+
+#[test]
+fn a_table_may_have_columns_of_text_and_a_title_as_long_as_its_rows() {
+    let links = "<FIRST THRU NODE> 2\nname,from,to,capacity,time\nVia Roma 2,1,2,1500000,2.5\n\
+                 \"Ring, north\",2,70,900,0\n,70,1,800.5,6";
+    assert_same("names", parse(links, TRIPS), 0);
+    let links =
+        "<FIRST THRU NODE> 2\nRoads from here to there\n1 2 1500000 4 2.5\n2 70 900 4 0\n70 1 800.5 4 6";
+    assert_same("title", parse(links, TRIPS), 1);
+}
+
+fn assert_warns(city: Result<City, String>, cause: &str) {
+    let warnings = city.unwrap().warnings().join("\n");
+    assert!(warnings.contains(cause), "{cause}: {warnings}");
+}
+
+#[test]
+fn names_that_can_be_read_in_two_ways_are_a_warning() {
+    assert_warns(parse(numbered("id,a,b,capacity 2020,capacity 2030,time"), TRIPS), "could be the capacity");
+    assert_warns(parse(numbered("id,a,b,capacity,km,free flow time (sec)"), TRIPS), "read as minutes");
+}
+
+/// Zones 1 and 2 of a ring of four nodes.
+const RING: &str = "<NUMBER OF ZONES> 2\n<NUMBER OF NODES> 4\n<NUMBER OF LINKS> 4\n<FIRST THRU NODE> 1\n\
+                    1 2 900 1 1\n2 3 900 1 1\n3 4 900 1 1\n4 1 900 1 1\n";
+const RING_TRIPS: &str = "<NUMBER OF ZONES> 2\nOrigin 2\n1 : 10;";
+
+#[test]
+fn files_that_do_not_belong_together_are_a_warning() {
+    assert_eq!(parse(RING, RING_TRIPS).unwrap().warnings(), [""; 0]);
+    for (trips, cause) in [
+        ("<NUMBER OF ZONES> 3\nOrigin 1\n2 : 10; 3 : 10;", "is 2 in the network, but 3 in the table"),
+        ("<NUMBER OF ZONES> 1\nOrigin 1\n2 : 10;", "is 2 in the network, but 1 in the table"),
+        ("Origin 1\n2 : 10; 3 : 10;", "between 3 zones"),
+        ("Origin 1\n4 : 10;", "use zone 4"),
+        ("Origin 1\n9 : 10;", "no link touches zone 9"),
+    ] {
+        assert_warns(parse(RING, trips), cause);
+    }
+    assert_warns(parse(RING.replace("NODE> 1", "NODE> 5"), RING_TRIPS), "most trips have no path");
+}
+
+#[test]
+fn capacities_out_of_proportion_to_the_trips_are_a_warning_that_names_the_scale() {
+    let demand = Demand::parse("trips", RING_TRIPS.as_bytes(), None).unwrap();
+    for (links, vehicles, scale, warns) in [
+        (RING.replace("900", "1"), 2, 1.0, true),
+        (RING.replace("900", "0.25"), 10, 1.0, true),
+        (RING.replacen("4 900", "4 1", 1), 100, 1.0, true),
+        (RING.replace("900", "1"), 1000, 2.0, true),
+        (RING.to_owned(), 1_000_000, 1.0, true),
+        (RING.to_owned(), 5000, 1.0, false),
+        (RING.replacen("2 900", "2 1", 1), 100, 1.0, false),
+        (RING.replace("900", "1"), 1000, 1000.0, false),
+        (RING.replace("900", "1"), 1000, f64::INFINITY, false),
+    ] {
+        let streets = Streets::parse("net", links.as_bytes(), None).unwrap();
+        let city = City::new(&streets, &demand, vehicles, scale, 0).unwrap();
+        assert_eq!(
+            city.warnings().concat().contains("--capacity-scale"),
+            warns,
+            "{links} {vehicles} {scale}"
+        );
+    }
+}
+
+#[test]
+fn only_a_file_that_lacks_rows_is_said_not_to_be_whole() {
+    for (from, to, advice) in [
+        ("NODES> 4", "NODES> 9", "the others have no link"),
+        ("NODES> 4\n<NUMBER OF LINKS> 4", "NODES> 9", "the others have no link"),
+        ("NODES> 4", "NODES> 3", "check the numbers of the nodes"),
+        ("LINKS> 4", "LINKS> 3", "check that no row is there twice"),
+        ("1 2 900 1 1\n", "", "check that the file is whole"),
+    ] {
+        let city = parse(RING.replace(from, to), RING_TRIPS).unwrap();
+        assert!(matches!(city.warnings(), [only] if only.ends_with(advice)), "{:?}", city.warnings());
+    }
 }
 
 #[test]

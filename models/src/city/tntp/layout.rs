@@ -1,67 +1,60 @@
 //! Which value of a row of links is which, so that none is read from the wrong column.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::{COMMENT, data, letters};
-use crate::text::{self, Quoted, Remarks};
+use super::heading::{Columns, Heading, USUAL_COLUMNS, USUAL_NAMES};
+use super::syntax::{COMMENT, data, is_padding, letters, uncommented};
+use crate::text::{self, InputError, Quoted, Remarks};
 
-/// Where the two nodes, the capacity and the free-flow time stand in a row.
-type Columns = [usize; 4];
-
-const USUAL_COLUMNS: Columns = [0, 1, 2, 4];
-const COLUMN_NAMES: [&str; 4] = ["initnode", "termnode", "capacity", "freeflowtime"];
 /// The separators between which a cell can be empty.
 const CELL_BREAKS: [char; 3] = ['\t', ',', ';'];
 
-/// A row, in a comment or not, that names each column that is needed.
-pub(super) struct Heading {
-    line: usize,
-    columns: Columns,
-    width: usize,
-}
-
-impl Heading {
-    pub fn parse(line: usize, row: &str) -> Option<Heading> {
-        let split = |separators: &[char]| -> Option<Heading> {
-            let names: Vec<String> =
-                row.split(separators).map(letters).filter(|name: &String| !name.is_empty()).collect();
-            let [from, to, capacity, time]: [Option<usize>; 4] = COLUMN_NAMES
-                .map(|wanted: &str| names.iter().position(|name: &String| name.starts_with(wanted)));
-            Some(Heading { line, columns: [from?, to?, capacity?, time?], width: names.len() })
-        };
-        split(&CELL_BREAKS).or_else(|| split(&['\t', ',', ';', ' ']))
-    }
-}
+/// A line's number and text.
+pub(super) type Row<'a> = (usize, &'a str);
 
 pub(super) struct Layout {
     columns: Columns,
     /// The number of values in most rows that have no empty cell, or else in the heading.
     width: Option<usize>,
+    /// The one separator of a table in which every row has a cell under each name. Any other
+    /// separator is then part of a cell.
+    separator: Option<char>,
 }
 
 impl Layout {
-    pub fn of<'a>(
-        rows: impl Iterator<Item = &'a str>,
-        heading: Option<Heading>,
-        remarks: &mut Remarks<'_>,
-    ) -> Layout {
-        let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
-        for row in rows.filter(|row: &&str| !cells(row).any(str::is_empty)) {
-            *counts.entry(text::fields(row, COMMENT.into()).unwrap_or_default().len()).or_default() += 1;
-        }
-        let width: Option<usize> = counts.keys().copied().max_by_key(|width: &usize| counts[width]);
-        match heading {
-            Some(heading) if width.is_none_or(|width: usize| width == heading.width) => {
-                return Layout { columns: heading.columns, width: Some(heading.width) };
+    /// The layout of `links`, by the titles and comments `above` them.
+    pub fn of(above: &[Row<'_>], links: &[Row<'_>], remarks: &mut Remarks<'_>) -> Result<Layout, InputError> {
+        let width: Option<usize> = usual_width(links);
+        let named = above.iter().rev().find_map(|&(line, row): &Row<'_>| {
+            let (heading, separator): (Heading, Option<char>) = readings(row)
+                .filter(|(heading, _)| heading.columns().is_some())
+                .find(|(heading, separator)| fits(heading, *separator, links, width))?;
+            Some((line, heading.columns()?, heading, separator))
+        });
+        for &(line, row) in above {
+            if named.is_none() {
+                check_unused(line, row, links, width, remarks)?;
             }
-            Some(heading) if heading.columns != USUAL_COLUMNS => remarks.warn(
-                heading.line,
-                "these names are not one for each field, so the columns are read in their usual order",
-            ),
-            _ => {}
+            if !data(row).is_empty() && named.as_ref().is_none_or(|named| named.0 != line) {
+                remarks.skip_title(line, row, COMMENT);
+            }
         }
-        Layout { columns: USUAL_COLUMNS, width }
+        if let Some((line, columns, heading, separator)) = named {
+            heading.doubt().into_iter().for_each(|doubt: String| remarks.warn(line, doubt));
+            return Ok(Layout { columns, width: Some(heading.width()), separator });
+        }
+        if starts_with_ids(links) {
+            return Err(remarks.error(
+                links[0].0,
+                format!(
+                    "the first column seems to number the links, but would be read as a node; remove it, or \
+                     put a name above each column, with {} among them",
+                    USUAL_NAMES.join(", ")
+                ),
+            ));
+        }
+        Ok(Layout { columns: USUAL_COLUMNS, width, separator: None })
     }
 
     /// The two nodes, the capacity and the free-flow time in `row`, any of which may be empty.
@@ -71,6 +64,10 @@ impl Layout {
         row: &'a str,
         remarks: &mut Remarks<'_>,
     ) -> Result<[Cow<'a, str>; 4], String> {
+        if let Some(separator) = self.separator {
+            let cells: Vec<&str> = table_cells(row, separator).collect();
+            return Ok(self.columns.map(|column: usize| cells[column].into()));
+        }
         // Commas separate fields only in a row that has no other separator.
         if data(row).contains(|c: char| c.is_whitespace() || c == ';')
             && let Some(comma) = text::decimal_comma(data(row))
@@ -117,4 +114,94 @@ impl Layout {
 
 fn cells(row: &str) -> impl Iterator<Item = &str> {
     data(row).split(CELL_BREAKS).map(|cell: &str| cell.trim().trim_matches('"'))
+}
+
+fn table_cells(row: &str, separator: char) -> impl Iterator<Item = &str> {
+    text::cells(uncommented(row), separator).map(|cell: &str| cell.trim_matches(is_padding))
+}
+
+fn usual_width(links: &[Row<'_>]) -> Option<usize> {
+    let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
+    for (_, row) in links.iter().filter(|(_, row): &&Row<'_>| !cells(row).any(str::is_empty)) {
+        *counts.entry(text::fields(row, COMMENT.into()).unwrap_or_default().len()).or_default() += 1;
+    }
+    counts.keys().copied().max_by_key(|width: &usize| counts[width])
+}
+
+/// The ways to read `row` as a heading: that of a table with one separator, or with any separators.
+fn readings(row: &str) -> impl Iterator<Item = (Heading, Option<char>)> {
+    let is_name = |name: &&str| -> bool { !letters(name).is_empty() };
+    let by_breaks: Heading = Heading::new(row.split(CELL_BREAKS).filter(is_name));
+    let by_spaces: Heading = Heading::of_words(row.split(['\t', ',', ';', ' ']).filter(is_name));
+    let tables = CELL_BREAKS.map(|separator| (Heading::new(table_cells(row, separator)), Some(separator)));
+    tables
+        .into_iter()
+        .chain([(by_breaks, None), (by_spaces, None)])
+        .filter(|(heading, _)| heading.width() >= USUAL_NAMES.len())
+}
+
+/// Whether `heading` has a name for each value of a link.
+fn fits(heading: &Heading, separator: Option<char>, links: &[Row<'_>], width: Option<usize>) -> bool {
+    match separator {
+        Some(separator) => {
+            links.iter().all(|(_, row)| table_cells(row, separator).count() == heading.width())
+        }
+        None => width.is_none_or(|width: usize| width == heading.width()),
+    }
+}
+
+/// Refuses a `row` that is no usable heading, yet shows that the columns may not be in their usual order.
+fn check_unused(
+    line: usize,
+    row: &str,
+    links: &[Row<'_>],
+    width: Option<usize>,
+    remarks: &mut Remarks<'_>,
+) -> Result<(), InputError> {
+    let is_comment: bool = data(row).is_empty();
+    if readings(row).any(|(heading, _)| heading.columns() == Some(USUAL_COLUMNS)) {
+        return Ok(());
+    }
+    if readings(row).any(|(heading, _)| heading.columns().is_some()) {
+        const CAUSE: &str = "these names are not one for each field";
+        if !is_comment {
+            return Err(remarks.error(line, format!("{CAUSE}; give every row a value under each name")));
+        }
+        remarks.warn(line, format_args!("{CAUSE}, so the columns are read in their usual order"));
+        return Ok(());
+    }
+    for (heading, separator) in readings(row) {
+        let missing: Vec<&str> = heading.missing();
+        // A sentence can have as many words as a link has values, and "from" and "to" among them.
+        let is_list: bool = row.split(CELL_BREAKS).count() >= heading.width() || missing.len() == 1;
+        let is_doubtful: bool = if is_comment { heading.is_unusual() } else { !missing.is_empty() };
+        if is_list && is_doubtful && fits(&heading, separator, links, width) {
+            return Err(remarks.error(
+                line,
+                format!(
+                    "the heading {} has no column {}; use these names, or remove it if the columns are the two \
+                     nodes, capacity, length and free-flow time",
+                    Quoted(row),
+                    missing.join(" or ")
+                ),
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Whether the first value differs in every row, while the next two are drawn from the same numbers, as
+/// the two nodes of links are and a node and a capacity are not.
+fn starts_with_ids(links: &[Row<'_>]) -> bool {
+    let mut columns: [BTreeSet<Cow<'_, str>>; 3] = Default::default();
+    for (count, (_, row)) in (1..).zip(links) {
+        let fields: Vec<Cow<'_, str>> = text::fields(row, COMMENT.into()).unwrap_or_default();
+        let has_room: bool = fields.len() > 1 + USUAL_COLUMNS[3];
+        columns.iter_mut().zip(fields).for_each(|(column, field)| _ = column.insert(field));
+        if !has_room || columns[0].len() < count {
+            return false;
+        }
+    }
+    let [_, from, to] = &columns;
+    to.len() > 1 && 2 * from.intersection(to).count() >= from.len().max(to.len())
 }

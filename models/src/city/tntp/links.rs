@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::layout::{Heading, Layout};
-use super::{COMMENT, MAX_COUNT, Metadata, Tag, after_origin, data, is_title, node_number};
+use super::layout::{Layout, Row};
+use super::metadata::{MAX_COUNT, Metadata, Tag};
+use super::syntax::{COMMENT, after_origin, data, is_title, node_number};
 use crate::text::{self, Encoding, InputError, Quoted, Remarks, Text};
 
 /// The longest free-flow time of an open link, and the least capacity but zero. They keep the
@@ -28,6 +29,8 @@ pub struct Streets {
     pub(in crate::city) links: Vec<Street>,
     /// No path passes through a node with a lower number.
     pub(in crate::city) first_thru_node: f64,
+    /// The number of zones, if the file states it.
+    pub(in crate::city) zones: Option<f64>,
     pub(in crate::city) warnings: Vec<String>,
 }
 
@@ -45,21 +48,18 @@ impl Streets {
         let mut remarks: Remarks<'_> = Remarks::new(file);
         let text: Text = Text::decode(bytes, encoding, COMMENT, &mut remarks)?;
         let mut metadata: Metadata = Metadata::default();
-        let mut heading: Option<Heading> = None;
-        let mut rows: Vec<(usize, &str)> = Vec::new();
+        let (mut above, mut rows): (Vec<Row<'_>>, Vec<Row<'_>>) = (Vec::new(), Vec::new());
         for (line, row) in text.lines() {
             if metadata.read(line, row, &mut remarks)? {
                 continue;
             }
-            if let Some(named) = rows.is_empty().then(|| Heading::parse(line, row)).flatten() {
-                heading = Some(named);
-            } else if after_origin(data(row)).is_some() {
+            if after_origin(data(row)).is_some() {
                 return Err(remarks
                     .error(line, "this is a table of trips; give it as --trips, and links as --network"));
+            } else if rows.is_empty() && is_title(data(row)) {
+                above.push((line, row));
             } else if data(row).is_empty() {
                 continue;
-            } else if rows.is_empty() && is_title(data(row)) {
-                remarks.skip_title(line, row, COMMENT);
             } else if rows.len() == MAX_COUNT {
                 return Err(
                     remarks.error(line, format!("there are over {MAX_COUNT} links; use a smaller network"))
@@ -71,8 +71,7 @@ impl Streets {
         if rows.is_empty() {
             return Err(remarks.error(None, "it has no link; give a TNTP file with a row for each link"));
         }
-        let layout: Layout =
-            Layout::of(rows.iter().map(|(_, row): &(usize, &str)| *row), heading, &mut remarks);
+        let layout: Layout = Layout::of(&above, &rows, &mut remarks)?;
         let mut links: Vec<Street> = Vec::with_capacity(rows.len());
         for (line, row) in rows {
             let street: Result<Street, String> = layout
@@ -85,7 +84,8 @@ impl Streets {
             remarks.warn(None, "it gives no <FIRST THRU NODE>, so paths may pass through every node");
         }
         let first_thru_node: f64 = metadata.get(Tag::FirstThruNode).unwrap_or(0.0);
-        let mut streets: Streets = Streets { links, first_thru_node, warnings: Vec::new() };
+        let mut streets: Streets =
+            Streets { links, first_thru_node, zones: metadata.zones(), warnings: Vec::new() };
         let nodes: usize = streets.nodes().len();
         if nodes > MAX_COUNT {
             return Err(remarks.error(None, format!("it has over {MAX_COUNT} nodes; use a smaller network")));

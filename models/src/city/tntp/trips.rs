@@ -1,6 +1,7 @@
 //! The reader of `_trips.tntp` files.
 
-use super::{COMMENT, Metadata, Tag, after_origin, data, ends_word, is_padding, is_title, node_number};
+use super::metadata::{Metadata, Tag};
+use super::syntax::{COMMENT, after_origin, data, ends_word, is_padding, is_title, node_number};
 use crate::text::{self, Encoding, InputError, Quoted, Remarks, Text};
 
 /// The most trips between two zones. It keeps every sum finite.
@@ -21,6 +22,8 @@ pub(in crate::city) struct Flow {
 pub struct Demand {
     /// Positive, between different zones, sorted, and never empty.
     pub(in crate::city) flows: Vec<Flow>,
+    /// The number of zones, if the file states it.
+    pub(in crate::city) zones: Option<f64>,
     pub(in crate::city) warnings: Vec<String>,
 }
 
@@ -76,7 +79,7 @@ impl Demand {
         }
         metadata.compare(Tag::TotalFlow, total, (TOTAL_TOLERANCE * total).max(0.5), &mut remarks);
         merge(&mut flows, &mut remarks);
-        Ok(Demand { flows, warnings: remarks.into_warnings() })
+        Ok(Demand { flows, zones: metadata.zones(), warnings: remarks.into_warnings() })
     }
 
     /// The trips between different zones.
