@@ -5,6 +5,11 @@ mod partition;
 pub mod pcs;
 pub mod phold;
 pub mod robots;
+mod saved;
 pub mod text;
 pub mod traffic;
+mod variant;
 pub mod wireless;
+mod work;
+
+pub use variant::Variant;

@@ -1,22 +1,26 @@
 //! PCS, a GSM network of hexagonal cells with power regulation, as Vitali, Pellegrini and Quaglia
 //! describe it in their work on load sharing. Time is in seconds.
 
+mod banks;
+mod calls;
 mod hotspot;
 mod options;
+mod power;
 mod radio;
 
 use serde::{Deserialize, Serialize};
 use warpline::Application;
+use warpline::journal::{Journal, Journalling};
 use warpline::prelude::*;
 use warpline::rand_distr::Exp1;
 use warpline::topology::{Hexagons, Topology};
 
+use crate::variant::Variant;
+use crate::work::Work;
 use hotspot::Hotspot;
 pub use options::Options;
+use power::FADING_PERIOD;
 use radio::Radio;
-
-/// The weather changes the fading of all calls this often, in seconds.
-const FADING_PERIOD: f64 = 10.0;
 
 /// Each LP is a cell, which gives its channels to new calls and to those that its neighbours hand off.
 #[derive(Clone, Debug)]
@@ -24,6 +28,7 @@ pub struct Pcs {
     options: Options,
     grid: Hexagons,
     hotspot: Hotspot,
+    work: Work,
 }
 
 /// What happens in a cell.
@@ -49,12 +54,12 @@ pub enum Event {
         /// How long the call has yet to last, in seconds.
         remaining: f64,
     },
-    /// The fading of every call changes.
+    /// The fading of every call changes. The paper's variant does this as it sets up a call.
     Fade,
 }
 
 /// The state of one cell.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Journal, Serialize, Deserialize)]
 pub struct State {
     radio: Radio,
     calls: u64,
@@ -107,8 +112,8 @@ impl Pcs {
         if cell.radio.active() >= self.options.channels {
             return false;
         }
-        let (channel, power): (u32, f32) = cell.radio.connect(ctx.rng());
-        cell.power += f64::from(power);
+        let (channel, power): (u32, f64) = cell.radio.connect(ctx.now(), ctx.rng());
+        cell.power += power;
         let stay: f64 = exponential(self.options.residence, ctx);
         if stay < duration && self.grid.lps() > 1 {
             ctx.send(ctx.lp(), stay, Event::Leave { channel, remaining: duration - stay });
@@ -124,6 +129,8 @@ impl Model for Pcs {
     type Event = Event;
     type Record = ();
 
+    const JOURNAL: Journalling<State> = Journalling::ON;
+
     fn lps(&self) -> u32 {
         self.grid.lps()
     }
@@ -134,12 +141,16 @@ impl Model for Pcs {
 
     fn init(&self, ctx: &mut Context<Self>) -> State {
         self.await_call(ctx);
+        if self.options.variant == Some(Variant::Paper) {
+            return State { radio: Radio::Paper(Box::default()), ..State::default() };
+        }
         let phase: f64 = FADING_PERIOD * ctx.rng().random::<f64>();
         ctx.send(ctx.lp(), phase, Event::Fade);
         State::default()
     }
 
     fn handle(&self, cell: &mut State, event: &Event, ctx: &mut Context<Self>) -> Outcome {
+        self.work.run_if_any(cell.calls);
         match *event {
             Event::Dial => {
                 let duration: f64 = exponential(self.options.call_duration, ctx);
@@ -147,9 +158,9 @@ impl Model for Pcs {
                 cell.blocked += u64::from(!self.set_up(cell, duration, ctx));
                 self.await_call(ctx);
             }
-            Event::HangUp { channel } => cell.radio.release(channel),
+            Event::HangUp { channel } => cell.radio.release(channel)?,
             Event::Leave { channel, remaining } => {
-                cell.radio.release(channel);
+                cell.radio.release(channel)?;
                 let to: LpId =
                     self.grid.random_neighbour(ctx.lp(), ctx.rng()).ok_or("the cell has no neighbour")?;
                 ctx.send(to, self.options.handoff_delay, Event::Enter { remaining });
@@ -159,7 +170,9 @@ impl Model for Pcs {
                 cell.dropped += u64::from(!self.set_up(cell, remaining, ctx));
             }
             Event::Fade => {
-                cell.radio.fade(ctx.rng());
+                if let Radio::Default(banks) = &mut cell.radio {
+                    banks.fade(ctx.rng());
+                }
                 ctx.send(ctx.lp(), FADING_PERIOD, Event::Fade);
             }
         }
@@ -183,8 +196,9 @@ impl Application for Pcs {
 
     fn build(options: &Options, _: u64) -> Result<Pcs, Box<dyn std::error::Error + Send + Sync>> {
         options.validate()?;
+        let work: Work = Work::from_option(options.work_ns.unwrap_or(0))?;
         let grid: Hexagons = Hexagons::with_cells(options.cells);
-        Ok(Pcs { options: options.clone(), grid, hotspot: Hotspot::new(grid, options.hotspot_lap) })
+        Ok(Pcs { options: options.clone(), grid, hotspot: Hotspot::new(grid, options.hotspot_lap), work })
     }
 
     fn tally(&self, results: &mut Results, _: LpId, cell: &State) {

@@ -1,14 +1,12 @@
 //! PHOLD, the field's standard synthetic benchmark (Fujimoto, 1990).
 
-pub(crate) mod work;
-
 use serde::{Deserialize, Serialize};
 use warpline::Application;
 use warpline::journal::{Journal, JournalVec, Journalling};
 use warpline::prelude::*;
 use warpline::rand_distr::{Distribution, Exp1};
 
-use work::Work;
+use crate::work::Work;
 
 /// The largest state, in bytes, and the longest event, in nanoseconds.
 const MAX_STATE_BYTES: usize = 1 << 30;

@@ -6,8 +6,10 @@ mod rounds;
 
 use serde::{Deserialize, Serialize};
 use warpline::Application;
+use warpline::journal::{Journal, Journalling};
 use warpline::prelude::*;
 
+use crate::work::Work;
 use paths::Paths;
 use rounds::Rounds;
 
@@ -37,11 +39,15 @@ pub struct Options {
     /// How far a ping carries
     #[arg(long, value_name = "LENGTH", allow_negative_numbers = true, default_value_t = Options::default().range)]
     pub range: f64,
+    /// Computation added to each event, in nanoseconds [default: 0]
+    #[arg(long, value_name = "NS")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub work_ns: Option<u64>,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { hosts: 9999, placement: Placement::Random, side: 10_000.0, range: 250.0 }
+        Options { hosts: 9999, placement: Placement::Random, side: 10_000.0, range: 250.0, work_ns: None }
     }
 }
 
@@ -78,6 +84,7 @@ pub struct Wireless {
     placement: Placement,
     paths: Paths,
     rounds: Rounds,
+    work: Work,
 }
 
 /// What happens to a host.
@@ -91,7 +98,7 @@ pub enum Event {
 }
 
 /// The counts of one host, or of all.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Journal, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Pings {
     /// Broadcasts, however many hosts were in range.
@@ -121,6 +128,8 @@ impl Model for Wireless {
     type Event = Event;
     type Record = ();
 
+    const JOURNAL: Journalling<Pings> = Journalling::ON;
+
     fn lps(&self) -> u32 {
         self.paths.hosts()
     }
@@ -145,6 +154,7 @@ impl Model for Wireless {
 
     #[inline]
     fn handle(&self, pings: &mut Pings, event: &Event, ctx: &mut Context<Self>) -> Outcome {
+        self.work.run_if_any(pings.pings_received);
         match event {
             Event::Ping => pings.pings_received += 1,
             Event::Broadcast => {
@@ -164,8 +174,9 @@ impl Application for Wireless {
 
     fn build(options: &Options, seed: u64) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
         options.validate()?;
+        let work: Work = Work::from_option(options.work_ns.unwrap_or(0))?;
         let paths: Paths = Paths::new(seed, options.hosts, options.side);
-        Ok(Wireless { placement: options.placement, rounds: Rounds::new(&paths, options.range), paths })
+        Ok(Wireless { placement: options.placement, rounds: Rounds::new(&paths, options.range), paths, work })
     }
 
     fn tally(&self, all: &mut Pings, _: LpId, host: &Pings) {

@@ -2,10 +2,14 @@
 
 use serde::Serialize;
 
+use crate::variant::Variant;
+
 /// Drawing an arrival outside the hot spot takes about this many tries.
 const MAX_HOTSPOT: f64 = 1000.0;
 /// The range of a mean time, in seconds. Within it, no draw overflows or is always lost in rounding.
 const MEANS: std::ops::RangeInclusive<f64> = 1e-6..=1e12;
+/// With the default length of a call, this keeps 30% of the channels busy.
+const PAPER_INTERARRIVAL: f64 = 0.4;
 
 /// The options of [`Pcs`](super::Pcs).
 #[derive(Clone, Debug, PartialEq, clap::Args, Serialize)]
@@ -17,8 +21,9 @@ pub struct Options {
     /// The channels of each cell
     #[arg(long, value_name = "N", default_value_t = Options::default().channels)]
     pub channels: u32,
-    /// The mean time between new calls in a cell
+    /// The mean time between new calls in a cell; 0.4 with --variant paper
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true, default_value_t = Options::default().interarrival)]
+    #[arg(default_value_if("variant", "paper", "0.4"))]
     pub interarrival: f64,
     /// The mean length of a call
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true, default_value_t = Options::default().call_duration)]
@@ -35,6 +40,14 @@ pub struct Options {
     /// How long that region takes to go round the map; inf holds it still
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true, default_value_t = Options::default().hotspot_lap)]
     pub hotspot_lap: f64,
+    /// With paper, a cell keeps a list with a record for each call [default: default]
+    #[arg(long, value_enum)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variant: Option<Variant>,
+    /// Computation added to each event, in nanoseconds [default: 0]
+    #[arg(long, value_name = "NS")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub work_ns: Option<u64>,
 }
 
 impl Default for Options {
@@ -48,11 +61,18 @@ impl Default for Options {
             handoff_delay: 0.0,
             hotspot: 1.0,
             hotspot_lap: 2400.0,
+            variant: None,
+            work_ns: None,
         }
     }
 }
 
 impl Options {
+    /// The defaults under `--variant paper`.
+    pub fn paper() -> Options {
+        Options { variant: Some(Variant::Paper), interarrival: PAPER_INTERARRIVAL, ..Options::default() }
+    }
+
     pub(super) fn validate(&self) -> Result<(), String> {
         for (name, count) in [("cells", self.cells), ("channels", self.channels)] {
             if count == 0 {

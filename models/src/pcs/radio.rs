@@ -1,106 +1,77 @@
-//! The active calls of one cell, and the regulation of their power.
+//! The active calls of one cell, in either variant.
 
-use std::num::NonZeroU64;
-use std::sync::Arc;
-
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use warpline::Stream;
+use warpline::journal::Journal;
 use warpline::prelude::*;
-use warpline::rand_distr::Exp1;
 
-/// The least gain from a caller to the mast, and from one call into another. Each path has its own,
-/// up to ten times as high.
-const PATH_GAIN: f64 = 1e-10;
-const CROSS_GAIN: f64 = 5e-14;
-/// The signal-to-interference ratio that set-up aims at.
-const TARGET_SIR: f64 = 10.0;
-/// The range of a handset's power, in milliwatts.
-const MIN_POWER: f64 = 3.0;
-const MAX_POWER: f64 = 3000.0;
+use super::banks::Banks;
+use super::calls::Calls;
+use crate::saved::Saved;
 
-/// The channels in a bank.
-const BANK: u32 = u64::BITS;
-
-/// The call on one channel.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-struct Link {
-    power: f32,
-    fading: f32,
+#[derive(Clone, Debug, PartialEq, Journal)]
+pub(super) enum Radio {
+    /// A clone shares the banks, so it too costs only what is written.
+    Default(#[journal(clone)] Banks),
+    Paper(Box<Calls>),
 }
 
-/// Checkpoints share a bank's links until one changes, so an event copies only the bank that it
-/// writes, and a release copies none.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Bank {
-    /// One bit for each channel in use.
-    busy: u64,
-    links: Arc<[Link]>,
-}
-
-/// The places of the set bits, lowest first.
-fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let place: u32 = NonZeroU64::new(bits)?.trailing_zeros();
-        bits &= bits - 1;
-        Some(place as usize)
-    })
-}
-
-/// The channels that have been needed so far. A call takes the lowest that is free.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Radio {
-    banks: Vec<Bank>,
-}
-
-fn gain(least: f64, rng: &mut Stream) -> f64 {
-    least * 10f64.powf(rng.random())
-}
-
-/// The least power in range at which a signal that arrives with `gain` meets the target.
-pub(super) fn least_power(interference: f64, gain: f64) -> f64 {
-    (TARGET_SIR * interference / gain.max(f64::MIN_POSITIVE)).clamp(MIN_POWER, MAX_POWER)
+impl Default for Radio {
+    fn default() -> Radio {
+        Radio::Default(Banks::default())
+    }
 }
 
 impl Radio {
     pub fn active(&self) -> u32 {
-        self.banks.iter().map(|bank: &Bank| bank.busy.count_ones()).sum()
+        match self {
+            Radio::Default(banks) => banks.active(),
+            Radio::Paper(calls) => calls.active(),
+        }
     }
 
-    /// Adds a call, with enough power to be heard over all the others. Returns its channel and power.
-    pub fn connect(&mut self, rng: &mut Stream) -> (u32, f32) {
-        let mut interference: f64 = 0.0;
-        for bank in &self.banks {
-            for place in ones(bank.busy) {
-                let other: Link = bank.links[place];
-                interference += gain(CROSS_GAIN, rng) * f64::from(other.power * other.fading);
+    /// Adds a call, and returns its channel and power.
+    pub fn connect(&mut self, now: f64, rng: &mut Stream) -> (u32, f64) {
+        match self {
+            Radio::Default(banks) => {
+                let (channel, power): (u32, f32) = banks.connect(rng);
+                (channel, power.into())
             }
+            Radio::Paper(calls) => calls.connect(now, rng),
         }
-        let fading: f32 = rng.sample(Exp1);
-        let power: f32 = least_power(interference, gain(PATH_GAIN, rng) * f64::from(fading)) as f32;
-
-        let index: usize = self.banks.iter().take_while(|bank: &&Bank| bank.busy == u64::MAX).count();
-        if index == self.banks.len() {
-            self.banks.push(Bank { busy: 0, links: Arc::new([Link::default(); BANK as usize]) });
-        }
-        let bank: &mut Bank = &mut self.banks[index];
-        let place: u32 = bank.busy.trailing_ones();
-        bank.busy |= 1 << place;
-        Arc::make_mut(&mut bank.links)[place as usize] = Link { power, fading };
-        (index as u32 * BANK + place, power)
     }
 
-    pub fn release(&mut self, channel: u32) {
-        self.banks[(channel / BANK) as usize].busy &= !(1 << (channel % BANK));
-    }
-
-    pub fn fade(&mut self, rng: &mut Stream) {
-        for bank in self.banks.iter_mut().filter(|bank: &&mut Bank| bank.busy != 0) {
-            let links: &mut [Link] = Arc::make_mut(&mut bank.links);
-            ones(bank.busy).for_each(|place: usize| links[place].fading = rng.sample(Exp1));
+    pub fn release(&mut self, channel: u32) -> Outcome {
+        match self {
+            Radio::Default(banks) => banks.release(channel),
+            Radio::Paper(calls) => calls.release(channel)?,
         }
+        Ok(())
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.banks.len() * (size_of::<Bank>() + size_of::<[Link; BANK as usize]>())
+        match self {
+            Radio::Default(banks) => banks.heap_bytes(),
+            Radio::Paper(calls) => calls.heap_bytes(),
+        }
+    }
+}
+
+impl Serialize for Radio {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Radio::Default(banks) => Saved::Default(banks),
+            Radio::Paper(calls) => Saved::Paper(calls),
+        }
+        .serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Radio {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Radio, D::Error> {
+        Ok(match Saved::deserialize(deserializer)? {
+            Saved::Default(banks) => Radio::Default(banks),
+            Saved::Paper(calls) => Radio::Paper(calls),
+        })
     }
 }

@@ -1,4 +1,11 @@
+use warpline::checkpoint::AnyCheckpoint;
+use warpline::queue::Calendar;
+
 use super::*;
+
+type Kernel = warpline::Kernel<Calendar, AnyCheckpoint>;
+
+const VARIANTS: [Option<Variant>; 2] = [None, Some(Variant::Paper)];
 
 fn run(options: &Options, kernel: Kernel, end: f64) -> (Results, warpline::Run<Pcs>) {
     let model = Pcs::build(options, 0).unwrap();
@@ -9,8 +16,12 @@ fn run(options: &Options, kernel: Kernel, end: f64) -> (Results, warpline::Run<P
     (results, run)
 }
 
+fn kernel() -> Kernel {
+    warpline::Kernel::new().checkpoint(AnyCheckpoint::Full)
+}
+
 fn serial() -> Kernel {
-    Kernel::new().protocol(Protocol::Serial)
+    kernel().protocol(Protocol::Serial)
 }
 
 fn erlang_b(erlangs: f64, channels: u32) -> f64 {
@@ -20,8 +31,12 @@ fn erlang_b(erlangs: f64, channels: u32) -> f64 {
 #[test]
 fn blocking_without_handoffs_follows_erlang_b() {
     assert!((erlang_b(10.0, 10) - 0.214_582).abs() < 1e-6);
-    for (channels, call_duration) in [(1, 1.0), (10, 10.0), (20, 15.0)] {
+    let [default, paper] = VARIANTS;
+    for (channels, call_duration, variant) in
+        [(1, 1.0, default), (10, 10.0, default), (20, 15.0, default), (10, 10.0, paper)]
+    {
         let options = Options {
+            variant,
             cells: 16,
             channels,
             interarrival: 1.0,
@@ -54,8 +69,8 @@ fn lone_cell_keeps_its_calls() {
 
 #[test]
 fn power_meets_the_target_within_its_range_and_rises_with_load() {
-    assert!((radio::least_power(2e-9, 1e-10) - 200.0).abs() < 1e-9);
-    assert_eq!((radio::least_power(0.0, 0.0), radio::least_power(1e-9, 0.0)), (3.0, 3000.0));
+    assert!((power::least_power(2e-9, 1e-10) - 200.0).abs() < 1e-9);
+    assert_eq!((power::least_power(0.0, 0.0), power::least_power(1e-9, 0.0)), (3.0, 3000.0));
     let power = |interarrival| {
         run(&Options { cells: 2, interarrival, ..Options::default() }, serial(), 300.0).0.mean_power
     };
@@ -80,8 +95,33 @@ fn hot_spot_multiplies_arrivals_where_it_is_and_moves_on() {
 }
 
 #[test]
+fn the_paper_variant_keeps_three_channels_in_ten_busy_at_a_like_power() {
+    let options = Options { cells: 4, ..Options::paper() };
+    let [default, paper] =
+        VARIANTS.map(|variant| run(&Options { variant, ..options.clone() }, serial(), 600.0).0);
+    assert!((paper.active as f64 / 4000.0 - 0.3).abs() < 0.03, "{paper:?}");
+    assert!((paper.mean_power / default.mean_power - 1.0).abs() < 0.1, "{paper:?} {default:?}");
+}
+
+#[test]
+fn the_command_line_gives_each_variant_its_own_defaults() {
+    use clap::{Args, FromArgMatches};
+    let parse = |line: &str| {
+        let matches = Options::augment_args(clap::Command::new("pcs")).get_matches_from(line.split(' '));
+        Options::from_arg_matches(&matches).unwrap()
+    };
+    assert_eq!([parse("pcs"), parse("pcs --variant paper")], [Options::default(), Options::paper()]);
+    assert_eq!(parse("pcs --variant paper --interarrival 0.8").interarrival, 0.8);
+}
+
+#[test]
 fn every_protocol_gives_the_serial_result() {
+    VARIANTS.into_iter().for_each(assert_the_serial_result);
+}
+
+fn assert_the_serial_result(variant: Option<Variant>) {
     let options = Options {
+        variant,
         cells: 30,
         channels: 8,
         call_duration: 6.0,
@@ -92,13 +132,16 @@ fn every_protocol_gives_the_serial_result() {
     };
     let (results, oracle) = run(&options, serial(), 60.0);
     assert!(results.blocked > 0 && results.dropped > 0);
-    let forced = Kernel::new().force_rollbacks(true);
+    let forced = kernel().force_rollbacks(true);
+    let incremental = forced.clone().checkpoint(AnyCheckpoint::Incremental);
     for kernel in
-        [forced, Kernel::new().protocol(Protocol::Conservative), Kernel::new().protocol(Protocol::Stepped)]
+        [forced, incremental, kernel().protocol(Protocol::Conservative), kernel().protocol(Protocol::Stepped)]
     {
         let (_, run) = run(&options, kernel.threads(3), 60.0);
         assert_eq!((run.summary.totals.digest, &run.states), (oracle.summary.totals.digest, &oracle.states));
     }
+    let saved = postcard::to_stdvec(&oracle.states).unwrap();
+    assert_eq!(postcard::from_bytes::<Vec<State>>(&saved).unwrap(), oracle.states);
 }
 
 #[test]
@@ -112,6 +155,7 @@ fn bad_options_are_refused_by_name() {
         ("--residence", Options { residence: f64::NAN, ..plain() }),
         ("--handoff-delay", Options { handoff_delay: -1.0, ..plain() }),
         ("--hotspot ", Options { hotspot: 0.5, ..plain() }),
+        ("--work-ns", Options { work_ns: Some(u64::MAX), ..plain() }),
         ("--hotspot-lap", Options { hotspot_lap: -5.0, ..plain() }),
     ] {
         let error = Pcs::build(&options, 0).unwrap_err().to_string();

@@ -2,7 +2,9 @@
 
 use warpline::prelude::*;
 
-use super::{Robot, Robots, Survey};
+use super::map::Survey;
+use super::model::Robots;
+use super::state::Robot;
 
 impl Robots {
     pub(super) fn enter_in_place(&self, robot: &mut Robot, ctx: &mut Context<Self>) -> Outcome {

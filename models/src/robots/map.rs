@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use warpline::Stream;
+use warpline::journal::Journal;
 use warpline::prelude::*;
 use warpline::topology::{Hexagons, Side, Topology};
 
@@ -47,6 +48,51 @@ impl Serialize for Map {
 impl From<Vec<Survey>> for Map {
     fn from(surveys: Vec<Survey>) -> Map {
         Map(surveys.into())
+    }
+}
+
+/// What a save of a [`Map`] displaced in its shadow.
+pub enum Displaced {
+    Surveys(Vec<(usize, Survey)>),
+    Whole(Map),
+}
+
+/// Robots hand whole maps to each other, so a map cannot note where it is written. It finds that by a
+/// comparison, which is cheaper than a copy, and only what differs is kept.
+impl Journal for Map {
+    type Undo = Displaced;
+
+    fn save(&mut self, shadow: &mut Map) -> Displaced {
+        const CHUNK: usize = 64;
+        if self.0.len() != shadow.0.len() {
+            return Displaced::Whole(std::mem::replace(shadow, self.clone()));
+        }
+        let mut displaced: Vec<(usize, Survey)> = Vec::new();
+        let chunks = self.0.chunks(CHUNK).zip(Arc::make_mut(&mut shadow.0).chunks_mut(CHUNK));
+        for (start, (new, old)) in (0..).step_by(CHUNK).zip(chunks) {
+            // With no early exit, the comparison vectorises.
+            if new.iter().zip(&*old).fold(false, |differs: bool, (new, old)| differs | (new != old)) {
+                let changed = (0..new.len()).filter(|&index: &usize| new[index] != old[index]);
+                displaced.extend(changed.map(|index: usize| (start + index, old[index])));
+                old.copy_from_slice(new);
+            }
+        }
+        Displaced::Surveys(displaced)
+    }
+
+    fn undo(&mut self, shadow: &mut Map, undo: Displaced) {
+        *self = shadow.clone();
+        match undo {
+            Displaced::Surveys(surveys) => {
+                surveys.into_iter().for_each(|(cell, survey)| shadow.note(cell as LpId, survey));
+            }
+            Displaced::Whole(map) => *shadow = map,
+        }
+    }
+
+    fn is_bulky(undo: &Displaced) -> bool {
+        // Three surveys with their places are a 64th of a map of the default size.
+        !matches!(undo, Displaced::Surveys(surveys) if surveys.len() <= 3)
     }
 }
 
@@ -146,6 +192,21 @@ mod tests {
         assert_eq!(step(&[(0, Survey::NONE), (3, stale)]), 3);
         assert_eq!(step(&[(0, Survey::NONE), (1, no_way_west), (5, Survey::NONE)]), 3);
         assert_eq!(step(&[(0, Survey::NONE), (2, Survey::new(50.0, 0))]), 2);
+    }
+
+    #[test]
+    fn a_save_holds_only_the_surveys_that_changed_and_is_undone() {
+        let (mut map, mut shadow) = (Map::blank(200), Map::blank(200));
+        map.note(130, Survey::new(1.0, OPEN));
+        let (first, noted) = (map.save(&mut shadow), map.clone());
+        assert!(matches!(&first, Displaced::Surveys(surveys) if *surveys == [(130, Survey::NONE)]));
+        map = Map::blank(3);
+        let second = map.save(&mut shadow);
+        map.note(2, Survey::new(2.0, OPEN));
+        map.undo(&mut shadow, second);
+        assert_eq!((&map, &shadow), (&Map::blank(3), &noted));
+        map.undo(&mut shadow, first);
+        assert_eq!((map, shadow), (noted, Map::blank(200)));
     }
 
     #[test]

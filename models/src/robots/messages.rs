@@ -3,7 +3,10 @@
 
 use warpline::prelude::*;
 
-use super::{Cell, Event, Map, Robot, Robots, Survey};
+use super::event::Event;
+use super::map::{Map, Survey};
+use super::model::Robots;
+use super::state::{Cell, Robot};
 
 pub(super) fn admit(cell: &mut Cell, until: f64, ctx: &mut Context<Robots>) {
     let robot: LpId = ctx.key().sender();

@@ -2,13 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 use warpline::Stream;
+use warpline::journal::Journal;
 use warpline::prelude::*;
 use warpline::topology::Side;
 
-use super::{Map, Survey};
+use super::map::{Map, Survey};
 
 /// The state of one LP.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Journal, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum State {
     /// A hexagon of the terrain.
@@ -41,7 +42,7 @@ impl State {
 }
 
 /// A hexagon of the terrain.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Journal, Serialize, Deserialize)]
 pub struct Cell {
     /// One bit for each side that no obstacle blocks.
     exits: u8,
@@ -69,7 +70,7 @@ impl Cell {
 }
 
 /// A robot.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Journal, Serialize, Deserialize)]
 pub struct Robot {
     pub(super) map: Map,
     /// The cell that it enters next, and the time at which it will leave that again.

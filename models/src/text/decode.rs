@@ -7,7 +7,8 @@ use encoding_rs::{DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::{Serialize, Serializer};
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
-use super::{InputError, Quoted, Remarks};
+use super::field::Quoted;
+use super::remarks::{InputError, Remarks};
 
 /// A character encoding, parsed from a WHATWG label such as `windows-1250` or `shift_jis`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,51 +2,21 @@
 
 mod decode;
 mod field;
+mod remarks;
 
-use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 pub use decode::Encoding;
 pub(crate) use field::{Quoted, cells, decimal_comma, fields, number, suggestion};
+pub use remarks::InputError;
+pub(crate) use remarks::Remarks;
 
 /// The largest input file, in bytes.
 pub const MAX_FILE_BYTES: u64 = 256 << 20;
 /// The longest line, in bytes.
 pub const MAX_LINE_BYTES: usize = 4 << 20;
-/// Warnings about one file beyond this many are only counted.
-const MAX_WARNINGS: usize = 20;
-
-/// What is wrong with an input file, and where.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct InputError {
-    file: String,
-    line: Option<usize>,
-    message: String,
-}
-
-impl InputError {
-    pub(crate) fn new(file: &str, line: Option<usize>, message: impl fmt::Display) -> InputError {
-        InputError { file: file.to_owned(), line, message: message.to_string() }
-    }
-
-    /// The line at fault, counted from 1, unless the fault is with the whole file.
-    pub fn line(&self) -> Option<usize> {
-        self.line
-    }
-}
-
-impl fmt::Display for InputError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.line {
-            Some(line) => write!(f, "{}:{line}: {}", self.file, self.message),
-            None => write!(f, "{}: {}", self.file, self.message),
-        }
-    }
-}
-
-impl std::error::Error for InputError {}
 
 /// The bytes of a file, a pipe or a device, with a bound on how many are read.
 pub(crate) fn read(path: &Path) -> Result<Vec<u8>, InputError> {
@@ -70,47 +40,6 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>, InputError> {
 
 fn too_large() -> String {
     format!("it is larger than the limit of {} MiB; check that it is the right file", MAX_FILE_BYTES >> 20)
-}
-
-/// Words the errors and gathers the warnings about one file.
-pub(crate) struct Remarks<'a> {
-    file: &'a str,
-    warnings: Vec<String>,
-    unlisted: usize,
-}
-
-impl<'a> Remarks<'a> {
-    pub fn new(file: &'a str) -> Remarks<'a> {
-        Remarks { file, warnings: Vec::new(), unlisted: 0 }
-    }
-
-    pub fn error(&self, line: impl Into<Option<usize>>, message: impl fmt::Display) -> InputError {
-        InputError::new(self.file, line.into(), message)
-    }
-
-    pub fn warn(&mut self, line: impl Into<Option<usize>>, message: impl fmt::Display) {
-        if self.warnings.len() < MAX_WARNINGS {
-            self.warnings.push(self.error(line, message).to_string());
-        } else {
-            self.unlisted += 1;
-        }
-    }
-
-    /// Notes that `row` was taken for a title, in a format in which `comment` starts a comment.
-    pub fn skip_title(&mut self, line: usize, row: &str, comment: u8) {
-        let (row, comment): (Quoted<'_>, char) = (Quoted(row), comment.into());
-        self.warn(
-            line,
-            format_args!("skipped {row} as a title; start it with {comment} to make it a comment"),
-        );
-    }
-
-    pub fn into_warnings(mut self) -> Vec<String> {
-        if self.unlisted > 0 {
-            self.warnings.push(format!("{}: and {} more warnings", self.file, self.unlisted));
-        }
-        self.warnings
-    }
 }
 
 /// A decoded file: composed Unicode, with `\n` between lines and no control character in its

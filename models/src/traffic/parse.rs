@@ -31,23 +31,31 @@ struct Row<'a> {
     ends: Vec<Cow<'a, str>>,
 }
 
-pub(super) fn network(file: &str, bytes: &[u8], encoding: Option<Encoding>) -> Result<Network, InputError> {
-    let mut remarks: Remarks<'_> = Remarks::new(file);
-    let text: Text = Text::decode(bytes, encoding, COMMENT, &mut remarks)?;
-    let mut rows: Vec<Row<'_>> = rows(&text, &mut remarks)?;
-    let roads: Graph = connect(&rows, &mut remarks)?;
-    for (_, row) in (0..).zip(&mut rows).filter(|(lp, _): &(LpId, _)| roads.adjacent(*lp).is_empty()) {
-        remarks.warn(row.line, format_args!("no road leads to {}, so no car uses it", Quoted(&row.name)));
-        if let Site::Junction { interarrival, .. } = &mut row.site {
-            *interarrival = f64::INFINITY;
+impl Network {
+    /// Reads the `bytes` of a network file, which messages call `file`. Without an `encoding`, it
+    /// is detected.
+    ///
+    /// # Errors
+    ///
+    /// The first fault in the file, with its line and a remedy.
+    pub fn parse(file: &str, bytes: &[u8], encoding: Option<Encoding>) -> Result<Network, InputError> {
+        let mut remarks: Remarks<'_> = Remarks::new(file);
+        let text: Text = Text::decode(bytes, encoding, COMMENT, &mut remarks)?;
+        let mut rows: Vec<Row<'_>> = rows(&text, &mut remarks)?;
+        let roads: Graph = connect(&rows, &mut remarks)?;
+        for (_, row) in (0..).zip(&mut rows).filter(|(lp, _): &(LpId, _)| roads.adjacent(*lp).is_empty()) {
+            remarks.warn(row.line, format_args!("no road leads to {}, so no car uses it", Quoted(&row.name)));
+            if let Site::Junction { interarrival, .. } = &mut row.site {
+                *interarrival = f64::INFINITY;
+            }
         }
+        Ok(Network {
+            names: rows.iter().map(|row: &Row<'_>| row.name.to_string()).collect(),
+            sites: rows.iter().map(|row: &Row<'_>| row.site).collect(),
+            roads,
+            warnings: remarks.into_warnings(),
+        })
     }
-    Ok(Network {
-        names: rows.iter().map(|row: &Row<'_>| row.name.to_string()).collect(),
-        sites: rows.iter().map(|row: &Row<'_>| row.site).collect(),
-        roads,
-        warnings: remarks.into_warnings(),
-    })
 }
 
 fn rows<'a>(text: &'a Text, remarks: &mut Remarks<'_>) -> Result<Vec<Row<'a>>, InputError> {

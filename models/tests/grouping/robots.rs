@@ -2,6 +2,7 @@ use warpline::allocation::Glp;
 use warpline::checkpoint::AnyCheckpoint;
 use warpline::prelude::*;
 use warpline::{Application, Run};
+use warpline_models::Variant;
 use warpline_models::robots::{Options, Results, Robots, Style};
 use warpline_verify::Seeded;
 
@@ -52,6 +53,31 @@ fn static_and_glp_give_the_serial_result_with_every_checkpointing() {
                 let accesses =
                     |run: &Run<Robots>| run.summary.totals.rendezvous + run.summary.totals.direct_accesses;
                 assert!(runs.iter().all(|run| accesses(run) == accesses(&runs[0])));
+            }
+        }
+    }
+}
+
+#[test]
+fn the_paper_variant_gives_the_same_maps_in_both_styles_and_with_every_checkpointing() {
+    let options = with!(Options::default(), lps = 200, variant = Some(Variant::Paper));
+    let run = |kernel: TestKernel, style: Style| {
+        kernel.end(60.0).run(Robots::build(&with!(options.clone(), style = style), 0).unwrap()).unwrap()
+    };
+    let maps = run(kernel().protocol(Protocol::Serial), Style::CrossState).states;
+    for style in [Style::CrossState, Style::Messages] {
+        let digest = run(kernel().protocol(Protocol::Serial), style).summary.totals.digest;
+        for (seed, &checkpoint) in (0..).zip(AnyCheckpoint::ALL) {
+            let fixed = kernel()
+                .checkpoint(checkpoint)
+                .threads(3)
+                .pace(Seeded::reckless())
+                .executor(Seeded::new(seed));
+            for kernel in [fixed.clone(), fixed.allocation(Glp::default().tau_dep(3))] {
+                let Run { summary, states, .. } = run(kernel, style);
+                assert!(summary.totals.digest == digest && states == maps, "{style:?} {checkpoint}");
+                assert!(summary.totals.rollbacks > 0);
+                assert_eq!(summary.totals.rendezvous > 0, style == Style::CrossState);
             }
         }
     }

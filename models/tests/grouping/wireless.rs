@@ -1,4 +1,5 @@
 use warpline::allocation::Gaia;
+use warpline::checkpoint::AnyCheckpoint;
 use warpline::prelude::*;
 use warpline::{Application, Run};
 use warpline_models::wireless::{Options, Placement, Wireless};
@@ -39,10 +40,21 @@ fn gaia_makes_most_messages_local_from_either_placement_and_keeps_the_balance() 
 }
 
 #[test]
+fn added_work_and_incremental_checkpoints_keep_the_result() {
+    let options = with!(Options::default(), hosts = 100, side = 2000.0);
+    let serial =
+        kernel().protocol(Protocol::Serial).end(30.0).run(Wireless::build(&options, 0).unwrap()).unwrap();
+    let kernel = kernel().checkpoint(AnyCheckpoint::Incremental).force_rollbacks(true).end(30.0);
+    let undone = kernel.run(Wireless::build(&with!(options, work_ns = Some(100)), 0).unwrap()).unwrap();
+    assert!(undone.summary.totals.rollbacks > 0 && undone.states == serial.states);
+}
+
+#[test]
 fn bad_options_are_refused_by_name() {
     for (name, options) in [
         ("--hosts", with!(Options::default(), hosts = 0)),
         ("--side", with!(Options::default(), side = f64::NAN)),
+        ("--work-ns", with!(Options::default(), work_ns = Some(u64::MAX))),
         ("--range", with!(Options::default(), range = -1.0)),
     ] {
         assert!(Wireless::build(&options, 0).unwrap_err().to_string().starts_with(name));

@@ -1,6 +1,8 @@
 use warpline::Application;
+use warpline::checkpoint::Incremental;
 use warpline::prelude::*;
-use warpline_models::traffic::{Network, Options, Traffic};
+use warpline_models::Variant;
+use warpline_models::traffic::{AnyRoad, AnyTraffic, Network, Options, Traffic};
 use warpline_verify::Seeded;
 
 use crate::{largest_part, run, same_on_every_kernel, serial};
@@ -75,4 +77,46 @@ fn islands_and_more_parts_than_lps_are_placed() {
     (1..=7).for_each(|parts| assert!(largest_part(&model, parts) <= (8 - parts) as f64 / 7.0));
     assert!((0..7).all(|lp| model.place(lp, 100).unwrap() < 100));
     assert!(same_on_every_kernel(&model, 5000.0).results.left > 0);
+}
+
+fn variant(variant: Variant, accident_risk: f64) -> AnyTraffic {
+    AnyTraffic::build(&with!(Options::default(), variant = Some(variant), accident_risk = accident_risk), 0)
+        .unwrap()
+}
+
+#[test]
+fn the_default_variant_has_the_events_and_the_saved_states_of_traffic_whatever_the_work() {
+    let plain = run(&serial().end(3000.0), &Traffic::new(Network::generated()));
+    let options = with!(Options::default(), work_ns = Some(100));
+    let any = run(&serial().end(3000.0), &AnyTraffic::build(&options, 0).unwrap());
+    assert_eq!((any.summary.totals.digest, any.results), (plain.summary.totals.digest, plain.results));
+    let saved = postcard::to_stdvec(&plain.states).unwrap();
+    assert!(postcard::to_stdvec(&any.states).unwrap() == saved);
+    assert!(postcard::from_bytes::<Vec<AnyRoad>>(&saved).unwrap() == any.states);
+    let refusal = Traffic::build(&with!(options, variant = Some(Variant::Paper)), 0).unwrap_err();
+    assert!(refusal.to_string().contains("AnyTraffic"));
+}
+
+#[test]
+fn the_paper_variant_gives_the_serial_trips_on_every_kernel_and_loses_no_car() {
+    let model = variant(Variant::Paper, 0.1);
+    let whole = same_on_every_kernel(&model, 5000.0);
+    let results = whole.results;
+    assert!(results.left > 100 && results.accidents > 0 && results.on_road > 0, "{results:?}");
+    assert_eq!(results.entered, results.left + results.on_road as u64);
+    let undone = Kernel::new().checkpoint(Incremental).force_rollbacks(true).end(5000.0).run(model).unwrap();
+    assert!(undone.summary.totals.rollbacks > 0 && undone.states == whole.states);
+    let saved = postcard::to_stdvec(&whole.states).unwrap();
+    assert!(postcard::from_bytes::<Vec<AnyRoad>>(&saved).unwrap() == whole.states);
+}
+
+#[test]
+fn the_paper_variant_has_like_trips_with_half_the_events_and_its_accidents_hold_cars() {
+    let day = |which, accident_risk| run(&serial().end(30_000.0), &variant(which, accident_risk));
+    let (default, paper) = (day(Variant::Default, 0.0), day(Variant::Paper, 0.0));
+    assert!((paper.results.mean_trip_seconds / default.results.mean_trip_seconds - 1.0).abs() < 0.02);
+    let events =
+        paper.summary.totals.committed_events as f64 / default.summary.totals.committed_events as f64;
+    assert!((0.5..0.55).contains(&events), "{events}");
+    assert!(day(Variant::Paper, 0.1).results.mean_trip_seconds > 1.2 * paper.results.mean_trip_seconds);
 }

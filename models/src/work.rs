@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 /// The rounds in one trial of the calibration: about 40 µs, so that most trials are not preempted.
 const TRIAL_ROUNDS: u64 = 1 << 14;
 const TRIALS: usize = 255;
+const MAX_NANOS: u64 = 1_000_000_000;
 
 /// A number of rounds of arithmetic. Their result is thrown away, so the calibration changes only
 /// how long a run takes.
@@ -16,6 +17,14 @@ pub(crate) struct Work {
 }
 
 impl Work {
+    /// The work that `--work-ns` asks for.
+    pub fn from_option(nanos: u64) -> Result<Work, String> {
+        if nanos > MAX_NANOS {
+            return Err(format!("--work-ns is {nanos}; give at most {MAX_NANOS}, one second"));
+        }
+        Ok(Work::lasting(nanos))
+    }
+
     pub fn lasting(nanos: u64) -> Work {
         // Measured once, so that all the runs that a process compares do the same work.
         static ROUNDS_PER_NANO: OnceLock<f64> = OnceLock::new();
@@ -23,6 +32,15 @@ impl Work {
             return Work { rounds: 0 };
         }
         Work { rounds: (nanos as f64 * ROUNDS_PER_NANO.get_or_init(calibrate)).ceil() as u64 }
+    }
+
+    /// Like [`run`](Self::run), with no call where there is no work.
+    #[inline(always)]
+    pub fn run_if_any(self, seed: u64) {
+        if self.rounds > 0 {
+            std::hint::cold_path();
+            self.run(seed);
+        }
     }
 
     /// Each round waits for the last, so its time is a fixed number of cycles wherever it runs.

@@ -1,0 +1,252 @@
+//! The default variant, and the pace of a car in both.
+
+use serde::Serialize;
+use warpline::journal::Journalling;
+use warpline::prelude::*;
+use warpline::rand_distr::{Exp1, StandardNormal};
+use warpline::{Application, Cell, Statistic, Stream};
+
+use super::load;
+use super::network::{Network, Site};
+use super::options::{DEFAULT_ACCIDENT_RISK, Options, Split};
+use super::road::{Car, Event, Highway, Road, Trip};
+use crate::partition::Placement;
+use crate::text;
+use crate::variant::Variant;
+use crate::work::Work;
+
+const MEAN_SPEED_KMH: f64 = 110.0;
+const SPEED_DEVIATION_KMH: f64 = 20.0;
+const LEAST_SPEED_KMH: f64 = 15.0;
+const CARS_PER_KM: f64 = 400.0;
+const CARS_PER_JUNCTION: f64 = 1000.0;
+const MEAN_JUNCTION_SECONDS: f64 = 600.0;
+const MEAN_ACCIDENT_SECONDS: f64 = 3600.0;
+const ACCIDENT_DEVIATION_SECONDS: f64 = 1800.0;
+/// The time from one LP to the next, and so the lookahead.
+pub(super) const HANDOVER_SECONDS: f64 = 1.0;
+/// The phases of the Erlang distribution of the time between entering cars.
+const ENTRY_PHASES: u32 = 2;
+const DAY_SECONDS: f64 = 86_400.0;
+
+/// Cars enter at junctions, wander the highways, slow each other down, crash, and leave.
+#[derive(Clone, Debug)]
+pub struct Traffic {
+    network: Network,
+    accident_risk: f64,
+    /// `None` leaves the kernel its blocks.
+    placement: Option<Placement>,
+    pub(super) work: Work,
+}
+
+/// The figures of a run of [`Traffic`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Results {
+    /// The cars that entered.
+    pub entered: u64,
+    /// The cars that left.
+    pub left: u64,
+    /// The cars at junctions, on segments and between them, counted where they are.
+    pub on_road: i64,
+    /// The accidents that began.
+    pub accidents: u64,
+    /// The mean over the cars that left, or 0 if none did.
+    pub mean_trip_seconds: f64,
+    #[serde(skip)]
+    trip_seconds: f64,
+}
+
+impl Traffic {
+    /// Traffic on `network`, with the default risk of accidents.
+    pub fn new(network: Network) -> Traffic {
+        Traffic {
+            network,
+            accident_risk: DEFAULT_ACCIDENT_RISK,
+            placement: Some(Placement::default()),
+            work: Work::lasting(0),
+        }
+    }
+
+    /// The network that the cars drive on.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    #[inline(always)]
+    pub(super) fn await_entry(&self, ctx: &mut Context<impl Highway>) {
+        if let Site::Junction { interarrival, .. } = self.network.sites[ctx.lp() as usize]
+            && interarrival.is_finite()
+        {
+            let phases: f64 = (0..ENTRY_PHASES).map(|_: u32| ctx.rng().sample::<f64, _>(Exp1)).sum();
+            ctx.send(ctx.lp(), phases * interarrival / f64::from(ENTRY_PHASES), Event::Enter);
+        }
+    }
+
+    /// Counts one more car on `road`, and returns the seconds that it needs to cross, at a pace that falls
+    /// linearly with the load that it finds. It may cause an accident.
+    #[inline(always)]
+    pub(super) fn take_in(&self, road: &mut Road, ctx: &mut Context<impl Highway>) -> f64 {
+        let fill = |capacity: f64| -> f64 { (f64::from(road.cars) / capacity).min(1.0) };
+        let (load, seconds): (f64, f64) = match self.network.sites[ctx.lp() as usize] {
+            Site::Segment { km } => {
+                let load: f64 = fill(km * CARS_PER_KM);
+                let free: f64 =
+                    MEAN_SPEED_KMH + SPEED_DEVIATION_KMH * ctx.rng().sample::<f64, _>(StandardNormal);
+                (load, 3600.0 * km / (free * (1.0 - load)).max(LEAST_SPEED_KMH))
+            }
+            Site::Junction { .. } => {
+                let load: f64 = fill(CARS_PER_JUNCTION);
+                let free: f64 = MEAN_JUNCTION_SECONDS * ctx.rng().sample::<f64, _>(Exp1);
+                (load, free / (1.0 - load).max(LEAST_SPEED_KMH / MEAN_SPEED_KMH))
+            }
+        };
+        road.cars += 1;
+        if ctx.rng().random::<f64>() < self.accident_risk * load && ctx.now() >= road.blocked_until {
+            road.accidents += 1;
+            road.blocked_until = ctx.now() + accident_seconds(ctx.rng());
+        }
+        seconds
+    }
+
+    #[inline(always)]
+    fn admit(&self, road: &mut Road, car: Car, ctx: &mut Context<impl Highway>) {
+        let seconds: f64 = self.take_in(road, ctx);
+        ctx.send(ctx.lp(), seconds, Event::Depart(car));
+    }
+
+    /// The handler of the default variant.
+    #[inline(always)]
+    pub(super) fn drive(&self, road: &mut Road, event: &Event, ctx: &mut Context<impl Highway>) {
+        self.work.run_if_any(road.entered);
+        match *event {
+            Event::Enter => {
+                road.entered += 1;
+                self.admit(road, Car { entered: ctx.now(), origin: ctx.lp(), from: ctx.lp() }, ctx);
+                self.await_entry(ctx);
+            }
+            Event::Arrive(car) => {
+                road.handed_on -= 1;
+                self.admit(road, car, ctx);
+            }
+            Event::Depart(car) => self.depart(road, car, ctx),
+        }
+    }
+
+    #[inline(always)]
+    fn depart(&self, road: &mut Road, car: Car, ctx: &mut Context<impl Highway>) {
+        let lp: LpId = ctx.lp();
+        if ctx.now() < road.blocked_until {
+            return ctx.send_at(lp, road.blocked_until, Event::Depart(car));
+        }
+        road.cars -= 1;
+        if let Some(next) = self.network.turn(lp, car.from, ctx.rng()) {
+            road.handed_on += 1;
+            ctx.send(next, HANDOVER_SECONDS, Event::Arrive(Car { from: lp, ..car }));
+        } else {
+            road.let_out(car, ctx);
+        }
+    }
+}
+
+/// A normal duration, cut off at both ends so that it is positive and keeps its mean.
+#[cold]
+fn accident_seconds(rng: &mut Stream) -> f64 {
+    loop {
+        let offset: f64 = ACCIDENT_DEVIATION_SECONDS * rng.sample::<f64, _>(StandardNormal);
+        if offset.abs() < MEAN_ACCIDENT_SECONDS {
+            return MEAN_ACCIDENT_SECONDS + offset;
+        }
+    }
+}
+
+impl Model for Traffic {
+    type State = Road;
+    type Event = Event;
+    type Record = Trip;
+
+    const JOURNAL: Journalling<Road> = Journalling::ON;
+
+    fn lps(&self) -> u32 {
+        self.network.sites.len() as u32
+    }
+
+    fn lookahead(&self) -> f64 {
+        HANDOVER_SECONDS
+    }
+
+    fn place(&self, lp: LpId, parts: usize) -> Option<usize> {
+        Some(self.placement.as_ref()?.part(lp, parts, || load::expected(&self.network)))
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) -> Road {
+        self.await_entry(ctx);
+        Road::default()
+    }
+
+    #[inline(always)]
+    fn handle(&self, road: &mut Road, event: &Event, ctx: &mut Context<Self>) -> Outcome {
+        self.drive(road, event, ctx);
+        Ok(())
+    }
+}
+
+impl Application for Traffic {
+    type Options = Options;
+    type Results = Results;
+
+    const NAME: &'static str = "traffic";
+    const COLUMNS: &'static [&'static str] = &["origin", "destination", "entered"];
+    const STATISTICS: &'static [(&'static str, Statistic<Results>)] =
+        &[("on_road", Statistic::Final), ("mean_trip_seconds", Statistic::Mean(|all| all.left))];
+
+    fn build(options: &Options, _: u64) -> Result<Traffic, Box<dyn std::error::Error + Send + Sync>> {
+        if options.variant == Some(Variant::Paper) {
+            return Err("the paper's variant has another state than `Traffic`; build an `AnyTraffic`".into());
+        }
+        let work: Work = Work::from_option(options.work_ns.unwrap_or(0))?;
+        let accident_risk: f64 = options.accident_risk;
+        if !(0.0..=1.0).contains(&accident_risk) {
+            return Err(format!("--accident-risk is {accident_risk}; it must be from 0 to 1").into());
+        }
+        let network: Network = match &options.network {
+            Some(path) => Network::parse(&path.to_string_lossy(), &text::read(path)?, options.encoding)?,
+            None => Network::generated(),
+        };
+        let placement: Option<Placement> = (options.placement == Split::Balanced).then(Placement::default);
+        Ok(Traffic { accident_risk, placement, work, ..Traffic::new(network) })
+    }
+
+    fn tally(&self, results: &mut Results, _: LpId, road: &Road) {
+        results.entered += road.entered;
+        results.left += road.left;
+        results.on_road += i64::from(road.cars) + road.handed_on;
+        results.accidents += u64::from(road.accidents);
+        results.trip_seconds += road.trip_seconds;
+    }
+
+    fn conclude(&self, results: &mut Results, _: f64) {
+        results.mean_trip_seconds = results.trip_seconds / results.left.max(1) as f64;
+    }
+
+    fn default_end(&self) -> f64 {
+        DAY_SECONDS
+    }
+
+    fn row<'a>(&'a self, trip: &'a Trip) -> Vec<Cell<'a>> {
+        let name = |lp: LpId| -> Cell<'a> { self.network.names[lp as usize].as_str().into() };
+        vec![name(trip.origin), name(trip.destination), trip.entered.into()]
+    }
+
+    fn warnings(&self) -> &[String] {
+        self.network.warnings()
+    }
+
+    fn lp_name(&self, lp: LpId) -> Option<String> {
+        self.network.names.get(lp as usize).cloned()
+    }
+
+    fn fingerprint(&self) -> u64 {
+        self.network.fingerprint()
+    }
+}

@@ -1,0 +1,14 @@
+//! The choice between two forms of a model that comes from a paper.
+
+use serde::Serialize;
+
+/// Which form of a model runs. The two give different results.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Variant {
+    /// Small states and cheap events
+    Default,
+    /// The structure and the parameters of the paper
+    Paper,
+}
