@@ -74,6 +74,7 @@ mod run;
 mod signals;
 mod study;
 mod usage;
+mod warnings;
 
 use std::process::ExitCode;
 

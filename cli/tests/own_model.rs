@@ -65,6 +65,8 @@ impl Model for Desks {
             "hash-order" => desk.tickets.extend(desk.prices.keys()),
             "clock" => desk.tickets.push(SystemTime::now().duration_since(UNIX_EPOCH)?.as_nanos() as u64),
             "rows" => ctx.emit(TICKETS.fetch_add(1, Ordering::Relaxed)),
+            "tiny" if event == "customer" => ctx.send(ctx.lp(), 1e-30, "echo".to_owned()),
+            "tiny" => return Ok(()),
             "panic" => panic!("out of paper"),
             _ if ctx.now() < self.warm_up => {}
             _ => desk.tickets.push(self.first_ticket + ctx.sends()),
@@ -164,6 +166,13 @@ fn a_study_sweeps_a_switch_and_leaves_the_model_its_own_warm_up() {
     assert!(points[1]["options"]["closed"] == true && points[1]["results"]["value"]["mean"] == 0.0, "{out}");
 }
 
+fn a_study_warns_once_of_what_a_run_warns_of() {
+    for command in ["run", "study"] {
+        let [_, err] = desks(&format!("{command} --fault tiny"), 0);
+        assert_eq!(err.matches("too small to change the time").count(), 1, "{err}");
+    }
+}
+
 fn snapshots_agree_with_the_library_and_with_the_flags_names() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("saved");
@@ -212,6 +221,7 @@ fn main() -> ExitCode {
             compare_recommends_nothing_when_results_differ();
             compare_finds_rows_that_differ_although_digest_and_results_agree();
             a_study_sweeps_a_switch_and_leaves_the_model_its_own_warm_up();
+            a_study_warns_once_of_what_a_run_warns_of();
             snapshots_agree_with_the_library_and_with_the_flags_names();
             a_handlers_panic_is_one_error_with_its_lp_and_time();
             println!("test own_model ... ok");

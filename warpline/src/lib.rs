@@ -272,7 +272,8 @@
 //!
 //! Implement [`Application`] to name the model's options and results. One call,
 //! `warpline_cli::main::<Post>()` from the `warpline-cli` crate, then gives it the whole standard
-//! command line: `run` with progress, output files, reports and snapshots, `check`, and `compare`.
+//! command line: `run` with progress, output files, reports and snapshots, `check`, `compare`, and
+//! `study`. A program gets the same from [`Table`], [`Simulation::finish_with_results`] and [`study`].
 //!
 //! # Examples
 //!

@@ -22,14 +22,13 @@ use warpline::cluster::{Cluster, Fault};
 use warpline::{Ended, Snapshot, Summary};
 use warpline_output::file::OutputFile;
 use warpline_output::json::real;
-use warpline_output::numbers;
 
-use crate::console;
 use crate::failure::Failure;
 use crate::invocation::{Arguments, Invocation};
 use crate::model::{AnyModel, AnySimulation, ModelInfo, Start};
 use crate::monitor::Monitor;
 use crate::options::Config;
+use crate::{console, warnings};
 
 pub(crate) fn run(arguments: &Arguments<'_>) -> Result<(), Failure> {
     let options: &RunOptions = &RunOptions::from_arg_matches(arguments.matches)?;
@@ -124,14 +123,7 @@ fn present(run: &FinishedRun<'_>) -> Result<(), Failure> {
     for fault in &run.faults {
         console::log("warning", &format!("{fault}; its replicas made up for it"));
     }
-    let absorbed: u64 = run.summary.totals.absorbed_delays;
-    if absorbed > 0 {
-        let warning: String = format!(
-            "{} too small to change the time, and counted as zero; use a coarser unit of time or longer delays",
-            numbers::counted(absorbed, "positive delay") + if absorbed == 1 { " was" } else { " were" }
-        );
-        console::log("warning", &warning);
-    }
+    warnings::about(&run.summary).iter().for_each(|warning| console::log("warning", warning));
     console::print(&if run.options.json { format!("{}\n", json::summary(run)) } else { summary::text(run) })?;
     if run.summary.ended == Ended::Interrupted { Err(Failure::Interrupted) } else { Ok(()) }
 }

@@ -6,6 +6,7 @@ mod points;
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use clap::FromArgMatches;
 use indicatif::ProgressBar;
@@ -13,6 +14,7 @@ use options::StudyOptions;
 pub(crate) use options::add_options;
 use points::{Points, Setting};
 use serde_json::{Value, json};
+use warpline::Summary;
 use warpline::cluster::Cluster;
 use warpline::study::{Progress, Results, Study, StudyError};
 use warpline_output::file::OutputFile;
@@ -21,7 +23,7 @@ use warpline_output::numbers::{self, counted};
 use crate::failure::Failure;
 use crate::files::{self, Files};
 use crate::invocation::Arguments;
-use crate::{console, launcher, monitor, signals};
+use crate::{console, launcher, monitor, signals, warnings};
 
 /// A study that has ended, with the files that are to get its results.
 struct FinishedStudy {
@@ -79,13 +81,26 @@ fn simulate(
 
     let bar: ProgressBar =
         if first && !options.no_progress { monitor::progress_bar(true) } else { ProgressBar::hidden() };
+    let warned: AtomicBool = AtomicBool::new(false);
     let mut interrupt: monitor::Interrupt = monitor::Interrupt::start();
     let outcome: Result<Results, StudyError> = study
         .on_progress(|progress| {
             show(&bar, progress);
             if interrupt.has_come(&bar) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })
-        .run(|point, replication| Ok(points.run(point, replication)?));
+        .run(|point, replication| {
+            let (summary, results): (Summary, Value) = points.run(point, replication)?;
+            // Like runs have like warnings, so those of the first run that has any stand for all.
+            let doubts: Vec<String> = warnings::about(&summary);
+            if !doubts.is_empty() && !warned.swap(true, Ordering::Relaxed) {
+                let place: String =
+                    format!("in a run with seed {}, and perhaps in others", replication.seed());
+                bar.suspend(|| {
+                    doubts.iter().for_each(|doubt| console::log("warning", &format!("{place}: {doubt}")))
+                });
+            }
+            Ok(results)
+        });
     bar.finish_and_clear();
     let shortcoming: Option<String> = outcome.as_ref().err().map(ToString::to_string);
     match outcome {

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 use serde_json::Value;
-use warpline::Ended;
 use warpline::study::Replication;
+use warpline::{Ended, Summary};
 
 use super::options::{self, StudyOptions, WARM_UP};
 use crate::failure::Failure;
@@ -108,7 +108,7 @@ impl Points {
         Ok((invocation, info))
     }
 
-    pub fn run(&self, point: &[usize], replication: &Replication<'_>) -> Result<Value, Failure> {
+    pub fn run(&self, point: &[usize], replication: &Replication<'_>) -> Result<(Summary, Value), Failure> {
         let (invocation, mut setup): (Invocation, Setup) = self.parse(point)?;
         setup.experiment.seed = replication.seed();
         let simulation: Box<dyn AnySimulation> = invocation.start(&setup)?.1;
@@ -117,7 +117,7 @@ impl Points {
             || replication.is_stopped(),
             || simulation.finish(self.warm_up),
         )?;
-        if summary.ended == Ended::Interrupted { Err(Failure::Interrupted) } else { Ok(results) }
+        if summary.ended == Ended::Interrupted { Err(Failure::Interrupted) } else { Ok((summary, results)) }
     }
 }
 

@@ -1,0 +1,17 @@
+//! What a user should know about a run that has ended without an error.
+
+use warpline::Summary;
+use warpline_output::numbers;
+
+/// A sentence for each thing in `summary` that casts doubt on the results.
+pub(crate) fn about(summary: &Summary) -> Vec<String> {
+    let mut warnings: Vec<String> = Vec::new();
+    let absorbed: u64 = summary.totals.absorbed_delays;
+    if absorbed > 0 {
+        warnings.push(format!(
+            "{} too small to change the time, and counted as zero; use a coarser unit of time or longer delays",
+            numbers::counted(absorbed, "positive delay") + if absorbed == 1 { " was" } else { " were" }
+        ));
+    }
+    warnings
+}
