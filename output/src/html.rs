@@ -4,8 +4,10 @@ use std::fmt::{self, Display, Write};
 
 use crate::text;
 
-/// The style sheet of every report.
-pub const STYLE: &str = include_str!("style.css");
+/// A page up to its body, with the style sheet and a policy that forbids scripts and fetching.
+pub fn head(title: &str) -> String {
+    format!(include_str!("head.html"), title = Text(title), style = include_str!("style.css"))
+}
 
 /// Shows any text as itself, in an element or in a quoted attribute.
 pub struct Text<'a>(pub &'a str);

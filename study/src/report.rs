@@ -24,7 +24,7 @@ impl Results {
         }
         format!(
             include_str!("page.html"),
-            style = html::STYLE,
+            head = html::head(&format!("{title} · Warpline study")),
             title = Text(title),
             notes = match notes.is_empty() {
                 true => String::new(),

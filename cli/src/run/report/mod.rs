@@ -65,7 +65,7 @@ pub(super) fn page(run: &FinishedRun<'_>) -> String {
     ];
     format!(
         include_str!("page.html"),
-        style = html::STYLE,
+        head = html::head(&format!("{} · Warpline report", run.info.name)),
         name = Text(run.info.name),
         headline = Text(&summary::headline(run)),
         ending = if summary.ended == Ended::Interrupted { ", interrupted" } else { "" },
