@@ -57,7 +57,7 @@ fn every_kind_of_run_gets_a_whole_report_that_fetches_nothing() {
 #[test]
 fn advice_follows_from_the_run() {
     let shell = Shell::new();
-    shell.succeed("run phold --lps 16 --state-bytes 1000000 --end 100 --threads 1 --report report.html");
+    shell.succeed("run phold --lps 16 --state-bytes 1000000 --end 100 --threads 2 --checkpoint full --report report.html");
     assert!(shell.read("report.html").contains("<code>--checkpoint periodic</code>"));
 }
 
