@@ -40,6 +40,8 @@ pub struct Feedback {
     pub events: u64,
     /// The events that rollbacks put back.
     pub undone: u64,
+    /// The steps that took them. A narrow window makes steps short, and each exchanges messages and clocks.
+    pub steps: u64,
     /// Seconds in steps that did work.
     pub busy_seconds: f64,
     /// Of those, the seconds that went on restoring states, and on saving states for events that a

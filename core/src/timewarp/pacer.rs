@@ -9,18 +9,16 @@ use crate::shared::Shared;
 use crate::strategy::{Feedback, Throttle};
 use crate::{Model, Pace, WorkerTime};
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
-static K: std::sync::LazyLock<[f64; 5]> = std::sync::LazyLock::new(|| {
-    [
-        knob("STEP", 32000.0),
-        knob("MINSTEP", 1000.0),
-        knob("PERIOD", 50000.0),
-        knob("SPW", 3.0),
-        knob("LOGP", 16.0),
-    ]
-});
+/// A step lasts between so many nanoseconds. Each one costs a few cache misses on the other workers'
+/// clocks and inboxes, and a long one delays its messages.
+const SHORTEST_STEP: f64 = 1_000.0;
+const LONGEST_STEP: f64 = 32_000.0;
+/// So many steps fit in the window, so that a worker need not wait for a clock that is one step old.
+const STEPS_PER_WINDOW: f64 = 3.0;
+/// A worker reports to GVT after about so many nanoseconds of events.
+const PERIOD_NANOS: f64 = 50_000.0;
+/// The log has room for so many periods, which outlasts a round that a slow worker delays.
+const PERIODS_PER_LOG: usize = 16;
 const MAX_BATCH: usize = 1024;
 const PERIODS: RangeInclusive<usize> = 8..=2048;
 /// A worker that has waited for so many steps asks for GVT before its period is over.
@@ -57,7 +55,7 @@ impl Pacer {
     pub fn new(fixed: Option<Pace>, mut throttle: Box<dyn Throttle>, lookahead: f64, worker: usize) -> Pacer {
         let (first, feedback) = (*PERIODS.start(), Feedback { lookahead, ..Feedback::default() });
         Pacer {
-            pace: fixed.unwrap_or(Pace::new(1, first, first * K[4] as usize, None)),
+            pace: fixed.unwrap_or(Pace::new(1, first, first * PERIODS_PER_LOG, None)),
             fixed,
             window: fixed.and_then(|pace: Pace| pace.window).unwrap_or_else(|| throttle.window(&feedback)),
             throttle,
@@ -122,6 +120,7 @@ impl Pacer {
     pub fn count(&mut self, events: usize) {
         self.unreported += events;
         self.feedback.events += events as u64;
+        self.feedback.steps += u64::from(events > 0);
         self.idle_steps = if events == 0 { self.idle_steps + 1 } else { 0 };
     }
 
@@ -175,24 +174,24 @@ impl Pacer {
             }
         }
         // A whole generation of events must fit, as they may all tie and so commit together.
-        let wanted: usize = (self.pace.period * K[4] as usize).max(pending);
+        let wanted: usize = (self.pace.period * PERIODS_PER_LOG).max(pending);
         self.pace.capacity = self.fixed.map_or(wanted, |pace: Pace| pace.capacity).min(room).max(1);
     }
 
     /// Sizes periods and steps for events that come at this `rate` in simulated time.
     fn tune_pace(&mut self, feedback: &Feedback, rate: f64) {
         let nanos: f64 = feedback.busy_seconds * 1e9 / feedback.events as f64;
-        let period: usize = ((K[2] / nanos) as usize).min(self.pace.period * 2);
+        let period: usize = ((PERIOD_NANOS / nanos) as usize).min(self.pace.period * 2);
         self.pace.period = period.max(self.pace.period / 2).clamp(*PERIODS.start(), *PERIODS.end());
-        let per_nano: f64 = self.pace.period as f64 / K[2];
+        let per_nano: f64 = self.pace.period as f64 / PERIOD_NANOS;
         // Events stay safe only if several steps fit in the lookahead, which is worth steps of half the length.
-        let within_lookahead: f64 = feedback.lookahead * rate / K[3];
-        let longest: f64 = match K[0] * per_nano {
+        let within_lookahead: f64 = feedback.lookahead * rate / STEPS_PER_WINDOW;
+        let longest: f64 = match LONGEST_STEP * per_nano {
             longest if within_lookahead > longest / 8.0 => longest.min(within_lookahead.max(longest / 2.0)),
             longest => longest,
         };
         let batch: f64 =
-            (self.window.max(feedback.lookahead) * rate / K[3]).min(longest).max(K[1] * per_nano);
+            (self.window.max(feedback.lookahead) * rate / STEPS_PER_WINDOW).min(longest).max(SHORTEST_STEP * per_nano);
         self.pace.batch = (batch as usize).clamp(1, MAX_BATCH);
     }
 }

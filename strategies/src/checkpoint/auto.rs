@@ -124,16 +124,17 @@ impl<M: Model> AutoCheckpointer<M> {
     }
 }
 
-/// The clock is coarse, and the thread may lose its core. So clones must be slow three times over, and
-/// each time for long enough to tell.
+/// The clock is coarse and at times slow, and the thread may lose its core. So clones must be slow many
+/// times in a row, each time for long enough to tell, and beside an empty loop that is not.
 fn is_slow_to_clone<S: Clone>(state: &S) -> bool {
-    (0..3).all(|_| {
+    let is_slow = |work: &dyn Fn(), threshold: Duration| -> bool {
         let start: Instant = Instant::now();
-        (1..=CLONES_PER_TIMING).any(|clones: u32| {
-            drop(black_box(state.clone()));
-            (clones == 1 || clones == CLONES_PER_TIMING) && start.elapsed() > SLOW_CLONE * CLONES_PER_TIMING
+        (1..=CLONES_PER_TIMING).any(|count: u32| {
+            work();
+            (count == 1 || count == CLONES_PER_TIMING) && start.elapsed() > threshold * CLONES_PER_TIMING
         })
-    })
+    };
+    (0..6).all(|_| is_slow(&|| drop(black_box(state.clone())), SLOW_CLONE) && !is_slow(&|| black_box(()), SLOW_CLONE / 2))
 }
 
 impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {

@@ -7,10 +7,13 @@ use warpline_core::strategy::{Feedback, Throttle};
 const TELLING_SAMPLE: u64 = 1024;
 /// Until so many events are undone, the window is still finding the model's scale of time.
 const FIRST_UNDONE: u64 = 64;
-static K: std::sync::LazyLock<[f64; 2]> = std::sync::LazyLock::new(|| {
-    [("TOL", 0.01), ("TOLH", 0.15)]
-        .map(|(n, d)| std::env::var(n).ok().and_then(|v| v.parse().ok()).unwrap_or(d))
-});
+/// The share of events that may always be undone. It is small, as undoing one costs about ten.
+const TOLERATED: f64 = 0.002;
+/// How much more is tolerated by a worker that spends all its time held back, or between short steps.
+const TOLERATED_IF_HELD: f64 = 0.1;
+const TOLERATED_IF_STEPPING: f64 = 0.06;
+/// About what the exchange with the other workers costs in each step, in seconds.
+const STEP_OVERHEAD: f64 = 1e-6;
 
 /// Trades waiting against rollbacks: the longer the window holds a worker, the more wasted work it
 /// risks to widen it. It needs no knowledge of the model's scale of time, and is the default.
@@ -37,7 +40,9 @@ impl Throttle for AdaptiveWindow {
         let share = |part: f64, whole: f64| -> f64 { if whole > 0.0 { part / whole } else { 0.0 } };
         let on_states: f64 = share(feedback.state_seconds, busy_seconds);
         let wasted: f64 = undone as f64 / events as f64 + on_states;
-        let tolerated: f64 = K[0] + K[1] * share(held_seconds, held_seconds + busy_seconds);
+        let held: f64 = share(held_seconds, held_seconds + busy_seconds);
+        let stepping: f64 = share(feedback.steps as f64 * STEP_OVERHEAD, busy_seconds).min(1.0);
+        let tolerated: f64 = TOLERATED + TOLERATED_IF_HELD * held + TOLERATED_IF_STEPPING * stepping;
         let bold: bool = events >= TELLING_SAMPLE || self.undone <= FIRST_UNDONE;
         self.undone = self.undone.saturating_add(undone);
         let factor: f64 = match wasted / tolerated {
