@@ -49,6 +49,7 @@ impl Worker {
     /// The second half of a step: flushes messages, takes part in GVT and commits.
     #[inline]
     pub fn share(&mut self) -> Progress {
+        let _quiet: Quiet = Quiet::new();
         self.0.share()
     }
 

@@ -122,14 +122,27 @@ impl Memory {
     }
 
     fn change(&mut self) {
-        let start: u64 = self.cursor;
-        for write in 0..WRITES {
-            let hash: u64 = mix(start, write as u64);
-            let place: usize = (((hash >> 32) * self.bytes.len() as u64) >> 32) as usize;
+        for (place, step) in self.writes() {
             let byte: &mut u8 = &mut self.bytes[place];
             self.cursor = mix(self.cursor, u64::from(*byte));
-            *byte = byte.wrapping_add(hash as u8 | 1);
+            *byte = byte.wrapping_add(step);
         }
+    }
+
+    /// Takes back the change that began with this `cursor`.
+    fn change_back(&mut self, cursor: u64) {
+        self.cursor = cursor;
+        for (place, step) in self.writes() {
+            self.bytes[place] = self.bytes[place].wrapping_sub(step);
+        }
+    }
+
+    /// The bytes that the next change adds to, and by how much.
+    fn writes(&self) -> [(usize, u8); WRITES] {
+        std::array::from_fn(|write: usize| {
+            let hash: u64 = mix(self.cursor, write as u64);
+            ((((hash >> 32) * self.bytes.len() as u64) >> 32) as usize, hash as u8 | 1)
+        })
     }
 
     fn checksum(&self) -> u64 {
@@ -216,6 +229,18 @@ impl Model for Phold {
         let delay: f64 = self.delay(ctx);
         ctx.send(to, delay, ());
         Ok(())
+    }
+
+    #[inline]
+    fn before_event(&self, state: &State, _: &()) -> Option<u64> {
+        Some(state.memory.as_deref().map_or(0, |memory: &Memory| memory.cursor))
+    }
+
+    fn undo(&self, state: &mut State, _: &(), cursor: u64, _: &mut Context<Self>) {
+        state.events -= 1;
+        if let Some(memory) = &mut state.memory {
+            memory.change_back(cursor);
+        }
     }
 
     #[inline]

@@ -28,8 +28,7 @@ pub use exchange::Link;
 pub use log::{Entry, Log, Slot};
 pub use message::{Message, Stamp};
 use pacer::Pacer;
-pub use rollback::{Rollback, Undone};
-pub use seams::{Batch, Extension, Extensions, Intercepted, Span};
+pub use seams::{Batch, Extension, Extensions, Intercepted, Rollback, Span, Undone};
 
 use crate::gvt::Gvt;
 use crate::memory::Gauge;

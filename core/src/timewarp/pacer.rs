@@ -190,8 +190,9 @@ impl Pacer {
             longest if within_lookahead > longest / 8.0 => longest.min(within_lookahead.max(longest / 2.0)),
             longest => longest,
         };
-        let batch: f64 =
-            (self.window.max(feedback.lookahead) * rate / STEPS_PER_WINDOW).min(longest).max(SHORTEST_STEP * per_nano);
+        let batch: f64 = (self.window.max(feedback.lookahead) * rate / STEPS_PER_WINDOW)
+            .min(longest)
+            .max(SHORTEST_STEP * per_nano);
         self.pace.batch = (batch as usize).clamp(1, MAX_BATCH);
     }
 }

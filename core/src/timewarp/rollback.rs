@@ -3,36 +3,11 @@
 use std::cell::RefCell;
 use std::num::NonZeroU32;
 
-use super::{Entry, Extensions, Log, Message, Parts, Saved, Slot, Span, TimeWarp};
+use super::{Entry, Extensions, Log, Message, Parts, Rollback, Saved, Slot, Span, TimeWarp, Undone};
 use crate::model::context::Outbox;
 use crate::model::lp;
 use crate::strategy::{Agenda, Checkpointer, Executed, History};
 use crate::{Envelope, Key, Label, LpId, Model, Reach};
-
-/// An order to undo the events of the LP in `slot`, from key `from` on.
-#[derive(Clone, Copy)]
-pub struct Rollback {
-    pub slot: usize,
-    pub from: Key,
-    /// The LP whose message made it necessary.
-    pub culprit: Option<LpId>,
-}
-
-/// An entry of the log whose LP has been restored, with what is left to take back.
-pub struct Undone<E> {
-    pub index: u64,
-    pub label: Label,
-    /// What returns to the agenda.
-    pub event: Option<E>,
-    /// Its anti-messages are those in the worker's list from here on.
-    pub antis: usize,
-    /// Whether it counts as an event of the model, and whether it touched only its own LP.
-    pub counts: bool,
-    pub alone: bool,
-    /// Whether the LP is now as it was just before this entry.
-    pub oldest: bool,
-    first_sent: Option<Label>,
-}
 
 impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     /// Makes the LP in `slot` ready for an event that may be a straggler. Returns false if the event

@@ -3,10 +3,10 @@
 //! There are four seams: the step, the event, the rollback and the clock. An extension that is
 //! asleep costs nothing per step, and one that does not watch a batch costs nothing per event.
 
-use super::{Parallel, Parts, Rollback, TimeWarp, Undone};
+use super::{Parallel, Parts, TimeWarp};
 use crate::gvt::Report;
 use crate::shard::{Harvest, Standing};
-use crate::{Envelope, Key, Label, Model};
+use crate::{Envelope, Key, Label, LpId, Model};
 
 /// Some extensions, in the order in which they are called.
 pub type Extensions<M, P> = [Box<dyn Extension<M, P>>];
@@ -30,6 +30,31 @@ pub enum Intercepted<E> {
     Yes,
     /// It wants the event again at once, after the rollbacks that it has asked for.
     Again(Envelope<E>),
+}
+
+/// An order to undo the events of the LP in `slot`, from key `from` on.
+#[derive(Clone, Copy)]
+pub struct Rollback {
+    pub slot: usize,
+    pub from: Key,
+    /// The LP whose message made it necessary.
+    pub culprit: Option<LpId>,
+}
+
+/// An entry of the log whose LP has been restored, with what is left to take back.
+pub struct Undone<E> {
+    pub index: u64,
+    pub label: Label,
+    /// What returns to the agenda.
+    pub event: Option<E>,
+    /// Its anti-messages are those in the worker's list from here on.
+    pub antis: usize,
+    /// Whether it counts as an event of the model, and whether it touched only its own LP.
+    pub counts: bool,
+    pub alone: bool,
+    /// Whether the LP is now as it was just before this entry.
+    pub oldest: bool,
+    pub(super) first_sent: Option<Label>,
 }
 
 /// A piece of work that can be timed.

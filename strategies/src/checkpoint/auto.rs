@@ -134,7 +134,9 @@ fn is_slow_to_clone<S: Clone>(state: &S) -> bool {
             (count == 1 || count == CLONES_PER_TIMING) && start.elapsed() > threshold * CLONES_PER_TIMING
         })
     };
-    (0..6).all(|_| is_slow(&|| drop(black_box(state.clone())), SLOW_CLONE) && !is_slow(&|| black_box(()), SLOW_CLONE / 2))
+    (0..6).all(|_| {
+        is_slow(&|| drop(black_box(state.clone())), SLOW_CLONE) && !is_slow(&|| black_box(()), SLOW_CLONE / 2)
+    })
 }
 
 impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {
