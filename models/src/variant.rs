@@ -12,3 +12,10 @@ pub enum Variant {
     /// The structure and the parameters of the paper
     Paper,
 }
+
+impl Variant {
+    /// Options that serde shows are part of a snapshot's identity, and the default's must stay as it is.
+    pub(crate) fn is_default(option: &Option<Variant>) -> bool {
+        matches!(option, None | Some(Variant::Default))
+    }
+}

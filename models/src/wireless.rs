@@ -41,7 +41,7 @@ pub struct Options {
     pub range: f64,
     /// Computation added to each event, in nanoseconds [default: 0]
     #[arg(long, value_name = "NS")]
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "crate::work::is_none")]
     pub work_ns: Option<u64>,
 }
 

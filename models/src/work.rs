@@ -54,6 +54,11 @@ impl Work {
     }
 }
 
+/// Whether `--work-ns` asks for no work, and so stays out of a snapshot's identity.
+pub(crate) fn is_none(nanos: &Option<u64>) -> bool {
+    nanos.unwrap_or(0) == 0
+}
+
 /// Takes the first quartile: interruptions spoil the slow trials, and bursts of clock speed the fastest.
 fn calibrate() -> f64 {
     let trial = |seed: usize| -> Duration {

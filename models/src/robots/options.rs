@@ -28,7 +28,7 @@ pub struct Options {
     pub work_ns: u64,
     /// With paper, robots travel in clusters, and a cell's event merges their maps [default: default]
     #[arg(long, value_enum)]
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Variant::is_default")]
     pub variant: Option<Variant>,
 }
 

@@ -28,11 +28,11 @@ pub struct Options {
     pub placement: Split,
     /// With paper, a car is sent on as it enters a road, which keeps a list of its cars [default: default]
     #[arg(long, value_enum)]
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Variant::is_default")]
     pub variant: Option<Variant>,
     /// Computation added to each event, in nanoseconds [default: 0]
     #[arg(long, value_name = "NS")]
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "crate::work::is_none")]
     pub work_ns: Option<u64>,
 }
 

@@ -120,3 +120,14 @@ fn the_paper_variant_has_like_trips_with_half_the_events_and_its_accidents_hold_
     assert!((0.5..0.55).contains(&events), "{events}");
     assert!(day(Variant::Paper, 0.1).results.mean_trip_seconds > 1.2 * paper.results.mean_trip_seconds);
 }
+
+#[test]
+fn only_a_variant_or_work_other_than_the_default_changes_the_identity_of_a_snapshot() {
+    let model = Traffic::new(Network::generated());
+    let identity = |variant, work_ns| {
+        model.snapshot_identity(&with!(Options::default(), variant = variant, work_ns = work_ns)).unwrap()
+    };
+    assert_eq!(identity(Some(Variant::Default), Some(0)), identity(None, None));
+    assert_ne!(identity(Some(Variant::Paper), None), identity(None, None));
+    assert_ne!(identity(None, Some(1)), identity(None, None));
+}
