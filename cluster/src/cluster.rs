@@ -61,6 +61,11 @@ impl Cluster {
         self.link.borrow().faults.clone()
     }
 
+    /// Why the replicas may not outlive a crash on this transport, to tell the user before the run.
+    pub fn warning(&self) -> Option<String> {
+        self.link.borrow().transport.crash_warning().filter(|_| self.replicas > 1)
+    }
+
     /// Waits until all ranks that are left have called this.
     pub fn barrier(&self) -> Result<(), Error> {
         self.link.borrow_mut().exchange(&|_| Vec::new()).map(drop)

@@ -4,7 +4,7 @@ use clap::Args;
 use warpline::cluster::Cluster;
 
 use crate::failure::Failure;
-use crate::launcher;
+use crate::{console, launcher};
 
 #[derive(Args, Clone, Debug)]
 #[group(skip)]
@@ -29,8 +29,14 @@ impl RankOptions {
                 "--replicas {0} needs {0} ranks or more; build with `--features mpi`, and start it with `mpirun -n {0}`",
                 self.replicas
             ))),
-            cluster => Ok(cluster
-                .map(|cluster: Cluster| cluster.replicas(self.replicas.into()).majority(self.majority))),
+            None => Ok(None),
+            Some(cluster) => {
+                let cluster: Cluster = cluster.replicas(self.replicas.into()).majority(self.majority);
+                if let Some(warning) = cluster.warning().filter(|_| cluster.rank() == 0) {
+                    console::log("warning", &warning);
+                }
+                Ok(Some(cluster))
+            }
         }
     }
 }

@@ -7,6 +7,8 @@ mod compositions;
 #[cfg(unix)]
 mod files;
 mod help;
+#[cfg(all(target_os = "linux", feature = "mpi"))]
+mod hosts;
 #[cfg(unix)]
 mod interrupts;
 mod library;

@@ -26,6 +26,11 @@ pub trait Transport: 'static {
     /// Lets a moment pass. The caller has found nothing to receive `attempts` times in a row.
     fn wait(&mut self, attempts: u32);
 
+    /// If the crash of one rank can take the others down with it: when, and what to do about it.
+    fn crash_warning(&self) -> Option<String> {
+        None
+    }
+
     /// All ranks have finished or are lost, so from now on silence means nothing.
     fn close(&mut self) {}
 }

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use mpi::Threading;
 use mpi::environment::Universe;
@@ -43,6 +43,8 @@ struct Channel {
     /// Our heartbeats since it was last heard. A pause of this process therefore accuses no one.
     silence: u32,
     lost: bool,
+    /// Whether its last message has arrived.
+    ended: bool,
 }
 
 impl Channel {
@@ -60,6 +62,11 @@ impl Channel {
             self.backlog -= sent.len() + OVERHEAD_BYTES;
             self.sends.pop_front();
         }
+    }
+
+    /// Whether no request is unfinished, and no message is still to come.
+    fn is_drained(&self) -> bool {
+        self.ended && self.sends.is_empty() && self.receives.is_empty()
     }
 }
 
@@ -95,6 +102,10 @@ impl Channels {
                         channel.pieces.append(&mut bytes);
                         self.arrived.push_back(Arrival::Frame(from, std::mem::take(&mut channel.pieces)));
                     }
+                    Some(Tag::End) => {
+                        channel.ended = true;
+                        self.arrived.push_back(Arrival::Lost(from));
+                    }
                     _ => channel.pieces.append(&mut bytes),
                 }
             }
@@ -106,13 +117,43 @@ impl Channels {
     fn beat(&mut self, missed_limit: u32) {
         self.poll();
         for (rank, channel) in self.by_rank.iter_mut().enumerate() {
-            if rank != self.rank && !channel.lost {
+            if rank != self.rank && !channel.lost && !channel.ended {
                 channel.send(rank, Tag::Piece, Vec::new());
                 channel.silence += 1;
                 channel.lost = channel.silence > missed_limit;
                 self.arrived.extend(channel.lost.then_some(Arrival::Lost(rank)));
             }
         }
+    }
+
+    /// The other ranks that are not lost.
+    fn others(&mut self) -> impl Iterator<Item = (usize, &mut Channel)> {
+        self.by_rank.iter_mut().enumerate().filter(|(rank, channel)| *rank != self.rank && !channel.lost)
+    }
+}
+
+/// Tells every rank that this one has sent its last message, and takes in what they send up to theirs.
+/// Returns whether every request has then finished, as `MPI_Finalize` requires.
+fn drain(channels: &Mutex<Channels>, missed_limit: u32) -> bool {
+    lock(channels).others().for_each(|(rank, channel)| channel.send(rank, Tag::End, Vec::new()));
+    let mut last_beat: Instant = Instant::now();
+    loop {
+        let mut channels: MutexGuard<'_, Channels> = lock(channels);
+        channels.poll();
+        let is_beat: bool = last_beat.elapsed() >= HEARTBEAT;
+        if is_beat {
+            last_beat = Instant::now();
+        }
+        for (_, channel) in channels.others() {
+            channel.reap();
+            channel.silence += u32::from(is_beat);
+            channel.lost = channel.silence > missed_limit && !channel.is_drained();
+        }
+        if channels.others().all(|(_, channel)| channel.is_drained()) {
+            return channels.by_rank.iter().all(|channel: &Channel| !channel.lost);
+        }
+        drop(channels);
+        thread::sleep(LONGEST_SLEEP);
     }
 }
 
@@ -125,7 +166,9 @@ pub struct Mpi {
     ranks: usize,
     host: String,
     channels: Arc<Mutex<Channels>>,
-    heartbeat: Option<(Sender<()>, JoinHandle<()>)>,
+    /// The thread sends heartbeats until `open` is dropped, and then gives the outcome of [`drain`].
+    heartbeat: Option<JoinHandle<bool>>,
+    open: Option<Sender<()>>,
     universe: Option<Universe>,
     /// MPI must be finalised on the thread that initialised it.
     not_send: PhantomData<*const ()>,
@@ -149,20 +192,22 @@ impl Mpi {
         let channels: Arc<Mutex<Channels>> =
             Arc::new(Mutex::new(Channels { rank, by_rank, receiving: Vec::new(), arrived: VecDeque::new() }));
         let missed_limit: u32 = (timeout.div_duration_f64(HEARTBEAT).ceil() as u32).max(2);
-        let ((alive, ended), shared) = (mpsc::channel::<()>(), Arc::clone(&channels));
+        let ((open, closed), shared) = (mpsc::channel::<()>(), Arc::clone(&channels));
         let beat = move || {
-            while ended.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout) {
+            while closed.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout) {
                 lock(&shared).beat(missed_limit);
             }
+            drain(&shared, missed_limit)
         };
-        let heartbeat: JoinHandle<()> =
+        let heartbeat: JoinHandle<bool> =
             thread::Builder::new().spawn(beat).map_err(|error| fail(&error.to_string()))?;
         Ok(Mpi {
             rank,
             ranks,
             host,
             channels,
-            heartbeat: Some((alive, heartbeat)),
+            heartbeat: Some(heartbeat),
+            open: Some(open),
             universe: Some(universe),
             not_send: PhantomData,
         })
@@ -188,6 +233,9 @@ impl Transport for Mpi {
 
     fn send(&mut self, to: usize, mut frame: Vec<u8>) {
         let channel: &mut Channel = &mut lock(&self.channels).by_rank[to];
+        if self.open.is_none() {
+            return;
+        }
         if frame.len() > PIECE_BYTES {
             let last: Vec<u8> = frame.split_off(frame.len() - PIECE_BYTES);
             frame.chunks(PIECE_BYTES).for_each(|piece: &[u8]| channel.send(to, Tag::Piece, piece.to_vec()));
@@ -221,20 +269,30 @@ impl Transport for Mpi {
         }
     }
 
+    fn crash_warning(&self) -> Option<String> {
+        let _one_call_at_a_time: MutexGuard<'_, Channels> = lock(&self.channels);
+        let library: String = mpi::environment::library_version().ok()?;
+        let major: u32 = library.strip_prefix("Open MPI v")?.split('.').next()?.parse().ok()?;
+        (major >= 5).then(|| {
+            format!(
+                "Open MPI {major} ends every rank when one crashes that it reaches over TCP, so replicas cannot \
+                 mask such a crash; use Open MPI 4, or write snapshots to resume from"
+            )
+        })
+    }
+
     fn close(&mut self) {
-        if let Some((alive, heartbeat)) = self.heartbeat.take() {
-            drop(alive);
-            // A panic there has been printed.
-            let _ = heartbeat.join();
-        }
+        self.open = None;
     }
 }
 
 impl Drop for Mpi {
     fn drop(&mut self) {
         self.close();
-        // `MPI_Finalize` waits for all ranks, which is for ever if one is lost, and long if they run on.
-        if thread::panicking() || lock(&self.channels).by_rank.iter().any(|channel: &Channel| channel.lost) {
+        // `MPI_Finalize` waits for all ranks, which is for ever if one is lost. After a panic the others may
+        // run on for long, so this rank does not wait for their last messages either.
+        let heartbeat: Option<JoinHandle<bool>> = self.heartbeat.take().filter(|_| !thread::panicking());
+        if !heartbeat.is_some_and(|heartbeat: JoinHandle<bool>| heartbeat.join().unwrap_or(false)) {
             std::mem::forget(self.universe.take());
         }
     }

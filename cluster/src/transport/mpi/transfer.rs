@@ -9,11 +9,12 @@ use mpi::request::{Request, StaticScope};
 use mpi::topology::{Process, SimpleCommunicator};
 use mpi::traits::{Communicator, Destination, Equivalence, Source};
 
-/// Whether a message ends its frame.
+/// Whether a message ends its frame, or all that its sender has to say.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Tag {
     Last = 0,
     Piece = 1,
+    End = 2,
 }
 
 /// Dropping one that is unfinished leaks the buffer, which MPI may still use.
@@ -51,7 +52,8 @@ impl Transfer {
         let (message, status): (Message, Status) =
             SimpleCommunicator::world().any_process().immediate_matched_probe()?;
         let buffer: Vec<u8> = vec![0; status.count(u8::equivalent_datatype()) as usize];
-        let tag: Tag = if status.tag() == Tag::Last as i32 { Tag::Last } else { Tag::Piece };
+        let is_it = |tag: &Tag| -> bool { *tag as i32 == status.tag() };
+        let tag: Tag = [Tag::Last, Tag::End].into_iter().find(is_it).unwrap_or(Tag::Piece);
         let call = |bytes: &'static mut [u8]| message.immediate_matched_receive_into(StaticScope, bytes);
         Some((status.source_rank() as usize, tag, Transfer::start(buffer, call)))
     }
