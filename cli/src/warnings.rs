@@ -9,7 +9,7 @@ pub(crate) fn about(summary: &Summary) -> Vec<String> {
     let absorbed: u64 = summary.totals.absorbed_delays;
     if absorbed > 0 {
         warnings.push(format!(
-            "{} too small to change the time, and counted as zero; use a coarser unit of time or longer delays",
+            "{} too small for the time, and lost or changed by over 1% in rounding; count time from a later origin, or use longer delays",
             numbers::counted(absorbed, "positive delay") + if absorbed == 1 { " was" } else { " were" }
         ));
     }

@@ -169,7 +169,7 @@ fn a_study_sweeps_a_switch_and_leaves_the_model_its_own_warm_up() {
 fn a_study_warns_once_of_what_a_run_warns_of() {
     for command in ["run", "study"] {
         let [_, err] = desks(&format!("{command} --fault tiny"), 0);
-        assert_eq!(err.matches("too small to change the time").count(), 1, "{err}");
+        assert_eq!(err.matches("too small for the time").count(), 1, "{err}");
     }
 }
 

@@ -43,7 +43,7 @@ pub fn gather_lps<M: Model<State: Serialize + DeserializeOwned>>(
         }
         let mut lps: Vec<(LpId, Lp<M::State>)> = Vec::new();
         let total: usize = gather_values(member, &bytes, |lp| lps.push(lp))?;
-        lps.sort_by_key(|&(id, _): &(LpId, Lp<M::State>)| id);
+        lps.sort_by_cached_key(|&(id, _): &(LpId, Lp<M::State>)| id);
         lps.into_iter().for_each(|(_, lp): (LpId, Lp<M::State>)| visit(lp));
         count = (u64::from(count) * ROUND_BYTES as u64 / total.max(ROUND_BYTES / 8) as u64).max(1) as u32;
     }

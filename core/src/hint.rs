@@ -1,4 +1,4 @@
-//! Hints to the memory system. They change speed, never results.
+//! Hints to and from the machine. They change speed, never results.
 #![allow(unsafe_code)]
 
 /// Starts to load the cache line at `address`, which need not be valid.
@@ -49,4 +49,13 @@ pub fn huge_pages<T>(vector: &Vec<T>) {
 pub fn prefetch_whole<T>(address: *const T) {
     prefetch(address);
     prefetch(address.wrapping_add(1).cast::<u8>().wrapping_sub(1));
+}
+
+/// The core that this thread is on, if the system tells.
+pub fn current_core() -> Option<usize> {
+    // SAFETY: the call takes no argument and touches no memory of ours.
+    #[cfg(all(target_os = "linux", not(miri)))]
+    return usize::try_from(unsafe { libc::sched_getcpu() }).ok();
+    #[cfg(not(all(target_os = "linux", not(miri))))]
+    None
 }

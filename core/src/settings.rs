@@ -76,7 +76,7 @@ impl Default for Settings {
             seed: 0,
             protocol: Protocol::default(),
             memory_limit: u64::MAX,
-            max_depth: 1_000_000,
+            max_depth: Settings::DEFAULT_MAX_DEPTH,
             needs: Needs::default(),
             profile: false,
             trace: false,
@@ -90,6 +90,10 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// The maximum depth, unless the user sets one.
+    #[doc(hidden)]
+    pub const DEFAULT_MAX_DEPTH: u32 = 1_000_000;
+
     /// Refuses settings that `model` cannot run with.
     pub fn check<M: Model>(&self, model: &M) -> Result<(), Error> {
         let lookahead: f64 = model.lookahead();

@@ -20,7 +20,7 @@ pub struct Totals {
     pub null_messages: u64,
     /// Times that GVT was computed.
     pub gvt_rounds: u64,
-    /// Committed sends whose positive delay was lost in rounding, and so counted as zero.
+    /// Committed sends whose delay was lost in rounding, or changed by more than a hundredth.
     pub absorbed_delays: u64,
     /// Messages between different LPs of one worker, under the parallel protocols.
     pub local_messages: u64,

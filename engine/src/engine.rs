@@ -3,6 +3,7 @@
 mod collector;
 mod epoch;
 mod rebind;
+mod stall;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -39,6 +40,7 @@ pub struct Engine<M: Model> {
     /// Whether Time Warp may leave safe events out of its log. The first cross-state access ends that.
     skips: bool,
     collector: Collector,
+    stall: stall::Stall,
 
     unborn: bool,
     cut: Key,
@@ -87,6 +89,7 @@ impl<M: Model> Engine<M> {
         };
         let mut engine: Engine<M> = Engine {
             collector: Collector::new(&settings, &plan),
+            stall: stall::Stall::new(&settings),
             shared: Arc::new(Shared::new(1, 0.0, None)),
             origin: if may_replay { image.clone().zip(Some(plan.clone())) } else { None },
             routes: Routes::new(plan),

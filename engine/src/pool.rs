@@ -16,6 +16,22 @@ fn wake<T>(calls: Vec<Call<T>>) {
     }
 }
 
+/// Waits for the next item, awake at first: most cuts are over sooner than a thread falls asleep and wakes.
+fn receive<T>(channel: &mpsc::Receiver<T>) -> Option<T> {
+    #[cfg(not(loom))]
+    {
+        const AWAKE: std::time::Duration = std::time::Duration::from_micros(200);
+        let start: std::time::Instant = std::time::Instant::now();
+        while start.elapsed() < AWAKE {
+            match channel.try_recv() {
+                Ok(item) => return Some(item),
+                Err(_) => thread::yield_now(),
+            }
+        }
+    }
+    channel.recv().ok()
+}
+
 struct Member<T> {
     /// `None` dismisses it.
     jobs: mpsc::Sender<Option<Job<T>>>,
@@ -50,7 +66,7 @@ impl<T: Send + 'static> Crew<T> {
             let (jobs, inbox) = mpsc::channel::<Option<Job<T>>>();
             let (outbox, results) = mpsc::channel::<std::thread::Result<T>>();
             let serve = move || {
-                while let Ok(Some(job)) = inbox.recv() {
+                while let Some(Some(job)) = receive(&inbox) {
                     // If the crew is gone, so is all interest in the result.
                     let _ = outbox.send(catch_unwind(AssertUnwindSafe(job)));
                 }
@@ -91,7 +107,7 @@ impl<T: Send + 'static> Crew<T> {
     /// Waits for the job of thread `member`. If that panicked, so does this.
     pub fn finish(&self, member: usize) -> T {
         let result: std::thread::Result<T> =
-            self.members[member].results.recv().expect("a member answers each job");
+            receive(&self.members[member].results).expect("a member answers each job");
         result.unwrap_or_else(|payload| resume_unwind(payload))
     }
 }

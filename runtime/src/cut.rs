@@ -9,12 +9,13 @@ use crate::run::Ended;
 pub struct Cut<'a, M: Model> {
     pub(crate) engine: &'a Engine<M>,
     pub(crate) ended: Option<Ended>,
+    pub(crate) time: f64,
 }
 
 impl<'a, M: Model> Cut<'a, M> {
-    /// The simulated time reached.
+    /// The simulated time reached. A run with no event left reaches any time that it is asked to run until.
     pub fn time(&self) -> f64 {
-        self.engine.time()
+        self.time
     }
 
     /// Why the run has ended, if it has.

@@ -16,6 +16,11 @@ const HASTE: f64 = 4.0;
 /// A policy gets so many seconds to find its placement before the first trial.
 const FIRST_WAIT_ADAPTIVE: f64 = 0.3;
 const LONGEST_WAIT: f64 = 30.0;
+/// New workers are not judged until they have found their window and saved each LP once: for so many
+/// events, and two for each LP. That may take so many seconds, and this share of the run so far.
+const WARM_EVENTS: u64 = 4096;
+const WARM_SECONDS: f64 = 0.002;
+const WARM_SHARE: f64 = 0.1;
 /// Workers are well used if this share of their time goes on events that commit.
 const WELL_USED: f64 = 0.85;
 /// A trial takes at most so many slices after its first, which fills the caches and is not judged.
@@ -59,6 +64,10 @@ pub(crate) struct Governor {
     workers: usize,
     candidate: usize,
     trial: Option<Trial>,
+    /// The events that warm new workers up, and the committed events and the clock by which the present
+    /// ones are warm.
+    warm_events: u64,
+    warm_at: (u64, f64),
     /// The start of the present measurement, and the clock at its end.
     since: Option<Reading>,
     deadline: f64,
@@ -73,13 +82,16 @@ pub(crate) struct Governor {
 
 impl Governor {
     /// Starts with `most` workers.
-    pub fn new(fewest: usize, most: usize, adaptive: bool) -> Governor {
+    pub fn new(fewest: usize, most: usize, lps: u32, adaptive: bool) -> Governor {
+        let warm_events: u64 = WARM_EVENTS + 2 * u64::from(lps);
         Governor {
             fewest,
             most,
             workers: most,
             candidate: most + 1,
             trial: None,
+            warm_events,
+            warm_at: (warm_events, f64::NAN),
             since: None,
             deadline: SLICE,
             seen: 0.0,
@@ -99,6 +111,7 @@ impl Governor {
     pub fn resume(&mut self, now: f64) {
         let gap: f64 = now - std::mem::replace(&mut self.seen, now);
         self.deadline += gap;
+        self.warm_at.1 += gap;
         self.since.iter_mut().for_each(|since: &mut Reading| since.now += gap);
         self.trial.iter_mut().for_each(|trial: &mut Trial| trial.began.0 += gap);
     }
@@ -115,7 +128,11 @@ impl Governor {
         let slice: f64 = SLICE.max(cost / 2.0).max(self.wait.min(self.waited) / (4.0 * THRIFT));
         self.deadline = reading.now + slice;
         let Some(since) = self.since else {
-            self.since = Some(reading);
+            if self.warm_at.1.is_nan() {
+                self.warm_at.1 = reading.now + WARM_SECONDS - SLICE;
+            }
+            let cold: bool = reading.committed < self.warm_at.0 && reading.now < self.warm_at.1;
+            self.since = (!cold).then_some(reading);
             return None;
         };
         let (rate, used): (f64, f64) = reading.since(&since);
@@ -146,8 +163,14 @@ impl Governor {
         }
         self.candidate = self.next_candidate();
         self.trial = Some(Trial { present: rate, began: (reading.now, reading.committed), slices: 0 });
+        Some(self.change_to(self.candidate, reading))
+    }
+
+    fn change_to(&mut self, workers: usize, reading: Reading) -> usize {
+        let events: u64 = if workers > 1 { self.warm_events } else { 0 };
+        self.warm_at = (reading.committed + events, reading.now * (1.0 + WARM_SHARE) + WARM_SECONDS);
         self.since = None;
-        Some(self.candidate)
+        workers
     }
 
     /// Ends the trial if its `rate` so far decides it.
@@ -172,7 +195,7 @@ impl Governor {
         let least: f64 = if won { 0.0 } else { (2.0 * self.wait).min(LONGEST_WAIT) };
         self.wait = least.max(THRIFT * (lost.max(0.0).min(length) + 2.0 * cost));
         (self.waited, self.beaten, self.since) = (0.0, Some(rate.min(present)), None);
-        (!won).then_some(self.workers)
+        (!won).then(|| self.change_to(self.workers, reading))
     }
 
     /// Half or twice the workers: whichever leads away from the last loser, if there is room.
@@ -194,7 +217,7 @@ mod tests {
     /// Runs a made-up model with the given event rate by time and workers, of which each could do a
     /// million. Returns the share of the time spent with each number of workers.
     fn spend(most: usize, seconds: f64, rate: impl Fn(f64, usize) -> f64) -> Vec<f64> {
-        let mut governor = Governor::new(1, most, false);
+        let mut governor = Governor::new(1, most, 1000, false);
         let (mut reading, mut workers, mut spent) = (Reading::default(), most, vec![0.0; most + 1]);
         while reading.now < seconds {
             let epoch = (governor.deadline() - reading.now).max(0.0002);
@@ -225,7 +248,19 @@ mod tests {
 
     #[test]
     fn a_run_of_a_tenth_of_a_second_hardly_uses_a_worker_that_does_not_pay() {
-        assert!(spend(2, 0.1, |_, workers| if workers == 1 { 1e6 } else { 1e5 })[2] < 0.03);
+        assert!(spend(2, 0.1, |_, workers| if workers == 1 { 1e6 } else { 1e5 })[2] < 0.04);
+    }
+
+    #[test]
+    fn workers_that_start_slowly_are_judged_once_they_are_warm() {
+        // Two workers lose at first. Later they win, but only after 15 ms of first checkpoints.
+        let since = std::cell::Cell::new(0.0);
+        let shares = spend(2, 2.0, |now, workers| match workers {
+            1 => (since.set(now), 1e6).1,
+            _ if now < 0.1 || now - since.get() < 0.015 => 1e5,
+            _ => 1.9e6,
+        });
+        assert!(shares[2] > 0.6, "{shares:?}");
     }
 
     #[test]

@@ -100,11 +100,12 @@ impl<'a, M: Model> Runner<'a, M> {
         let cores: usize =
             if options.executor.is_none() && peers.is_none() { machine::cores() } else { usize::MAX };
         let (fewest, adaptive): (usize, bool) = (reviewer.instances, !reviewer.is_static());
+        let lps: u32 = model.lps();
         Ok(Runner {
             engine: Engine::new(model, options.settings.clone(), blueprint, plan, image, peers)?,
             executor,
             governor: (options.is_elastic() && threads > fewest)
-                .then(|| Governor::new(fewest, threads, adaptive)),
+                .then(|| Governor::new(fewest, threads, lps, adaptive)),
             previous: None,
             steals,
             options,
@@ -167,7 +168,11 @@ impl<'a, M: Model> Runner<'a, M> {
             return Err(Error::Config(remedy.to_owned()));
         }
         self.run(time.min(self.options.end), f64::INFINITY)?;
-        Ok(self.cut())
+        let mut cut: Cut<'_, M> = self.cut();
+        if self.ended == Some(Ended::Drained) && time.is_finite() {
+            cut.time = cut.time.max(time.min(self.options.end));
+        }
+        Ok(cut)
     }
 
     /// Runs for about `seconds` by the executor's clock, unless the run ends first.
@@ -263,7 +268,7 @@ impl<'a, M: Model> Runner<'a, M> {
     }
 
     fn cut(&self) -> Cut<'_, M> {
-        Cut { engine: &self.engine, ended: self.ended }
+        Cut { engine: &self.engine, ended: self.ended, time: self.engine.time() }
     }
 
     /// Runs epochs until simulated time `until`, the clock `deadline` or the end of the run.
@@ -332,7 +337,7 @@ impl<'a, M: Model> Runner<'a, M> {
     fn predicate_holds(&mut self) -> bool {
         self.predicate.as_mut().is_some_and(|predicate: &mut Predicate<'a, M>| {
             predicate.next = next_multiple(predicate.period, self.engine.next_time());
-            (predicate.holds)(&Cut { engine: &self.engine, ended: None })
+            (predicate.holds)(&Cut { engine: &self.engine, ended: None, time: self.engine.time() })
         })
     }
 

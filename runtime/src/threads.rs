@@ -58,6 +58,7 @@ impl Threads {
         self.crew.hire(count - 1)?;
         let broken: Arc<AtomicBool> = Arc::default();
         let spin: Duration = if count <= self.cores { SPIN } else { Duration::ZERO };
+        let caller_core: Option<usize> = warpline_core::hint::current_core();
         let driver = |index: usize| -> Driver {
             let pin: Option<CoreId> = index.checked_rem(self.pins.len()).map(|core: usize| self.pins[core]);
             Driver {
@@ -65,6 +66,7 @@ impl Threads {
                 spin,
                 pin,
                 is_caller: index == 0,
+                caller_core,
                 last: Instant::now(),
                 waited: Duration::ZERO,
             }
@@ -125,6 +127,7 @@ struct Driver {
     spin: Duration,
     pin: Option<CoreId>,
     is_caller: bool,
+    caller_core: Option<usize>,
     /// When the last step ended, and for how long there has been nothing to do.
     last: Instant,
     waited: Duration,
@@ -135,6 +138,10 @@ impl Driver {
     #[must_use]
     fn begin(&mut self) -> Option<Pinned> {
         let pinned: Option<Pinned> = self.pin.and_then(|core| Pinned::to(core, self.is_caller));
+        self.caller_core
+            .filter(|_| !self.is_caller && self.pin.is_none())
+            .into_iter()
+            .for_each(affinity::leave);
         self.last = Instant::now();
         pinned
     }

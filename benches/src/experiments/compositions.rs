@@ -10,12 +10,14 @@ const MODELS: [(&str, &str); 4] = [
     ("traffic", "traffic --end 14400"),
 ];
 
-const CHANGES: [&str; 8] = [
+const CHANGES: [&str; 10] = [
     "",
     "--queue heap",
+    "--checkpoint full",
     "--checkpoint incremental",
     "--checkpoint periodic",
     "--checkpoint periodic:8",
+    "--scheduler ltf",
     "--scheduler ltf-indexed",
     "--scheduler ltf-scan",
     "--delivery spinlock",
@@ -25,9 +27,9 @@ pub fn run(bench: &Bench) -> Fallible<String> {
     let label = |change: &str| -> String {
         if change.is_empty() { "default".to_owned() } else { format!("`{change}`") }
     };
-    let mut rows: [Vec<String>; 8] = CHANGES.map(|change: &str| vec![label(change)]);
+    let mut rows: [Vec<String>; 10] = CHANGES.map(|change: &str| vec![label(change)]);
     for (_, model) in MODELS {
-        let contenders: [CommandLine; 8] =
+        let contenders: [CommandLine; 10] =
             CHANGES.map(|change: &str| bench.run(&format!("{model} --threads 2 {change}")));
         let all: Vec<Trials> = bench.interleave(&contenders)?;
         same_digest(&all)?;

@@ -1,7 +1,7 @@
 //! PHOLD at the edges: heavy events, long runs, more threads than cores, and ten million LPs.
 
 use super::phold::{SCENARIOS, Scenario};
-use crate::harness::{Bench, CommandLine, Fallible, Trials, same_digest};
+use crate::harness::{Bench, CommandLine, Fallible, Trials, beside_a_busy_loop, same_digest};
 use crate::table::Table;
 
 pub fn run(bench: &Bench) -> Fallible<String> {
@@ -23,6 +23,11 @@ pub fn run(bench: &Bench) -> Fallible<String> {
     same_digest(&both)?;
     row("standard with `--work-ns 2000`: serial, 2 threads", both.each_ref().map(Trials::seconds), "s", 3);
 
+    let both: [Trials; 2] =
+        pair(["--sync serial", "--threads 1"].map(|kernel: &str| standard.warpline(bench, kernel)))?;
+    same_digest(&both)?;
+    row("standard: serial, Time Warp on 1 thread", both.each_ref().map(Trials::seconds), "s", 3);
+
     for scenario in [standard, dense, large] {
         let both: [Trials; 2] =
             pair(["--threads 8", "--threads 2"].map(|kernel: &str| scenario.warpline(bench, kernel)))?;
@@ -36,13 +41,13 @@ pub fn run(bench: &Bench) -> Fallible<String> {
     }
 
     let on_two = |scenario: Scenario| -> CommandLine { scenario.warpline(bench, "--threads 2") };
-    let both: [Trials; 2] = pair([Scenario { end: 10.0 * standard.end, ..standard }, standard].map(on_two))?;
-    row(
-        "standard, peak memory: ten times as long, as it is",
-        both.each_ref().map(Trials::peak_megabytes),
-        "MB",
-        1,
-    );
+    let lengths = || pair([Scenario { end: 10.0 * standard.end, ..standard }, standard].map(on_two));
+    for (name, both) in [
+        ("standard, peak memory: ten times as long, as it is", lengths()?),
+        ("the same beside a busy loop", beside_a_busy_loop(lengths)?),
+    ] {
+        row(name, both.each_ref().map(Trials::peak_megabytes), "MB", 1);
+    }
 
     let both: [Trials; 2] = pair([10_000_000, 1_000_000].map(|lps: u32| on_two(Scenario { lps, ..large })))?;
     let per_event = |trials: &Trials| -> f64 { 1e9 * trials.seconds() / trials.number("/committed_events") };

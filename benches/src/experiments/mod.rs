@@ -4,6 +4,7 @@ mod checkpoints;
 mod cluster;
 mod clustering;
 mod compositions;
+mod dispatch;
 mod granular;
 pub mod instructions;
 mod limits;
@@ -16,6 +17,7 @@ mod predictions;
 mod protocols;
 mod queues;
 mod soak;
+mod speculation;
 
 use crate::harness::{Bench, Fallible};
 
@@ -50,6 +52,8 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "checkpoints", about: "checkpointing of large states, and the tuned interval", run: checkpoints::run },
     Experiment { name: "queues", about: "the calendar queue against the heap", run: queues::run },
     Experiment { name: "compositions", about: "each strategy in place of the default", run: compositions::run },
+    Experiment { name: "dispatch", about: "strategies chosen by flag against the same compiled in", run: dispatch::run },
+    Experiment { name: "speculation", about: "throttles, reverse computation and lazy cancellation", run: speculation::run },
     Experiment { name: "networks", about: "traffic and city, on the real networks in WARPLINE_DATA", run: networks::run },
     Experiment { name: "load-sharing", about: "the balancing policies on two threads", run: load_sharing::run },
     Experiment { name: "papers", about: "the papers' PCS and Traffic runs, predicted for 32 cores", run: papers::run },

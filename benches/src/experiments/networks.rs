@@ -5,14 +5,14 @@ use crate::harness::{Bench, Fallible, Trials, same_digest};
 use crate::table::Table;
 
 pub fn run(bench: &Bench) -> Fallible<String> {
-    let italy: String = format!("traffic --end 86400 --network {}", data_file("italy-highways.txt")?);
+    let italy: String = format!("traffic --end 400000 --network {}", data_file("italy-highways.txt")?);
     let (links, trips): (String, String) =
         (data_file("tntp/ChicagoSketch_net.tntp")?, data_file("tntp/ChicagoSketch_trips.tntp")?);
     let chicago: String = format!("city --vehicles 1000000 --network {links} --trips {trips}");
     let mut table: Table =
         Table::new(&["run", "events", "serial", "2 threads", "times serial", "efficiency", "peak memory"]);
     for (name, model) in
-        [("a day on the Italian highways", italy), ("a million vehicles in Chicago", chicago)]
+        [("400,000 s on the Italian highways", italy), ("a million vehicles in Chicago", chicago)]
     {
         let kernels =
             ["--sync serial", "--threads 2"].map(|kernel: &str| bench.run(&format!("{model} {kernel}")));

@@ -7,7 +7,7 @@ const WITH_LOOKAHEAD: [&str; 6] = [
     "phold --lookahead 0.001 --end 500",
     "phold --lookahead 0.1 --end 500",
     "phold --lookahead 1 --end 500",
-    "phold --lookahead 0.1 --state-bytes 4096 --lps 1024 --end 1000",
+    "phold --lookahead 0.1 --state-bytes 4096 --end 300",
     "traffic --end 20000",
     "wireless --end 200",
 ];

@@ -35,11 +35,13 @@ const MODELS: [(&str, &[(&str, bool)]); 6] = [
     ("city", &[("--vehicles 3000", false)]),
 ];
 
-const CHOICES: [(&str, &[&str]); 6] = [
+const CHOICES: [(&str, &[&str]); 8] = [
     ("--threads", &["1", "2", "2", "3", "4", "8"]),
+    ("--throttle", &["adaptive", "adaptive", "adaptive", "window:1"]),
+    ("--cancellation", &["aggressive", "aggressive", "lazy"]),
     ("--queue", &["calendar", "heap"]),
-    ("--checkpoint", &["full", "incremental", "periodic", "periodic:8"]),
-    ("--scheduler", &["ltf", "ltf-scan", "ltf-indexed"]),
+    ("--checkpoint", &["auto", "auto", "reverse", "full", "incremental", "periodic", "periodic:8"]),
+    ("--scheduler", &["lp-order", "lp-order", "ltf", "ltf-scan", "ltf-indexed"]),
     ("--delivery", &["mpsc", "spinlock"]),
     ("--allocation", &["static", "wevr", "workload-factor", "migrate", "glp", "gaia"]),
 ];
@@ -78,7 +80,7 @@ fn kernel(dice: &mut Stream, waits: bool) -> String {
     let protocols: [&str; 4] = ["optimistic", "optimistic", "conservative", "stepped"];
     let mut flags: String = format!("--sync {}", pick(dice, &protocols[..if waits { 4 } else { 1 }]));
     // The default composition is compiled apart from the others, so it gets a share of its own.
-    let given: usize = pick(dice, &[0, 1, 1, 6, 6, 6, 6, 6]);
+    let given: usize = pick(dice, &[0, 1, 1, 3, 8, 8, 8, 8]);
     for (flag, values) in &CHOICES[..given] {
         flags += &format!(" {flag} {}", pick(dice, values));
     }

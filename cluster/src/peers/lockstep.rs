@@ -88,9 +88,9 @@ impl<M: Portable> Lockstep<M> {
         let earliest: Key = self.outgoing.iter().flatten().map(Packet::key).min().unwrap_or(Key::NEVER);
         let mut outputs: Vec<Output<M>> = gateway.take_outputs();
         // Stable, so the records of one event keep their order.
-        outputs.sort_by_key(|output: &Output<M>| output.key);
+        outputs.sort_by_cached_key(|output: &Output<M>| output.key);
         let part = |packets: &mut Vec<Packet<M>>| -> Result<Vec<u8>, Error> {
-            packets.sort_unstable_by_key(Packet::key);
+            packets.sort_by_cached_key(Packet::key);
             // The first site leads, and gets all output.
             codec::encode(&(
                 report.delivered(earliest),

@@ -14,7 +14,7 @@ use serde::de::DeserializeOwned;
 use warpline_core::distributed::Portable;
 use warpline_core::shard::{Harvest, Standing};
 use warpline_core::strategy::{Outlook, Plan};
-use warpline_core::{Error, LpId};
+use warpline_core::{Envelope, Error, LpId};
 use warpline_engine::{Cargo, Gateway, Peers};
 
 use crate::codec;
@@ -119,7 +119,7 @@ impl<M: Portable> Peers<M> for ClusterPeers<M> {
         let site_of = |lp: LpId| -> usize { ranges.site_of(plan.worker_of(lp)) };
         let mut loads: Vec<Cargo<M>> = (0..link.layout.sites()).map(|_| (Vec::new(), Vec::new())).collect();
         // Replicas must send the same bytes.
-        events.sort_unstable();
+        events.sort_by_cached_key(Envelope::key);
         lps.into_iter().for_each(|lp| loads[site_of(lp.0)].0.push(lp));
         events.into_iter().for_each(|event| loads[site_of(event.lp())].1.push(event));
         let parts: Vec<Vec<u8>> =

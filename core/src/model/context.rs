@@ -17,6 +17,11 @@ pub fn earliest_arrival(now: f64, lookahead: f64) -> f64 {
     ((now + lookahead) * (1.0 - 4.0 * f64::EPSILON)).max(now + lookahead * (1.0 - 1.0 / 1024.0))
 }
 
+/// A send to a time beyond so many times the present one has a delay of at least 256 units in the last place.
+const PRECISE: f64 = 1.0 + 256.0 * f64::EPSILON;
+/// Rounding has changed a delay materially if by more than this share of it.
+const MATERIAL: f64 = 0.01;
+
 /// What the kernel keeps for an LP beside its state, and rolls back with it.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[doc(hidden)]
@@ -78,6 +83,26 @@ impl<M: Model> Outbox<M> {
         self.unusual = true;
         if self.wanted.is_none() {
             self.failure.get_or_insert(cause);
+        }
+    }
+
+    #[inline]
+    fn emit(&mut self, record: M::Record) {
+        self.unusual = true;
+        if self.records.len() < self.rules.room {
+            self.records.push(record);
+        } else {
+            self.flood();
+        }
+    }
+
+    /// Fails a call that has produced more than there is room for, and leaves the handler, which may be
+    /// in a loop without end.
+    #[cold]
+    fn flood(&mut self) {
+        self.fail(Cause::Flood(self.rules.room));
+        if cfg!(panic = "unwind") && !std::thread::panicking() {
+            std::panic::resume_unwind(Box::new(()));
         }
     }
 
@@ -191,16 +216,14 @@ impl<M: Model> Context<'_, M> {
     }
 
     /// Hands `record` to the user, once and in event order, when this event commits.
+    // A call that took the whole context would keep it out of registers in the rest of the handler.
+    #[inline(always)]
     pub fn emit(&mut self, record: M::Record) {
-        self.outbox.unusual = true;
-        if self.outbox.records.len() < self.outbox.rules.room {
-            self.outbox.records.push(record);
-        } else {
-            self.outbox.fail(Cause::Flood(self.outbox.rules.room));
-        }
+        self.outbox.emit(record);
     }
 
     /// Ends the run after this event.
+    #[inline(always)]
     pub fn stop(&mut self) {
         self.outbox.unusual = true;
         self.outbox.stop = true;
@@ -239,7 +262,7 @@ impl<M: Model> Context<'_, M> {
     fn post(&mut self, to: LpId, time: f64, delay: f64, priority: i8, event: M::Event) {
         let (now, rules): (f64, &Rules) = (self.now(), &self.outbox.rules);
         // Whether an LP sends to itself is often a coin toss, so that is asked last.
-        let ordinary: bool = time > now
+        let ordinary: bool = time > now * PRECISE
             && time < f64::INFINITY
             && to < rules.lps
             && (time >= now + rules.lookahead || to == self.lp);
@@ -259,7 +282,7 @@ impl<M: Model> Context<'_, M> {
         } else if self.outbox.sent.len() + 1 < self.outbox.rules.room {
             self.outbox.sent.push(sent);
         } else {
-            self.outbox.fail(Cause::Flood(self.outbox.rules.room));
+            self.outbox.flood();
         }
     }
 }
@@ -283,16 +306,14 @@ fn check_send<M: Model>(
         Cause::UnknownLp { to, lps }
     } else if bound && time < earliest_arrival(now, lookahead) {
         Cause::Lookahead { to, delay, lookahead }
-    } else if time > now {
-        return Some(0);
-    } else if depth >= max_depth {
+    } else if time <= now && depth >= max_depth {
         Cause::Depth(max_depth)
     } else {
-        if delay > 0.0 {
+        if (time - now - delay).abs() > MATERIAL * delay {
             outbox.unusual = true;
             outbox.absorbed += 1;
         }
-        return Some(depth + 1);
+        return Some(if time > now { 0 } else { depth + 1 });
     };
     outbox.fail(cause);
     None

@@ -102,6 +102,12 @@ pub enum Cause {
          may read only its model, state, event and context, and `check` finds what else it reads"
     )]
     NotRepeatable,
+    /// So many zero-delay events have run at one time, in deep chains, that time has plainly stopped.
+    #[error(
+        "time has stopped: over {0} events have run in chains of zero-delay events; give the loop a \
+         positive delay, or set another maximum depth to let it run"
+    )]
+    Stalled(u64),
 }
 
 /// Other crates cannot name all fields of these variants.

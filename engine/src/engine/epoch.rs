@@ -99,14 +99,16 @@ impl<M: Model> Engine<M> {
         self.shared.want_cut(false);
         self.workers.iter_mut().for_each(|worker: &mut Worker| shard::of_mut::<M>(worker).begin(limit));
         let mut stream: Merge<'_, M> = Merge { observer, held: Vec::new(), failure: None };
-        let (shared, base) = (&self.shared, &self.base);
+        let (shared, base, stall) = (&self.shared, &self.base, &mut self.stall);
         let mut wants_cut = |News { outputs, round }: News<M>, seconds: f64| -> bool {
             let Some((complete, pulse)) = round else {
                 stream.held.extend(outputs);
                 return false;
             };
             stream.deliver(outputs, complete);
-            stream.observer.pulse(&since_start(pulse, base), seconds) || stream.failure.is_some()
+            let pulse: Pulse = since_start(pulse, base);
+            stream.failure = stream.failure.take().or_else(|| stall.check(complete, pulse.events).err());
+            stream.observer.pulse(&pulse, seconds) || stream.failure.is_some()
         };
         if let Some((peers, gateway)) = self.peers.as_mut().zip(self.gateway.as_mut()) {
             gateway.begin(self.cut);
@@ -236,7 +238,7 @@ impl<M: Model> Merge<'_, M> {
     fn deliver(&mut self, mut outputs: Vec<Output<M>>, complete: Key) {
         self.held.append(&mut outputs);
         // Stable, so the records of one event keep their order.
-        self.held.sort_by_key(|output: &Output<M>| output.key);
+        self.held.sort_by_cached_key(|output: &Output<M>| output.key);
         let ready: usize = self.held.partition_point(|output: &Output<M>| output.key < complete);
         for output in self.held.drain(..ready) {
             if self.failure.is_none() {

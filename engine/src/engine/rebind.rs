@@ -132,7 +132,7 @@ impl<M: Model> Engine<M> {
         let events = image.events.extract_if(.., |event: &mut Envelope<M::Event>| leaves(event.lp()));
         let (mut lps, mut events): Cargo<M> = peers.trade(plan, (leaving, events.collect()))?;
         staying.append(&mut lps);
-        staying.sort_by_key(|&(id, _): &(LpId, Lp<M::State>)| id);
+        staying.sort_by_cached_key(|&(id, _): &(LpId, Lp<M::State>)| id);
         image.lps.extend(staying.into_iter().map(|(_, lp): (LpId, Lp<M::State>)| lp));
         image.events.append(&mut events);
         Ok(())

@@ -63,9 +63,9 @@ pub(super) struct Rendezvous<M: Model> {
     in_use: bool,
     kinds: Kinds,
     /// Kept beside the agenda, so that ordinary events do not grow, until their steps commit.
-    parcels: BTreeMap<Label, Parcel<M::State>>,
+    parcels: FxHashMap<Label, Parcel<M::State>>,
     /// Events that wait for the LP in a slot to finish its rendezvous.
-    deferred: BTreeMap<usize, Vec<Envelope<M::Event>>>,
+    deferred: FxHashMap<usize, Vec<Envelope<M::Event>>>,
     /// Count and last time of the committed accesses, by pair of LPs, if a policy reads them.
     accesses: Option<FxHashMap<(LpId, LpId), (u64, f64)>>,
 }
@@ -316,9 +316,7 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
                 (*count, *last) = (*count + 1, last.max(key.time()));
             }
         }
-        while self.parcels.first_key_value().is_some_and(|(label, _)| label.key < worker.epoch.committed) {
-            self.parcels.pop_first();
-        }
+        self.parcels.retain(|label: &Label, _| label.key >= worker.epoch.committed);
     }
 
     fn stand(&mut self, standing: &mut Standing) {

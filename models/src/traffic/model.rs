@@ -78,7 +78,8 @@ impl Traffic {
         if let Site::Junction { interarrival, .. } = self.network.sites[ctx.lp() as usize]
             && interarrival.is_finite()
         {
-            let phases: f64 = (0..ENTRY_PHASES).map(|_: u32| ctx.rng().sample::<f64, _>(Exp1)).sum();
+            let rng: &mut Stream = ctx.rng();
+            let phases: f64 = (0..ENTRY_PHASES).map(|_: u32| rng.sample::<f64, _>(Exp1)).sum();
             ctx.send(ctx.lp(), phases * interarrival / f64::from(ENTRY_PHASES), Event::Enter);
         }
     }

@@ -73,7 +73,8 @@ impl<'de> Deserialize<'de> for AnyRoad {
 }
 
 impl AnyTraffic {
-    #[inline(never)]
+    /// Inlined, since a call that takes `ctx` would keep it out of registers in the default variant too.
+    #[inline(always)]
     fn drive(&self, road: &mut Road, list: &mut List, event: &Event, ctx: &mut Context<Self>) {
         self.traffic.work.run_if_any(road.entered);
         match *event {
@@ -95,6 +96,7 @@ impl AnyTraffic {
 
     /// Settles when `car` leaves and where it goes. A later accident does not hold it, since its next event
     /// has been sent.
+    #[inline(always)]
     fn admit(&self, road: &mut Road, list: &mut List, car: Car, ctx: &mut Context<Self>) {
         let (lp, now): (LpId, f64) = (ctx.lp(), ctx.now());
         for index in (0..list.len()).rev() {

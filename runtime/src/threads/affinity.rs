@@ -1,4 +1,4 @@
-//! Pins threads to cores, and leaves the caller's thread as it found it.
+//! Pins threads to cores or keeps them apart, and leaves the caller's thread as it found it.
 
 use core_affinity::CoreId;
 
@@ -36,4 +36,22 @@ impl Drop for Pinned {
         // It fails only if none of those cores is left, and then the system has chosen others.
         let _ = rustix::thread::sched_setaffinity(None, &self.before);
     }
+}
+
+/// Moves this thread off `core`, if it is there, and leaves it free to return.
+///
+/// In a virtual machine Linux often wakes a thread on the core of its waker, although another is idle, and
+/// takes several milliseconds to part the two.
+pub(super) fn leave(core: usize) {
+    #[cfg(target_os = "linux")]
+    if warpline_core::hint::current_core() == Some(core)
+        && core < rustix::thread::CpuSet::MAX_CPU
+        && let Some(pinned) = Pinned::save()
+    {
+        let mut others: rustix::thread::CpuSet = pinned.before;
+        others.unset(core);
+        let _ = rustix::thread::sched_setaffinity(None, &others);
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = core;
 }

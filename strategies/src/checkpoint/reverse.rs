@@ -6,14 +6,11 @@ use warpline_core::strategy::{Checkpointer, Checkpointing, Executed, History};
 use super::Periodic;
 use super::periodic::PeriodicCheckpointer;
 
-/// The events between two of the checkpoints that stand in where an undo cannot.
-const INTERVAL: u32 = 256;
-
 /// Rolls back by running [`Model::undo`], after Carothers, Perumalla and Fujimoto (1999). A rollback
 /// then costs as little as its events did, however large the state is.
 ///
 /// An event that failed half-way, used another LP's state or [has no undo](Model::before_event) cannot
-/// be reversed. For those it keeps rare [`Periodic`] checkpoints, and coasts forward.
+/// be reversed. For those it keeps [`Periodic`] checkpoints, which are the rarer the less they are needed.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reverse;
 
@@ -21,15 +18,12 @@ impl<M: Model> Checkpointing<M> for Reverse {
     type Checkpointer = ReverseCheckpointer<M>;
 
     fn create(&self, slots: usize) -> ReverseCheckpointer<M> {
-        ReverseCheckpointer {
-            periodic: Periodic::every(INTERVAL).create(slots),
-            lps: vec![Standing::default(); slots],
-        }
+        ReverseCheckpointer { periodic: Periodic::tuned().create(slots), lps: vec![Track::default(); slots] }
     }
 }
 
 #[derive(Clone, Copy, Default)]
-struct Standing {
+struct Track {
     /// How many of the LP's newest events can be reversed.
     reversible: u32,
     /// Whether the present rollback has met one that cannot, and so must coast.
@@ -39,7 +33,7 @@ struct Standing {
 /// The checkpointer of [`Reverse`].
 pub struct ReverseCheckpointer<M: Model> {
     periodic: PeriodicCheckpointer<M>,
-    lps: Vec<Standing>,
+    lps: Vec<Track>,
 }
 
 /// What [`Reverse`] saves before an event.
@@ -99,7 +93,7 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
         ReverseSaved { kept, checkpoint }: Self::Saved,
         reverse: impl FnOnce(&mut M::State, u64) -> bool,
     ) {
-        let own: &mut Standing = &mut self.lps[slot];
+        let own: &mut Track = &mut self.lps[slot];
         let kept: Option<u64> = kept.filter(|_| own.reversible > 0 && !own.lost);
         own.reversible = own.reversible.saturating_sub(1);
         if kept.is_some_and(|kept: u64| reverse(state, kept)) {

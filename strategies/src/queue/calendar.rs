@@ -139,7 +139,7 @@ impl<E> CalendarQueue<E> {
 
     #[cold]
     fn sort_today(&mut self) {
-        self.today.sort_unstable_by(|one: &Envelope<E>, other: &Envelope<E>| other.cmp(one));
+        ties::sort_descending(&mut self.today);
         self.unsorted = false;
     }
 

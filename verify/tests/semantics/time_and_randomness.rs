@@ -45,6 +45,46 @@ fn a_delay_lost_in_rounding_counts_as_zero_and_is_reported() {
     assert_eq!((end.absorbed, end.time), (5, 1e18));
 }
 
+#[test]
+fn a_delay_that_rounding_changes_materially_is_reported() {
+    // At 1.7e18 times are 256 apart.
+    for (delay, reported) in [(200.0, 5), (1000.0, 5), (512.0, 0), (100_001.0, 0)] {
+        let end = everywhere(&Kernel::new(), &ticker(1.7e18, delay, 6)).0.end.unwrap();
+        assert_eq!(end.absorbed, reported, "with a delay of {delay}");
+    }
+}
+
+#[test]
+fn a_pause_reports_the_time_asked_for_although_no_event_is_left() {
+    for threads in [1, 2] {
+        let mut run = Kernel::new().threads(threads).end(150.0).simulation(ticker(10.0, 1.0, 1)).unwrap();
+        let times = [100.0, 120.0, 200.0].map(|time| run.run_until(time).unwrap().time());
+        assert_eq!(times, [100.0, 120.0, 150.0]);
+        assert_eq!(run.finish().unwrap().summary.time, 10.0);
+    }
+}
+
+#[test]
+fn a_zero_delay_loop_in_many_lps_is_reported_long_before_the_maximum_depth() {
+    let spin = |_: &mut u64, _, ctx: Ctx| {
+        ctx.send(ctx.lp(), 0.0, 0);
+        Ok(())
+    };
+    let model = Script::new(1000, |ctx: Ctx| ctx.send(ctx.lp(), 1.0, 0), spin);
+    let error = Kernel::new().run(model).err().unwrap().to_string();
+    assert!(error.contains("at time 1: time has stopped"), "{error}");
+}
+
+#[test]
+fn a_handler_that_sends_without_end_is_left_at_the_memory_limit() {
+    let flood = |ctx: Ctx| loop {
+        ctx.send(0, 1.0, 0)
+    };
+    let (seen, _) =
+        everywhere(&Kernel::new().memory_limit(1 << 16), &Script::new(1, flood, |_, _, _| Ok(())));
+    assert!(seen.end.unwrap_err().to_string().contains("more than the memory limit has room for"));
+}
+
 fn first_draws(seed: u64, lps: u32) -> Vec<u64> {
     let init = |ctx: Ctx| {
         let draw = ctx.rng().random();

@@ -122,9 +122,12 @@ impl Metrics {
     }
 
     fn absorbed_delays(&self) -> Option<(String, String)> {
-        let finding: String =
-            format!("Rounding turned {} into zero.", numbers::counted(self.absorbed, "positive delay"));
-        (self.absorbed > 0).then(|| (finding, "Use a coarser unit of time or longer delays.".to_owned()))
+        let finding: String = format!(
+            "Rounding lost {}, or changed them by over 1%.",
+            numbers::counted(self.absorbed, "positive delay")
+        );
+        (self.absorbed > 0)
+            .then(|| (finding, "Count time from a later origin, or use longer delays.".to_owned()))
     }
 
     fn short_run(&self) -> Option<(String, String)> {

@@ -18,12 +18,18 @@ pub(super) fn are_many(entries: &[u64], unsorted_bits: u32) -> bool {
     entries.chunks_exact(LONG).any(|chunk: &[u64]| (chunk[0] ^ chunk[LONG - 1]) >> unsorted_bits == 0)
 }
 
+/// One comparison sort for all callers, as each closure would compile another.
+#[inline]
+pub(super) fn sort_descending<E>(events: &mut [Envelope<E>]) {
+    events.sort_unstable_by(|one: &Envelope<E>, other: &Envelope<E>| other.cmp(one));
+}
+
 /// Sorts the tied runs of `events`, which are in the order of `entries`. For a few ties that is
 /// faster than to reach their keys through the entries, as [`sort`] does.
 #[inline]
 pub(super) fn sort_few<E>(mut entries: &[u64], unsorted_bits: u32, mut events: &mut [Envelope<E>]) {
     while let Some(Range { start, end }) = first_run(entries, unsorted_bits) {
-        events[start..end].sort_unstable_by(|a: &Envelope<E>, b: &Envelope<E>| b.cmp(a));
+        sort_descending(&mut events[start..end]);
         (entries, events) = (&entries[end..], &mut events[end..]);
     }
 }
