@@ -38,7 +38,8 @@ impl fmt::Debug for CheckError {
 
 impl std::error::Error for CheckError {}
 
-/// The first place, in event order, where the run with rollbacks departs from the serial run.
+/// The first place, in event order, where the run with rollbacks, or with [`Fault::NotSaved`] the
+/// resumed run, departs from the serial run.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Difference {
@@ -55,7 +56,7 @@ pub struct Difference {
     pub part: Part,
     /// That part in the serial run. Of a long text, only the stretch around the difference is kept.
     pub serial: String,
-    /// That part in the run with rollbacks.
+    /// That part in the other run.
     pub forced: String,
     /// The likely cause, found by running the event again several times.
     pub fault: Fault,
@@ -64,7 +65,11 @@ pub struct Difference {
 impl fmt::Display for Difference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Difference { lp, time, event, agreed, part, serial, forced, fault } = self;
-        writeln!(f, "the model is not repeatable: LP {lp} is the first to differ, at time {time}")?;
+        let (verdict, other): (&str, &str) = match fault {
+            Fault::NotSaved => ("does not resume exactly", "once resumed"),
+            _ => ("is not repeatable", "with rollbacks"),
+        };
+        writeln!(f, "the model {verdict}: LP {lp} is the first to differ, at time {time}")?;
         match (event, part) {
             (Some((event, sender)), _) => {
                 writeln!(f, "  event           {event} from LP {sender}, number {} of the run", agreed + 1)?
@@ -76,7 +81,7 @@ impl fmt::Display for Difference {
         }
         writeln!(f, "  differs in      {part}")?;
         writeln!(f, "  serial run      {serial}")?;
-        writeln!(f, "  with rollbacks  {forced}")?;
+        writeln!(f, "  {other:16}{forced}")?;
         writeln!(f, "  likely cause    {fault}")?;
         write!(f, "  remedy          {}", fault.remedy())
     }
@@ -129,6 +134,8 @@ pub enum Fault {
     Chance,
     /// The event is repeatable by itself, but not after a rollback.
     NotRestored,
+    /// A snapshot does not hold all of a state or an event.
+    NotSaved,
 }
 
 impl Fault {
@@ -145,6 +152,9 @@ impl Fault {
             Fault::Clock => "use `ctx.now()`, the simulated time",
             Fault::Chance => {
                 "take time from `ctx.now()` and randomness from `ctx.rng()`, and iterate in a sorted order"
+            }
+            Fault::NotSaved => {
+                "derive `Serialize` and `Deserialize` with no attribute that skips or changes a value"
             }
             Fault::NotRestored => {
                 "change only the state and the context, and see that `Clone` and the checkpoint strategy cover all of the state"
@@ -163,6 +173,9 @@ impl fmt::Display for Fault {
             Fault::HashOrder => "the iteration order of a `HashMap` or `HashSet`, or another unseeded choice",
             Fault::Clock => "the wall clock, such as `Instant::now` or `SystemTime::now`",
             Fault::Chance => "the wall clock, an unseeded random generator, or the order of a new `HashMap`",
+            Fault::NotSaved => {
+                "a snapshot loses part of a state or an event, such as a field with `#[serde(skip)]`"
+            }
             Fault::NotRestored => {
                 "the rollback did not undo all that the handler changed, in the state or in a global"
             }

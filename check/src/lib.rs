@@ -6,10 +6,11 @@ mod diagnosis;
 mod difference;
 mod effects;
 mod lockstep;
+mod resumed;
 mod side;
 mod text;
 
 pub use difference::{CheckError, Difference, Fault, Part};
 pub use effects::Inspectable;
 #[doc(hidden)]
-pub use lockstep::check;
+pub use {lockstep::check, resumed::Snapshots};

@@ -10,6 +10,7 @@ use warpline_runtime::{Control, Cut, Ended, Handle, Options, Run, Runner, Summar
 
 use crate::difference::{CheckError, Difference, Fault, Part};
 use crate::effects::{self, Effects, Inspectable, Step};
+use crate::resumed::{Resumed, Snapshots};
 use crate::side::{Replay, Side};
 use crate::{diagnosis, text};
 
@@ -23,11 +24,12 @@ struct Place<M: Model> {
     event: Option<M::Event>,
 }
 
-/// A difference whose cause is yet to be found.
+/// A difference, with its cause if that is known without a diagnosis.
 struct Finding<M: Model> {
     place: Place<M>,
     part: Part,
     texts: [String; 2],
+    fault: Option<Fault>,
 }
 
 struct Lockstep<'a, M: Model> {
@@ -35,6 +37,7 @@ struct Lockstep<'a, M: Model> {
     sides: [Side<'a, M>; 2],
     effects: [Effects; 2],
     serial: Runner<'a, M>,
+    resumed: Option<Resumed<M>>,
     ahead: &'a RefCell<VecDeque<Step<M>>>,
     /// How the serial run ended, once it has.
     ending: Option<Result<Ended, Error>>,
@@ -43,11 +46,13 @@ struct Lockstep<'a, M: Model> {
     finding: Option<Finding<M>>,
 }
 
-/// Runs the first of two equal `models` serially and the second with every event rolled back.
+/// Runs the first of two equal `models` serially and the second with every event rolled back. With
+/// `snapshots`, the serial run is also held against one that is saved and resumed.
 pub fn check<M: Inspectable>(
     models: [M; 2],
     options: &Options,
     blueprint: &dyn Fn() -> Blueprint<M>,
+    snapshots: Option<Snapshots<M>>,
     handle: &Handle,
 ) -> Result<Summary, CheckError> {
     let mut serial: Options = options.clone();
@@ -60,12 +65,13 @@ pub fn check<M: Inspectable>(
     // Each uncommitted event holds a copy of its state and that state's text, so keep them few.
     forced.settings.pace.get_or_insert(Pace::new(32, 256, 1024, None));
 
-    compare(models.map(|model| Side::new(model, &serial, blueprint)), forced, handle)
+    compare(models.map(|model| Side::new(model, &serial, blueprint)), forced, snapshots, handle)
 }
 
 fn compare<M: Inspectable>(
     sides: [Side<'_, M>; 2],
     options: Options,
+    snapshots: Option<Snapshots<M>>,
     handle: &Handle,
 ) -> Result<Summary, CheckError> {
     let ahead: RefCell<VecDeque<Step<M>>> = RefCell::default();
@@ -87,6 +93,7 @@ fn compare<M: Inspectable>(
     let serial: Runner<'_, M> =
         sides[0].start(sides[0].serial.clone(), None, |step: Step<M>| ahead.borrow_mut().push_back(step))?;
     shared.replace(Some(Lockstep {
+        resumed: snapshots.map(|snapshots| Resumed::start(&sides[0], snapshots)).transpose()?,
         sides,
         effects: Default::default(),
         serial,
@@ -122,8 +129,14 @@ impl<M: Inspectable> Lockstep<'_, M> {
         self.effects[0].read(&mut serial);
         self.effects[1].read(&mut forced);
         let (key, lp): (Key, LpId) = (serial.key, serial.lp);
-        if let Some((part, texts)) = self.effects[0].difference(&self.effects[1]) {
-            self.finding = Some(Finding { place: Place { key, lp, event: serial.trace.event }, part, texts });
+        let undone = self.effects[0].difference(&self.effects[1]).map(|difference| (difference, None));
+        let difference = undone.or_else(|| {
+            let difference = self.resumed.as_mut()?.difference(&self.sides[0], &serial, &self.effects[0])?;
+            Some((difference, Some(Fault::NotSaved)))
+        });
+        if let Some(((part, texts), fault)) = difference {
+            self.finding =
+                Some(Finding { place: Place { key, lp, event: serial.trace.event }, part, texts, fault });
         } else {
             self.sides[1].accept(forced);
             let event: Option<M::Event> = self.sides[0].accept(serial);
@@ -160,7 +173,7 @@ impl<M: Inspectable> Lockstep<'_, M> {
             Some(Err(error)) => error.to_string(),
             _ => "it goes on".to_owned(),
         });
-        Finding { place, part: Part::Outcome, texts }
+        Finding { place, part: Part::Outcome, texts, fault: None }
     }
 
     fn conclude(mut self, outcome: Result<Run<M>, Error>) -> Result<Summary, CheckError> {
@@ -208,10 +221,11 @@ impl<M: Inspectable> Lockstep<'_, M> {
     }
 
     fn explain(&self, finding: Finding<M>) -> CheckError {
-        let Finding { place: Place { key, lp, event }, part, texts: [serial, forced] } = finding;
+        let Finding { place: Place { key, lp, event }, part, texts: [serial, forced], fault } = finding;
         let [one, other]: [Replay<'_, M>; 2] =
             self.sides.each_ref().map(|side: &Side<'_, M>| Replay { side, key, lp, event: event.as_ref() });
-        let fault: Fault = diagnosis::diagnose(&one, &other, &self.effects[0].whole());
+        let fault: Fault =
+            fault.unwrap_or_else(|| diagnosis::diagnose(&one, &other, &self.effects[0].whole()));
         let event: Option<(String, LpId)> =
             event.map(|event: M::Event| (text::excerpt(&format!("{event:?}"), 0), key.sender()));
         let (time, agreed): (f64, u64) = (key.time(), self.agreed);

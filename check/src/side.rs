@@ -27,11 +27,10 @@ impl<'a, M: Inspectable> Side<'a, M> {
     pub fn start<'s>(
         &self,
         options: Options,
-        image: Option<Image<M>>,
+        load: Option<Load<'_, M>>,
         sink: impl FnMut(Step<M>) + 's,
     ) -> Result<Runner<'s, M>, Error> {
         let mut sink = effects::steps(sink);
-        let load = image.map(|image| -> Load<'_, M> { Box::new(|_, _| Ok(image)) });
         let runner = Runner::start(Arc::clone(&self.model), options, (self.blueprint)(), load, None)?;
         Ok(runner.on_output(move |output: Output<M>| -> Outcome {
             sink(output);
@@ -81,9 +80,10 @@ impl<M: Inspectable> Subject for Replay<'_, M> {
                 found.insert(Effects::default()).read(&mut step);
             }
         };
+        let load = image.map(|image| -> Load<'_, M> { Box::new(|_, _| Ok(image)) });
         let outcome: Result<(), Error> = self
             .side
-            .start(self.side.serial.clone(), image, keep)
+            .start(self.side.serial.clone(), load, keep)
             .and_then(|mut runner: Runner<'_, M>| runner.run_until(until).map(drop));
         found.map_or_else(|| format!("{outcome:?}"), |effects: Effects| effects.whole())
     }

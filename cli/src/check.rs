@@ -157,6 +157,7 @@ fn difference(first: &Difference, name: &Option<String>) -> Value {
         Fault::Clock => "clock",
         Fault::Chance => "chance",
         Fault::NotRestored => "not-restored",
+        Fault::NotSaved => "not-saved",
         _ => "other",
     };
     json!({

@@ -186,7 +186,7 @@ impl<A: Runnable> AnyModel for A {
         handle: &Handle,
     ) -> Result<Summary, CheckError> {
         let mut models = [self, twin.downcast().expect("a twin has the model's type")].into_iter();
-        composition.apply(kernel).check_with(|| *models.next().expect("a check takes two"), handle)
+        composition.apply(kernel).check_with_snapshots(|| *models.next().expect("a check takes two"), handle)
     }
 }
 

@@ -62,6 +62,7 @@ impl Model for Desks {
         match if ctx.lp() == 2 && ctx.now() >= 5.0 { self.fault.as_str() } else { "none" } {
             "global" => desk.tickets.push(TICKETS.fetch_add(1, Ordering::Relaxed)),
             "shared-state" => *desk.till.lock().unwrap() += 1,
+            "not-saved" => desk.till = Arc::new(Mutex::new(1)),
             "hash-order" => desk.tickets.extend(desk.prices.keys()),
             "clock" => desk.tickets.push(SystemTime::now().duration_since(UNIX_EPOCH)?.as_nanos() as u64),
             "rows" => ctx.emit(TICKETS.fetch_add(1, Ordering::Relaxed)),
@@ -128,7 +129,7 @@ fn one_call_gives_every_command() {
 }
 
 fn check_names_each_fault_under_each_checkpointing() {
-    for fault in ["global", "shared-state", "hash-order", "clock"] {
+    for fault in ["global", "shared-state", "hash-order", "clock", "not-saved"] {
         for checkpoint in ["full", "incremental", "periodic", "periodic:3"] {
             let [out, err] = desks(&format!("check --fault {fault} --checkpoint {checkpoint} --json"), 1);
             let verdict: Value = serde_json::from_str(&out).unwrap();

@@ -10,6 +10,7 @@ mod governor;
 mod handle;
 mod identity;
 mod machine;
+mod maths;
 mod monitor;
 mod options;
 mod published;

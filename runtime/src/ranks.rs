@@ -11,8 +11,8 @@ use warpline_engine::Peers;
 
 use crate::collective::Collective;
 use crate::identity::Identity;
-use crate::machine;
 use crate::options::Options;
+use crate::{machine, maths};
 
 /// Brings all LPs, by id, to the lead ranks.
 pub(crate) type Gather<M> =
@@ -30,6 +30,7 @@ pub struct Ranks<M: Model> {
 struct Handshake {
     /// All that must be the same.
     identity: Identity,
+    maths: Vec<u64>,
     cores: usize,
     memory: u64,
 }
@@ -48,15 +49,14 @@ pub fn join<M: Portable>(
         let identity: Identity = describe(identity, model, options, snapshot)
             .with("the number of replicas", copies)
             .with("the majority rule", majority);
-        Handshake { identity, cores: machine::cores(), memory: options.settings.memory_limit }
-    })?;
-    for (rank, handshake) in all.iter().enumerate() {
-        if let Some([name, first, other]) = all[0].identity.difference(&handshake.identity) {
-            return Err(Error::Config(format!(
-                "{name} is {first} on rank 0, but {other} on rank {rank}; start all ranks with the same build, input and options"
-            )));
+        Handshake {
+            identity,
+            maths: maths::fingerprint(),
+            cores: machine::cores(),
+            memory: options.settings.memory_limit,
         }
-    }
+    })?;
+    agree(&all)?;
     refuse(options, replicas)?;
 
     let (hosts, sites): (Vec<usize>, Vec<Vec<usize>>) = (member.hosts(), member.sites());
@@ -89,11 +89,31 @@ pub fn join<M: Portable>(
     })
 }
 
+/// Checks that all ranks would run the same simulation.
+fn agree(all: &[Handshake]) -> Result<(), Error> {
+    for (rank, handshake) in all.iter().enumerate() {
+        if let Some([name, first, other]) = all[0].identity.difference(&handshake.identity) {
+            return Err(Error::Config(format!(
+                "{name} is {first} on rank 0, but {other} on rank {rank}; start all ranks with the same build, input and options"
+            )));
+        }
+        if let Some(function) = maths::difference(&all[0].maths, &handshake.maths) {
+            return Err(Error::Config(format!(
+                "rank 0 and rank {rank} get different digits from `{function}`, so together they would not give the serial result; \
+                 use nodes with the same maths library and the same kind of processor, or with glibc set \
+                 GLIBC_TUNABLES=glibc.cpu.hwcaps=-FMA,-AVX2 on all ranks"
+            )));
+        }
+    }
+    Ok(())
+}
+
 fn describe<M: Model>(identity: &Identity, model: &M, options: &Options, snapshot: Option<&str>) -> Identity {
     let settings: &warpline_core::Settings = &options.settings;
     identity
         .clone()
         .with("the version of Warpline", env!("CARGO_PKG_VERSION"))
+        .with("the number of bits in a `usize`", usize::BITS)
         .with("the number of LPs", model.lps())
         .with("the lookahead", model.lookahead())
         .with("the seed", settings.seed)
@@ -125,4 +145,26 @@ fn refuse(options: &Options, replicas: usize) -> Result<(), Error> {
         _ => return Ok(()),
     };
     Err(Error::Config(fault.to_owned()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranks_that_differ_in_any_function_are_refused() {
+        let rank = || Handshake {
+            identity: Identity::new("model"),
+            maths: maths::fingerprint(),
+            cores: 1,
+            memory: 1,
+        };
+        assert_eq!(agree(&[rank(), Handshake { cores: 8, memory: 9, ..rank() }]), Ok(()));
+        for (index, name) in [(0, "ln"), (2, "powf"), (rank().maths.len() - 1, "*")] {
+            let mut odd = rank();
+            odd.maths[index] ^= 1;
+            let error = agree(&[rank(), rank(), odd]).unwrap_err().to_string();
+            assert!(error.contains(&format!("rank 2 get different digits from `{name}`")), "{error}");
+        }
+    }
 }

@@ -18,7 +18,7 @@ pub(crate) enum Kind {
 
 /// Writes frames. Each checksum covers the file so far, so frames cannot be swapped or left out.
 pub(crate) struct Framer<W> {
-    pub sink: W,
+    sink: W,
     hasher: Hasher,
 }
 

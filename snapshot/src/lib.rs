@@ -11,4 +11,7 @@ mod save;
 
 pub use read::Snapshot;
 #[doc(hidden)]
-pub use save::save;
+pub use {
+    item::round_trip,
+    save::{save, save_in_memory},
+};

@@ -1,17 +1,18 @@
 //! Writes a snapshot.
 
-use std::io;
+use std::io::{self, Write};
 use std::path::Path;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use warpline_core::{Error, Model};
+use warpline_core::{Error, LpId, Model};
 use warpline_engine::{Engine, Image};
 use warpline_runtime::{Identity, Runner};
 
 use crate::draft::Draft;
 use crate::frames::{Framer, Kind};
 use crate::header::{self, Header};
+use crate::item::Prover;
 
 /// A frame is closed once it has this many bytes.
 const FRAME_BYTES: usize = 1 << 20;
@@ -23,10 +24,33 @@ pub fn save<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + Des
     identity: &Identity,
     note: &[u8],
 ) -> Result<(), Error> {
+    let header: Header = header_of(runner, identity, note)?;
+    let mut draft: Option<io::Result<Draft>> = runner.lead_rank().map(|rank| Draft::create(path, rank));
+    let sink = draft.as_mut().and_then(|draft| draft.as_mut().ok());
+    let written: Result<(), Fault> = write(runner, &header, sink.map(|sink| sink as &mut dyn Write))?;
+    let published = written.and_then(|()| Ok(draft.map_or(Ok(()), |draft| draft?.publish())?));
+    published.map_err(|fault| fault.into_error(&format!("the snapshot {}", path.display())))
+}
+
+/// The bytes that [`save`] would write for a run in one process.
+pub fn save_in_memory<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
+    runner: &mut Runner<'_, M>,
+    identity: &Identity,
+) -> Result<Vec<u8>, Error> {
+    let (header, mut bytes): (Header, Vec<u8>) = (header_of(runner, identity, &[])?, Vec::new());
+    write(runner, &header, Some(&mut bytes))?.map_err(|fault| fault.into_error("a snapshot"))?;
+    Ok(bytes)
+}
+
+fn header_of<M: Model>(
+    runner: &mut Runner<'_, M>,
+    identity: &Identity,
+    note: &[u8],
+) -> Result<Header, Error> {
     let seed: u64 = runner.options().settings.seed;
     let engine: &Engine<M> = runner.engine()?;
     let mut outline: Image<M> = engine.outline();
-    let header: Header = Header {
+    Ok(Header {
         identity: identity.clone(),
         seed,
         lps: engine.plan().lps(),
@@ -36,48 +60,90 @@ pub fn save<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + Des
         stopped: outline.stopped,
         counts: header::counts(&mut outline.totals).map(|count: &mut u64| *count).to_vec(),
         note: note.to_vec(),
-    };
-    // A rank that cannot write still takes all that the others send, so the run can go on.
-    let mut writer: Option<io::Result<Writer>> = runner.lead_rank().map(|rank| Writer::start(path, rank));
-    add(&mut writer, Kind::Header, &header);
-    runner.for_each_lp(&mut |lp| add(&mut writer, Kind::Lps, lp))?;
-    runner.for_each_pending(&mut |event| {
-        add(&mut writer, Kind::Events, &(event.key(), event.lp(), event.event()))
-    })?;
-    writer.map_or(Ok(()), |writer: io::Result<Writer>| writer?.finish()).map_err(|error: io::Error| {
-        Error::System(format!(
-            "cannot save the snapshot {}: {error}; any earlier one is whole",
-            path.display()
-        ))
     })
 }
 
-/// Adds `item`, if this rank writes and nothing has gone wrong so far.
-fn add(writer: &mut Option<io::Result<Writer>>, kind: Kind, item: &impl Serialize) {
+/// The outer error is that of the run. After a fault, or with no `sink`, a rank still takes all that
+/// the others send, so the run can go on.
+fn write<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
+    runner: &Runner<'_, M>,
+    header: &Header,
+    sink: Option<&mut dyn Write>,
+) -> Result<Result<(), Fault>, Error> {
+    let mut writer: Option<Result<Writer<'_>, Fault>> = sink.map(|sink| Writer::start(sink, header));
+    let (mut prover, mut id): (Prover, LpId) = (Prover::default(), 0);
+    runner.for_each_lp(&mut |lp| {
+        attempt(&mut writer, |writer| {
+            prover
+                .read_back(lp.state())
+                .map_err(|cause| Fault::Unreadable(format!("the state of LP {id}"), cause))?;
+            writer.add(Kind::Lps, lp)
+        });
+        id += 1;
+    })?;
+    runner.for_each_pending(&mut |event| {
+        attempt(&mut writer, |writer| {
+            let place = || format!("the event for LP {} at time {}", event.lp(), event.time());
+            prover.read_back(event.event()).map_err(|cause| Fault::Unreadable(place(), cause))?;
+            writer.add(Kind::Events, &(event.key(), event.lp(), event.event()))
+        });
+    })?;
+    Ok(writer.map_or(Ok(()), |writer| writer?.finish()))
+}
+
+/// Calls `add`, if this rank writes and nothing has gone wrong so far.
+fn attempt<'a>(
+    writer: &mut Option<Result<Writer<'a>, Fault>>,
+    add: impl FnOnce(&mut Writer<'a>) -> Result<(), Fault>,
+) {
     if let Some(Ok(open)) = writer
-        && let Err(error) = open.add(kind, item)
+        && let Err(fault) = add(open)
     {
-        *writer = Some(Err(error));
+        *writer = Some(Err(fault));
+    }
+}
+
+/// Why a snapshot was not saved.
+enum Fault {
+    Io(io::Error),
+    /// An item, and why it could not be read back.
+    Unreadable(String, String),
+}
+
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Fault {
+        Fault::Io(error)
+    }
+}
+
+impl Fault {
+    fn into_error(self, name: &str) -> Error {
+        match self {
+            Fault::Io(error) => {
+                Error::System(format!("cannot save {name}: {error}; any earlier one is whole"))
+            }
+            Fault::Unreadable(item, cause) => {
+                Error::Config(format!("cannot save {name}, because {item} could not be resumed: {cause}"))
+            }
+        }
     }
 }
 
 /// Packs items into frames.
-struct Writer {
-    framer: Framer<Draft>,
+struct Writer<'a> {
+    framer: Framer<&'a mut dyn Write>,
     kind: Kind,
     buffer: Vec<u8>,
 }
 
-impl Writer {
-    fn start(path: &Path, rank: usize) -> io::Result<Writer> {
-        Ok(Writer {
-            framer: Framer::start(Draft::create(path, rank)?)?,
-            kind: Kind::Header,
-            buffer: Vec::new(),
-        })
+impl<'a> Writer<'a> {
+    fn start(sink: &'a mut dyn Write, header: &Header) -> Result<Self, Fault> {
+        let mut writer: Writer<'a> =
+            Writer { framer: Framer::start(sink)?, kind: Kind::Header, buffer: Vec::new() };
+        writer.add(Kind::Header, header).map(|()| writer)
     }
 
-    fn add(&mut self, kind: Kind, item: &impl Serialize) -> io::Result<()> {
+    fn add(&mut self, kind: Kind, item: &impl Serialize) -> Result<(), Fault> {
         self.turn_to(kind)?;
         self.buffer =
             postcard::to_extend(item, std::mem::take(&mut self.buffer)).map_err(io::Error::other)?;
@@ -92,9 +158,8 @@ impl Writer {
         Ok(())
     }
 
-    fn finish(mut self) -> io::Result<()> {
+    fn finish(mut self) -> Result<(), Fault> {
         self.turn_to(Kind::End)?;
-        self.framer.frame(Kind::End, &[])?;
-        self.framer.sink.publish()
+        Ok(self.framer.frame(Kind::End, &[])?)
     }
 }

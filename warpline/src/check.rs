@@ -44,9 +44,15 @@
 //! # Ok::<(), CheckError>(())
 //! ```
 
+use std::io::Cursor;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use warpline_check::Snapshots;
 pub use warpline_check::{CheckError, Difference, Fault, Inspectable, Part};
 use warpline_core::strategy::{Checkpointing, Delivery, InputQueue, Scheduler};
-use warpline_runtime::{Handle, Summary};
+use warpline_runtime::{Handle, Identity, Summary};
+use warpline_snapshot::{Snapshot, round_trip, save_in_memory};
 
 use crate::kernel::Kernel;
 
@@ -80,6 +86,38 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     where
         C: Checkpointing<M>,
     {
-        warpline_check::check([build(), build()], &self.options, &|| self.blueprint(), handle)
+        warpline_check::check([build(), build()], &self.options, &|| self.blueprint(), None, handle)
+    }
+
+    /// Like [`check_with`](Self::check_with), and also checks that the model resumes exactly from
+    /// a snapshot. That finds what a save cannot, such as a field with `#[serde(skip)]`.
+    ///
+    /// Each state and event is written and read back, and a third run is saved and resumed each time
+    /// that its count of events has doubled. A difference there has the cause [`Fault::NotSaved`].
+    pub fn check_with_snapshots<M>(
+        &self,
+        mut build: impl FnMut() -> M,
+        handle: &Handle,
+    ) -> Result<Summary, CheckError>
+    where
+        M: Inspectable<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+        C: Checkpointing<M>,
+    {
+        let snapshots: Snapshots<M> = Snapshots {
+            state: round_trip,
+            event: round_trip,
+            run: |runner| {
+                let identity: Identity = Identity::new("check");
+                let saved: Cursor<Vec<u8>> = Cursor::new(save_in_memory(runner, &identity)?);
+                Ok(Snapshot::read("the check's snapshot", saved, &identity)?.loader(runner.options()))
+            },
+        };
+        warpline_check::check(
+            [build(), build()],
+            &self.options,
+            &|| self.blueprint(),
+            Some(snapshots),
+            handle,
+        )
     }
 }

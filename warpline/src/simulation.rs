@@ -63,6 +63,10 @@ impl<'a, M: Model> Simulation<'a, M> {
     ///
     /// Whatever happens, `path` holds either the whole new snapshot or what it held before. If the
     /// file cannot be written, the error is an [`Error::System`] and the run can go on.
+    ///
+    /// Each state and event is read back as it is written. One that a serde attribute such as
+    /// `untagged` or `flatten` makes unreadable is refused with an [`Error::Config`]. A field that
+    /// serde skips is lost unseen, which [`Kernel::check_with_snapshots`](crate::Kernel::check_with_snapshots) finds.
     pub fn save(&mut self, path: impl AsRef<Path>, identity: &Identity, note: &[u8]) -> Result<(), Error>
     where
         M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,

@@ -2,6 +2,7 @@
 
 mod faults;
 mod patient;
+mod snapshots;
 
 use patient::{FAULTY_LP, FIRST_FAULT, Patient};
 use warpline::check::{CheckError, Part};
