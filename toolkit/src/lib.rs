@@ -5,6 +5,7 @@
 mod histogram;
 pub mod journal;
 mod kinds;
+mod queueing;
 mod tally;
 mod time_weighted;
 mod timer;
@@ -12,6 +13,9 @@ pub mod topology;
 
 pub use histogram::Histogram;
 pub use kinds::Kinds;
+pub use queueing::{
+    Notice, Request, Resource, ResourceStatistics, Store, StoreNotice, StoreStatistics, Ticket,
+};
 pub use tally::Tally;
 pub use time_weighted::TimeWeighted;
 pub use timer::Timer;

@@ -52,6 +52,14 @@ impl TimeWeighted {
         self.set(time, self.level + change);
     }
 
+    /// Sets the level to `count`, unless it is that already.
+    #[inline]
+    pub(crate) fn follow(&mut self, time: f64, count: usize) {
+        if self.level != count as f64 {
+            self.set(time, count as f64);
+        }
+    }
+
     /// The level since the last change.
     #[inline]
     pub fn level(&self) -> f64 {

@@ -337,3 +337,7 @@ struct Readme;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/maths.md")]
 struct Maths;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/resources.md")]
+struct Resources;

@@ -1,8 +1,12 @@
-//! Parts that many models need: [`Timer`], [`Kinds`], [`Tally`], [`TimeWeighted`] and [`Histogram`].
+//! Parts that many models need: [`Resource`], [`Store`], [`Timer`], [`Kinds`], [`Tally`],
+//! [`TimeWeighted`] and [`Histogram`].
 //!
-//! A timer or a statistic is a plain value that owns no heap memory. Keep it in an LP's state, and
+//! A resource, a store, a timer or a statistic is a plain value. Keep it in an LP's state, and
 //! the kernel saves and restores it with the rest: nothing that was rolled back is ever counted.
 //! Each implements serde's traits, for snapshots and MPI. To get a figure for a whole model, merge
 //! those of [`Run::states`](crate::Run::states) in order, which gives the same bits on any kernel.
 
-pub use warpline_toolkit::{Histogram, Kinds, Tally, TimeWeighted, Timer};
+pub use warpline_toolkit::{
+    Histogram, Kinds, Notice, Request, Resource, ResourceStatistics, Store, StoreNotice, StoreStatistics,
+    Tally, Ticket, TimeWeighted, Timer,
+};

@@ -1,4 +1,6 @@
-//! Timers, kinds and statistics: their figures, and that rollbacks leave no trace in them.
+//! Resources, timers and statistics: their figures, and that rollbacks leave no trace in them.
 
+mod queueing;
 mod rollback;
 mod statistics;
+mod theory;
