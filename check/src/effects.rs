@@ -77,6 +77,11 @@ impl Effects {
             .or_else(|| (self.stream != other.stream).then(|| (Part::Stream, [stream(self), stream(other)])))
     }
 
+    /// Whether the event left a state that read as `state`.
+    pub fn left(&self, state: &str) -> bool {
+        contrast(&self.state, state).is_none()
+    }
+
     /// All parts in one text, in which equal effects are equal.
     pub fn whole(&self) -> String {
         let [state, sends, records] =

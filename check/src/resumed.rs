@@ -49,7 +49,12 @@ impl<M: Inspectable> Resumed<M> {
         serial: &Step<M>,
         effects: &Effects,
     ) -> Option<(Part, [String; 2])> {
-        let state = || Some((Part::State, changed(&serial.trace.state, self.snapshots.state)?));
+        // A state that shares data with later ones has changed since its event. That is another
+        // fault, which the rollbacks will show.
+        let is_unshared = || effects.left(&format!("{:?}", serial.trace.state));
+        let state = || {
+            Some((Part::State, changed(&serial.trace.state, self.snapshots.state).filter(|_| is_unshared())?))
+        };
         let mut sent = serial.trace.sent.iter();
         let sends =
             || Some((Part::Sends, sent.find_map(|sent| changed(sent.event(), self.snapshots.event))?));

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fmt;
+use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 use warpline::check::{CheckError, Difference, Fault, Part};
@@ -39,6 +40,7 @@ enum Cargo {
     Skipped(u32, #[serde(skip)] u32),
     Rounded(#[serde(serialize_with = "rounded")] f64),
     Unshown(Unshown),
+    Shared(#[serde(skip)] Shared),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -94,6 +96,15 @@ impl fmt::Debug for Unshown {
     }
 }
 
+#[derive(Clone, Debug, Default)]
+struct Shared(Arc<Mutex<u32>>);
+
+impl PartialEq for Shared {
+    fn eq(&self, other: &Shared) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
 fn plus_one<'de, D: serde::Deserializer<'de>>(from: D) -> Result<u32, D::Error> {
     u32::deserialize(from).map(|number| number + 1)
 }
@@ -130,6 +141,11 @@ impl Model for Carrier {
         }
         if let (Cargo::Unshown(unshown), _) | (_, Cargo::Unshown(unshown)) = (&*state, event) {
             ctx.emit(unshown.number);
+        }
+        match state {
+            Cargo::Shared(shared) if ctx.now() == 3.0 => *shared = Shared::default(),
+            Cargo::Shared(shared) if ctx.now() >= 5.0 => *shared.0.lock().unwrap() += 1,
+            _ => {}
         }
         ctx.send(ctx.lp(), 1.0, next.clone());
         if ctx.now() == 19.0 && self.in_event {
@@ -244,4 +260,10 @@ fn a_loss_that_debug_does_not_show_is_found_by_its_effects() {
         assert_eq!((first.lp, first.part, first.fault), (1, Part::Records, Fault::NotSaved));
         assert_eq!([first.serial, first.forced], ["[7]", "[0]"]);
     }
+}
+
+#[test]
+fn a_shared_field_that_serde_skips_is_reported_as_shared() {
+    let first = check(&Carrier { cargo: Cargo::Shared(Shared::default()), in_event: false }).unwrap();
+    assert_eq!((first.lp, first.time, first.fault), (1, 5.0, Fault::SharedState));
 }
