@@ -4,6 +4,7 @@ mod deliveries;
 mod in_flight;
 mod kernel;
 mod shared;
+mod stack;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
