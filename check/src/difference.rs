@@ -65,11 +65,12 @@ pub struct Difference {
 impl fmt::Display for Difference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Difference { lp, time, event, agreed, part, serial, forced, fault } = self;
-        let (verdict, other): (&str, &str) = match fault {
-            Fault::NotSaved => ("does not resume exactly", "once resumed"),
-            _ => ("is not repeatable", "with rollbacks"),
+        let (verdict, labels): (&str, [&str; 2]) = match (part, fault) {
+            (Part::Undone, _) => ("the model's undo is wrong", ["before it", "after its undo"]),
+            (_, Fault::NotSaved) => ("the model does not resume exactly", ["serial run", "once resumed"]),
+            _ => ("the model is not repeatable", ["serial run", "with rollbacks"]),
         };
-        writeln!(f, "the model {verdict}: LP {lp} is the first to differ, at time {time}")?;
+        writeln!(f, "{verdict}: LP {lp} is the first to differ, at time {time}")?;
         match (event, part) {
             (Some((event, sender)), _) => {
                 writeln!(f, "  event           {event} from LP {sender}, number {} of the run", agreed + 1)?
@@ -80,8 +81,8 @@ impl fmt::Display for Difference {
             (None, _) => writeln!(f, "  event           its `init`")?,
         }
         writeln!(f, "  differs in      {part}")?;
-        writeln!(f, "  serial run      {serial}")?;
-        writeln!(f, "  {other:16}{forced}")?;
+        writeln!(f, "  {:16}{serial}", labels[0])?;
+        writeln!(f, "  {:16}{forced}", labels[1])?;
         writeln!(f, "  likely cause    {fault}")?;
         write!(f, "  remedy          {}", fault.remedy())
     }
@@ -103,6 +104,8 @@ pub enum Part {
     Outcome,
     /// The LP's state at the end, which another LP changed after its own last event.
     FinalState,
+    /// The LP's state after the model's undo of the event, which should be the state before it.
+    Undone,
 }
 
 impl fmt::Display for Part {
@@ -114,6 +117,7 @@ impl fmt::Display for Part {
             Part::Stream => "the random numbers drawn",
             Part::Outcome => "whether the run goes on",
             Part::FinalState => "the final state",
+            Part::Undone => "the state once the event is undone",
         })
     }
 }
@@ -136,6 +140,8 @@ pub enum Fault {
     NotRestored,
     /// A snapshot does not hold all of a state or an event.
     NotSaved,
+    /// The model's undo does not put the state back.
+    WrongUndo,
 }
 
 impl Fault {
@@ -159,6 +165,9 @@ impl Fault {
             Fault::NotRestored => {
                 "change only the state and the context, and see that `Clone` and the checkpoint strategy cover all of the state"
             }
+            Fault::WrongUndo => {
+                "keep what the handler overwrites in `before_event`, or return `None` there to use a checkpoint"
+            }
         }
     }
 }
@@ -179,6 +188,7 @@ impl fmt::Display for Fault {
             Fault::NotRestored => {
                 "the rollback did not undo all that the handler changed, in the state or in a global"
             }
+            Fault::WrongUndo => "`Model::undo` does not take back exactly what the handler did",
         })
     }
 }

@@ -99,7 +99,7 @@ impl Effects {
 }
 
 /// The stretches of two `Debug` texts that differ, if any do.
-pub(crate) fn contrast(one: &str, other: &str) -> Option<[String; 2]> {
+pub fn contrast(one: &str, other: &str) -> Option<[String; 2]> {
     if one == other {
         return None;
     }

@@ -9,8 +9,9 @@ mod lockstep;
 mod resumed;
 mod side;
 mod text;
+mod undo;
 
 pub use difference::{CheckError, Difference, Fault, Part};
 pub use effects::Inspectable;
 #[doc(hidden)]
-pub use {lockstep::check, resumed::Snapshots};
+pub use {effects::contrast, lockstep::check, resumed::Snapshots};

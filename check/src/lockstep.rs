@@ -16,6 +16,8 @@ use crate::{diagnosis, text};
 
 /// The caller's handle gets the progress once in so many steps.
 const STEPS_PER_REPORT: u64 = 64;
+/// So many steps after a state that was not restored are searched for the undo that spoiled it.
+const STEPS_SEARCHED: usize = 1 << 14;
 
 /// An event, or with none an `init`.
 struct Place<M: Model> {
@@ -134,9 +136,12 @@ impl<M: Inspectable> Lockstep<'_, M> {
             let difference = self.resumed.as_mut()?.difference(&self.sides[0], &serial, &self.effects[0])?;
             Some((difference, Some(Fault::NotSaved)))
         });
-        if let Some(((part, texts), fault)) = difference {
-            self.finding =
-                Some(Finding { place: Place { key, lp, event: serial.trace.event }, part, texts, fault });
+        if let Some(finding) = self.wrong_undo(&serial) {
+            self.finding = Some(finding);
+        } else if let Some(((part, texts), fault)) = difference {
+            let event: Option<M::Event> = serial.trace.event.clone();
+            self.finding = Some(Finding { place: Place { key, lp, event }, part, texts, fault });
+            self.ahead.borrow_mut().push_front(serial);
         } else {
             self.sides[1].accept(forced);
             let event: Option<M::Event> = self.sides[0].accept(serial);
@@ -185,7 +190,9 @@ impl<M: Inspectable> Lockstep<'_, M> {
         if self.finding.is_none() && comparable(&forced) {
             let next: Option<Step<M>> = self.next_serial();
             let serial: Option<Result<Ended, Error>> = self.ending.clone().filter(|_| next.is_none());
-            if serial.as_ref() != Some(&forced) {
+            // An event that fails when it runs again may only have been undone wrongly.
+            self.finding = next.as_ref().and_then(|next: &Step<M>| self.wrong_undo(next));
+            if self.finding.is_none() && serial.as_ref() != Some(&forced) {
                 self.finding = Some(self.divergence(next, [serial, Some(forced.clone())]));
             }
         }
@@ -220,12 +227,37 @@ impl<M: Inspectable> Lockstep<'_, M> {
         Ok(forced.summary)
     }
 
-    fn explain(&self, finding: Finding<M>) -> CheckError {
+    /// Tries the model's undo on the next `step` of the serial run.
+    fn wrong_undo(&self, step: &Step<M>) -> Option<Finding<M>> {
+        let texts: [String; 2] = self.sides[0].wrong_undo(step)?;
+        let place: Place<M> = Place { key: step.key, lp: step.lp, event: step.trace.event.clone() };
+        Some(Finding { place, part: Part::Undone, texts, fault: Some(Fault::WrongUndo) })
+    }
+
+    /// A straggler may have met a state that the undo of a later event had spoiled.
+    fn later_wrong_undo(&mut self) -> Option<Finding<M>> {
+        let mut agreed: u64 = self.agreed;
+        for _ in 0..STEPS_SEARCHED {
+            let step: Step<M> = self.next_serial()?;
+            if let Some(finding) = self.wrong_undo(&step) {
+                self.agreed = agreed;
+                return Some(finding);
+            }
+            agreed += u64::from(self.sides[0].accept(step).is_some());
+        }
+        None
+    }
+
+    fn explain(&mut self, finding: Finding<M>) -> CheckError {
         let Finding { place: Place { key, lp, event }, part, texts: [serial, forced], fault } = finding;
         let [one, other]: [Replay<'_, M>; 2] =
             self.sides.each_ref().map(|side: &Side<'_, M>| Replay { side, key, lp, event: event.as_ref() });
-        let fault: Fault =
-            fault.unwrap_or_else(|| diagnosis::diagnose(&one, &other, &self.effects[0].whole()));
+        let fault: Fault = fault.unwrap_or_else(|| diagnosis::diagnose(&one, &other, &self.effects[0].whole()));
+        if fault == Fault::NotRestored
+            && let Some(culprit) = self.later_wrong_undo()
+        {
+            return self.explain(culprit);
+        }
         let event: Option<(String, LpId)> =
             event.map(|event: M::Event| (text::excerpt(&format!("{event:?}"), 0), key.sender()));
         let (time, agreed): (f64, u64) = (key.time(), self.agreed);

@@ -8,6 +8,7 @@ use warpline_runtime::{Load, Options, Runner};
 
 use crate::diagnosis::Subject;
 use crate::effects::{self, Effects, Inspectable, Step};
+use crate::undo;
 
 pub(crate) struct Side<'a, M: Model> {
     model: Arc<M>,
@@ -36,6 +37,12 @@ impl<'a, M: Inspectable> Side<'a, M> {
             sink(output);
             Ok(())
         }))
+    }
+
+    /// If the model's undo of the next `step` is wrong: the state before it, and what the undo makes.
+    pub fn wrong_undo(&self, step: &Step<M>) -> Option<[String; 2]> {
+        let event: Envelope<M::Event> = Envelope::new(step.key, step.lp, step.trace.event.clone()?);
+        undo::difference(&*self.model, &self.serial.settings, self.lps.get(step.lp as usize)?, &event)
     }
 
     /// Takes note of a step that agreed, and returns its event. Inits come first, by id.

@@ -148,6 +148,7 @@ fn difference(first: &Difference, name: &Option<String>) -> Value {
         Part::Stream => "stream",
         Part::Outcome => "outcome",
         Part::FinalState => "final-state",
+        Part::Undone => "undone",
         _ => "other",
     };
     let fault: &str = match first.fault {
@@ -158,6 +159,7 @@ fn difference(first: &Difference, name: &Option<String>) -> Value {
         Fault::Chance => "chance",
         Fault::NotRestored => "not-restored",
         Fault::NotSaved => "not-saved",
+        Fault::WrongUndo => "wrong-undo",
         _ => "other",
     };
     json!({

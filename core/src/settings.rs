@@ -117,7 +117,8 @@ impl Settings {
         Err(Error::Config(fault))
     }
 
-    pub(crate) fn rules<M: Model>(&self, model: &M) -> Rules {
+    /// What the sends of `model` are checked against.
+    pub fn rules<M: Model>(&self, model: &M) -> Rules {
         let item: u64 = size_of::<Envelope<M::Event>>().max(size_of::<M::Record>()) as u64;
         Rules {
             lps: model.lps(),

@@ -49,6 +49,8 @@ use std::io::Cursor;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_check::Snapshots;
+#[doc(hidden)]
+pub use warpline_check::contrast;
 pub use warpline_check::{CheckError, Difference, Fault, Inspectable, Part};
 use warpline_core::strategy::{Checkpointing, Delivery, InputQueue, Scheduler};
 use warpline_runtime::{Handle, Identity, Summary};
@@ -59,6 +61,9 @@ use crate::kernel::Kernel;
 impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     /// Runs a model with every event rolled back and run again, beside its serial run, and compares
     /// the state, the sends, the records and the random stream after each event.
+    ///
+    /// If the model has an [`undo`](crate::Model::undo), that must bring each event's state back as well,
+    /// whichever checkpointing the kernel uses.
     ///
     /// `build` is called twice, once for each run. The forced run uses this kernel's threads and
     /// strategies under the optimistic protocol, and its summary is returned:

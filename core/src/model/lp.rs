@@ -100,7 +100,7 @@ pub(crate) fn handle_inline<'a, M: Model, Caller>(
 }
 
 /// Runs the model's undo of `envelope`, and returns whether it came to its end.
-pub(crate) fn reverse<M: Model>(
+pub fn reverse<M: Model>(
     model: &M,
     (state, ledger): (&mut M::State, &mut Ledger),
     (envelope, kept): (&Envelope<M::Event>, u64),
