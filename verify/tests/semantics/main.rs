@@ -1,5 +1,6 @@
 //! The nine semantics of docs/semantics.md, each on small hand-made models.
 
+mod checkpoints;
 mod endings;
 mod failures;
 mod memory;
@@ -11,3 +12,5 @@ mod script;
 mod sharing_a_process;
 mod steering;
 mod time_and_randomness;
+mod unlogged;
+mod unrepeatable;

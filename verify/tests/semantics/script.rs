@@ -14,6 +14,7 @@ pub struct Script {
     pub lps: u32,
     pub lookahead: f64,
     pub heap_bytes: usize,
+    pub stops_or_accesses: bool,
     pub init: Arc<dyn Fn(Ctx) + Send + Sync>,
     pub handle: Arc<Handler>,
 }
@@ -24,7 +25,14 @@ impl Script {
         init: impl Fn(Ctx) + Send + Sync + 'static,
         handle: impl Fn(&mut u64, u64, Ctx) -> Outcome + Send + Sync + 'static,
     ) -> Script {
-        Script { lps, lookahead: 0.0, heap_bytes: 0, init: Arc::new(init), handle: Arc::new(handle) }
+        Script {
+            lps,
+            lookahead: 0.0,
+            heap_bytes: 0,
+            stops_or_accesses: false,
+            init: Arc::new(init),
+            handle: Arc::new(handle),
+        }
     }
 
     /// One token per LP hops at random. Each hop is emitted and hashed into the state, and then
@@ -69,6 +77,10 @@ impl Model for Script {
 
     fn heap_bytes(&self, _: &u64) -> usize {
         self.heap_bytes
+    }
+
+    fn stops_or_accesses(&self) -> bool {
+        self.stops_or_accesses
     }
 
     fn init(&self, ctx: &mut Context<Self>) -> u64 {
