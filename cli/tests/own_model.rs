@@ -32,6 +32,9 @@ struct Desks {
     warm_up: f64,
     #[arg(long)]
     closed: bool,
+    /// The kernel has a flag of this name too.
+    #[arg(long, default_value_t = 0)]
+    throttle: u64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -70,10 +73,20 @@ impl Model for Desks {
             "tiny" => return Ok(()),
             "panic" => panic!("out of paper"),
             _ if ctx.now() < self.warm_up => {}
-            _ => desk.tickets.push(self.first_ticket + ctx.sends()),
+            _ => desk.tickets.push(self.first_ticket + self.throttle + ctx.sends()),
         }
         ctx.send(ctx.lp(), 1.0, event.clone());
         Ok(())
+    }
+
+    fn before_event(&self, desk: &Desk, _: &String) -> Option<u64> {
+        ["none", "wrong-undo"].contains(&self.fault.as_str()).then_some(desk.tickets.len() as u64)
+    }
+
+    fn undo(&self, desk: &mut Desk, _: &String, tickets: u64, ctx: &mut Context<Self>) {
+        if !(self.fault == "wrong-undo" && ctx.lp() == 2 && ctx.now() >= 5.0) {
+            desk.tickets.truncate(tickets as usize);
+        }
     }
 }
 
@@ -116,6 +129,7 @@ fn one_call_gives_every_command() {
     for (line, word) in [
         ("run --threads 2", "76 events"),
         ("check", "desks: repeatable"),
+        ("check --checkpoint reverse", "desks: repeatable"),
         ("compare --threads 1 --budget 1000", "Kernel::new()"),
         ("completions bash", "--fault"),
         ("run --help", "--fault"),
@@ -129,8 +143,8 @@ fn one_call_gives_every_command() {
 }
 
 fn check_names_each_fault_under_each_checkpointing() {
-    for fault in ["global", "shared-state", "hash-order", "clock", "not-saved"] {
-        for checkpoint in ["full", "incremental", "periodic", "periodic:3"] {
+    for fault in ["global", "shared-state", "hash-order", "clock", "not-saved", "wrong-undo"] {
+        for checkpoint in ["full", "incremental", "periodic", "periodic:3", "reverse"] {
             let [out, err] = desks(&format!("check --fault {fault} --checkpoint {checkpoint} --json"), 1);
             let verdict: Value = serde_json::from_str(&out).unwrap();
             let first = &verdict["difference"];
@@ -167,6 +181,23 @@ fn a_study_sweeps_a_switch_and_leaves_the_model_its_own_warm_up() {
     assert!(points[1]["options"]["closed"] == true && points[1]["results"]["value"]["mean"] == 0.0, "{out}");
 }
 
+fn a_kernel_flag_yields_its_name_to_the_models_option() {
+    let run = |flags: &str| {
+        let [out, _] = desks(&format!("run --threads 2 --json {flags}"), 0);
+        serde_json::from_str::<Value>(&out).unwrap()
+    };
+    let (serial, both) = (
+        run("--sync serial --throttle 7"),
+        run("--throttle 7 --kernel-throttle window:2 --cancellation lazy"),
+    );
+    let config = &both["config"];
+    assert!(config["throttle"] == 7 && config["kernel-throttle"] == "window:2", "{config}");
+    assert!(config["cancellation"] == "lazy" && both["results"] == serial["results"], "{both}");
+    assert_ne!(both["results"], run("")["results"]);
+    let [_, err] = desks("run --kernel-throttle wide", 2);
+    assert!(err.contains("--kernel-throttle") && err.contains("unbounded"), "{err}");
+}
+
 fn a_study_warns_once_of_what_a_run_warns_of() {
     for command in ["run", "study"] {
         let [_, err] = desks(&format!("{command} --fault tiny"), 0);
@@ -179,8 +210,14 @@ fn snapshots_agree_with_the_library_and_with_the_flags_names() {
     let path = folder.path().join("saved");
     let name = path.display();
     desks(&format!("run --label till --end 5 --snapshot {name}"), 0);
-    let model =
-        Desks { fault: "none".into(), name: "till".into(), first_ticket: 0, warm_up: 0.0, closed: false };
+    let model = Desks {
+        fault: "none".into(),
+        name: "till".into(),
+        first_ticket: 0,
+        warm_up: 0.0,
+        closed: false,
+        throttle: 0,
+    };
     warpline::Snapshot::open(&path, &model.snapshot_identity(&model).unwrap()).unwrap();
     let [_, err] = desks(&format!("run --label till --first-ticket 3 --resume {name}"), 2);
     assert!(err.contains("--first-ticket"), "{err}");
@@ -192,6 +229,7 @@ fn snapshots_agree_with_the_library_and_with_the_flags_names() {
         ("--first-ticket", "0"),
         ("--warm-up", "0.0"),
         ("--closed", "false"),
+        ("--throttle", "0"),
         ("the hash of the input", "0000000000000000"),
     ];
     let identity =
@@ -222,6 +260,7 @@ fn main() -> ExitCode {
             compare_recommends_nothing_when_results_differ();
             compare_finds_rows_that_differ_although_digest_and_results_agree();
             a_study_sweeps_a_switch_and_leaves_the_model_its_own_warm_up();
+            a_kernel_flag_yields_its_name_to_the_models_option();
             a_study_warns_once_of_what_a_run_warns_of();
             snapshots_agree_with_the_library_and_with_the_flags_names();
             a_handlers_panic_is_one_error_with_its_lp_and_time();
