@@ -1,4 +1,5 @@
-//! The bytes choose a queue or a scheduler, and calls to it. It must agree with a sorted reference.
+//! The bytes choose a queue or a scheduler, and calls to it. It must agree with a sorted reference,
+//! first as it is and then relaxed, which leaves the days of a calendar unsorted.
 #![no_main]
 
 use warpline::queue::AnyQueue;

@@ -3,7 +3,7 @@
 use std::any::type_name;
 use std::fmt;
 
-/// The five places of a kernel that take a strategy.
+/// The places of a kernel that take a strategy, and the model that it runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
     Queue,
@@ -11,6 +11,8 @@ pub(crate) enum Role {
     Scheduler,
     Delivery,
     Allocation,
+    Throttle,
+    Model,
 }
 
 #[derive(Clone, Copy)]
@@ -38,6 +40,8 @@ impl Subject {
             Role::Scheduler => "scheduler",
             Role::Delivery => "delivery",
             Role::Allocation => "allocation",
+            Role::Throttle => "throttle",
+            Role::Model => "run",
         }
     }
 
@@ -51,6 +55,8 @@ impl Subject {
             Role::Scheduler => "an agenda must give back each event once, and `earliest` must be exact",
             Role::Delivery => "each message that is sent and flushed must reach its worker exactly once",
             Role::Allocation => "a plan must place each LP once, on at most the cores that it was given",
+            Role::Throttle => "no window may change the result or stop the run",
+            Role::Model => "every strategy must give the serial result",
         }
     }
 
@@ -70,6 +76,7 @@ impl fmt::Display for Subject {
         let role: &str = match self.role {
             Role::Checkpointing => "checkpointing strategy",
             Role::Allocation => "allocation policy",
+            Role::Model => "model",
             _ => self.method(),
         };
         write!(f, "the {role} `{}`", self.name)

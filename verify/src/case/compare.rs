@@ -61,7 +61,7 @@ impl<'a> Comparison<'a> {
         if !self.events.is_sorted_by(|a: &Line, b: &Line| a.key < b.key) {
             return Err("the serial run is not in the order of keys".to_owned().into());
         }
-        let mut coverage: Coverage = Coverage { cases: 1, ..Coverage::default() };
+        let mut coverage: Coverage = Coverage { cases: 1, undos: found.undos, ..Coverage::default() };
         let starved: bool = is_starved(found);
         let first: Option<String> = self.first_difference(found);
         if !starved {

@@ -6,44 +6,18 @@
 use warpline::Protocol;
 use warpline::advanced::Pace;
 
+use super::choices::Choices;
 use super::{Composition, Pause, Problem, Setup};
 use crate::generated::program::{Action, Delay, Halt, Post, Program, Rule, Suspended, Target, When};
 
-/// The bytes that are set aside for the choices.
-pub(super) const BYTES: usize = 128;
 const RULES: usize = 6;
 const PAUSES: usize = 3;
 /// About the most events and steps of a rendezvous in a run. Reckless workers repeat each many times.
 const MOST_STEPS: u32 = 1500;
 
-pub(super) struct Choices<'a> {
-    bytes: &'a [u8],
-    used: usize,
-}
-
-impl Choices<'_> {
-    fn byte(&mut self) -> u8 {
-        assert!(self.used < BYTES, "the choices have outgrown their bytes");
-        self.used += 1;
-        self.bytes.get(self.used - 1).copied().unwrap_or(0)
-    }
-
-    pub fn pick<T: Clone>(&mut self, options: &[T]) -> T {
-        options[usize::from(self.byte()) * options.len() / 256].clone()
-    }
-
-    fn one_in(&mut self, odds: usize) -> bool {
-        usize::from(self.byte()) * odds / 256 == odds - 1
-    }
-
-    fn seed(&mut self) -> u64 {
-        u64::from(u16::from_le_bytes([self.byte(), self.byte()]))
-    }
-}
-
 pub(super) fn decode(bytes: &[u8]) -> (Problem, Setup) {
     use Protocol::{Conservative, Optimistic, Serial, Stepped};
-    let choices: &mut Choices<'_> = &mut Choices { bytes, used: 0 };
+    let choices: &mut Choices<'_> = &mut Choices::new(bytes);
     let protocol: Protocol =
         choices.pick(&[&[Optimistic; 11][..], &[Conservative; 2], &[Stepped; 2], &[Serial]].concat());
     let problem: Problem = problem(choices, matches!(protocol, Conservative | Stepped));
@@ -125,7 +99,7 @@ fn setup(choices: &mut Choices<'_>, protocol: Protocol, program: &Program) -> Se
         choices.pick(&[1, 2, 4, 32]),
         choices.pick(&[1, 3, 8, 64]),
         choices.pick(&[1000, 1000, 64, 8, 2, 1]),
-        choices.pick(&[Some(f64::MAX), Some(f64::MAX), Some(2.0), Some(0.0), None]),
+        choices.pick(&[Some(f64::MAX), Some(f64::MAX), Some(2.0), Some(0.0), None, None]),
     );
     Setup {
         protocol,

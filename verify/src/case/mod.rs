@@ -1,5 +1,6 @@
 //! A model, a kernel and a schedule, all chosen by bytes.
 
+mod choices;
 mod compare;
 mod decode;
 mod record;
@@ -18,7 +19,7 @@ use warpline::checkpoint::AnyCheckpoint;
 use warpline::delivery::AnyDelivery;
 use warpline::queue::AnyQueue;
 use warpline::scheduler::AnyScheduler;
-use warpline::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler};
+use warpline::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler, Throttle};
 use warpline::{Kernel, Protocol, Totals};
 
 use crate::generated::program::Program;
@@ -93,6 +94,8 @@ pub struct Coverage {
     pub stops: u64,
     /// Runs that failed, as their serial runs did.
     pub failures: u64,
+    /// Events that reverse computation took back.
+    pub undos: u64,
 }
 
 impl Coverage {
@@ -102,6 +105,7 @@ impl Coverage {
         self.rebinds += other.rebinds;
         self.stops += other.stops;
         self.failures += other.failures;
+        self.undos += other.undos;
     }
 }
 
@@ -186,6 +190,13 @@ impl Case {
         self.judge(self.kernel().allocation(Hurried(policy)), &Replaced::ByMethod(subject))
     }
 
+    /// Like [`check`](Self::check), with `throttle` in place of any window that the case has fixed.
+    pub fn check_throttle<T: Throttle + Clone + Sync>(&self, throttle: T) -> Result<Coverage, Failure> {
+        let mut case: Case = self.clone();
+        case.setup.pace.iter_mut().for_each(|pace: &mut Pace| pace.window = None);
+        case.judge(case.kernel().throttle(throttle), &Replaced::ByMethod(Subject::new::<T>(Role::Throttle)))
+    }
+
     fn judge<Q: InputQueue, C: Checkpointing<Generated>, S: Scheduler, D: Delivery>(
         &self,
         kernel: Kernel<Q, C, S, D>,
@@ -214,7 +225,7 @@ impl Case {
         if let Some(pace) = setup.pace {
             kernel = kernel.pace(pace);
         }
-        let script: &[u8] = self.bytes.get(decode::BYTES..).unwrap_or_default();
+        let script: &[u8] = self.bytes.get(choices::BYTES..).unwrap_or_default();
         let seeded: Seeded = Seeded::new(setup.schedule).script(script).patience(2000);
         if self.on_threads { kernel } else { kernel.executor(seeded) }
     }
@@ -233,7 +244,7 @@ impl Arbitrary for Case {
     fn arbitrary_with((): ()) -> BoxedStrategy<Case> {
         // Choices are not ordered by how they fail, so shrinking must also try the simplest outright.
         let choice = prop_oneof![1 => Just(0), 63 => any::<u8>()];
-        (vec(choice, decode::BYTES), vec(any::<u8>(), 0..8))
+        (vec(choice, choices::BYTES), vec(any::<u8>(), 0..8))
             .prop_map(|(choices, script): (Vec<u8>, Vec<u8>)| Case::from_bytes(&[choices, script].concat()))
             .boxed()
     }

@@ -2,6 +2,8 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use warpline::advanced::{Item, Output};
 use warpline::rand::Rng;
@@ -56,6 +58,7 @@ pub(super) struct Record {
     pub lines: Vec<Line>,
     pub paused: Vec<Paused>,
     pub ending: Result<Ending, Error>,
+    pub undos: u64,
 }
 
 /// Fails if a value was not dropped exactly once.
@@ -66,7 +69,13 @@ pub(super) fn record(
     start: &dyn Fn(Generated) -> Started,
 ) -> Result<Record, Fault> {
     let register: Register = Register::default();
-    let model: Generated = Generated { program: problem.program.clone(), register: register.clone(), role };
+    let undos: Arc<AtomicU64> = Arc::default();
+    let model: Generated = Generated {
+        program: problem.program.clone(),
+        register: register.clone(),
+        role,
+        undos: Arc::clone(&undos),
+    };
     let (lines, mut paused): (Rc<RefCell<Vec<Line>>>, Vec<Paused>) = Default::default();
     let ending: Result<Ending, Error> = start(model).and_then(|simulation: Simulation<'_, Generated>| {
         let sink: Rc<RefCell<Vec<Line>>> = Rc::clone(&lines);
@@ -103,7 +112,7 @@ pub(super) fn record(
         })
     });
     register.audit()?;
-    Ok(Record { lines: lines.take(), paused, ending })
+    Ok(Record { lines: lines.take(), paused, ending, undos: undos.load(Ordering::Relaxed) })
 }
 
 fn line(Output { key, lp, item, .. }: Output<Generated>) -> Line {

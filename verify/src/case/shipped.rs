@@ -12,7 +12,7 @@ use warpline::throttle::AnyThrottle;
 use warpline::{Cancellation, Kernel};
 
 use super::Case;
-use super::decode::Choices;
+use super::choices::Choices;
 use crate::hurried::Hurried;
 use crate::{Delayed, Restless};
 

@@ -1,4 +1,4 @@
-//! A conformance suite for each of the five strategy traits.
+//! A conformance suite for each strategy trait, and for what a model supplies to a strategy.
 //!
 //! A suite first calls the strategy directly and holds it to its trait's contract. Then it runs
 //! generated [`Case`]s with the strategy in place of the shipped one, beside any of the others.
@@ -14,16 +14,22 @@
 //! one in each run. It names the strategy and the rule that it broke, and gives a line of code
 //! that fails in the same way. [`explore`](crate::explore) tells how to make them search for longer.
 
+mod models;
 mod network;
 mod pending;
 mod plans;
 mod script;
+mod windows;
 
+pub use models::{lazy_cancellation, reverse_computation};
+use pending::Order;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use script::STEP;
 use warpline::queue::AnyQueue;
-use warpline::strategy::{Allocation, Checkpointer, Checkpointing, Delivery, InputQueue, Scheduler};
+use warpline::strategy::{
+    Allocation, Checkpointer, Checkpointing, Delivery, InputQueue, Scheduler, Throttle,
+};
 
 use crate::explore::{explore, search};
 use crate::failure::{Fault, Rule};
@@ -36,7 +42,7 @@ const SCRIPTS: u32 = 100;
 const CASES: u32 = 200;
 
 /// Checks a queue against a sorted reference, with ties, bursts, far-off events and events that go
-/// back in time, and then in the kernel.
+/// back in time, both as it is and [relaxed](warpline::strategy::Queue::relax), and then in the kernel.
 pub fn queue(queue: impl InputQueue) -> Result<(), Failure> {
     scripts(&|script: &[u8]| queue_script(&queue, script))?;
     cases(&|case: Case| case.check_with(|kernel: CaseKernel| kernel.queue(queue.clone())))
@@ -88,11 +94,22 @@ pub fn allocation(policy: impl Allocation + Clone + Sync) -> Result<(), Failure>
     cases(&|case: Case| case.check_allocation(policy.clone()))
 }
 
+/// Checks that a throttle gives no window that is negative or NaN, also from feedback that is zero or
+/// huge and after long runs of the same, and then checks it in the kernel.
+pub fn throttle(throttle: impl Throttle + Clone + Sync) -> Result<(), Failure> {
+    scripts(&|script: &[u8]| throttle_script(&throttle, script))?;
+    cases(&|case: Case| case.check_throttle(throttle.clone()))
+}
+
 /// Holds a queue against the sorted reference for the calls that `script` chooses. Any bytes are a
 /// script, so this is a fuzz target's whole body.
 pub fn queue_script(queue: &impl InputQueue, script: &[u8]) -> Result<(), Failure> {
     judge(subject(queue, Role::Queue), script, || {
-        pending::follow(Box::new(pending::OneQueue(queue.create())), 1, true, script)
+        let create = || Box::new(pending::OneQueue(queue.create()));
+        pending::follow(create(), 1, Order::Exact, script)?;
+        // A relaxed queue gains most where few events share an LP.
+        let lps: usize = [1, 5, 300, 20_000][script.last().map_or(0, |&last| usize::from(last % 4))];
+        pending::follow(create(), lps, Order::Relaxed, script)
     })
 }
 
@@ -102,8 +119,10 @@ pub fn scheduler_script(scheduler: &impl Scheduler, script: &[u8]) -> Result<(),
     let (queue, slots): (AnyQueue, usize) =
         (AnyQueue::ALL[first % AnyQueue::ALL.len()], [1, 2, 3, 5, 8, 17, 70, 0][first / 32]);
     judge(subject(scheduler, Role::Scheduler), script, || {
-        let agenda = pending::OneAgenda(scheduler.create(&queue, slots));
-        pending::follow(Box::new(agenda), slots, scheduler.is_lowest_first(), script)
+        let create = || Box::new(pending::OneAgenda(scheduler.create(&queue, slots)));
+        let order: Order = if scheduler.is_lowest_first() { Order::Exact } else { Order::WithinLp };
+        pending::follow(create(), slots, order, script)?;
+        if scheduler.relaxes() { pending::follow(create(), slots, Order::Relaxed, script) } else { Ok(()) }
     })
 }
 
@@ -115,6 +134,11 @@ pub fn delivery_script(delivery: &impl Delivery, script: &[u8]) -> Result<(), Fa
 /// Like [`queue_script`], for a clone of an allocation policy, which is shown made-up statistics.
 pub fn allocation_script(policy: &(impl Allocation + Clone), script: &[u8]) -> Result<(), Failure> {
     judge(subject(policy, Role::Allocation), script, || plans::follow(&mut policy.clone(), script))
+}
+
+/// Like [`queue_script`], for a clone of a throttle, which is shown made-up feedback.
+pub fn throttle_script(throttle: &(impl Throttle + Clone), script: &[u8]) -> Result<(), Failure> {
+    judge(subject(throttle, Role::Throttle), script, || windows::follow(&mut throttle.clone(), script))
 }
 
 fn scripts(check: &dyn Fn(&[u8]) -> Result<(), Failure>) -> Result<(), Failure> {

@@ -21,10 +21,23 @@ const LEAST_FIRST: Rule = Rule("a pop must remove the least key, if that is belo
 const LEAST_OF_ITS_LP: Rule =
     Rule("a pop must remove the least key of some LP, if any key is below the limit");
 const EXACT_EARLIEST: Rule = Rule("`earliest` must be the least key of all");
+const FLOOR: Rule =
+    Rule("no event may be before `floor`, which must be exact if there is none or a pop has found none");
 const EACH_ONCE: Rule = Rule("each event must be held, counted and visited once from its push to its pop");
+
+/// The order in which events must come out.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Order {
+    Exact,
+    WithinLp,
+    /// Within each LP, after a call of `relax`.
+    Relaxed,
+}
 
 /// What queues and agendas have in common.
 pub(super) trait Pending {
+    fn relax(&mut self);
+    fn floor(&mut self) -> f64;
     fn push(&mut self, slot: usize, event: Event);
     fn earliest(&mut self) -> Option<Key>;
     fn pop(&mut self, limit: Option<Key>) -> Option<Event>;
@@ -36,6 +49,14 @@ pub(super) trait Pending {
 pub(super) struct OneQueue<Q>(pub Q);
 
 impl<Q: Queue<Numbered>> Pending for OneQueue<Q> {
+    fn relax(&mut self) {
+        self.0.relax();
+    }
+
+    fn floor(&mut self) -> f64 {
+        self.0.floor()
+    }
+
     fn push(&mut self, _: usize, event: Event) {
         self.0.push(event);
     }
@@ -61,6 +82,14 @@ impl<Q: Queue<Numbered>> Pending for OneQueue<Q> {
 pub(super) struct OneAgenda<A>(pub A);
 
 impl<A: Agenda<Numbered>> Pending for OneAgenda<A> {
+    fn relax(&mut self) {
+        self.0.relax();
+    }
+
+    fn floor(&mut self) -> f64 {
+        self.0.floor()
+    }
+
     fn push(&mut self, slot: usize, event: Event) {
         self.0.push(slot, event);
     }
@@ -107,6 +136,7 @@ enum Call {
     /// Pops up to the key of the event with this rank.
     PopBefore(usize),
     Earliest,
+    Floor,
     ForEach,
 }
 
@@ -123,7 +153,8 @@ impl Call {
             3 => Call::Pop(count),
             4 => Call::Hold(count * 2, spread, scale),
             5 => Call::PopBefore(count - 1),
-            6 => Call::Earliest,
+            6 if call % 2 == 0 => Call::Earliest,
+            6 => Call::Floor,
             _ => Call::ForEach,
         }
     }
@@ -131,7 +162,7 @@ impl Call {
 
 struct Trial {
     pending: Box<dyn Pending>,
-    lowest_first: bool,
+    order: Order,
     /// Key, slot and number of each event; and the same with the slot first.
     sorted: BTreeSet<(Key, usize, u64)>,
     by_slot: BTreeSet<(usize, Key, u64)>,
@@ -144,15 +175,19 @@ struct Trial {
 }
 
 pub(super) fn follow(
-    pending: Box<dyn Pending>,
+    mut pending: Box<dyn Pending>,
     slots: usize,
-    lowest_first: bool,
+    order: Order,
     script: &[u8],
 ) -> Result<(), Fault> {
-    let register: Register = Register::default();
+    let (register, mut calls): (Register, Vec<String>) = Default::default();
+    if order == Order::Relaxed {
+        pending.relax();
+        calls.push("Relax".to_owned());
+    }
     let mut trial: Trial = Trial {
         pending,
-        lowest_first,
+        order,
         sorted: BTreeSet::new(),
         by_slot: BTreeSet::new(),
         slots,
@@ -162,7 +197,6 @@ pub(super) fn follow(
         last: Key::new(0.0, 1, 0, 0, 0),
         pushed: 0,
     };
-    let mut calls: Vec<String> = Vec::new();
     let chosen: Vec<Call> = steps(script).map(Call::decode).collect();
     // Half of the scripts leave their events to be dropped with the queue.
     let drain: Option<Call> = chosen.len().is_multiple_of(2).then_some(Call::Pop(usize::MAX));
@@ -188,8 +222,18 @@ impl Trial {
             Call::PopBefore(rank) => {
                 let limit: Key = self.sorted.iter().nth(rank).map_or(Key::NEVER, |event| event.0);
                 while self.pop(Some(limit))? {}
+                // Not always, as this too may tidy a queue up.
+                if rank % 2 == 0 {
+                    FLOOR.same("`floor`", self.pending.floor(), self.least_time())?;
+                }
             }
             Call::Earliest => EXACT_EARLIEST.same("`earliest`", self.pending.earliest(), self.least())?,
+            Call::Floor => {
+                let (floor, least): (f64, f64) = (self.pending.floor(), self.least_time());
+                if !(floor < least && least.is_finite()) {
+                    FLOOR.same("`floor`", floor, least)?;
+                }
+            }
             Call::ForEach => {
                 let mut seen: Vec<(Key, usize, u64)> = Vec::new();
                 self.pending.for_each(&mut |event: &Event| seen.push(entry(event)));
@@ -207,6 +251,10 @@ impl Trial {
 
     fn least(&self) -> Option<Key> {
         self.sorted.first().map(|event: &(Key, usize, u64)| event.0)
+    }
+
+    fn least_time(&self) -> f64 {
+        self.least().map_or(f64::INFINITY, |key: Key| key.time())
     }
 
     fn push(&mut self, spread: Spread, scale: f64) {
@@ -239,15 +287,17 @@ impl Trial {
 
     /// Returns whether an event came out.
     fn pop(&mut self, limit: Option<Key>) -> Result<bool, Fault> {
+        // A relaxed queue is never asked for a pop with no limit.
+        let limit: Option<Key> = limit.or((self.order == Order::Relaxed).then_some(Key::NEVER));
         let below = |key: &Key| -> bool { limit.is_none_or(|limit: Key| *key < limit) };
-        let rule: Rule = if self.lowest_first { LEAST_FIRST } else { LEAST_OF_ITS_LP };
+        let rule: Rule = if self.order == Order::Exact { LEAST_FIRST } else { LEAST_OF_ITS_LP };
         let least: Option<Key> = self.least().filter(below);
         let Some((key, slot, number)) = self.pending.pop(limit).as_ref().map(entry) else {
             return rule.same("the key popped", None, least).map(|()| false);
         };
         let of_its_lp = self.by_slot.range((slot, Key::from_words([0; 3]), 0)..).next();
         let expected: Option<Key> =
-            if self.lowest_first { least } else { of_its_lp.map(|event| event.1).filter(below) };
+            if self.order == Order::Exact { least } else { of_its_lp.map(|event| event.1).filter(below) };
         if !(self.sorted.remove(&(key, slot, number)) && self.by_slot.remove(&(slot, key, number))) {
             return Err(EACH_ONCE.broken(format!("it popped an event that it did not hold, with {key:?}")));
         }

@@ -4,6 +4,7 @@ pub(crate) mod program;
 mod state;
 
 use std::collections::HashSet;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use program::{Action, Delay, Halt, Post, Program, Rule, Suspended, Target, When};
@@ -35,6 +36,8 @@ pub struct Generated {
     pub(crate) program: Program,
     pub(crate) register: Register,
     pub(crate) role: Role,
+    /// Counts the calls of `undo`.
+    pub(crate) undos: Arc<AtomicU64>,
 }
 
 impl Model for Generated {
@@ -69,6 +72,7 @@ impl Model for Generated {
 
     fn undo(&self, state: &mut GeneratedState, _: &Payload, hash: u64, _: &mut Context<Self>) {
         state.hash = hash;
+        self.undos.fetch_add(1, Ordering::Relaxed);
     }
 
     fn init(&self, ctx: &mut Context<Self>) -> GeneratedState {

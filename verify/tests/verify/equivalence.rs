@@ -1,10 +1,18 @@
 //! Generated cases give the serial result.
 
+use std::cell::Cell;
+
 use warpline_verify::{Case, Failure, explore};
 
 #[test]
 fn generated_cases_give_the_serial_result() -> Result<(), Failure> {
-    let coverage = explore(2000, |case| case.check())?;
+    // Runs in which some events had no log while others were rolled back.
+    let mixed = Cell::new(0);
+    let coverage = explore(2000, |case| {
+        case.check().inspect(|one| {
+            mixed.set(mixed.get() + u64::from(one.totals.unlogged_events > 0 && one.totals.rollbacks > 0));
+        })
+    })?;
     println!("{coverage:?}");
     let totals = coverage.totals;
     let features = [
@@ -16,11 +24,13 @@ fn generated_cases_give_the_serial_result() -> Result<(), Failure> {
         totals.absorbed_delays,
         totals.unlogged_events,
         totals.reused_messages,
+        mixed.get(),
+        coverage.undos,
         coverage.rebinds,
         coverage.stops,
         coverage.failures,
     ];
-    assert!(features.iter().all(|&count| count > coverage.cases / 50), "{coverage:?}");
+    assert!(features.iter().all(|&count| count > coverage.cases / 50), "{features:?} in {coverage:?}");
     Ok(())
 }
 

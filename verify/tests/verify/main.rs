@@ -1,5 +1,8 @@
 //! The kernel and the shipped strategies, checked with this crate as a user would.
 
 mod equivalence;
+mod own_model;
+mod relaxed;
 mod shipped;
+mod throttles;
 mod wrong;

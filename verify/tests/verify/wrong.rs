@@ -11,11 +11,11 @@ use warpline_verify::{Case, Failure, conforms, explore};
 
 /// The failure, which must name the `strategy`, have `rule` in its rule and `words` in its fault.
 #[track_caller]
-fn rejected(outcome: Result<(), Failure>, strategy: &str, rule: &str, words: &str) -> Failure {
+pub fn rejected(outcome: Result<(), Failure>, strategy: &str, rule: &str, words: &str) -> Failure {
     let failure = outcome.expect_err("the suite let a wrong strategy pass");
     let report = failure.to_string();
     let lines: Vec<&str> = report.lines().collect();
-    assert!(lines[0].ends_with(&format!("wrong::{strategy}` does not conform")), "{failure}");
+    assert!(lines[0].ends_with(&format!("::{strategy}` does not conform")), "{failure}");
     assert!(lines[1].starts_with("broken rule: ") && lines[1].contains(rule), "{failure}");
     assert!(failure.fault().contains(words), "{failure}");
     failure
@@ -32,7 +32,7 @@ fn argument(failure: &Failure, call: &str) -> String {
 }
 
 #[track_caller]
-fn script(failure: &Failure, suite: &str) -> Vec<u8> {
+pub fn script(failure: &Failure, suite: &str) -> Vec<u8> {
     serde_json::from_str(&argument(failure, &format!("conforms::{suite}_script(&strategy, &{{}})"))).unwrap()
 }
 
