@@ -118,6 +118,8 @@ fn only_periodic_checkpointing_coasts_and_no_further_than_its_interval() {
             model.calls.load(Ordering::Relaxed) - totals.committed_events - totals.rolled_back_events;
         let interval = match checkpoint {
             AnyCheckpoint::Periodic(periodic) => periodic.interval(),
+            // The first goes by the clock, and the second coasts for a model with no undo.
+            AnyCheckpoint::Auto(_) | AnyCheckpoint::Reverse => None,
             _ => Some(1),
         };
         if let Some(interval) = interval {
