@@ -5,7 +5,7 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 
 use warpline_core::{Error, Key, LpId, Model, Pace, Protocol};
-use warpline_engine::Blueprint;
+use warpline_engine::WorkerFactory;
 use warpline_runtime::{Control, Cut, Ended, Handle, Options, Run, Runner, Summary};
 
 use crate::difference::{CheckError, Difference, Fault, Part};
@@ -53,7 +53,7 @@ struct Lockstep<'a, M: Model> {
 pub fn check<M: Inspectable>(
     models: [M; 2],
     options: &Options,
-    blueprint: &dyn Fn() -> Blueprint<M>,
+    factory: &dyn Fn() -> WorkerFactory<M>,
     snapshots: Option<Snapshots<M>>,
     handle: &Handle,
 ) -> Result<Summary, CheckError> {
@@ -67,7 +67,7 @@ pub fn check<M: Inspectable>(
     // Each uncommitted event holds a copy of its state and that state's text, so keep them few.
     forced.settings.pace.get_or_insert(Pace::new(32, 256, 1024, None));
 
-    compare(models.map(|model| Side::new(model, &serial, blueprint)), forced, snapshots, handle)
+    compare(models.map(|model| Side::new(model, &serial, factory)), forced, snapshots, handle)
 }
 
 fn compare<M: Inspectable>(
@@ -252,7 +252,8 @@ impl<M: Inspectable> Lockstep<'_, M> {
         let Finding { place: Place { key, lp, event }, part, texts: [serial, forced], fault } = finding;
         let [one, other]: [Replay<'_, M>; 2] =
             self.sides.each_ref().map(|side: &Side<'_, M>| Replay { side, key, lp, event: event.as_ref() });
-        let fault: Fault = fault.unwrap_or_else(|| diagnosis::diagnose(&one, &other, &self.effects[0].whole()));
+        let fault: Fault =
+            fault.unwrap_or_else(|| diagnosis::diagnose(&one, &other, &self.effects[0].whole()));
         if fault == Fault::NotRestored
             && let Some(culprit) = self.later_wrong_undo()
         {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use warpline_core::{Envelope, Error, Key, Lp, LpId, Model, Outcome, Output};
-use warpline_engine::{Blueprint, Image};
+use warpline_engine::{Image, WorkerFactory};
 use warpline_runtime::{Load, Options, Runner};
 
 use crate::diagnosis::Subject;
@@ -14,14 +14,14 @@ pub(crate) struct Side<'a, M: Model> {
     model: Arc<M>,
     /// The options of a serial run with traces.
     pub serial: &'a Options,
-    blueprint: &'a dyn Fn() -> Blueprint<M>,
+    factory: &'a dyn Fn() -> WorkerFactory<M>,
     /// Each LP as the last of its steps that agreed left it.
     lps: Vec<Lp<M::State>>,
 }
 
 impl<'a, M: Inspectable> Side<'a, M> {
-    pub fn new(model: M, serial: &'a Options, blueprint: &'a dyn Fn() -> Blueprint<M>) -> Self {
-        Side { model: Arc::new(model), serial, blueprint, lps: Vec::new() }
+    pub fn new(model: M, serial: &'a Options, factory: &'a dyn Fn() -> WorkerFactory<M>) -> Self {
+        Side { model: Arc::new(model), serial, factory, lps: Vec::new() }
     }
 
     /// A run of this side's model that hands each of its steps to `sink`.
@@ -32,7 +32,7 @@ impl<'a, M: Inspectable> Side<'a, M> {
         sink: impl FnMut(Step<M>) + 's,
     ) -> Result<Runner<'s, M>, Error> {
         let mut sink = effects::steps(sink);
-        let runner = Runner::start(Arc::clone(&self.model), options, (self.blueprint)(), load, None)?;
+        let runner = Runner::start(Arc::clone(&self.model), options, (self.factory)(), load, None)?;
         Ok(runner.on_output(move |output: Output<M>| -> Outcome {
             sink(output);
             Ok(())

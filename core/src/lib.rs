@@ -48,7 +48,7 @@ pub use {
     model::event::Label,
     model::lp::{Lp, Others, handle, init_key, reverse},
     settings::Settings,
-    statistics::Pulse,
+    statistics::GvtUpdate,
 };
 
 /// What it takes to spread a run over several processes.

@@ -8,11 +8,11 @@ use crate::memory::{Gauge, inline_bytes};
 use crate::model::context::{Neighbours, Outbox, Reach};
 use crate::model::effects::Effects;
 use crate::model::lp::{self, Others};
-use crate::shard::{Assignment, Harvest, Shard, Standing};
+use crate::shard::{Assignment, Measurements, Shard, Status};
 use crate::shared::Shared;
 use crate::strategy::Queue;
 use crate::worker::Steps;
-use crate::{Envelope, Key, Lp, LpId, Model, Progress, Protocol, Pulse, Settings, Totals, hint};
+use crate::{Envelope, GvtUpdate, Key, Lp, LpId, Model, Progress, Protocol, Settings, Totals, hint};
 
 /// A step should take about this long, so that output flows and interrupts are seen.
 const STEP_NANOS: u64 = 200_000;
@@ -169,8 +169,9 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
         let (gvt, events): (f64, u64) = (self.cut.time(), self.totals.committed_events);
         let counted: bool = self.settings.protocol != Protocol::Serial;
         let local_messages: u64 = if counted { self.totals.local_messages } else { 0 };
-        let pulse: Pulse = Pulse { gvt, events, local_messages, bytes: self.bytes(), ..Pulse::default() };
-        self.shared.announce(self.cut, pulse);
+        let update: GvtUpdate =
+            GvtUpdate { gvt, events, local_messages, bytes: self.bytes(), ..GvtUpdate::default() };
+        self.shared.announce(self.cut, update);
         if self.cut == limit || self.shared.cut_wanted() || self.is_crowded() {
             Progress::Cut
         } else {
@@ -193,14 +194,14 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
         self.limit = limit;
     }
 
-    fn standing(&mut self) -> Standing {
+    fn status(&mut self) -> Status {
         let mut totals: Totals = Totals { absorbed_delays: self.effects.absorbed, ..self.totals };
         if self.settings.protocol == Protocol::Serial {
             totals.local_messages = 0;
         } else {
             (totals.direct_accesses, totals.unlogged_events) = (self.visits.count, totals.committed_events);
         }
-        Standing {
+        Status {
             cut: self.cut,
             earliest: self.bounds().1,
             pending: self.queue.len(),
@@ -221,10 +222,10 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
         self.queue.for_each(visit);
     }
 
-    fn harvest(&mut self) -> Harvest {
-        let mut harvest: Harvest = Harvest::default();
-        harvest.time.busy = std::mem::take(&mut self.busy_nanos) as f64 / 1e9;
-        harvest
+    fn take_measurements(&mut self) -> Measurements {
+        let mut measurements: Measurements = Measurements::default();
+        measurements.time.busy = std::mem::take(&mut self.busy_nanos) as f64 / 1e9;
+        measurements
     }
 
     fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>> {

@@ -25,7 +25,7 @@ pub struct Assignment<M: Model> {
 
 /// How a worker stands at a cut.
 #[derive(Serialize, Deserialize)]
-pub struct Standing {
+pub struct Status {
     /// All events before it are committed, and no later one counts.
     pub cut: Key,
     /// At most its least pending key.
@@ -56,7 +56,7 @@ pub struct Usage {
 
 /// What a worker has measured. Parts that were not asked for are empty.
 #[derive(Default, Serialize, Deserialize)]
-pub struct Harvest {
+pub struct Measurements {
     pub time: WorkerTime,
     /// By slot.
     pub usage: Vec<Usage>,
@@ -72,11 +72,11 @@ pub struct Harvest {
 pub trait Shard<M: Model>: Steps {
     /// Starts an epoch that ends when all events before `limit` are committed, if not sooner.
     fn begin(&mut self, limit: Key);
-    fn standing(&mut self) -> Standing;
+    fn status(&mut self) -> Status;
     fn lp(&self, slot: usize) -> Option<&Lp<M::State>>;
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>));
     /// Takes what it has measured since the last call.
-    fn harvest(&mut self) -> Harvest;
+    fn take_measurements(&mut self) -> Measurements;
     /// Gives up its LPs, by slot.
     fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>>;
     fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>));

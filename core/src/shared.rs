@@ -7,7 +7,7 @@ use crossbeam_utils::CachePadded;
 use crate::gvt::Wave;
 use crate::stack::{Node, Stack};
 use crate::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
-use crate::{Key, Model, Output, Pulse, hint};
+use crate::{GvtUpdate, Key, Model, Output, hint};
 
 /// The run waits once the caller is so many rounds of GVT behind in taking the output.
 const MOST_UNREAD: usize = 64;
@@ -16,7 +16,7 @@ const MOST_UNREAD: usize = 64;
 pub struct News<M: Model> {
     pub outputs: Vec<Output<M>>,
     /// With a new GVT: the key before which all output has come, and the progress.
-    pub round: Option<(Key, Pulse)>,
+    pub round: Option<(Key, GvtUpdate)>,
 }
 
 pub struct Shared<M: Model> {
@@ -93,9 +93,9 @@ impl<M: Model> Shared<M> {
     }
 
     /// Tells the caller of a new GVT. All output before `complete` must have been posted.
-    pub fn announce(&self, complete: Key, pulse: Pulse) {
+    pub fn announce(&self, complete: Key, update: GvtUpdate) {
         self.unread.fetch_add(1, Ordering::Relaxed);
-        self.news.push(Node::new(News { outputs: Vec::new(), round: Some((complete, pulse)) }));
+        self.news.push(Node::new(News { outputs: Vec::new(), round: Some((complete, update)) }));
     }
 
     #[inline]

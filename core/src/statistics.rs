@@ -32,7 +32,7 @@ pub struct Totals {
     pub direct_accesses: u64,
     /// Events that Time Warp ran with no checkpoint and no entry in its log, as nothing could undo them.
     pub unlogged_events: u64,
-    /// Sends that lazy cancellation left standing, because their event sent them again unchanged.
+    /// Sends that lazy cancellation left in place, because their event sent them again unchanged.
     pub reused_messages: u64,
 }
 
@@ -66,7 +66,7 @@ impl Totals {
 
 /// The progress of a run at one computation of GVT. Counts are from the start of the run.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Pulse {
+pub struct GvtUpdate {
     /// Global virtual time: all events before it are committed.
     pub gvt: f64,
     /// Events that have run and are not undone so far. The newest few may still be.

@@ -35,7 +35,7 @@ type BuildParallel<M> = dyn Fn(Vec<Assignment<M>>, Terms, bool) -> Built<M>;
 
 /// The strategies of the event path, composed for model `M`. Each composition compiles the worker
 /// once more, with static dispatch.
-pub struct Blueprint<M: Model> {
+pub struct WorkerFactory<M: Model> {
     serial: Box<dyn Fn(Assignment<M>) -> Worker>,
     parallel: Box<BuildParallel<M>>,
     pub(crate) lowest_first: bool,
@@ -43,7 +43,7 @@ pub struct Blueprint<M: Model> {
     skips_safe_events: bool,
 }
 
-impl<M: Model> Blueprint<M> {
+impl<M: Model> WorkerFactory<M> {
     /// Composes the strategies. The serial kernel uses only the queue.
     pub fn new<Q, C, S, D>(
         queue: Q,
@@ -88,13 +88,13 @@ impl<M: Model> Blueprint<M> {
             }
             (workers, gateway)
         };
-        Blueprint { serial, parallel: Box::new(parallel), lowest_first, relaxes, skips_safe_events }
+        WorkerFactory { serial, parallel: Box::new(parallel), lowest_first, relaxes, skips_safe_events }
     }
 
     /// Lets the optimistic protocol order events within an LP only, whatever the scheduler says.
     #[must_use]
     pub fn relaxed(self, relaxed: bool) -> Self {
-        Blueprint { relaxes: self.relaxes || relaxed, ..self }
+        WorkerFactory { relaxes: self.relaxes || relaxed, ..self }
     }
 
     /// Whether Time Warp may leave safe events of `model` out of its log.

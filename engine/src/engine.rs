@@ -12,7 +12,7 @@ use collector::Collector;
 pub use epoch::{Observer, Reason};
 use rebind::held;
 use warpline_core::route::Routes;
-use warpline_core::shard::{self, Harvest};
+use warpline_core::shard::{self, Measurements};
 use warpline_core::shared::Shared;
 use warpline_core::strategy::{Address, Observation, Outlook, Plan};
 use warpline_core::{
@@ -20,7 +20,7 @@ use warpline_core::{
     inline_bytes,
 };
 
-use crate::{Blueprint, Gateway, Image, Peers};
+use crate::{Gateway, Image, Peers, WorkerFactory};
 
 /// A simulation at a committed cut: nothing is speculative and nothing is in flight.
 ///
@@ -29,7 +29,7 @@ use crate::{Blueprint, Gateway, Image, Peers};
 pub struct Engine<M: Model> {
     model: Arc<M>,
     settings: Settings,
-    blueprint: Blueprint<M>,
+    factory: WorkerFactory<M>,
     routes: Routes,
     shared: Arc<Shared<M>>,
     workers: Vec<Worker>,
@@ -63,12 +63,12 @@ impl<M: Model> Engine<M> {
     pub fn new(
         model: Arc<M>,
         settings: Settings,
-        blueprint: Blueprint<M>,
+        factory: WorkerFactory<M>,
         plan: Plan,
         image: Option<Image<M>>,
         peers: Option<Box<dyn Peers<M>>>,
     ) -> Result<Self, Error> {
-        check(&*model, &settings, &blueprint, &plan)?;
+        check(&*model, &settings, &factory, &plan)?;
         let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
         if let Some(fault) =
             image.as_ref().and_then(|image: &Image<M>| image.fault(&model, held(&plan, local).count()))
@@ -81,8 +81,7 @@ impl<M: Model> Engine<M> {
         }
         warpline_core::install_hook();
         // A replay needs the image, which is not worth its memory where only a lone worker could skip.
-        let skips: bool =
-            blueprint.can_skip(&model, &settings) && (image.is_none() || model.lookahead() > 0.0);
+        let skips: bool = factory.can_skip(&model, &settings) && (image.is_none() || model.lookahead() > 0.0);
         let may_replay: bool = match settings.protocol {
             Protocol::Optimistic => skips,
             protocol => protocol != Protocol::Serial,
@@ -98,7 +97,7 @@ impl<M: Model> Engine<M> {
             gateway: None,
             model,
             settings,
-            blueprint,
+            factory,
             workers: Vec::new(),
             unborn: true,
             cut: Key::START,
@@ -205,16 +204,17 @@ impl<M: Model> Engine<M> {
     }
 
     fn gather(&mut self) {
-        let own = self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).harvest());
-        let mut harvests: Vec<(usize, Harvest)> = self.shared.local.clone().zip(own).collect();
+        let own =
+            self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).take_measurements());
+        let mut all_measurements: Vec<(usize, Measurements)> = self.shared.local.clone().zip(own).collect();
         if let Some(peers) = &mut self.peers {
-            harvests = peers.harvests(harvests).unwrap_or_else(|error: Error| {
+            all_measurements = peers.all_measurements(all_measurements).unwrap_or_else(|error: Error| {
                 self.failure.get_or_insert(error);
                 Vec::new()
             });
         }
-        for (worker, harvest) in harvests {
-            self.collector.add(&self.settings, &self.routes, worker, harvest);
+        for (worker, measurements) in all_measurements {
+            self.collector.add(&self.settings, &self.routes, worker, measurements);
         }
     }
 }
@@ -222,13 +222,13 @@ impl<M: Model> Engine<M> {
 fn check<M: Model>(
     model: &M,
     settings: &Settings,
-    blueprint: &Blueprint<M>,
+    factory: &WorkerFactory<M>,
     plan: &Plan,
 ) -> Result<(), Error> {
     settings.check(model)?;
     let needs_order: bool =
         settings.force_rollbacks || matches!(settings.protocol, Protocol::Conservative | Protocol::Stepped);
-    if needs_order && !blueprint.lowest_first {
+    if needs_order && !factory.lowest_first {
         let remedy: &str = "this scheduler does not run the lowest timestamp first, so it needs the optimistic protocol without forced rollbacks";
         return Err(Error::Config(remedy.to_owned()));
     }

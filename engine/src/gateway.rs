@@ -9,7 +9,7 @@ use warpline_core::route::Routes;
 use warpline_core::shared::{News, Shared};
 use warpline_core::strategy::{Address, Port};
 use warpline_core::timewarp::{Message, Stamp};
-use warpline_core::{Key, Label, Model, Output, Pulse, init_key};
+use warpline_core::{GvtUpdate, Key, Label, Model, Output, init_key};
 
 use crate::extensions::{Mail, Note};
 
@@ -97,34 +97,34 @@ impl<M: Model> Packet<M> {
 
 /// What some workers reported to one wave of GVT.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Tally([u64; Report::WORDS]);
+pub struct PackedReport([u64; Report::WORDS]);
 
-impl Tally {
-    /// The tally of both sets of workers.
+impl PackedReport {
+    /// The report of both sets of workers.
     #[must_use]
-    pub fn merge(self, other: Tally) -> Tally {
-        Tally(Report::from_words(self.0).merge(Report::from_words(other.0)).to_words())
+    pub fn merge(self, other: PackedReport) -> PackedReport {
+        PackedReport(Report::from_words(self.0).merge(Report::from_words(other.0)).to_words())
     }
 
     /// The same, and asking for a cut if one is `wanted`.
     #[must_use]
-    pub fn with_cut(self, wanted: bool) -> Tally {
+    pub fn with_cut(self, wanted: bool) -> PackedReport {
         self.changed(|report: &mut Report| report.cut_wanted |= wanted)
     }
 
     /// The same, for a caller that vouches for all messages in flight, of which `earliest` is the
     /// least key.
     #[must_use]
-    pub fn delivered(self, earliest: Key) -> Tally {
+    pub fn delivered(self, earliest: Key) -> PackedReport {
         self.changed(|report: &mut Report| {
             (report.in_flight, report.earliest) = (0, report.earliest.min(earliest))
         })
     }
 
-    fn changed(self, change: impl FnOnce(&mut Report)) -> Tally {
+    fn changed(self, change: impl FnOnce(&mut Report)) -> PackedReport {
         let mut report: Report = Report::from_words(self.0);
         change(&mut report);
-        Tally(report.to_words())
+        PackedReport(report.to_words())
     }
 }
 
@@ -143,7 +143,7 @@ pub struct Gateway<M: Model> {
     pub(crate) cut_wanted: bool,
     /// Output of all processes that has not been delivered, and what came with a new GVT.
     outputs: Vec<Output<M>>,
-    news: Option<(Key, Pulse)>,
+    news: Option<(Key, GvtUpdate)>,
 }
 
 impl<M: Model> Gateway<M> {
@@ -202,10 +202,10 @@ impl<M: Model> Gateway<M> {
     }
 
     /// The report of the workers here, once per wave. They then wait for a total or a repeat.
-    pub fn report(&mut self) -> Option<Tally> {
+    pub fn report(&mut self) -> Option<PackedReport> {
         let report: Report = self.shared.wave.poll(self.waves).filter(|_| !self.reported)?;
         self.reported = true;
-        Some(Tally(report.to_words()))
+        Some(PackedReport(report.to_words()))
     }
 
     /// The output that the workers here have committed. After a report, it holds all that is before
@@ -216,17 +216,17 @@ impl<M: Model> Gateway<M> {
 
     /// Whether, by `report`, every message that this round counts has reached its worker here or
     /// has been collected.
-    pub fn is_settled(&self, report: Tally) -> bool {
+    pub fn is_settled(&self, report: PackedReport) -> bool {
         Report::from_words(report.0).in_flight == self.balance[usize::from(self.old_colour)]
     }
 
     /// Has the workers here report again, in answer to their `report`.
-    pub fn repeat(&mut self, report: Tally) {
+    pub fn repeat(&mut self, report: PackedReport) {
         self.publish(report.changed(|report: &mut Report| report.in_flight = 1), Vec::new());
     }
 
     /// Ends the wave with the `total` of all processes, and the `outputs` that came with it.
-    pub fn publish(&mut self, total: Tally, mut outputs: Vec<Output<M>>) {
+    pub fn publish(&mut self, total: PackedReport, mut outputs: Vec<Output<M>>) {
         let total: Report = Report::from_words(total.0);
         self.outputs.append(&mut outputs);
         if total.in_flight == 0 {
@@ -234,7 +234,7 @@ impl<M: Model> Gateway<M> {
             self.news = Some((
                 // The output of `init` is before START, and is posted only in the first round.
                 if previous > Key::START { previous } else { init_key(0) },
-                Pulse::new(self.gvt, &total),
+                GvtUpdate::new(self.gvt, &total),
             ));
             self.old_colour = !self.old_colour;
         }
@@ -243,7 +243,7 @@ impl<M: Model> Gateway<M> {
     }
 
     pub(crate) fn news(&mut self) -> Option<News<M>> {
-        let round: (Key, Pulse) = self.news.take()?;
+        let round: (Key, GvtUpdate) = self.news.take()?;
         Some(News { outputs: std::mem::take(&mut self.outputs), round: Some(round) })
     }
 
@@ -252,7 +252,7 @@ impl<M: Model> Gateway<M> {
         self.collect(|_, _| {});
         if let Some(report) = self.shared.wave.poll(self.waves) {
             let end: Report = Report { earliest: self.gvt, limit: self.gvt, in_flight: 0, ..report };
-            self.publish(Tally(end.to_words()), Vec::new());
+            self.publish(PackedReport(end.to_words()), Vec::new());
         }
     }
 }

@@ -13,9 +13,9 @@ mod image;
 mod peers;
 mod pool;
 
-pub use composition::{Blueprint, ThrottleFactory};
+pub use composition::{ThrottleFactory, WorkerFactory};
 pub use engine::{Engine, Observer, Reason};
-pub use gateway::{Gateway, Packet, Tally};
+pub use gateway::{Gateway, PackedReport, Packet};
 pub use image::Image;
-pub use peers::{Cargo, Peers};
-pub use pool::Crew;
+pub use peers::{Migration, Peers};
+pub use pool::ThreadPool;

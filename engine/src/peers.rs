@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use warpline_core::shard::{Harvest, Standing};
+use warpline_core::shard::{Measurements, Status};
 use warpline_core::strategy::{Outlook, Plan};
 use warpline_core::{Envelope, Error, Lp, LpId, Model};
 
 use crate::Gateway;
 
 /// LPs, with their ids, and events that change their process.
-pub type Cargo<M> = (Vec<(LpId, Lp<<M as Model>::State>)>, Vec<Envelope<<M as Model>::Event>>);
+pub type Migration<M> = (Vec<(LpId, Lp<<M as Model>::State>)>, Vec<Envelope<<M as Model>::Event>>);
 
 /// Joins an engine to those in other processes, each of which runs some workers of the same plan.
 ///
@@ -27,17 +27,20 @@ pub trait Peers<M: Model> {
     fn pump(&mut self, gateway: &mut Gateway<M>, seconds: f64) -> Result<(), Error>;
 
     /// How all workers stand, given those here.
-    fn standings(&mut self, own: Vec<Standing>) -> Result<Vec<Standing>, Error>;
+    fn statuses(&mut self, own: Vec<Status>) -> Result<Vec<Status>, Error>;
 
     /// The sum of a number from each process.
     fn sum(&mut self, own: u64) -> Result<u64, Error>;
 
     /// What all workers have measured, by worker, if this process keeps the statistics; else nothing.
-    fn harvests(&mut self, own: Vec<(usize, Harvest)>) -> Result<Vec<(usize, Harvest)>, Error>;
+    fn all_measurements(
+        &mut self,
+        own: Vec<(usize, Measurements)>,
+    ) -> Result<Vec<(usize, Measurements)>, Error>;
 
     /// Adds what the other processes have in their `outlook`, if this one keeps the statistics.
     fn outlook(&mut self, outlook: &mut [Outlook]) -> Result<(), Error>;
 
     /// Sends what is `leaving` to where `plan` puts it, and returns what it puts here from elsewhere.
-    fn trade(&mut self, plan: &Plan, leaving: Cargo<M>) -> Result<Cargo<M>, Error>;
+    fn trade(&mut self, plan: &Plan, leaving: Migration<M>) -> Result<Migration<M>, Error>;
 }

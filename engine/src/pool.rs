@@ -1,4 +1,4 @@
-//! Threads that sleep between the legs of a run.
+//! Threads that sleep between the epochs of a run.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
@@ -12,7 +12,7 @@ type Call<T> = (mpsc::Sender<Option<Job<T>>>, Job<T>);
 
 fn wake<T>(calls: Vec<Call<T>>) {
     for (member, job) in calls {
-        assert!(member.send(Some(job)).is_ok(), "a member lives as long as its crew");
+        assert!(member.send(Some(job)).is_ok(), "a member lives as long as its pool");
     }
 }
 
@@ -41,19 +41,19 @@ struct Member<T> {
 
 /// Threads that each take one job at a time, and sleep while they have none.
 ///
-/// An executor hands each its worker for a leg and gets it back at the cut, so the caller owns
-/// all workers between legs and needs no lock to change them.
-pub struct Crew<T> {
+/// An executor hands each its worker for an epoch and gets it back at the cut, so the caller owns
+/// all workers between epochs and needs no lock to change them.
+pub struct ThreadPool<T> {
     members: Vec<Member<T>>,
 }
 
-impl<T> Default for Crew<T> {
+impl<T> Default for ThreadPool<T> {
     fn default() -> Self {
-        Crew { members: Vec::new() }
+        ThreadPool { members: Vec::new() }
     }
 }
 
-impl<T: Send + 'static> Crew<T> {
+impl<T: Send + 'static> ThreadPool<T> {
     /// The stack of each thread: what a main thread commonly has, where the serial kernel runs.
     const STACK_BYTES: usize = 8 << 20;
 
@@ -61,13 +61,13 @@ impl<T: Send + 'static> Crew<T> {
     pub const FAN_OUT: usize = 8;
 
     /// Starts threads until there are at least `count`.
-    pub fn hire(&mut self, count: usize) -> Result<(), Error> {
+    pub fn grow_to(&mut self, count: usize) -> Result<(), Error> {
         while self.members.len() < count {
             let (jobs, inbox) = mpsc::channel::<Option<Job<T>>>();
             let (outbox, results) = mpsc::channel::<std::thread::Result<T>>();
             let serve = move || {
                 while let Some(Some(job)) = receive(&inbox) {
-                    // If the crew is gone, so is all interest in the result.
+                    // If the pool is gone, so is all interest in the result.
                     let _ = outbox.send(catch_unwind(AssertUnwindSafe(job)));
                 }
             };
@@ -112,7 +112,7 @@ impl<T: Send + 'static> Crew<T> {
     }
 }
 
-impl<T> Drop for Crew<T> {
+impl<T> Drop for ThreadPool<T> {
     fn drop(&mut self) {
         for member in self.members.drain(..) {
             // Neither can fail: the thread ends only here, and it catches its jobs' panics.
@@ -128,11 +128,11 @@ mod tests {
 
     #[test]
     fn every_thread_of_a_deep_tree_gets_its_own_job() {
-        let mut crew = Crew::default();
-        crew.hire(80).unwrap();
+        let mut pool = ThreadPool::default();
+        pool.grow_to(80).unwrap();
         for count in [0, 1, 9, 80] {
-            crew.start_all((0..count).map(|member| move || member).collect());
-            assert!((0..count).all(|member| crew.finish(member) == member));
+            pool.start_all((0..count).map(|member| move || member).collect());
+            assert!((0..count).all(|member| pool.finish(member) == member));
         }
     }
 }

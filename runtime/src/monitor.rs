@@ -1,6 +1,6 @@
 //! Takes what the engine reports during an epoch.
 
-use warpline_core::{Error, Model, Outcome, Output, Pulse};
+use warpline_core::{Error, GvtUpdate, Model, Outcome, Output};
 use warpline_engine::Observer;
 
 use crate::handle::Control;
@@ -36,8 +36,8 @@ impl<M: Model> Observer<M> for Monitor<'_, M> {
             .map_err(|error| Error::Output(error.to_string()))
     }
 
-    fn pulse(&mut self, pulse: &Pulse, seconds: f64) -> bool {
-        self.timeline.add(pulse, seconds);
+    fn gvt_advanced(&mut self, update: &GvtUpdate, seconds: f64) -> bool {
+        self.timeline.add(update, seconds);
         self.control.report(&self.timeline.latest);
         self.control.has_request() || seconds >= self.deadline
     }

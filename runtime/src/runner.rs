@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use warpline_cluster::kernel::{Member, gather_events, gather_lps};
 use warpline_core::strategy::{Allocation, Plan};
 use warpline_core::{Envelope, Error, Executor, Lp, LpId, Model, Outcome, Output, Protocol, Totals};
-use warpline_engine::{Blueprint, Engine, Image, Reason};
+use warpline_engine::{Engine, Image, Reason, WorkerFactory};
 
 use crate::collective::Collective;
 use crate::cut::Cut;
@@ -69,7 +69,7 @@ impl<'a, M: Model> Runner<'a, M> {
     pub fn start(
         model: Arc<M>,
         mut options: Options,
-        blueprint: Blueprint<M>,
+        factory: WorkerFactory<M>,
         load: Option<Load<'_, M>>,
         ranks: Option<Ranks<M>>,
     ) -> Result<Self, Error> {
@@ -102,7 +102,7 @@ impl<'a, M: Model> Runner<'a, M> {
         let (fewest, adaptive): (usize, bool) = (reviewer.instances, !reviewer.is_static());
         let lps: u32 = model.lps();
         Ok(Runner {
-            engine: Engine::new(model, options.settings.clone(), blueprint, plan, image, peers)?,
+            engine: Engine::new(model, options.settings.clone(), factory, plan, image, peers)?,
             executor,
             governor: (options.is_elastic() && threads > fewest)
                 .then(|| Governor::new(fewest, threads, lps, adaptive)),

@@ -13,7 +13,7 @@ use core_affinity::CoreId;
 use stealing::Team;
 use turns::RoundRobin;
 use warpline_core::{Error, Executor, Progress, Worker};
-use warpline_engine::Crew;
+use warpline_engine::ThreadPool;
 
 use crate::machine;
 
@@ -31,7 +31,7 @@ type Numbered = (usize, Worker);
 /// The calling thread runs the first workers, and a pool of threads, which sleeps between epochs, the
 /// others. Workers take turns, except under the stepped protocol, where teams of them are stolen from.
 pub(crate) struct Threads {
-    crew: Crew<Vec<Numbered>>,
+    pool: ThreadPool<Vec<Numbered>>,
     team: usize,
     steals: Arc<AtomicU64>,
     started: Instant,
@@ -44,7 +44,7 @@ impl Threads {
     pub fn new(pin: bool, team: usize, steals: Arc<AtomicU64>) -> Threads {
         let pins: Vec<CoreId> = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default();
         Threads {
-            crew: Crew::default(),
+            pool: ThreadPool::default(),
             team,
             steals,
             started: Instant::now(),
@@ -53,9 +53,9 @@ impl Threads {
         }
     }
 
-    /// Hires a thread for each but the first of `count` drivers.
+    /// Starts a thread for each but the first of `count` drivers.
     fn drivers(&mut self, count: usize) -> Result<Vec<Driver>, Error> {
-        self.crew.hire(count - 1)?;
+        self.pool.grow_to(count - 1)?;
         let broken: Arc<AtomicBool> = Arc::default();
         let spin: Duration = if count <= self.cores { SPIN } else { Duration::ZERO };
         let caller_core: Option<usize> = warpline_core::hint::current_core();
@@ -81,9 +81,9 @@ impl Threads {
             drivers.into_iter().zip(Team::split(std::mem::take(workers), self.team, &self.steals));
         let (own, team): (Driver, Team) = parts.next().expect("a plan has a worker");
         let job = |(driver, team): (Driver, Team)| move || driver.drive(team, &mut |_| {});
-        self.crew.start_all(parts.map(job).collect());
+        self.pool.start_all(parts.map(job).collect());
         let mut all: Vec<Numbered> = own.drive(team, tend);
-        all.extend((0..threads - 1).flat_map(|member: usize| self.crew.finish(member)));
+        all.extend((0..threads - 1).flat_map(|member: usize| self.pool.finish(member)));
         all.sort_by_key(|numbered: &Numbered| numbered.0);
         workers.extend(all.into_iter().map(|numbered: Numbered| numbered.1));
         Ok(())
@@ -100,9 +100,9 @@ impl Threads {
                 Vec::new()
             }
         };
-        self.crew.start_all((1..).zip(drivers.drain(1..)).map(job).collect());
+        self.pool.start_all((1..).zip(drivers.drain(1..)).map(job).collect());
         turns.drive(0, drivers.remove(0), tend);
-        (0..threads - 1).for_each(|member: usize| drop(self.crew.finish(member)));
+        (0..threads - 1).for_each(|member: usize| drop(self.pool.finish(member)));
         workers.extend(Arc::into_inner(turns).expect("all jobs have ended").into_workers());
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! The course of a run, in bounded memory.
 
-use warpline_core::Pulse;
+use warpline_core::GvtUpdate;
 
 /// The timeline keeps between half this many samples and this many, evenly spread.
 const MOST_SAMPLES: usize = 1024;
@@ -31,14 +31,15 @@ pub struct Sample {
 pub(crate) struct Timeline {
     pub latest: Sample,
     samples: Vec<Sample>,
-    /// One pulse in 2^`thinning` is kept.
+    /// One update in 2^`thinning` is kept.
     thinning: u32,
-    pulses: u64,
+    updates: u64,
 }
 
 impl Timeline {
-    pub fn add(&mut self, pulse: &Pulse, seconds: f64) {
-        let Pulse { gvt, events, rolled_back_events, local_messages, remote_messages, bytes, .. } = *pulse;
+    pub fn add(&mut self, update: &GvtUpdate, seconds: f64) {
+        let GvtUpdate { gvt, events, rolled_back_events, local_messages, remote_messages, bytes, .. } =
+            *update;
         // GVT is infinite once no event is left.
         let gvt: f64 = if gvt.is_finite() { gvt } else { self.latest.gvt };
         let workers: Vec<usize> = std::mem::take(&mut self.latest.workers);
@@ -52,14 +53,14 @@ impl Timeline {
             bytes,
             workers,
         };
-        if self.pulses.trailing_zeros() >= self.thinning {
+        if self.updates.trailing_zeros() >= self.thinning {
             if self.samples.len() == MOST_SAMPLES {
                 self.samples = self.samples.drain(..).step_by(2).collect();
                 self.thinning += 1;
             }
             self.samples.push(self.latest.clone());
         }
-        self.pulses += 1;
+        self.updates += 1;
     }
 
     /// The samples, ending with the latest, none of them past the time `end` that the run reached.

@@ -91,7 +91,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     where
         C: Checkpointing<M>,
     {
-        warpline_check::check([build(), build()], &self.options, &|| self.blueprint(), None, handle)
+        warpline_check::check([build(), build()], &self.options, &|| self.factory(), None, handle)
     }
 
     /// Like [`check_with`](Self::check_with), and also checks that the model resumes exactly from
@@ -117,12 +117,6 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
                 Ok(Snapshot::read("the check's snapshot", saved, &identity)?.loader(runner.options()))
             },
         };
-        warpline_check::check(
-            [build(), build()],
-            &self.options,
-            &|| self.blueprint(),
-            Some(snapshots),
-            handle,
-        )
+        warpline_check::check([build(), build()], &self.options, &|| self.factory(), Some(snapshots), handle)
     }
 }

@@ -7,7 +7,7 @@ use warpline_cluster::Cluster;
 use warpline_core::distributed::Portable;
 use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler, Throttle};
 use warpline_core::{Error, Executor, Model, Pace, Protocol};
-use warpline_engine::{Blueprint, ThrottleFactory};
+use warpline_engine::{ThrottleFactory, WorkerFactory};
 use warpline_runtime::{Identity, Load, Options, Run, Runner, SimulatedCores};
 use warpline_snapshot::Snapshot;
 use warpline_strategies::checkpoint::{Auto, Full, Periodic};
@@ -273,7 +273,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     where
         C: Checkpointing<M>,
     {
-        Runner::start(Arc::new(model), self.options.clone(), self.blueprint(), None, None).map(Simulation)
+        Runner::start(Arc::new(model), self.options.clone(), self.factory(), None, None).map(Simulation)
     }
 
     /// Like [`simulation`](Self::simulation), but goes on from `snapshot`. The seed must be the one
@@ -284,8 +284,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         C: Checkpointing<M>,
     {
         let load: Load<'_, M> = snapshot.loader(&self.options);
-        Runner::start(Arc::new(model), self.options.clone(), self.blueprint(), Some(load), None)
-            .map(Simulation)
+        Runner::start(Arc::new(model), self.options.clone(), self.factory(), Some(load), None).map(Simulation)
     }
 
     /// Sets up this process's part of a run on all ranks of `cluster`, from the start or from a
@@ -335,12 +334,12 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         let joined = warpline_runtime::join(cluster, (&model, identity), start.as_deref(), &mut options)
             .and_then(|ranks| {
                 let load: Option<Load<'_, M>> = snapshot.map(|snapshot| snapshot.loader(&options));
-                Runner::start(Arc::new(model), options, self.blueprint(), load, Some(ranks))
+                Runner::start(Arc::new(model), options, self.factory(), load, Some(ranks))
             });
         joined.map(Simulation).inspect_err(|error: &Error| cluster.fail(error))
     }
 
-    pub(crate) fn blueprint<M: Model>(&self) -> Blueprint<M>
+    pub(crate) fn factory<M: Model>(&self) -> WorkerFactory<M>
     where
         C: Checkpointing<M>,
     {
@@ -361,10 +360,10 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         }
     }
 
-    fn compose<M: Model>(&self, checkpoint: impl Checkpointing<M>) -> Blueprint<M> {
+    fn compose<M: Model>(&self, checkpoint: impl Checkpointing<M>) -> WorkerFactory<M> {
         let (queue, scheduler, delivery) =
             (self.queue.clone(), self.scheduler.clone(), self.delivery.clone());
-        Blueprint::new(queue, checkpoint, scheduler, delivery, Arc::clone(&self.throttle))
+        WorkerFactory::new(queue, checkpoint, scheduler, delivery, Arc::clone(&self.throttle))
             .relaxed(!self.chose_scheduler)
     }
 }

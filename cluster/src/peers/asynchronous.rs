@@ -2,7 +2,7 @@
 
 use warpline_core::distributed::Portable;
 use warpline_core::{Error, Output};
-use warpline_engine::{Gateway, Packet, Tally};
+use warpline_engine::{Gateway, PackedReport, Packet};
 
 use super::timer::ExchangeTimer;
 use crate::codec;
@@ -31,7 +31,7 @@ pub(super) struct Asynchronous {
     loaded: Vec<usize>,
     next_clock_to: usize,
     /// The present wave: the reports of this site and its children so far, and their output.
-    tally: Option<Tally>,
+    merged: Option<PackedReport>,
     reports: usize,
     outputs: Vec<u8>,
 }
@@ -43,7 +43,7 @@ impl Asynchronous {
             outboxes: vec![Outbox::default(); sites],
             loaded: Vec::new(),
             next_clock_to: 0,
-            tally: None,
+            merged: None,
             reports: 0,
             outputs: Vec::new(),
         }
@@ -153,22 +153,24 @@ impl Asynchronous {
         Ok(())
     }
 
-    fn count(&mut self, report: Tally) {
-        self.tally = Some(self.tally.map_or(report, |tally: Tally| tally.merge(report)));
+    fn count(&mut self, report: PackedReport) {
+        self.merged = Some(self.merged.map_or(report, |merged: PackedReport| merged.merge(report)));
         self.reports += 1;
     }
 
     /// Passes the wave up once this site and its children have reported. At the root, it turns.
     fn reduce<M: Portable>(&mut self, link: &mut Link, gateway: &mut Gateway<M>) -> Result<(), Error> {
-        let Some(tally) = self.tally.take_if(|_| self.reports > children(link).len()) else { return Ok(()) };
+        let Some(merged) = self.merged.take_if(|_| self.reports > children(link).len()) else {
+            return Ok(());
+        };
         self.reports = 0;
         let mut bytes: Vec<u8> = std::mem::take(&mut self.outputs);
         let Some(before) = link.site().checked_sub(1) else {
             let mut outputs: Vec<Output<M>> = Vec::new();
             codec::take_all(&bytes, |output: Output<M>| outputs.push(output))?;
-            return broadcast_total(link, gateway, tally, outputs);
+            return broadcast_total(link, gateway, merged, outputs);
         };
-        let mut frame: Vec<u8> = codec::encode(&tally)?;
+        let mut frame: Vec<u8> = codec::encode(&merged)?;
         frame.append(&mut bytes);
         link.send(link.layout.copies[before / FAN_IN][0], Channel::Up, frame);
         Ok(())
@@ -190,7 +192,7 @@ fn children(link: &Link) -> std::ops::Range<usize> {
 fn broadcast_total<M: Portable>(
     link: &mut Link,
     gateway: &mut Gateway<M>,
-    total: Tally,
+    total: PackedReport,
     outputs: Vec<Output<M>>,
 ) -> Result<(), Error> {
     for child in children(link) {

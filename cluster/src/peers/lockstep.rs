@@ -2,7 +2,7 @@
 
 use warpline_core::distributed::Portable;
 use warpline_core::{Error, Key, Output};
-use warpline_engine::{Gateway, Packet, Tally};
+use warpline_engine::{Gateway, PackedReport, Packet};
 
 use crate::codec;
 use crate::layout::WorkerRanges;
@@ -13,7 +13,7 @@ pub(super) struct Lockstep<M: Portable> {
     /// What this step has sent so far, by site.
     outgoing: Vec<Vec<Packet<M>>>,
     /// The result of the exchange, while the workers take in the messages that came with it.
-    outcome: Option<(Tally, Vec<Output<M>>)>,
+    outcome: Option<(PackedReport, Vec<Output<M>>)>,
     steps: u64,
     /// The first step for which some rank has requested a cut, and whether the others have yet to be
     /// told. It is so far ahead that all learn of it in time.
@@ -55,8 +55,8 @@ impl<M: Portable> Lockstep<M> {
         &mut self,
         link: &mut Link,
         gateway: &mut Gateway<M>,
-        report: Tally,
-    ) -> Result<(Tally, Vec<Output<M>>), Error> {
+        report: PackedReport,
+    ) -> Result<(PackedReport, Vec<Output<M>>), Error> {
         self.steps += 1;
         if gateway.cut_wanted() {
             self.request_cut(self.steps + link.flood_rounds() as u64);
@@ -70,21 +70,21 @@ impl<M: Portable> Lockstep<M> {
             self.request_cut(reply.last_chunk().copied().map_or(u64::MAX, u64::from_le_bytes));
             reply.truncate(reply.len().saturating_sub(request.len()));
         }
-        let (mut reports, mut outputs): (Vec<Tally>, Vec<Output<M>>) = (Vec::new(), Vec::new());
+        let (mut reports, mut outputs): (Vec<PackedReport>, Vec<Output<M>>) = (Vec::new(), Vec::new());
         for part in link.vote(replies)? {
-            let (report, packets, mut emitted): (Tally, Vec<Packet<M>>, Vec<Output<M>>) =
+            let (report, packets, mut emitted): (PackedReport, Vec<Packet<M>>, Vec<Output<M>>) =
                 codec::take(&mut &part[..])?;
             reports.push(report);
             packets.into_iter().for_each(|packet: Packet<M>| gateway.inject(packet));
             outputs.append(&mut emitted);
         }
         gateway.flush();
-        let total: Tally = reports.into_iter().reduce(Tally::merge).expect("there is a site");
+        let total: PackedReport = reports.into_iter().reduce(PackedReport::merge).expect("there is a site");
         Ok((total.with_cut(self.steps >= self.cut_at), outputs))
     }
 
     /// What this site has for each, in an order that does not depend on its threads.
-    fn parts(&mut self, gateway: &mut Gateway<M>, report: Tally) -> Result<Vec<Vec<u8>>, Error> {
+    fn parts(&mut self, gateway: &mut Gateway<M>, report: PackedReport) -> Result<Vec<Vec<u8>>, Error> {
         let earliest: Key = self.outgoing.iter().flatten().map(Packet::key).min().unwrap_or(Key::NEVER);
         let mut outputs: Vec<Output<M>> = gateway.take_outputs();
         // Stable, so the records of one event keep their order.

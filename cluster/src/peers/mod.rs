@@ -12,10 +12,10 @@ use lockstep::Lockstep;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_core::distributed::Portable;
-use warpline_core::shard::{Harvest, Standing};
+use warpline_core::shard::{Measurements, Status};
 use warpline_core::strategy::{Outlook, Plan};
 use warpline_core::{Envelope, Error, LpId};
-use warpline_engine::{Cargo, Gateway, Peers};
+use warpline_engine::{Gateway, Migration, Peers};
 
 use crate::codec;
 use crate::layout::WorkerRanges;
@@ -91,7 +91,7 @@ impl<M: Portable> Peers<M> for ClusterPeers<M> {
         pumped.inspect_err(|error: &Error| link.fail(error))
     }
 
-    fn standings(&mut self, own: Vec<Standing>) -> Result<Vec<Standing>, Error> {
+    fn statuses(&mut self, own: Vec<Status>) -> Result<Vec<Status>, Error> {
         if let Some((_, Mode::Lockstep(lockstep))) = &mut self.running {
             lockstep.forget_cut_requests();
         }
@@ -102,7 +102,10 @@ impl<M: Portable> Peers<M> for ClusterPeers<M> {
         Ok(self.share(&[own])?.into_iter().sum())
     }
 
-    fn harvests(&mut self, own: Vec<(usize, Harvest)>) -> Result<Vec<(usize, Harvest)>, Error> {
+    fn all_measurements(
+        &mut self,
+        own: Vec<(usize, Measurements)>,
+    ) -> Result<Vec<(usize, Measurements)>, Error> {
         self.report(&own)
     }
 
@@ -113,20 +116,21 @@ impl<M: Portable> Peers<M> for ClusterPeers<M> {
         Ok(())
     }
 
-    fn trade(&mut self, plan: &Plan, (lps, mut events): Cargo<M>) -> Result<Cargo<M>, Error> {
+    fn trade(&mut self, plan: &Plan, (lps, mut events): Migration<M>) -> Result<Migration<M>, Error> {
         let mut link: RefMut<'_, Link> = self.member.link();
         let ranges: WorkerRanges = WorkerRanges::new(plan, link.layout.sites());
         let site_of = |lp: LpId| -> usize { ranges.site_of(plan.worker_of(lp)) };
-        let mut loads: Vec<Cargo<M>> = (0..link.layout.sites()).map(|_| (Vec::new(), Vec::new())).collect();
+        let mut loads: Vec<Migration<M>> =
+            (0..link.layout.sites()).map(|_| (Vec::new(), Vec::new())).collect();
         // Replicas must send the same bytes.
         events.sort_by_cached_key(Envelope::key);
         lps.into_iter().for_each(|lp| loads[site_of(lp.0)].0.push(lp));
         events.into_iter().for_each(|event| loads[site_of(event.lp())].1.push(event));
         let parts: Vec<Vec<u8>> =
-            loads.into_iter().map(|load: Cargo<M>| codec::encode(&load)).collect::<Result<_, Error>>()?;
-        let mut arrived: Cargo<M> = (Vec::new(), Vec::new());
+            loads.into_iter().map(|load: Migration<M>| codec::encode(&load)).collect::<Result<_, Error>>()?;
+        let mut arrived: Migration<M> = (Vec::new(), Vec::new());
         for part in link.exchange(&|site: usize| parts[site].clone())? {
-            let (mut lps, mut events): Cargo<M> = codec::take(&mut &part[..])?;
+            let (mut lps, mut events): Migration<M> = codec::take(&mut &part[..])?;
             arrived.0.append(&mut lps);
             arrived.1.append(&mut events);
         }

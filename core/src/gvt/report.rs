@@ -7,7 +7,7 @@ use crate::Key;
 pub struct Report {
     /// The least key that is pending, or was sent in the new colour.
     pub earliest: Key,
-    /// The least key that must not commit: the end of the leg, or what follows a halt.
+    /// The least key that must not commit: the end of the epoch, or what follows a halt.
     pub limit: Key,
     /// The greatest key that has run with no entry in a log.
     pub frontier: Key,

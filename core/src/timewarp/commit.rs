@@ -7,7 +7,7 @@ use crate::gvt::Report;
 use crate::memory::inline_bytes;
 use crate::model::lp;
 use crate::strategy::{Agenda, Checkpointer};
-use crate::{Key, Model, Progress, Pulse};
+use crate::{GvtUpdate, Key, Model, Progress};
 
 /// Cancelled events beyond this many, and beyond half the agenda, are worth a cut to clear out.
 const CANCELLED_TO_PURGE: usize = 1 << 16;
@@ -227,7 +227,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     fn announce(&mut self, complete: Key, total: &Report) {
         self.totals.gvt_rounds += 1;
         if !self.shared.has_gateway() {
-            self.shared.announce(complete, Pulse::new(self.epoch.committed, total));
+            self.shared.announce(complete, GvtUpdate::new(self.epoch.committed, total));
         }
     }
 
@@ -245,10 +245,10 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     }
 }
 
-impl Pulse {
+impl GvtUpdate {
     /// The progress at a round that ended with `total`.
-    pub fn new(gvt: Key, total: &Report) -> Pulse {
+    pub fn new(gvt: Key, total: &Report) -> GvtUpdate {
         let Report { events, rolled_back_events, local_messages, remote_messages, bytes, .. } = *total;
-        Pulse { gvt: gvt.time(), events, rolled_back_events, local_messages, remote_messages, bytes }
+        GvtUpdate { gvt: gvt.time(), events, rolled_back_events, local_messages, remote_messages, bytes }
     }
 }

@@ -8,7 +8,7 @@ use crate::gvt::Gvt;
 use crate::memory::Gauge;
 use crate::model::context::Outbox;
 use crate::model::effects::Effects;
-use crate::shard::{Assignment, Harvest, Shard, Standing};
+use crate::shard::{Assignment, Measurements, Shard, Status};
 use crate::strategy::{Agenda, Throttle};
 use crate::worker::Steps;
 use crate::{Envelope, Key, Lp, Model, Protocol, Totals, hint};
@@ -92,14 +92,14 @@ impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
         self.extensions.iter_mut().for_each(|extension| extension.begin(&mut self.core));
     }
 
-    fn standing(&mut self) -> Standing {
+    fn status(&mut self) -> Status {
         let earliest: Key = self.bounds().1;
         let TimeWarp { epoch, agenda, cancelled, effects, totals, settings, .. } = &self.core;
         let overran: bool = epoch.has_overrun();
         // Nothing is in flight, so each anti-message has its event in the agenda.
         let pending: Option<usize> = agenda.len().checked_sub(if overran { 0 } else { cancelled.len() });
         let unlogged_events: u64 = if settings.protocol == Protocol::Optimistic { epoch.unlogged } else { 0 };
-        let mut standing: Standing = Standing {
+        let mut status: Status = Status {
             cut: epoch.committed,
             earliest,
             pending: pending.expect("a cancelled event was lost"),
@@ -110,8 +110,8 @@ impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
             halt: effects.halt.clone(),
             totals: Totals { absorbed_delays: effects.absorbed, unlogged_events, ..*totals },
         };
-        self.extensions.iter_mut().for_each(|extension| extension.stand(&mut standing));
-        standing
+        self.extensions.iter_mut().for_each(|extension| extension.fill_status(&mut status));
+        status
     }
 
     fn lp(&self, slot: usize) -> Option<&Lp<M::State>> {
@@ -127,11 +127,11 @@ impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
         });
     }
 
-    fn harvest(&mut self) -> Harvest {
-        let mut harvest: Harvest =
-            Harvest { time: std::mem::take(&mut self.core.pacer.time), ..Harvest::default() };
-        self.extensions.iter_mut().for_each(|extension| extension.harvest(&mut harvest));
-        harvest
+    fn take_measurements(&mut self) -> Measurements {
+        let mut measurements: Measurements =
+            Measurements { time: std::mem::take(&mut self.core.pacer.time), ..Measurements::default() };
+        self.extensions.iter_mut().for_each(|extension| extension.take_measurements(&mut measurements));
+        measurements
     }
 
     fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>> {
@@ -153,7 +153,7 @@ impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
 }
 
 impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
-    /// The seconds that the executor has charged this worker with since the last harvest.
+    /// The seconds that the executor has charged this worker with since it was last measured.
     pub fn seconds(&self) -> f64 {
         self.pacer.time.busy + self.pacer.time.idle
     }

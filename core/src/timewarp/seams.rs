@@ -5,7 +5,7 @@
 
 use super::{Parallel, Parts, TimeWarp};
 use crate::gvt::Report;
-use crate::shard::{Harvest, Standing};
+use crate::shard::{Measurements, Status};
 use crate::{Envelope, Key, Label, LpId, Model};
 
 /// Some extensions, in the order in which they are called.
@@ -108,10 +108,10 @@ pub trait Extension<M: Model, P: Parts<M>>: Send {
     fn begin(&mut self, worker: &mut TimeWarp<M, P>) {}
 
     /// The epoch has ended, and the engine asks how the worker stands.
-    fn stand(&mut self, standing: &mut Standing) {}
+    fn fill_status(&mut self, status: &mut Status) {}
 
     /// Gives up what it has measured.
-    fn harvest(&mut self, harvest: &mut Harvest) {}
+    fn take_measurements(&mut self, measurements: &mut Measurements) {}
 
     // ---- The event seam. It is passed by the events of watched batches, and by any that is unusual.
 

@@ -1,7 +1,7 @@
 //! Turns what the workers measured into statistics by LP.
 
 use warpline_core::route::Routes;
-use warpline_core::shard::{Harvest, Usage};
+use warpline_core::shard::{Measurements, Usage};
 use warpline_core::strategy::{Access, Observation, Plan, Traffic, WorkerLoad};
 use warpline_core::{LpId, Profile, Settings, WorkerTime};
 
@@ -20,27 +20,27 @@ impl Collector {
         Collector { period: Observation::new(plan.clone()), profile, times: Vec::new() }
     }
 
-    pub fn add(&mut self, settings: &Settings, routes: &Routes, worker: usize, harvest: Harvest) {
+    pub fn add(&mut self, settings: &Settings, routes: &Routes, worker: usize, measurements: Measurements) {
         let (lps, workers): (usize, usize) = (routes.plan().lps() as usize, routes.plan().workers());
         let thread: usize = worker / settings.team;
         self.times.resize(self.times.len().max(thread + 1), WorkerTime::default());
-        self.times[thread].add(&harvest.time);
+        self.times[thread].add(&measurements.time);
 
         let load: &mut WorkerLoad = &mut self.period.workers[worker];
-        load.busy_seconds += harvest.time.busy;
-        load.idle_seconds += harvest.time.idle;
+        load.busy_seconds += measurements.time.busy;
+        load.idle_seconds += measurements.time.idle;
         if settings.needs.costs {
             self.period.events.resize(lps, 0);
             self.period.costs.resize(lps, 0.0);
         }
         // An LP's few timings are blended with one at the worker's mean, which also covers the
         // LPs that the sample missed.
-        let (timed, nanos): (u64, u64) = harvest
+        let (timed, nanos): (u64, u64) = measurements
             .usage
             .iter()
             .fold((0, 0), |sum: (u64, u64), usage: &Usage| (sum.0 + usage.timed, sum.1 + usage.timed_nanos));
         let mean: f64 = nanos as f64 / timed.max(1) as f64;
-        for (slot, usage) in harvest.usage.iter().enumerate() {
+        for (slot, usage) in measurements.usage.iter().enumerate() {
             let lp: usize = routes.lp(worker, slot) as usize;
             if settings.profile {
                 self.profile.events[lp] += usage.events;
@@ -54,7 +54,9 @@ impl Collector {
                 load.cost += cost;
             }
         }
-        for (index, &messages) in harvest.traffic.iter().enumerate().filter(|&(_, &messages)| messages > 0) {
+        for (index, &messages) in
+            measurements.traffic.iter().enumerate().filter(|&(_, &messages)| messages > 0)
+        {
             self.period.traffic.push(Traffic::new(
                 routes.lp(worker, index / workers),
                 index % workers,
@@ -64,11 +66,11 @@ impl Collector {
         let access = |((from, to), (count, last)): ((LpId, LpId), (u64, f64))| -> Access {
             Access::new(from, to, count, last)
         };
-        self.period.accesses.extend(harvest.accesses.into_iter().map(access));
-        for (lp, events) in harvest.rollbacks_caused {
+        self.period.accesses.extend(measurements.accesses.into_iter().map(access));
+        for (lp, events) in measurements.rollbacks_caused {
             self.profile.rollbacks_caused[lp as usize] += events;
         }
-        if let Some(latencies) = &harvest.latencies {
+        if let Some(latencies) = &measurements.latencies {
             self.profile.latencies.add(latencies);
         }
     }
@@ -77,7 +79,7 @@ impl Collector {
     pub fn close(&mut self, plan: &Plan, now: f64) -> Observation {
         let mut closed: Observation = std::mem::replace(&mut self.period, Observation::new(plan.clone()));
         (closed.to, self.period.from) = (now, now);
-        // A period that was harvested more than once lists some pairs more than once.
+        // A period that was measured more than once lists some pairs more than once.
         closed.traffic.sort_by_key(|traffic: &Traffic| (traffic.lp, traffic.worker));
         closed.traffic.dedup_by(|next: &mut Traffic, kept: &mut Traffic| {
             let same: bool = (next.lp, next.worker) == (kept.lp, kept.worker);

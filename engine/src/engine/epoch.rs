@@ -1,10 +1,12 @@
 //! Runs the workers from one committed cut to the next.
 
 use warpline_core::route::Routes;
-use warpline_core::shard::{self, Standing};
+use warpline_core::shard::{self, Status};
 use warpline_core::shared::News;
 use warpline_core::strategy::Plan;
-use warpline_core::{Cause, Error, Executor, Halt, Key, Model, Output, Pulse, Totals, Worker, inline_bytes};
+use warpline_core::{
+    Cause, Error, Executor, GvtUpdate, Halt, Key, Model, Output, Totals, Worker, inline_bytes,
+};
 
 use super::Engine;
 use crate::Image;
@@ -16,8 +18,8 @@ pub trait Observer<M: Model> {
     fn output(&mut self, output: Output<M>) -> Result<(), Error>;
 
     /// Learns of a new GVT, at `seconds` by the executor's clock. Returns whether to cut soon.
-    fn pulse(&mut self, pulse: &Pulse, seconds: f64) -> bool {
-        let _ = (pulse, seconds);
+    fn gvt_advanced(&mut self, update: &GvtUpdate, seconds: f64) -> bool {
+        let _ = (update, seconds);
         false
     }
 }
@@ -101,14 +103,14 @@ impl<M: Model> Engine<M> {
         let mut stream: Merge<'_, M> = Merge { observer, held: Vec::new(), failure: None };
         let (shared, base, stall) = (&self.shared, &self.base, &mut self.stall);
         let mut wants_cut = |News { outputs, round }: News<M>, seconds: f64| -> bool {
-            let Some((complete, pulse)) = round else {
+            let Some((complete, update)) = round else {
                 stream.held.extend(outputs);
                 return false;
             };
             stream.deliver(outputs, complete);
-            let pulse: Pulse = since_start(pulse, base);
-            stream.failure = stream.failure.take().or_else(|| stall.check(complete, pulse.events).err());
-            stream.observer.pulse(&pulse, seconds) || stream.failure.is_some()
+            let update: GvtUpdate = since_start(update, base);
+            stream.failure = stream.failure.take().or_else(|| stall.check(complete, update.events).err());
+            stream.observer.gvt_advanced(&update, seconds) || stream.failure.is_some()
         };
         if let Some((peers, gateway)) = self.peers.as_mut().zip(self.gateway.as_mut()) {
             gateway.begin(self.cut);
@@ -131,18 +133,18 @@ impl<M: Model> Engine<M> {
             })?;
         }
 
-        let own: Vec<Standing> = self.own_standings();
+        let own: Vec<Status> = self.own_statuses();
         stream.deliver(self.shared.take().outputs, own[0].cut);
         self.in_epoch = false;
         let was_unborn: bool = std::mem::take(&mut self.unborn);
         stream.failure.map_or(Ok(()), Err)?;
-        let standings: Vec<Standing> = self.take_stock(own)?;
+        let statuses: Vec<Status> = self.take_stock(own)?;
 
-        let halt: Option<&Halt> = standings
+        let halt: Option<&Halt> = statuses
             .iter()
-            .filter_map(|standing: &Standing| standing.halt.as_ref())
+            .filter_map(|status: &Status| status.halt.as_ref())
             .min_by_key(|halt: &&Halt| halt.limit);
-        self.skips &= !standings.iter().any(|standing: &Standing| standing.accessed);
+        self.skips &= !statuses.iter().any(|status: &Status| status.accessed);
         match halt {
             Some(&Halt { key, failure: Some(Cause::Access(_, UNLOGGED)), .. }) => {
                 self.skips = false;
@@ -153,12 +155,12 @@ impl<M: Model> Engine<M> {
             }
             _ => {}
         }
-        let crowded: bool = standings.iter().any(|standing: &Standing| standing.crowded);
+        let crowded: bool = statuses.iter().any(|status: &Status| status.crowded);
         if crowded || was_unborn {
             self.check_memory()?;
         }
         if let Some(halt) = halt {
-            if standings.iter().any(|standing: &Standing| standing.overran) {
+            if statuses.iter().any(|status: &Status| status.overran) {
                 self.replay_to(halt.limit, executor)?;
                 let fault: &str = "the model did not stop again when replayed, so it is not repeatable";
                 return if self.stopped { Ok(()) } else { Err(Error::Config(fault.to_owned())) };
@@ -170,24 +172,24 @@ impl<M: Model> Engine<M> {
         Ok(())
     }
 
-    pub(super) fn own_standings(&mut self) -> Vec<Standing> {
-        self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).standing()).collect()
+    pub(super) fn own_statuses(&mut self) -> Vec<Status> {
+        self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).status()).collect()
     }
 
-    /// Sums up how all workers stand, given those in this process, and returns their standings.
-    pub(super) fn take_stock(&mut self, mut standings: Vec<Standing>) -> Result<Vec<Standing>, Error> {
+    /// Sums up how all workers stand, given those in this process, and returns their statuses.
+    pub(super) fn take_stock(&mut self, mut statuses: Vec<Status>) -> Result<Vec<Status>, Error> {
         if let Some(peers) = &mut self.peers {
-            standings = peers.standings(standings)?;
+            statuses = peers.statuses(statuses)?;
         }
-        self.cut = standings[0].cut;
+        self.cut = statuses[0].cut;
         (self.totals, self.pending, self.earliest) = (self.base, 0, Key::NEVER);
-        for standing in &standings {
-            self.totals.add(&standing.totals);
-            self.pending += standing.pending;
-            self.earliest = self.earliest.min(standing.earliest);
-            self.time = self.time.max(standing.last_time);
+        for status in &statuses {
+            self.totals.add(&status.totals);
+            self.pending += status.pending;
+            self.earliest = self.earliest.min(status.earliest);
+            self.time = self.time.max(status.last_time);
         }
-        Ok(standings)
+        Ok(statuses)
     }
 
     fn check_memory(&mut self) -> Result<(), Error> {
@@ -219,12 +221,12 @@ impl<M: Model> Engine<M> {
     }
 }
 
-fn since_start(mut pulse: Pulse, base: &Totals) -> Pulse {
-    pulse.events += base.committed_events;
-    pulse.rolled_back_events += base.rolled_back_events;
-    pulse.local_messages += base.local_messages;
-    pulse.remote_messages += base.remote_messages;
-    pulse
+fn since_start(mut update: GvtUpdate, base: &Totals) -> GvtUpdate {
+    update.events += base.committed_events;
+    update.rolled_back_events += base.rolled_back_events;
+    update.local_messages += base.local_messages;
+    update.remote_messages += base.remote_messages;
+    update
 }
 
 /// Merges the workers' output into event order.

@@ -4,13 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use warpline_core::route::Routes;
-use warpline_core::shard::{self, Assignment, Standing};
+use warpline_core::shard::{self, Assignment, Status};
 use warpline_core::shared::Shared;
 use warpline_core::strategy::Plan;
 use warpline_core::{Envelope, Error, Key, Lp, LpId, Model, Protocol, Settings, Worker, hint};
 
 use super::{Engine, check};
-use crate::{Cargo, Gateway, Image};
+use crate::{Gateway, Image, Migration};
 
 impl<M: Model> Engine<M> {
     /// Moves the LPs and their events to new workers. `protocol` is the one that the engine was
@@ -18,7 +18,7 @@ impl<M: Model> Engine<M> {
     pub fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error> {
         self.check_sound()?;
         let settings: Settings = Settings { protocol, ..self.settings.clone() };
-        check(&*self.model, &settings, &self.blueprint, &plan)?;
+        check(&*self.model, &settings, &self.factory, &plan)?;
         self.gather();
         let mut image: Option<Image<M>> = (!self.unborn).then(|| self.dismantle());
         let traded: Result<(), Error> = image.as_mut().map_or(Ok(()), |image| self.trade(image, &plan));
@@ -103,13 +103,13 @@ impl<M: Model> Engine<M> {
         for event in events {
             assignments[self.place_of(event.lp())].events.push(event);
         }
-        let (workers, port) = self.blueprint.build(assignments, self.skips);
+        let (workers, port) = self.factory.build(assignments, self.skips);
         self.workers = workers;
         self.gateway = port.map(|port| Gateway::new(Arc::clone(&self.shared), self.routes.clone(), port));
         if let Some(peers) = &mut self.peers {
             peers.restart(self.routes.plan());
             if !self.unborn {
-                let own: Vec<Standing> = self.own_standings();
+                let own: Vec<Status> = self.own_statuses();
                 self.take_stock(own)?;
             }
         }
@@ -130,7 +130,7 @@ impl<M: Model> Engine<M> {
             .zip(image.lps.drain(..))
             .partition(|&(id, _): &(LpId, Lp<M::State>)| leaves(id));
         let events = image.events.extract_if(.., |event: &mut Envelope<M::Event>| leaves(event.lp()));
-        let (mut lps, mut events): Cargo<M> = peers.trade(plan, (leaving, events.collect()))?;
+        let (mut lps, mut events): Migration<M> = peers.trade(plan, (leaving, events.collect()))?;
         staying.append(&mut lps);
         staying.sort_by_cached_key(|&(id, _): &(LpId, Lp<M::State>)| id);
         image.lps.extend(staying.into_iter().map(|(_, lp): (LpId, Lp<M::State>)| lp));

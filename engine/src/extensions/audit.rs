@@ -1,6 +1,6 @@
 //! Catches a handler that is not repeatable, by running a few undone events once more.
 
-use warpline_core::shard::Standing;
+use warpline_core::shard::Status;
 use warpline_core::timewarp::{Extension, Parts, TimeWarp, Undone};
 use warpline_core::{Cause, Envelope, Halt, Key, Label, Lp, LpId, Model, Reach};
 
@@ -44,10 +44,10 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Audit {
         outbox.discard();
     }
 
-    fn stand(&mut self, standing: &mut Standing) {
+    fn fill_status(&mut self, status: &mut Status) {
         if let Some(Label { key, lp, .. }) = self.caught {
             // Whatever else has halted the run may only follow from this.
-            standing.halt = Some(Halt { limit: Key::START, key, lp, failure: Some(Cause::NotRepeatable) });
+            status.halt = Some(Halt { limit: Key::START, key, lp, failure: Some(Cause::NotRepeatable) });
         }
     }
 }

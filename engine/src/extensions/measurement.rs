@@ -8,7 +8,7 @@ use std::time::Instant;
 use hdrhistogram::Histogram;
 use warpline_core::gvt::Report;
 use warpline_core::route::Route;
-use warpline_core::shard::{Assignment, Harvest, Usage};
+use warpline_core::shard::{Assignment, Measurements, Usage};
 use warpline_core::strategy::Needs;
 use warpline_core::timewarp::{Batch, Extension, Parts, Rollback, Span, TimeWarp, Undone};
 use warpline_core::{Label, LpId, Model, Settings};
@@ -28,7 +28,7 @@ pub(super) fn is_needed(settings: &Settings) -> bool {
 }
 
 pub(super) struct Measurement {
-    measured: Harvest,
+    measured: Measurements,
     needs: Needs,
     profile: bool,
     /// With a fixed pace all events cost the same, so that a run can be replayed.
@@ -51,7 +51,7 @@ impl Measurement {
 
     fn of(settings: &Settings, slots: usize, workers: usize) -> Measurement {
         let mut measurement: Measurement = Measurement {
-            measured: Harvest::default(),
+            measured: Measurements::default(),
             needs: settings.needs,
             profile: settings.profile,
             clockless: settings.pace.is_some(),
@@ -67,12 +67,12 @@ impl Measurement {
         measurement
     }
 
-    fn take(&mut self) -> Harvest {
-        let fresh: Harvest = Harvest {
+    fn take(&mut self) -> Measurements {
+        let fresh: Measurements = Measurements {
             usage: vec![Usage::default(); if self.profile || self.needs.costs { self.slots } else { 0 }],
             traffic: vec![0; if self.needs.traffic { self.slots * self.workers } else { 0 }],
             latencies: self.profile.then(Box::default),
-            ..Harvest::default()
+            ..Measurements::default()
         };
         std::mem::replace(&mut self.measured, fresh)
     }
@@ -151,7 +151,7 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
         if span == Span::Handler {
             self.handler_nanos = Some(nanos);
         }
-        let Harvest { time, latencies: Some(latencies), .. } = &mut self.measured else { return };
+        let Measurements { time, latencies: Some(latencies), .. } = &mut self.measured else { return };
         let (histogram, seconds): (&mut Histogram<u64>, &mut f64) = match span {
             Span::Handler => (&mut latencies.event, &mut time.events),
             Span::Checkpoint => (&mut latencies.checkpoint, &mut time.checkpoints),
@@ -176,11 +176,11 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
         }
     }
 
-    fn harvest(&mut self, harvest: &mut Harvest) {
-        let Harvest { time, usage, traffic, rollbacks_caused, latencies, .. } = self.take();
-        harvest.time.add(&time);
-        (harvest.usage, harvest.traffic) = (usage, traffic);
-        (harvest.rollbacks_caused, harvest.latencies) = (rollbacks_caused, latencies);
+    fn take_measurements(&mut self, measurements: &mut Measurements) {
+        let Measurements { time, usage, traffic, rollbacks_caused, latencies, .. } = self.take();
+        measurements.time.add(&time);
+        (measurements.usage, measurements.traffic) = (usage, traffic);
+        (measurements.rollbacks_caused, measurements.latencies) = (rollbacks_caused, latencies);
     }
 }
 

@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use vicinity::Vicinity;
 use warpline_core::gvt::Report;
-use warpline_core::shard::{Harvest, Standing};
+use warpline_core::shard::{Measurements, Status};
 use warpline_core::strategy::{Agenda, Checkpointer};
 use warpline_core::timewarp::{
     Batch, Extension, Extensions, Intercepted, Log, Message, Parts, Rollback, Slot, Span, Stamp, TimeWarp,
@@ -319,11 +319,11 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
         self.parcels.retain(|label: &Label, _| label.key >= worker.epoch.committed);
     }
 
-    fn stand(&mut self, standing: &mut Standing) {
-        standing.accessed = self.in_use;
+    fn fill_status(&mut self, status: &mut Status) {
+        status.accessed = self.in_use;
     }
 
-    fn harvest(&mut self, harvest: &mut Harvest) {
-        harvest.accesses = self.accesses.as_mut().map(std::mem::take).unwrap_or_default();
+    fn take_measurements(&mut self, measurements: &mut Measurements) {
+        measurements.accesses = self.accesses.as_mut().map(std::mem::take).unwrap_or_default();
     }
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use warpline_core::strategy::{Address, Delivery, Port};
-use warpline_engine::Crew;
+use warpline_engine::ThreadPool;
 use warpline_strategies::delivery::Mpsc;
 
 use crate::machine;
@@ -15,7 +15,7 @@ type Payload = [u64; 6];
 const LARGE: u64 = 33;
 const ROUND_TRIPS: usize = 256;
 const WAKES: usize = 8;
-const FAN_OUT: usize = Crew::<()>::FAN_OUT;
+const FAN_OUT: usize = ThreadPool::<()>::FAN_OUT;
 /// A measurement gives up after this long, and ignores a round trip longer than the second: the two
 /// threads were not both running.
 const TIMEOUT: Duration = Duration::from_millis(20);
@@ -38,15 +38,15 @@ impl CostModel {
     const ASSUMED: CostModel = CostModel { batch: 250, message: 10, signal: 3_000, wake: 20_000 };
 
     pub fn measure() -> CostModel {
-        let mut crew: Crew<()> = Crew::default();
-        if machine::cores() < 2 || crew.hire(1).is_err() {
+        let mut pool: ThreadPool<()> = ThreadPool::default();
+        if machine::cores() < 2 || pool.grow_to(1).is_err() {
             return CostModel::ASSUMED;
         }
         let measured = || -> Option<CostModel> {
             let (batch, large): (u64, u64) =
-                (cross_core_overhead(&crew, 1)?, cross_core_overhead(&crew, LARGE)?);
+                (cross_core_overhead(&pool, 1)?, cross_core_overhead(&pool, LARGE)?);
             let (signal, wake): (u64, u64) =
-                (0..WAKES).map(|_| wake_up(&crew)).min_by_key(|&(_, wake)| wake)?;
+                (0..WAKES).map(|_| wake_up(&pool)).min_by_key(|&(_, wake)| wake)?;
             Some(CostModel { batch, message: large.saturating_sub(batch) / (LARGE - 1), signal, wake })
         };
         measured().unwrap_or(CostModel::ASSUMED)
@@ -64,7 +64,7 @@ impl CostModel {
         self.messages(peers.min(1), peers)
     }
 
-    /// How long after a cut a core starts: it is woken along the crew's tree, and wakes its own branches.
+    /// How long after a cut a core starts: it is woken along the pool's tree, and wakes its own branches.
     pub fn start(&self, core: usize, cores: usize) -> u64 {
         let branches: usize = (cores - 1).saturating_sub(core * FAN_OUT).min(FAN_OUT);
         self.woken(core) + branches as u64 * self.signal
@@ -82,7 +82,7 @@ impl CostModel {
 }
 
 /// How much longer a batch of `count` messages takes to another core than within one.
-fn cross_core_overhead(crew: &Crew<()>, count: u64) -> Option<u64> {
+fn cross_core_overhead(pool: &ThreadPool<()>, count: u64) -> Option<u64> {
     let mut ports: Vec<_> = Mpsc.connect::<Payload>(&[1, 1]);
     let (mut far, mut near) = (ports.pop()?, ports.pop()?);
     let deadline: Instant = Instant::now() + TIMEOUT;
@@ -92,7 +92,7 @@ fn cross_core_overhead(crew: &Crew<()>, count: u64) -> Option<u64> {
         send(&mut far, 0, count);
         receive(&mut near, deadline)
     })?;
-    crew.start(0, move || {
+    pool.start(0, move || {
         for _ in 0..ROUND_TRIPS {
             let Some(()) = receive(&mut far, deadline) else { return };
             send(&mut far, 0, count);
@@ -102,7 +102,7 @@ fn cross_core_overhead(crew: &Crew<()>, count: u64) -> Option<u64> {
         send(&mut near, 1, count);
         receive(&mut near, deadline)
     });
-    crew.finish(0);
+    pool.finish(0);
     Some(across?.saturating_sub(within) / 2)
 }
 
@@ -144,12 +144,12 @@ fn receive(port: &mut impl Port<Payload>, deadline: Instant) -> Option<()> {
 }
 
 /// Times the call that wakes a sleeping thread, and half of the wait for its answer.
-fn wake_up(crew: &Crew<()>) -> (u64, u64) {
+fn wake_up(pool: &ThreadPool<()>) -> (u64, u64) {
     std::thread::sleep(INTERRUPTED);
     let start: Instant = Instant::now();
-    crew.start(0, || ());
+    pool.start(0, || ());
     let signal: Duration = start.elapsed();
-    crew.finish(0);
+    pool.finish(0);
     (signal.as_nanos() as u64, (start.elapsed() - signal).as_nanos() as u64 / 2)
 }
 

@@ -49,7 +49,7 @@ fn a_rendezvous_commits_although_every_round_asks_for_a_cut() {
     });
     let kernel = Kernel::new().threads(4).pace(warpline::advanced::Pace::new(1, 1, 64, None));
     let mut simulation = kernel.executor(Seeded::new(1)).simulation(model.clone()).unwrap();
-    let legs = (0..100).take_while(|_| simulation.run_for(0.0).unwrap().ended().is_none()).count();
-    assert!(legs < 100, "no leg was long enough for a rendezvous");
+    let epochs = (0..100).take_while(|_| simulation.run_for(0.0).unwrap().ended().is_none()).count();
+    assert!(epochs < 100, "no epoch was long enough for a rendezvous");
     assert_eq!(simulation.finish().unwrap().states, serial(&Kernel::new(), &model).end.unwrap().states);
 }

@@ -1,4 +1,4 @@
-//! Whole workers on two threads: the real engine, crew, queue, rollback, GVT and delivery.
+//! Whole workers on two threads: the real engine, pool, queue, rollback, GVT and delivery.
 
 use std::sync::Arc;
 
@@ -59,10 +59,10 @@ impl Model for Pair {
     }
 }
 
-/// Steps the first worker itself and any second on a crew, as the kernel's threads do. It yields
+/// Steps the first worker itself and any second on a pool, as the kernel's threads do. It yields
 /// where those spin, which tells loom that only the other can bring progress.
 #[derive(Default)]
-struct Threads(Crew<Worker>);
+struct Threads(ThreadPool<Worker>);
 
 fn drive(mut worker: Worker, tend: &mut dyn FnMut(f64)) -> Worker {
     loop {
@@ -79,7 +79,7 @@ fn drive(mut worker: Worker, tend: &mut dyn FnMut(f64)) -> Worker {
 impl Executor for Threads {
     fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
         let (first, others) = (workers.remove(0), workers.len());
-        self.0.hire(others)?;
+        self.0.grow_to(others)?;
         if let Some(second) = workers.pop() {
             self.0.start(0, move || drive(second, &mut |_| {}));
         }
@@ -125,13 +125,18 @@ impl Scene {
         let first = |(count, &(lp, time, action))| Envelope::new(Key::new(time, 0, 0, lp, count), lp, action);
         image.events = (0..).zip(self.events).map(first).collect();
         let settings = Settings { protocol, pace: Some(Pace::new(8, 8, 64, None)), ..Settings::default() };
-        let blueprint =
-            Blueprint::new(Heap, Auto::scripted(0), LpOrder, self.delivery, Arc::new(|| Box::new(Unbounded)));
+        let factory = WorkerFactory::new(
+            Heap,
+            Auto::scripted(0),
+            LpOrder,
+            self.delivery,
+            Arc::new(|| Box::new(Unbounded)),
+        );
         let plan = Plan::blocks(2, workers);
         let mut engine = Engine::new(
             Arc::new(Pair { lookahead: self.lookahead }),
             settings,
-            blueprint,
+            factory,
             plan,
             Some(image),
             None,

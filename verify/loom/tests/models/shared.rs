@@ -5,7 +5,7 @@ use std::sync::Arc;
 use loom::thread;
 use warpline_core::gvt::{Report, Wave};
 use warpline_core::shared::Shared;
-use warpline_core::{Key, Pulse};
+use warpline_core::{GvtUpdate, Key};
 
 use crate::kernel::Pair;
 use crate::{Tally, explore};
@@ -60,15 +60,15 @@ fn the_caller_gets_the_newest_round_and_loses_none_of_the_count() {
         let worker = shared.clone();
         let worker = thread::spawn(move || {
             (1..=2).for_each(|events| {
-                worker.announce(Key::at(events as f64), Pulse { events, ..Pulse::default() })
+                worker.announce(Key::at(events as f64), GvtUpdate { events, ..GvtUpdate::default() })
             });
         });
         thread::yield_now();
         let early = shared.take().round;
         worker.join().unwrap();
         let late = shared.take().round;
-        let (complete, pulse) = late.or(early).unwrap();
-        assert_eq!((complete, pulse.events), (Key::at(2.0), 2));
+        let (complete, update) = late.or(early).unwrap();
+        assert_eq!((complete, update.events), (Key::at(2.0), 2));
         assert!(!shared.has_news() && !shared.is_backlogged());
         SPLIT.count(early.is_some() && late.is_some());
     });
@@ -79,7 +79,7 @@ fn the_caller_gets_the_newest_round_and_loses_none_of_the_count() {
 #[test]
 fn a_backlog_ends_once_the_caller_has_taken_the_news() {
     static BACKLOGGED: [Tally; 2] = [const { Tally::new() }; 2];
-    let announce = |shared: &Shared<Pair>| shared.announce(Key::at(1.0), Pulse::default());
+    let announce = |shared: &Shared<Pair>| shared.announce(Key::at(1.0), GvtUpdate::default());
     explore(3, move || {
         let shared = Arc::new(Shared::<Pair>::new(2, 0.0, None));
         while !shared.is_backlogged() {
