@@ -69,7 +69,9 @@ fn assert_serial_result(plans: &'static [[u32; 3]], acts: Vec<(LpId, f64, Act)>)
         let run = kernel.run(script.clone()).unwrap();
         assert_eq!(run.states, serial.states, "{checkpoint}");
         assert_eq!(run.summary.totals.digest, serial.summary.totals.digest, "{checkpoint}");
-        assert!(run.summary.totals.rolled_back_events > 0, "{checkpoint}");
+        // `Auto` replays the run up to the first access, and the straggler is then on time.
+        let replays = matches!(checkpoint, AnyCheckpoint::Auto(_));
+        assert!(replays || run.summary.totals.rolled_back_events > 0, "{checkpoint}");
         (run.summary.totals, script.calls.load(Ordering::Relaxed))
     });
     runs.collect::<Vec<_>>().pop().unwrap()

@@ -111,7 +111,7 @@ fn a_delay_of_exactly_the_lookahead_is_safe_where_rounding_shortens_or_absorbs_i
         };
         let model = Script { lookahead, ..Script::new(12, init, hop) };
         let end = everywhere(&Kernel::new(), &model).0.end.unwrap();
-        assert_eq!((end.events, end.absorbed > 0), (12 * 31, start == 2f64.powi(52)));
+        assert_eq!((end.events, end.absorbed > 0), (12 * 31, start >= 2f64.powi(49)));
         let kernel = reckless(&Kernel::new(), 3, 1);
         let unlogged = kernel.run(model.clone()).unwrap().summary.totals.unlogged_events;
         assert_eq!(observe(&kernel, &model).0.end, Ok(end));

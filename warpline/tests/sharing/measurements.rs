@@ -15,15 +15,17 @@ fn profile_has_one_measurement_for_each_thing_that_happened() {
     let (totals, profile) = (summary.totals, summary.profile.unwrap());
     let (latencies, processed) = (profile.latencies, totals.committed_events + totals.rolled_back_events);
     assert!(totals.rollbacks > 0);
-    assert_eq!((latencies.event.len(), latencies.checkpoint.len()), (processed, processed));
+    let logged = processed - totals.unlogged_events;
+    assert_eq!((latencies.event.len(), latencies.checkpoint.len()), (processed, logged));
     assert_eq!(
         (latencies.restore.len(), latencies.rollback_length.len()),
         (totals.rollbacks, totals.rollbacks)
     );
     let undone = latencies.rollback_length.mean() * totals.rollbacks as f64;
     assert!((undone / totals.rolled_back_events as f64 - 1.0).abs() < 0.01);
-    assert!(latencies.top_half.len() >= totals.remote_messages + totals.anti_messages);
-    assert_eq!(latencies.top_half.len(), latencies.bottom_half.len());
+    assert!(latencies.top_half.len() >= totals.remote_messages);
+    // An anti-message is timed only where it is received.
+    assert_eq!(latencies.top_half.len() + totals.anti_messages, latencies.bottom_half.len());
     assert!(latencies.gvt.len() >= 4 * totals.gvt_rounds);
     // By the executor's clock, which moves 10 µs at a time.
     assert!(latencies.gvt.min_nz() > 9_900 && latencies.gvt.max() > 0);

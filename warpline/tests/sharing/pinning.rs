@@ -17,13 +17,14 @@ fn the_caller_is_pinned_only_while_the_workers_run() {
     let (before, model) = (allowed_cores(), Tokens { lps: 64, hot: 64, tokens: 64, work: 0 });
     for (protocol, threads) in [(Protocol::Optimistic, 2), (Protocol::Optimistic, 9), (Protocol::Stepped, 2)]
     {
-        let kernel = Kernel::new().end(20.0).protocol(protocol).threads(threads).pin(true).trace(true);
+        let kernel = Kernel::new().end(1010.0).protocol(protocol).threads(threads).pin(true).trace(true);
         let pinned = Cell::new(false);
         let mut simulation = kernel.simulation(model).unwrap().on_output(|_| {
             pinned.set(pinned.get() || allowed_cores().parse::<u32>().is_ok());
             Ok(())
         });
-        simulation.run_until(10.0).unwrap();
+        // A short run would hand over all its output at the cut, where the caller is free again.
+        simulation.run_until(1000.0).unwrap();
         assert!(pinned.get());
         assert_eq!(allowed_cores(), before, "at a pause");
         simulation.finish().unwrap();
