@@ -1,12 +1,12 @@
 //! Time Warp (Jefferson, *Virtual Time*, 1985) for the LPs of one worker.
 //!
 //! A worker runs its events without waiting to learn whether earlier ones will come. It logs each
-//! ([`execute`], [`log`]). When a *straggler* arrives in an LP's past, the LP is rolled back, and
-//! *anti-messages* cancel what it had sent ([`rollback`], [`exchange`]). *Global virtual time* (GVT)
+//! (`execute.rs`, `log.rs`). When a *straggler* arrives in an LP's past, the LP is rolled back, and
+//! *anti-messages* cancel what it had sent (`rollback.rs`, `exchange.rs`). *Global virtual time* (GVT)
 //! is the least key that can still run anywhere; the log before it is *fossil*, and is committed
-//! ([`commit`]). Read the files in that order, starting from [`Steps::work`] below.
+//! (`commit.rs`). Read the files in that order, starting from `work` below.
 //!
-//! Everything else that a worker can do is an [`Extension`], which attaches at the [`seams`].
+//! Everything else that a worker can do is an [`Extension`], which attaches at the seams in `seams.rs`.
 
 mod cancelled;
 mod commit;

@@ -125,7 +125,7 @@ impl<M: Model> AutoCheckpointer<M> {
 }
 
 /// The clock is coarse and at times slow, and the thread may lose its core. So clones must be slow many
-/// times in a row, each time for long enough to tell, and beside an empty loop that is not.
+/// times in a row, each time for long enough to tell, and slower than an empty loop.
 fn is_slow_to_clone<S: Clone>(state: &S) -> bool {
     let is_slow = |work: &dyn Fn(), threshold: Duration| -> bool {
         let start: Instant = Instant::now();
@@ -134,9 +134,10 @@ fn is_slow_to_clone<S: Clone>(state: &S) -> bool {
             (count == 1 || count == CLONES_PER_TIMING) && start.elapsed() > threshold * CLONES_PER_TIMING
         })
     };
-    (0..6).all(|_| {
-        is_slow(&|| drop(black_box(state.clone())), SLOW_CLONE) && !is_slow(&|| black_box(()), SLOW_CLONE / 2)
-    })
+    let clone: &dyn Fn() = &|| drop(black_box(state.clone()));
+    // In an unoptimised build the empty loop is slow too, so a clone must be far slower.
+    let threshold = || if is_slow(&|| black_box(()), SLOW_CLONE / 2) { SLOW_CLONE * 16 } else { SLOW_CLONE };
+    (0..6).all(|_| is_slow(clone, SLOW_CLONE) && is_slow(clone, threshold()))
 }
 
 impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {
