@@ -7,7 +7,7 @@ use crate::gvt::Report;
 use crate::memory::inline_bytes;
 use crate::model::lp;
 use crate::strategy::{Agenda, Checkpointer};
-use crate::{GvtUpdate, Key, Model, Progress};
+use crate::{GvtUpdate, Key, Label, Model, Progress};
 
 /// Cancelled events beyond this many, and beyond half the agenda, are worth a cut to clear out.
 const CANCELLED_TO_PURGE: usize = 1 << 16;
@@ -86,9 +86,10 @@ impl Epoch {
         self.spoiled = true;
     }
 
-    /// Whether the anti-message with this key can be dropped, as the worker's LPs will be.
-    pub(super) fn is_void(&mut self, key: Key) -> bool {
-        self.spoiled |= key <= self.irrevocable;
+    /// Whether the anti-message can be dropped, as the worker's LPs will be.
+    pub(super) fn is_void(&mut self, Label { key, lp, .. }: Label) -> bool {
+        // An LP's send to itself has no lookahead, so it may precede an unlogged event of another LP.
+        self.spoiled |= key <= self.irrevocable && key.sender() != lp;
         self.spoiled || self.has_overrun()
     }
 

@@ -111,7 +111,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             self.send(anti, |stamp| Message::Anti(stamp, anti));
             return;
         };
-        if self.epoch.is_void(anti.key) {
+        if self.epoch.is_void(anti) {
             return;
         }
         // If the event has run, this puts it back in the agenda, to be annihilated there.

@@ -49,3 +49,17 @@ fn a_case_is_rebuilt_from_what_it_prints() {
     assert_eq!(format!("{rebuilt:?}"), printed);
     assert!(["0", "0g", "+1", "é"].iter().all(|hex| Case::from_hex(hex).is_none()));
 }
+
+#[test]
+fn an_lp_may_cancel_a_send_to_itself_that_precedes_an_unlogged_event_of_another() -> Result<(), Failure> {
+    let model = "000000c0d60080c81dc8ab00000000000000000000000000000000000000000000ab000000000000001d39000000\
+                 00008a00001d3900000000008a40001d0000000000008a8000c8e2000000dcc0008000000096800000";
+    let pauses = "5600003db7289300000000000000000000000000000000000000000000000000c90300";
+    let aggressive = "0000000000000021e7".to_owned();
+    let lazy = (0..200).map(|schedule| format!("ab000000000000{schedule:02x}1d"));
+    for kernel in lazy.chain([aggressive]) {
+        let totals = Case::from_hex(&format!("{model}{kernel}{pauses}")).unwrap().check()?.totals;
+        assert!(totals.unlogged_events > 0 && totals.rollbacks > 0, "{kernel}");
+    }
+    Ok(())
+}
