@@ -23,6 +23,8 @@ pub fn root() -> &'static Path {
 #[derive(Clone)]
 pub struct Bench {
     warpline: PathBuf,
+    /// Whether the binary was given, so that nothing is to be built.
+    given: bool,
     pub rounds: usize,
     /// Other simulators, each as `NAME=COMMAND`.
     pub peers: Vec<String>,
@@ -33,6 +35,7 @@ pub struct Bench {
 impl Bench {
     /// Builds the `warpline` binary, unless one is given.
     pub fn new(warpline: Option<PathBuf>, rounds: usize, peers: Vec<String>) -> Fallible<Bench> {
+        let given: bool = warpline.is_some();
         let warpline: PathBuf = match warpline {
             Some(path) => path,
             None if Command::new(env!("CARGO"))
@@ -47,7 +50,7 @@ impl Bench {
             }
             None => return Err("`cargo build --release` failed".into()),
         };
-        Ok(Bench { warpline, rounds, peers, write_docs: false })
+        Ok(Bench { warpline, given, rounds, peers, write_docs: false })
     }
 
     /// The same with at most so many rounds, for long runs.
@@ -57,8 +60,22 @@ impl Bench {
 
     /// `warpline run ARGUMENTS --json`. The arguments are split at spaces.
     pub fn run(&self, arguments: &str) -> CommandLine {
+        self.command("run", arguments)
+    }
+
+    /// The path of the library's example `name`, in `examples` beside the binary. It is built if that was.
+    pub fn example(&self, name: &str) -> Fallible<String> {
+        let build = ["build", "--release", "--example", name];
+        if !self.given && !Command::new(env!("CARGO")).args(build).current_dir(root()).status()?.success() {
+            return Err(format!("`cargo {}` failed", build.join(" ")).into());
+        }
+        Ok(self.warpline.with_file_name("examples").join(name).display().to_string())
+    }
+
+    /// Like [`run`](Self::run), for any command.
+    pub fn command(&self, name: &str, arguments: &str) -> CommandLine {
         let arguments =
-            ["run"].into_iter().chain(arguments.split_whitespace()).chain(["--json"]).map(str::to_owned);
+            [name].into_iter().chain(arguments.split_whitespace()).chain(["--json"]).map(str::to_owned);
         [self.warpline.display().to_string()].into_iter().chain(arguments).collect()
     }
 

@@ -88,3 +88,8 @@ pub use program::Program;
 pub fn main<A: Runnable>() -> ExitCode {
     Program::single::<A>().main()
 }
+
+/// Runs the tutorial's programs as tests. A packaged crate has no such file, and builds no doctest either.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/tutorial.md")]
+struct Tutorial;

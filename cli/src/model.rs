@@ -13,7 +13,7 @@ use warpline::check::CheckError;
 use warpline::cluster::Cluster;
 use warpline::strategy::{Checkpointing, Delivery, InputQueue, Scheduler};
 use warpline::{
-    Application, Cell, Error, Handle, Identity, Kernel, LpId, Outcome, Simulation, Snapshot, Summary,
+    Application, Cell, Error, Handle, Identity, Kernel, LpId, Outcome, Simulation, Snapshot, Summary, Table,
 };
 
 use crate::options::Composition;
@@ -119,6 +119,9 @@ pub(crate) trait AnyModel: Any {
 /// Takes the time, the LP and the cells of a record.
 pub(crate) type RowSink = Box<dyn FnMut(f64, LpId, &[Cell<'_>]) -> Outcome>;
 
+/// Chooses the events to trace, by time and LP.
+pub(crate) type TraceFilter = Box<dyn Fn(f64, LpId) -> bool + Send + Sync>;
+
 /// A run that has been set up.
 pub(crate) trait AnySimulation {
     fn handle(&self) -> Handle;
@@ -126,6 +129,9 @@ pub(crate) trait AnySimulation {
     fn model(&self) -> Arc<dyn AnyModel>;
 
     fn on_row(self: Box<Self>, sink: RowSink) -> Box<dyn AnySimulation>;
+
+    /// A rank that is no lead has no `table`, but must trace its own LPs.
+    fn trace_to(self: Box<Self>, filter: TraceFilter, table: Option<&Table>) -> Box<dyn AnySimulation>;
 
     /// Runs for about `seconds` of wall time, and returns whether the run has ended.
     fn run_for(&mut self, seconds: f64) -> Result<bool, Error>;
@@ -214,6 +220,13 @@ impl<A: Runnable> AnySimulation for Simulation<'static, A> {
     fn on_row(self: Box<Self>, mut sink: RowSink) -> Box<dyn AnySimulation> {
         let model: Arc<A> = Simulation::model(&self);
         Box::new(self.on_record(move |time, lp, record| sink(time, lp, &model.row(&record))))
+    }
+
+    fn trace_to(self: Box<Self>, filter: TraceFilter, table: Option<&Table>) -> Box<dyn AnySimulation> {
+        Box::new(match table {
+            Some(table) => Simulation::trace_to(*self, filter, table),
+            None => self.trace(filter, |_, _, _| Ok(())),
+        })
     }
 
     fn run_for(&mut self, seconds: f64) -> Result<bool, Error> {

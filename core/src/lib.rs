@@ -43,7 +43,7 @@ pub use worker::{Executor, Progress, Worker};
 pub use {
     memory::inline_bytes,
     model::contain::install_hook,
-    model::context::{Neighbours, Outbox, Reach, earliest_arrival},
+    model::context::{Neighbours, Outbox, Reach, Selection, earliest_arrival},
     model::effects::Halt,
     model::event::Label,
     model::lp::{Lp, Others, handle, init_key, reverse},

@@ -1,6 +1,6 @@
 //! What an engine is run with.
 
-use crate::model::context::{Describe, Rules};
+use crate::model::context::{Describe, Rules, Selection};
 use crate::strategy::Needs;
 use crate::{Envelope, Error, Key, Model};
 
@@ -57,6 +57,8 @@ pub struct Settings {
     pub profile: bool,
     /// Whether to put a [`Trace`](crate::Trace) of each committed event in the output.
     pub trace: bool,
+    /// The events to trace, if not all.
+    pub traced: Option<Selection>,
     /// Writes [`Trace::description`](crate::Trace::description), given a state of the model.
     pub describe: Option<Describe>,
     /// Whether the optimistic protocol rolls back every event and runs it again.
@@ -80,6 +82,7 @@ impl Default for Settings {
             needs: Needs::default(),
             profile: false,
             trace: false,
+            traced: None,
             describe: None,
             force_rollbacks: false,
             lazy_cancellation: false,
@@ -126,6 +129,7 @@ impl Settings {
             max_depth: self.max_depth,
             room: usize::try_from(self.memory_limit / item).unwrap_or(usize::MAX),
             trace: self.trace,
+            traced: self.traced.clone(),
             describe: self.describe,
         }
     }

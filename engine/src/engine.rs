@@ -2,6 +2,7 @@
 
 mod collector;
 mod epoch;
+mod outside;
 mod rebind;
 mod stall;
 
@@ -37,6 +38,10 @@ pub struct Engine<M: Model> {
     gateway: Option<Gateway<M>>,
     /// The image that the run began with and its plan, kept only if a stop may need a replay.
     origin: Option<(Image<M>, Plan)>,
+    /// Whether its protocol ever replays.
+    may_replay: bool,
+    /// Events from outside that the workers do not have yet, each with its LP and time.
+    injected: Vec<(LpId, f64, M::Event)>,
     /// Whether Time Warp may leave safe events out of its log. The first cross-state access ends that.
     skips: bool,
     collector: Collector,
@@ -91,6 +96,8 @@ impl<M: Model> Engine<M> {
             stall: stall::Stall::new(&settings),
             shared: Arc::new(Shared::new(1, 0.0, None)),
             origin: if may_replay { image.clone().zip(Some(plan.clone())) } else { None },
+            may_replay,
+            injected: Vec::new(),
             routes: Routes::new(plan),
             skips,
             peers,

@@ -85,6 +85,9 @@ struct Writer {
 }
 
 impl Table {
+    /// The columns of a trace: who sent the event, the event, the state after it, and what it sent.
+    pub const TRACE_COLUMNS: &[&str] = &["sender", "event", "state", "sent"];
+
     /// Opens `path` for rows with these `columns`. An existing file keeps its contents until rows
     /// are written or the table is flushed. A pipe, a device or a name such as `/dev/stdout` is
     /// appended to.

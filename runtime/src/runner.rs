@@ -9,7 +9,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_cluster::kernel::{Member, gather_events, gather_lps};
 use warpline_core::strategy::{Allocation, Plan};
-use warpline_core::{Envelope, Error, Executor, Lp, LpId, Model, Outcome, Output, Protocol, Totals};
+use warpline_core::{
+    Envelope, Error, Executor, Key, Lp, LpId, Model, Outcome, Output, Protocol, Selection, Totals, Trace,
+};
 use warpline_engine::{Engine, Image, Reason, WorkerFactory};
 
 use crate::collective::Collective;
@@ -54,6 +56,8 @@ pub struct Runner<'a, M: Model> {
     monitor: Monitor<'a, M>,
     predicate: Option<Predicate<'a, M>>,
     ended: Option<Ended>,
+    /// The latest time that it was asked to run until while it had no event left.
+    idle_until: f64,
     threads: usize,
     resumed_events: u64,
     wall_seconds: f64,
@@ -115,6 +119,7 @@ impl<'a, M: Model> Runner<'a, M> {
             monitor: Monitor::new(),
             predicate: None,
             ended: None,
+            idle_until: 0.0,
             threads,
             resumed_events,
             wall_seconds: 0.0,
@@ -138,6 +143,36 @@ impl<'a, M: Model> Runner<'a, M> {
     pub fn on_output(mut self, sink: impl FnMut(Output<M>) -> Outcome + 'a) -> Self {
         self.monitor.sink = Some(Box::new(sink));
         self
+    }
+
+    /// Passes the events that `select` is true of to `sink`, in event order.
+    pub fn trace(
+        mut self,
+        select: impl Fn(f64, LpId) -> bool + Send + Sync + 'static,
+        sink: impl FnMut(Key, LpId, &Trace<M>) -> Outcome + 'a,
+    ) -> Self {
+        self.engine.trace(Selection(Arc::new(select)));
+        self.monitor.tracer = Some(Box::new(sink));
+        self
+    }
+
+    /// Adds an event from outside. A run that had no event left goes on.
+    pub fn inject(&mut self, lp: LpId, time: f64, event: M::Event) -> Result<(), Error> {
+        if let Some(ended) = self.ended.filter(|&ended| ended != Ended::Drained) {
+            return Err(Error::Config(format!(
+                "cannot inject an event for LP {lp} at time {time}: the run has ended ({ended})"
+            )));
+        }
+        self.engine.inject(lp, time, event, self.idle_until)?;
+        let was_drained: bool = self.ended.take().is_some();
+        if let Some(Predicate { period, next, .. }) = &mut self.predicate {
+            // Checks are skipped up to the next event, which this one may precede.
+            *next = match was_drained {
+                true => next_multiple(*period, self.engine.time()),
+                false => next.min(next_multiple(*period, time)),
+            };
+        }
+        Ok(())
     }
 
     /// Ends the run at the first multiple of `period` at which `holds` is true.
@@ -168,11 +203,10 @@ impl<'a, M: Model> Runner<'a, M> {
             return Err(Error::Config(remedy.to_owned()));
         }
         self.run(time.min(self.options.end), f64::INFINITY)?;
-        let mut cut: Cut<'_, M> = self.cut();
         if self.ended == Some(Ended::Drained) && time.is_finite() {
-            cut.time = cut.time.max(time.min(self.options.end));
+            self.idle_until = self.idle_until.max(time.min(self.options.end));
         }
-        Ok(cut)
+        Ok(self.cut())
     }
 
     /// Runs for about `seconds` by the executor's clock, unless the run ends first.
@@ -268,7 +302,7 @@ impl<'a, M: Model> Runner<'a, M> {
     }
 
     fn cut(&self) -> Cut<'_, M> {
-        Cut { engine: &self.engine, ended: self.ended, time: self.engine.time() }
+        Cut { engine: &self.engine, ended: self.ended, time: self.engine.time().max(self.idle_until) }
     }
 
     /// Runs epochs until simulated time `until`, the clock `deadline` or the end of the run.

@@ -4,7 +4,7 @@
 //! the number of customers.
 
 use warpline::prelude::*;
-use warpline::rand_distr::Exp1;
+use warpline::rand_distr::Exp;
 use warpline::toolkit::Resource;
 
 const ARRIVAL_RATE: f64 = 0.9;
@@ -12,6 +12,8 @@ const SERVICE_RATE: f64 = 1.0;
 
 struct Queue {
     customers: u64,
+    gaps: Exp<f64>,
+    services: Exp<f64>,
 }
 
 #[derive(Clone)]
@@ -37,11 +39,9 @@ impl Model for Queue {
 
     fn handle(&self, server: &mut Resource<()>, event: &Event, ctx: &mut Context<Self>) -> Outcome {
         if let Event::Arrive(number) = *event {
-            let service = ctx.rng().sample::<f64, _>(Exp1) / SERVICE_RATE;
-            server.serve(ctx, (), service);
+            server.serve(ctx, (), ctx.sample(self.services));
             if number < self.customers {
-                let gap = ctx.rng().sample::<f64, _>(Exp1) / ARRIVAL_RATE;
-                ctx.send(0, gap, Event::Arrive(number + 1));
+                ctx.send(0, ctx.sample(self.gaps), Event::Arrive(number + 1));
             }
         }
         // The server keeps its own statistics, so this model has no use for its notices.
@@ -51,8 +51,9 @@ impl Model for Queue {
 }
 
 /// Prints the figures, and returns the mean time in the system as a multiple of what theory gives.
-fn simulate(customers: u64) -> Result<f64, warpline::Error> {
-    let run = Kernel::new().run(Queue { customers })?;
+fn simulate(customers: u64) -> Result<f64, Box<dyn std::error::Error>> {
+    let (gaps, services) = (Exp::new(ARRIVAL_RATE)?, Exp::new(SERVICE_RATE)?);
+    let run = Kernel::new().run(Queue { customers, gaps, services })?;
     let (server, end) = (&run.states[0], run.summary.time);
     let load = ARRIVAL_RATE / SERVICE_RATE;
     let (sojourn, theory) =

@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::Value;
 use warpline_core::{Error, LpId, Model};
 use warpline_output::{Cell, json};
-use warpline_runtime::Identity;
+use warpline_runtime::{Cut, Identity};
 
 /// A model with options, results and a table of output: all that the standard command line needs.
 pub trait Application: Model {
@@ -37,6 +37,17 @@ pub trait Application: Model {
     /// Completes `results` after the last LP, for a run that reached simulated time `time`.
     fn conclude(&self, results: &mut Self::Results, time: f64) {
         let _ = (results, time);
+    }
+
+    /// The results as they stand at a pause, or in the predicate of
+    /// [`stop_when`](crate::Simulation::stop_when). Among ranks, they are those of this rank's LPs.
+    fn results_at(&self, cut: &Cut<'_, Self>) -> Self::Results {
+        let mut results: Self::Results = Self::Results::default();
+        for (lp, state) in (0..self.lps()).filter_map(|lp| Some((lp, cut.state(lp)?))) {
+            self.tally(&mut results, lp, state);
+        }
+        self.conclude(&mut results, cut.time());
+        results
     }
 
     /// The end time when the user gives none. The default runs until no event is left.

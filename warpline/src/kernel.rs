@@ -54,7 +54,7 @@ pub struct Kernel<Q = Calendar, C = Full, S = Ltf, D = Mpsc> {
 }
 
 impl Kernel {
-    /// The default kernel: Time Warp on the cores that pay, until no event is left.
+    /// The default kernel: Time Warp on as many cores as speed the run up, until no event is left.
     pub fn new() -> Kernel {
         Kernel {
             options: Options::default(),
@@ -140,7 +140,8 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self
     }
 
-    /// Passes a trace of every committed event to [`Simulation::on_output`].
+    /// Passes a trace of every committed event to [`Simulation::on_output`]. [`Simulation::trace`]
+    /// traces chosen events instead.
     pub fn trace(mut self, trace: bool) -> Self {
         self.options.settings.trace = trace;
         self

@@ -4,7 +4,8 @@
 //! ahead, and rolls back when an event turns up in its past. For a given seed, the events, the
 //! final states and the output are the same on any number of threads.
 //!
-//! This page grows one example, parcels that travel between depots.
+//! This page tours the library with one example, parcels that travel between depots. The manual's
+//! `docs/tutorial.md` is slower, and leads from an empty crate to a study.
 //!
 //! # A first model
 //!
@@ -55,7 +56,7 @@
 //!
 //! | in place of | use |
 //! | --- | --- |
-//! | a global or thread-local generator | [`ctx.rng()`](Context::rng), with [`rand`] and [`rand_distr`] |
+//! | a global or thread-local generator | [`ctx.sample`](Context::sample) or [`ctx.rng()`](Context::rng), with [`rand`] and [`rand_distr`] |
 //! | printing, or writing to a file | [`ctx.emit`](Context::emit) |
 //! | a shared counter, or `Arc<Mutex<_>>` | a field of the state, added up after the run |
 //! | iterating over a `HashMap` | a `BTreeMap` or a `Vec` |
@@ -202,9 +203,9 @@
 //!
 //! # Pausing and stopping
 //!
-//! A [`Simulation`] can run up to a time, show the states there, and go on. It can also end when a
-//! predicate holds, and a handler can end it with [`ctx.stop()`](Context::stop). With the first
-//! model again:
+//! A [`Simulation`] can run up to a time, show the states there, take [injected](Simulation::inject)
+//! events and go on, with a [trace](Simulation::trace) if you wish. It can also end when a predicate
+//! holds, and a handler can end it with [`ctx.stop()`](Context::stop). With the first model again:
 //!
 //! ```
 //! # use warpline::prelude::*;
@@ -289,6 +290,7 @@ mod results;
 mod simulation;
 pub mod study;
 pub mod toolkit;
+mod trace;
 mod warm_up;
 
 pub use application::{Application, Statistic};
@@ -341,3 +343,15 @@ struct Maths;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/resources.md")]
 struct Resources;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/library.md")]
+struct Library;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/simpy.md")]
+struct SimPy;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/strategies.md")]
+struct Strategies;

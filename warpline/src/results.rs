@@ -119,10 +119,7 @@ impl<A: Application> Simulation<'_, A> {
         } else if cut.states().count() < model.lps() as usize {
             "a warm-up needs all states in one process; use one rank".to_owned()
         } else {
-            let mut results: A::Results = A::Results::default();
-            (0..).zip(cut.states()).for_each(|(lp, state)| model.tally(&mut results, lp, state));
-            model.conclude(&mut results, warm_up);
-            return Ok(results);
+            return Ok(model.results_at(&cut));
         };
         Err(Error::Config(fault))
     }

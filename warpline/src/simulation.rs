@@ -57,6 +57,21 @@ impl<'a, M: Model> Simulation<'a, M> {
         self.0.run_for(seconds)
     }
 
+    /// Adds `event` for `lp` at the simulated `time`, before the run or at a pause. It counts as an event
+    /// that the LP sent to itself, and a run that had no event left goes on with it.
+    ///
+    /// The same injections at the same pauses of [`run_until`](Self::run_until) give the same result
+    /// under every kernel. Among ranks, all must make the same calls. Each pause with injections costs a
+    /// pass over all LPs and pending events. If the model has a lookahead, the run may also keep a copy of them.
+    ///
+    /// # Errors
+    ///
+    /// If there is no such LP, if the run is past `time` or has run an event at it, or if the run has ended
+    /// for another reason than a lack of events. The run is then as it was.
+    pub fn inject(&mut self, lp: LpId, time: f64, event: M::Event) -> Result<(), Error> {
+        self.0.inject(lp, time, event)
+    }
+
     /// Saves the run as it stands, for [`Kernel::resume`](crate::Kernel::resume). All output so far
     /// has been delivered; `note` can say where it went, and comes back as
     /// [`Snapshot::note`](crate::Snapshot::note).

@@ -18,6 +18,7 @@ mod protocols;
 mod queues;
 mod soak;
 mod speculation;
+mod studies;
 
 use crate::harness::{Bench, Fallible};
 
@@ -49,6 +50,8 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "instructions", about: "instructions per event; needs Valgrind", run: instructions::run },
     Experiment { name: "soak", about: "random compositions under load; 40 runs per model and round", run: soak::run },
     Experiment { name: "peers", about: "PHOLD beside other simulators, given by --peer", run: peers::run },
+    Experiment { name: "mm1", about: "the M/M/1 queue beside other simulators, given by --peer", run: studies::mm1 },
+    Experiment { name: "study", about: "studies on one thread and on two", run: studies::threads },
     Experiment { name: "checkpoints", about: "checkpointing of large states, and the tuned interval", run: checkpoints::run },
     Experiment { name: "queues", about: "the calendar queue against the heap", run: queues::run },
     Experiment { name: "compositions", about: "each strategy in place of the default", run: compositions::run },

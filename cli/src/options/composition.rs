@@ -99,7 +99,11 @@ where
 
 /// The options that give their name up to a model's own, which may be older than they are: the id of
 /// each, its name, and its name then.
-pub(crate) const YIELDING: [(&str, &str, &str); 2] = [
+pub(crate) const YIELDING: [(&str, &str, &str); 6] = [
     ("kernel_throttle", "throttle", "kernel-throttle"),
     ("kernel_cancellation", "cancellation", "kernel-cancellation"),
+    ("kernel_trace", "trace", "kernel-trace"),
+    ("kernel_trace_lps", "trace-lps", "kernel-trace-lps"),
+    ("kernel_trace_from", "trace-from", "kernel-trace-from"),
+    ("kernel_trace_until", "trace-until", "kernel-trace-until"),
 ];

@@ -60,7 +60,7 @@ pub(crate) struct KernelOptions {
     /// Synchronisation protocol
     #[arg(long, value_name = "PROTOCOL", value_enum, default_value_t = Synchronisation::Optimistic)]
     pub sync: Synchronisation,
-    /// Workers in this process [default: the cores that pay]
+    /// Workers in this process [default: as many as speed the run up]
     #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
     /// In place of --threads, run N workers on one thread and predict the wall time on N cores

@@ -15,6 +15,7 @@ use crate::files::Files;
 #[derive(Default)]
 pub(super) struct Outputs {
     pub table: Option<Table>,
+    pub trace: Option<Table>,
     pub report: Option<OutputFile>,
     /// The length of the table's file before the run.
     old_length: u64,
@@ -35,16 +36,23 @@ impl Outputs {
             return Ok(outputs);
         }
         options.snapshots.resume.iter().try_for_each(|path| files.add_input("--resume", path))?;
-        if let Some(path) = &options.output {
+        for (option, path) in [("--output", &options.output), ("--trace", &options.trace.file)] {
             // Replicas all write the same bytes to the same places, so whichever is left has missed none.
-            if options.ranks.replicas > 1 && file::is_stream(path) {
+            if let Some(path) =
+                path.as_ref().filter(|path| options.ranks.replicas > 1 && file::is_stream(path))
+            {
                 let path = path.display();
                 return Err(Failure::Refused(format!(
-                    "--output {path} would get each row from every replica; name a regular file"
+                    "{option} {path} would get each row from every replica; name a regular file"
                 )));
             }
+        }
+        if let Some(path) = &options.output {
             outputs.old_length = path.metadata().map_or(0, |metadata| metadata.len());
             outputs.table = Some(files.open("--output", path, || open_table(path, columns, position))?);
+        }
+        if let Some(path) = &options.trace.file {
+            outputs.trace = Some(files.open("--trace", path, || Table::create(path, Table::TRACE_COLUMNS))?);
         }
         if let Some(path) =
             options.report.as_ref().filter(|_| cluster.is_none_or(|cluster| cluster.rank() == 0))
@@ -60,8 +68,12 @@ impl Outputs {
         Ok(outputs)
     }
 
-    /// Flushes the table, and says so if its file had been written further by another run.
     pub fn flush(&self) -> Result<(), Error> {
+        self.flush_table().and(self.trace.iter().try_for_each(Table::flush))
+    }
+
+    /// Flushes the table, and says so if its file had been written further by another run.
+    fn flush_table(&self) -> Result<(), Error> {
         let Some(table) = &self.table else { return Ok(()) };
         table.flush()?;
         if let Some(length) = table.continued_length().filter(|&length| length < self.old_length) {

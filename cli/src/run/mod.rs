@@ -10,6 +10,7 @@ mod ranks;
 mod report;
 mod snapshots;
 mod summary;
+mod trace;
 
 use std::sync::Arc;
 
@@ -25,7 +26,7 @@ use warpline_output::json::real;
 
 use crate::failure::Failure;
 use crate::invocation::{Arguments, Invocation};
-use crate::model::{AnyModel, AnySimulation, ModelInfo, Start};
+use crate::model::{AnyModel, AnySimulation, ModelInfo, Start, TraceFilter};
 use crate::monitor::Monitor;
 use crate::options::Config;
 use crate::{console, warnings};
@@ -59,6 +60,7 @@ fn simulate<'a>(
 ) -> Result<(FinishedRun<'a>, Option<OutputFile>), Failure> {
     let (info, model) = invocation.build(&options.setup)?;
     let kernel = options.setup.kernel(info.end)?.profile(options.profile || options.report.is_some());
+    let traced: Option<TraceFilter> = options.trace.filter(info.lps, info.end)?;
     let resume = options.snapshots.resume.as_deref();
     let snapshot: Option<Snapshot> =
         resume.map(|path| identity::open_snapshot(path, invocation, &info)).transpose()?;
@@ -77,12 +79,16 @@ fn simulate<'a>(
     if let Some(table) = outputs.table.clone() {
         simulation = simulation.on_row(Box::new(move |time, lp, cells| table.row(time, lp, cells)));
     }
+    if let Some(filter) = traced {
+        simulation = simulation.trace_to(filter, outputs.trace.as_ref());
+    }
     if let Some(cluster) = cluster.filter(|_| options.ranks.replicas > 1) {
         // Each replica cuts the file back: after all have looked at it, and before any has a row.
         cluster.barrier()?;
         if saved.is_none_or(|(_, time)| time < info.end) {
             outputs.table.iter().try_for_each(warpline::Table::cut_back)?;
         }
+        outputs.trace.iter().try_for_each(warpline::Table::cut_back)?;
     }
     let model: Arc<dyn AnyModel> = simulation.model();
 

@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::ranks::RankOptions;
 use super::snapshots::SnapshotOptions;
+use super::trace::TraceOptions;
 use crate::options::{Setup, values};
 
 #[derive(Args, Debug)]
@@ -31,6 +32,8 @@ pub(crate) struct RunOptions {
     /// Show no progress bar
     #[arg(long, help_heading = "Output")]
     pub no_progress: bool,
+    #[command(flatten)]
+    pub trace: TraceOptions,
     #[command(flatten)]
     pub snapshots: SnapshotOptions,
     #[command(flatten)]

@@ -21,3 +21,4 @@ mod shell;
 #[cfg(unix)]
 mod snapshots;
 mod study;
+mod trace;

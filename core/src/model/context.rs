@@ -1,11 +1,26 @@
 //! A handler's view of the kernel.
 
+use std::cell::RefCell;
 use std::num::NonZeroU32;
+use std::sync::Arc;
+
+use rand::distr::Distribution;
 
 use crate::{Cause, Envelope, Key, Label, LpId, Model, Stream};
 
 /// Writes a state, of whatever model, as text.
 pub type Describe = fn(&dyn std::any::Any) -> String;
+
+/// Chooses the events to trace, by time and LP.
+#[derive(Clone)]
+#[doc(hidden)]
+pub struct Selection(pub Arc<dyn Fn(f64, LpId) -> bool + Send + Sync>);
+
+impl std::fmt::Debug for Selection {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Selection")
+    }
+}
 
 /// The least time at which an event at `now` may reach another LP. It never falls as `now` grows.
 ///
@@ -31,7 +46,7 @@ pub struct Ledger {
 }
 
 /// What a send is checked against.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 #[doc(hidden)]
 pub struct Rules {
     pub lps: u32,
@@ -39,8 +54,10 @@ pub struct Rules {
     pub max_depth: u32,
     /// The most events, or records, that one handler call may produce.
     pub room: usize,
-    /// Whether every event is traced, which makes every event unusual.
+    /// Whether events are traced, which makes every event unusual.
     pub trace: bool,
+    /// Which are, if not all.
+    pub traced: Option<Selection>,
     pub describe: Option<Describe>,
 }
 
@@ -65,10 +82,10 @@ pub struct Outbox<M: Model> {
 impl<M: Model> Outbox<M> {
     pub fn new(rules: Rules) -> Self {
         Outbox {
+            unusual: rules.trace,
             rules,
             copy: NonZeroU32::MIN,
             sent: Vec::new(),
-            unusual: rules.trace,
             records: Vec::new(),
             absorbed: 0,
             stop: false,
@@ -157,7 +174,8 @@ pub struct Suspended;
 pub struct Context<'a, M: Model> {
     pub(crate) lp: LpId,
     pub(crate) key: Key,
-    pub(crate) ledger: &'a mut Ledger,
+    /// In a cell, so that a draw can stand among the arguments of a send.
+    pub(crate) ledger: RefCell<&'a mut Ledger>,
     pub(crate) outbox: &'a mut Outbox<M>,
     pub(crate) reach: Reach<'a, M>,
     /// The first event sent. Kept apart from the outbox, it can go from an inlined handler to the
@@ -187,13 +205,20 @@ impl<M: Model> Context<'_, M> {
     /// How many events this LP has sent. The next one will have this [`Key::count`].
     #[inline(always)]
     pub fn sends(&self) -> u64 {
-        self.ledger.sends
+        self.ledger.borrow().sends
     }
 
     /// This LP's random stream.
     #[inline]
     pub fn rng(&mut self) -> &mut Stream {
-        &mut self.ledger.stream
+        &mut self.ledger.get_mut().stream
+    }
+
+    /// Draws from `distribution` with this LP's random stream. Unlike [`rng`](Self::rng), it may stand
+    /// among the arguments of a send: `ctx.send(ctx.lp(), ctx.sample(self.gaps), event)`.
+    #[inline(always)]
+    pub fn sample<T>(&self, distribution: impl Distribution<T>) -> T {
+        distribution.sample(&mut self.ledger.borrow_mut().stream)
     }
 
     /// Sends `event` to LP `to`, to happen `delay` from now.
@@ -273,8 +298,9 @@ impl<M: Model> Context<'_, M> {
             let Some(checked) = check_send(self.outbox, self.lp, parent, to, time, delay) else { return };
             depth = checked;
         }
-        let key: Key = Key::new(time, depth, priority, self.lp, self.ledger.sends);
-        self.ledger.sends += 1;
+        let ledger: &mut Ledger = self.ledger.get_mut();
+        let key: Key = Key::new(time, depth, priority, self.lp, ledger.sends);
+        ledger.sends += 1;
         let sent: Envelope<M::Event> =
             Envelope { label: Label { key, lp: to, copy: self.outbox.copy }, event };
         if self.first.is_none() {

@@ -106,7 +106,8 @@ impl<M: Model> Effects<M> {
         for record in outbox.records.drain(..) {
             push(Effect::Item(lp, Item::Record(record)));
         }
-        if let Some(after) = after.filter(|_| outbox.rules.trace && !failed) {
+        let is_selected = || outbox.rules.traced.as_ref().is_none_or(|selection| selection.0(key.time(), lp));
+        if let Some(after) = after.filter(|_| outbox.rules.trace && !failed && is_selected()) {
             let trace: Trace<M> = Trace {
                 event: event.cloned(),
                 state: after.state.clone(),

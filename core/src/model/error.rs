@@ -3,7 +3,7 @@
 use crate::LpId;
 
 /// Why a run was refused or could not go on.
-#[derive(Clone, Debug, PartialEq, thiserror::Error, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, PartialEq, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Error {
     /// The settings or the model were refused before any event ran.
@@ -46,6 +46,13 @@ pub enum Error {
     /// Another rank of a distributed run was lost or sent something wrong, and no replica made up for it.
     #[error("{0}")]
     Cluster(String),
+}
+
+/// The message, because `unwrap` and an error that leaves `main` are printed by `Debug`.
+impl std::fmt::Debug for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        std::fmt::Display::fmt(self, f)
+    }
 }
 
 /// What went wrong in a handler.

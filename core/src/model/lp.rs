@@ -53,7 +53,7 @@ pub(crate) fn init<M: Model>(model: &M, seed: u64, lp: LpId, outbox: &mut Outbox
     let mut ledger: Ledger = Ledger { stream: Stream::new(seed, lp), sends: 0 };
     let reach: Reach<'_, M> = Reach::Refused("other states do not exist yet during `init`");
     let mut ctx: Context<'_, M> =
-        Context { lp, key: init_key(lp), ledger: &mut ledger, outbox, reach, first: None };
+        Context { lp, key: init_key(lp), ledger: (&mut ledger).into(), outbox, reach, first: None };
     let built: std::thread::Result<M::State> = catch_unwind(AssertUnwindSafe(|| model.init(&mut ctx)));
     ctx.outbox.adopt(ctx.first);
     match built {
@@ -90,7 +90,7 @@ pub(crate) fn handle_inline<'a, M: Model, Caller>(
     outbox: &'a mut Outbox<M>,
     reach: Reach<'a, M>,
 ) -> (Option<Envelope<M::Event>>, &'a mut Outbox<M>) {
-    let mut ctx: Context<'a, M> = Context { lp, key, ledger, outbox, reach, first: None };
+    let mut ctx: Context<'a, M> = Context { lp, key, ledger: ledger.into(), outbox, reach, first: None };
     match catch_unwind(AssertUnwindSafe(|| model.handle(state, event, &mut ctx))) {
         Ok(Ok(())) => {}
         Ok(Err(error)) => returned(ctx.outbox, error),
@@ -107,7 +107,8 @@ pub fn reverse<M: Model>(
     outbox: &mut Outbox<M>,
 ) -> bool {
     let (lp, key) = (envelope.lp(), envelope.key());
-    let mut ctx: Context<'_, M> = Context { lp, key, ledger, outbox, reach: Reach::Later, first: None };
+    let mut ctx: Context<'_, M> =
+        Context { lp, key, ledger: ledger.into(), outbox, reach: Reach::Later, first: None };
     let outcome = catch_unwind(AssertUnwindSafe(|| model.undo(state, &envelope.event, kept, &mut ctx)));
     outbox.discard();
     outcome.map_err(contain::describe).is_ok()

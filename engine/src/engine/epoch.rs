@@ -58,7 +58,12 @@ impl<M: Model> Engine<M> {
     ) -> Result<Reason, Error> {
         self.check_sound()?;
         let limit: Key = Key::at(until);
-        self.run_to(limit, executor, observer)
+        let ready: Result<(), Error> = match self.injected.is_empty() {
+            true => Ok(()),
+            false => self.inject_after_init(executor, observer),
+        };
+        ready
+            .and_then(|()| self.run_to(limit, executor, observer))
             .inspect_err(|error: &Error| self.failure = Some(error.clone()))?;
         Ok(if self.stopped {
             Reason::Stopped
@@ -70,6 +75,15 @@ impl<M: Model> Engine<M> {
         } else {
             Reason::Cut
         })
+    }
+
+    fn inject_after_init(
+        &mut self,
+        executor: &mut dyn Executor,
+        observer: &mut dyn Observer<M>,
+    ) -> Result<(), Error> {
+        self.run_to(Key::START, executor, observer)?;
+        self.deliver_injected()
     }
 
     fn run_to(

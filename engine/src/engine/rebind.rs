@@ -55,7 +55,7 @@ impl<M: Model> Engine<M> {
         self.plan().worker_of(lp) - self.shared.local.start
     }
 
-    fn dismantle(&mut self) -> Image<M> {
+    pub(super) fn dismantle(&mut self) -> Image<M> {
         let mut image: Image<M> = Image {
             lps: self.take_lps(),
             events: Vec::with_capacity(if self.peers.is_some() { 0 } else { self.pending }),

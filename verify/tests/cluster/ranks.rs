@@ -1,13 +1,14 @@
 //! Sound ranks give the serial result.
 
 use warpline::allocation::{Cadence, Migrate, Wevr};
+use warpline::cluster::Cluster;
 use warpline::cluster::transport::Network;
 use warpline::prelude::*;
 use warpline::strategy::{Allocation, Layout, Observation, Plan, Review};
-use warpline::{Summary, Totals};
+use warpline::{Simulation, Summary, Totals};
 use warpline_verify::Restless;
 
-use crate::gossip::{GOSSIP, Gossip, Rank, identity, on_ranks, seeded, serial};
+use crate::gossip::{GOSSIP, Gossip, Rank, Seen, finish, identity, on_ranks, seeded, serial};
 
 const PROTOCOLS: [Protocol; 3] = [Protocol::Optimistic, Protocol::Conservative, Protocol::Stepped];
 
@@ -116,5 +117,30 @@ fn ranks_with_different_options_are_all_refused() {
     for rank in ranks {
         let error = rank.unwrap().seen.1.unwrap_err().to_string();
         assert!(error.contains("the seed is 0 on rank 0, but 1 on rank 2"), "{error}");
+    }
+}
+
+#[test]
+fn events_that_every_rank_injects_run_once_and_are_traced_on_the_lead() {
+    fn drive(simulation: Simulation<'_, Gossip>) -> (Seen, Vec<(f64, LpId)>) {
+        let (sender, traced) = std::sync::mpsc::channel();
+        let mut simulation = simulation.trace(
+            |time, _| time > 4.0,
+            move |key, lp, trace| match trace.event.as_deref() {
+                Some("news") => Ok(sender.send((key.time(), lp))?),
+                _ => Ok(()),
+            },
+        );
+        simulation.run_until(5.0).unwrap();
+        [11, 0].into_iter().for_each(|lp| simulation.inject(lp, 5.0, "news".to_owned()).unwrap());
+        (finish(Ok(simulation)).0, traced.iter().collect())
+    }
+    let model = Gossip { stop_at: 9.0, ..GOSSIP };
+    for (seed, protocol) in (0..).zip(PROTOCOLS) {
+        let expected = drive(seeded(Protocol::Serial, seed).simulation(model).unwrap());
+        let ranks = Network::new(3, seed).run(|transport| {
+            drive(seeded(protocol, seed).join(&Cluster::new(transport), model, &identity(), None).unwrap())
+        });
+        assert!(ranks[0].as_ref() == Some(&expected) && expected.1 == [(5.0, 0), (5.0, 11)], "{protocol:?}");
     }
 }

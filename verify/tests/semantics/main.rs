@@ -6,6 +6,7 @@ mod failures;
 mod memory;
 mod order;
 mod output;
+mod outside;
 mod protocols;
 mod regressions;
 mod script;
