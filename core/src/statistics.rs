@@ -10,7 +10,7 @@ pub struct Totals {
     pub committed_events: u64,
     /// A hash of the keys and destinations of all committed events.
     pub digest: u64,
-    /// Events that ran and were undone.
+    /// Calls of the handler that were undone, by a rollback or because they were suspended.
     pub rolled_back_events: u64,
     /// Times that an LP was rolled back.
     pub rollbacks: u64,
@@ -34,10 +34,12 @@ pub struct Totals {
     pub unlogged_events: u64,
     /// Sends that lazy cancellation left in place, because their event sent them again unchanged.
     pub reused_messages: u64,
+    /// Of `rolled_back_events`, the calls that were given up because another LP's state was not at hand.
+    pub suspended_calls: u64,
 }
 
 impl Totals {
-    /// The share of executed events that were committed; 1 if none ran.
+    /// The share of the handler's calls that were committed; 1 if none ran.
     pub fn efficiency(&self) -> f64 {
         match self.committed_events + self.rolled_back_events {
             0 => 1.0,
@@ -61,6 +63,13 @@ impl Totals {
         self.direct_accesses += other.direct_accesses;
         self.unlogged_events += other.unlogged_events;
         self.reused_messages += other.reused_messages;
+        self.suspended_calls += other.suspended_calls;
+    }
+
+    /// The messages and uses of states between different LPs: within a worker, and between workers.
+    #[doc(hidden)]
+    pub fn contacts(&self) -> (u64, u64) {
+        (self.local_messages + self.direct_accesses, self.remote_messages + self.rendezvous)
     }
 }
 
@@ -73,9 +82,9 @@ pub struct GvtUpdate {
     pub events: u64,
     /// Events undone.
     pub rolled_back_events: u64,
-    /// See [`Totals::local_messages`].
+    /// [`Totals::local_messages`] and [`Totals::direct_accesses`] together.
     pub local_messages: u64,
-    /// See [`Totals::remote_messages`].
+    /// [`Totals::remote_messages`] and [`Totals::rendezvous`] together.
     pub remote_messages: u64,
     /// The bytes in states and pending events, as the memory limit counts them.
     pub bytes: u64,

@@ -75,17 +75,16 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// Of the messages between different LPs in the last tenth of the run, the share that stayed in one
-    /// worker. It is 1 if none left its worker. The tenth is by simulated time or by events, whichever is longer.
+    /// Of the messages and cross-state accesses between different LPs in the last tenth of the run, the
+    /// share that stayed in one worker. It is 1 if none left its worker.
+    ///
+    /// The tenth is by simulated time or by events, whichever is longer.
     pub fn local_ratio(&self) -> f64 {
         let start: Option<&Sample> =
             timeline::before_last_tenth(&self.timeline, self.time, self.totals.committed_events);
-        let local: u64 =
-            self.totals.local_messages.saturating_sub(start.map_or(0, |start: &Sample| start.local_messages));
-        let remote: u64 = self
-            .totals
-            .remote_messages
-            .saturating_sub(start.map_or(0, |start: &Sample| start.remote_messages));
+        let (local, remote): (u64, u64) = self.totals.contacts();
+        let local: u64 = local.saturating_sub(start.map_or(0, |start: &Sample| start.local_messages));
+        let remote: u64 = remote.saturating_sub(start.map_or(0, |start: &Sample| start.remote_messages));
         if remote == 0 { 1.0 } else { local as f64 / (local + remote) as f64 }
     }
 

@@ -17,9 +17,9 @@ pub struct Sample {
     pub events: u64,
     /// Events undone.
     pub rolled_back_events: u64,
-    /// Messages between different LPs of one worker.
+    /// Messages and cross-state accesses between different LPs of one worker.
     pub local_messages: u64,
-    /// Messages between LPs of different workers.
+    /// Messages and cross-state accesses between LPs of different workers.
     pub remote_messages: u64,
     /// The bytes in states and pending events, as the memory limit counts them.
     pub bytes: u64,

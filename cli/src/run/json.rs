@@ -45,6 +45,7 @@ pub(crate) fn summary(run: &FinishedRun<'_>) -> Value {
         "local_ratio": summary.local_ratio(),
         "rendezvous": totals.rendezvous,
         "direct_accesses": totals.direct_accesses,
+        "suspended_calls": totals.suspended_calls,
         "rebinds": summary.rebinds,
         "moved_lps": summary.moved_lps,
         "allocation": Value::from_iter(summary.allocation.iter().map(|&(name, value): &(&str, f64)| (name, real(value)))),

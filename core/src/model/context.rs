@@ -150,6 +150,17 @@ impl<M: Model> Outbox<M> {
 pub trait Neighbours<M: Model> {
     /// The state of `lp` as of the event with this `key`, if it is at hand.
     fn state(&mut self, lp: LpId, key: Key) -> Option<&mut M::State>;
+
+    /// The same, to read.
+    fn view(&mut self, lp: LpId, key: Key) -> Option<&M::State> {
+        self.state(lp, key).map(|state: &mut M::State| &*state)
+    }
+
+    /// Whether the state of `lp` is at hand, to write or only to read. Asking is no use of it.
+    fn has(&mut self, lp: LpId, writes: bool) -> bool {
+        let _ = (lp, writes);
+        true
+    }
 }
 
 /// How far a handler call can reach into other LPs.
@@ -252,35 +263,6 @@ impl<M: Model> Context<'_, M> {
     pub fn stop(&mut self) {
         self.outbox.unusual = true;
         self.outbox.stop = true;
-    }
-
-    /// The state of another LP, as the serial run has it at this event, to read and write.
-    ///
-    /// # Errors
-    ///
-    /// If the state is not at hand, the kernel undoes this call, fetches the state and calls the
-    /// handler again. Pass the error on with `?`; whatever a handler does instead is discarded.
-    /// The event fails if `lp` is unknown or this LP, in `init`, and under the conservative and
-    /// stepped protocols.
-    pub fn access(&mut self, lp: LpId) -> Result<&mut M::State, Suspended> {
-        let lps: u32 = self.outbox.rules.lps;
-        let found: Result<Option<&mut M::State>, Cause> = match &mut self.reach {
-            _ if lp >= lps => Err(Cause::UnknownLp { to: lp, lps }),
-            Reach::Refused(reason) => Err(Cause::Access(lp, reason)),
-            _ if lp == self.lp => Err(Cause::Access(lp, "that is its own; use the handler's argument")),
-            Reach::Later => Ok(None),
-            Reach::Through(neighbours) => Ok(neighbours.state(lp, self.key)),
-        };
-        match found {
-            Ok(Some(state)) => return Ok(state),
-            Ok(None) if self.outbox.failure.is_none() => {
-                self.outbox.unusual = true;
-                self.outbox.wanted.get_or_insert(lp);
-            }
-            Ok(None) => {}
-            Err(cause) => self.outbox.fail(cause),
-        }
-        Err(Suspended)
     }
 
     #[inline(always)]

@@ -1,5 +1,6 @@
 //! What a user writes, and all that a handler sees. Nothing here knows of workers.
 
+mod access;
 pub(crate) mod contain;
 pub(crate) mod context;
 pub(crate) mod effects;

@@ -141,8 +141,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             bytes: inline_bytes::<M>(core.lps.len(), core.agenda.len()) + core.gauge.heap_bytes(),
             events: core.totals.committed_events,
             rolled_back_events: core.totals.rolled_back_events,
-            local_messages: core.totals.local_messages,
-            remote_messages: core.totals.remote_messages,
+            local_messages: core.totals.contacts().0,
+            remote_messages: core.totals.contacts().1,
         };
         core.gvt.report(&core.shared.wave, core.route.worker - core.shared.local.start, report);
     }

@@ -238,8 +238,8 @@ impl<M: Model> Engine<M> {
 fn since_start(mut update: GvtUpdate, base: &Totals) -> GvtUpdate {
     update.events += base.committed_events;
     update.rolled_back_events += base.rolled_back_events;
-    update.local_messages += base.local_messages;
-    update.remote_messages += base.remote_messages;
+    update.local_messages += base.contacts().0;
+    update.remote_messages += base.contacts().1;
     update
 }
 

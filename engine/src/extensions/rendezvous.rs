@@ -1,115 +1,92 @@
 //! Cross-state access.
 //!
-//! A state in the same worker is used in place, and logged as a visit. A state in another worker
-//! is fetched by a rendezvous of three ordinary events, whose keys lie between the event's own
-//! and the next: *start* goes to the owner, *ack* brings a copy back and retries the handler, and
-//! *unblock* returns the changed copy. Rollback and anti-messages keep these right, as they do
-//! any events. An LP in a rendezvous defers its later events only to save work, and only behind
-//! an earlier key, so the earliest rendezvous always goes on and cycles cannot deadlock.
+//! A state in the same worker is used in place, and logged as a visit. States in another worker are
+//! fetched by a rendezvous of three ordinary events, whose keys lie between the event's own and the
+//! next: *start* goes to each worker that has some, *ack* brings copies back, and *unblock* returns
+//! those that were lent for writing. The last ack retries the handler, which may ask for more.
+//! Rollback and anti-messages keep these right, as they do any events.
+//!
+//! Steps of a rendezvous that was undone can meet those of its next try. Nothing tells them apart, as
+//! their anti-messages will undo all that was logged under their key.
+//!
+//! An event is deferred only to save work, and only behind a rendezvous with an earlier key. So the
+//! earliest always goes on, and cycles cannot deadlock.
 
+mod records;
+mod step;
 mod vicinity;
 
-use std::collections::BTreeMap;
-
+use records::{Record, Records, Role};
 use rustc_hash::FxHashMap;
-use serde::{Deserialize, Serialize};
-use vicinity::Vicinity;
+pub(crate) use step::Step;
+use step::{Need, Parcel};
+use vicinity::{Held, Vicinity, is_ahead};
 use warpline_core::gvt::Report;
 use warpline_core::shard::{Measurements, Status};
 use warpline_core::strategy::{Agenda, Checkpointer};
 use warpline_core::timewarp::{
-    Batch, Extension, Extensions, Intercepted, Log, Message, Parts, Rollback, Slot, Span, Stamp, TimeWarp,
-    Undone,
+    Batch, Extension, Extensions, Intercepted, Message, Parts, Rollback, Span, Stamp, TimeWarp, Undone,
 };
 use warpline_core::{Cause, Envelope, Key, Label, LpId, Model, Others, Reach};
 
 use super::Note;
 
-/// The states that travel with a step of a rendezvous. `held` are those fetched so far.
-#[derive(Clone, Serialize, Deserialize)]
-enum Parcel<S> {
-    Start { host: LpId, held: Vec<(LpId, S)> },
-    Ack { held: Vec<(LpId, S)> },
-    Unblock { host: LpId, state: S },
-}
-
-/// A step of a rendezvous on its way.
-#[derive(Serialize, Deserialize)]
-#[serde(bound = "M: warpline_core::distributed::Portable")]
-pub(crate) struct Step<M: Model> {
-    pub stamp: Stamp,
-    pub envelope: Envelope<M::Event>,
-    parcel: Parcel<M::State>,
-}
-
-/// What an entry of the log stands for, if it is no plain event.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
-    /// A model's event that used other LPs' states. Its visits are the entries just after it.
-    Host,
-    /// The LP's state was used in place by an event of this LP.
-    Visit(LpId),
-    /// A step after which the LP waits for the next.
-    Waiting,
-    /// The last step: the LP got its state back from an event of this LP.
-    Unblocked(LpId),
-}
-
-/// The entries that are no plain events, by their index in the log.
-type Kinds = BTreeMap<u64, (Kind, Label)>;
+const WAITING: Role = Role::Waiting { open: true };
 
 pub(super) struct Rendezvous<M: Model> {
     /// Until a handler asks for a state, events take a path that knows nothing of this.
     in_use: bool,
-    kinds: Kinds,
-    /// Kept beside the agenda, so that ordinary events do not grow, until their steps commit.
+    records: Records<M::State>,
+    /// Those of the steps that have not run. Kept beside the agenda, so that ordinary events do not grow.
     parcels: FxHashMap<Label, Parcel<M::State>>,
-    /// Events that wait for the LP in a slot to finish its rendezvous.
-    deferred: FxHashMap<usize, Vec<Envelope<M::Event>>>,
+    /// Events that wait for an LP to finish its rendezvous.
+    deferred: FxHashMap<LpId, Vec<Envelope<M::Event>>>,
+    /// See [`Vicinity`]. They are kept for their room.
+    missing: Vec<(LpId, Need)>,
+    near: Vec<usize>,
     /// Count and last time of the committed accesses, by pair of LPs, if a policy reads them.
     accesses: Option<FxHashMap<(LpId, LpId), (u64, f64)>>,
 }
 
-/// Whether `lp` is in a rendezvous for an event before `key`.
-fn waits<E, S, T>(kinds: &Kinds, log: &Log<E, S>, lp: &Slot<T>, key: Key) -> bool {
-    log.indices().contains(&lp.newest)
-        && kinds.get(&lp.newest).is_some_and(|&(kind, step)| kind == Kind::Waiting && step.key < key.whole())
-}
-
 impl<M: Model> Rendezvous<M> {
     pub fn new(counts_accesses: bool) -> Self {
-        let (kinds, parcels, deferred) = Default::default();
-        Rendezvous {
-            in_use: false,
-            kinds,
-            parcels,
-            deferred,
-            accesses: counts_accesses.then(FxHashMap::default),
-        }
+        let (parcels, deferred, missing, near) = Default::default();
+        let accesses = counts_accesses.then(FxHashMap::default);
+        Rendezvous { in_use: false, records: Records::new(), parcels, deferred, missing, near, accesses }
     }
 
-    /// Calls the handler with the states of this worker and those `held` from others.
+    /// Calls the handler with the states of this worker, and those that `ack` and the ones before it brought.
     fn attempt<P: Parts<M, Note = Note<M>>>(
         &mut self,
         worker: &mut TimeWarp<M, P>,
         rest: &mut Extensions<M, P>,
         envelope: Envelope<M::Event>,
-        mut held: Vec<(LpId, M::State)>,
+        ack: Option<Parcel<M::State>>,
     ) -> Intercepted<M::Event> {
         let (label @ Label { key, lp: host, .. }, index) = (envelope.label, worker.log.indices().end);
         let slot: usize = worker.route.slot(host);
+        let before: u64 = worker.lps[slot].newest;
+        let mut held: Vec<Held<'_, M::State>> = ack.as_ref().map_or_else(Vec::new, |ack| {
+            let earlier =
+                self.records.steps(&worker.log, before, key).filter_map(|step| step.parcel.as_ref());
+            vicinity::held(earlier.chain([ack]))
+        });
         let TimeWarp { model, route, log, checkpointer, lps, outbox, .. } = worker;
         let (own, others) = Others::split(lps, slot);
         log.push(own, envelope.clone(), |state, event| checkpointer.save_for(slot, state, model, event));
-        let mut vicinity: Vicinity<'_, M, P> = Vicinity {
+        self.missing.clear();
+        self.near.clear();
+        let mut vicinity: Vicinity<'_, '_, M, P> = Vicinity {
             host: &envelope,
             index,
             route,
             log,
-            kinds: &self.kinds,
+            records: &self.records,
             checkpointer,
             others,
             held: &mut held,
+            missing: &mut self.missing,
+            near: &mut self.near,
         };
         let (own, reach) = ((&mut own.lp.state, &mut own.lp.ledger), Reach::Through(&mut vicinity));
         Span::Handler.around(rest, || warpline_core::handle(&**model, own, &envelope, outbox, reach));
@@ -118,80 +95,228 @@ impl<M: Model> Rendezvous<M> {
             if key.step() + 3 <= Key::LAST_STEP {
                 worker.outbox.discard();
                 (index..worker.log.indices().end).for_each(|_| drop(worker.abandon()));
-                return self.fetch(worker, envelope, wanted);
+                worker.totals.suspended_calls += 1;
+                worker.totals.rolled_back_events += 1;
+                return self.fetch(worker, envelope, ack);
             }
-            worker.outbox.failure =
-                Some(Cause::Access(wanted, "one event can fetch only 32,767 states from other workers"));
+            let reason: &str = "one event can wait for other workers only 32,767 times; use `access_all`";
+            worker.outbox.failure = Some(Cause::Access(wanted, reason));
         }
+        let fetched: Vec<LpId> = held.iter().filter(|held| held.used).map(|held| held.lp).collect();
+        let returns: Vec<(LpId, Option<M::State>)> =
+            held.into_iter().filter(|held| held.lent).map(|held| (held.lp, held.written)).collect();
         let visits = index + 1..worker.log.indices().end;
-        let alone: bool = visits.is_empty() && held.is_empty();
+        let alone: bool = visits.is_empty() && ack.is_none();
+        if ack.is_some() {
+            self.records.close(&worker.log, before, key);
+            self.release(worker, host);
+        }
         if !alone {
-            self.kinds.insert(index, (Kind::Host, label));
+            self.records
+                .push(index, Record { label, role: Role::Host(fetched), follows: false, parcel: ack });
         }
         for visit in visits {
-            let visited: Label = worker.log.get(visit).expect("it was just logged").executed.envelope.label;
-            worker.checkpointer.executed(worker.route.slot(visited.lp), false);
-            self.kinds.insert(visit, (Kind::Visit(host), visited));
+            let label: Label = worker.log.get(visit).expect("it was just logged").executed.envelope.label;
+            worker.checkpointer.executed(worker.route.slot(label.lp), false);
+            self.records.push(visit, Record { label, role: Role::Visit(host), follows: true, parcel: None });
         }
         worker.conclude(rest, label, Some(envelope.event()), Some(index), alone);
-        for (lp, state) in held {
-            send(worker, index, &envelope, lp, Parcel::Unblock { host, state });
+        for states in by_owner(worker, returns) {
+            send(worker, index, &envelope, states[0].0, Parcel::Unblock { states });
         }
         Intercepted::Yes
     }
 
-    /// Brings the state of `wanted` to the event in `envelope`, whose call was just undone.
+    /// Brings the missing states to the event in `envelope`, whose call was just undone.
     fn fetch<P: Parts<M, Note = Note<M>>>(
         &mut self,
         worker: &mut TimeWarp<M, P>,
         envelope: Envelope<M::Event>,
-        wanted: LpId,
+        ack: Option<Parcel<M::State>>,
     ) -> Intercepted<M::Event> {
         let (key, host): (Key, LpId) = (envelope.key(), envelope.lp());
-        match worker.route.local(wanted) {
-            Some(slot) if waits(&self.kinds, &worker.log, &worker.lps[slot], key) => {
-                self.deferred.entry(slot).or_default().push(envelope)
+        self.missing.retain(|&(lp, _): &(LpId, Need)| worker.route.local(lp).is_none());
+        if self.missing.is_empty() {
+            return self.put_off(worker, envelope, ack);
+        }
+        self.missing.sort_unstable();
+        self.missing.dedup_by_key(|missing: &mut (LpId, Need)| missing.0);
+        let index: u64 = worker.log.indices().end;
+        let starts: Vec<Vec<(LpId, Need)>> = by_owner(worker, self.missing.clone());
+        let owners: u16 = starts.len() as u16;
+        for needs in starts {
+            send(worker, index, &envelope, needs[0].0, Parcel::Start { host, owners, needs });
+        }
+        self.roll_back_near(worker, key, host);
+        for &slot in &self.near {
+            if self.records.obstacle(&worker.lps[slot], slot, key).is_none() {
+                self.records.reserve(slot, index, key.time());
             }
-            Some(slot) => {
-                worker.rollbacks.push(Rollback { slot, from: key, culprit: Some(host) });
-                // It skips the agenda, as a scheduler might run that LP ahead again first, and so for ever.
-                return Intercepted::Again(envelope);
-            }
-            None => {
-                // The call may have changed its copies, so the next gets those that came.
-                let held: Vec<(LpId, M::State)> = match self.parcels.get(&envelope.label) {
-                    Some(Parcel::Ack { held }) => held.clone(),
-                    _ => Vec::new(),
-                };
-                send(worker, worker.log.indices().end, &envelope, wanted, Parcel::Start { host, held });
-                self.log_step(worker, envelope, Kind::Waiting);
-            }
+        }
+        self.log_step(worker, envelope, WAITING, false, None);
+        if let Some(ack) = ack {
+            self.records.keep(index, ack);
         }
         Intercepted::Yes
     }
 
-    /// Logs a step that calls no handler.
+    /// Defers a step if an earlier rendezvous will use one of the `near` LPs, and else has those that are
+    /// ahead of it rolled back.
+    fn put_off<P: Parts<M>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        envelope: Envelope<M::Event>,
+        parcel: Option<Parcel<M::State>>,
+    ) -> Intercepted<M::Event> {
+        let (key, lp): (Key, LpId) = (envelope.key(), envelope.lp());
+        self.parcels.extend(parcel.map(|parcel: Parcel<M::State>| (envelope.label, parcel)));
+        self.roll_back_near(worker, key, lp);
+        let obstacle =
+            |records: &Records<M::State>, slot: usize| records.obstacle(&worker.lps[slot], slot, key);
+        let Some(index) = self.near.iter().find_map(|&slot: &usize| obstacle(&self.records, slot)) else {
+            // It skips the agenda, as a scheduler might run those LPs ahead again first, and so for ever.
+            return Intercepted::Again(envelope);
+        };
+        for slot in self.near.iter().copied().chain([worker.route.slot(lp)]) {
+            if obstacle(&self.records, slot).is_none() {
+                self.records.reserve(slot, index, key.time());
+            }
+        }
+        self.defer(index, envelope)
+    }
+
+    fn roll_back_near<P: Parts<M>>(&self, worker: &mut TimeWarp<M, P>, from: Key, culprit: LpId) {
+        for &slot in &self.near {
+            if is_ahead(&worker.log, &worker.lps[slot], from) {
+                worker.rollbacks.push(Rollback { slot, from, culprit: Some(culprit) });
+            }
+        }
+    }
+
+    /// Keeps an event until the LP with the waiting entry `index` has moved on.
+    fn defer(&mut self, index: u64, envelope: Envelope<M::Event>) -> Intercepted<M::Event> {
+        let waiting: LpId = self.records.get(index).expect("an obstacle has a record").label.lp;
+        self.deferred.entry(waiting).or_default().push(envelope);
+        Intercepted::Yes
+    }
+
+    /// Returns to the agenda whatever waited for `lp`.
+    fn release<P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>, lp: LpId) {
+        if !self.deferred.is_empty() {
+            for envelope in self.deferred.remove(&lp).into_iter().flatten() {
+                worker.agenda.push(worker.route.slot(envelope.lp()), envelope);
+            }
+        }
+    }
+
+    /// Whether all `lps` of this worker can take part in the step with this key. They become the `near` ones.
+    fn are_ready<P: Parts<M>>(
+        &mut self,
+        worker: &TimeWarp<M, P>,
+        key: Key,
+        lps: impl Iterator<Item = LpId>,
+    ) -> bool {
+        self.near.clear();
+        self.near.extend(lps.map(|lp: LpId| worker.route.slot(lp)));
+        self.near.iter().all(|&slot: &usize| {
+            let lp = &worker.lps[slot];
+            !is_ahead(&worker.log, lp, key) && self.records.obstacle(lp, slot, key).is_none()
+        })
+    }
+
+    /// Runs a step. One that concerns several LPs is addressed to the first, and has an entry for each.
+    fn step<P: Parts<M, Note = Note<M>>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        rest: &mut Extensions<M, P>,
+        envelope: Envelope<M::Event>,
+        parcel: Parcel<M::State>,
+    ) -> Intercepted<M::Event> {
+        let (key, index): (Key, u64) = (envelope.key(), worker.log.indices().end);
+        let part = |place: usize, lp: LpId| -> Envelope<M::Event> {
+            if place == 0 { envelope.clone() } else { Envelope::new(key, lp, envelope.event().clone()) }
+        };
+        match &parcel {
+            &Parcel::Ack { owners, .. } => {
+                let newest: u64 = worker.lps[worker.route.slot(envelope.lp())].newest;
+                let steps = || self.records.steps(&worker.log, newest, key).map(|step| step.label.key.step());
+                let answered: usize = steps().take_while(|&step: &u32| step == key.step()).count();
+                if answered + 1 == usize::from(owners) && steps().nth(answered) == key.step().checked_sub(2) {
+                    return self.attempt(worker, rest, envelope, Some(parcel));
+                }
+                self.log_step(worker, envelope, WAITING, false, None);
+            }
+            Parcel::Start { host, owners, needs } => {
+                if !self.are_ready(worker, key, needs.iter().map(|need| need.0)) {
+                    return self.put_off(worker, envelope, Some(parcel));
+                }
+                let copy = |&(lp, need): &(LpId, Need)| {
+                    let state: &M::State = &worker.lps[worker.route.slot(lp)].lp.state;
+                    (lp, need, (need != Need::Leave).then(|| state.clone()))
+                };
+                let ack: Parcel<M::State> =
+                    Parcel::Ack { owners: *owners, states: needs.iter().map(copy).collect() };
+                send(worker, index, &envelope, *host, ack);
+                for (place, &(lp, need)) in needs.iter().enumerate() {
+                    let role: Role = if need == Need::Copy { Role::Passed } else { WAITING };
+                    self.log_step(worker, part(place, lp), role, place > 0, None);
+                }
+            }
+            Parcel::Unblock { states } => {
+                if !self.are_ready(worker, key, states.iter().map(|state| state.0)) {
+                    return self.put_off(worker, envelope, Some(parcel));
+                }
+                for (place, (lp, state)) in states.iter().enumerate() {
+                    let slot: usize = worker.route.slot(*lp);
+                    self.records.close(&worker.log, worker.lps[slot].newest, key);
+                    self.release(worker, *lp);
+                    let entry: Envelope<M::Event> = part(place, *lp);
+                    self.log_step(worker, entry, Role::Passed, place > 0, state.as_ref());
+                }
+            }
+        }
+        self.records.keep(index, parcel);
+        Intercepted::Yes
+    }
+
+    /// Logs a step that calls no handler, and gives its LP the state that has `returned`, if one has.
     fn log_step<P: Parts<M>>(
         &mut self,
         worker: &mut TimeWarp<M, P>,
         envelope: Envelope<M::Event>,
-        kind: Kind,
+        role: Role,
+        follows: bool,
+        returned: Option<&M::State>,
     ) {
         let slot: usize = worker.route.slot(envelope.lp());
-        self.kinds.insert(worker.log.indices().end, (kind, envelope.label));
-        worker.log.push(&mut worker.lps[slot], envelope, |state: &mut M::State, _| match kind {
-            Kind::Waiting => worker.checkpointer.save(slot, state),
-            _ => worker.checkpointer.save_whole(slot, state),
+        self.records
+            .push(worker.log.indices().end, Record { label: envelope.label, role, follows, parcel: None });
+        worker.log.push(&mut worker.lps[slot], envelope, |state: &mut M::State, _| match returned {
+            None => worker.checkpointer.save(slot, state),
+            Some(_) => worker.checkpointer.save_whole(slot, state),
         });
+        if let Some(state) = returned {
+            worker.lps[slot].lp.state = state.clone();
+        }
         worker.checkpointer.executed(slot, false);
     }
+}
 
-    /// Returns to the agenda whatever waited for the LP in `slot`, whose newest entry has changed.
-    fn release<P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>, slot: usize) {
-        for envelope in self.deferred.remove(&slot).into_iter().flatten() {
-            worker.agenda.push(worker.route.slot(envelope.lp()), envelope);
-        }
+/// Sorts `items` by the workers of their LPs.
+fn by_owner<M: Model, P: Parts<M>, T>(
+    worker: &TimeWarp<M, P>,
+    mut items: Vec<(LpId, T)>,
+) -> Vec<Vec<(LpId, T)>> {
+    let owner = |item: &(LpId, T)| -> usize { worker.route.all.address(item.0).worker() };
+    let mut groups: Vec<Vec<(LpId, T)>> = Vec::new();
+    items.sort_unstable_by_key(owner);
+    while let Some(last) = items.last().map(owner) {
+        groups.push(match items.partition_point(|item: &(LpId, T)| owner(item) < last) {
+            0 => std::mem::take(&mut items),
+            first => items.split_off(first),
+        });
     }
+    groups
 }
 
 /// Sends the step that follows `after`, with a receipt for the entry at `index`.
@@ -254,68 +379,53 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
             return Intercepted::No(envelope);
         }
         let (slot, key): (usize, Key) = (worker.route.slot(envelope.lp()), envelope.key());
-        if waits(&self.kinds, &worker.log, &worker.lps[slot], key) {
-            self.deferred.entry(slot).or_default().push(envelope);
-            return Intercepted::Yes;
+        if let Some(index) = self.records.obstacle(&worker.lps[slot], slot, key) {
+            return self.defer(index, envelope);
         }
-        let outcome: Intercepted<M::Event> =
-            match (key.step() > 0).then(|| self.parcels[&envelope.label].clone()) {
-                None => self.attempt(worker, rest, envelope, Vec::new()),
-                Some(Parcel::Ack { held }) => self.attempt(worker, rest, envelope, held),
-                Some(Parcel::Start { host, mut held }) => {
-                    held.push((envelope.lp(), worker.lps[slot].lp.state.clone()));
-                    send(worker, worker.log.indices().end, &envelope, host, Parcel::Ack { held });
-                    self.log_step(worker, envelope, Kind::Waiting);
-                    Intercepted::Yes
-                }
-                Some(Parcel::Unblock { host, state }) => {
-                    self.log_step(worker, envelope, Kind::Unblocked(host));
-                    worker.lps[slot].lp.state = state;
-                    Intercepted::Yes
-                }
-            };
-        self.release(worker, slot);
-        outcome
+        if key.step() == 0 {
+            return self.attempt(worker, rest, envelope, None);
+        }
+        let parcel: Parcel<M::State> = self.parcels.remove(&envelope.label).expect("a step has a parcel");
+        self.step(worker, rest, envelope, parcel)
     }
 
     fn earliest(&self) -> Key {
         self.deferred.values().flatten().map(Envelope::key).min().unwrap_or(Key::NEVER)
     }
 
-    fn rolled_back(&mut self, worker: &mut TimeWarp<M, P>, rollback: &Rollback, _: u64) {
-        self.release(worker, rollback.slot);
-    }
-
-    /// A host and its visits are neighbours in the log. Each that is undone takes the next one on
-    /// either side with it, and so all of them go.
+    /// The entries of one event or step are neighbours in the log. Each that is undone takes the next one
+    /// on either side with it, and so all of them go.
     fn undone(&mut self, worker: &mut TimeWarp<M, P>, undone: &mut Undone<M::Event>) {
-        let Some((kind, _)) = self.kinds.remove(&undone.index) else { return };
-        let is_visit: bool = matches!(kind, Kind::Visit(_));
-        (undone.alone, undone.counts) = (false, kind == Kind::Host);
-        undone.event.take_if(|_| is_visit);
-        let earlier = self.kinds.get(&(undone.index - 1)).filter(|_| is_visit);
-        let later = self.kinds.get(&(undone.index + 1)).filter(|later| matches!(later.0, Kind::Visit(_)));
-        for &(_, Label { key, lp, .. }) in earlier.into_iter().chain(later) {
+        let Some(Record { label, role, follows, parcel }) = self.records.take(undone.index) else { return };
+        (undone.alone, undone.counts) = (false, matches!(role, Role::Host(_)));
+        undone.event.take_if(|_| follows);
+        self.parcels.extend(parcel.map(|parcel: Parcel<M::State>| (label, parcel)));
+        if matches!(role, Role::Waiting { .. }) {
+            self.release(worker, label.lp);
+        }
+        let earlier = self.records.get(undone.index - 1).filter(|_| follows);
+        let later = self.records.get(undone.index + 1).filter(|later| later.follows);
+        for &Record { label: Label { key, lp, .. }, .. } in earlier.into_iter().chain(later) {
             worker.rollbacks.push(Rollback { slot: worker.route.slot(lp), from: key, culprit: None });
         }
     }
 
     fn committed(&mut self, worker: &mut TimeWarp<M, P>, _: &Report) {
-        while let Some(oldest) =
-            self.kinds.first_entry().filter(|entry| *entry.key() < worker.log.indices().start)
-        {
-            let (kind, Label { key, lp, .. }) = oldest.remove();
-            let (count, host): (&mut u64, LpId) = match kind {
-                Kind::Visit(host) => (&mut worker.totals.direct_accesses, host),
-                Kind::Unblocked(host) => (&mut worker.totals.rendezvous, host),
-                Kind::Host | Kind::Waiting => continue,
+        for Record { label, role, .. } in self.records.take_before(worker.log.indices().start) {
+            let (count, host, used): (&mut u64, LpId, &[LpId]) = match &role {
+                Role::Visit(host) => (&mut worker.totals.direct_accesses, *host, &[label.lp]),
+                Role::Host(fetched) => (&mut worker.totals.rendezvous, label.lp, fetched),
+                Role::Waiting { .. } | Role::Passed => continue,
             };
-            *count += 1;
+            *count += used.len() as u64;
             if let Some(accesses) = &mut self.accesses {
-                let (count, last): &mut (u64, f64) = accesses.entry((host, lp)).or_default();
-                (*count, *last) = (*count + 1, last.max(key.time()));
+                for &lp in used {
+                    let (count, last): &mut (u64, f64) = accesses.entry((host, lp)).or_default();
+                    (*count, *last) = (*count + 1, last.max(label.key.time()));
+                }
             }
         }
+        // Those of cancelled steps are left.
         self.parcels.retain(|label: &Label, _| label.key >= worker.epoch.committed);
     }
 

@@ -12,9 +12,7 @@ impl Robots {
         let (survey, company): (Survey, Box<[LpId]>) =
             ctx.access(robot.cell)?.cell()?.admit(me, now, robot.until);
         // A call that is suspended is thrown away, so it asks for every state before it works.
-        for &other in &company {
-            ctx.access(other)?;
-        }
+        ctx.access_all(company.iter().copied())?;
         robot.map.note(robot.cell, survey);
         // The robots that are there have merged before, so one map stands for all of theirs.
         if let Some(&first) = company.first() {

@@ -75,9 +75,7 @@ fn merge_in_place(cell: &mut Cell, until: f64, ctx: &mut Context<Robots>) -> Out
     let (here, newcomer): (LpId, LpId) = (ctx.lp(), ctx.key().sender());
     let (survey, company): (Survey, Box<[LpId]>) = cell.admit(newcomer, ctx.now(), until);
     // A call that is suspended is thrown away, so it asks for every state before it works.
-    for &robot in company.iter().chain([&newcomer]) {
-        ctx.access(robot)?;
-    }
+    ctx.access_all(company.iter().copied().chain([newcomer]))?;
     ctx.access(newcomer)?.robot()?.map.note(here, survey);
     for other in company {
         let brought: Map = ctx.access(newcomer)?.robot()?.map.clone();

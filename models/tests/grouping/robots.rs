@@ -49,6 +49,11 @@ fn static_and_glp_give_the_serial_result_with_every_checkpointing() {
             if style == Style::CrossState {
                 assert!(figure(grouped, "groups") > 0.0 && grouped.rebinds > 0);
                 assert!(grouped.totals.rendezvous < fixed.rendezvous, "{grouped:?}");
+                let (fixed_ratio, direct) = (runs[0].summary.local_ratio(), fixed.direct_accesses as f64);
+                assert!(
+                    (fixed_ratio - direct / (direct + fixed.rendezvous as f64)).abs() < 0.15,
+                    "{fixed_ratio}"
+                );
                 // Undone accesses are not counted, so every run has the same number.
                 let accesses =
                     |run: &Run<Robots>| run.summary.totals.rendezvous + run.summary.totals.direct_accesses;

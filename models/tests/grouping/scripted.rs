@@ -14,7 +14,9 @@ pub enum Act {
     Alone,
     /// Reads and writes each of these states.
     Use(Vec<LpId>),
-    /// The same, but goes on as if a state that is not at hand did not matter.
+    /// Asks for the first states to write and the second to read, all at once, and then does so.
+    Batch(Vec<LpId>, Vec<LpId>),
+    /// The same as `Use`, but goes on as if a state that is not at hand did not matter.
     Ignore(LpId),
     /// Sends `Alone` to this LP, for this time.
     Send(LpId, f64),
@@ -72,6 +74,15 @@ impl Model for Script {
                     mix(other, *state);
                 }
             }
+            Act::Batch(written, read) => {
+                ctx.access_all(written.iter().copied()).and(ctx.read_all(read.iter().copied()))?;
+                for &lp in read {
+                    mix(state, *ctx.read(lp)?);
+                }
+                for &lp in written {
+                    mix(ctx.access(lp)?, *state);
+                }
+            }
             &Act::Ignore(lp) => match ctx.access(lp) {
                 Ok(other) => mix(other, *state),
                 Err(_) => {
@@ -110,6 +121,29 @@ fn lps_that_all_ask_for_each_other_at_one_time_do_not_deadlock() {
 }
 
 #[test]
+fn states_that_are_asked_for_at_once_suspend_one_call_and_that_lowers_the_efficiency() {
+    let run = |act: Act| {
+        let script = Script::new(9, vec![(0, 1.0, act)]);
+        let serial = kernel().protocol(Protocol::Serial).run(script.clone()).unwrap();
+        let run = seeded(3, 1).run(script).unwrap();
+        assert_eq!(run.states, serial.states);
+        assert_eq!((run.summary.totals.rendezvous, run.summary.totals.direct_accesses), (6, 2));
+        assert_eq!(run.summary.totals.efficiency(), 1.0 / (1 + run.summary.totals.suspended_calls) as f64);
+        run.summary.totals.suspended_calls
+    };
+    assert_eq!(run(Act::Use((1..9).collect())), 6);
+    assert_eq!(run(Act::Batch(vec![8, 1, 3, 4, 8], vec![2, 5, 6, 7, 3])), 1);
+}
+
+#[test]
+fn crossing_batches_of_readers_and_writers_give_the_serial_result() {
+    let others = |lp: LpId, ahead: [LpId; 2]| ahead.map(|ahead| (lp + ahead) % 5).to_vec();
+    let act = |lp, time| (lp, time, Act::Batch(others(lp, [1, 3]), others(lp, [2, 4])));
+    let acts = (0..5).flat_map(|lp| [act(lp, 1.0), act(lp, 9.0 - f64::from(lp))]);
+    assert_serial_result(&Script::new(5, acts.collect()), 40);
+}
+
+#[test]
 fn a_handler_that_ignores_its_suspension_changes_nothing() {
     let acts = vec![(0, 1.0, Act::Ignore(1)), (1, 2.0, Act::Ignore(0)), (0, 3.0, Act::Alone)];
     assert_serial_result(&Script::new(2, acts), 2);
@@ -126,8 +160,12 @@ fn an_access_to_an_unknown_lp_or_to_itself_fails_as_in_the_serial_run() {
         (vec![1, 0], "LP 0 failed at time 1.5: it asked for the state of LP 0, but that is its own"),
     ] {
         for kernel in [kernel().protocol(Protocol::Serial), seeded(1, 0), seeded(2, 0)] {
-            let message = failure(kernel, Act::Use(lps.clone())).to_string();
-            assert!(message.starts_with(expected), "{message}");
+            for act in
+                [Act::Use(lps.clone()), Act::Batch(lps.clone(), vec![]), Act::Batch(vec![], lps.clone())]
+            {
+                let message = failure(kernel.clone(), act).to_string();
+                assert!(message.starts_with(expected), "{message}");
+            }
         }
     }
 }

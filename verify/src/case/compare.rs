@@ -149,10 +149,7 @@ impl<'a> Comparison<'a> {
         let totals: &Totals = &summary.totals;
         let messages: u64 = self.serial.lines.iter().map(sends).sum();
         same("the count of messages", totals.local_messages + totals.remote_messages, messages)?;
-        // A state that turns out to be speculative can lead a handler to fetch one that it will not use.
-        let spare: u64 = if self.case.problem.program.hops() > 1 { totals.rendezvous } else { 0 };
-        let counted: u64 = totals.rendezvous + totals.direct_accesses;
-        same("the count of accesses", counted, counted.clamp(accesses, accesses + spare))?;
+        same("the count of accesses", totals.rendezvous + totals.direct_accesses, accesses)?;
         let Some(Profile { events, .. }) = &summary.profile else { return Ok(()) };
         let mut expected: Vec<u64> = vec![0; events.len()];
         self.events.iter().for_each(|event: &Line| expected[event.lp as usize] += 1);

@@ -169,10 +169,20 @@ impl Generated {
                 lp = (lp + 1) % self.lps();
                 continue;
             }
-            let other: &mut GeneratedState = ctx.access(lp)?;
+            // The hash picks among the ways to ask: alone, or with states that may never be used.
+            let me: LpId = ctx.lp();
+            let several = (lp..self.lps()).take(3).filter(|&other: &LpId| other != me);
+            match state.hash % 5 {
+                0 => ctx.access_all(several)?,
+                1 => ctx.read_all(several)?,
+                2 if writes => _ = ctx.access(lp)?,
+                _ => {}
+            }
+            let other: &GeneratedState = ctx.read(lp)?;
             state.visit(lp, other);
-            lp = other.friend(self.lps());
+            let visited: LpId = std::mem::replace(&mut lp, other.friend(self.lps()));
             if writes {
+                let other: &mut GeneratedState = ctx.access(visited)?;
                 other.fold(state.hash);
                 other.churn();
             }

@@ -1,0 +1,43 @@
+//! The messages of a rendezvous.
+
+use serde::{Deserialize, Serialize};
+use warpline_core::timewarp::Stamp;
+use warpline_core::{Envelope, LpId, Model};
+
+/// What a handler needs of an LP whose state was not at hand.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) enum Need {
+    /// The state, to write. Its LP waits to get it back.
+    Loan,
+    /// Leave to write a copy that has come before.
+    Leave,
+    /// A copy, to read.
+    Copy,
+}
+
+/// What travels with a step. A round of a rendezvous has a `Start` and an `Ack` for each of `owners` workers.
+#[derive(Serialize, Deserialize)]
+pub(super) enum Parcel<S> {
+    Start {
+        host: LpId,
+        owners: u16,
+        needs: Vec<(LpId, Need)>,
+    },
+    Ack {
+        owners: u16,
+        states: Vec<(LpId, Need, Option<S>)>,
+    },
+    /// A state that the handler did not write stays away.
+    Unblock {
+        states: Vec<(LpId, Option<S>)>,
+    },
+}
+
+/// A step of a rendezvous on its way.
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "M: warpline_core::distributed::Portable")]
+pub(crate) struct Step<M: Model> {
+    pub stamp: Stamp,
+    pub envelope: Envelope<M::Event>,
+    pub(super) parcel: Parcel<M::State>,
+}
