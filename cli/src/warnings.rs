@@ -3,7 +3,7 @@
 use warpline::Summary;
 use warpline_output::numbers;
 
-/// A sentence for each thing in `summary` that casts doubt on the results.
+/// A sentence for each thing in `summary` that casts doubt on the results or the model.
 pub(crate) fn about(summary: &Summary) -> Vec<String> {
     let mut warnings: Vec<String> = Vec::new();
     let absorbed: u64 = summary.totals.absorbed_delays;
@@ -12,6 +12,9 @@ pub(crate) fn about(summary: &Summary) -> Vec<String> {
             "{} too small for the time, and lost or changed by over 1% in rounding; count time from a later origin, or use longer delays",
             numbers::counted(absorbed, "positive delay") + if absorbed == 1 { " was" } else { " were" }
         ));
+    }
+    if let Some(stuck) = &summary.stuck {
+        warnings.push(format!("the run went on serially, to the same result, after this: {stuck}"));
     }
     warnings
 }

@@ -26,6 +26,8 @@ pub mod strategy;
 pub mod sync;
 #[doc(hidden)]
 pub mod timewarp;
+#[doc(hidden)]
+pub mod watch;
 mod wire;
 mod worker;
 

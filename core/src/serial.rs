@@ -11,6 +11,7 @@ use crate::model::lp::{self, Others};
 use crate::shard::{Assignment, Measurements, Shard, Status};
 use crate::shared::Shared;
 use crate::strategy::Queue;
+use crate::watch::Pressure;
 use crate::worker::Steps;
 use crate::{Envelope, GvtUpdate, Key, Lp, LpId, Model, Progress, Protocol, Settings, Totals, hint};
 
@@ -43,8 +44,10 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
         let mut lps: Vec<Lp<M::State>> = share.lps;
         lps.reserve_exact(share.route.all.slots(0) - lps.len());
         hint::huge_pages(&lps);
+        let outbox: Outbox<M> = Outbox::new(share.settings.rules(&*share.model));
+        share.settings.watch.add(&outbox.pulse);
         Serial {
-            outbox: Outbox::new(share.settings.rules(&*share.model)),
+            outbox,
             model: share.model,
             shared: share.shared,
             settings: share.settings,
@@ -73,7 +76,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             self.gauge.add(&*self.model, &built);
             self.lps.push(built);
             self.enqueue_sent(id);
-            if self.is_crowded() {
+            if self.is_crowded() || self.outbox.pulse.pressure() == Pressure::Exhausted {
                 return;
             }
         }
@@ -82,7 +85,11 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     #[inline(never)]
     fn execute_batch(&mut self) {
         let mut limit: Key = self.limit.min(self.effects.limit());
+        self.outbox.pulse.begin_batch();
         for _ in 0..self.batch {
+            if self.outbox.pulse.is_overdue() {
+                return;
+            }
             let Some(envelope) = self.queue.pop_before(&limit) else { return };
             if let Some(upcoming) = self.queue.upcoming() {
                 hint::prefetch_whole(self.lps.as_ptr().wrapping_add(upcoming as usize));
@@ -118,6 +125,9 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     #[inline(never)]
     fn enqueue_sent(&mut self, from: LpId) {
         for sent in self.outbox.sent.drain(..) {
+            if self.outbox.pulse.pressure() == Pressure::Exhausted {
+                return;
+            }
             self.totals.local_messages += u64::from(sent.lp() != from);
             self.queue.push(sent);
         }
@@ -172,7 +182,8 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
         let update: GvtUpdate =
             GvtUpdate { gvt, events, local_messages, bytes: self.bytes(), ..GvtUpdate::default() };
         self.shared.announce(self.cut, update);
-        if self.cut == limit || self.shared.cut_wanted() || self.is_crowded() {
+        let full: bool = self.outbox.pulse.pressure() > Pressure::Fits;
+        if self.cut == limit || self.shared.cut_wanted() || self.is_crowded() || full {
             Progress::Cut
         } else {
             Progress::Busy
@@ -181,7 +192,8 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
 
     fn charge(&mut self, _: Progress, nanos: u64) {
         self.busy_nanos += nanos;
-        self.batch = if nanos < STEP_NANOS { (self.batch * 2).min(4096) } else { self.batch.div_ceil(2) };
+        self.batch =
+            (self.batch * STEP_NANOS as usize / nanos.max(1) as usize).clamp(1, 4096).min(self.batch * 2);
     }
 
     fn bounds(&mut self) -> (Key, Key) {

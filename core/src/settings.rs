@@ -1,7 +1,10 @@
 //! What an engine is run with.
 
 use crate::model::context::{Describe, Rules, Selection};
+use std::sync::Arc;
+
 use crate::strategy::Needs;
+use crate::watch::Watch;
 use crate::{Envelope, Error, Key, Model};
 
 /// How workers keep events in order. Every protocol gives the same result.
@@ -70,6 +73,8 @@ pub struct Settings {
     /// So many consecutive workers share a thread, and count as one for local messages.
     /// It must be a power of two.
     pub team: usize,
+    /// Where a watchdog finds the workers.
+    pub watch: Arc<Watch>,
 }
 
 impl Default for Settings {
@@ -88,6 +93,7 @@ impl Default for Settings {
             lazy_cancellation: false,
             pace: None,
             team: 1,
+            watch: Arc::default(),
         }
     }
 }

@@ -9,8 +9,8 @@ use crate::stack::{Node, Stack};
 use crate::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use crate::{GvtUpdate, Key, Model, Output, hint};
 
-/// The run waits once the caller is so many rounds of GVT behind in taking the output.
-const MOST_UNREAD: usize = 64;
+/// The run waits once so many items of output and rounds of GVT wait for the caller.
+const MOST_UNREAD: usize = if cfg!(loom) { 64 } else { 1 << 14 };
 
 /// What workers leave for the thread that called the engine.
 pub struct News<M: Model> {
@@ -30,7 +30,7 @@ pub struct Shared<M: Model> {
     /// Whether the caller wants a cut. It carries no data, so it needs no ordering.
     cut_wanted: CachePadded<AtomicBool>,
     news: CachePadded<Stack<News<M>>>,
-    /// The rounds in `news`. It only paces the run, so it needs no ordering.
+    /// The items and rounds in `news`. It only paces the run, so it needs no ordering.
     unread: CachePadded<AtomicUsize>,
 }
 
@@ -88,6 +88,7 @@ impl<M: Model> Shared<M> {
 
     pub fn post(&self, outputs: Vec<Output<M>>) {
         if !outputs.is_empty() {
+            self.unread.fetch_add(outputs.len(), Ordering::Relaxed);
             self.news.push(Node::new(News { outputs, round: None }));
         }
     }
@@ -111,15 +112,15 @@ impl<M: Model> Shared<M> {
     /// All output since the last call, and the newest round.
     pub fn take(&self) -> News<M> {
         let mut all: News<M> = News { outputs: Vec::new(), round: None };
-        let (mut batches, mut rounds): (Vec<Vec<Output<M>>>, usize) = (Vec::new(), 0);
+        let (mut batches, mut read): (Vec<Vec<Output<M>>>, usize) = (Vec::new(), 0);
         self.news.drain(|mut node: Box<Node<News<M>>>| {
             node.with(|news: &mut News<M>| {
-                rounds += usize::from(news.round.is_some());
+                read += usize::from(news.round.is_some()) + news.outputs.len();
                 all.round = all.round.or(news.round);
                 batches.extend((!news.outputs.is_empty()).then(|| std::mem::take(&mut news.outputs)));
             });
         });
-        self.unread.fetch_sub(rounds, Ordering::Relaxed);
+        self.unread.fetch_sub(read, Ordering::Relaxed);
         all.outputs = batches.pop().unwrap_or_default();
         batches.into_iter().rev().for_each(|batch: Vec<Output<M>>| all.outputs.extend(batch));
         all

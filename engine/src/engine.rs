@@ -42,6 +42,8 @@ pub struct Engine<M: Model> {
     may_replay: bool,
     /// Events from outside that the workers do not have yet, each with its LP and time.
     injected: Vec<(LpId, f64, M::Event)>,
+    /// Whether that, or else `init`, and no more is needed to run again up to the cut.
+    replayable: bool,
     /// Whether Time Warp may leave safe events out of its log. The first cross-state access ends that.
     skips: bool,
     collector: Collector,
@@ -98,6 +100,7 @@ impl<M: Model> Engine<M> {
             origin: if may_replay { image.clone().zip(Some(plan.clone())) } else { None },
             may_replay,
             injected: Vec::new(),
+            replayable: peers.is_none() && (may_replay || image.is_none()),
             routes: Routes::new(plan),
             skips,
             peers,
@@ -198,6 +201,16 @@ impl<M: Model> Engine<M> {
     pub fn measurements(&mut self) -> (&[WorkerTime], Option<&Profile>) {
         self.gather();
         (&self.collector.times, self.settings.profile.then_some(&self.collector.profile))
+    }
+
+    /// Ends the run: from now on the engine only repeats `error`.
+    pub fn fail(&mut self, error: Error) -> Error {
+        self.failure.insert(error).clone()
+    }
+
+    /// Whether [`replay_serially`](Self::replay_serially) can work.
+    pub fn is_replayable(&self) -> bool {
+        self.replayable
     }
 
     fn check_sound(&self) -> Result<(), Error> {

@@ -60,6 +60,11 @@ impl<T: Send + 'static> ThreadPool<T> {
     /// How many others one thread wakes in [`start_all`](Self::start_all).
     pub const FAN_OUT: usize = 8;
 
+    /// How many threads it has.
+    pub fn threads(&self) -> usize {
+        self.members.len()
+    }
+
     /// Starts threads until there are at least `count`.
     pub fn grow_to(&mut self, count: usize) -> Result<(), Error> {
         while self.members.len() < count {
@@ -109,6 +114,18 @@ impl<T: Send + 'static> ThreadPool<T> {
         let result: std::thread::Result<T> =
             receive(&self.members[member].results).expect("a member answers each job");
         result.unwrap_or_else(|payload| resume_unwind(payload))
+    }
+
+    /// Like [`finish`](Self::finish), but sleeps at once, and for no longer than `patience`.
+    #[cfg(not(loom))]
+    pub fn finish_within(&self, member: usize, patience: std::time::Duration) -> Option<T> {
+        let result: std::thread::Result<T> = self.members[member].results.recv_timeout(patience).ok()?;
+        Some(result.unwrap_or_else(|payload| resume_unwind(payload)))
+    }
+
+    /// Lets all threads go without waiting for them. Each ends once its job does, if ever.
+    pub fn abandon(&mut self) {
+        self.members.clear();
     }
 }
 

@@ -20,6 +20,7 @@ mod run;
 mod runner;
 mod threads;
 mod timeline;
+mod watchdog;
 
 pub use cut::Cut;
 pub use handle::Handle;

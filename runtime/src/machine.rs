@@ -1,9 +1,12 @@
 //! What this machine offers by default.
 
 mod cgroup;
+mod resident;
 
 use std::path::Path;
 use std::sync::LazyLock;
+
+pub(crate) use resident::Meter;
 
 /// The cores that this process may use.
 pub(crate) fn cores() -> usize {

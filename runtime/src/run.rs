@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use warpline_core::{Model, Profile, Totals, WorkerTime};
+use warpline_core::{Error, Model, Profile, Totals, WorkerTime};
 
 use crate::timeline::{self, Sample};
 
@@ -58,6 +58,9 @@ pub struct Summary {
     pub threads: usize,
     /// How often the kernel kept another number of workers because a trial showed it to be faster.
     pub resizes: u64,
+    /// The speculative event that a worker did not come back from, if there was one. The run then went
+    /// on serially, to the same result. The worker's thread cannot be ended, and may still be busy.
+    pub stuck: Option<Error>,
     /// How often an idle thread took a block of LPs from another, under the stepped protocol.
     pub steals: u64,
     /// How often the allocation policy, or a [`Handle`](crate::Handle), had LPs bound anew.

@@ -2,15 +2,17 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_cluster::kernel::{Member, gather_events, gather_lps};
 use warpline_core::strategy::{Allocation, Plan};
+use warpline_core::watch::Pressure;
 use warpline_core::{
-    Envelope, Error, Executor, Key, Lp, LpId, Model, Outcome, Output, Protocol, Selection, Totals, Trace,
+    Cause, Envelope, Error, Executor, Key, Lp, LpId, Model, Outcome, Output, Protocol, Selection, Totals,
+    Trace, inline_bytes,
 };
 use warpline_engine::{Engine, Image, Reason, WorkerFactory};
 
@@ -24,7 +26,8 @@ use crate::options::Options;
 use crate::ranks::{Gather, Ranks};
 use crate::review::Reviewer;
 use crate::run::{Ended, Run, Summary};
-use crate::threads::Threads;
+use crate::threads::{Links, Threads};
+use crate::watchdog::{OnStuck, Watchdog};
 
 type Test<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
 
@@ -52,7 +55,9 @@ pub struct Runner<'a, M: Model> {
     governor: Option<Governor>,
     /// The plan from before the governor's last change, and its number of workers.
     previous: Option<(usize, Plan)>,
-    steals: Arc<AtomicU64>,
+    links: Links,
+    _watchdog: Watchdog,
+    stuck: Option<Error>,
     monitor: Monitor<'a, M>,
     predicate: Option<Predicate<'a, M>>,
     ended: Option<Ended>,
@@ -94,24 +99,35 @@ impl<'a, M: Model> Runner<'a, M> {
         }
         let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
         let holds = |lp: LpId| -> bool { local.contains(&plan.worker_of(lp)) };
+        options.settings.watch = Arc::default();
+        // A test's executor must be repeatable, so nothing watches it.
+        let watched: bool = options.executor.is_none() || options.predicts;
+        let watchdog: Watchdog = Watchdog::new(&options.settings, if watched { threads } else { 0 });
+        watchdog.post.set_running(true);
         let image: Option<Image<M>> = load.map(|load: Load<'_, M>| load(&model, &holds)).transpose()?;
         let resumed_events: u64 = image.as_ref().map_or(0, |image: &Image<M>| image.totals.committed_events);
-        let steals: Arc<AtomicU64> = Arc::default();
+        let links: Links =
+            Links { post: Arc::clone(&watchdog.post), steals: Arc::default(), deadline: Arc::default() };
+        let supervises: bool = options.settings.protocol == Protocol::Optimistic && peers.is_none();
         let executor: Box<dyn Executor> = match &options.executor {
             Some(create) => create(),
-            None => Box::new(Threads::new(options.pin, reviewer.team, Arc::clone(&steals))),
+            None => Box::new(Threads::new(options.pin, reviewer.team, supervises, links.clone())),
         };
         let cores: usize =
             if options.executor.is_none() && peers.is_none() { machine::cores() } else { usize::MAX };
         let (fewest, adaptive): (usize, bool) = (reviewer.instances, !reviewer.is_static());
         let lps: u32 = model.lps();
+        let engine: Engine<M> = Engine::new(model, options.settings.clone(), factory, plan, image, peers)?;
+        watchdog.post.set_running(false);
         Ok(Runner {
-            engine: Engine::new(model, options.settings.clone(), factory, plan, image, peers)?,
+            engine,
             executor,
             governor: (options.is_elastic() && threads > fewest)
                 .then(|| Governor::new(fewest, threads, lps, adaptive)),
             previous: None,
-            steals,
+            links,
+            _watchdog: watchdog,
+            stuck: None,
             options,
             reviewer,
             collective,
@@ -281,7 +297,8 @@ impl<'a, M: Model> Runner<'a, M> {
             core_seconds: self.core_seconds,
             threads: self.threads,
             resizes: self.governor.as_ref().map_or(0, |governor: &Governor| governor.resizes),
-            steals: self.steals.load(Ordering::Relaxed),
+            stuck: self.stuck.clone(),
+            steals: self.links.steals.load(Ordering::Relaxed),
             rebinds: self.reviewer.rebinds,
             moved_lps: self.reviewer.moved_lps,
             allocation: self.reviewer.policy.figures(),
@@ -307,7 +324,9 @@ impl<'a, M: Model> Runner<'a, M> {
 
     /// Runs epochs until simulated time `until`, the clock `deadline` or the end of the run.
     fn run(&mut self, until: f64, deadline: f64) -> Result<(), Error> {
+        self.links.post.set_running(true);
         let outcome: Result<(), Error> = self.run_epochs(until, deadline);
+        self.links.post.set_running(false);
         self.collective.share(outcome)
     }
 
@@ -346,13 +365,23 @@ impl<'a, M: Model> Runner<'a, M> {
         let limit: f64 = until.min(review_time).min(check_time);
         let trial_clock: f64 = self.governor.as_ref().map_or(f64::INFINITY, Governor::deadline);
         self.monitor.deadline = deadline.min(review_clock).min(trial_clock);
+        self.links.deadline.store(self.monitor.deadline);
+        self.links.post.set_on_stuck(self.on_stuck());
         let threads = |workers: usize| -> usize { workers.div_ceil(self.reviewer.team) };
         self.monitor.timeline.latest.workers =
             self.engine.plan().workers_per_instance().into_iter().map(threads).collect();
         let reason: Result<Reason, Error> =
             self.engine.advance(limit, &mut *self.executor, &mut self.monitor);
         self.monitor.control.publish(&self.monitor.timeline.latest);
-        let reason: Reason = reason?;
+        let reason: Reason = match reason {
+            Err(stuck @ Error::Failed { cause: Cause::Stuck(_), .. }) if self.engine.is_replayable() => {
+                self.stuck = Some(stuck);
+                self.stay_serial();
+                return self.engine.replay_serially(&mut *self.executor).map(|()| false);
+            }
+            reason => reason?,
+        };
+        self.relieve_memory()?;
         let reached: bool = reason == Reason::Reached;
         self.ended = match reason {
             Reason::Stopped => Some(Ended::Stopped),
@@ -366,6 +395,45 @@ impl<'a, M: Model> Runner<'a, M> {
             self.govern()?;
         }
         Ok(reached && limit == until)
+    }
+
+    fn on_stuck(&self) -> OnStuck {
+        if self.engine.protocol() != Protocol::Optimistic || self.engine.plan().workers() == 1 {
+            OnStuck::Wait
+        } else if self.options.executor.is_some() || self.gather.is_some() {
+            OnStuck::Exit
+        } else if self.engine.is_replayable() {
+            OnStuck::Replay
+        } else {
+            OnStuck::Fail
+        }
+    }
+
+    fn stay_serial(&mut self) {
+        (self.governor, self.options.settings.protocol) = (None, Protocol::Serial);
+    }
+
+    /// Whether memory has room for the copies of LPs and events that a change of workers makes.
+    fn can_rebind(&self) -> bool {
+        let copies: u64 = 2 * inline_bytes::<M>(self.engine.plan().lps() as usize, self.engine.pending());
+        self.links.post.has_room_for(copies)
+    }
+
+    /// If the run uses more than its limit, frees what speculation held. Fails if that is not enough.
+    fn relieve_memory(&mut self) -> Result<(), Error> {
+        if self.links.post.pressure() == Pressure::Fits || self.links.post.fits_when_tidied() {
+            return Ok(());
+        }
+        // The serial kernel keeps no checkpoint.
+        if self.engine.protocol() == Protocol::Optimistic && self.gather.is_none() && self.can_rebind() {
+            self.stay_serial();
+            self.engine.rebind(Plan::blocks(self.engine.plan().lps(), 1), Protocol::Serial)?;
+            if self.links.post.fits_when_tidied() {
+                return Ok(());
+            }
+        }
+        let (used, limit): (u64, u64) = (self.links.post.resident(), self.options.settings.memory_limit);
+        Err(self.engine.fail(Error::memory(self.engine.time(), used, limit)))
     }
 
     fn predicate_holds(&mut self) -> bool {
@@ -391,6 +459,9 @@ impl<'a, M: Model> Runner<'a, M> {
     /// Changes the number of workers if the governor says so. One worker is the serial kernel.
     fn govern(&mut self) -> Result<(), Error> {
         let now: f64 = self.executor.seconds();
+        if !self.can_rebind() {
+            self.governor = None;
+        }
         let Some(governor) = self.governor.as_mut() else { return Ok(()) };
         if !governor.is_due(now) {
             return Ok(());

@@ -10,12 +10,15 @@ use std::time::{Duration, Instant};
 
 use affinity::Pinned;
 use core_affinity::CoreId;
+use crossbeam_utils::atomic::AtomicCell;
 use stealing::Team;
 use turns::RoundRobin;
+use warpline_core::watch::Pressure;
 use warpline_core::{Error, Executor, Progress, Worker};
 use warpline_engine::ThreadPool;
 
 use crate::machine;
+use crate::watchdog::Post;
 
 /// A waiting worker spins for this long if it has a core to itself, then yields, and after the
 /// second time sleeps for the third between steps.
@@ -25,15 +28,36 @@ const NAP: Duration = Duration::from_micros(100);
 /// A wait that takes this long at once has lost the core to another program.
 const DESCHEDULED: Duration = Duration::from_micros(750);
 
+/// A calling thread that steps no worker looks for output after this share of the run so far, within
+/// these bounds. Each look takes a core from a worker for a moment.
+const LOOKS_PER_RUN: u32 = 16;
+const SHORTEST_LOOK: Duration = Duration::from_micros(100);
+const LONGEST_LOOK: Duration = Duration::from_millis(2);
+/// When the workers are given up, a thread that is not stuck gets this long to leave its step.
+const LAST_STEP: Duration = Duration::from_millis(100);
+
+/// What the threads share with the run that they serve.
+#[derive(Clone)]
+pub(crate) struct Links {
+    pub post: Arc<Post>,
+    pub steals: Arc<AtomicU64>,
+    /// The clock at which the run wants a cut.
+    pub deadline: Arc<AtomicCell<f64>>,
+}
+
 /// A worker, with its place among all.
 type Numbered = (usize, Worker);
 
-/// The calling thread runs the first workers, and a pool of threads, which sleeps between epochs, the
-/// others. Workers take turns, except under the stepped protocol, where teams of them are stolen from.
+/// A pool of threads, which sleeps between epochs, runs the workers. They take turns, except under the
+/// stepped protocol, where teams of them are stolen from.
+///
+/// The calling thread runs the first workers itself, unless it `supervises`. It then stays out of
+/// speculative events, so that it can come back even if one of those never does.
 pub(crate) struct Threads {
     pool: ThreadPool<Vec<Numbered>>,
     team: usize,
-    steals: Arc<AtomicU64>,
+    supervises: bool,
+    links: Links,
     started: Instant,
     cores: usize,
     /// Empty unless workers are pinned.
@@ -41,31 +65,36 @@ pub(crate) struct Threads {
 }
 
 impl Threads {
-    pub fn new(pin: bool, team: usize, steals: Arc<AtomicU64>) -> Threads {
+    pub fn new(pin: bool, team: usize, supervises: bool, links: Links) -> Threads {
         let pins: Vec<CoreId> = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default();
         Threads {
             pool: ThreadPool::default(),
             team,
-            steals,
+            supervises,
+            links,
             started: Instant::now(),
             cores: machine::cores(),
             pins,
         }
     }
 
-    /// Starts a thread for each but the first of `count` drivers.
-    fn drivers(&mut self, count: usize) -> Result<Vec<Driver>, Error> {
-        self.pool.grow_to(count - 1)?;
+    /// Makes `count` drivers and their threads, of which the first may be the caller's.
+    fn drivers(&mut self, count: usize, with_caller: bool) -> Result<Vec<Driver>, Error> {
+        let (known, pooled): (usize, usize) = (self.pool.threads(), count - usize::from(with_caller));
+        self.pool.grow_to(pooled)?;
         let broken: Arc<AtomicBool> = Arc::default();
         let spin: Duration = if count <= self.cores { SPIN } else { Duration::ZERO };
         let caller_core: Option<usize> = warpline_core::hint::current_core();
         let driver = |index: usize| -> Driver {
             let pin: Option<CoreId> = index.checked_rem(self.pins.len()).map(|core: usize| self.pins[core]);
             Driver {
-                broken: Arc::clone(&broken),
+                broken: Breaker(Arc::clone(&broken)),
                 spin,
                 pin,
-                is_caller: index == 0,
+                post: Arc::clone(&self.links.post),
+                is_new: index >= known + usize::from(with_caller),
+                is_caller: with_caller && index == 0,
+                is_first: index == 0,
                 caller_core,
                 last: Instant::now(),
                 waited: Duration::ZERO,
@@ -76,9 +105,9 @@ impl Threads {
 
     fn run_teams(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(Instant)) -> Result<(), Error> {
         let threads: usize = workers.len().div_ceil(self.team);
-        let drivers: Vec<Driver> = self.drivers(threads)?;
+        let drivers: Vec<Driver> = self.drivers(threads, true)?;
         let mut parts =
-            drivers.into_iter().zip(Team::split(std::mem::take(workers), self.team, &self.steals));
+            drivers.into_iter().zip(Team::split(std::mem::take(workers), self.team, &self.links.steals));
         let (own, team): (Driver, Team) = parts.next().expect("a plan has a worker");
         let job = |(driver, team): (Driver, Team)| move || driver.drive(team, &mut |_| {});
         self.pool.start_all(parts.map(job).collect());
@@ -91,7 +120,9 @@ impl Threads {
 
     fn take_turns(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(Instant)) -> Result<(), Error> {
         let threads: usize = workers.len().min(self.cores);
-        let mut drivers: Vec<Driver> = self.drivers(threads)?;
+        let with_caller: bool = !self.supervises || workers.len() == 1;
+        let mut drivers: Vec<Driver> = self.drivers(threads, with_caller)?;
+        let broken: Arc<AtomicBool> = Arc::clone(&drivers[0].broken.0);
         let turns: Arc<RoundRobin> = Arc::new(RoundRobin::new(std::mem::take(workers), threads));
         let job = |(thread, driver): (usize, Driver)| {
             let turns: Arc<RoundRobin> = Arc::clone(&turns);
@@ -100,11 +131,53 @@ impl Threads {
                 Vec::new()
             }
         };
-        self.pool.start_all((1..).zip(drivers.drain(1..)).map(job).collect());
-        turns.drive(0, drivers.remove(0), tend);
-        (0..threads - 1).for_each(|member: usize| drop(self.pool.finish(member)));
+        let first: usize = usize::from(with_caller);
+        self.pool.start_all((first..).zip(drivers.drain(first..)).map(job).collect());
+        if let Some(own) = drivers.pop() {
+            turns.drive(0, own, tend);
+            (0..threads - 1).for_each(|member: usize| drop(self.pool.finish(member)));
+        } else if let Err(stuck) = self.supervise(threads, &broken, tend) {
+            turns.drop_workers();
+            return Err(stuck);
+        }
         workers.extend(Arc::into_inner(turns).expect("all jobs have ended").into_workers());
         Ok(())
+    }
+
+    /// Tends the run until its `threads` are done, or gives them up if one is stuck.
+    fn supervise(
+        &mut self,
+        threads: usize,
+        broken: &Arc<AtomicBool>,
+        tend: &mut dyn FnMut(Instant),
+    ) -> Result<(), Error> {
+        // If the receiver of the output panics, the threads must not run on.
+        let _guard: Breaker = Breaker(Arc::clone(broken));
+        let mut looked: Instant = Instant::now();
+        for member in 0..threads {
+            while self.pool.finish_within(member, self.next_look(looked)).is_none() {
+                if let Some(stuck) = self.links.post.take_stuck() {
+                    broken.store(true, Ordering::Relaxed);
+                    let end: Instant = Instant::now() + LAST_STEP;
+                    for member in member..threads {
+                        self.pool.finish_within(member, end.saturating_duration_since(Instant::now()));
+                    }
+                    self.pool.abandon();
+                    return Err(stuck);
+                }
+                looked = Instant::now();
+                tend(looked);
+            }
+        }
+        tend(Instant::now());
+        Ok(())
+    }
+
+    fn next_look(&self, looked: Instant) -> Duration {
+        let run: Duration = looked - self.started;
+        let left: f64 = (self.links.deadline.load() - run.as_secs_f64()).clamp(0.0, 1.0);
+        let wait: Duration = (run / LOOKS_PER_RUN).min(Duration::from_secs_f64(left));
+        wait.clamp(SHORTEST_LOOK, LONGEST_LOOK).saturating_sub(looked.elapsed())
     }
 }
 
@@ -122,11 +195,14 @@ impl Executor for Threads {
 
 /// One thread's loop, for one epoch.
 struct Driver {
-    /// Set when a thread panics outside a handler, so that the others do not wait for it for ever.
-    broken: Arc<AtomicBool>,
+    broken: Breaker,
+    post: Arc<Post>,
+    /// Whether this is its thread's first epoch.
+    is_new: bool,
     spin: Duration,
     pin: Option<CoreId>,
     is_caller: bool,
+    is_first: bool,
     caller_core: Option<usize>,
     /// When the last step ended, and for how long there has been nothing to do.
     last: Instant,
@@ -138,10 +214,12 @@ impl Driver {
     #[must_use]
     fn begin(&mut self) -> Option<Pinned> {
         let pinned: Option<Pinned> = self.pin.and_then(|core| Pinned::to(core, self.is_caller));
-        self.caller_core
-            .filter(|_| !self.is_caller && self.pin.is_none())
-            .into_iter()
-            .for_each(affinity::leave);
+        if let Some(core) = self.caller_core.filter(|_| !self.is_caller && self.pin.is_none()) {
+            affinity::settle(core, self.is_first);
+        }
+        if self.is_new {
+            self.post.join();
+        }
         self.last = Instant::now();
         pinned
     }
@@ -152,7 +230,7 @@ impl Driver {
     }
 
     fn is_broken(&self) -> bool {
-        self.broken.load(Ordering::Relaxed)
+        self.broken.0.load(Ordering::Relaxed) || self.post.pressure() == Pressure::Exhausted
     }
 
     fn is_spinning(&self) -> bool {
@@ -188,10 +266,13 @@ impl Driver {
     }
 }
 
-impl Drop for Driver {
+/// Set when a thread panics outside a handler, so that the others do not wait for it for ever.
+struct Breaker(Arc<AtomicBool>);
+
+impl Drop for Breaker {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            self.broken.store(true, Ordering::Relaxed);
+            self.0.store(true, Ordering::Relaxed);
         }
     }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use rand::distr::Distribution;
 
+use crate::watch::{Pressure, Pulse};
 use crate::{Cause, Envelope, Key, Label, LpId, Model, Stream};
 
 /// Writes a state, of whatever model, as text.
@@ -36,6 +37,8 @@ pub fn earliest_arrival(now: f64, lookahead: f64) -> f64 {
 const PRECISE: f64 = 1.0 + 256.0 * f64::EPSILON;
 /// Rounding has changed a delay materially if by more than this share of it.
 const MATERIAL: f64 = 0.01;
+/// A call that has produced so many items is taken to be the cause if memory runs out.
+const BURST: usize = 8;
 
 /// What the kernel keeps for an LP beside its state, and rolls back with it.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -65,6 +68,7 @@ pub struct Rules {
 #[doc(hidden)]
 pub struct Outbox<M: Model> {
     pub rules: Rules,
+    pub pulse: Arc<Pulse>,
     /// Stamped on each event sent; it changes with every rollback.
     pub copy: NonZeroU32,
     pub sent: Vec<Envelope<M::Event>>,
@@ -84,6 +88,7 @@ impl<M: Model> Outbox<M> {
         Outbox {
             unusual: rules.trace,
             rules,
+            pulse: Arc::default(),
             copy: NonZeroU32::MIN,
             sent: Vec::new(),
             records: Vec::new(),
@@ -106,18 +111,24 @@ impl<M: Model> Outbox<M> {
     #[inline]
     fn emit(&mut self, record: M::Record) {
         self.unusual = true;
-        if self.records.len() < self.rules.room {
+        if self.has_room(self.records.len()) {
             self.records.push(record);
         } else {
-            self.flood();
+            self.flood(self.records.len());
         }
+    }
+
+    /// Whether a call that has produced so many `items` may produce another.
+    #[inline]
+    fn has_room(&self, items: usize) -> bool {
+        items < self.rules.room && (items < BURST || self.pulse.pressure() < Pressure::Exhausted)
     }
 
     /// Fails a call that has produced more than there is room for, and leaves the handler, which may be
     /// in a loop without end.
     #[cold]
-    fn flood(&mut self) {
-        self.fail(Cause::Flood(self.rules.room));
+    fn flood(&mut self, items: usize) {
+        self.fail(Cause::Flood(items));
         if cfg!(panic = "unwind") && !std::thread::panicking() {
             std::panic::resume_unwind(Box::new(()));
         }
@@ -287,10 +298,10 @@ impl<M: Model> Context<'_, M> {
             Envelope { label: Label { key, lp: to, copy: self.outbox.copy }, event };
         if self.first.is_none() {
             self.first = Some(sent);
-        } else if self.outbox.sent.len() + 1 < self.outbox.rules.room {
+        } else if self.outbox.has_room(self.outbox.sent.len() + 1) {
             self.outbox.sent.push(sent);
         } else {
-            self.outbox.flood();
+            self.outbox.flood(self.outbox.sent.len() + 1);
         }
     }
 }

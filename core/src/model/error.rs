@@ -22,7 +22,7 @@ pub enum Error {
     },
     /// The states and pending events alone, with nothing speculative, exceed the memory limit.
     #[error(
-        "at time {time} the model's states and pending events need {needed} bytes, but the memory \
+        "at time {time} the model's states, pending events and output need {needed} bytes, but the memory \
          limit is {limit}; raise the limit, or check that events do not multiply without bound"
     )]
     #[non_exhaustive]
@@ -115,6 +115,13 @@ pub enum Cause {
          positive delay, or set another maximum depth to let it run"
     )]
     Stalled(u64),
+    /// The handler has not returned from a speculative event within so many seconds.
+    #[error(
+        "its handler has been in a speculative event for {0} s, and may be looping on a state that the \
+         serial run never reaches; return false from `Model::may_speculate` for this event, or use the \
+         serial protocol"
+    )]
+    Stuck(u64),
 }
 
 /// Other crates cannot name all fields of these variants.

@@ -22,8 +22,9 @@ pub type Outcome = Result<(), Box<dyn std::error::Error + Send + Sync>>;
 ///
 /// The kernel may run an event, undo it and run it again. A handler must therefore depend only on
 /// the model, the state, the event and its [`Context`], and change only the state and the context.
-/// It must also return for any state that the model's events can reach in *any* order: it may
-/// panic or fail there, but not loop for ever.
+/// It also meets states that the serial run never reaches, since events run out of order. It may
+/// panic or fail there. If it could loop for ever or abort the process there, see
+/// [`may_speculate`](Self::may_speculate).
 pub trait Model: Send + Sync + Sized + 'static {
     /// The state of one LP. It may own heap data, but must not share anything mutable.
     type State: Clone + Send + 'static;
@@ -61,7 +62,8 @@ pub trait Model: Send + Sync + Sized + 'static {
         None
     }
 
-    /// The heap memory that a state owns, in bytes, for the memory limit to count.
+    /// The heap memory that a state owns, in bytes, for the memory limit to count. On Linux the kernel
+    /// also measures the memory that a run really uses, so a model needs this only elsewhere.
     fn heap_bytes(&self, state: &Self::State) -> usize {
         let _ = state;
         0
@@ -74,6 +76,16 @@ pub trait Model: Send + Sync + Sized + 'static {
     /// to have every event saved instead.
     fn stops_or_accesses(&self) -> bool {
         false
+    }
+
+    /// Whether `event` may run at `lp` before it is certain that no earlier event will come.
+    ///
+    /// Return false for events, or for whole LPs, whose handler must see only the states of the serial
+    /// run, because on another it could loop for ever, overflow the stack or exhaust memory. Such an
+    /// event waits until the lookahead or global virtual time proves it safe, which costs parallelism.
+    fn may_speculate(&self, lp: LpId, event: &Self::Event) -> bool {
+        let _ = (lp, event);
+        true
     }
 
     /// Whether two events are certain to have the same effect, for lazy cancellation. An event with

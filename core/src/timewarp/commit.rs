@@ -7,6 +7,7 @@ use crate::gvt::Report;
 use crate::memory::inline_bytes;
 use crate::model::lp;
 use crate::strategy::{Agenda, Checkpointer};
+use crate::watch::Pressure;
 use crate::{GvtUpdate, Key, Label, Model, Progress};
 
 /// Cancelled events beyond this many, and beyond half the agenda, are worth a cut to clear out.
@@ -131,13 +132,14 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         core.pacer.reported();
         core.epoch.crowded |= core.cancelled.len() > CANCELLED_TO_PURGE.max(core.agenda.len() / 2);
         let asked: bool = core.route.worker == 0 && core.shared.cut_wanted();
+        let full: bool = core.outbox.pulse.pressure() > Pressure::Fits;
         let report: Report = Report {
             earliest,
             limit: core.last_limit(),
             frontier: core.epoch.irrevocable,
             in_flight: 0,
             unsettled: 0,
-            cut_wanted: core.epoch.crowded || core.epoch.wants_cut || asked,
+            cut_wanted: core.epoch.crowded || core.epoch.wants_cut || asked || full,
             bytes: inline_bytes::<M>(core.lps.len(), core.agenda.len()) + core.gauge.heap_bytes(),
             events: core.totals.committed_events,
             rolled_back_events: core.totals.rolled_back_events,
@@ -235,7 +237,10 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     /// Lets the pacer know what states cost, and how many entries fit in the memory that `used` leaves.
     fn tune(&mut self, used: u64) {
         let (per_entry, per_lp): (f64, f64) = self.checkpointer.copies();
-        let heap: f64 = self.gauge.heap_bytes() as f64;
+        // What is really used beyond what was counted is taken to be heap data of the states.
+        let uncounted: u64 = self.outbox.pulse.resident().saturating_sub(used);
+        let heap: f64 = (self.gauge.heap_bytes() + uncounted / self.shared.local.len() as u64) as f64;
+        let used: u64 = used + uncounted;
         let free: f64 = self.settings.memory_limit.saturating_sub(used) as f64 / self.shared.workers() as f64
             - heap * per_lp;
         // As many places as entries can be spent, and a growing ring doubles.

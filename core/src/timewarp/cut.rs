@@ -25,6 +25,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         let Assignment { model, shared, settings, route, lps: given, events, cut, unborn } = assignment;
         let mut outbox: Outbox<M> = Outbox::new(settings.rules(&*model));
         outbox.copy = NonZeroU32::MIN.saturating_add(route.worker as u32);
+        settings.watch.add(&outbox.pulse);
         let mut gauge: Gauge = Gauge::default();
         given.iter().for_each(|lp: &Lp<M::State>| gauge.add(&*model, lp));
         let slots: usize = route.all.slots(route.worker);

@@ -2,6 +2,7 @@
 
 use super::{Extensions, Message, Parallel, Parts, Span, Stamp, TimeWarp};
 use crate::strategy::{Address, Agenda, Port};
+use crate::watch::Pressure;
 use crate::{Envelope, Label, LpId, Model};
 
 /// Counts the events and anti-messages between this worker and another, modulo 2^32.
@@ -18,6 +19,10 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     #[inline(never)]
     pub(super) fn dispatch_all(&mut self, timers: &mut Extensions<M, P>, from: LpId, index: Option<u64>) {
         while let Some(sent) = self.outbox.sent.pop() {
+            // The run is over, and a burst must not be copied first.
+            if self.outbox.pulse.pressure() == Pressure::Exhausted {
+                return self.outbox.sent.clear();
+            }
             if let Some(index) = index {
                 self.log.push_receipt(index, sent.label);
             }

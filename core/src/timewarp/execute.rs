@@ -5,6 +5,7 @@ use super::{Batch, Extensions, Intercepted, Parallel, Parts, Phase, Slot, Span, 
 use crate::memory::inline_bytes;
 use crate::model::lp;
 use crate::strategy::{Agenda, Checkpointer};
+use crate::watch::Pressure;
 use crate::{Envelope, Key, Label, LpId, Model, Progress, Reach, hint};
 
 impl<M: Model, P: Parts<M>> Parallel<M, P> {
@@ -18,14 +19,25 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         // Workers with nothing pending say nothing about where the next message will land.
         let slowest: f64 = if slowest < f64::INFINITY { slowest } else { core.agenda.floor() };
         let window: Key = Key::at(core.pacer.horizon(slowest));
+        if core.outbox.pulse.pressure() > Pressure::Fits {
+            core.pacer.shrink(core.log.len());
+        }
         let horizon: Key = if core.log.len() < core.pacer.pace.capacity { window } else { Key::START };
-        let mut batch: Batch = Batch { horizon, safe: 0.0, unlogged: false, watched: false };
+        let mut batch: Batch =
+            Batch { horizon, safe: 0.0, unlogged: false, logs_safe: false, watched: false };
         awake.iter_mut().for_each(|extension| extension.plan_batch(core, &mut batch));
         // The event at GVT is the earliest of all. Letting it run rules out deadlock.
         batch.horizon = batch.horizon.max(core.epoch.committed.successor()).min(core.last_limit());
+        if core.pacer.is_slow() {
+            // Beside slow events, order and a log cost nothing. With both, a cut waits for no catching up.
+            batch.horizon = batch.horizon.min(core.agenda.earliest().map_or(Key::START, Key::successor));
+            batch.logs_safe = !core.checkpointer.wants_commits();
+        }
 
+        core.outbox.pulse.begin_batch();
         let taken: usize = if batch.watched { self.run_watched(batch) } else { self.run_plain(batch) };
         let core: &mut TimeWarp<M, P> = &mut self.core;
+        core.outbox.pulse.end_speculation();
         let next: f64 = if taken < core.pacer.pace.batch { core.agenda.floor() } else { 0.0 };
         let held: bool = next >= window.time() && next < core.last_limit().time();
         core.pacer.hold(held.then_some(next - slowest));
@@ -33,10 +45,10 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     }
 
     /// Runs the safe events, and then speculates for as long as the batch lasts.
-    fn run_plain(&mut self, batch: Batch) -> usize {
+    fn run_plain(&mut self, mut batch: Batch) -> usize {
         let size: usize = self.core.pacer.pace.batch;
         let mut budget: usize = size;
-        let mut logged: bool = batch.safe <= 0.0;
+        let mut logged: bool = batch.safe <= 0.0 || (batch.logs_safe && !batch.unlogged);
         while budget > 0 {
             let horizon: Key = batch.horizon.min(self.core.effects.limit());
             let exit: Exit<M::Event> = match logged {
@@ -51,6 +63,10 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             match exit {
                 Exit::Done if logged || horizon <= Key::at(batch.safe) => break,
                 Exit::Done => logged = true,
+                Exit::Before(envelope) if self.core.must_wait(&batch, &envelope) => {
+                    self.core.put_off(&mut batch, envelope);
+                    budget += 1;
+                }
                 Exit::Before(envelope) => self.execute(&batch, envelope, 0),
                 Exit::After(label, traced) => {
                     self.core.epoch.unlogged += u64::from(!logged);
@@ -66,11 +82,16 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
 
     /// Runs each event past the extensions.
     #[inline(never)]
-    fn run_watched(&mut self, batch: Batch) -> usize {
-        let size: usize = self.core.pacer.pace.batch;
-        for taken in 0..size {
+    fn run_watched(&mut self, mut batch: Batch) -> usize {
+        let mut taken: usize = 0;
+        while taken < self.core.pacer.pace.batch && !self.core.outbox.pulse.is_overdue() {
             let horizon: Key = batch.horizon.min(self.core.effects.limit());
-            let Some(envelope) = self.core.agenda.pop_before(&horizon) else { return taken };
+            let Some(envelope) = self.core.agenda.pop_before(&horizon) else { break };
+            if self.core.must_wait(&batch, &envelope) {
+                self.core.put_off(&mut batch, envelope);
+                continue;
+            }
+            taken += 1;
             if let Some(upcoming) = self.core.agenda.upcoming() {
                 hint::prefetch_whole(self.core.lps.as_ptr().wrapping_add(self.core.route.slot(upcoming)));
             }
@@ -82,7 +103,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
                 self.core.settle(&mut self.extensions, None);
             }
         }
-        size
+        taken
     }
 
     /// Runs one event, which so many of the first extensions watch.
@@ -92,6 +113,10 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         let in_order: bool = self.core.log.is_past(&self.core.lps[slot], label.key);
         if !(in_order || self.core.admit(&mut self.extensions, slot, label)) {
             return;
+        }
+        match self.core.is_safe(batch, label.key) {
+            true => self.core.outbox.pulse.end_speculation(),
+            false => self.core.outbox.pulse.speculate(label.lp, label.key.time()),
         }
         let mut place: usize = 0;
         while place < watchers {
@@ -108,7 +133,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         let (core, awake) = (&mut self.core, &mut self.extensions[..watchers]);
         let own: &mut Slot<M::State> = &mut core.lps[slot];
         let traced: Option<M::Event> = core.outbox.rules.trace.then(|| envelope.event.clone());
-        let skips: bool = label.key.time() < batch.safe && (batch.unlogged || core.checkpointer.skip(slot));
+        let skips: bool = label.key.time() < batch.safe
+            && (batch.unlogged || (!batch.logs_safe && core.checkpointer.skip(slot)));
         let index: Option<u64> = (!skips).then(|| core.log.indices().end);
         let envelope: &Envelope<M::Event> = if skips {
             core.epoch.pass(label.key);
@@ -146,6 +172,22 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
 }
 
 impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+    /// Whether no event before this one can still come.
+    fn is_safe(&self, batch: &Batch, key: Key) -> bool {
+        key.time() < batch.safe || key.whole() <= self.epoch.committed
+    }
+
+    #[inline]
+    fn must_wait(&self, batch: &Batch, envelope: &Envelope<M::Event>) -> bool {
+        !self.model.may_speculate(envelope.lp(), &envelope.event) && !self.is_safe(batch, envelope.key())
+    }
+
+    /// Returns an event to the agenda, and ends the batch before it.
+    fn put_off(&mut self, batch: &mut Batch, envelope: Envelope<M::Event>) {
+        batch.horizon = envelope.key();
+        self.agenda.push(self.route.slot(envelope.lp()), envelope);
+    }
+
     /// Ends an event whose handler has left all that it did in the outbox. `index` is its entry in
     /// the log, `alone` whether it touched only its own LP, and `event` is needed for a trace.
     pub fn conclude(
@@ -186,7 +228,9 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             self.lps.push(Slot::new(built));
             sent += self.outbox.sent.len();
             self.dispatch_all(&mut [], id, None);
-            if inline_bytes::<M>(slot + 1, sent) + self.gauge.heap_bytes() > self.settings.memory_limit {
+            if inline_bytes::<M>(slot + 1, sent) + self.gauge.heap_bytes() > self.settings.memory_limit
+                || self.outbox.pulse.pressure() == Pressure::Exhausted
+            {
                 // The output of later LPs in other workers would follow a gap.
                 self.epoch.limit = lp::init_key(id).successor();
                 break;

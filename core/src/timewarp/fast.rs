@@ -1,6 +1,6 @@
 //! The fast path: the steps of [`execute`](super::execute) for an ordinary event, in one tight loop.
 //!
-//! It makes no allocation, atomic operation or call of an extension. It leaves the loop for anything
+//! It makes no allocation, atomic exchange or call of an extension. It leaves the loop for anything
 //! out of the ordinary, and so keeps few enough values alive to hold them in registers.
 
 use super::{Parts, Slot, TimeWarp};
@@ -12,7 +12,7 @@ use crate::{Envelope, Key, Label, Model, Reach, hint};
 pub(super) enum Exit<E> {
     /// The budget is spent, or no event is before the horizon.
     Done,
-    /// This event has not run. It may be a straggler, be cancelled, or need an entry in the log after all.
+    /// This event has not run. It may be a straggler, be cancelled, have to wait, or need an entry in the log.
     Before(Envelope<E>),
     /// This event has run, and has left more than sends in the outbox. The payload is for a trace.
     After(Label, Option<E>),
@@ -37,7 +37,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             self.log.reserve(given);
         }
         let exit: Exit<M::Event> = loop {
-            if left == 0 {
+            if left == 0 || self.outbox.pulse.is_overdue() {
                 break Exit::Done;
             }
             let Some(envelope) = self.agenda.pop_before(horizon) else { break Exit::Done };
@@ -53,13 +53,18 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
                     break Exit::Before(envelope);
                 }
             }
-            if !LOGGED && asks && !self.checkpointer.skip(slot) {
+            let ordinary: bool = match LOGGED {
+                true => model.may_speculate(lp, &envelope.event),
+                false => !asks || self.checkpointer.skip(slot),
+            };
+            if !ordinary {
                 break Exit::Before(envelope);
             }
             self.totals.digest = self.totals.digest.wrapping_add(key.digest(lp));
 
             let (unlogged, receipt): (Envelope<M::Event>, Option<&mut Option<Label>>);
             let envelope: &Envelope<M::Event> = if LOGGED {
+                self.outbox.pulse.speculate(lp, key.time());
                 let entry = self.log.push_reserved(
                     own,
                     envelope,

@@ -25,6 +25,8 @@ const PERIODS: RangeInclusive<usize> = 8..=2048;
 const PATIENCE: usize = 32;
 /// The pace and the window are judged on at least so many events.
 const SAMPLE: u64 = 16;
+/// An event is slow if it takes so many nanoseconds, which is longer than a period.
+const SLOW_EVENT: u64 = 100_000;
 
 pub(super) struct Pacer {
     pub pace: Pace,
@@ -39,6 +41,11 @@ pub(super) struct Pacer {
     /// Events since the last report to GVT, and steps in a row that had none.
     unreported: usize,
     idle_steps: usize,
+    /// The events of the last step, and whether the last that ran were slow. The first are taken to be.
+    stepped: usize,
+    slow: bool,
+    /// The most entries for the log, since memory ran short.
+    ceiling: usize,
     /// Whether the window holds the next event back.
     held: bool,
     /// What has happened since the last tuning, and the GVT and the unlogged events then.
@@ -64,6 +71,9 @@ impl Pacer {
             published: f64::NAN,
             unreported: 0,
             idle_steps: 0,
+            stepped: 0,
+            slow: fixed.is_none(),
+            ceiling: usize::MAX,
             held: false,
             feedback,
             undone: 0,
@@ -118,6 +128,7 @@ impl Pacer {
     /// Counts the events of a step.
     #[inline]
     pub fn count(&mut self, events: usize) {
+        self.stepped = events;
         self.unreported += events;
         self.feedback.events += events as u64;
         self.feedback.steps += u64::from(events > 0);
@@ -129,6 +140,20 @@ impl Pacer {
         self.unreported >= self.pace.period || self.idle_steps > PATIENCE.min(self.pace.period - 1)
     }
 
+    #[inline]
+    pub fn is_slow(&self) -> bool {
+        self.slow
+    }
+
+    /// Memory is short while the log has so many `entries`. From now on it gets half as many.
+    #[cold]
+    pub fn shrink(&mut self, entries: usize) {
+        if entries > 0 {
+            self.ceiling = self.ceiling.min(entries.div_ceil(2));
+        }
+        self.pace.capacity = 1;
+    }
+
     pub fn reported(&mut self) {
         self.unreported = 0;
     }
@@ -136,6 +161,10 @@ impl Pacer {
     #[inline]
     pub fn charge(&mut self, busy: bool, nanos: u64) {
         let seconds: f64 = nanos as f64 * 1e-9;
+        if let events @ 1.. = std::mem::take(&mut self.stepped) as u64 {
+            self.slow = nanos > events * SLOW_EVENT && self.fixed.is_none();
+            self.unreported += if self.slow { self.pace.period } else { 0 };
+        }
         if busy {
             self.time.busy += seconds;
             self.feedback.busy_seconds += seconds;
@@ -175,7 +204,8 @@ impl Pacer {
         }
         // A whole generation of events must fit, as they may all tie and so commit together.
         let wanted: usize = (self.pace.period * PERIODS_PER_LOG).max(pending);
-        self.pace.capacity = self.fixed.map_or(wanted, |pace: Pace| pace.capacity).min(room).max(1);
+        self.pace.capacity =
+            self.fixed.map_or(wanted, |pace: Pace| pace.capacity).min(room.min(self.ceiling)).max(1);
     }
 
     /// Sizes periods and steps for events that come at this `rate` in simulated time.

@@ -20,6 +20,8 @@ pub struct Batch {
     pub safe: f64,
     /// Whether safe events are skipped without asking the checkpointer.
     pub unlogged: bool,
+    /// Whether they are otherwise logged without asking it.
+    pub logs_safe: bool,
     /// Whether each event passes the event seam.
     pub watched: bool,
 }

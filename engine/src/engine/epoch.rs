@@ -4,8 +4,9 @@ use warpline_core::route::Routes;
 use warpline_core::shard::{self, Status};
 use warpline_core::shared::News;
 use warpline_core::strategy::Plan;
+use warpline_core::watch::{Pressure, Pulse};
 use warpline_core::{
-    Cause, Error, Executor, GvtUpdate, Halt, Key, Model, Output, Totals, Worker, inline_bytes,
+    Cause, Error, Executor, GvtUpdate, Halt, Key, Model, Output, Protocol, Totals, Worker, inline_bytes,
 };
 
 use super::Engine;
@@ -114,7 +115,8 @@ impl<M: Model> Engine<M> {
         self.in_epoch = true;
         self.shared.want_cut(false);
         self.workers.iter_mut().for_each(|worker: &mut Worker| shard::of_mut::<M>(worker).begin(limit));
-        let mut stream: Merge<'_, M> = Merge { observer, held: Vec::new(), failure: None };
+        let mut stream: Merge<'_, M> =
+            Merge { observer, held: Vec::new(), delivered: self.cut, failure: None };
         let (shared, base, stall) = (&self.shared, &self.base, &mut self.stall);
         let mut wants_cut = |News { outputs, round }: News<M>, seconds: f64| -> bool {
             let Some((complete, update)) = round else {
@@ -126,25 +128,37 @@ impl<M: Model> Engine<M> {
             stream.failure = stream.failure.take().or_else(|| stall.check(complete, update.events).err());
             stream.observer.gvt_advanced(&update, seconds) || stream.failure.is_some()
         };
-        if let Some((peers, gateway)) = self.peers.as_mut().zip(self.gateway.as_mut()) {
-            gateway.begin(self.cut);
-            let mut pumped: Result<(), Error> = Ok(());
-            executor.run(&mut self.workers, &mut |seconds: f64| {
-                if pumped.is_err() {
-                    return gateway.abandon();
-                }
-                pumped = peers.pump(gateway, seconds);
-                if let Some(news) = gateway.news() {
-                    gateway.cut_wanted |= wants_cut(news, seconds);
-                }
-            })?;
-            pumped?;
-        } else {
-            executor.run(&mut self.workers, &mut |seconds: f64| {
-                if shared.has_news() && wants_cut(shared.take(), seconds) {
-                    shared.want_cut(true);
-                }
-            })?;
+        let ran: Result<(), Error> =
+            if let Some((peers, gateway)) = self.peers.as_mut().zip(self.gateway.as_mut()) {
+                gateway.begin(self.cut);
+                let mut pumped: Result<(), Error> = Ok(());
+                executor
+                    .run(&mut self.workers, &mut |seconds: f64| {
+                        if pumped.is_err() {
+                            return gateway.abandon();
+                        }
+                        pumped = peers.pump(gateway, seconds);
+                        if let Some(news) = gateway.news() {
+                            gateway.cut_wanted |= wants_cut(news, seconds);
+                        }
+                    })
+                    .and(pumped)
+            } else {
+                executor.run(&mut self.workers, &mut |seconds: f64| {
+                    if shared.has_news() && wants_cut(shared.take(), seconds) {
+                        shared.want_cut(true);
+                    }
+                })
+            };
+        // An executor that gives up leaves no cut, but a replay may go on from where the output ends.
+        self.cut = stream.delivered;
+        let memory: &Pulse = &self.settings.watch.whole;
+        if memory.pressure() == Pressure::Exhausted {
+            let time: f64 = Some(self.cut.time()).filter(|time| time.is_finite()).unwrap_or(self.time);
+            return Err(Error::memory(time, memory.resident(), self.settings.memory_limit));
+        }
+        if let Err(error) = ran {
+            return Err(stream.failure.unwrap_or(error));
         }
 
         let own: Vec<Status> = self.own_statuses();
@@ -216,6 +230,18 @@ impl<M: Model> Engine<M> {
         if needed > limit { Err(Error::memory(self.time, needed, limit)) } else { Ok(()) }
     }
 
+    /// Goes on after the executor has given the workers up: the serial kernel runs again, silently, up to
+    /// where their output ended.
+    pub fn replay_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error> {
+        assert!(self.replayable, "the run does not know where it began");
+        let plan: Plan = Plan::blocks(self.plan().lps(), 1);
+        self.workers.clear();
+        self.collector.close(&plan, self.time);
+        (self.failure, self.in_epoch, self.routes) = (None, false, Routes::new(plan));
+        (self.settings.protocol, self.settings.team) = (Protocol::Serial, 1);
+        self.replay_to(self.cut, executor).map_err(|error: Error| self.fail(error))
+    }
+
     /// Events that were not logged cannot be taken back when a stop, or the first cross-state access,
     /// turns out to precede them. So the run starts again, this time knowing where to end.
     fn replay_to(&mut self, limit: Key, executor: &mut dyn Executor) -> Result<(), Error> {
@@ -247,11 +273,14 @@ fn since_start(mut update: GvtUpdate, base: &Totals) -> GvtUpdate {
 struct Merge<'a, M: Model> {
     observer: &'a mut dyn Observer<M>,
     held: Vec<Output<M>>,
+    /// The observer has had all output before this key.
+    delivered: Key,
     failure: Option<Error>,
 }
 
 impl<M: Model> Merge<'_, M> {
     fn deliver(&mut self, mut outputs: Vec<Output<M>>, complete: Key) {
+        self.delivered = self.delivered.max(complete);
         self.held.append(&mut outputs);
         // Stable, so the records of one event keep their order.
         self.held.sort_by_cached_key(|output: &Output<M>| output.key);

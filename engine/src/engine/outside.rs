@@ -57,6 +57,7 @@ impl<M: Model> Engine<M> {
         let has_lookahead: bool = self.model.lookahead() > 0.0;
         self.skips &= has_lookahead;
         self.origin = (self.may_replay && has_lookahead).then(|| (image.clone(), self.plan().clone()));
+        self.replayable &= self.origin.is_some();
         let since: f64 = self.collector.period.from;
         self.start(Some(image))?;
         self.collector.period.from = since;

@@ -38,20 +38,24 @@ impl Drop for Pinned {
     }
 }
 
-/// Moves this thread off `core`, if it is there, and leaves it free to return.
+/// Moves this thread `onto` the caller's `core`, or else off it, and leaves it free to move again.
 ///
-/// In a virtual machine Linux often wakes a thread on the core of its waker, although another is idle, and
-/// takes several milliseconds to part the two.
-pub(super) fn leave(core: usize) {
+/// In a virtual machine Linux often wakes two threads on one core, although another is idle, and takes
+/// several milliseconds to part them.
+pub(super) fn settle(core: usize, onto: bool) {
     #[cfg(target_os = "linux")]
-    if warpline_core::hint::current_core() == Some(core)
+    if warpline_core::hint::current_core().is_some_and(|now: usize| (now == core) != onto)
         && core < rustix::thread::CpuSet::MAX_CPU
         && let Some(pinned) = Pinned::save()
     {
-        let mut others: rustix::thread::CpuSet = pinned.before;
-        others.unset(core);
-        let _ = rustix::thread::sched_setaffinity(None, &others);
+        let mut wanted: rustix::thread::CpuSet = if onto { Default::default() } else { pinned.before };
+        if onto {
+            wanted.set(core)
+        } else {
+            wanted.unset(core)
+        }
+        let _ = rustix::thread::sched_setaffinity(None, &wanted);
     }
     #[cfg(not(target_os = "linux"))]
-    let _ = core;
+    let _ = (core, onto);
 }

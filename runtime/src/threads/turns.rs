@@ -1,7 +1,7 @@
 //! Each thread steps its own workers, and stands in for a thread that is away.
 //!
 //! Between two steps a worker lies in a slot, from which any thread can take it. So the run goes on while
-//! the calling thread writes output, or while a thread that was waiting has lost its core.
+//! a thread writes output, or while one that was waiting has lost its core.
 //!
 //! There is at most one thread per core. A thread for each worker would leave the turns to the system's
 //! scheduler, which favours the threads that have run least: those that are waiting.
@@ -53,6 +53,11 @@ impl RoundRobin {
 
     pub fn into_workers(self) -> impl Iterator<Item = Worker> {
         self.slots.into_iter().map(|slot| slot.parked.take().expect("no step is under way").worker)
+    }
+
+    /// Frees the workers that are not in a step.
+    pub fn drop_workers(&self) {
+        self.slots.iter().for_each(|slot| drop(slot.parked.take()));
     }
 
     /// Steps the workers of `thread` to the cut, and those of others while all of its own wait.

@@ -28,6 +28,8 @@ const SHIFTS_PER_POP: usize = 2;
 const MOST_TAILS: usize = 512;
 /// So many times are sampled to guess a day length before any pop has shown the rate.
 const SAMPLES: usize = 64;
+/// Fewer bytes than this are not worth giving back.
+const SHRINK_BYTES: usize = 1 << 20;
 
 /// A calendar queue, after Brown (Communications of the ACM 31, 1988), with constant amortised
 /// time per event.
@@ -180,8 +182,8 @@ impl<E> CalendarQueue<E> {
         let late: Heap<E> = std::mem::take(&mut self.late);
         let mut events: Vec<Reverse<Envelope<E>>> = late.into_vec();
         events.extend(std::mem::take(&mut self.today).into_iter().map(Reverse));
-        let mut old: Option<Days<E>> = self.year.take().map(|year: Box<Year<E>>| {
-            events.extend(year.far);
+        let old: Option<Days<E>> = self.year.take().map(|year: Box<Year<E>>| {
+            events.extend(drain_and_shrink(year.far.into_vec()));
             year.days
         });
         if count >= SMALL {
@@ -210,7 +212,8 @@ impl<E> CalendarQueue<E> {
                 halvings,
             }));
         }
-        for event in events.into_iter().map(|event| event.0).chain(old.iter_mut().flat_map(Days::drain)) {
+        let pool = drain_and_shrink(old.map_or_else(Vec::new, Days::into_pool)).flatten();
+        for event in drain_and_shrink(events).map(|event| event.0).chain(pool) {
             self.insert(event);
         }
     }
@@ -253,6 +256,18 @@ impl<E> CalendarQueue<E> {
         }
         self.today.insert(near + later, event);
     }
+}
+
+/// Takes the items from the end, and gives their memory back on the way. So a queue that is rebuilt
+/// never holds much more than one copy of its events.
+fn drain_and_shrink<T>(mut items: Vec<T>) -> impl Iterator<Item = T> {
+    let piece: usize = (items.len() / 16).max(SHRINK_BYTES / size_of::<T>());
+    std::iter::from_fn(move || {
+        if items.capacity() - items.len() > piece {
+            items.shrink_to_fit();
+        }
+        items.pop()
+    })
 }
 
 /// Events per day. Longer days sort more cheaply per event and have fewer tails to keep in the

@@ -198,7 +198,8 @@ impl<E> Days<E> {
         self.pool.iter().flatten()
     }
 
-    pub fn drain(&mut self) -> impl Iterator<Item = Envelope<E>> {
-        self.pool.drain(..).flatten()
+    /// The events, among empty places.
+    pub fn into_pool(self) -> Vec<Option<Envelope<E>>> {
+        self.pool
     }
 }
