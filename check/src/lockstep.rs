@@ -58,6 +58,7 @@ pub fn check<M: Inspectable>(
     handle: &Handle,
 ) -> Result<Summary, CheckError> {
     let mut serial: Options = options.clone();
+    serial.settings.read_links(&models[0])?;
     serial.settings.trace = true;
     serial.settings.describe = Some(effects::describe::<M::State>);
     let mut forced: Options = serial.clone();

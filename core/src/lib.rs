@@ -29,6 +29,7 @@ pub mod timewarp;
 #[doc(hidden)]
 pub mod watch;
 mod wire;
+mod withdrawn;
 mod worker;
 
 pub use model::context::{Context, Suspended};
@@ -36,6 +37,8 @@ pub use model::effects::{Item, Output, Trace};
 pub use model::error::{Cause, Error};
 pub use model::event::{Envelope, Key, LpId};
 pub use model::journal::{Changes, Journal, Journalling};
+pub use model::links::Links;
+pub use model::scheduling::Scheduled;
 pub use model::stream::Stream;
 pub use model::{Model, Outcome};
 pub use settings::{Pace, Protocol};
@@ -48,6 +51,8 @@ pub use {
     model::context::{Neighbours, Outbox, Reach, Selection, earliest_arrival},
     model::effects::Halt,
     model::event::Label,
+    model::instant::chain_length,
+    model::links::{Link, LinkTable},
     model::lp::{Lp, Others, handle, init_key, reverse},
     settings::Settings,
     statistics::GvtUpdate,

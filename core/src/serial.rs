@@ -2,7 +2,11 @@
 //!
 //! It is also Time Warp on one worker, where no event can be undone.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
 
 use crate::memory::{Gauge, inline_bytes};
 use crate::model::context::{Neighbours, Outbox, Reach};
@@ -12,6 +16,7 @@ use crate::shard::{Assignment, Measurements, Shard, Status};
 use crate::shared::Shared;
 use crate::strategy::Queue;
 use crate::watch::Pressure;
+use crate::withdrawn::{self, Remaining};
 use crate::worker::Steps;
 use crate::{Envelope, GvtUpdate, Key, Lp, LpId, Model, Progress, Protocol, Settings, Totals, hint};
 
@@ -25,6 +30,8 @@ pub struct Serial<M: Model, Q> {
     lps: Vec<Lp<M::State>>,
     visits: Visits,
     queue: Q,
+    /// The events in the queue that the model has cancelled. The loop runs up to the first, as to a limit.
+    withdrawn: BinaryHeap<Reverse<Key>>,
     outbox: Outbox<M>,
     effects: Effects<M>,
     gauge: Gauge,
@@ -54,6 +61,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             lps,
             visits: Visits::default(),
             queue,
+            withdrawn: BinaryHeap::new(),
             effects: Effects::new(),
             gauge,
             totals: Totals::default(),
@@ -76,6 +84,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             self.gauge.add(&*self.model, &built);
             self.lps.push(built);
             self.enqueue_sent(id);
+            self.withdrawn.extend(self.outbox.withdrawn.drain(..).map(Reverse));
             if self.is_crowded() || self.outbox.pulse.pressure() == Pressure::Exhausted {
                 return;
             }
@@ -84,13 +93,20 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
 
     #[inline(never)]
     fn execute_batch(&mut self) {
-        let mut limit: Key = self.limit.min(self.effects.limit());
+        let mut limit: Key = self.next_limit();
         self.outbox.pulse.begin_batch();
         for _ in 0..self.batch {
             if self.outbox.pulse.is_overdue() {
                 return;
             }
-            let Some(envelope) = self.queue.pop_before(&limit) else { return };
+            let Some(envelope) = self.queue.pop_before(&limit) else {
+                std::hint::cold_path();
+                if !self.drop_withdrawn() {
+                    return;
+                }
+                limit = self.next_limit();
+                continue;
+            };
             if let Some(upcoming) = self.queue.upcoming() {
                 hint::prefetch_whole(self.lps.as_ptr().wrapping_add(upcoming as usize));
             }
@@ -111,7 +127,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
                 std::hint::cold_path();
                 self.outbox.adopt(first);
                 self.effects.hold(0, (key, id), Some(&{ envelope.event }), Some(own), &mut self.outbox);
-                limit = limit.min(self.effects.limit());
+                limit = self.next_limit();
             } else if let Some(first) = first {
                 self.totals.local_messages += u64::from(first.lp() != id);
                 self.queue.push(first);
@@ -120,6 +136,32 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
                 self.enqueue_sent(id);
             }
         }
+    }
+
+    /// The end of the epoch, a stop, or the first withdrawn event, those of the last call included.
+    #[inline(never)]
+    fn next_limit(&mut self) -> Key {
+        self.outbox.withdrawn.drain(..).for_each(|key: Key| self.withdrawn.push(Reverse(key)));
+        self.limit.min(self.effects.limit()).min(self.withdrawn.peek().map_or(Key::NEVER, |first| first.0))
+    }
+
+    /// Drops the first withdrawn event, if it is what the loop has come to.
+    #[inline(never)]
+    fn drop_withdrawn(&mut self) -> bool {
+        let limit: Key = self.limit.min(self.effects.limit());
+        let Some(&Reverse(key)) = self.withdrawn.peek().filter(|first| first.0 < limit) else { return false };
+        self.withdrawn.pop();
+        // An event that was cancelled twice is gone already.
+        if self.queue.earliest() == Some(key) {
+            self.queue.pop();
+        }
+        true
+    }
+
+    /// Tells whether an event in the queue is still to run.
+    fn is_pending(&self) -> impl Fn(&Envelope<M::Event>) -> bool + use<M, Q> {
+        let withdrawn: FxHashSet<Key> = self.withdrawn.iter().map(|key: &Reverse<Key>| key.0).collect();
+        move |envelope: &Envelope<M::Event>| withdrawn.is_empty() || !withdrawn.contains(&envelope.key())
     }
 
     #[inline(never)]
@@ -139,6 +181,11 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
 
     fn is_crowded(&self) -> bool {
         self.bytes() > self.settings.memory_limit
+    }
+
+    fn needs_tidying(&self) -> bool {
+        self.is_crowded()
+            || withdrawn::are_worth_a_cut(self.withdrawn.len(), self.queue.len(), self.lps.len())
     }
 }
 
@@ -183,7 +230,7 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
             GvtUpdate { gvt, events, local_messages, bytes: self.bytes(), ..GvtUpdate::default() };
         self.shared.announce(self.cut, update);
         let full: bool = self.outbox.pulse.pressure() > Pressure::Fits;
-        if self.cut == limit || self.shared.cut_wanted() || self.is_crowded() || full {
+        if self.cut == limit || self.shared.cut_wanted() || self.needs_tidying() || full {
             Progress::Cut
         } else {
             Progress::Busy
@@ -213,14 +260,19 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
         } else {
             (totals.direct_accesses, totals.unlogged_events) = (self.visits.count, totals.committed_events);
         }
+        let mut remaining: Remaining = Remaining { pending: self.queue.len(), earliest: self.bounds().1 };
+        if !self.withdrawn.is_empty() {
+            remaining = Remaining::NONE;
+            self.for_each_pending(&mut |envelope: &Envelope<M::Event>| remaining.add(envelope.key()));
+        }
         Status {
             cut: self.cut,
-            earliest: self.bounds().1,
-            pending: self.queue.len(),
+            earliest: remaining.earliest,
+            pending: remaining.pending,
             last_time: self.last_time,
             overran: false,
             accessed: self.visits.count > 0,
-            crowded: self.is_crowded(),
+            crowded: self.needs_tidying(),
             halt: self.effects.halt.clone(),
             totals,
         }
@@ -231,7 +283,12 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
     }
 
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) {
-        self.queue.for_each(visit);
+        let is_pending = self.is_pending();
+        self.queue.for_each(&mut |envelope: &Envelope<M::Event>| {
+            if is_pending(envelope) {
+                visit(envelope);
+            }
+        });
     }
 
     fn take_measurements(&mut self) -> Measurements {
@@ -247,8 +304,9 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
     fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>)) {
         // Copying plain data is several times as fast as taking it out in order.
         if !std::mem::needs_drop::<M::Event>() {
-            return self.queue.for_each(&mut |envelope: &Envelope<M::Event>| take(envelope.clone()));
+            return self.for_each_pending(&mut |envelope: &Envelope<M::Event>| take(envelope.clone()));
         }
-        std::iter::from_fn(|| self.queue.pop()).for_each(take);
+        let is_pending = self.is_pending();
+        std::iter::from_fn(|| self.queue.pop()).filter(is_pending).for_each(take);
     }
 }

@@ -1,11 +1,11 @@
 //! What an engine is run with.
 
-use crate::model::context::{Describe, Rules, Selection};
 use std::sync::Arc;
 
-use crate::strategy::Needs;
+use crate::model::context::{Describe, Rules, Selection};
+use crate::strategy::{Needs, Plan};
 use crate::watch::Watch;
-use crate::{Envelope, Error, Key, Model};
+use crate::{Envelope, Error, Key, LinkTable, Model};
 
 /// How workers keep events in order. Every protocol gives the same result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -75,6 +75,8 @@ pub struct Settings {
     pub team: usize,
     /// Where a watchdog finds the workers.
     pub watch: Arc<Watch>,
+    /// The model's links, once they have been [read](Self::read_links).
+    pub links: Option<Arc<LinkTable>>,
 }
 
 impl Default for Settings {
@@ -94,6 +96,7 @@ impl Default for Settings {
             pace: None,
             team: 1,
             watch: Arc::default(),
+            links: None,
         }
     }
 }
@@ -103,6 +106,30 @@ impl Settings {
     #[doc(hidden)]
     pub const DEFAULT_MAX_DEPTH: u32 = 1_000_000;
 
+    /// Asks `model` for its links, unless they are known.
+    pub fn read_links<M: Model>(&mut self, model: &M) -> Result<(), Error> {
+        if self.links.is_none() {
+            self.links =
+                LinkTable::new(model.lps(), model.lookahead(), &|links| model.links(links))?.map(Arc::new);
+        }
+        Ok(())
+    }
+
+    /// The least delay between workers, if no link is cut.
+    pub fn lookahead<M: Model>(&self, model: &M) -> f64 {
+        self.links.as_ref().map_or(model.lookahead(), |links| links.unlinked)
+    }
+
+    /// The least delay between the workers of `plan`.
+    pub fn lookahead_across<M: Model>(&self, model: &M, plan: &Plan) -> f64 {
+        self.links.as_ref().map_or(model.lookahead(), |links| links.least_across(&|lp| plan.worker_of(lp)))
+    }
+
+    /// The least delay between any two LPs.
+    pub fn lookahead_within<M: Model>(&self, model: &M) -> f64 {
+        self.links.as_ref().map_or(model.lookahead(), |links| links.least)
+    }
+
     /// Refuses settings that `model` cannot run with.
     pub fn check<M: Model>(&self, model: &M) -> Result<(), Error> {
         let lookahead: f64 = model.lookahead();
@@ -111,7 +138,7 @@ impl Settings {
             "the model has no LPs; it needs at least one".to_owned()
         } else if !(lookahead >= 0.0 && lookahead.is_finite()) {
             format!("the model's lookahead is {lookahead}; it must be finite and not negative")
-        } else if waits && lookahead == 0.0 {
+        } else if waits && self.lookahead(model) == 0.0 {
             "the conservative and stepped protocols need a positive lookahead, and this model \
              declares none; return the least delay between its LPs from `Model::lookahead`, or \
              use the optimistic protocol"
@@ -131,7 +158,8 @@ impl Settings {
         let item: u64 = size_of::<Envelope<M::Event>>().max(size_of::<M::Record>()) as u64;
         Rules {
             lps: model.lps(),
-            lookahead: model.lookahead(),
+            lookahead: self.lookahead(model),
+            links: self.links.clone(),
             max_depth: self.max_depth,
             room: usize::try_from(self.memory_limit / item).unwrap_or(usize::MAX),
             trace: self.trace,

@@ -104,7 +104,7 @@ impl<M: Model> WorkerFactory<M> {
 
     /// With `skips`, Time Warp leaves safe events out of its log.
     pub(crate) fn build(&self, mut assignments: Vec<Assignment<M>>, skips: bool) -> Built<M> {
-        let Assignment { settings, shared, model, .. } = &assignments[0];
+        let Assignment { settings, shared, model, route, .. } = &assignments[0];
         let (optimistic, lone) = (settings.protocol == Protocol::Optimistic, shared.workers() == 1);
         // With no order or checkpoints asked for by name, a lone worker is the serial loop.
         let is_plain: bool =
@@ -112,9 +112,12 @@ impl<M: Model> WorkerFactory<M> {
         if settings.protocol == Protocol::Serial || (optimistic && lone && is_plain) {
             return (vec![(self.serial)(assignments.remove(0))], None);
         }
-        let relaxed: bool = self.relaxes && optimistic && !lone && !settings.force_rollbacks;
+        let across: f64 = settings.lookahead_across(&**model, route.all.plan());
+        // Out of order, an event is safe only within the least delay of the links that are not cut.
+        let needs_order: bool = skips && settings.lookahead_within(&**model) < across / 2.0;
+        let relaxed: bool = self.relaxes && optimistic && !lone && !settings.force_rollbacks && !needs_order;
         let terms: Terms = Terms {
-            skips: !optimistic || (skips && (lone || model.lookahead() > 0.0)),
+            skips: !optimistic || (skips && (lone || across > 0.0)),
             ordered: self.lowest_first && !relaxed,
             audits: self.skips_safe_events,
         };

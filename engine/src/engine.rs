@@ -76,6 +76,14 @@ impl<M: Model> Engine<M> {
         peers: Option<Box<dyn Peers<M>>>,
     ) -> Result<Self, Error> {
         check(&*model, &settings, &factory, &plan)?;
+        // A later plan that does so is let through, as the event at GVT can always run.
+        if matches!(settings.protocol, Protocol::Conservative | Protocol::Stepped)
+            && settings.lookahead_across(&*model, &plan) == 0.0
+        {
+            let remedy: &str = "the placement cuts a link with no delay, which the conservative and stepped protocols \
+                                cannot wait on; keep its LPs together, or use the optimistic protocol";
+            return Err(Error::Config(remedy.to_owned()));
+        }
         let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
         if let Some(fault) =
             image.as_ref().and_then(|image: &Image<M>| image.fault(&model, held(&plan, local).count()))
@@ -88,7 +96,8 @@ impl<M: Model> Engine<M> {
         }
         warpline_core::install_hook();
         // A replay needs the image, which is not worth its memory where only a lone worker could skip.
-        let skips: bool = factory.can_skip(&model, &settings) && (image.is_none() || model.lookahead() > 0.0);
+        let skips: bool =
+            factory.can_skip(&model, &settings) && (image.is_none() || settings.lookahead(&*model) > 0.0);
         let may_replay: bool = match settings.protocol {
             Protocol::Optimistic => skips,
             protocol => protocol != Protocol::Serial,

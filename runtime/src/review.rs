@@ -3,6 +3,7 @@
 use warpline_core::strategy::{Allocation, Layout, Observation, Plan, Review};
 use warpline_core::{Error, Executor, LpId, Model, Protocol};
 use warpline_engine::Engine;
+use warpline_strategies::partition::Partitions;
 
 use crate::collective::Collective;
 
@@ -20,6 +21,7 @@ pub(crate) struct Reviewer {
     pub instances: usize,
     /// The blocks that each worker of a plan is split into.
     pub team: usize,
+    pub partitions: Partitions,
     pub rebinds: u64,
     pub moved_lps: u64,
     collective: Collective,
@@ -43,6 +45,7 @@ impl Reviewer {
             cores,
             instances,
             team: 1,
+            partitions: Partitions::default(),
             rebinds: 0,
             moved_lps: 0,
             collective,
@@ -55,7 +58,9 @@ impl Reviewer {
 
     /// The policy's first plan for the present number of cores.
     pub fn place<M: Model>(&mut self, model: &M) -> Result<Plan, Error> {
-        let preference = |lp: LpId, parts: usize| -> Option<usize> { model.place(lp, parts) };
+        let preference = |lp: LpId, parts: usize| -> Option<usize> {
+            model.place(lp, parts).or_else(|| self.partitions.part(lp, parts))
+        };
         let layout: Layout<'_> = Layout::new(model.lps(), self.cores, self.instances, &preference);
         let (plan, next): (Plan, Review) =
             self.collective.broadcast(|| (self.policy.place(&layout), self.policy.review()))?;

@@ -15,6 +15,7 @@ use warpline_core::{
     Trace, inline_bytes,
 };
 use warpline_engine::{Engine, Image, Reason, WorkerFactory};
+use warpline_strategies::partition::Partitions;
 
 use crate::collective::Collective;
 use crate::cut::Cut;
@@ -26,7 +27,7 @@ use crate::options::Options;
 use crate::ranks::{Gather, Ranks};
 use crate::review::Reviewer;
 use crate::run::{Ended, Run, Summary};
-use crate::threads::{Links, Threads};
+use crate::threads::{Hooks, Threads};
 use crate::watchdog::{OnStuck, Watchdog};
 
 type Test<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
@@ -55,7 +56,7 @@ pub struct Runner<'a, M: Model> {
     governor: Option<Governor>,
     /// The plan from before the governor's last change, and its number of workers.
     previous: Option<(usize, Plan)>,
-    links: Links,
+    hooks: Hooks,
     _watchdog: Watchdog,
     stuck: Option<Error>,
     monitor: Monitor<'a, M>,
@@ -86,14 +87,18 @@ impl<'a, M: Model> Runner<'a, M> {
             Some(Ranks { collective, peers, gather }) => (collective, Some(peers), Some(gather)),
             None => (Collective::default(), None, None),
         };
+        options.settings.read_links(&*model)?;
         options.settings.check(&*model)?;
         let threads: usize = options.workers(model.lps())?;
         let policy: Box<dyn Allocation> = (options.allocation)();
         options.settings.needs = policy.needs();
         let mut reviewer: Reviewer =
             Reviewer::new(policy, threads, options.instances.min(threads), collective.clone());
+        reviewer.partitions = Partitions::new(&options.settings);
         let mut plan: Plan = reviewer.place(&*model)?;
-        if options.settings.protocol == Protocol::Stepped && options.executor.is_none() && peers.is_none() {
+        // Blocks to steal would cut the links that the plan has kept whole.
+        let steals: bool = options.executor.is_none() && peers.is_none() && options.settings.links.is_none();
+        if options.settings.protocol == Protocol::Stepped && steals {
             plan = reviewer.allow_stealing(plan);
             options.settings.team = reviewer.team;
         }
@@ -106,12 +111,12 @@ impl<'a, M: Model> Runner<'a, M> {
         watchdog.post.set_running(true);
         let image: Option<Image<M>> = load.map(|load: Load<'_, M>| load(&model, &holds)).transpose()?;
         let resumed_events: u64 = image.as_ref().map_or(0, |image: &Image<M>| image.totals.committed_events);
-        let links: Links =
-            Links { post: Arc::clone(&watchdog.post), steals: Arc::default(), deadline: Arc::default() };
+        let hooks: Hooks =
+            Hooks { post: Arc::clone(&watchdog.post), steals: Arc::default(), deadline: Arc::default() };
         let supervises: bool = options.settings.protocol == Protocol::Optimistic && peers.is_none();
         let executor: Box<dyn Executor> = match &options.executor {
             Some(create) => create(),
-            None => Box::new(Threads::new(options.pin, reviewer.team, supervises, links.clone())),
+            None => Box::new(Threads::new(options.pin, reviewer.team, supervises, hooks.clone())),
         };
         let cores: usize =
             if options.executor.is_none() && peers.is_none() { machine::cores() } else { usize::MAX };
@@ -125,7 +130,7 @@ impl<'a, M: Model> Runner<'a, M> {
             governor: (options.is_elastic() && threads > fewest)
                 .then(|| Governor::new(fewest, threads, lps, adaptive)),
             previous: None,
-            links,
+            hooks,
             _watchdog: watchdog,
             stuck: None,
             options,
@@ -298,7 +303,7 @@ impl<'a, M: Model> Runner<'a, M> {
             threads: self.threads,
             resizes: self.governor.as_ref().map_or(0, |governor: &Governor| governor.resizes),
             stuck: self.stuck.clone(),
-            steals: self.links.steals.load(Ordering::Relaxed),
+            steals: self.hooks.steals.load(Ordering::Relaxed),
             rebinds: self.reviewer.rebinds,
             moved_lps: self.reviewer.moved_lps,
             allocation: self.reviewer.policy.figures(),
@@ -324,9 +329,9 @@ impl<'a, M: Model> Runner<'a, M> {
 
     /// Runs epochs until simulated time `until`, the clock `deadline` or the end of the run.
     fn run(&mut self, until: f64, deadline: f64) -> Result<(), Error> {
-        self.links.post.set_running(true);
+        self.hooks.post.set_running(true);
         let outcome: Result<(), Error> = self.run_epochs(until, deadline);
-        self.links.post.set_running(false);
+        self.hooks.post.set_running(false);
         self.collective.share(outcome)
     }
 
@@ -365,8 +370,8 @@ impl<'a, M: Model> Runner<'a, M> {
         let limit: f64 = until.min(review_time).min(check_time);
         let trial_clock: f64 = self.governor.as_ref().map_or(f64::INFINITY, Governor::deadline);
         self.monitor.deadline = deadline.min(review_clock).min(trial_clock);
-        self.links.deadline.store(self.monitor.deadline);
-        self.links.post.set_on_stuck(self.on_stuck());
+        self.hooks.deadline.store(self.monitor.deadline);
+        self.hooks.post.set_on_stuck(self.on_stuck());
         let threads = |workers: usize| -> usize { workers.div_ceil(self.reviewer.team) };
         self.monitor.timeline.latest.workers =
             self.engine.plan().workers_per_instance().into_iter().map(threads).collect();
@@ -416,23 +421,23 @@ impl<'a, M: Model> Runner<'a, M> {
     /// Whether memory has room for the copies of LPs and events that a change of workers makes.
     fn can_rebind(&self) -> bool {
         let copies: u64 = 2 * inline_bytes::<M>(self.engine.plan().lps() as usize, self.engine.pending());
-        self.links.post.has_room_for(copies)
+        self.hooks.post.has_room_for(copies)
     }
 
     /// If the run uses more than its limit, frees what speculation held. Fails if that is not enough.
     fn relieve_memory(&mut self) -> Result<(), Error> {
-        if self.links.post.pressure() == Pressure::Fits || self.links.post.fits_when_tidied() {
+        if self.hooks.post.pressure() == Pressure::Fits || self.hooks.post.fits_when_tidied() {
             return Ok(());
         }
         // The serial kernel keeps no checkpoint.
         if self.engine.protocol() == Protocol::Optimistic && self.gather.is_none() && self.can_rebind() {
             self.stay_serial();
             self.engine.rebind(Plan::blocks(self.engine.plan().lps(), 1), Protocol::Serial)?;
-            if self.links.post.fits_when_tidied() {
+            if self.hooks.post.fits_when_tidied() {
                 return Ok(());
             }
         }
-        let (used, limit): (u64, u64) = (self.links.post.resident(), self.options.settings.memory_limit);
+        let (used, limit): (u64, u64) = (self.hooks.post.resident(), self.options.settings.memory_limit);
         Err(self.engine.fail(Error::memory(self.engine.time(), used, limit)))
     }
 

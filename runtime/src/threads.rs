@@ -38,7 +38,7 @@ const LAST_STEP: Duration = Duration::from_millis(100);
 
 /// What the threads share with the run that they serve.
 #[derive(Clone)]
-pub(crate) struct Links {
+pub(crate) struct Hooks {
     pub post: Arc<Post>,
     pub steals: Arc<AtomicU64>,
     /// The clock at which the run wants a cut.
@@ -57,7 +57,7 @@ pub(crate) struct Threads {
     pool: ThreadPool<Vec<Numbered>>,
     team: usize,
     supervises: bool,
-    links: Links,
+    hooks: Hooks,
     started: Instant,
     cores: usize,
     /// Empty unless workers are pinned.
@@ -65,13 +65,13 @@ pub(crate) struct Threads {
 }
 
 impl Threads {
-    pub fn new(pin: bool, team: usize, supervises: bool, links: Links) -> Threads {
+    pub fn new(pin: bool, team: usize, supervises: bool, hooks: Hooks) -> Threads {
         let pins: Vec<CoreId> = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default();
         Threads {
             pool: ThreadPool::default(),
             team,
             supervises,
-            links,
+            hooks,
             started: Instant::now(),
             cores: machine::cores(),
             pins,
@@ -91,7 +91,7 @@ impl Threads {
                 broken: Breaker(Arc::clone(&broken)),
                 spin,
                 pin,
-                post: Arc::clone(&self.links.post),
+                post: Arc::clone(&self.hooks.post),
                 is_new: index >= known + usize::from(with_caller),
                 is_caller: with_caller && index == 0,
                 is_first: index == 0,
@@ -107,7 +107,7 @@ impl Threads {
         let threads: usize = workers.len().div_ceil(self.team);
         let drivers: Vec<Driver> = self.drivers(threads, true)?;
         let mut parts =
-            drivers.into_iter().zip(Team::split(std::mem::take(workers), self.team, &self.links.steals));
+            drivers.into_iter().zip(Team::split(std::mem::take(workers), self.team, &self.hooks.steals));
         let (own, team): (Driver, Team) = parts.next().expect("a plan has a worker");
         let job = |(driver, team): (Driver, Team)| move || driver.drive(team, &mut |_| {});
         self.pool.start_all(parts.map(job).collect());
@@ -156,7 +156,7 @@ impl Threads {
         let mut looked: Instant = Instant::now();
         for member in 0..threads {
             while self.pool.finish_within(member, self.next_look(looked)).is_none() {
-                if let Some(stuck) = self.links.post.take_stuck() {
+                if let Some(stuck) = self.hooks.post.take_stuck() {
                     broken.store(true, Ordering::Relaxed);
                     let end: Instant = Instant::now() + LAST_STEP;
                     for member in member..threads {
@@ -175,7 +175,7 @@ impl Threads {
 
     fn next_look(&self, looked: Instant) -> Duration {
         let run: Duration = looked - self.started;
-        let left: f64 = (self.links.deadline.load() - run.as_secs_f64()).clamp(0.0, 1.0);
+        let left: f64 = (self.hooks.deadline.load() - run.as_secs_f64()).clamp(0.0, 1.0);
         let wait: Duration = (run / LOOKS_PER_RUN).min(Duration::from_secs_f64(left));
         wait.clamp(SHORTEST_LOOK, LONGEST_LOOK).saturating_sub(looked.elapsed())
     }

@@ -297,8 +297,8 @@ pub use application::{Application, Statistic};
 pub use kernel::{Cancellation, Kernel};
 pub use simulation::Simulation;
 pub use warpline_core::{
-    Cause, Context, Envelope, Error, Key, Latencies, LpId, Model, Outcome, Profile, Protocol, Stream,
-    Suspended, Totals, WorkerTime, strategy,
+    Cause, Context, Envelope, Error, Key, Latencies, Links, LpId, Model, Outcome, Profile, Protocol,
+    Scheduled, Stream, Suspended, Totals, WorkerTime, strategy,
 };
 #[doc(inline)]
 pub use warpline_output::{Cell, Table};

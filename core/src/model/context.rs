@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use rand::distr::Distribution;
 
+use super::instant;
 use crate::watch::{Pressure, Pulse};
-use crate::{Cause, Envelope, Key, Label, LpId, Model, Stream};
+use crate::{Cause, Envelope, Key, Label, LinkTable, LpId, Model, Stream};
 
 /// Writes a state, of whatever model, as text.
 pub type Describe = fn(&dyn std::any::Any) -> String;
@@ -53,7 +54,9 @@ pub struct Ledger {
 #[doc(hidden)]
 pub struct Rules {
     pub lps: u32,
+    /// A send with this delay may go to any LP, and one with less only along a link.
     pub lookahead: f64,
+    pub links: Option<Arc<LinkTable>>,
     pub max_depth: u32,
     /// The most events, or records, that one handler call may produce.
     pub room: usize,
@@ -75,6 +78,8 @@ pub struct Outbox<M: Model> {
     /// Whether any field below is set, so that an ordinary event tests one flag.
     pub unusual: bool,
     pub records: Vec<M::Record>,
+    /// The events that it has cancelled.
+    pub withdrawn: Vec<Key>,
     pub absorbed: u64,
     pub stop: bool,
     pub failure: Option<Cause>,
@@ -92,6 +97,7 @@ impl<M: Model> Outbox<M> {
             copy: NonZeroU32::MIN,
             sent: Vec::new(),
             records: Vec::new(),
+            withdrawn: Vec::new(),
             absorbed: 0,
             stop: false,
             failure: None,
@@ -124,6 +130,16 @@ impl<M: Model> Outbox<M> {
         items < self.rules.room && (items < BURST || self.pulse.pressure() < Pressure::Exhausted)
     }
 
+    #[inline]
+    pub(crate) fn withdraw(&mut self, key: Key) {
+        self.unusual = true;
+        if self.has_room(self.withdrawn.len()) {
+            self.withdrawn.push(key);
+        } else {
+            self.flood(self.withdrawn.len());
+        }
+    }
+
     /// Fails a call that has produced more than there is room for, and leaves the handler, which may be
     /// in a loop without end.
     #[cold]
@@ -142,7 +158,7 @@ impl<M: Model> Outbox<M> {
         }
     }
 
-    /// Forgets all that the call did but its sends.
+    /// Forgets all that the call did but what it sent and cancelled.
     pub fn reset(&mut self) {
         self.unusual = self.rules.trace;
         self.records.clear();
@@ -152,6 +168,7 @@ impl<M: Model> Outbox<M> {
     /// Forgets all that the call did.
     pub fn discard(&mut self) {
         self.sent.clear();
+        self.withdrawn.clear();
         self.reset();
     }
 }
@@ -253,13 +270,13 @@ impl<M: Model> Context<'_, M> {
     /// `priority` runs first; the default is 0.
     #[inline(always)]
     pub fn send_with_priority(&mut self, to: LpId, delay: f64, priority: i8, event: M::Event) {
-        self.post(to, self.now() + delay, delay, priority, event);
+        self.post::<false>(to, self.now() + delay, delay, priority, event);
     }
 
     /// Sends `event` to LP `to`, to happen at exactly `time`.
     #[inline(always)]
     pub fn send_at(&mut self, to: LpId, time: f64, event: M::Event) {
-        self.post(to, time, time - self.now(), 0, event);
+        self.post::<false>(to, time, time - self.now(), 0, event);
     }
 
     /// Hands `record` to the user, once and in event order, when this event commits.
@@ -276,20 +293,28 @@ impl<M: Model> Context<'_, M> {
         self.outbox.stop = true;
     }
 
+    /// Sends an event, to the end of its instant if `LAST`, and returns its key unless the send has failed.
     #[inline(always)]
-    fn post(&mut self, to: LpId, time: f64, delay: f64, priority: i8, event: M::Event) {
+    pub(super) fn post<const LAST: bool>(
+        &mut self,
+        to: LpId,
+        time: f64,
+        delay: f64,
+        priority: i8,
+        event: M::Event,
+    ) -> Option<Key> {
         let (now, rules): (f64, &Rules) = (self.now(), &self.outbox.rules);
         // Whether an LP sends to itself is often a coin toss, so that is asked last.
         let ordinary: bool = time > now * PRECISE
             && time < f64::INFINITY
             && to < rules.lps
-            && (time >= now + rules.lookahead || to == self.lp);
-        let mut depth: u32 = 0;
+            && (time >= now + rules.lookahead || to == self.lp)
+            && !(LAST && rules.max_depth >= instant::FIRST_ROUND);
+        let mut depth: u32 = if LAST { instant::FIRST_ROUND } else { 0 };
         if !ordinary {
             std::hint::cold_path();
             let parent: (f64, u32) = (now, self.key.depth());
-            let Some(checked) = check_send(self.outbox, self.lp, parent, to, time, delay) else { return };
-            depth = checked;
+            depth = check_send::<M, LAST>(self.outbox, self.lp, parent, to, time, delay)?;
         }
         let ledger: &mut Ledger = self.ledger.get_mut();
         let key: Key = Key::new(time, depth, priority, self.lp, ledger.sends);
@@ -303,12 +328,13 @@ impl<M: Model> Context<'_, M> {
         } else {
             self.outbox.flood(self.outbox.sent.len() + 1);
         }
+        Some(key)
     }
 }
 
 /// The zero-delay depth of a send that is not ordinary, or `None` once it has failed the event.
 #[inline(never)]
-fn check_send<M: Model>(
+fn check_send<M: Model, const LAST: bool>(
     outbox: &mut Outbox<M>,
     from: LpId,
     (now, depth): (f64, u32),
@@ -319,21 +345,25 @@ fn check_send<M: Model>(
     let Rules { lps, lookahead, max_depth, .. } = outbox.rules;
     // Every `init` has run before the first event, so its sends need no lookahead.
     let bound: bool = to != from && (now > 0.0 || depth > 0);
-    let cause: Cause = if !(delay >= 0.0 && time.is_finite()) {
-        Cause::Delay(delay)
+    let links: Option<&LinkTable> = outbox.rules.links.as_deref().filter(|_| bound);
+    let least: f64 = links.map_or(lookahead, |links: &LinkTable| links.least_delay(from, to));
+    let checked: Result<u32, Cause> = if !(delay >= 0.0 && time.is_finite()) {
+        Err(Cause::Delay(delay))
     } else if to >= lps {
-        Cause::UnknownLp { to, lps }
-    } else if bound && time < earliest_arrival(now, lookahead) {
-        Cause::Lookahead { to, delay, lookahead }
-    } else if time <= now && depth >= max_depth {
-        Cause::Depth(max_depth)
+        Err(Cause::UnknownLp { to, lps })
+    } else if bound && time < earliest_arrival(now, least) {
+        Err(if links.is_some() {
+            Cause::Link { to, delay, least }
+        } else {
+            Cause::Lookahead { to, delay, lookahead }
+        })
     } else {
-        if (time - now - delay).abs() > MATERIAL * delay {
-            outbox.unusual = true;
-            outbox.absorbed += 1;
-        }
-        return Some(if time > now { 0 } else { depth + 1 });
+        instant::depth((time <= now).then_some(depth), LAST, max_depth)
     };
-    outbox.fail(cause);
-    None
+    let depth: u32 = checked.map_err(|cause: Cause| outbox.fail(cause)).ok()?;
+    if (time - now - delay).abs() > MATERIAL * delay {
+        outbox.unusual = true;
+        outbox.absorbed += 1;
+    }
+    Some(depth)
 }

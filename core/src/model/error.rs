@@ -122,6 +122,26 @@ pub enum Cause {
          serial protocol"
     )]
     Stuck(u64),
+    /// The handler sent to another LP with less delay than the model's links allow.
+    #[error(
+        "it sent an event to LP {to} with the delay {delay}, but the model's links allow no less than \
+         {least} there; lengthen the delay, or add a link with a smaller least delay"
+    )]
+    #[non_exhaustive]
+    Link {
+        /// The destination.
+        to: LpId,
+        /// The delay.
+        delay: f64,
+        /// The least delay of the link, or with no link that of the slowest.
+        least: f64,
+    },
+    /// The handler cancelled an event that this other LP had scheduled.
+    #[error("it cancelled an event of LP {0}, which only that LP can; send it an event that asks it to")]
+    Cancel(LpId),
+    /// A send to the end of an instant has met this limit.
+    #[error("an event was sent to the end of its instant, and {0}")]
+    EndOfInstant(#[serde(deserialize_with = "crate::wire::text")] crate::wire::Text),
 }
 
 /// Other crates cannot name all fields of these variants.

@@ -64,7 +64,8 @@ impl Key {
         f64::from_bits(self.time)
     }
 
-    /// How many zero-delay sends lead up to this event at its time.
+    /// How many zero-delay sends lead up to this event at its time. It is 2^23 or more from the
+    /// [end of the instant](crate::Context::send_last) on.
     #[inline]
     pub fn depth(&self) -> u32 {
         (self.rank >> DEPTH_SHIFT) as u32

@@ -6,14 +6,17 @@ pub(crate) mod context;
 pub(crate) mod effects;
 pub(crate) mod error;
 pub(crate) mod event;
+pub(crate) mod instant;
 pub(crate) mod journal;
+pub(crate) mod links;
 pub(crate) mod lp;
+pub(crate) mod scheduling;
 pub(crate) mod stream;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{Context, Journalling, LpId};
+use crate::{Context, Journalling, Links, LpId};
 
 /// What a handler returns. An error ends the run if, and only if, its event commits.
 pub type Outcome = Result<(), Box<dyn std::error::Error + Send + Sync>>;
@@ -49,14 +52,29 @@ pub trait Model: Send + Sync + Sized + 'static {
     /// The least delay of any event that a handler sends to another LP.
     ///
     /// The conservative and stepped protocols need it to be positive, and Time Warp saves no state
-    /// for the events that it proves safe. Every protocol enforces it.
+    /// for the events that it proves safe. Every protocol enforces it. [`links`](Self::links) can give
+    /// each pair of LPs a least delay of its own.
     fn lookahead(&self) -> f64 {
         0.0
     }
 
+    /// Adds the links along which LPs send, with their weights and least delays. It is called once,
+    /// when a run starts.
+    ///
+    /// The kernel then gives the workers equal loads, and keeps heavy and quick links within a worker.
+    /// Only the links between workers bound how far a worker can safely run, so a quick link does no
+    /// harm unless it is cut.
+    ///
+    /// Every protocol enforces the delays, whatever the placement. An LP may also send to one that it has
+    /// no link to, with no less delay than the slowest link and the [lookahead](Self::lookahead) have.
+    fn links(&self, links: &mut Links) {
+        let _ = links;
+    }
+
     /// Which of `parts` parts `lp` should start in, so that LPs that talk share a worker.
     ///
-    /// Return `None` for all LPs to get blocks of consecutive ids.
+    /// Return `None` for all LPs to get a partition of the [links](Self::links), or with no links
+    /// blocks of consecutive ids.
     fn place(&self, lp: LpId, parts: usize) -> Option<usize> {
         let _ = (lp, parts);
         None

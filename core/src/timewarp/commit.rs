@@ -8,7 +8,7 @@ use crate::memory::inline_bytes;
 use crate::model::lp;
 use crate::strategy::{Agenda, Checkpointer};
 use crate::watch::Pressure;
-use crate::{GvtUpdate, Key, Label, Model, Progress};
+use crate::{GvtUpdate, Key, Label, Model, Progress, withdrawn};
 
 /// Cancelled events beyond this many, and beyond half the agenda, are worth a cut to clear out.
 const CANCELLED_TO_PURGE: usize = 1 << 16;
@@ -130,7 +130,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             core.gauge.sweep(&*core.model, &core.lps);
         }
         core.pacer.reported();
-        core.epoch.crowded |= core.cancelled.len() > CANCELLED_TO_PURGE.max(core.agenda.len() / 2);
+        core.epoch.crowded |= core.cancelled.len() > CANCELLED_TO_PURGE.max(core.agenda.len() / 2)
+            || withdrawn::are_worth_a_cut(core.cancelled.withdrawn(), core.agenda.len(), core.lps.len());
         let asked: bool = core.route.worker == 0 && core.shared.cut_wanted();
         let full: bool = core.outbox.pulse.pressure() > Pressure::Fits;
         let report: Report = Report {
@@ -223,6 +224,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             log.commit_before(epoch.committed, |place| *place = None)
         };
         epoch.last_time = epoch.last_time.max(last);
+        self.cancelled.commit(self.log.indices().start);
     }
 
     /// Tells the caller's thread of the new GVT. Each worker posted its output before `complete`

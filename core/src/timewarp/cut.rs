@@ -10,6 +10,7 @@ use crate::model::context::Outbox;
 use crate::model::effects::Effects;
 use crate::shard::{Assignment, Measurements, Shard, Status};
 use crate::strategy::{Agenda, Throttle};
+use crate::withdrawn::Remaining;
 use crate::worker::Steps;
 use crate::{Envelope, Key, Lp, Model, Protocol, Totals, hint};
 
@@ -32,8 +33,9 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         let mut lps: Vec<Slot<M::State>> = Vec::with_capacity(slots);
         hint::huge_pages(&lps);
         lps.extend(given.into_iter().map(Slot::new));
+        let lookahead: f64 = settings.lookahead_across(&*model, route.all.plan());
         let core: TimeWarp<M, P> = TimeWarp {
-            pacer: Pacer::new(settings.pace, throttle, outbox.rules.lookahead, route.worker),
+            pacer: Pacer::new(settings.pace, throttle, lookahead, route.worker),
             epoch: Epoch::new(cut, if unborn { Phase::Unborn } else { Phase::Cut }, skips),
             model,
             shared,
@@ -111,6 +113,11 @@ impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
             halt: effects.halt.clone(),
             totals: Totals { absorbed_delays: effects.absorbed, unlogged_events, ..*totals },
         };
+        if cancelled.withdrawn() > 0 {
+            let mut remaining: Remaining = Remaining::NONE;
+            self.for_each_pending(&mut |envelope: &Envelope<M::Event>| remaining.add(envelope.key()));
+            (status.pending, status.earliest) = (remaining.pending, remaining.earliest);
+        }
         self.extensions.iter_mut().for_each(|extension| extension.fill_status(&mut status));
         status
     }

@@ -111,8 +111,9 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     fn execute(&mut self, batch: &Batch, mut envelope: Envelope<M::Event>, watchers: usize) {
         let (label, slot): (Label, usize) = (envelope.label, self.core.route.slot(envelope.lp()));
         let in_order: bool = self.core.log.is_past(&self.core.lps[slot], label.key);
-        if !(in_order || self.core.admit(&mut self.extensions, slot, label)) {
-            return;
+        if !in_order {
+            let Some(admitted) = self.core.admit(&mut self.extensions, slot, envelope) else { return };
+            envelope = admitted;
         }
         match self.core.is_safe(batch, label.key) {
             true => self.core.outbox.pulse.end_speculation(),
@@ -206,6 +207,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             // Odd numbers are those of entries, so no rollback names the effects of an unlogged event.
             let number: u64 = index.map_or(2 * self.log.indices().end, |index: u64| 2 * index + 1);
             self.effects.hold(number, (key.whole(), lp), event, Some(&self.lps[slot].lp), &mut self.outbox);
+            self.withdraw(slot, index);
         }
         extensions.iter_mut().for_each(|extension| extension.handled(self, label, index));
         self.totals.committed_events += 1;
@@ -226,6 +228,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             let Some(built) = built else { break };
             self.gauge.add(&*self.model, &built);
             self.lps.push(Slot::new(built));
+            self.withdraw(slot, None);
             sent += self.outbox.sent.len();
             self.dispatch_all(&mut [], id, None);
             if inline_bytes::<M>(slot + 1, sent) + self.gauge.heap_bytes() > self.settings.memory_limit

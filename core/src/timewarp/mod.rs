@@ -66,7 +66,7 @@ pub struct TimeWarp<M: Model, P: Parts<M>> {
     pub outbox: Outbox<M>,
     pub log: Log<M::Event, Saved<M, P>>,
     pub effects: Effects<M>,
-    cancelled: Cancelled,
+    cancelled: Cancelled<M::Event>,
     /// The work lists of a rollback: LPs to roll back, events to retract, and anti-messages.
     pub rollbacks: Vec<Rollback>,
     undone: Vec<Undone<M::Event>>,

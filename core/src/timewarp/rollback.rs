@@ -10,20 +10,34 @@ use crate::strategy::{Agenda, Checkpointer, Executed, History};
 use crate::{Envelope, Key, Label, LpId, Model, Reach};
 
 impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
-    /// Makes the LP in `slot` ready for an event that may be a straggler. Returns false if the event
+    /// Makes the LP in `slot` ready for an event that may be a straggler. Returns the event unless it
     /// was cancelled. A straggler must run at once, or an unsorted agenda could overtake it for ever.
     #[inline(never)]
-    pub(super) fn admit(&mut self, extensions: &mut Extensions<M, P>, slot: usize, event: Label) -> bool {
-        if self.cancelled.annihilates(slot, &event) {
+    pub(super) fn admit(
+        &mut self,
+        extensions: &mut Extensions<M, P>,
+        slot: usize,
+        envelope: Envelope<M::Event>,
+    ) -> Option<Envelope<M::Event>> {
+        let Some(envelope) = self.cancelled.filter(slot, envelope, self.log.indices()) else {
             self.reset_guard(slot);
-            return false;
-        }
+            return None;
+        };
+        let event: Label = envelope.label;
         if self.log.get(self.lps[slot].newest).is_some_and(|newest| event.key < newest.executed.key()) {
             let culprit: Option<LpId> = Some(event.key.sender());
             self.rollbacks.push(Rollback { slot, from: event.key, culprit });
             self.settle(extensions, culprit);
         }
-        true
+        Some(envelope)
+    }
+
+    /// Takes over what the LP in `slot` has just cancelled, in the entry `index` if that was logged.
+    pub(super) fn withdraw(&mut self, slot: usize, index: Option<u64>) {
+        while let Some(key) = self.outbox.withdrawn.pop() {
+            self.cancelled.withdraw(slot, key, index);
+            self.reset_guard(slot);
+        }
     }
 
     /// Undoes every event of this worker from key `from` on.
@@ -93,6 +107,10 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             self.count_message(lp, self.antis[place], -1);
         }
         self.effects.undo(2 * undone.index + 1);
+        let slot: usize = self.route.slot(lp);
+        if self.cancelled.undo(slot, undone.index, |parked| self.agenda.push(slot, parked)) {
+            self.reset_guard(slot);
+        }
         extensions.iter_mut().for_each(|extension| extension.undone(self, &mut undone));
         if undone.counts {
             self.totals.committed_events -= 1;
@@ -100,7 +118,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             self.totals.digest = self.totals.digest.wrapping_sub(key.digest(lp));
         }
         if let Some(event) = undone.event {
-            self.agenda.push(self.route.slot(lp), Envelope { label: undone.label, event });
+            self.agenda.push(slot, Envelope { label: undone.label, event });
         }
     }
 

@@ -54,7 +54,7 @@ impl<M: Model> Engine<M> {
             image.events.push(Envelope::new(key, id, event));
         }
         // A replay from `init` would lack these events, so it starts here, as after a snapshot.
-        let has_lookahead: bool = self.model.lookahead() > 0.0;
+        let has_lookahead: bool = self.settings.lookahead(&*self.model) > 0.0;
         self.skips &= has_lookahead;
         self.origin = (self.may_replay && has_lookahead).then(|| (image.clone(), self.plan().clone()));
         self.replayable &= self.origin.is_some();

@@ -3,7 +3,7 @@
 //! The limit on depth catches one zero-delay loop quickly. When many LPs loop at once, each level of depth
 //! takes as many events, and the limit is hours away.
 
-use warpline_core::{Cause, Error, Key, Settings};
+use warpline_core::{Cause, Error, Key, Settings, chain_length};
 
 /// Time has stopped once so many events have run at one time, all deeper than the second number.
 const EVENTS: u64 = 20_000_000;
@@ -23,7 +23,7 @@ impl Stall {
 
     /// Takes a new GVT, and the events that have run so far.
     pub fn check(&mut self, gvt: Key, events: u64) -> Result<(), Error> {
-        if !self.watches || gvt.depth() < DEPTH || !gvt.time().is_finite() {
+        if !self.watches || chain_length(gvt.depth()) < DEPTH || !gvt.time().is_finite() {
             return Ok(());
         }
         let before: u64 = match self.since {
@@ -56,6 +56,7 @@ mod tests {
         assert!(fails(&default, &deep));
         assert!(!fails(&default, &[(1.0, 1), (1.0, 2), (1.0, 3), (1.0, 4)]));
         assert!(!fails(&default, &[(1.0, 300), (2.0, 300), (3.0, 300), (4.0, 300)]));
+        assert!(!fails(&default, &[(1.0, 1 << 23); 3]), "the end of an instant is not deep");
         assert!(!fails(&Settings { max_depth: 5000, ..default }, &deep));
     }
 }

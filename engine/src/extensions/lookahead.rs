@@ -3,6 +3,8 @@
 //! The conservative and stepped protocols run only events before that time. Time Warp runs on, and
 //! leaves those events out of its log (Jefferson and Barnes, *Virtual Time III*, 2022).
 //!
+//! Only the links that the plan cuts count, if the model has described its links.
+//!
 //! Workers learn the time from null messages (Chandy, Misra and Bryant), or else from GVT. A delivery
 //! need not keep order, so a null message says how many messages were sent before it.
 
@@ -36,9 +38,10 @@ pub(crate) struct Null {
 
 pub(super) struct Lookahead {
     protocol: Protocol,
+    /// The least delay of a message between workers.
     lookahead: f64,
-    /// Whether the agenda gives events in the order of their keys.
-    ordered: bool,
+    /// That of a message within this worker, unless the agenda gives events in the order of their keys.
+    unordered: Option<f64>,
     epoch: u32,
     /// What each worker has promised. It is empty if GVT takes the place of null messages.
     promises: Vec<f64>,
@@ -62,8 +65,8 @@ impl Lookahead {
         }
         Lookahead {
             protocol,
-            lookahead: assignment.model.lookahead(),
-            ordered,
+            lookahead: assignment.settings.lookahead_across(&*assignment.model, assignment.route.all.plan()),
+            unordered: (!ordered).then(|| assignment.settings.lookahead_within(&*assignment.model)),
             epoch: 0,
             promises: vec![0.0; if nulls { workers } else { 0 }],
             early: Vec::new(),
@@ -115,9 +118,9 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Lookahead {
             *batch = Batch { horizon: Key::at(safe), safe: f64::INFINITY, unlogged: true, ..*batch };
             return;
         }
-        if !self.ordered {
+        if let Some(within) = self.unordered {
             // An earlier event of this worker may yet send to the LP that runs.
-            safe = safe.min(earliest_arrival(worker.agenda.floor(), self.lookahead));
+            safe = safe.min(earliest_arrival(worker.agenda.floor(), within));
         }
         batch.safe = safe;
         // A horizon at the start means that the log is full, and the checkpointer may log any event.
@@ -183,7 +186,7 @@ mod tests {
         let mut lookahead = Lookahead {
             protocol: Protocol::Conservative,
             lookahead: 1.0,
-            ordered: true,
+            unordered: None,
             epoch: 0,
             promises: vec![f64::INFINITY, 0.0],
             early: vec![null(2, 7.0), null(1, 3.0)],

@@ -78,6 +78,13 @@ impl<'a> Comparison<'a> {
             self.judge_statistics(&found.summary, expected.accesses)?;
             (coverage.totals, coverage.rebinds) = (found.summary.totals, found.summary.rebinds);
             coverage.stops = u64::from(found.summary.ended == Ended::Stopped);
+            let (program, totals) = (&self.case.problem.program, coverage.totals);
+            let count = |is: fn(&&Line) -> bool| -> u64 { self.events.iter().filter(is).count() as u64 };
+            coverage.cancelled = if totals.rollbacks > 0 { found.cancelled } else { 0 };
+            coverage.late = count(|event| event.key.depth() > Key::MAX_DEPTH / 2);
+            coverage.multicasts = u64::from(program.manners.multicast > 0)
+                * count(|event| matches!(event.kind, Kind::Event(2..)));
+            coverage.linked = u64::from(program.clusters.is_some() && totals.remote_messages > 0);
         } else {
             coverage.failures = u64::from(!starved);
         }

@@ -8,7 +8,7 @@ use warpline::advanced::Pace;
 
 use super::choices::Choices;
 use super::{Composition, Pause, Problem, Setup};
-use crate::generated::program::{Action, Delay, Halt, Post, Program, Rule, Suspended, Target, When};
+use crate::generated::program::{Action, Delay, Halt, Manners, Post, Program, Rule, Suspended, Target, When};
 
 const RULES: usize = 6;
 const PAUSES: usize = 3;
@@ -20,9 +20,20 @@ pub(super) fn decode(bytes: &[u8]) -> (Problem, Setup) {
     let choices: &mut Choices<'_> = &mut Choices::new(bytes);
     let protocol: Protocol =
         choices.pick(&[&[Optimistic; 11][..], &[Conservative; 2], &[Stepped; 2], &[Serial]].concat());
-    let problem: Problem = problem(choices, matches!(protocol, Conservative | Stepped));
+    let waits: bool = matches!(protocol, Conservative | Stepped);
+    let mut problem: Problem = problem(choices, waits);
     let setup: Setup = setup(choices, protocol, &problem.program);
+    embellish(choices, &mut problem.program, waits);
     (problem, setup)
+}
+
+/// Chooses the links and the rarer ways to send. An allocation policy may cut any link, so under a
+/// protocol that `waits` each has a delay.
+fn embellish(choices: &mut Choices<'_>, program: &mut Program, waits: bool) {
+    let size: Option<u32> = choices.pick(&[None, None, None, None, Some(2), Some(3)]);
+    program.clusters = size.zip(Some(choices.pick(&[0.25, 0.75, if waits { 0.125 } else { 0.0 }])));
+    let mut odds = || -> u8 { choices.pick(&[0, 0, 0, 0, 1, 3]) };
+    program.manners = Manners { last: odds(), multicast: odds(), timer: odds() };
 }
 
 /// A protocol that `waits` needs a lookahead, and gives no access to other states.
@@ -41,6 +52,8 @@ fn problem(choices: &mut Choices<'_>, waits: bool) -> Problem {
         fuel: choices.pick(&[1, 2, 4, 6, 8, 12, 16, 24, 40]),
         onward: post(choices),
         rules: (0..RULES).filter_map(|_| rule(choices, crosses, halts)).collect(),
+        clusters: None,
+        manners: Manners::default(),
     };
     let round: u32 = program.lps * u32::from(program.starts) * (1 + 3 * u32::from(program.hops()));
     program.fuel = program.fuel.min((MOST_STEPS / round).max(1) as u16);

@@ -96,6 +96,14 @@ pub struct Coverage {
     pub failures: u64,
     /// Events that reverse computation took back.
     pub undos: u64,
+    /// Scheduled events that were cancelled, in the runs that did not fail and had rollbacks.
+    pub cancelled: u64,
+    /// Events that ran at the end of an instant or after it, in the runs that did not fail.
+    pub late: u64,
+    /// Events that sent to several other LPs, in such runs of a model that multicasts.
+    pub multicasts: u64,
+    /// Runs with messages between workers, of a model that has links.
+    pub linked: u64,
 }
 
 impl Coverage {
@@ -106,6 +114,10 @@ impl Coverage {
         self.stops += other.stops;
         self.failures += other.failures;
         self.undos += other.undos;
+        self.cancelled += other.cancelled;
+        self.late += other.late;
+        self.multicasts += other.multicasts;
+        self.linked += other.linked;
     }
 }
 

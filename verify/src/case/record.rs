@@ -51,6 +51,7 @@ pub(super) struct Ending {
     pub states: Vec<u64>,
     /// The uses of other LPs' states, as the model counted them.
     pub accesses: u64,
+    pub cancelled: u64,
     pub summary: Summary,
 }
 
@@ -107,6 +108,7 @@ pub(super) fn record(
         let Run { states, summary, .. } = simulation.finish()?;
         Ok(Ending {
             accesses: states.iter().map(|state: &GeneratedState| state.accesses).sum(),
+            cancelled: states.iter().map(|state: &GeneratedState| state.cancelled).sum(),
             states: states.iter().map(GeneratedState::fingerprint).collect(),
             summary,
         })

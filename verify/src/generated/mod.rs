@@ -7,12 +7,12 @@ use std::collections::HashSet;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use program::{Action, Delay, Halt, Post, Program, Rule, Suspended, Target, When};
+use program::{Action, Delay, Halt, Manners, Post, Program, Rule, Suspended, Target, When};
 pub use state::{GeneratedState, Payload};
 pub(crate) use state::{mix, mix_key};
 use warpline::journal::Journalling;
 use warpline::rand::Rng;
-use warpline::{Context, Key, LpId, Model, Outcome};
+use warpline::{Context, Key, Links, LpId, Model, Outcome, Scheduled};
 
 use crate::quiet::unwind;
 use crate::token::Register;
@@ -55,6 +55,15 @@ impl Model for Generated {
         self.program.lookahead
     }
 
+    /// The lookahead holds between clusters. Their members are not consecutive, so blocks would cut them.
+    fn links(&self, links: &mut Links) {
+        for (from, to) in (0..self.lps()).flat_map(|from| (0..self.lps()).map(move |to| (from, to))) {
+            if self.share_a_cluster(from, to) {
+                links.add(from, to, f64::from(1 + (from + to) % 3), self.least_delay(from, to));
+            }
+        }
+    }
+
     fn heap_bytes(&self, state: &GeneratedState) -> usize {
         state.heap_bytes()
     }
@@ -67,7 +76,7 @@ impl Model for Generated {
     fn before_event(&self, state: &GeneratedState, _: &Payload) -> Option<u64> {
         let churns =
             |rule: &Rule| matches!(rule.action, Action::Churn | Action::Halt(Halt::Stop | Halt::HastySend));
-        (!self.program.rules.iter().any(churns)).then_some(state.hash)
+        (self.program.manners.timer == 0 && !self.program.rules.iter().any(churns)).then_some(state.hash)
     }
 
     fn undo(&self, state: &mut GeneratedState, _: &Payload, hash: u64, _: &mut Context<Self>) {
@@ -201,7 +210,7 @@ impl Generated {
             Halt::SendToNobody => ctx.send(self.lps(), 9.0, event),
             Halt::NegativeDelay => ctx.send(next, -1.0, event),
             Halt::NanDelay => ctx.send(next, f64::NAN, event),
-            Halt::HastySend if self.lookahead() > 0.0 && next != ctx.lp() && self.program.origin == 0.0 => {
+            Halt::HastySend if self.least_delay(ctx.lp(), next) > 0.0 && self.program.origin == 0.0 => {
                 ctx.send(next, 0.0, event);
             }
             Halt::HastySend => {}
@@ -210,14 +219,55 @@ impl Generated {
         Ok(())
     }
 
-    fn post(&self, post: Post, fuel: u16, state: &mut GeneratedState, ctx: &mut Context<Self>) {
-        if fuel > 0 {
-            let to: LpId = self.target(post.to, state, ctx);
-            let least: f64 = if to == ctx.lp() { 0.0 } else { self.lookahead() };
-            let priority: i8 =
-                if post.ranked { [0, -1, i8::MIN, i8::MAX][state.roll() as usize % 4] } else { 0 };
-            let delay: f64 = least + delay(post.delay, state.roll());
-            ctx.send_with_priority(to, delay, priority, self.payload(state.roll(), fuel));
+    fn post(&self, post: Post, mut fuel: u16, state: &mut GeneratedState, ctx: &mut Context<Self>) {
+        if fuel == 0 {
+            return;
+        }
+        let Manners { last, multicast, timer } = self.program.manners;
+        let mut uses = |odds: u8| -> bool { odds > 0 && state.one_in(odds) };
+        let (last, multicast, timer): (bool, bool, bool) = (uses(last), uses(multicast), uses(timer));
+        if timer && fuel > 1 {
+            fuel -= 1;
+            self.set_timer(post.delay, last, state, ctx);
+        }
+        let to: LpId = self.target(post.to, state, ctx);
+        let priority: i8 = if post.ranked { [0, -1, i8::MIN, i8::MAX][state.roll() as usize % 4] } else { 0 };
+        let (least, extra): (f64, f64) = (self.least_delay(ctx.lp(), to), delay(post.delay, state.roll()));
+        if multicast && fuel >= 3 {
+            let all: [LpId; 3] = [to, ctx.lp(), state.friend(self.lps())];
+            ctx.multicast(all, self.lookahead() + extra, self.payload(state.roll(), fuel / 3));
+        } else if last {
+            ctx.send_last(to, least + extra, self.payload(state.roll(), fuel));
+        } else {
+            ctx.send_with_priority(to, least + extra, priority, self.payload(state.roll(), fuel));
+        }
+    }
+
+    /// Replaces one of two timers. Now and then the other becomes its copy, and is cancelled again later.
+    fn set_timer(&self, wait: Delay, last: bool, state: &mut GeneratedState, ctx: &mut Context<Self>) {
+        let roll: u64 = state.roll();
+        let which: usize = roll as usize % 2;
+        let was_due: bool = ctx.cancel(&mut state.timers[which]);
+        state.cancelled += u64::from(was_due);
+        state.fold(u64::from(was_due));
+        let (wait, event): (f64, Payload) = (3.0 * delay(wait, state.roll()), self.payload(roll, 1));
+        let timer: Scheduled = if last { ctx.schedule_last(wait, event) } else { ctx.schedule(wait, event) };
+        if roll.is_multiple_of(5) {
+            state.timers[1 - which] = timer.clone();
+        }
+        state.timers[which] = timer;
+    }
+
+    fn share_a_cluster(&self, one: LpId, other: LpId) -> bool {
+        let count = |(size, _): (u32, f64)| -> u32 { self.lps().div_ceil(size) };
+        self.program.clusters.map(count).is_some_and(|count: u32| one % count == other % count)
+    }
+
+    fn least_delay(&self, from: LpId, to: LpId) -> f64 {
+        match self.program.clusters {
+            _ if from == to => 0.0,
+            Some((_, share)) if self.share_a_cluster(from, to) => share * self.lookahead(),
+            _ => self.lookahead(),
         }
     }
 

@@ -15,6 +15,20 @@ pub(crate) struct Program {
     /// Where an event sends the fuel that its rules leave.
     pub onward: Post,
     pub rules: Vec<Rule>,
+    /// With a size, the LPs form clusters, within which links have this share of the lookahead.
+    pub clusters: Option<(u32, f64)>,
+    pub manners: Manners,
+}
+
+/// In one of how many sends each of the rarer ways to send is used. With 0 it never is.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Manners {
+    /// To the end of the instant.
+    pub last: u8,
+    /// To three LPs at once, which share the fuel.
+    pub multicast: u8,
+    /// With a timer beside it, in place of one that is cancelled.
+    pub timer: u8,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

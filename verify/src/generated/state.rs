@@ -1,7 +1,7 @@
 //! The state and the payload of generated models.
 
 use warpline::journal::{Journal, JournalMap, JournalQueue, JournalVec};
-use warpline::{Key, LpId};
+use warpline::{Key, LpId, Scheduled};
 
 use crate::token::Token;
 
@@ -22,6 +22,9 @@ pub struct GeneratedState {
     pub(crate) accesses: u64,
     visited: u64,
     friend: u32,
+    pub(crate) timers: [Scheduled; 2],
+    /// How many of them were cancelled while they were due.
+    pub(crate) cancelled: u64,
     list: JournalVec<u64>,
     line: JournalQueue<u64>,
     table: JournalMap<u8, u64>,
@@ -31,8 +34,19 @@ pub struct GeneratedState {
 
 impl GeneratedState {
     pub(crate) fn new(hash: u64, token: Token) -> GeneratedState {
-        let (list, line, table) = Default::default();
-        GeneratedState { hash, accesses: 0, visited: 0, friend: hash as u32, list, line, table, token }
+        let (timers, cancelled, list, line, table) = Default::default();
+        GeneratedState {
+            hash,
+            accesses: 0,
+            visited: 0,
+            friend: hash as u32,
+            timers,
+            cancelled,
+            list,
+            line,
+            table,
+            token,
+        }
     }
 
     pub(crate) fn begin(&mut self, event: u64) {

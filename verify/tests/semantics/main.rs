@@ -1,8 +1,11 @@
 //! The nine semantics of docs/semantics.md, each on small hand-made models.
 
+mod cancellation;
 mod checkpoints;
 mod endings;
 mod failures;
+mod instants;
+mod links;
 mod memory;
 mod order;
 mod output;

@@ -15,6 +15,8 @@ pub struct Script {
     pub lookahead: f64,
     pub heap_bytes: usize,
     pub stops_or_accesses: bool,
+    /// From, to and least delay.
+    pub links: Vec<(LpId, LpId, f64)>,
     pub init: Arc<dyn Fn(Ctx) + Send + Sync>,
     pub handle: Arc<Handler>,
 }
@@ -30,6 +32,7 @@ impl Script {
             lookahead: 0.0,
             heap_bytes: 0,
             stops_or_accesses: false,
+            links: Vec::new(),
             init: Arc::new(init),
             handle: Arc::new(handle),
         }
@@ -73,6 +76,10 @@ impl Model for Script {
 
     fn lookahead(&self) -> f64 {
         self.lookahead
+    }
+
+    fn links(&self, links: &mut warpline::Links) {
+        self.links.iter().for_each(|&(from, to, delay)| links.add(from, to, 1.0, delay));
     }
 
     fn heap_bytes(&self, _: &u64) -> usize {
@@ -153,7 +160,9 @@ pub fn reckless(kernel: &Kernel, workers: usize, seed: u64) -> Kernel {
 pub fn parallel(base: &Kernel, model: &Script) -> Vec<(String, Kernel)> {
     let protocols = [Protocol::Optimistic, Protocol::Conservative, Protocol::Stepped];
     let mut all = Vec::new();
-    for protocol in protocols.into_iter().take(if model.lookahead > 0.0 { 3 } else { 1 }) {
+    for protocol in
+        protocols.into_iter().take(if model.lookahead > 0.0 || !model.links.is_empty() { 3 } else { 1 })
+    {
         let base = base.clone().protocol(protocol);
         all.push((format!("{protocol:?} with no thread count"), base.clone()));
         for threads in [1, 2, 3, 8] {

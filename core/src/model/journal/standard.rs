@@ -32,7 +32,7 @@ macro_rules! cloned_whole {
 }
 
 cloned_whole!(
-    [] (), [] bool, [] char, [] f32, [] f64, [] String,
+    [] (), [] bool, [] char, [] f32, [] f64, [] String, [] crate::Scheduled,
     [] u8, [] u16, [] u32, [] u64, [] u128, [] usize, [] i8, [] i16, [] i32, [] i64, [] i128, [] isize,
     [A, B] (A, B), [A, B, C] (A, B, C), [A, B, C, D] (A, B, C, D), [T, const N: usize] [T; N],
     [T] Vec<T>, [T] VecDeque<T>, [T] BinaryHeap<T>, [T] BTreeSet<T>, [K, V] BTreeMap<K, V>,

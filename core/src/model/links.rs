@@ -1,0 +1,110 @@
+//! The graph of a model's LPs, and the least delays that follow from it.
+
+use crate::{Error, LpId};
+
+/// Which LPs send to which, how much and how soon. [`Model::links`](crate::Model::links) fills it in.
+#[derive(Debug)]
+pub struct Links(Vec<Link>);
+
+/// One link, as the model gave it.
+#[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
+pub struct Link {
+    pub from: LpId,
+    pub to: LpId,
+    pub weight: f64,
+    pub delay: f64,
+}
+
+impl Links {
+    /// Says that LP `from` sends about `weight` events to LP `to`, each with at least `least_delay`.
+    ///
+    /// Weights may be in any one unit, and an LP's load is the weight of the links that lead to it. So
+    /// a link from an LP to itself stands for the events that it schedules; its delay is not used. The
+    /// weights of a repeated link add up, and its least delay holds.
+    #[inline]
+    pub fn add(&mut self, from: LpId, to: LpId, weight: f64, least_delay: f64) {
+        self.0.push(Link { from, to, weight, delay: least_delay });
+    }
+}
+
+/// A model's links, checked and indexed.
+#[doc(hidden)]
+pub struct LinkTable {
+    pub lps: u32,
+    pub links: Vec<Link>,
+    /// The least delay of a send that has no link. No link is slower.
+    pub unlinked: f64,
+    /// The least delay of any send to another LP.
+    pub least: f64,
+    /// The destination and delay of each link that is quicker than `unlinked`, sorted, with those of LP
+    /// `i` from `starts[i]` on. Both are empty if there is none.
+    quick: Vec<(LpId, f64)>,
+    starts: Vec<usize>,
+}
+
+#[doc(hidden)]
+impl LinkTable {
+    /// The links that `describe` adds for `lps` LPs with this `lookahead`, if it adds any.
+    pub fn new(lps: u32, lookahead: f64, describe: &dyn Fn(&mut Links)) -> Result<Option<LinkTable>, Error> {
+        let mut links: Links = Links(Vec::new());
+        describe(&mut links);
+        let links: Vec<Link> = links.0;
+        links.iter().try_for_each(|link: &Link| check(link, lps))?;
+        let between = || links.iter().filter(|link: &&Link| link.from != link.to);
+        let unlinked: f64 = between().map(|link: &Link| link.delay).fold(lookahead, f64::max);
+        let least: f64 = between().map(|link: &Link| link.delay).fold(unlinked, f64::min);
+        let mut quick: Vec<&Link> = between().filter(|link: &&Link| link.delay < unlinked).collect();
+        quick.sort_unstable_by_key(|link: &&Link| (link.from, link.to, link.delay.abs().to_bits()));
+        let mut starts: Vec<usize> = vec![0; if quick.is_empty() { 0 } else { lps as usize + 1 }];
+        quick.iter().for_each(|link: &&Link| starts[link.from as usize + 1] += 1);
+        (1..starts.len()).for_each(|lp: usize| starts[lp] += starts[lp - 1]);
+        let quick: Vec<(LpId, f64)> = quick.into_iter().map(|link: &Link| (link.to, link.delay)).collect();
+        Ok((!links.is_empty()).then_some(LinkTable { lps, links, unlinked, least, quick, starts }))
+    }
+
+    fn quick_from(&self, from: LpId) -> &[(LpId, f64)] {
+        let span: Option<&[usize]> = self.starts.get(from as usize..from as usize + 2);
+        span.map_or(&[], |span: &[usize]| &self.quick[span[0]..span[1]])
+    }
+
+    /// The least delay of a send from one LP to another.
+    pub fn least_delay(&self, from: LpId, to: LpId) -> f64 {
+        let quick: &[(LpId, f64)] = self.quick_from(from);
+        let first: Option<&(LpId, f64)> = quick.get(quick.partition_point(|link| link.0 < to));
+        first.filter(|link| link.0 == to).map_or(self.unlinked, |link| link.1)
+    }
+
+    /// The least delay of any send between two parts, if `part` tells the part of each LP.
+    pub fn least_across(&self, part: &dyn Fn(LpId) -> usize) -> f64 {
+        let mut across: f64 = self.unlinked;
+        for from in 0..self.lps {
+            if across == self.least {
+                break;
+            }
+            let cut = self.quick_from(from).iter().filter(|link| part(link.0) != part(from));
+            across = cut.map(|link| link.1).fold(across, f64::min);
+        }
+        across
+    }
+}
+
+impl std::fmt::Debug for LinkTable {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} links", self.links.len())
+    }
+}
+
+fn check(&Link { from, to, weight, delay }: &Link, lps: u32) -> Result<(), Error> {
+    let is_sound = |value: f64| -> bool { value >= 0.0 && value.is_finite() };
+    let fault: String = if from >= lps || to >= lps {
+        format!("names an LP that does not exist; the model has {lps}, numbered from 0")
+    } else if !is_sound(weight) {
+        format!("has the weight {weight}; it must be finite and not negative")
+    } else if !is_sound(delay) {
+        format!("has the least delay {delay}; it must be finite and not negative")
+    } else {
+        return Ok(());
+    };
+    Err(Error::Config(format!("the model's link from LP {from} to LP {to} {fault}")))
+}
