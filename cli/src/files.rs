@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use warpline_output::export::ExportFile;
 use warpline_output::file::{self, FileId, OutputFile};
 
 use crate::failure::Failure;
@@ -71,6 +72,19 @@ impl Files {
     pub fn open_report(&mut self, path: &Path) -> Result<OutputFile, Failure> {
         let report: OutputFile = self.open("--report", path, || OutputFile::open(path, 0))?;
         spare_other_kinds("--report", path, "htm", b"<!doctype html").map(|()| report)
+    }
+
+    /// Opens the file of a model's own `option`, which is also the usual extension of such files.
+    pub fn open_export(
+        &mut self,
+        option: &str,
+        path: &Path,
+        header: String,
+        note: Option<&[u8]>,
+    ) -> Result<ExportFile, Failure> {
+        let signature: Vec<u8> = header.bytes().take(SNAPSHOT_SIGNATURE.len()).collect();
+        let export: ExportFile = self.open(option, path, || ExportFile::open(path, header, note))?;
+        spare_other_kinds(option, path, option.trim_start_matches('-'), &signature).map(|()| export)
     }
 
     /// Refuses a `--snapshot` that would replace any of the files but the one that it resumes from.

@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use warpline_cli::Program;
 use warpline_models::city::City;
+use warpline_models::logic::Logic;
 use warpline_models::pcs::Pcs;
 use warpline_models::phold::Phold;
 use warpline_models::robots::Robots;
@@ -19,5 +20,6 @@ fn main() -> ExitCode {
         .model::<Pcs>("A GSM network with power regulation")
         .model::<AnyTraffic>("Highways, car by car")
         .model::<City>("Trips on a street network in the TNTP format")
+        .model::<Logic>("A synchronous circuit, gate by gate")
         .main()
 }

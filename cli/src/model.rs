@@ -13,8 +13,10 @@ use warpline::check::CheckError;
 use warpline::cluster::Cluster;
 use warpline::strategy::{Checkpointing, Delivery, InputQueue, Scheduler};
 use warpline::{
-    Application, Cell, Error, Handle, Identity, Kernel, LpId, Outcome, Simulation, Snapshot, Summary, Table,
+    Application, Cell, Error, Export, Handle, Identity, Kernel, LpId, Outcome, Simulation, Snapshot, Summary,
+    Table,
 };
+use warpline_output::export::ExportFile;
 
 use crate::options::Composition;
 
@@ -50,6 +52,7 @@ pub(crate) struct ModelType {
     pub options: fn(Command) -> Command,
     pub parse: fn(&ArgMatches) -> Result<Box<dyn AnyOptions>, clap::Error>,
     pub check_warm_up: fn() -> Result<(), Error>,
+    pub export: Option<(&'static str, &'static str)>,
 }
 
 impl ModelType {
@@ -60,6 +63,7 @@ impl ModelType {
             options: A::Options::augment_args,
             parse: |matches| Ok(Box::new(OptionsOf::<A>(A::Options::from_arg_matches(matches)?))),
             check_warm_up: warpline::study::check_warm_up::<A>,
+            export: A::EXPORT,
         }
     }
 }
@@ -99,6 +103,9 @@ pub(crate) struct Start<'a> {
 pub(crate) trait AnyModel: Any {
     fn name_of(&self, lp: LpId) -> Option<String>;
 
+    /// Has the model emit what its export needs.
+    fn export(&mut self, resumed: bool) -> Option<Exporter>;
+
     fn start(
         self: Box<Self>,
         kernel: Kernel,
@@ -119,6 +126,12 @@ pub(crate) trait AnyModel: Any {
 /// Takes the time, the LP and the cells of a record.
 pub(crate) type RowSink = Box<dyn FnMut(f64, LpId, &[Cell<'_>]) -> Outcome>;
 
+/// A model's [`Export`], boxed once more to hide the type of its records.
+pub(crate) struct Exporter {
+    pub header: String,
+    pub writer: Box<dyn Any>,
+}
+
 /// Chooses the events to trace, by time and LP.
 pub(crate) type TraceFilter = Box<dyn Fn(f64, LpId) -> bool + Send + Sync>;
 
@@ -128,7 +141,12 @@ pub(crate) trait AnySimulation {
 
     fn model(&self) -> Arc<dyn AnyModel>;
 
-    fn on_row(self: Box<Self>, sink: RowSink) -> Box<dyn AnySimulation>;
+    /// Sends the records to `rows`, and through an [`Exporter`]'s writer to its file.
+    fn write_to(
+        self: Box<Self>,
+        rows: Option<RowSink>,
+        export: Option<(Box<dyn Any>, ExportFile)>,
+    ) -> Box<dyn AnySimulation>;
 
     /// A rank that is no lead has no `table`, but must trace its own LPs.
     fn trace_to(self: Box<Self>, filter: TraceFilter, table: Option<&Table>) -> Box<dyn AnySimulation>;
@@ -168,6 +186,11 @@ impl<A: Runnable> AnyOptions for OptionsOf<A> {
 impl<A: Runnable> AnyModel for A {
     fn name_of(&self, lp: LpId) -> Option<String> {
         self.lp_name(lp)
+    }
+
+    fn export(&mut self, resumed: bool) -> Option<Exporter> {
+        let writer: Box<dyn Export<A::Record>> = Application::export(self)?;
+        Some(Exporter { header: writer.header(resumed), writer: Box::new(writer) })
     }
 
     fn start(
@@ -217,9 +240,25 @@ impl<A: Runnable> AnySimulation for Simulation<'static, A> {
         Simulation::<A>::model(self)
     }
 
-    fn on_row(self: Box<Self>, mut sink: RowSink) -> Box<dyn AnySimulation> {
-        let model: Arc<A> = Simulation::model(&self);
-        Box::new(self.on_record(move |time, lp, record| sink(time, lp, &model.row(&record))))
+    fn write_to(
+        self: Box<Self>,
+        mut rows: Option<RowSink>,
+        export: Option<(Box<dyn Any>, ExportFile)>,
+    ) -> Box<dyn AnySimulation> {
+        let (model, mut text): (Arc<A>, String) = (Simulation::model(&self), String::new());
+        let mut export: Option<(Box<dyn Export<A::Record>>, ExportFile)> =
+            export.map(|(writer, file)| (*writer.downcast().expect("this model made it"), file));
+        Box::new(self.on_record(move |time, lp, record| {
+            if let Some((writer, file)) = &mut export {
+                text.clear();
+                let is_row: bool = writer.write(&mut text, time, lp, &record);
+                file.write(&text)?;
+                if !is_row {
+                    return Ok(());
+                }
+            }
+            rows.iter_mut().try_for_each(|sink: &mut RowSink| sink(time, lp, &model.row(&record)))
+        }))
     }
 
     fn trace_to(self: Box<Self>, filter: TraceFilter, table: Option<&Table>) -> Box<dyn AnySimulation> {

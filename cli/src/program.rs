@@ -202,6 +202,9 @@ fn model_command(name: &'static str, subcommand: &Subcommand, model: &ModelType)
     let own: Command = (model.options)(Command::new(name).next_help_heading("Model"));
     let taken: Vec<String> = own.get_arguments().map(|arg: &Arg| long_name(arg).to_owned()).collect();
     let mut command: Command = (subcommand.options)(own).long_about(None).args_override_self(true);
+    if let Some((name, help)) = model.export.filter(|_| subcommand.name == "run") {
+        command = command.arg(RunOptions::export_option(name, help));
+    }
     for (id, name, other_name) in crate::options::YIELDING {
         if taken.iter().any(|own: &String| own == name)
             && command.get_arguments().any(|arg| arg.get_id() == id)

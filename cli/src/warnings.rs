@@ -5,7 +5,7 @@ use warpline_output::numbers;
 
 /// A sentence for each thing in `summary` that casts doubt on the results or the model.
 pub(crate) fn about(summary: &Summary) -> Vec<String> {
-    let mut warnings: Vec<String> = Vec::new();
+    let mut warnings: Vec<String> = summary.doubts.clone();
     let absorbed: u64 = summary.totals.absorbed_delays;
     if absorbed > 0 {
         warnings.push(format!(

@@ -1,6 +1,7 @@
 //! The models bundled with Warpline. Each uses only the public API, and doubles as an example.
 
 pub mod city;
+pub mod logic;
 mod partition;
 pub mod pcs;
 pub mod phold;

@@ -9,6 +9,8 @@ pub mod chart;
 #[doc(hidden)]
 pub mod csv;
 #[doc(hidden)]
+pub mod export;
+#[doc(hidden)]
 pub mod file;
 #[doc(hidden)]
 pub mod html;
@@ -16,6 +18,7 @@ pub mod html;
 pub mod json;
 #[doc(hidden)]
 pub mod numbers;
+mod position;
 mod table;
 #[doc(hidden)]
 pub mod text;

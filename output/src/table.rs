@@ -9,12 +9,10 @@ use warpline_core::{Error, LpId, Outcome};
 
 use crate::cell::Cell;
 use crate::file::{self, OutputFile};
-use crate::{csv, json};
+use crate::{csv, json, position};
 
 /// Rows are written once they fill this many bytes.
 const BUFFER_BYTES: usize = 1 << 16;
-/// So many bytes before a saved position tell the output file from any other.
-const TAIL_BYTES: u64 = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Format {
@@ -109,14 +107,8 @@ impl Table {
             return Table::create(path, columns);
         }
         let name = path.display();
-        let foreign = || {
-            Error::Config(format!(
-                "{name} does not hold the output that the saved run had written; name the file that it \
-                 wrote to, or a new one for the rows from the snapshot on"
-            ))
-        };
-        let length: Option<u64> = position.first_chunk().copied().map(u64::from_le_bytes);
-        let length: u64 = length.filter(|&length| mark(path, length) == position).ok_or_else(foreign)?;
+        let foreign = || position::foreign(path);
+        let length: u64 = position::length(path, position::split(position).0)?;
         let holds = |format: &Format| {
             format.opening().starts_with(&file::read_part(path, 0, format.opening().len() as u64))
         };
@@ -194,7 +186,7 @@ impl Table {
     /// empty for a pipe or a device.
     pub fn position(&self) -> Result<Vec<u8>, Error> {
         self.flush()?;
-        Ok(mark(&self.path(), self.0.borrow().written))
+        Ok(position::mark(&self.path(), self.0.borrow().written))
     }
 
     /// The path that it was opened with.
@@ -238,16 +230,6 @@ impl Drop for Writer {
             let _ = self.drain();
         }
     }
-}
-
-/// `length`, and a checksum of the bytes just before it. It is empty if the file does not have those.
-fn mark(path: &Path, length: u64) -> Vec<u8> {
-    let wanted: u64 = length.min(TAIL_BYTES);
-    let tail: Vec<u8> = file::read_part(path, length - wanted, wanted);
-    if file::is_stream(path) || tail.len() as u64 != wanted {
-        return Vec::new();
-    }
-    [&length.to_le_bytes()[..], &crc32fast::hash(&tail).to_le_bytes()].concat()
 }
 
 #[cfg(test)]

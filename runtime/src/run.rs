@@ -61,6 +61,8 @@ pub struct Summary {
     /// The speculative event that a worker did not come back from, if there was one. The run then went
     /// on serially, to the same result. The worker's thread cannot be ended, and may still be busy.
     pub stuck: Option<Error>,
+    /// The model's own warnings about its results, if those were asked for.
+    pub doubts: Vec<String>,
     /// How often an idle thread took a block of LPs from another, under the stepped protocol.
     pub steals: u64,
     /// How often the allocation policy, or a [`Handle`](crate::Handle), had LPs bound anew.

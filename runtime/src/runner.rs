@@ -303,6 +303,7 @@ impl<'a, M: Model> Runner<'a, M> {
             threads: self.threads,
             resizes: self.governor.as_ref().map_or(0, |governor: &Governor| governor.resizes),
             stuck: self.stuck.clone(),
+            doubts: Vec::new(),
             steals: self.hooks.steals.load(Ordering::Relaxed),
             rebinds: self.reviewer.rebinds,
             moved_lps: self.reviewer.moved_lps,

@@ -8,6 +8,8 @@ use warpline_core::{Error, LpId, Model};
 use warpline_output::{Cell, json};
 use warpline_runtime::{Cut, Identity};
 
+use crate::export::Export;
+
 /// A model with options, results and a table of output: all that the standard command line needs.
 pub trait Application: Model {
     /// The model's own options. The command line needs them to be `clap::Args` and `Serialize`.
@@ -23,6 +25,8 @@ pub trait Application: Model {
     /// One that is not listed must be a count that only grows. A nested name is joined by dots, and a
     /// kind given for a struct or a list holds for all in it.
     const STATISTICS: &'static [(&'static str, Statistic<Self::Results>)] = &[];
+    /// The name and the help of an option of `run` that writes a file with [`export`](Self::export).
+    const EXPORT: Option<(&'static str, &'static str)> = None;
 
     /// Builds the model for a run with this `seed`, reading any input files.
     ///
@@ -58,6 +62,18 @@ pub trait Application: Model {
     /// The cells of one record, one for each of [`COLUMNS`](Self::COLUMNS).
     fn row<'a>(&'a self, record: &'a Self::Record) -> Vec<Cell<'a>> {
         let _ = record;
+        Vec::new()
+    }
+
+    /// What writes the file of [`EXPORT`](Self::EXPORT). It is called before the run, and only if the file
+    /// is wanted, so the model may begin to emit more records here. Its states and events must not change.
+    fn export(&mut self) -> Option<Box<dyn Export<Self::Record>>> {
+        None
+    }
+
+    /// A sentence for each thing in the `results` of a finished run that the user should be warned of.
+    fn doubts(&self, results: &Self::Results) -> Vec<String> {
+        let _ = results;
         Vec::new()
     }
 

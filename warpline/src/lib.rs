@@ -284,6 +284,7 @@
 
 mod application;
 pub mod check;
+mod export;
 pub mod journal;
 mod kernel;
 mod results;
@@ -294,6 +295,7 @@ mod trace;
 mod warm_up;
 
 pub use application::{Application, Statistic};
+pub use export::Export;
 pub use kernel::{Cancellation, Kernel};
 pub use simulation::Simulation;
 pub use warpline_core::{

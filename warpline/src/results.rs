@@ -82,12 +82,13 @@ impl<A: Application> Simulation<'_, A> {
     pub fn finish_with_results(self) -> Result<(Summary, A::Results), Error> {
         let model: Arc<A> = self.model();
         let (mut results, mut tallied): (A::Results, bool) = (A::Results::default(), false);
-        let summary: Summary = self.finish_with(|lp, state| {
+        let mut summary: Summary = self.finish_with(|lp, state| {
             model.tally(&mut results, lp, &state);
             tallied = true;
         })?;
         if tallied {
             model.conclude(&mut results, summary.time);
+            summary.doubts = model.doubts(&results);
         }
         Ok((summary, results))
     }

@@ -283,10 +283,13 @@ fn finish(
     let _monitor: Monitor = Monitor::start(handle.clone(), f64::INFINITY, false)?;
     let rows: Rc<RefCell<RowHash>> = Rc::default();
     let sink: Rc<RefCell<RowHash>> = Rc::clone(&rows);
-    let simulation: Box<dyn AnySimulation> = simulation.on_row(Box::new(move |time, lp, cells| {
-        sink.borrow_mut().add(time, lp, cells);
-        Ok(())
-    }));
+    let simulation: Box<dyn AnySimulation> = simulation.write_to(
+        Some(Box::new(move |time, lp, cells| {
+            sink.borrow_mut().add(time, lp, cells);
+            Ok(())
+        })),
+        None,
+    );
     let outcome: Result<Finished, Error> = deadline::stop_when(&handle, is_due, || simulation.finish(0.0))
         .map(|(summary, results)| Finished { summary, results, rows: rows.take() });
     if signals::received() { Err(Failure::Interrupted) } else { Ok(outcome) }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use warpline::cluster::Cluster;
 use warpline::{Error, Snapshot, Table};
+use warpline_output::export::ExportFile;
 use warpline_output::file::{self, OutputFile};
 use warpline_output::numbers;
 
@@ -16,6 +17,7 @@ use crate::files::Files;
 pub(super) struct Outputs {
     pub table: Option<Table>,
     pub trace: Option<Table>,
+    pub export: Option<ExportFile>,
     pub report: Option<OutputFile>,
     /// The length of the table's file before the run.
     old_length: u64,
@@ -27,7 +29,7 @@ impl Outputs {
     pub fn open(
         mut files: Files,
         options: &RunOptions,
-        columns: &[&str],
+        (columns, header): (&[&str], Option<String>),
         position: Option<&[u8]>,
         cluster: Option<&Cluster>,
     ) -> Result<Outputs, Failure> {
@@ -36,7 +38,11 @@ impl Outputs {
             return Ok(outputs);
         }
         options.snapshots.resume.iter().try_for_each(|path| files.add_input("--resume", path))?;
-        for (option, path) in [("--output", &options.output), ("--trace", &options.trace.file)] {
+        let (export_option, export) = options.export.clone().unzip();
+        let export_option: &str = export_option.as_deref().unwrap_or_default();
+        for (option, path) in
+            [("--output", &options.output), ("--trace", &options.trace.file), (export_option, &export)]
+        {
             // Replicas all write the same bytes to the same places, so whichever is left has missed none.
             if let Some(path) =
                 path.as_ref().filter(|path| options.ranks.replicas > 1 && file::is_stream(path))
@@ -54,6 +60,9 @@ impl Outputs {
         if let Some(path) = &options.trace.file {
             outputs.trace = Some(files.open("--trace", path, || Table::create(path, Table::TRACE_COLUMNS))?);
         }
+        if let Some((path, header)) = export.zip(header) {
+            outputs.export = Some(files.open_export(export_option, &path, header, position)?);
+        }
         if let Some(path) =
             options.report.as_ref().filter(|_| cluster.is_none_or(|cluster| cluster.rank() == 0))
         {
@@ -69,7 +78,14 @@ impl Outputs {
     }
 
     pub fn flush(&self) -> Result<(), Error> {
-        self.flush_table().and(self.trace.iter().try_for_each(Table::flush))
+        let (table, trace) = (self.flush_table(), self.trace.iter().try_for_each(Table::flush));
+        table.and(trace).and(self.export.iter().try_for_each(ExportFile::flush))
+    }
+
+    /// Flushes the files that a resumed run goes on with, and says how far they reach.
+    pub fn note(&self) -> Result<Vec<u8>, Error> {
+        let table: Vec<u8> = self.table.as_ref().map(Table::position).transpose()?.unwrap_or_default();
+        self.export.as_ref().map_or(Ok(table.clone()), |export: &ExportFile| export.note(&table))
     }
 
     /// Flushes the table, and says so if its file had been written further by another run.

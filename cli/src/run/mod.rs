@@ -14,25 +14,27 @@ mod trace;
 
 use std::sync::Arc;
 
-use clap::{Args, FromArgMatches};
+use clap::Args;
 use files::Outputs;
 use finished::FinishedRun;
 pub(crate) use options::RunOptions;
 use serde_json::Value;
 use warpline::cluster::{Cluster, Fault};
-use warpline::{Ended, Snapshot, Summary};
+use warpline::{Ended, Snapshot, Summary, Table};
+use warpline_output::export::ExportFile;
 use warpline_output::file::OutputFile;
 use warpline_output::json::real;
 
 use crate::failure::Failure;
 use crate::invocation::{Arguments, Invocation};
-use crate::model::{AnyModel, AnySimulation, ModelInfo, Start, TraceFilter};
+use crate::model::{AnyModel, AnySimulation, Exporter, ModelInfo, RowSink, Start, TraceFilter};
 use crate::monitor::Monitor;
 use crate::options::Config;
 use crate::{console, warnings};
 
 pub(crate) fn run(arguments: &Arguments<'_>) -> Result<(), Failure> {
-    let options: &RunOptions = &RunOptions::from_arg_matches(arguments.matches)?;
+    let options: &RunOptions =
+        &RunOptions::read(arguments.matches, arguments.model.export.map(|(name, _)| name))?;
     let invocation: &Invocation =
         &Invocation::new(arguments.model, RunOptions::augment_args, arguments.matches)?;
     let deliver = |(run, file): (FinishedRun<'_>, Option<OutputFile>)| -> Result<(), Failure> {
@@ -58,7 +60,7 @@ fn simulate<'a>(
     options: &'a RunOptions,
     cluster: Option<&Cluster>,
 ) -> Result<(FinishedRun<'a>, Option<OutputFile>), Failure> {
-    let (info, model) = invocation.build(&options.setup)?;
+    let (info, mut model) = invocation.build(&options.setup)?;
     let kernel = options.setup.kernel(info.end)?.profile(options.profile || options.report.is_some());
     let traced: Option<TraceFilter> = options.trace.filter(info.lps, info.end)?;
     let resume = options.snapshots.resume.as_deref();
@@ -67,6 +69,8 @@ fn simulate<'a>(
     let saved: Option<(Vec<u8>, f64)> =
         snapshot.as_ref().map(|snapshot| (snapshot.note().to_vec(), snapshot.time()));
     let ranks = cluster.map(|cluster| (cluster, identity::among_ranks(invocation, &info)));
+    let exporter: Option<Exporter> = options.export.as_ref().and_then(|_| model.export(resume.is_some()));
+    let (header, writer) = exporter.map(|Exporter { header, writer }| (header, writer)).unzip();
     let mut simulation: Box<dyn AnySimulation> =
         model.start(kernel, options.setup.kernel.composition, Start { snapshot, ranks })?;
     let first: bool = cluster.is_none_or(|cluster| cluster.rank() == 0);
@@ -75,9 +79,10 @@ fn simulate<'a>(
     }
     let position: Option<&[u8]> = saved.as_ref().map(|(note, _)| note.as_slice());
     let mut outputs: Outputs =
-        Outputs::open(invocation.files.clone(), options, info.columns, position, cluster)?;
-    if let Some(table) = outputs.table.clone() {
-        simulation = simulation.on_row(Box::new(move |time, lp, cells| table.row(time, lp, cells)));
+        Outputs::open(invocation.files.clone(), options, (info.columns, header), position, cluster)?;
+    if outputs.table.is_some() || outputs.export.is_some() {
+        let rows = |table: Table| -> RowSink { Box::new(move |time, lp, cells| table.row(time, lp, cells)) };
+        simulation = simulation.write_to(outputs.table.clone().map(rows), writer.zip(outputs.export.clone()));
     }
     if let Some(filter) = traced {
         simulation = simulation.trace_to(filter, outputs.trace.as_ref());
@@ -86,16 +91,17 @@ fn simulate<'a>(
         // Each replica cuts the file back: after all have looked at it, and before any has a row.
         cluster.barrier()?;
         if saved.is_none_or(|(_, time)| time < info.end) {
-            outputs.table.iter().try_for_each(warpline::Table::cut_back)?;
+            outputs.table.iter().try_for_each(Table::cut_back)?;
+            outputs.export.iter().try_for_each(ExportFile::cut_back)?;
         }
-        outputs.trace.iter().try_for_each(warpline::Table::cut_back)?;
+        outputs.trace.iter().try_for_each(Table::cut_back)?;
     }
     let model: Arc<dyn AnyModel> = simulation.model();
 
     let monitor: Monitor = Monitor::start(simulation.handle(), info.end, first && !options.no_progress)?;
     let outcome: Result<(Summary, Value), Failure> = options
         .snapshots
-        .run(&mut *simulation, &identity::of(invocation, &info), outputs.table.as_ref())
+        .run(&mut *simulation, &identity::of(invocation, &info), &|| outputs.note())
         .and_then(|()| simulation.finish(0.0))
         .map_err(Failure::from);
     drop(monitor);

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{Arg, ArgMatches, Args, FromArgMatches};
 
 use super::ranks::RankOptions;
 use super::snapshots::SnapshotOptions;
@@ -32,10 +32,28 @@ pub(crate) struct RunOptions {
     /// Show no progress bar
     #[arg(long, help_heading = "Output")]
     pub no_progress: bool,
+    /// The model's own option for a file, and the file that it names.
+    #[arg(skip)]
+    pub export: Option<(String, PathBuf)>,
     #[command(flatten)]
     pub trace: TraceOptions,
     #[command(flatten)]
     pub snapshots: SnapshotOptions,
     #[command(flatten)]
     pub ranks: RankOptions,
+}
+
+const EXPORT_ID: &str = "kernel_export";
+
+impl RunOptions {
+    pub fn export_option(name: &'static str, help: &'static str) -> Arg {
+        let option: Arg = Arg::new(EXPORT_ID).long(name).value_name("FILE").help(help).help_heading("Output");
+        option.value_parser(clap::value_parser!(PathBuf))
+    }
+
+    /// Reads the options of a model that may have an option for an `export`.
+    pub fn read(matches: &ArgMatches, export: Option<&str>) -> Result<RunOptions, clap::Error> {
+        let given = |name: &str| Some((format!("--{name}"), matches.get_one::<PathBuf>(EXPORT_ID)?.clone()));
+        Ok(RunOptions { export: export.and_then(given), ..RunOptions::from_arg_matches(matches)? })
+    }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use warpline::{Error, Identity, Table};
+use warpline::{Error, Identity};
 
 use crate::console;
 use crate::model::AnySimulation;
@@ -33,14 +33,13 @@ impl SnapshotOptions {
         &self,
         simulation: &mut dyn AnySimulation,
         identity: &Identity,
-        table: Option<&Table>,
+        note: &dyn Fn() -> Result<Vec<u8>, Error>,
     ) -> Result<(), Error> {
         let Some(path) = &self.snapshot else { return Ok(()) };
         loop {
             let ended: bool = simulation.run_for(self.snapshot_every.unwrap_or(f64::INFINITY))?;
             // The rows reach the disk before the snapshot that counts them.
-            let note: Vec<u8> = table.map(Table::position).transpose()?.unwrap_or_default();
-            match simulation.save(path, identity, &note) {
+            match simulation.save(path, identity, &note()?) {
                 saved if ended => return saved,
                 Err(error @ Error::System(_)) => {
                     console::log("warning", &format!("{error}; the run goes on"))

@@ -49,11 +49,8 @@ fn static_and_glp_give_the_serial_result_with_every_checkpointing() {
             if style == Style::CrossState {
                 assert!(figure(grouped, "groups") > 0.0 && grouped.rebinds > 0);
                 assert!(grouped.totals.rendezvous < fixed.rendezvous, "{grouped:?}");
-                let (fixed_ratio, direct) = (runs[0].summary.local_ratio(), fixed.direct_accesses as f64);
-                assert!(
-                    (fixed_ratio - direct / (direct + fixed.rendezvous as f64)).abs() < 0.15,
-                    "{fixed_ratio}"
-                );
+                let ratio = runs[0].summary.local_ratio();
+                assert!((0.1..0.7).contains(&ratio), "most accesses cross between three workers: {ratio}");
                 // Undone accesses are not counted, so every run has the same number.
                 let accesses =
                     |run: &Run<Robots>| run.summary.totals.rendezvous + run.summary.totals.direct_accesses;

@@ -25,7 +25,8 @@ fn the_caller_is_pinned_only_while_the_workers_run() {
         });
         // A short run would hand over all its output at the cut, where the caller is free again.
         simulation.run_until(1000.0).unwrap();
-        assert!(pinned.get());
+        // Under Time Warp the caller steps no worker, and so is never pinned.
+        assert_eq!(pinned.get(), protocol == Protocol::Stepped || before.parse::<u32>().is_ok());
         assert_eq!(allowed_cores(), before, "at a pause");
         simulation.finish().unwrap();
         assert_eq!(allowed_cores(), before, "at the end");

@@ -1,0 +1,20 @@
+//! Gate-level timing simulation of a synchronous circuit. Time is in whole ticks.
+//!
+//! Every gate, flip-flop and input is an LP, and one more LP watches the outputs. A net has two values,
+//! and there is one clock.
+
+mod activity;
+mod application;
+mod bench;
+mod circuit;
+mod generated;
+mod model;
+mod options;
+mod vcd;
+mod vectors;
+
+pub use application::Results;
+pub use circuit::Circuit;
+pub use model::{Event, Logic, Net, Record};
+pub use options::Options;
+pub use vectors::Vectors;
