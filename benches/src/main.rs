@@ -2,6 +2,7 @@
 
 mod experiments;
 mod harness;
+mod icarus;
 mod manual;
 mod table;
 mod theft;

@@ -246,8 +246,10 @@ impl<A: Runnable> AnySimulation for Simulation<'static, A> {
         export: Option<(Box<dyn Any>, ExportFile)>,
     ) -> Box<dyn AnySimulation> {
         let (model, mut text): (Arc<A>, String) = (Simulation::model(&self), String::new());
-        let mut export: Option<(Box<dyn Export<A::Record>>, ExportFile)> =
-            export.map(|(writer, file)| (*writer.downcast().expect("this model made it"), file));
+        let own = |writer: Box<dyn Any>| -> Box<dyn Export<A::Record>> {
+            *writer.downcast().expect("this model made it")
+        };
+        let mut export = export.map(|(writer, file)| (own(writer), file));
         Box::new(self.on_record(move |time, lp, record| {
             if let Some((writer, file)) = &mut export {
                 text.clear();

@@ -26,6 +26,11 @@ impl Gauge {
         self.last_sweep += model.heap_bytes(&lp.state) as u64;
     }
 
+    /// The same estimate, for LPs whose slots have changed.
+    pub fn restarted(&self) -> Gauge {
+        Gauge { last_sweep: self.last_sweep, ..Gauge::default() }
+    }
+
     pub fn sweep<M: Model>(&mut self, model: &M, lps: &[impl Borrow<Lp<M::State>>]) {
         let end: usize = (self.cursor + Gauge::VISITS).min(lps.len());
         let visited = lps[self.cursor..end].iter();

@@ -10,42 +10,79 @@ use crate::strategy::{Address, Plan};
 #[derive(Clone)]
 pub struct Routes {
     plan: Plan,
-    /// Where each worker's LPs start in `members`; with blocks, the id of its first LP.
+    /// With blocks, the id of each worker's first LP.
     starts: Arc<[u32]>,
-    /// The address of each LP, and the LPs of each worker in turn. Both are empty with blocks.
+    /// The address of each LP, and the LPs of each worker by slot. Both are empty with blocks.
     addresses: Arc<[Address]>,
-    members: Arc<[LpId]>,
+    members: Arc<[Vec<LpId>]>,
     /// With blocks, in units of 2^-64 and rounded up. Multiplying by it is exact, and spares a division.
     workers_per_lp: u128,
+    /// Whether each worker's slots are in the order of ids.
+    in_order: bool,
 }
 
 impl Routes {
+    /// Gives out each worker's slots in the order of ids.
     pub fn new(plan: Plan) -> Routes {
         let (lps, workers): (u64, usize) = (u64::from(plan.lps()), plan.workers());
         let workers_per_lp: u128 = ((workers as u128) << 64).div_ceil(u128::from(lps.max(1)));
-        if plan.is_blocks() {
-            let starts: Arc<[u32]> = (0..=workers as u64)
-                .map(|worker: u64| (worker * lps).div_ceil(workers as u64) as u32)
-                .collect();
-            return Routes { plan, starts, addresses: Arc::new([]), members: Arc::new([]), workers_per_lp };
-        }
-        let mut members: Vec<Vec<LpId>> = vec![Vec::new(); workers];
-        let addresses: Arc<[Address]> = (0..plan.lps())
+        let starts: Arc<[u32]> =
+            (0..=workers as u64).map(|worker: u64| (worker * lps).div_ceil(workers as u64) as u32).collect();
+        let tabled: u32 = if plan.is_blocks() { 0 } else { plan.lps() };
+        let mut members: Vec<Vec<LpId>> = vec![Vec::new(); if plan.is_blocks() { 0 } else { workers }];
+        let addresses: Arc<[Address]> = (0..tabled)
             .map(|lp: LpId| {
                 let worker: usize = plan.worker_of(lp);
                 members[worker].push(lp);
                 Address::new(worker, members[worker].len() - 1)
             })
             .collect();
-        let mut starts: Vec<u32> = vec![0];
-        for (worker, lps) in members.iter().enumerate() {
-            starts.push(starts[worker] + lps.len() as u32);
+        Routes { plan, starts, addresses, members: members.into(), workers_per_lp, in_order: true }
+    }
+
+    /// The slots that each worker vacates under a `plan` with as many workers, highest first.
+    pub fn vacated(&self, plan: &Plan) -> Vec<Vec<usize>> {
+        let mut vacated: Vec<Vec<usize>> = vec![Vec::new(); plan.workers()];
+        for from in self.plan.differences(plan).into_iter().map(|lp: LpId| self.address(lp)) {
+            vacated[from.worker()].push(from.slot());
         }
-        Routes { plan, starts: starts.into(), addresses, members: members.concat().into(), workers_per_lp }
+        vacated.iter_mut().for_each(|slots: &mut Vec<usize>| slots.sort_unstable_by_key(|&slot| !slot));
+        vacated
+    }
+
+    /// Changes to the `plan` that these slots are [`vacated`](Self::vacated) for. If no one shares its
+    /// tables, that takes time only for the LPs that move.
+    ///
+    /// The LPs that stay keep their slots, except that a worker's last LP fills each vacant one, as in
+    /// `Vec::swap_remove`. Those that arrive follow, in the order of ids.
+    pub fn rebind(&mut self, plan: Plan, vacated: &[Vec<usize>]) {
+        if self.addresses.is_empty() {
+            self.addresses = (0..plan.lps()).map(|lp: LpId| self.address(lp)).collect();
+            self.members = (0..plan.workers()).map(|worker: usize| self.block(worker).collect()).collect();
+        }
+        let (addresses, members) = (Arc::make_mut(&mut self.addresses), Arc::make_mut(&mut self.members));
+        let mut moving: Vec<LpId> = Vec::new();
+        for (worker, (own, slots)) in members.iter_mut().zip(vacated).enumerate() {
+            for &slot in slots {
+                moving.push(own.swap_remove(slot));
+                own.get(slot).into_iter().for_each(|&lp| addresses[lp as usize] = Address::new(worker, slot));
+            }
+        }
+        moving.sort_unstable();
+        for lp in moving {
+            let worker: usize = plan.worker_of(lp);
+            addresses[lp as usize] = Address::new(worker, members[worker].len());
+            members[worker].push(lp);
+        }
+        (self.plan, self.in_order) = (plan, false);
     }
 
     pub fn plan(&self) -> &Plan {
         &self.plan
+    }
+
+    pub fn is_in_order(&self) -> bool {
+        self.in_order
     }
 
     #[inline(always)]
@@ -57,19 +94,20 @@ impl Routes {
         Address::new(worker, (lp - self.starts[worker]) as usize)
     }
 
-    fn span(&self, worker: usize) -> Range<u32> {
+    fn block(&self, worker: usize) -> Range<LpId> {
         self.starts[worker]..self.starts[worker + 1]
     }
 
     pub fn slots(&self, worker: usize) -> usize {
-        self.span(worker).len()
+        self.members.get(worker).map_or_else(|| self.block(worker).len(), Vec::len)
     }
 
-    /// The LP in `slot` of `worker`. Slots are in the order of ids.
+    /// The LP in `slot` of `worker`.
     #[inline]
     pub fn lp(&self, worker: usize, slot: usize) -> LpId {
-        let index: u32 = self.starts[worker] + slot as u32;
-        self.members.get(index as usize).copied().unwrap_or(index)
+        self.members
+            .get(worker)
+            .map_or_else(|| self.starts[worker] + slot as u32, |own: &Vec<LpId>| own[slot])
     }
 
     pub fn of(&self, worker: usize) -> Route {
@@ -125,8 +163,18 @@ mod tests {
     #[test]
     fn every_lp_has_one_address_that_leads_back_to_it() {
         let scattered = Plan::new(vec![2, 0, 2, 3, 0], 5);
-        for plan in [Plan::blocks(10, 3), Plan::blocks(2, 8), Plan::blocks(7, 1), scattered] {
-            let routes = Routes::new(plan.clone());
+        let fresh = [Plan::blocks(10, 3), Plan::blocks(2, 8), Plan::blocks(7, 1), scattered].map(Routes::new);
+        let moved = |mut routes: Routes, plan| {
+            let vacated = routes.vacated(&plan);
+            routes.rebind(plan, &vacated);
+            (routes, vacated)
+        };
+        let (once, vacated) = moved(fresh[0].clone(), Plan::new(vec![1, 0, 2, 0, 1, 1, 1, 2, 2, 0], 3));
+        assert_eq!(vacated, [vec![2, 0], vec![], vec![2]]);
+        assert_eq!(once.members[..], [vec![3, 1, 9], vec![4, 5, 6, 0], vec![7, 8, 2]]);
+        let twice = moved(once.clone(), Plan::new(vec![2; 10], 3)).0;
+        for routes in fresh.into_iter().chain([once, twice]) {
+            let plan = routes.plan();
             for lp in 0..plan.lps() {
                 let address = routes.address(lp);
                 assert_eq!(address.worker(), plan.worker_of(lp));

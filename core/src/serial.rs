@@ -14,7 +14,7 @@ use crate::model::effects::Effects;
 use crate::model::lp::{self, Others};
 use crate::shard::{Assignment, Measurements, Shard, Status};
 use crate::shared::Shared;
-use crate::strategy::Queue;
+use crate::strategy::{Needs, Queue};
 use crate::watch::Pressure;
 use crate::withdrawn::{self, Remaining};
 use crate::worker::Steps;
@@ -249,7 +249,7 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
 }
 
 impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
-    fn begin(&mut self, limit: Key) {
+    fn begin(&mut self, limit: Key, _: Needs) {
         self.limit = limit;
     }
 

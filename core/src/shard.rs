@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::route::Route;
 use crate::shared::Shared;
+use crate::strategy::Needs;
 use crate::worker::Steps;
 use crate::{Envelope, Halt, Key, Latencies, Lp, LpId, Model, Settings, Totals, Worker, WorkerTime};
 
@@ -21,7 +22,13 @@ pub struct Assignment<M: Model> {
     pub cut: Key,
     /// Whether it must run `init` to get its LPs.
     pub unborn: bool,
+    /// The worker that it takes over from, which has [released](Shard::release) these slots. `lps`
+    /// and `events` are then only those that arrive.
+    pub predecessor: Option<(Worker, Vec<usize>)>,
 }
+
+/// LPs with their ids, and pending events, on their way from one worker to another.
+pub type Migration<M> = (Vec<(LpId, Lp<<M as Model>::State>)>, Vec<Envelope<<M as Model>::Event>>);
 
 /// How a worker stands at a cut.
 #[derive(Serialize, Deserialize)]
@@ -71,7 +78,7 @@ pub struct Measurements {
 /// What the engine calls at a cut, on the serial kernel or a parallel worker.
 pub trait Shard<M: Model>: Steps {
     /// Starts an epoch that ends when all events before `limit` are committed, if not sooner.
-    fn begin(&mut self, limit: Key);
+    fn begin(&mut self, limit: Key, needs: Needs);
     fn status(&mut self) -> Status;
     fn lp(&self, slot: usize) -> Option<&Lp<M::State>>;
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>));
@@ -80,6 +87,10 @@ pub trait Shard<M: Model>: Steps {
     /// Gives up its LPs, by slot.
     fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>>;
     fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>));
+    /// Gives up the LPs in the `vacated` slots, highest first, with their events. Only a successor can go on.
+    fn release(&mut self, vacated: &[usize]) -> Migration<M> {
+        unreachable!("the serial kernel has no other worker to give {} LPs to", vacated.len())
+    }
 }
 
 /// Hides the types of `shard` from executors.

@@ -190,6 +190,7 @@ impl<M: Model> Engine<M> {
     /// wall times, the rounds and the cores for the caller to fill in.
     pub fn observe(&mut self) -> Observation {
         self.gather();
+        self.collector.make_room(if self.settings.needs.costs { self.plan().lps() as usize } else { 0 });
         let mut observed: Observation = self.collector.close(self.routes.plan(), self.time);
         if self.settings.needs.outlook {
             let end: f64 = observed.to + (observed.to - observed.from);
@@ -204,6 +205,11 @@ impl<M: Model> Engine<M> {
             }
         }
         observed
+    }
+
+    /// Sets [`Needs::skipped`](warpline_core::strategy::Needs::skipped). Call it just after [`observe`](Self::observe).
+    pub fn sample(&mut self, skipped: u32) {
+        self.settings.needs.skipped = skipped;
     }
 
     /// Where the time of each thread went, and the profile if the settings ask for one.

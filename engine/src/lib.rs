@@ -17,5 +17,6 @@ pub use composition::{ThrottleFactory, WorkerFactory};
 pub use engine::{Engine, Observer, Reason};
 pub use gateway::{Gateway, PackedReport, Packet};
 pub use image::Image;
-pub use peers::{Migration, Peers};
+pub use peers::Peers;
 pub use pool::ThreadPool;
+pub use warpline_core::shard::Migration;

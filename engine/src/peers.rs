@@ -2,14 +2,11 @@
 
 use std::ops::Range;
 
-use warpline_core::shard::{Measurements, Status};
+use warpline_core::shard::{Measurements, Migration, Status};
 use warpline_core::strategy::{Outlook, Plan};
-use warpline_core::{Envelope, Error, Lp, LpId, Model};
+use warpline_core::{Error, Model};
 
 use crate::Gateway;
-
-/// LPs, with their ids, and events that change their process.
-pub type Migration<M> = (Vec<(LpId, Lp<<M as Model>::State>)>, Vec<Envelope<<M as Model>::Event>>);
 
 /// Joins an engine to those in other processes, each of which runs some workers of the same plan.
 ///

@@ -119,8 +119,10 @@ impl Reviewer {
         observed.rebind_seconds = self.rebind_seconds(engine);
         observed.hosts = self.collective.hosts(observed.plan.workers_per_instance().len());
         // Among ranks, the lead is the master: it has the statistics of all, and plans for all.
-        let (plan, next): (Option<Plan>, Review) =
-            self.collective.broadcast(|| (self.policy.replan(&observed), self.policy.review()))?;
+        let (plan, next, skipped): (Option<Plan>, Review, u32) = self.collective.broadcast(|| {
+            (self.policy.replan(&observed), self.policy.review(), self.policy.needs().skipped)
+        })?;
+        engine.sample(skipped);
         self.next = next;
         self.review_seconds = clock.seconds() - now;
         self.begin_period(engine, clock);
@@ -132,9 +134,8 @@ impl Reviewer {
     }
 
     pub fn count_moves(&mut self, old: &Plan, new: &Plan) {
-        self.moved_lps += (0..new.lps())
-            .filter(|&lp: &LpId| new.worker_of(lp) / self.team != old.worker_of(lp) / self.team)
-            .count() as u64;
+        let moves = |&lp: &LpId| -> bool { new.worker_of(lp) / self.team != old.worker_of(lp) / self.team };
+        self.moved_lps += old.differences(new).into_iter().filter(moves).count() as u64;
         self.rebinds += 1;
     }
 

@@ -25,6 +25,13 @@ impl Restless {
         Restless { dice, needs, period, next: period }
     }
 
+    /// Moves a few LPs, and keeps the workers.
+    fn nudge(&mut self, plan: &Plan) -> Plan {
+        let worker_of =
+            |lp| if self.dice.below(4) == 0 { self.dice.below(plan.workers()) } else { plan.worker_of(lp) };
+        Plan::new((0..plan.lps()).map(worker_of).map(|worker: usize| worker as u32).collect(), plan.workers())
+    }
+
     fn scatter(&mut self, lps: u32, workers: usize) -> Plan {
         Plan::new((0..lps).map(|_| self.dice.below(workers) as u32).collect(), workers)
     }
@@ -50,9 +57,11 @@ impl Allocation for Restless {
             Review::AfterSeconds(period) => Review::AfterSeconds(period * stretch),
             never => never,
         };
+        self.needs.skipped = self.dice.below(6).saturating_sub(3) as u32;
         let workers: usize = 1 + self.dice.below(observed.cores).max(self.dice.below(observed.cores));
-        match self.dice.below(4) {
+        match self.dice.below(5) {
             0 => None,
+            4 => Some(self.nudge(&observed.plan)),
             1 => Some(Plan::blocks(observed.plan.lps(), workers)),
             _ => Some(self.scatter(observed.plan.lps(), workers)),
         }

@@ -1,6 +1,7 @@
 //! One file per experiment.
 
 mod checkpoints;
+mod circuits;
 mod cluster;
 mod clustering;
 mod compositions;
@@ -16,6 +17,7 @@ mod phold;
 mod predictions;
 mod protocols;
 mod queues;
+mod rebinding;
 mod soak;
 mod speculation;
 mod studies;
@@ -29,7 +31,7 @@ pub struct Experiment {
     pub run: fn(&Bench) -> Fallible<String>,
 }
 
-/// The path of one of the real networks.
+/// The path of one of the real networks or circuits.
 fn data_file(name: &str) -> Fallible<String> {
     let folder: String = std::env::var("WARPLINE_DATA")
         .map_err(|_| format!("set WARPLINE_DATA to the folder that holds {name}"))?;
@@ -45,7 +47,7 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "limits", about: "heavy events, long runs, 8 threads, ten million LPs", run: limits::run },
     Experiment { name: "protocols", about: "one model under each protocol", run: protocols::run },
     Experiment { name: "defaults", about: "each model with no options against serial", run: protocols::defaults },
-    Experiment { name: "granular", about: "robots with cross-state access, granular LPs and messages", run: granular::run },
+    Experiment { name: "granular", about: "robots under granular LPs, for a range of thresholds", run: granular::run },
     Experiment { name: "clustering", about: "wireless with and without gaia, and its plot", run: clustering::run },
     Experiment { name: "instructions", about: "instructions per event; needs Valgrind", run: instructions::run },
     Experiment { name: "soak", about: "random compositions under load; 40 runs per model and round", run: soak::run },
@@ -58,8 +60,10 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "dispatch", about: "strategies chosen by flag against the same compiled in", run: dispatch::run },
     Experiment { name: "speculation", about: "throttles, reverse computation and lazy cancellation", run: speculation::run },
     Experiment { name: "networks", about: "traffic and city, on the real networks in WARPLINE_DATA", run: networks::run },
+    Experiment { name: "circuits", about: "logic beside Icarus Verilog, on the circuits in WARPLINE_DATA", run: circuits::run },
     Experiment { name: "load-sharing", about: "the balancing policies on two threads", run: load_sharing::run },
-    Experiment { name: "papers", about: "the papers' PCS and Traffic runs, predicted for 32 cores", run: papers::run },
+    Experiment { name: "rebinding", about: "moving a hundredth of a million LPs", run: rebinding::run },
+    Experiment { name: "papers", about: "each paper's main experiment, and their plot", run: papers::run },
     Experiment { name: "accuracy", about: "two simulated cores against two real ones", run: predictions::accuracy },
     Experiment { name: "scaling", about: "PHOLD predicted for 2 to 256 cores", run: predictions::scaling },
     Experiment { name: "snapshots", about: "saving and resuming a million LPs", run: cluster::snapshots },

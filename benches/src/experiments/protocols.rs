@@ -29,7 +29,7 @@ pub fn run(bench: &Bench) -> Fallible<String> {
 
 pub fn defaults(bench: &Bench) -> Fallible<String> {
     let mut table: Table = Table::new(&["model", "serial", "no options", "times serial"]);
-    for model in ["traffic", "pcs", "robots", "wireless", "city"] {
+    for model in ["traffic", "pcs", "robots", "wireless", "city", "logic"] {
         let all: Vec<Trials> =
             bench.interleave(&[bench.run(&format!("{model} --sync serial")), bench.run(model)])?;
         same_digest(&all)?;

@@ -14,7 +14,7 @@ const RUNS_PER_ROUND: usize = 40;
 const PATIENCE: Duration = Duration::from_secs(120);
 
 /// Each model, and whether the conservative and stepped protocols can run it.
-const MODELS: [(&str, &[(&str, bool)]); 6] = [
+const MODELS: [(&str, &[(&str, bool)]); 7] = [
     (
         "phold",
         &[
@@ -33,6 +33,7 @@ const MODELS: [(&str, &[(&str, bool)]); 6] = [
     ("robots", &[("--lps 200 --end 300", false), ("--lps 200 --end 300 --style messages", false)]),
     ("wireless", &[("--hosts 1000 --side 3000 --end 30", true)]),
     ("city", &[("--vehicles 3000", false)]),
+    ("logic", &[("--gates 1000 --cycles 20", true), ("--gates 1000 --cycles 100 --period 9", true)]),
 ];
 
 const CHOICES: [(&str, &[&str]); 8] = [

@@ -39,8 +39,9 @@ pub(crate) struct AllocationOptions {
     /// Which worker runs which LP
     #[arg(long, value_name = "POLICY", value_enum, default_value_t = Policy::Static)]
     pub allocation: Policy,
-    /// Under wevr and workload-factor, how an instance's LPs are bound to its workers
+    /// Under wevr and workload-factor, how an instance's LPs are bound to its workers; wevr's default is runs
     #[arg(long, value_name = "RULE", value_enum, default_value_t = BindingName::Knapsack)]
+    #[arg(default_value_if("allocation", "wevr", "runs"))]
     binding: BindingName,
     /// Under wevr, workload-factor and migrate, the wall time between reviews [default: self-tuned]
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true, value_parser = values::amount)]

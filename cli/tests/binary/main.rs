@@ -22,3 +22,4 @@ mod shell;
 mod snapshots;
 mod study;
 mod trace;
+mod waveforms;

@@ -16,13 +16,14 @@ fn every_model_runs_to_its_end_with_no_options() {
 
 #[test]
 fn every_model_starts_with_its_defaults_and_names_its_results() {
-    let figures: [&[&str]; 6] = [
+    let figures: [&[&str]; 7] = [
         &["events"],
         &["entered", "left", "on_road", "accidents", "mean_trip_seconds"],
         &["calls", "blocked", "handoffs", "dropped"],
         &["explored", "merges"],
         &["pings_sent", "pings_received"],
         &["vehicles", "arrived", "unroutable", "mean_trip_minutes"],
+        &["cycles", "transitions"],
     ];
     for (model, figures) in MODELS.into_iter().zip(figures) {
         let end = if model == "traffic" { 300 } else { 3 };
@@ -136,7 +137,8 @@ fn the_digest_of_each_model_is_pinned() {
             "825dd1fe917a1647",
             "30f25f17277d98e9",
             "708cc0542346ade0",
-            "f7086e0b1905119c"
+            "f7086e0b1905119c",
+            "858d4177e348918c"
         ]
     );
 }

@@ -8,16 +8,17 @@ use std::time::Duration;
 use serde_json::Value;
 use tempfile::TempDir;
 
-pub const MODELS: [&str; 6] = ["phold", "traffic", "pcs", "robots", "wireless", "city"];
+pub const MODELS: [&str; 7] = ["phold", "traffic", "pcs", "robots", "wireless", "city", "logic"];
 
 /// Each model at a size that takes a moment.
-pub const SMALL: [&str; 6] = [
+pub const SMALL: [&str; 7] = [
     "phold --lps 64 --end 50",
     "traffic --end 1500",
     "pcs --cells 16 --channels 20 --end 200",
     "robots --lps 100 --end 100",
     "wireless --hosts 200 --side 1000 --end 20",
     "city --vehicles 500",
+    "logic --gates 600 --cycles 10",
 ];
 
 /// Two junctions and a road between them.

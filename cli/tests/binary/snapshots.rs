@@ -103,13 +103,14 @@ fn a_save_that_runs_out_of_room_leaves_the_last_snapshot_whole() {
 }
 
 /// The fixtures were saved with these options, a third of the way. Never save them anew.
-const VERSION_1: [&str; 6] = [
+const VERSION_1: [&str; 7] = [
     "phold --lps 8 --state-bytes 16 --end 30",
     "traffic --network road.txt --end 2400",
     "pcs --cells 4 --channels 8 --end 200",
     "robots --lps 30 --end 60",
     "wireless --hosts 20 --side 600 --end 30",
     "city --network ring_net.tntp --trips ring_trips.tntp --vehicles 20 --end 120",
+    "logic --gates 64 --cycles 9",
 ];
 
 #[test]

@@ -4,7 +4,10 @@ use crate::{Error, LpId};
 
 /// Which LPs send to which, how much and how soon. [`Model::links`](crate::Model::links) fills it in.
 #[derive(Debug)]
-pub struct Links(Vec<Link>);
+pub struct Links {
+    all: Vec<Link>,
+    regions: u32,
+}
 
 /// One link, as the model gave it.
 #[derive(Clone, Copy, Debug)]
@@ -24,7 +27,15 @@ impl Links {
     /// weights of a repeated link add up, and its least delay holds.
     #[inline]
     pub fn add(&mut self, from: LpId, to: LpId, weight: f64, least_delay: f64) {
-        self.0.push(Link { from, to, weight, delay: least_delay });
+        self.all.push(Link { from, to, weight, delay: least_delay });
+    }
+
+    /// Asks that each worker get so many separate `regions` of the graph, in place of one.
+    ///
+    /// More links are then cut. But where activity moves about the graph in bursts, as it does in a
+    /// circuit, every worker has a share of each burst.
+    pub fn regions_per_worker(&mut self, regions: u32) {
+        self.regions = regions.max(1);
     }
 }
 
@@ -33,6 +44,7 @@ impl Links {
 pub struct LinkTable {
     pub lps: u32,
     pub links: Vec<Link>,
+    pub regions_per_worker: u32,
     /// The least delay of a send that has no link. No link is slower.
     pub unlinked: f64,
     /// The least delay of any send to another LP.
@@ -47,9 +59,9 @@ pub struct LinkTable {
 impl LinkTable {
     /// The links that `describe` adds for `lps` LPs with this `lookahead`, if it adds any.
     pub fn new(lps: u32, lookahead: f64, describe: &dyn Fn(&mut Links)) -> Result<Option<LinkTable>, Error> {
-        let mut links: Links = Links(Vec::new());
+        let mut links: Links = Links { all: Vec::new(), regions: 1 };
         describe(&mut links);
-        let links: Vec<Link> = links.0;
+        let Links { all: links, regions: regions_per_worker } = links;
         links.iter().try_for_each(|link: &Link| check(link, lps))?;
         let between = || links.iter().filter(|link: &&Link| link.from != link.to);
         let unlinked: f64 = between().map(|link: &Link| link.delay).fold(lookahead, f64::max);
@@ -60,7 +72,15 @@ impl LinkTable {
         quick.iter().for_each(|link: &&Link| starts[link.from as usize + 1] += 1);
         (1..starts.len()).for_each(|lp: usize| starts[lp] += starts[lp - 1]);
         let quick: Vec<(LpId, f64)> = quick.into_iter().map(|link: &Link| (link.to, link.delay)).collect();
-        Ok((!links.is_empty()).then_some(LinkTable { lps, links, unlinked, least, quick, starts }))
+        Ok((!links.is_empty()).then_some(LinkTable {
+            lps,
+            links,
+            regions_per_worker,
+            unlinked,
+            least,
+            quick,
+            starts,
+        }))
     }
 
     fn quick_from(&self, from: LpId) -> &[(LpId, f64)] {

@@ -100,6 +100,17 @@ pub trait Checkpointer<M: Model>: Send + 'static {
         let _ = (slot, state, saved, event);
     }
 
+    /// Called when LPs move between workers, at which time all events are committed. Each slot of
+    /// `vacated` in turn loses its LP and gets the last one, as in [`Vec::swap_remove`]. New LPs then
+    /// follow until there are `slots`.
+    ///
+    /// Return true to go on with what has been learnt. The default returns false, and the kernel then
+    /// creates a new checkpointer.
+    fn rebind(&mut self, vacated: &[usize], slots: usize) -> bool {
+        let _ = (vacated, slots);
+        false
+    }
+
     /// Whether `commit` needs to be called. If not, the kernel drops what was saved where it lies.
     #[inline]
     fn wants_commits(&self) -> bool {

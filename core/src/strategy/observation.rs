@@ -15,6 +15,11 @@ pub struct Needs {
     pub traffic: bool,
     /// [`Observation::accesses`].
     pub accesses: bool,
+    /// How many events to leave out for each that is counted in `costs` and `traffic`, which makes those
+    /// cheaper. Above 0, their figures are those of a sample, which may include events that were undone.
+    ///
+    /// This alone is asked for again after each review. A profile counts every event all the same.
+    pub skipped: u32,
 }
 
 /// What was committed between two cuts. Undone work is in no figure but the workers' times.

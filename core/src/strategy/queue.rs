@@ -49,6 +49,13 @@ pub trait Queue<E>: Send + 'static {
         None
     }
 
+    /// Removes and returns the events that `leaves` is true of, when LPs move to other workers. The default
+    /// does nothing and returns `None`, and the kernel then fills a new queue.
+    fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Option<Vec<Envelope<E>>> {
+        let _ = leaves;
+        None
+    }
+
     /// Allows [`pop_before`](Self::pop_before), from now on, to return any event below the limit that
     /// is the earliest of its LP. Events that are far out of order cost rollbacks. All else stays
     /// exact, but [`pop`](Self::pop) is not called again.

@@ -52,6 +52,13 @@ pub trait Agenda<E>: Send + 'static {
         None
     }
 
+    /// See [`Queue::extract`](super::Queue::extract). The slots and their number change afterwards, so
+    /// only an agenda that makes no use of slots can offer it.
+    fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Option<Vec<Envelope<E>>> {
+        let _ = leaves;
+        None
+    }
+
     /// Says that, from now on, only the order within each LP matters. See
     /// [`Queue::relax`](super::Queue::relax).
     fn relax(&mut self) {}

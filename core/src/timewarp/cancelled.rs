@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{Envelope, Key, Label};
+use crate::{Envelope, Key, Label, LpId};
 
 pub(super) struct Cancelled<E> {
     /// The events whose anti-messages have come. The event itself may still be on its way.
@@ -38,6 +38,14 @@ impl<E> Cancelled<E> {
     /// About the number of withdrawn events in the agenda, and no fewer.
     pub fn withdrawn(&self) -> usize {
         self.withdrawn.len()
+    }
+
+    /// The LPs that have a cancelled event, some more than once.
+    pub fn lps(&self) -> impl Iterator<Item = LpId> {
+        self.labels
+            .iter()
+            .map(|label: &Label| label.lp)
+            .chain(self.withdrawn.keys().map(|key: &Key| key.sender()))
     }
 
     /// Whether this event is cancelled in either way.

@@ -1,5 +1,6 @@
 //! A parallel worker at a cut: how it is built, read and taken apart.
 
+use std::any::Any;
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
@@ -8,8 +9,8 @@ use crate::gvt::Gvt;
 use crate::memory::Gauge;
 use crate::model::context::Outbox;
 use crate::model::effects::Effects;
-use crate::shard::{Assignment, Measurements, Shard, Status};
-use crate::strategy::{Agenda, Throttle};
+use crate::shard::{self, Assignment, Measurements, Migration, Shard, Status};
+use crate::strategy::{Agenda, Needs, Throttle};
 use crate::withdrawn::Remaining;
 use crate::worker::Steps;
 use crate::{Envelope, Key, Lp, Model, Protocol, Totals, hint};
@@ -23,16 +24,12 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         extensions: Vec<Box<dyn Extension<M, P>>>,
         skips: bool,
     ) -> Self {
-        let Assignment { model, shared, settings, route, lps: given, events, cut, unborn } = assignment;
+        let Assignment { model, shared, settings, route, lps: given, events, cut, unborn, predecessor } =
+            assignment;
         let mut outbox: Outbox<M> = Outbox::new(settings.rules(&*model));
         outbox.copy = NonZeroU32::MIN.saturating_add(route.worker as u32);
         settings.watch.add(&outbox.pulse);
-        let mut gauge: Gauge = Gauge::default();
-        given.iter().for_each(|lp: &Lp<M::State>| gauge.add(&*model, lp));
         let slots: usize = route.all.slots(route.worker);
-        let mut lps: Vec<Slot<M::State>> = Vec::with_capacity(slots);
-        hint::huge_pages(&lps);
-        lps.extend(given.into_iter().map(Slot::new));
         let lookahead: f64 = settings.lookahead_across(&*model, route.all.plan());
         let core: TimeWarp<M, P> = TimeWarp {
             pacer: Pacer::new(settings.pace, throttle, lookahead, route.worker),
@@ -44,7 +41,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             agenda,
             checkpointer,
             port,
-            lps,
+            lps: Vec::new(),
             outbox,
             log: Log::new(),
             effects: Effects::new(),
@@ -54,7 +51,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             antis: Vec::new(),
             gvt: Gvt::default(),
             links: Vec::new(),
-            gauge,
+            gauge: Gauge::default(),
             totals: Totals::default(),
         };
         let mut worker: Self = Parallel {
@@ -65,6 +62,17 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             packed: events,
             notes: Vec::new(),
         };
+        if let Some((mut predecessor, vacated)) = predecessor {
+            let old: &mut dyn Any = shard::of_mut::<M>(&mut predecessor);
+            worker.succeed(old.downcast_mut().expect("one factory builds all workers"), &vacated);
+        }
+        let TimeWarp { model, lps, gauge, .. } = &mut worker.core;
+        if lps.is_empty() {
+            lps.reserve_exact(slots);
+            hint::huge_pages(lps);
+        }
+        given.iter().for_each(|lp: &Lp<M::State>| gauge.add(&**model, lp));
+        lps.extend(given.into_iter().map(Slot::new));
         worker.wake();
         worker
     }
@@ -86,7 +94,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
 }
 
 impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
-    fn begin(&mut self, limit: Key) {
+    fn begin(&mut self, limit: Key, needs: Needs) {
+        self.core.settings.needs = needs;
         let epoch: &mut Epoch = &mut self.core.epoch;
         (epoch.began, epoch.limit, epoch.crowded) = (epoch.committed, limit, false);
         if epoch.phase == Phase::Cut {
@@ -157,6 +166,10 @@ impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
                 take(envelope);
             }
         }
+    }
+
+    fn release(&mut self, vacated: &[usize]) -> Migration<M> {
+        self.part_with(vacated)
     }
 }
 

@@ -19,6 +19,7 @@ mod message;
 mod pacer;
 mod rollback;
 mod seams;
+mod succession;
 
 use std::sync::Arc;
 

@@ -84,6 +84,14 @@ impl Pacer {
         }
     }
 
+    /// Takes over what the `old` pacer of the same worker has learnt.
+    pub fn succeed(&mut self, old: &mut Pacer) {
+        std::mem::swap(&mut self.throttle, &mut old.throttle);
+        (self.pace, self.window, self.slow, self.ceiling) = (old.pace, old.window, old.slow, old.ceiling);
+        self.feedback = Feedback { lookahead: self.feedback.lookahead, ..old.feedback };
+        (self.undone, self.tuned_at.0) = (old.undone, old.tuned_at.0);
+    }
+
     /// About the least clock of the other workers. It reads two of them, however many there are.
     #[inline]
     pub fn slowest<M: Model>(&mut self, shared: &Shared<M>, worker: usize) -> f64 {

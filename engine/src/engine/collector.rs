@@ -20,19 +20,24 @@ impl Collector {
         Collector { period: Observation::new(plan.clone()), profile, times: Vec::new() }
     }
 
+    /// Gives the period an event count and a cost for each of so many `lps`.
+    pub fn make_room(&mut self, lps: usize) {
+        self.period.events.resize(lps, 0);
+        self.period.costs.resize(lps, 0.0);
+    }
+
     pub fn add(&mut self, settings: &Settings, routes: &Routes, worker: usize, measurements: Measurements) {
         let (lps, workers): (usize, usize) = (routes.plan().lps() as usize, routes.plan().workers());
         let thread: usize = worker / settings.team;
         self.times.resize(self.times.len().max(thread + 1), WorkerTime::default());
         self.times[thread].add(&measurements.time);
 
+        if settings.needs.costs && !measurements.usage.is_empty() {
+            self.make_room(lps);
+        }
         let load: &mut WorkerLoad = &mut self.period.workers[worker];
         load.busy_seconds += measurements.time.busy;
         load.idle_seconds += measurements.time.idle;
-        if settings.needs.costs {
-            self.period.events.resize(lps, 0);
-            self.period.costs.resize(lps, 0.0);
-        }
         // An LP's few timings are blended with one at the worker's mean, which also covers the
         // LPs that the sample missed.
         let (timed, nanos): (u64, u64) = measurements

@@ -3,7 +3,7 @@
 use warpline_core::route::Routes;
 use warpline_core::shard::{self, Status};
 use warpline_core::shared::News;
-use warpline_core::strategy::Plan;
+use warpline_core::strategy::{Needs, Plan};
 use warpline_core::watch::{Pressure, Pulse};
 use warpline_core::{
     Cause, Error, Executor, GvtUpdate, Halt, Key, Model, Output, Protocol, Totals, Worker, inline_bytes,
@@ -114,7 +114,10 @@ impl<M: Model> Engine<M> {
     ) -> Result<(), Error> {
         self.in_epoch = true;
         self.shared.want_cut(false);
-        self.workers.iter_mut().for_each(|worker: &mut Worker| shard::of_mut::<M>(worker).begin(limit));
+        let needs: Needs = self.settings.needs;
+        self.workers
+            .iter_mut()
+            .for_each(|worker: &mut Worker| shard::of_mut::<M>(worker).begin(limit, needs));
         let mut stream: Merge<'_, M> =
             Merge { observer, held: Vec::new(), delivered: self.cut, failure: None };
         let (shared, base, stall) = (&self.shared, &self.base, &mut self.stall);

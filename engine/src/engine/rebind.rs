@@ -12,14 +12,21 @@ use warpline_core::{Envelope, Error, Key, Lp, LpId, Model, Protocol, Settings, W
 use super::{Engine, check};
 use crate::{Gateway, Image, Migration};
 
+/// Looking through so many events takes far longer than starting a thread.
+const EVENTS_PER_THREAD: usize = 100_000;
+
 impl<M: Model> Engine<M> {
-    /// Moves the LPs and their events to new workers. `protocol` is the one that the engine was
-    /// built with, or the serial one.
+    /// Moves the LPs and their events to the workers of `plan`. `protocol` is the one that the engine was
+    /// built with, or the serial one. The plan in force has all workers built anew, which tidies them.
     pub fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error> {
         self.check_sound()?;
         let settings: Settings = Settings { protocol, ..self.settings.clone() };
         check(&*self.model, &settings, &self.factory, &plan)?;
         self.gather();
+        if self.can_keep_workers(&plan, protocol) {
+            self.collector.close(&plan, self.time);
+            return self.move_lps(plan).inspect_err(|error: &Error| self.failure = Some(error.clone()));
+        }
         let mut image: Option<Image<M>> = (!self.unborn).then(|| self.dismantle());
         let traded: Result<(), Error> = image.as_mut().map_or(Ok(()), |image| self.trade(image, &plan));
         self.collector.close(&plan, self.time);
@@ -27,6 +34,32 @@ impl<M: Model> Engine<M> {
         traded
             .and_then(|()| self.start(image))
             .inspect_err(|error: &Error| self.failure = Some(error.clone()))
+    }
+
+    /// Whether each worker can go on with the LPs that `plan` leaves to it.
+    fn can_keep_workers(&self, plan: &Plan, protocol: Protocol) -> bool {
+        let (old, model): (&Plan, &M) = (self.plan(), &self.model);
+        !self.unborn
+            && protocol == self.settings.protocol
+            && plan.workers() > 1
+            && plan.workers() == old.workers()
+            && (self.peers.is_none() || plan.workers_per_instance() == old.workers_per_instance())
+            && plan != old
+            // How an agenda orders its events depends on the lookahead.
+            && self.settings.lookahead_across(model, plan) == self.settings.lookahead_across(model, old)
+    }
+
+    /// Moves only the LPs that change their workers. The others, their events and all tuning stay in place.
+    fn move_lps(&mut self, plan: Plan) -> Result<(), Error> {
+        let (mut vacated, local): (Vec<Vec<usize>>, Range<usize>) =
+            (self.routes.vacated(&plan), self.local(&plan));
+        let moving: Migration<M> = release::<M>(&mut self.workers, &vacated[local.clone()], self.pending);
+        (self.gateway, self.base) = (None, self.totals);
+        self.routes.rebind(plan.clone(), &vacated);
+        let predecessors: Vec<(Worker, Vec<usize>)> =
+            self.workers.drain(..).zip(vacated.drain(local)).collect();
+        let (lps, events): Migration<M> = self.exchange(&plan, moving)?;
+        self.build(lps.into_iter(), events, predecessors)
     }
 
     /// The LPs, by id.
@@ -40,6 +73,12 @@ impl<M: Model> Engine<M> {
             .iter_mut()
             .map(|worker: &mut Worker| shard::of_mut::<M>(worker).take_lps())
             .collect();
+        if !self.routes.is_in_order() {
+            let mut slots: Vec<Vec<Option<Lp<M::State>>>> =
+                parts.into_iter().map(|part| part.map(Some).collect()).collect();
+            let take = |id: LpId| slots[self.place_of(id)][self.routes.address(id).slot()].take();
+            return held(self.plan(), self.shared.local.clone()).map_while(take).collect();
+        }
         let mut lps: Vec<Lp<M::State>> =
             Vec::with_capacity(parts.iter().map(|part| part.size_hint().0).sum());
         hint::huge_pages(&lps);
@@ -77,27 +116,42 @@ impl<M: Model> Engine<M> {
         self.collector.period.from = time;
         self.pending = events.len();
         self.earliest = events.iter().map(Envelope::key).min().unwrap_or(cut);
+        if !self.routes.is_in_order() {
+            self.routes = Routes::new(self.plan().clone());
+        }
+        let plan: Plan = self.plan().clone();
+        self.build(held(&plan, self.local(&plan)).zip(lps), events, Vec::new())
+    }
+
+    /// Builds workers around their `predecessors`, if they have any, and these `lps`, by id, and `events`.
+    fn build(
+        &mut self,
+        lps: impl Iterator<Item = (LpId, Lp<M::State>)>,
+        events: Vec<Envelope<M::Event>>,
+        predecessors: Vec<(Worker, Vec<usize>)>,
+    ) -> Result<(), Error> {
         let part: Option<Range<usize>> = self.peers.as_ref().map(|peers| peers.local(self.plan()));
-        self.shared = Arc::new(Shared::new(self.plan().workers(), cut.time(), part));
+        self.shared = Arc::new(Shared::new(self.plan().workers(), self.cut.time(), part));
+        let gets_all: bool = !self.unborn && predecessors.is_empty();
+        let mut predecessors = predecessors.into_iter();
         let assign = |worker: usize| -> Assignment<M> {
             let lps: Vec<Lp<M::State>> =
-                Vec::with_capacity(if self.unborn { 0 } else { self.routes.slots(worker) });
+                Vec::with_capacity(if gets_all { self.routes.slots(worker) } else { 0 });
             hint::huge_pages(&lps);
-            let (model, shared, settings) =
-                (Arc::clone(&self.model), Arc::clone(&self.shared), self.settings.clone());
             Assignment {
-                model,
-                shared,
-                settings,
+                model: Arc::clone(&self.model),
+                shared: Arc::clone(&self.shared),
+                settings: self.settings.clone(),
                 route: self.routes.of(worker),
                 lps,
                 events: Vec::new(),
-                cut,
+                cut: self.cut,
                 unborn: self.unborn,
+                predecessor: predecessors.next(),
             }
         };
         let mut assignments: Vec<Assignment<M>> = self.shared.local.clone().map(assign).collect();
-        for (id, lp) in held(self.plan(), self.shared.local.clone()).zip(lps) {
+        for (id, lp) in lps {
             assignments[self.place_of(id)].lps.push(lp);
         }
         for event in events {
@@ -123,20 +177,57 @@ impl<M: Model> Engine<M> {
 
     /// Turns `image`, which holds this process's part under the present plan, into that under `plan`.
     fn trade(&mut self, image: &mut Image<M>, plan: &Plan) -> Result<(), Error> {
-        let (before, after): (Range<usize>, Range<usize>) = (self.local(self.plan()), self.local(plan));
-        let Some(peers) = &mut self.peers else { return Ok(()) };
-        let leaves = |lp: LpId| -> bool { !after.contains(&plan.worker_of(lp)) };
-        let (leaving, mut staying): (Vec<_>, Vec<_>) = held(self.routes.plan(), before)
-            .zip(image.lps.drain(..))
-            .partition(|&(id, _): &(LpId, Lp<M::State>)| leaves(id));
-        let events = image.events.extract_if(.., |event: &mut Envelope<M::Event>| leaves(event.lp()));
-        let (mut lps, mut events): Migration<M> = peers.trade(plan, (leaving, events.collect()))?;
-        staying.append(&mut lps);
-        staying.sort_by_cached_key(|&(id, _): &(LpId, Lp<M::State>)| id);
-        image.lps.extend(staying.into_iter().map(|(_, lp): (LpId, Lp<M::State>)| lp));
-        image.events.append(&mut events);
+        if self.peers.is_some() {
+            let lps =
+                held(self.plan(), self.local(self.plan())).zip(std::mem::take(&mut image.lps)).collect();
+            let (lps, events): Migration<M> =
+                self.exchange(plan, (lps, std::mem::take(&mut image.events)))?;
+            (image.lps, image.events) = (lps.into_iter().map(|(_, lp)| lp).collect(), events);
+        }
         Ok(())
     }
+
+    /// Gives the peers what `plan` puts in their processes, adds what they give, and sorts the LPs by id.
+    fn exchange(&mut self, plan: &Plan, (mut lps, mut events): Migration<M>) -> Result<Migration<M>, Error> {
+        let local: Range<usize> = self.local(plan);
+        if let Some(peers) = &mut self.peers {
+            let leaves = |lp: LpId| -> bool { !local.contains(&plan.worker_of(lp)) };
+            let leaving: Migration<M> = (
+                lps.extract_if(.., |(id, _)| leaves(*id)).collect(),
+                events.extract_if(.., |event: &mut Envelope<M::Event>| leaves(event.lp())).collect(),
+            );
+            let mut arriving: Migration<M> = peers.trade(plan, leaving)?;
+            lps.append(&mut arriving.0);
+            events.append(&mut arriving.1);
+        }
+        lps.sort_by_cached_key(|&(id, _): &(LpId, Lp<M::State>)| id);
+        Ok((lps, events))
+    }
+}
+
+/// Takes from each of `workers` the LPs in its `vacated` slots, with their events. Each must look through
+/// its queue for those, so with many `events` in all, they share the work out among threads.
+fn release<M: Model>(workers: &mut [Worker], vacated: &[Vec<usize>], events: usize) -> Migration<M> {
+    let join = |mut all: Migration<M>, (mut lps, mut events): Migration<M>| -> Migration<M> {
+        all.0.append(&mut lps);
+        all.1.append(&mut events);
+        all
+    };
+    if workers.len() == 1 || events < 2 * EVENTS_PER_THREAD {
+        let parts =
+            workers.iter_mut().zip(vacated).map(|(worker, slots)| shard::of_mut::<M>(worker).release(slots));
+        return parts.fold(Default::default(), join);
+    }
+    let ((first, second), slots) =
+        (workers.split_at_mut(workers.len() / 2), vacated.split_at(vacated.len() / 2));
+    let mut other: Option<Migration<M>> = None;
+    let own: Migration<M> = std::thread::scope(|scope| {
+        let job = || other = Some(release::<M>(second, slots.1, events / 2));
+        // If the system refuses a thread, its part is done below.
+        let _ = std::thread::Builder::new().spawn_scoped(scope, job);
+        release::<M>(first, slots.0, events / 2)
+    });
+    join(own, other.unwrap_or_else(|| release::<M>(second, slots.1, 0)))
 }
 
 /// The LPs that `plan` puts on `workers`, in order.

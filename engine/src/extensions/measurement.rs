@@ -1,7 +1,8 @@
 //! Measurements that cost something, and so are taken only when asked for.
 //!
 //! An event is counted when it runs, and taken off again when it is undone. At a cut, the counts are
-//! therefore those of the committed events.
+//! therefore those of the committed events. A sample is of whole batches, so that the others take the fast
+//! path, and nothing is taken off it.
 
 use std::time::Instant;
 
@@ -35,6 +36,11 @@ pub(super) struct Measurement {
     clockless: bool,
     slots: usize,
     workers: usize,
+    /// Whether it takes a sample, and whether the present batch is counted.
+    samples: bool,
+    counts: bool,
+    /// The worker's count of events at which a sample takes its next batch.
+    next_sample: u64,
     /// When the present span began, if it is timed, and what the last call of the handler took.
     started: Option<Instant>,
     handler_nanos: Option<u64>,
@@ -50,31 +56,32 @@ impl Measurement {
     }
 
     fn of(settings: &Settings, slots: usize, workers: usize) -> Measurement {
-        let mut measurement: Measurement = Measurement {
+        Measurement {
             measured: Measurements::default(),
             needs: settings.needs,
             profile: settings.profile,
             clockless: settings.pace.is_some(),
             slots,
             workers,
+            samples: false,
+            counts: true,
+            next_sample: 0,
             started: None,
             handler_nanos: None,
             until_sample: 0,
             mean_nanos: SAMPLE_NANOS,
             round_began: 0.0,
-        };
-        measurement.take();
-        measurement
+        }
     }
 
-    fn take(&mut self) -> Measurements {
-        let fresh: Measurements = Measurements {
-            usage: vec![Usage::default(); if self.profile || self.needs.costs { self.slots } else { 0 }],
-            traffic: vec![0; if self.needs.traffic { self.slots * self.workers } else { 0 }],
-            latencies: self.profile.then(Box::default),
-            ..Measurements::default()
-        };
-        std::mem::replace(&mut self.measured, fresh)
+    /// Makes room for the counts of a period. That is left to the worker's own thread, so that a cut is short.
+    fn prepare(&mut self) {
+        let Measurements { usage, traffic, latencies, .. } = &mut self.measured;
+        usage.resize(if self.profile || self.needs.costs { self.slots } else { 0 }, Usage::default());
+        traffic.resize(if self.needs.traffic { self.slots * self.workers } else { 0 }, 0);
+        if self.profile {
+            latencies.get_or_insert_default();
+        }
     }
 
     /// Adds a timing of the handler to the LP in `slot`.
@@ -110,11 +117,27 @@ impl Measurement {
 }
 
 impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
-    fn plan_batch(&mut self, _: &mut TimeWarp<M, P>, batch: &mut Batch) {
-        batch.watched = true;
+    fn begin(&mut self, worker: &mut TimeWarp<M, P>) {
+        self.needs.skipped = worker.settings.needs.skipped;
+        self.samples = self.needs.skipped > 0 && !self.profile;
+        if self.profile {
+            self.prepare();
+        }
+    }
+
+    fn plan_batch(&mut self, worker: &mut TimeWarp<M, P>, batch: &mut Batch) {
+        self.prepare();
+        let run: u64 = worker.totals.committed_events + worker.totals.rolled_back_events;
+        self.counts = !self.samples || run >= self.next_sample;
+        self.next_sample = if self.samples { self.next_sample } else { run };
+        batch.watched |= self.counts;
     }
 
     fn handled(&mut self, worker: &mut TimeWarp<M, P>, event: Label, _: Option<u64>) {
+        if !self.counts {
+            return;
+        }
+        self.next_sample += 1 + u64::from(self.needs.skipped);
         self.count(&worker.route, event, worker.outbox.sent.iter().map(|sent| sent.lp()), 1);
         let timing: Option<u64> =
             if self.clockless { Some(NOMINAL_NANOS) } else { self.handler_nanos.take() };
@@ -124,7 +147,7 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
     }
 
     fn undone(&mut self, worker: &mut TimeWarp<M, P>, undone: &mut Undone<M::Event>) {
-        if undone.counts {
+        if undone.counts && !self.samples {
             let sent = worker.antis[undone.antis..].iter().filter(|sent: &&Label| sent.key.step() == 0);
             self.count(&worker.route, undone.label, sent.map(|sent: &Label| sent.lp), -1);
         }
@@ -140,7 +163,7 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
     }
 
     fn start(&mut self, span: Span) {
-        let sampled: bool = span == Span::Handler && self.needs.costs && !self.clockless;
+        let sampled: bool = span == Span::Handler && self.counts && self.needs.costs && !self.clockless;
         self.until_sample = self.until_sample.saturating_sub(sampled.into());
         self.started = (self.profile || (sampled && self.until_sample == 0)).then(Instant::now);
     }
@@ -177,7 +200,8 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
     }
 
     fn take_measurements(&mut self, measurements: &mut Measurements) {
-        let Measurements { time, usage, traffic, rollbacks_caused, latencies, .. } = self.take();
+        let Measurements { time, usage, traffic, rollbacks_caused, latencies, .. } =
+            std::mem::take(&mut self.measured);
         measurements.time.add(&time);
         (measurements.usage, measurements.traffic) = (usage, traffic);
         (measurements.rollbacks_caused, measurements.latencies) = (rollbacks_caused, latencies);
@@ -197,6 +221,7 @@ mod tests {
     #[test]
     fn first_timing_as_long_as_a_time_slice_is_dropped_and_the_second_counts() {
         let mut measurement = Measurement::of(&Settings { profile: true, ..Settings::default() }, 1, 1);
+        measurement.prepare();
         for timed in [0, 1] {
             measurement.sample(0, 1_000_000_000);
             assert_eq!(measurement.measured.usage[0].timed, timed);

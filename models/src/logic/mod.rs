@@ -3,7 +3,6 @@
 //! Every gate, flip-flop and input is an LP, and one more LP watches the outputs. A net has two values,
 //! and there is one clock.
 
-mod activity;
 mod application;
 mod bench;
 mod circuit;

@@ -10,12 +10,13 @@ use serde::{Deserialize, Serialize};
 use warpline::prelude::*;
 use warpline::{Error, Links};
 
-use super::activity;
 use super::circuit::{Circuit, Driver, Kind};
 use super::vectors::Vectors;
 
 /// Up to this tick, a float tells any two apart with room to spare.
 const LAST_TICK: u64 = 1 << 44;
+/// After each clock edge, changes pass through a circuit in a wave that has few parts busy at a time.
+const REGIONS_PER_WORKER: u32 = 16;
 
 /// A circuit with the vectors that drive it.
 #[derive(Clone, Debug)]
@@ -220,14 +221,10 @@ impl Model for Logic {
     }
 
     fn links(&self, links: &mut Links) {
-        for ((net, driver), changes) in
-            (0..).zip(&self.circuit.drivers).zip(activity::estimate(&self.circuit))
-        {
-            links.add(net, net, changes, 0.0);
-            self.circuit
-                .readers(driver)
-                .iter()
-                .for_each(|&reader: &LpId| links.add(net, reader, changes, 1.0));
+        links.regions_per_worker(REGIONS_PER_WORKER);
+        for (net, driver) in (0..).zip(&self.circuit.drivers) {
+            links.add(net, net, 1.0, 0.0);
+            self.circuit.readers(driver).iter().for_each(|&reader: &LpId| links.add(net, reader, 1.0, 1.0));
         }
     }
 

@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 use crossbeam_utils::atomic::AtomicCell;
@@ -16,8 +16,9 @@ use warpline_core::{Progress, Worker};
 
 use super::Driver;
 
-/// The most steps in one turn, so that a worker that never waits starves no other.
+/// A turn ends after so many steps or so much time, so that a worker that never waits starves no other.
 const TURN_STEPS: usize = 16;
+const TURN_TIME: Duration = Duration::from_millis(2);
 
 struct Parked {
     worker: Worker,
@@ -102,6 +103,7 @@ impl RoundRobin {
         driver: &mut Driver,
         after_step: &mut dyn FnMut(Instant),
     ) -> Option<bool> {
+        let began: Instant = driver.last;
         for step in 0..steps {
             let mut parked: Option<Box<Parked>> = slot.parked.take();
             let progress: Option<Progress> = parked.as_mut().filter(|parked| !parked.at_cut).map(|parked| {
@@ -121,6 +123,9 @@ impl RoundRobin {
             after_step(driver.last);
             if progress != Some(Progress::Busy) {
                 return progress.map(|_| step > 0);
+            }
+            if driver.last - began > TURN_TIME {
+                break;
             }
         }
         Some(true)

@@ -7,9 +7,22 @@ use warpline_core::strategy::{Observation, Plan};
 /// What the kernel itself spends on an event, which the timings of handlers leave out.
 const KERNEL_SECONDS_PER_EVENT: f64 = 30e-9;
 
+/// Handlers are timed about once in so many seconds. An LP's own timings count for half once it has so many.
+const SECONDS_PER_TIMING: f64 = 8e-6;
+const TELLING_TIMINGS: f64 = 8.0;
+
 /// The load of each LP in the period, in seconds.
+///
+/// An exchange prefers to move heavy LPs, and so would pick those that a few timings overrate. The cost of
+/// an event is therefore drawn towards the mean of all.
 pub(super) fn loads(observed: &Observation) -> Vec<f64> {
-    let load = |(&events, &cost): (&u64, &f64)| -> f64 { cost + events as f64 * KERNEL_SECONDS_PER_EVENT };
+    let mean: f64 = observed.costs.iter().sum::<f64>() / observed.events.iter().sum::<u64>().max(1) as f64;
+    let load = |(&events, &cost): (&u64, &f64)| -> f64 {
+        let usual: f64 = events as f64 * mean;
+        let timings: f64 = (cost.max(usual) / SECONDS_PER_TIMING).min(events as f64);
+        let trust: f64 = timings / (timings + TELLING_TIMINGS);
+        usual + trust * (cost - usual) + events as f64 * KERNEL_SECONDS_PER_EVENT
+    };
     let mut loads: Vec<f64> = observed.events.iter().zip(&observed.costs).map(load).collect();
     loads.resize(observed.plan.lps() as usize, 0.0);
     loads

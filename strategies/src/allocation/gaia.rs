@@ -19,6 +19,17 @@ const TOLERANCE: f64 = 0.03;
 /// local, within the given range.
 const WORTH: f64 = 1.5;
 const OVERHEAD: std::ops::RangeInclusive<f64> = 0.03..=0.25;
+/// About what counting adds to an event, in seconds, and the share of the time that it may take for good.
+const COUNTING_SECONDS: f64 = 100e-9;
+const COUNTING_SHARE: f64 = 0.02;
+/// Until then, each review that makes less than the first share of the messages local halves the sample,
+/// and one above the second doubles it.
+const SLIGHT_GAIN: f64 = 0.08;
+const GREAT_GAIN: f64 = 0.2;
+/// A sample has at least one event in so many.
+const SPARSEST: f64 = 64.0;
+/// From a random start, clusters take some reviews to form. So many follow closely, whatever they gain.
+const FIRST_REVIEWS: u64 = 10;
 /// The weight of the newest period in a worker's speed.
 const SMOOTHING: f64 = 0.3;
 /// Speeds down to the first share of the fastest are noise, and count as equal. None counts as less
@@ -43,6 +54,8 @@ pub struct Gaia {
     speeds: Vec<f64>,
     budget: Budget,
     period: f64,
+    /// The events that the next period leaves out for each that it counts.
+    skipped: u32,
     migrations: u64,
     imbalance: f64,
 }
@@ -57,6 +70,7 @@ impl Default for Gaia {
             speeds: Vec::new(),
             budget: Budget::default(),
             period: 0.0,
+            skipped: 0,
             migrations: 0,
             imbalance: 0.0,
         }
@@ -97,6 +111,26 @@ impl Gaia {
         self.speeds.iter().map(|speed: &f64| share(speed / fastest)).collect()
     }
 
+    /// Sets the next period and its sample, after a review that made this share of the messages local.
+    /// Counting every event gives enough evidence in so many seconds.
+    fn schedule(&mut self, observed: &Observation, gain: f64, for_evidence: f64) {
+        let one_in: f64 = f64::from(self.skipped + 1);
+        let busy: f64 = observed.workers.iter().map(|worker| worker.busy_seconds).sum();
+        let each: f64 = busy / (one_in * observed.events.iter().sum::<u64>() as f64);
+        let thrifty: f64 = match gain {
+            _ if self.round < FIRST_REVIEWS => 1.0,
+            ..SLIGHT_GAIN => 2.0 * one_in,
+            GREAT_GAIN.. => one_in / 2.0,
+            _ => one_in,
+        };
+        let period: f64 =
+            self.budget.period(observed, (WORTH * gain).clamp(*OVERHEAD.start(), *OVERHEAD.end()));
+        // Whatever the period holds beyond the evidence need not be counted either.
+        let one_in: f64 = thrifty.max(period / for_evidence).min(COUNTING_SECONDS / COUNTING_SHARE / each);
+        self.skipped = (one_in.min(SPARSEST) as u32).saturating_sub(1);
+        self.period = period.max(for_evidence * f64::from(self.skipped + 1));
+    }
+
     /// The worker that each LP is to be on.
     fn trade(&self, observed: &Observation, loads: &[f64]) -> Vec<usize> {
         let mut exchange: Exchange = Exchange::new(observed.plan.workers());
@@ -130,7 +164,7 @@ impl Allocation for Gaia {
 
     fn needs(&self) -> Needs {
         let mut needs: Needs = Needs::default();
-        (needs.traffic, needs.costs) = (true, true);
+        (needs.traffic, needs.costs, needs.skipped) = (true, true, self.skipped);
         needs
     }
 
@@ -159,22 +193,22 @@ impl Allocation for Gaia {
         let loads: Vec<f64> = exchange::loads(observed);
         self.measure(observed, &loads);
         self.free_from.resize(loads.len(), 0.0);
-        self.clock += evidence;
+        let scale: f64 = f64::from(self.skipped + 1);
+        self.clock += evidence * scale;
         let workers: Vec<usize> = self.trade(observed, &loads);
         self.round += 1;
         let before: u64 = self.migrations;
         for lp in (0..old.lps()).filter(|&lp: &LpId| workers[lp as usize] != old.worker_of(lp)) {
             // Some stay longer, or two LPs that talk to each other could swap places for ever.
             let lingers: bool = FxBuildHasher.hash_one((lp, self.round)).is_multiple_of(8);
-            let extra: f64 = if lingers { 1.5 * evidence } else { 0.0 };
+            let extra: f64 = if lingers { 1.5 * evidence * scale } else { 0.0 };
             self.free_from[lp as usize] = self.clock + f64::from(self.min_stay) + extra;
             self.migrations += 1;
         }
 
         let gain: f64 = messages_with(&|with: &Traffic| workers[with.lp as usize])
             - messages_with(&|with: &Traffic| old.worker_of(with.lp));
-        let overhead: f64 = (WORTH * gain / messages.max(1.0)).clamp(*OVERHEAD.start(), *OVERHEAD.end());
-        self.period = self.budget.period(observed, overhead).max(for_evidence);
+        self.schedule(observed, gain / messages.max(1.0), for_evidence / scale);
         (self.migrations > before)
             .then(|| exchange::replace(old, workers.into_iter().map(|worker: usize| worker as u32).collect()))
     }

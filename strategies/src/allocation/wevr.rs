@@ -12,11 +12,17 @@ use super::{Binding, Cadence};
 ///
 /// This is the weighted event rate (wevr) rule of Vitali, Pellegrini and Quaglia. No LP changes
 /// its instance, and a plan for n LPs takes O(n log n).
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct Wevr {
     judge: Judge,
     binding: Binding,
+}
+
+impl Default for Wevr {
+    fn default() -> Wevr {
+        Wevr { judge: Judge::default(), binding: Binding::Runs }
+    }
 }
 
 impl Wevr {
@@ -26,7 +32,7 @@ impl Wevr {
         self
     }
 
-    /// Sets how it binds LPs to the workers of an instance.
+    /// Sets how it binds LPs to the workers of an instance. The default is [`Binding::Runs`].
     pub fn binding(self, binding: Binding) -> Wevr {
         Wevr { binding, ..self }
     }

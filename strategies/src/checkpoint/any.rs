@@ -197,6 +197,10 @@ impl<M: Model> Checkpointer<M> for ChosenCheckpointer<M> {
         give_back!(self, own, saved => own.commit(slot, state, saved, event));
     }
 
+    fn rebind(&mut self, vacated: &[usize], slots: usize) -> bool {
+        dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.rebind(vacated, slots))
+    }
+
     fn wants_commits(&self) -> bool {
         dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.wants_commits())
     }

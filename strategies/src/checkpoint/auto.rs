@@ -13,6 +13,11 @@ use super::periodic::PeriodicCheckpointer;
 const SMALL: usize = 128;
 /// Periodic checkpoints cost each event about this much, so a clone must be slower to be spared.
 const SLOW_CLONE: Duration = Duration::from_nanos(80);
+/// One LP with a slow clone must not decide for all, unless that is so many times slower still. So slow
+/// clones add the second number to a suspicion, quick ones take off 1, and the third settles the matter.
+const VERY_SLOW: u32 = 16;
+const SUSPICIOUS: u32 = 4;
+const CONVINCING: u32 = 3 * SUSPICIOUS;
 /// So many clones are timed, once in at most so many saves. The second is prime, so as to meet every LP.
 const CLONES_PER_TIMING: u32 = 16;
 const SAVES_PER_TIMING: u32 = 4093;
@@ -59,7 +64,7 @@ impl<M: Model> Checkpointing<M> for Auto {
 
     fn create(&self, slots: usize) -> AutoCheckpointer<M> {
         let countdown: u32 = if let Mode::Scripted(events) = self.mode { events } else { 0 };
-        AutoCheckpointer { mode: self.mode, slots, countdown, stride: 0, periodic: None }
+        AutoCheckpointer { mode: self.mode, slots, countdown, stride: 0, suspicion: 0, periodic: None }
     }
 
     fn skips_safe_events(&self) -> bool {
@@ -74,6 +79,7 @@ pub struct AutoCheckpointer<M: Model> {
     /// Plain clones until the next look at their cost, and how many there were before this one.
     countdown: u32,
     stride: u32,
+    suspicion: u32,
     periodic: Option<Box<PeriodicCheckpointer<M>>>,
 }
 
@@ -105,12 +111,22 @@ impl<M: Model> AutoCheckpointer<M> {
         }
     }
 
+    fn is_convinced_by(&mut self, state: &M::State) -> bool {
+        if !is_slow_to_clone(state, SLOW_CLONE) {
+            self.suspicion = self.suspicion.saturating_sub(1);
+            return false;
+        }
+        (self.suspicion, self.stride) = (self.suspicion + SUSPICIOUS, self.stride.min(SAVES_PER_TIMING / 64));
+        self.suspicion >= CONVINCING || is_slow_to_clone(state, SLOW_CLONE * VERY_SLOW)
+    }
+
     /// Decides whether this save is a periodic one, and if so takes it.
     #[inline(never)]
     fn save_periodically(&mut self, slot: usize, state: &mut M::State) -> Option<Option<Box<M::State>>> {
         if self.periodic.is_none() {
-            let periodic: Periodic = match self.mode {
-                Mode::Measured if is_slow_to_clone(state) => Periodic::tuned(),
+            let mode: Mode = self.mode;
+            let periodic: Periodic = match mode {
+                Mode::Measured if self.is_convinced_by(state) => Periodic::tuned(),
                 Mode::Scripted(events @ 1..) => Periodic::every(events),
                 _ => {
                     self.stride = (2 * self.stride + 1).min(SAVES_PER_TIMING - 1);
@@ -126,7 +142,7 @@ impl<M: Model> AutoCheckpointer<M> {
 
 /// The clock is coarse and at times slow, and the thread may lose its core. So clones must be slow many
 /// times in a row, each time for long enough to tell, and slower than an empty loop.
-fn is_slow_to_clone<S: Clone>(state: &S) -> bool {
+fn is_slow_to_clone<S: Clone>(state: &S, slow: Duration) -> bool {
     let is_slow = |work: &dyn Fn(), threshold: Duration| -> bool {
         let start: Instant = Instant::now();
         (1..=CLONES_PER_TIMING).any(|count: u32| {
@@ -136,8 +152,8 @@ fn is_slow_to_clone<S: Clone>(state: &S) -> bool {
     };
     let clone: &dyn Fn() = &|| drop(black_box(state.clone()));
     // In an unoptimised build the empty loop is slow too, so a clone must be far slower.
-    let threshold = || if is_slow(&|| black_box(()), SLOW_CLONE / 2) { SLOW_CLONE * 16 } else { SLOW_CLONE };
-    (0..6).all(|_| is_slow(clone, SLOW_CLONE) && is_slow(clone, threshold()))
+    let threshold = || if is_slow(&|| black_box(()), SLOW_CLONE / 2) { slow * 16 } else { slow };
+    (0..6).all(|_| is_slow(clone, slow) && is_slow(clone, threshold()))
 }
 
 impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {
@@ -185,6 +201,11 @@ impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {
         if let (AutoSaved::Periodic(saved), Some(periodic)) = (saved, self.periodic()) {
             periodic.commit(slot, state, saved, event);
         }
+    }
+
+    fn rebind(&mut self, vacated: &[usize], slots: usize) -> bool {
+        self.slots = slots;
+        self.periodic().is_none_or(|periodic| periodic.rebind(vacated, slots))
     }
 
     fn wants_commits(&self) -> bool {

@@ -66,6 +66,14 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
         }
     }
 
+    fn rebind(&mut self, vacated: &[usize], slots: usize) -> bool {
+        if M::JOURNAL.is_on() {
+            vacated.iter().for_each(|&slot: &usize| drop(self.shadows.swap_remove(slot)));
+            self.shadows.resize_with(slots, || None);
+        }
+        true
+    }
+
     fn wants_commits(&self) -> bool {
         false
     }

@@ -56,10 +56,9 @@ impl<M: Model> Checkpointing<M> for Periodic {
     type Checkpointer = PeriodicCheckpointer<M>;
 
     fn create(&self, slots: usize) -> PeriodicCheckpointer<M> {
-        let interval: u32 = self.interval().unwrap_or(1);
-        let track = |_| -> Track<M> { Track { interval, since: DUE, base: None, committed: Vec::new() } };
         PeriodicCheckpointer {
-            tracks: (0..slots).map(track).collect(),
+            fixed: self.interval(),
+            tracks: (0..slots).map(|_| Track::new(self.interval())).collect(),
             tuners: if self.interval.is_none() { vec![Tuner::new(); slots] } else { Vec::new() },
             timed: None,
             saves: 0,
@@ -86,8 +85,15 @@ struct Track<M: Model> {
     committed: Vec<Executed<M::Event>>,
 }
 
+impl<M: Model> Track<M> {
+    fn new(fixed: Option<u32>) -> Track<M> {
+        Track { interval: fixed.unwrap_or(1), since: DUE, base: None, committed: Vec::new() }
+    }
+}
+
 /// The checkpointer of [`Periodic`].
 pub struct PeriodicCheckpointer<M: Model> {
+    fixed: Option<u32>,
     tracks: Vec<Track<M>>,
     /// Empty if χ is fixed.
     tuners: Vec<Tuner>,
@@ -226,6 +232,17 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
             (track.since, track.base, track.committed) = (DUE, None, Vec::new());
         }
         track.since == DUE
+    }
+
+    fn rebind(&mut self, vacated: &[usize], slots: usize) -> bool {
+        self.timed = None;
+        vacated.iter().for_each(|&slot: &usize| drop(self.tracks.swap_remove(slot)));
+        self.tracks.resize_with(slots, || Track::new(self.fixed));
+        if self.fixed.is_none() {
+            vacated.iter().for_each(|&slot: &usize| _ = self.tuners.swap_remove(slot));
+            self.tuners.resize(slots, Tuner::new());
+        }
+        true
     }
 
     fn take_seconds(&mut self) -> (f64, f64) {

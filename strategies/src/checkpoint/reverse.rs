@@ -113,6 +113,12 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
         self.periodic.commit(slot, state, saved.checkpoint, event);
     }
 
+    fn rebind(&mut self, vacated: &[usize], slots: usize) -> bool {
+        vacated.iter().for_each(|&slot: &usize| _ = self.lps.swap_remove(slot));
+        self.lps.resize(slots, Track::default());
+        self.periodic.rebind(vacated, slots)
+    }
+
     fn copies(&self) -> (f64, f64) {
         self.periodic.copies()
     }

@@ -24,6 +24,8 @@ const SEEDS: usize = 6;
 /// The first graph of at most so many nodes is coarsened in so many ways, which costs little there.
 const SMALL: usize = 2000;
 const TRIES: usize = 4;
+/// A graph that is cut into regions is first coarsened to at most so many nodes for each.
+const NODES_PER_REGION: usize = 24;
 
 /// The partitions of one model, each made when it is first asked for.
 #[derive(Default)]
@@ -51,12 +53,36 @@ impl Partitions {
 }
 
 fn partition(links: &LinkTable, parts: usize, waits: bool) -> Vec<u32> {
-    let graph: Graph = Graph::new(links);
-    let Some((groups, count)) = quick::groups(links, &graph.loads, parts, waits) else {
-        return split(&graph, parts);
-    };
-    let placed: Vec<u32> = split(&graph.merge(&groups, count), parts);
-    groups.iter().map(|&group: &u32| placed[group as usize]).collect()
+    let (graph, regions): (Graph, usize) = (Graph::new(links), links.regions_per_worker as usize);
+    match quick::groups(links, &graph.loads, parts, waits) {
+        Some((groups, count)) => project(&groups, &deal(&graph.merge(&groups, count), parts, regions)),
+        None => deal(&graph, parts, regions),
+    }
+}
+
+/// The part of each node, from its group and the part of each group.
+fn project<T: Copy>(groups: &[u32], parts: &[T]) -> Vec<T> {
+    groups.iter().map(|&group: &u32| parts[group as usize]).collect()
+}
+
+/// Cuts so many `regions` for each part, and deals them out so that neighbours go to different parts.
+fn deal(graph: &Graph, parts: usize, regions: usize) -> Vec<u32> {
+    if regions == 1 {
+        return split(graph, parts);
+    }
+    // With many regions the exact borders matter little, so one coarse graph serves for all cuts.
+    let all: usize = parts.saturating_mul(regions).min(graph.len().max(parts));
+    let coarser: Option<(Vec<u32>, usize)> =
+        (graph.len() > all * NODES_PER_REGION).then(|| coarsen::clusters(graph, 0));
+    match coarser.filter(|(_, count)| shrinks(graph, *count) && *count >= all) {
+        Some((clusters, count)) => project(&clusters, &deal(&graph.merge(&clusters, count), parts, regions)),
+        None => split(graph, all).into_iter().map(|region: u32| region % parts as u32).collect(),
+    }
+}
+
+/// Whether `count` nodes are few enough to be worth another level.
+fn shrinks(graph: &Graph, count: usize) -> bool {
+    count < graph.len() - graph.len() / 16
 }
 
 /// The part of each node. Parts with near numbers are cut apart last, so they suit one process.
@@ -94,10 +120,10 @@ fn bisect(graph: &Graph, target: i64, attempt: Option<usize>) -> Bisection {
     let first: usize = attempt.unwrap_or(0) * graph.len() / TRIES;
     let coarser: Option<(Vec<u32>, usize)> =
         (graph.len() > COARSEST).then(|| coarsen::clusters(graph, first));
-    match coarser.filter(|(_, count)| *count < graph.len() - graph.len() / 16) {
+    match coarser.filter(|(_, count)| shrinks(graph, *count)) {
         Some((clusters, count)) => {
             let coarse: Vec<bool> = bisect(&graph.merge(&clusters, count), target, attempt).sides;
-            refine::improve(graph, clusters.iter().map(|&cluster| coarse[cluster as usize]).collect(), target)
+            refine::improve(graph, project(&clusters, &coarse), target)
         }
         None => best(&mut (0..SEEDS).map(|seed: usize| {
             let seed: usize = seed * graph.len() / SEEDS;
@@ -146,6 +172,18 @@ mod tests {
         assert!(judge(&star, 4).1 < 1350);
         assert!(judge(&table(5000, |links| links.add(0, 1, 0.0, 1.0)), 4).1 < 1350);
         assert_eq!(judge(&table(3, |links| links.add(0, 1, f64::MAX, 1.0)), 8), (1, 1));
+    }
+
+    #[test]
+    fn several_regions_give_each_part_a_share_of_every_stretch() {
+        let chain = table(8000, |links| {
+            (1..8000).for_each(|lp| links.add(lp - 1, lp, 1.0, 1.0));
+            links.regions_per_worker(8);
+        });
+        assert!(judge(&chain, 2).0 < 40);
+        for half in partition(&chain, 2, false).chunks(4000) {
+            assert!((1400..2600).contains(&half.iter().sum::<u32>()));
+        }
     }
 
     #[test]

@@ -73,6 +73,10 @@ impl<E: Send + 'static> Queue<E> for ChosenQueue<E> {
         dispatch!(self, [Calendar, Heap], queue => queue.upcoming())
     }
 
+    fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Option<Vec<Envelope<E>>> {
+        dispatch!(self, [Calendar, Heap], queue => queue.extract(leaves))
+    }
+
     fn relax(&mut self) {
         dispatch!(self, [Calendar, Heap], queue => queue.relax());
     }

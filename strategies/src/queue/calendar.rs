@@ -13,6 +13,8 @@ use loose::Loose;
 use warpline_core::strategy::{InputQueue, Queue};
 use warpline_core::{Envelope, Key, LpId};
 
+use super::heap;
+
 /// Below this many events one sorted vector is faster, and takes less memory.
 const SMALL: usize = 16;
 /// An event for the present day goes into its place if it has at most so many before it, and more
@@ -28,6 +30,9 @@ const SHIFTS_PER_POP: usize = 2;
 const MOST_TAILS: usize = 512;
 /// So many times are sampled to guess a day length before any pop has shown the rate.
 const SAMPLES: usize = 64;
+/// What opening a day, or an event outside the ring, takes off [`Year::tied`], and the most that that holds.
+const UNTIED: isize = 4;
+const MOST_TIED: isize = 1 << 15;
 /// Fewer bytes than this are not worth giving back.
 const SHRINK_BYTES: usize = 1 << 20;
 
@@ -81,6 +86,9 @@ struct Year<E> {
     shifted: usize,
     /// How often the days were halved for that reason.
     halvings: u32,
+    /// It grows with the events of days that hold one time alone, and falls with all that costs more. While
+    /// it is positive no other length of day would be better, however the number of events swings.
+    tied: isize,
 }
 
 impl<E> CalendarQueue<E> {
@@ -108,7 +116,9 @@ impl<E> CalendarQueue<E> {
             Some(year) if year.opened - present >= year.review_at => {
                 self.review(count, year.opened - present)
             }
-            Some(year) if count > 4 * year.sized_for => self.rebuild(None),
+            Some(year) if count > 4 * year.sized_for => {
+                self.rebuild((year.tied > 0).then(|| year.days.length() / per_day(count, year.halvings)))
+            }
             None if count > NEAR => self.rebuild(None),
             _ => {}
         }
@@ -167,7 +177,10 @@ impl<E> CalendarQueue<E> {
         year.halvings += u32::from(crowded);
         let wanted: f64 = gap * per_day(count, year.halvings);
         let fits: bool = gap <= 0.0 || (!crowded && (0.5..2.0).contains(&(wanted / year.days.length())));
-        if fits && count >= SMALL && (year.sized_for / 4..year.sized_for * 2).contains(&count) {
+        let is_wasteful: bool = year.sized_for > (4 * count).max(SHRINK_BYTES / size_of::<Envelope<E>>());
+        if (fits && count >= SMALL && (year.sized_for / 4..year.sized_for * 2).contains(&count))
+            || (year.tied > 0 && !is_wasteful)
+        {
             (year.opened, year.since) = (year.opened - pops, now);
         } else {
             self.rebuild((gap > 0.0).then_some(gap));
@@ -210,6 +223,7 @@ impl<E> CalendarQueue<E> {
                 since: first,
                 shifted: 0,
                 halvings,
+                tied: 0,
             }));
         }
         let pool = drain_and_shrink(old.map_or_else(Vec::new, Days::into_pool)).flatten();
@@ -235,6 +249,7 @@ impl<E> CalendarQueue<E> {
     fn insert_elsewhere(&mut self, event: Envelope<E>) {
         let mut reach: usize = NEAR;
         if let Some(year) = &mut self.year {
+            year.tied -= UNTIED;
             if year.days.ahead(event.time()) >= 0 {
                 return year.far.push(Reverse(event));
             }
@@ -302,7 +317,11 @@ impl<E> Year<E> {
                 self.days.push(ahead, self.far.pop().expect("it was just seen").0);
             }
             open(&mut self.days, today);
+            self.tied -= 1;
         }
+        let is_one_time: bool = today.first().map(Envelope::time) == today.last().map(Envelope::time);
+        let change: isize = if is_one_time { today.len() as isize - UNTIED } else { -(today.len() as isize) };
+        self.tied = (self.tied + change).clamp(-MOST_TIED, MOST_TIED);
         self.opened += today.len();
     }
 }
@@ -352,6 +371,19 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
     #[inline(always)]
     fn upcoming(&self) -> Option<LpId> {
         self.today.get(self.today.len().wrapping_sub(LOOKAHEAD)).map(Envelope::lp)
+    }
+
+    fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Option<Vec<Envelope<E>>> {
+        if self.unsorted {
+            self.sort_today();
+        }
+        let mut left: Vec<Envelope<E>> = heap::extract(&mut self.late, leaves);
+        left.extend(self.today.extract_if(.., |event: &mut Envelope<E>| leaves(event)));
+        if let Some(year) = &mut self.year {
+            left.append(&mut heap::extract(&mut year.far, leaves));
+            year.days.extract(leaves, &mut left);
+        }
+        Some(left)
     }
 
     fn relax(&mut self) {

@@ -37,6 +37,10 @@ impl<E: Send + 'static> Queue<E> for HeapQueue<E> {
         self.0.pop().map(|least: Reverse<Envelope<E>>| least.0)
     }
 
+    fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Option<Vec<Envelope<E>>> {
+        Some(extract(&mut self.0, leaves))
+    }
+
     fn len(&self) -> usize {
         self.0.len()
     }
@@ -44,4 +48,16 @@ impl<E: Send + 'static> Queue<E> for HeapQueue<E> {
     fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>)) {
         self.0.iter().for_each(|event: &Reverse<Envelope<E>>| visit(&event.0));
     }
+}
+
+/// Removes and returns the events that `leaves` is true of.
+pub(super) fn extract<E>(
+    heap: &mut BinaryHeap<Reverse<Envelope<E>>>,
+    leaves: &dyn Fn(&Envelope<E>) -> bool,
+) -> Vec<Envelope<E>> {
+    let mut events: Vec<Reverse<Envelope<E>>> = std::mem::take(heap).into_vec();
+    let left: Vec<Envelope<E>> =
+        events.extract_if(.., |event| leaves(&event.0)).map(|event| event.0).collect();
+    *heap = events.into();
+    left
 }

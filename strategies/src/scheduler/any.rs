@@ -77,6 +77,10 @@ impl<Q: InputQueue, E: Send + 'static> Agenda<E> for ChosenAgenda<Q, E> {
         dispatch!(self, [Merged, Scan, Indexed], agenda => agenda.upcoming())
     }
 
+    fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Option<Vec<Envelope<E>>> {
+        dispatch!(self, [Merged, Scan, Indexed], agenda => agenda.extract(leaves))
+    }
+
     fn relax(&mut self) {
         dispatch!(self, [Merged, Scan, Indexed], agenda => agenda.relax());
     }

@@ -47,6 +47,10 @@ impl<E, Q: Queue<E>> Agenda<E> for Merged<Q> {
         self.0.upcoming()
     }
 
+    fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Option<Vec<Envelope<E>>> {
+        self.0.extract(leaves)
+    }
+
     fn relax(&mut self) {
         self.0.relax();
     }

@@ -54,8 +54,10 @@ impl Throttle for AdaptiveWindow {
             ..0.1 => 1.2,
             _ => 1.1,
         };
+        // With a lookahead and with rollbacks, a distant event follows a lull, and is no sign of the scale.
+        let seeks_scale: bool = lookahead == 0.0 || self.undone <= FIRST_UNDONE;
         let floor: f64 = match feedback.held_at {
-            Some(distance) if factor > 1.0 && self.window < distance / 16.0 => distance,
+            Some(distance) if seeks_scale && factor > 1.0 && self.window < distance / 16.0 => distance,
             // Within the lookahead nothing is undone, but an event that is not yet proved safe is saved.
             _ if on_states > tolerated => 0.0,
             _ => lookahead.min(self.window),
@@ -79,6 +81,14 @@ mod tests {
     #[test]
     fn a_small_lucky_sample_does_not_double_the_window_once_rollbacks_are_known() {
         assert_eq!([growth(0, 20), growth(1000, 20), growth(1000, 2000)], [2.0, 1.2, 2.0]);
+    }
+
+    #[test]
+    fn a_lull_does_not_widen_the_window_of_a_model_whose_scale_is_known() {
+        let mut feedback = Feedback::default();
+        (feedback.lookahead, feedback.events, feedback.held_at) = (1.0, 2000, Some(900.0));
+        let after = |undone| AdaptiveWindow { window: 1.0, undone }.window(&feedback);
+        assert_eq!([after(0), after(1000)], [900.0, 2.0]);
     }
 
     #[test]

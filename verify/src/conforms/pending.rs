@@ -44,6 +44,7 @@ pub(super) trait Pending {
     /// The length, and whether it is empty. It also asks for the hint, which may be anything.
     fn size(&self) -> (usize, bool);
     fn for_each(&self, visit: &mut dyn FnMut(&Event));
+    fn extract(&mut self, leaves: &dyn Fn(&Event) -> bool) -> Option<Vec<Event>>;
 }
 
 pub(super) struct OneQueue<Q>(pub Q);
@@ -76,6 +77,10 @@ impl<Q: Queue<Numbered>> Pending for OneQueue<Q> {
 
     fn for_each(&self, visit: &mut dyn FnMut(&Event)) {
         self.0.for_each(visit);
+    }
+
+    fn extract(&mut self, leaves: &dyn Fn(&Event) -> bool) -> Option<Vec<Event>> {
+        self.0.extract(leaves)
     }
 }
 
@@ -110,6 +115,10 @@ impl<A: Agenda<Numbered>> Pending for OneAgenda<A> {
     fn for_each(&self, visit: &mut dyn FnMut(&Event)) {
         self.0.for_each(visit);
     }
+
+    fn extract(&mut self, leaves: &dyn Fn(&Event) -> bool) -> Option<Vec<Event>> {
+        self.0.extract(leaves)
+    }
 }
 
 /// How the times of new events lie around that of the last one popped.
@@ -138,6 +147,8 @@ enum Call {
     Earliest,
     Floor,
     ForEach,
+    /// Takes out one in so many events.
+    Extract(usize),
 }
 
 impl Call {
@@ -155,7 +166,8 @@ impl Call {
             5 => Call::PopBefore(count - 1),
             6 if call % 2 == 0 => Call::Earliest,
             6 => Call::Floor,
-            _ => Call::ForEach,
+            _ if call % 2 == 0 => Call::ForEach,
+            _ => Call::Extract(1 + count % 8),
         }
     }
 }
@@ -234,6 +246,7 @@ impl Trial {
                     FLOOR.same("`floor`", floor, least)?;
                 }
             }
+            Call::Extract(one_in) => self.extract(one_in as u64)?,
             Call::ForEach => {
                 let mut seen: Vec<(Key, usize, u64)> = Vec::new();
                 self.pending.for_each(&mut |event: &Event| seen.push(entry(event)));
@@ -247,6 +260,23 @@ impl Trial {
             }
         }
         EACH_ONCE.same("`(len, is_empty)`", self.pending.size(), (self.sorted.len(), self.sorted.is_empty()))
+    }
+
+    fn extract(&mut self, one_in: u64) -> Result<(), Fault> {
+        let Some(events) = self.pending.extract(&|event: &Event| event.event().0.is_multiple_of(one_in))
+        else {
+            return Ok(());
+        };
+        let mut taken: Vec<(Key, usize, u64)> = events.iter().map(entry).collect();
+        taken.sort_unstable();
+        self.by_slot.retain(|event| !event.2.is_multiple_of(one_in));
+        match self.sorted.extract_if(.., |event| event.2.is_multiple_of(one_in)).eq(taken) {
+            true => Ok(()),
+            false => {
+                Err(EACH_ONCE
+                    .broken("`extract` did not return just the events that it was asked for".to_owned()))
+            }
+        }
     }
 
     fn least(&self) -> Option<Key> {

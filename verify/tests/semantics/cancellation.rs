@@ -1,1 +1,134 @@
+//! A cancelled event does not run, count or take up memory, and a rollback brings it back.
 
+use serde::{Deserialize, Serialize};
+use warpline::prelude::*;
+use warpline::{Cause, Error, Identity, Run, Scheduled, Snapshot};
+
+use crate::script::{Script, everywhere, fold, reckless};
+
+/// Each ping re-arms its LP's alarm, which rings only after a quiet spell of `patience`.
+#[derive(Clone, Copy)]
+struct Alarms {
+    lps: u32,
+    patience: f64,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+struct Alarm {
+    set: Scheduled,
+    hash: u64,
+    cancelled: u64,
+    rung: u64,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+enum Event {
+    Ping,
+    Ring,
+}
+
+impl Model for Alarms {
+    type State = Alarm;
+    type Event = Event;
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        self.lps
+    }
+
+    fn lookahead(&self) -> f64 {
+        0.05
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) -> Alarm {
+        ctx.send(ctx.lp(), 0.5, Event::Ping);
+        Alarm::default()
+    }
+
+    fn handle(&self, alarm: &mut Alarm, event: &Event, ctx: &mut Context<Self>) -> Outcome {
+        fold(&mut alarm.hash, ctx.now().to_bits());
+        if let Event::Ring = event {
+            alarm.rung += 1;
+            return Ok(());
+        }
+        alarm.cancelled += u64::from(ctx.cancel(&mut alarm.set));
+        alarm.set = ctx.schedule(self.patience, Event::Ring);
+        let (to, delay) = (ctx.rng().random_range(0..self.lps), ctx.rng().random_range(0.05..2.0));
+        ctx.send(to, delay, Event::Ping);
+        Ok(())
+    }
+}
+
+fn result(run: &Run<Alarms>) -> (&[Alarm], u64, u64) {
+    (&run.states, run.summary.totals.committed_events, run.summary.totals.digest)
+}
+
+#[test]
+fn a_cancelled_event_neither_runs_nor_keeps_the_run_going() {
+    let work = Script::new(
+        4,
+        |ctx| ctx.send(ctx.lp(), 20.0, 0),
+        |state, _, ctx| {
+            let mut timeout = ctx.schedule(299.0, 1);
+            let due = timeout.due(ctx);
+            *state = u64::from(due == Some(319.0) && ctx.cancel(&mut timeout) && !ctx.cancel(&mut timeout));
+            Ok(())
+        },
+    );
+    let end = everywhere(&Kernel::new(), &work).0.end.unwrap();
+    assert_eq!((end.time, end.events, end.ended, end.states), (20.0, 4, Ended::Drained, vec![1; 4]));
+}
+
+#[test]
+fn cancelling_is_rolled_back_under_every_protocol() {
+    let (base, model) = (Kernel::new().end(60.0), Alarms { lps: 12, patience: 1.0 });
+    let serial = base.clone().protocol(Protocol::Serial).run(model).unwrap();
+    assert!(serial.states.iter().all(|alarm| alarm.cancelled > 5 && alarm.rung > 5));
+    for protocol in [Protocol::Optimistic, Protocol::Conservative, Protocol::Stepped] {
+        for seed in 0..6 {
+            let run = reckless(&base.clone().protocol(protocol), 3, seed).run(model).unwrap();
+            assert_eq!(result(&run), result(&serial), "{protocol:?} with seed {seed}");
+            assert_eq!(run.summary.totals.rollbacks > 0, protocol == Protocol::Optimistic);
+        }
+    }
+}
+
+#[test]
+fn a_snapshot_keeps_what_is_scheduled_and_forgets_what_was_cancelled() {
+    let (base, model) = (Kernel::new().end(60.0), Alarms { lps: 12, patience: 3.0 });
+    let folder = tempfile::tempdir().unwrap();
+    let (path, identity) = (folder.path().join("saved"), Identity::new("alarms"));
+    let mut first = reckless(&base, 3, 1).simulation(model).unwrap();
+    first.run_until(30.0).unwrap();
+    first.save(&path, &identity, &[]).unwrap();
+    let snapshot = Snapshot::open(&path, &identity).unwrap();
+    let resumed = base.clone().threads(2).resume(model, snapshot).unwrap().finish().unwrap();
+    assert_eq!(result(&resumed), result(&base.protocol(Protocol::Serial).run(model).unwrap()));
+}
+
+#[test]
+fn timers_that_are_armed_again_and_again_fit_in_little_memory() {
+    // Kept until their time, the 200,000 cancelled events would need twice the limit.
+    let (base, model) = (Kernel::new().end(3200.0).memory_limit(4 << 20), Alarms { lps: 64, patience: 1e9 });
+    let serial = base.clone().protocol(Protocol::Serial).run(model).unwrap();
+    assert!(serial.states.iter().map(|alarm| alarm.cancelled).sum::<u64>() > 190_000);
+    assert_eq!(result(&base.threads(2).run(model).unwrap()), result(&serial));
+}
+
+#[test]
+fn only_the_lp_that_scheduled_an_event_may_cancel_it() {
+    let theirs = std::sync::Mutex::new(Scheduled::default());
+    let model = Script::new(
+        2,
+        |ctx| ctx.send(ctx.lp(), 1.0 + f64::from(ctx.lp()), 0),
+        move |_, _, ctx| {
+            match ctx.lp() {
+                0 => *theirs.lock().unwrap() = ctx.schedule(5.0, 0),
+                _ => _ = ctx.cancel(&mut theirs.lock().unwrap()),
+            }
+            Ok(())
+        },
+    );
+    let error = Kernel::new().protocol(Protocol::Serial).run(model).unwrap_err();
+    assert!(matches!(error, Error::Failed { lp: 1, time: 2.0, cause: Cause::Cancel(0), .. }), "{error}");
+}

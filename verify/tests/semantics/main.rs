@@ -12,9 +12,12 @@ mod output;
 mod outside;
 mod protocols;
 mod regressions;
+#[cfg(target_os = "linux")]
+mod resident;
 mod script;
 mod sharing_a_process;
 mod steering;
+mod stuck;
 mod time_and_randomness;
 mod unlogged;
 mod unrepeatable;

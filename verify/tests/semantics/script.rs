@@ -15,6 +15,8 @@ pub struct Script {
     pub lookahead: f64,
     pub heap_bytes: usize,
     pub stops_or_accesses: bool,
+    /// The LP that must not speculate.
+    pub cautious: Option<LpId>,
     /// From, to and least delay.
     pub links: Vec<(LpId, LpId, f64)>,
     pub init: Arc<dyn Fn(Ctx) + Send + Sync>,
@@ -32,6 +34,7 @@ impl Script {
             lookahead: 0.0,
             heap_bytes: 0,
             stops_or_accesses: false,
+            cautious: None,
             links: Vec::new(),
             init: Arc::new(init),
             handle: Arc::new(handle),
@@ -88,6 +91,10 @@ impl Model for Script {
 
     fn stops_or_accesses(&self) -> bool {
         self.stops_or_accesses
+    }
+
+    fn may_speculate(&self, lp: LpId, _: &u64) -> bool {
+        self.cautious != Some(lp)
     }
 
     fn init(&self, ctx: &mut Context<Self>) -> u64 {

@@ -194,6 +194,31 @@ impl<E> Days<E> {
         self.order = order;
     }
 
+    /// Moves the events that `leaves` is true of to `left`. A day's newest event fills each hole.
+    pub fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool, left: &mut Vec<Envelope<E>>) {
+        let (before, shift): (usize, u32) = (left.len(), self.chunk_mask.trailing_ones());
+        for day in 0..self.ring.len() {
+            let mut end: u32 = self.ring[day];
+            while end != 0 {
+                let start: u32 = (end - 1) & !self.chunk_mask;
+                let older: u32 = self.previous[(start >> shift) as usize];
+                let next: usize = (older.saturating_sub(1) & !self.chunk_mask) as usize;
+                for at in (start as usize..end as usize).rev() {
+                    hint::prefetch_whole(self.pool.as_ptr().wrapping_add(next + at - start as usize));
+                    if let Some(event) = self.pool[at].take_if(|event: &mut Envelope<E>| leaves(event)) {
+                        left.push(event);
+                        let newest: u32 = self.ring[day] - 1;
+                        self.pool.swap(at, newest as usize);
+                        self.ring[day] =
+                            if newest & self.chunk_mask == 0 { self.release(newest) } else { newest };
+                    }
+                }
+                end = older;
+            }
+        }
+        self.len -= left.len() - before;
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &Envelope<E>> {
         self.pool.iter().flatten()
     }

@@ -3,17 +3,22 @@
 /// Sorts `entries` by enough of their leading bits that few of them tie, and returns how many of
 /// the trailing bits it left out. `scratch` is as long as `entries`.
 pub(super) fn sort(entries: &mut [u64], scratch: &mut [u64]) -> u32 {
+    // In a model of time steps a long day often has one tick, on which counting would stall at each entry.
+    let is_one_tick = || entries.iter().rev().all(|entry: &u64| (entry ^ entries[0]) >> 48 == 0);
     match entries.len() {
         ..=24 => two_passes::<16, 64>(entries, scratch),
         25..=64 => two_passes::<32, 64>(entries, scratch),
+        _ if is_one_tick() => 48,
         65..=256 => two_passes::<64, 64>(entries, scratch),
         _ => two_passes::<256, 64>(entries, scratch),
     }
 }
 
-/// Sorts `entries` by their leading 32 bits. `scratch` is as long as `entries`.
-pub(super) fn sort_upper_halves(entries: &mut [u64], scratch: &mut [u64]) {
-    two_passes::<256, 48>(entries, scratch);
+/// Sorts `entries` by their leading 32 bits, of which only `width` vary. `scratch` is as long as `entries`.
+pub(super) fn sort_upper_halves(entries: &mut [u64], scratch: &mut [u64], width: u32) {
+    if width > 16 {
+        two_passes::<256, 48>(entries, scratch);
+    }
     two_passes::<256, 64>(entries, scratch);
 }
 

@@ -71,19 +71,25 @@ fn sort_long(run: &mut [u64], scratch: &mut [u64], key: impl Fn(u64) -> Key + Co
         std::array::from_fn(|word: usize| varying[word] | (words[word] ^ first[word]))
     });
     let mut width: u32 = 0;
-    let fields: [Field; 3] = varying.map(|mask: u64| Field::new(mask, &mut width));
+    let fields: [Field; 4] = parts(varying).map(|mask: u64| Field::new(mask, &mut width));
     if width == 0 {
         return;
     }
     for entry in &mut *run {
-        let words: [u64; 3] = key(*entry).to_words();
-        let packed: u64 = (0..3).map(|word: usize| fields[word].place(words[word])).sum();
+        let words: [u64; 4] = parts(key(*entry).to_words());
+        let packed: u64 = (0..4).map(|word: usize| fields[word].place(words[word])).sum();
         *entry = !packed >> NAME_BITS << NAME_BITS | u64::from(*entry as u32);
     }
-    radix::sort_upper_halves(run, &mut scratch[..run.len()]);
+    radix::sort_upper_halves(run, &mut scratch[..run.len()], width);
     if width > 64 - NAME_BITS {
         sort(run, NAME_BITS, scratch, key);
     }
+}
+
+/// The time, depth and priority, sender, and count. Each part has its bits that vary close together.
+#[inline(always)]
+fn parts([time, rank, serial]: [u64; 3]) -> [u64; 4] {
+    [time, rank >> 32, rank & u64::from(u32::MAX), serial]
 }
 
 /// The bits of one word of the keys, from the first that varies to the last.
