@@ -351,6 +351,10 @@ struct Resources;
 struct Library;
 
 #[cfg(doctest)]
+#[doc = include_str!("../../docs/sending.md")]
+struct Sending;
+
+#[cfg(doctest)]
 #[doc = include_str!("../../docs/simpy.md")]
 struct SimPy;
 

@@ -40,7 +40,24 @@ pub fn run(bench: &Bench) -> Fallible<String> {
             format!("{:.3}", trials.number("/efficiency")),
         ]);
     }
-    Ok(format!("{speed}{}", replicas(bench)?))
+    Ok(format!("{speed}{}{}", moves(bench)?, replicas(bench)?))
+}
+
+/// Load sharing within a process against migration between processes, and rendezvous between ranks.
+fn moves(bench: &Bench) -> Fallible<Table> {
+    let mut table: Table =
+        Table::new(&["`wall_seconds`", "serial", "2 threads", "with `wevr`", "2 ranks", "with `migrate`"]);
+    for model in ["pcs --variant paper --hotspot 4 --hotspot-lap 200 --end 120", "robots"] {
+        let run = |kernel: &str| -> CommandLine { bench.run(&format!("{model} {kernel}")) };
+        let threads = ["--sync serial", "--threads 2", "--threads 2 --allocation wevr"].map(run);
+        let ranks =
+            ["--threads 1", "--threads 1 --allocation migrate"].map(|kernel: &str| on_ranks(2, run(kernel)));
+        let all: Vec<Trials> = bench.interleave_at_most(3, &[&threads[..], &ranks].concat())?;
+        same_digest(&all)?;
+        let times = all.iter().map(|trials: &Trials| format!("{:.2} s", trials.number("/wall_seconds")));
+        table.row([format!("`{model}`")].into_iter().chain(times));
+    }
+    Ok(table)
 }
 
 fn replicas(bench: &Bench) -> Fallible<Table> {

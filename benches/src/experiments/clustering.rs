@@ -1,4 +1,4 @@
-//! `wireless` with and without adaptive clustering: locality, speed, and speed beside a busy loop.
+//! `wireless` with and without adaptive clustering: locality, and speed beside a busy loop.
 
 use std::fmt::Write;
 
@@ -14,29 +14,17 @@ const STEPS: f64 = 1000.0;
 const STEPS_PER_POINT: f64 = 5.0;
 
 pub fn run(bench: &Bench) -> Fallible<String> {
-    let quiet: Table = race(
-        &bench.at_most(2),
-        "2 threads, 1000 steps",
-        &[
-            "--sync serial",
-            "--threads 2 --sync stepped",
-            "--threads 2 --sync stepped --allocation gaia",
-            "--threads 2 --sync conservative --allocation gaia",
-            "--threads 2 --sync optimistic --allocation gaia",
-        ],
-    )?;
     let crowded: Table = beside_a_busy_loop(|| {
         race(
-            &bench.at_most(2),
+            &bench.at_most(3),
             "beside a busy loop",
             &[
-                "--end 300 --threads 2 --sync conservative",
-                "--end 300 --threads 2 --sync conservative --allocation gaia",
-                "--end 300 --sync conservative --allocation gaia",
+                "--hosts 2000 --side 4472 --end 200 --work-ns 2000 --threads 2 --pin",
+                "--hosts 2000 --side 4472 --end 200 --work-ns 2000 --threads 2 --pin --allocation gaia",
             ],
         )
     })?;
-    Ok(format!("{}{quiet}{crowded}", locality(bench)?))
+    Ok(format!("{}{crowded}", locality(bench)?))
 }
 
 fn race(bench: &Bench, heading: &str, options: &[&str]) -> Fallible<Table> {

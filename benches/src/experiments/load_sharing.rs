@@ -3,35 +3,17 @@
 use crate::harness::{Bench, CommandLine, Fallible, Trial, Trials, once, same_digest};
 use crate::table::Table;
 
-const BALANCED: &str = "pcs";
 /// Static placement leaves about 80% of the work on one worker.
 const HOT: &str = "pcs --hotspot 4 --end 250";
 
 pub fn run(bench: &Bench) -> Fallible<String> {
-    Ok(balanced(bench)? + &hot(bench)? + &planning(bench)?)
+    Ok(hot(bench)? + &planning(bench)?)
 }
 
 fn race(bench: &Bench, model: &str, kernels: &[&str]) -> Fallible<Vec<Trials>> {
     let command = |kernel: &&str| -> CommandLine { bench.run(&format!("{model} {kernel}")) };
     let all: Vec<Trials> = bench.interleave(&kernels.iter().map(command).collect::<Vec<CommandLine>>())?;
     same_digest(&all).map(|()| all)
-}
-
-fn balanced(bench: &Bench) -> Fallible<String> {
-    let kernels: [&str; 3] = ["--sync serial", "--threads 2", "--threads 2 --allocation wevr"];
-    let all: Vec<Trials> = race(bench, BALANCED, &kernels)?;
-    let mut table: Table =
-        Table::new(&[&format!("`{BALANCED}`"), "time", "times serial", "time against static", "rebinds"]);
-    for (kernel, trials) in kernels.iter().zip(&all) {
-        table.row([
-            format!("`{kernel}`"),
-            trials.timing(),
-            format!("{:.2}", all[0].seconds() / trials.seconds()),
-            format!("{:+.1}%", 100.0 * (trials.seconds() / all[1].seconds() - 1.0)),
-            trials.number("/rebinds").to_string(),
-        ]);
-    }
-    Ok(table.to_string())
 }
 
 fn hot(bench: &Bench) -> Fallible<String> {
