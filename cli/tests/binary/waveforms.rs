@@ -13,7 +13,7 @@ fn a_dump_has_each_change_at_its_tick_and_names_stay_text() {
     let dump = shell.read("w.vcd");
     let (header, changes) = dump.rsplit_once("$end\n").unwrap();
     assert!(header.contains("$var wire 1 % @a $end\n$var wire 1 & \\$_end $end\n"), "{header}");
-    assert_eq!(Vec::from_iter(changes.lines()).join(" "), "#11 1% #13 1& #20 #21 0% 1' #30");
+    assert_eq!(Vec::from_iter(changes.lines()).join(" "), "#11 1% #13 1& #20 #21 1' 0% #30");
     assert_eq!(summary["results"]["transitions"], 4);
     assert_eq!(shell.read("o.csv").lines().count(), 3);
 }

@@ -28,6 +28,8 @@ const SLIGHT_GAIN: f64 = 0.08;
 const GREAT_GAIN: f64 = 0.2;
 /// A sample has at least one event in so many.
 const SPARSEST: f64 = 64.0;
+/// A sparse sample settles for this share of the evidence, as waiting for more would let the placement decay.
+const SPARSE_EVIDENCE: f64 = 0.5;
 /// From a random start, clusters take some reviews to form. So many follow closely, whatever they gain.
 const FIRST_REVIEWS: u64 = 10;
 /// The weight of the newest period in a worker's speed.
@@ -128,7 +130,7 @@ impl Gaia {
         // Whatever the period holds beyond the evidence need not be counted either.
         let one_in: f64 = thrifty.max(period / for_evidence).min(COUNTING_SECONDS / COUNTING_SHARE / each);
         self.skipped = (one_in.min(SPARSEST) as u32).saturating_sub(1);
-        self.period = period.max(for_evidence * f64::from(self.skipped + 1));
+        self.period = period.max(for_evidence * (f64::from(self.skipped + 1) * SPARSE_EVIDENCE).max(1.0));
     }
 
     /// The worker that each LP is to be on.
