@@ -1,5 +1,7 @@
 //! The loop that drives a run: an epoch, a cut, and what is due there.
 
+mod workers;
+
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -9,17 +11,15 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_cluster::kernel::{Member, gather_events, gather_lps};
 use warpline_core::strategy::{Allocation, Plan};
-use warpline_core::watch::Pressure;
 use warpline_core::{
-    Cause, Envelope, Error, Executor, Key, Lp, LpId, Model, Outcome, Output, Protocol, Selection, Totals,
-    Trace, inline_bytes,
+    Cause, Envelope, Error, Executor, Key, Lp, LpId, Model, Outcome, Output, Protocol, Selection, Trace,
 };
 use warpline_engine::{Engine, Image, Reason, WorkerFactory};
 use warpline_strategies::partition::Partitions;
 
 use crate::collective::Collective;
 use crate::cut::Cut;
-use crate::governor::{Governor, Reading};
+use crate::governor::Governor;
 use crate::handle::{Handle, Requests};
 use crate::machine;
 use crate::monitor::Monitor;
@@ -28,7 +28,7 @@ use crate::ranks::{Gather, Ranks};
 use crate::review::Reviewer;
 use crate::run::{Ended, Run, Summary};
 use crate::threads::{Hooks, Threads};
-use crate::watchdog::{OnStuck, Watchdog};
+use crate::watchdog::Watchdog;
 
 type Test<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
 
@@ -403,92 +403,11 @@ impl<'a, M: Model> Runner<'a, M> {
         Ok(reached && limit == until)
     }
 
-    fn on_stuck(&self) -> OnStuck {
-        if self.engine.protocol() != Protocol::Optimistic || self.engine.plan().workers() == 1 {
-            OnStuck::Wait
-        } else if self.options.executor.is_some() || self.gather.is_some() {
-            OnStuck::Exit
-        } else if self.engine.is_replayable() {
-            OnStuck::Replay
-        } else {
-            OnStuck::Fail
-        }
-    }
-
-    fn stay_serial(&mut self) {
-        (self.governor, self.options.settings.protocol) = (None, Protocol::Serial);
-    }
-
-    /// Whether memory has room for the copies of LPs and events that a change of workers makes.
-    fn can_rebind(&self) -> bool {
-        let copies: u64 = 2 * inline_bytes::<M>(self.engine.plan().lps() as usize, self.engine.pending());
-        self.hooks.post.has_room_for(copies)
-    }
-
-    /// If the run uses more than its limit, frees what speculation held. Fails if that is not enough.
-    fn relieve_memory(&mut self) -> Result<(), Error> {
-        if self.hooks.post.pressure() == Pressure::Fits || self.hooks.post.fits_when_tidied() {
-            return Ok(());
-        }
-        // The serial kernel keeps no checkpoint.
-        if self.engine.protocol() == Protocol::Optimistic && self.gather.is_none() && self.can_rebind() {
-            self.stay_serial();
-            self.engine.rebind(Plan::blocks(self.engine.plan().lps(), 1), Protocol::Serial)?;
-            if self.hooks.post.fits_when_tidied() {
-                return Ok(());
-            }
-        }
-        let (used, limit): (u64, u64) = (self.hooks.post.resident(), self.options.settings.memory_limit);
-        Err(self.engine.fail(Error::memory(self.engine.time(), used, limit)))
-    }
-
     fn predicate_holds(&mut self) -> bool {
         self.predicate.as_mut().is_some_and(|predicate: &mut Predicate<'a, M>| {
             predicate.next = next_multiple(predicate.period, self.engine.next_time());
             (predicate.holds)(&Cut { engine: &self.engine, ended: None, time: self.engine.time() })
         })
-    }
-
-    fn resize(&mut self, workers: usize) -> Result<(), Error> {
-        let protocol: Protocol = self.options.settings.protocol;
-        if protocol == Protocol::Serial || self.gather.is_some() {
-            return Ok(());
-        }
-        self.governor = None;
-        self.reviewer.cores = workers.clamp(self.reviewer.instances, Plan::MAX_WORKERS / self.reviewer.team);
-        self.threads = self.threads.max(self.reviewer.cores);
-        let plan: Plan = self.reviewer.place(&**self.engine.model())?;
-        self.reviewer.count_moves(self.engine.plan(), &plan);
-        self.reviewer.apply(&mut self.engine, &*self.executor, plan, protocol)
-    }
-
-    /// Changes the number of workers if the governor says so. One worker is the serial kernel.
-    fn govern(&mut self) -> Result<(), Error> {
-        let now: f64 = self.executor.seconds();
-        if !self.can_rebind() {
-            self.governor = None;
-        }
-        let Some(governor) = self.governor.as_mut() else { return Ok(()) };
-        if !governor.is_due(now) {
-            return Ok(());
-        }
-        let Totals { committed_events: committed, rolled_back_events: rolled_back, .. } =
-            *self.engine.totals();
-        let times = self.engine.measurements().0.iter();
-        let (busy, idle) = times.fold((0.0, 0.0), |sum, time| (sum.0 + time.busy, sum.1 + time.idle));
-        let reading: Reading = Reading { now, committed, rolled_back, busy, idle };
-        let Some(workers) = governor.observe(reading, self.reviewer.rebind_seconds(&self.engine)) else {
-            return Ok(());
-        };
-        let before: (usize, Plan) =
-            (std::mem::replace(&mut self.reviewer.cores, workers), self.engine.plan().clone());
-        let plan: Plan = match self.previous.replace(before) {
-            Some((previous, plan)) if previous == workers => plan,
-            _ if workers == 1 => Plan::blocks(self.engine.plan().lps(), 1),
-            _ => self.reviewer.place(&**self.engine.model())?,
-        };
-        let protocol: Protocol = if workers == 1 { Protocol::Serial } else { self.options.settings.protocol };
-        self.reviewer.apply(&mut self.engine, &*self.executor, plan, protocol)
     }
 }
 
