@@ -22,7 +22,10 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         if core.outbox.pulse.pressure() > Pressure::Fits {
             core.pacer.shrink(core.log.len());
         }
-        let horizon: Key = if core.log.len() < core.pacer.pace.capacity { window } else { Key::START };
+        let horizon: Key = match core.log.len() {
+            entries if entries < core.pacer.pace.capacity => window,
+            entries => Key::at(core.pacer.urgent_horizon(slowest, entries)),
+        };
         let mut batch: Batch =
             Batch { horizon, safe: 0.0, unlogged: false, logs_safe: false, watched: false };
         awake.iter_mut().for_each(|extension| extension.plan_batch(core, &mut batch));

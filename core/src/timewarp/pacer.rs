@@ -21,6 +21,8 @@ const PERIOD_NANOS: f64 = 50_000.0;
 const PERIODS_PER_LOG: usize = 16;
 const MAX_BATCH: usize = 1024;
 const PERIODS: RangeInclusive<usize> = 8..=2048;
+/// A full log still takes the events in this first share of the window.
+const URGENT: f64 = 0.25;
 /// A worker that has waited for so many steps asks for GVT before its period is over.
 const PATIENCE: usize = 32;
 /// The pace and the window are judged on at least so many events.
@@ -46,6 +48,8 @@ pub(super) struct Pacer {
     slow: bool,
     /// The most entries for the log, since memory ran short.
     ceiling: usize,
+    /// The entries beyond its capacity that the log has for urgent events.
+    reserve: usize,
     /// Whether the window holds the next event back.
     held: bool,
     /// What has happened since the last tuning, and the GVT and the unlogged events then.
@@ -74,6 +78,7 @@ impl Pacer {
             stepped: 0,
             slow: fixed.is_none(),
             ceiling: usize::MAX,
+            reserve: 0,
             held: false,
             feedback,
             undone: 0,
@@ -124,6 +129,15 @@ impl Pacer {
         (slowest + self.window).max(slowest.next_up())
     }
 
+    /// The same for a log that is full with so many `entries`, or 0 if only the event at GVT may run.
+    ///
+    /// A worker that has filled its log far ahead must still answer stragglers. Otherwise each link in a
+    /// chain of them would wait for a round of GVT, and with many workers the run would crawl.
+    #[cold]
+    pub fn urgent_horizon(&self, slowest: f64, entries: usize) -> f64 {
+        if entries - self.pace.capacity < self.reserve { slowest + URGENT * self.window } else { 0.0 }
+    }
+
     /// Notes whether the window held back the next event, and at what distance from the others.
     #[inline]
     pub fn hold(&mut self, distance: Option<f64>) {
@@ -159,7 +173,7 @@ impl Pacer {
         if entries > 0 {
             self.ceiling = self.ceiling.min(entries.div_ceil(2));
         }
-        self.pace.capacity = 1;
+        (self.pace.capacity, self.reserve) = (1, 0);
     }
 
     pub fn reported(&mut self) {
@@ -214,6 +228,9 @@ impl Pacer {
         let wanted: usize = (self.pace.period * PERIODS_PER_LOG).max(pending);
         self.pace.capacity =
             self.fixed.map_or(wanted, |pace: Pace| pace.capacity).min(room.min(self.ceiling)).max(1);
+        self.reserve = room.min(self.ceiling).saturating_sub(self.pace.capacity).min(self.pace.capacity);
+        // A pace that was given keeps to its capacity.
+        self.reserve *= usize::from(self.fixed.is_none());
     }
 
     /// Sizes periods and steps for events that come at this `rate` in simulated time.
@@ -232,5 +249,30 @@ impl Pacer {
             .min(longest)
             .max(SHORTEST_STEP * per_nano);
         self.pace.batch = (batch as usize).clamp(1, MAX_BATCH);
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use crate::Key;
+    use crate::timewarp::Phase;
+
+    struct Eight;
+
+    impl Throttle for Eight {
+        fn window(&mut self, _: &Feedback) -> f64 {
+            8.0
+        }
+    }
+
+    #[test]
+    fn a_full_log_takes_urgent_events_while_memory_has_room() {
+        let horizons = |room| {
+            let mut pacer = Pacer::new(None, Box::new(Eight), 0.0, 0);
+            pacer.tune(&Epoch::new(Key::START, Phase::Cut, false), 1000, room);
+            [1000, 1499, 2000].map(|entries| pacer.urgent_horizon(10.0, entries))
+        };
+        assert_eq!([1000, 1400, 9000].map(horizons), [[0.0; 3], [12.0, 0.0, 0.0], [12.0, 12.0, 0.0]]);
     }
 }

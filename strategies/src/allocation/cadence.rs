@@ -67,6 +67,8 @@ pub(super) struct Judge {
     earlier: Loads,
     /// Seconds that the plans since the last balanced period would have saved.
     forgone: f64,
+    /// Whether the last review found the load so even that no plan could pay.
+    pub balanced: bool,
     reviews: u64,
     declined: u64,
     longest_review: f64,
@@ -99,6 +101,7 @@ impl Judge {
         let ideal: f64 = loads.largest().max(1.0 / observed.cores as f64);
         let forced: bool = self.cadence.unconditional || observed.plan.workers() > observed.cores;
         let plan: Option<Plan> = (forced || 1.0 - ideal / peak > tolerance).then(|| plan(&loads));
+        self.balanced = plan.is_none();
 
         let gain: f64 =
             plan.as_ref().map_or(0.0, |plan: &Plan| self.gain(&loads, &observed.plan, plan, tolerance));

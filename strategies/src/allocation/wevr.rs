@@ -7,6 +7,9 @@ use super::instances::{Instances, apportion_by_host};
 use super::loads::{Loads, is_amount};
 use super::{Binding, Cadence};
 
+/// A small sample is enough to see that a load is still even.
+const SKIPPED_IF_BALANCED: u32 = 7;
+
 /// Moves cores to the kernel instances whose committed events take the most time, and then binds
 /// the LPs of each instance to its workers. With one instance, only the binding is left.
 ///
@@ -41,7 +44,7 @@ impl Wevr {
 impl Allocation for Wevr {
     fn needs(&self) -> Needs {
         let mut needs: Needs = Needs::default();
-        needs.costs = true;
+        (needs.costs, needs.skipped) = (true, if self.judge.balanced { SKIPPED_IF_BALANCED } else { 0 });
         needs
     }
 
