@@ -1,6 +1,6 @@
 //! What both kernels do about the events that a model has cancelled, which they call *withdrawn*.
 //!
-//! A queue has no removal, so such an event is dropped when its turn comes, or at a cut if many pile up.
+//! A queue cannot look one event up, so such an event is dropped when its turn comes, or at a cut if many pile up.
 
 use crate::Key;
 

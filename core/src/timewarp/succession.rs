@@ -11,7 +11,8 @@ use crate::strategy::{Agenda, Checkpointer, Plan};
 use crate::{Envelope, Key, Lp, LpId, Model};
 
 impl<M: Model, P: Parts<M>> Parallel<M, P> {
-    /// See [`Shard::release`](crate::shard::Shard::release). Cancelled events are dropped here, as the successor knows of none.
+    /// See [`Shard::release`](crate::shard::Shard::release). Cancelled events are dropped here, as the
+    /// successor knows of none.
     pub(super) fn part_with(&mut self, vacated: &[usize]) -> Migration<M> {
         self.unpack();
         let TimeWarp { route, lps, agenda, cancelled, .. } = &mut self.core;

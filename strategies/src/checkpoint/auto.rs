@@ -13,9 +13,10 @@ use super::periodic::PeriodicCheckpointer;
 const SMALL: usize = 128;
 /// Periodic checkpoints cost each event about this much, so a clone must be slower to be spared.
 const SLOW_CLONE: Duration = Duration::from_nanos(80);
-/// One LP with a slow clone must not decide for all, unless that is so many times slower still. So slow
-/// clones add the second number to a suspicion, quick ones take off 1, and the third settles the matter.
+/// One LP with a slow clone must not decide for all, unless that is so many times slower still.
 const VERY_SLOW: u32 = 16;
+/// Otherwise a slow clone adds the first number to a suspicion, a quick one takes off 1, and the second
+/// number settles the matter.
 const SUSPICIOUS: u32 = 4;
 const CONVINCING: u32 = 3 * SUSPICIOUS;
 /// So many clones are timed, once in at most so many saves. The second is prime, so as to meet every LP.
