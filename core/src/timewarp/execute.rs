@@ -183,7 +183,9 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
 
     #[inline]
     fn must_wait(&self, batch: &Batch, envelope: &Envelope<M::Event>) -> bool {
-        !self.model.may_speculate(envelope.lp(), &envelope.event) && !self.is_safe(batch, envelope.key())
+        let (Label { key, lp, .. }, slot): (Label, usize) = (envelope.label, self.route.slot(envelope.lp()));
+        (!self.model.may_speculate(lp, &envelope.event) && !self.is_safe(batch, key))
+            || (!self.log.is_past(&self.lps[slot], key) && self.has_run_twin(slot, envelope.label))
     }
 
     /// Returns an event to the agenda, and ends the batch before it.

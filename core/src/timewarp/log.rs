@@ -164,6 +164,13 @@ impl<E, S> Log<E, S> {
         if self.indices().contains(&index) { self.ring[self.place(index)].as_ref() } else { None }
     }
 
+    /// The events from key `from` on that the LP with this `newest` entry has run.
+    pub(super) fn labels_from(&self, newest: u64, from: Key) -> impl Iterator<Item = Label> {
+        std::iter::successors(self.get(newest), |entry| self.get(entry.previous))
+            .map(|entry: &Entry<E, S>| entry.executed.envelope.label)
+            .take_while(move |label: &Label| label.key >= from)
+    }
+
     /// Removes the entry at `index` if its key is `from` or later.
     pub(super) fn take_from(&mut self, index: u64, from: Key) -> Option<Entry<E, S>> {
         self.get(index).filter(|entry| entry.executed.key() >= from)?;

@@ -32,6 +32,17 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         Some(envelope)
     }
 
+    /// Whether the LP has run another copy of this event from the same worker. An anti-message for one of
+    /// the two is then sure to come. If both ran, each would have children, and a chain of events whose
+    /// anti-messages lag would double at every link.
+    #[inline(never)]
+    pub(super) fn has_run_twin(&self, slot: usize, event: Label) -> bool {
+        let sender = |label: Label| -> usize { label.copy.get() as usize % self.shared.workers() };
+        let is_twin = |ran: Label| -> bool { ran.key == event.key && sender(ran) == sender(event) };
+        !self.cancelled.contains(&event)
+            && self.log.labels_from(self.lps[slot].newest, event.key).any(is_twin)
+    }
+
     /// Takes over what the LP in `slot` has just cancelled, in the entry `index` if that was logged.
     pub(super) fn withdraw(&mut self, slot: usize, index: Option<u64>) {
         while let Some(key) = self.outbox.withdrawn.pop() {
@@ -134,7 +145,9 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         }
         // If the event has run, this puts it back in the agenda, to be annihilated there.
         let guard: u64 = std::mem::replace(&mut self.lps[slot].guard, u64::MAX);
-        if anti.key.to_words()[0] <= guard {
+        if anti.key.to_words()[0] <= guard
+            && self.log.labels_from(self.lps[slot].newest, anti.key).any(|ran: Label| ran == anti)
+        {
             self.rollbacks.push(Rollback {
                 slot,
                 from: anti.key,
