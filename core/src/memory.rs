@@ -33,7 +33,7 @@ impl Gauge {
 
     pub fn sweep<M: Model>(&mut self, model: &M, lps: &[impl Borrow<Lp<M::State>>]) {
         let end: usize = (self.cursor + Gauge::VISITS).min(lps.len());
-        let visited = lps[self.cursor..end].iter();
+        let visited = lps[self.cursor.min(end)..end].iter();
         self.partial += visited.map(|lp| model.heap_bytes(&lp.borrow().state) as u64).sum::<u64>();
         self.cursor = end;
         if end == lps.len() {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::LpId;
 use crate::strategy::{Address, Plan};
 
-/// A plan in the form that the event path reads. It changes only at cuts.
+/// A plan in the form that the event path reads. The plan changes only at cuts.
 #[derive(Clone)]
 pub struct Routes {
     plan: Plan,
@@ -56,8 +56,8 @@ impl Routes {
     /// The LPs that stay keep their slots, except that a worker's last LP fills each vacant one, as in
     /// `Vec::swap_remove`. Those that arrive follow, in the order of ids.
     pub fn rebind(&mut self, plan: Plan, vacated: &[Vec<usize>]) {
-        if self.addresses.is_empty() {
-            self.addresses = (0..plan.lps()).map(|lp: LpId| self.address(lp)).collect();
+        self.tabulate();
+        if self.members.is_empty() {
             self.members = (0..plan.workers()).map(|worker: usize| self.block(worker).collect()).collect();
         }
         let (addresses, members) = (Arc::make_mut(&mut self.addresses), Arc::make_mut(&mut self.members));
@@ -75,6 +75,18 @@ impl Routes {
             members[worker].push(lp);
         }
         (self.plan, self.in_order) = (plan, false);
+    }
+
+    /// Gives `lp` another address in this copy of the routes alone. The plan and the slots stay as they are.
+    pub fn redirect(&mut self, lp: LpId, to: Address) {
+        self.tabulate();
+        Arc::make_mut(&mut self.addresses)[lp as usize] = to;
+    }
+
+    fn tabulate(&mut self) {
+        if self.addresses.is_empty() {
+            self.addresses = (0..self.plan.lps()).map(|lp: LpId| self.address(lp)).collect();
+        }
     }
 
     pub fn plan(&self) -> &Plan {

@@ -67,6 +67,8 @@ pub struct Measurements {
     pub time: WorkerTime,
     /// By slot.
     pub usage: Vec<Usage>,
+    /// The same for LPs that the plan has on other workers.
+    pub guests: FxHashMap<LpId, Usage>,
     /// Messages by slot, then by the worker at the other end.
     pub traffic: Vec<u32>,
     /// Count and last time, by the LP that ran and the LP that it used.

@@ -36,6 +36,8 @@ pub struct Totals {
     pub reused_messages: u64,
     /// Of `rolled_back_events`, the calls that were given up because another LP's state was not at hand.
     pub suspended_calls: u64,
+    /// Times that an LP [joined another worker](crate::strategy::Needs::join_after) while the others ran on.
+    pub joins: u64,
 }
 
 impl Totals {
@@ -64,6 +66,7 @@ impl Totals {
         self.unlogged_events += other.unlogged_events;
         self.reused_messages += other.reused_messages;
         self.suspended_calls += other.suspended_calls;
+        self.joins += other.joins;
     }
 
     /// The messages and uses of states between different LPs: within a worker, and between workers.

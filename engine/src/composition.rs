@@ -63,7 +63,8 @@ impl<M: Model> WorkerFactory<M> {
         let parallel = move |assignments: Vec<Assignment<M>>, terms: Terms, relaxed: bool| -> Built<M> {
             let (first, count): (usize, usize) = (assignments[0].route.worker, assignments.len());
             let slots = |one: &Assignment<M>| -> usize { one.route.all.slots(one.route.worker) };
-            let mut addresses: Vec<usize> = assignments.iter().map(|one| slots(one).max(1)).collect();
+            let mut addresses: Vec<usize> =
+                assignments.iter().map(|one| extensions::addresses(one).max(1)).collect();
             addresses.extend(assignments[0].shared.has_gateway().then_some(1));
             let mut ports: Vec<D::Port<Mail<M>>> = delivery.connect(&addresses);
             assert_eq!(ports.len(), addresses.len(), "a delivery strategy must return one port per worker");

@@ -207,9 +207,10 @@ impl<M: Model> Engine<M> {
         observed
     }
 
-    /// Sets [`Needs::skipped`](warpline_core::strategy::Needs::skipped). Call it just after [`observe`](Self::observe).
-    pub fn sample(&mut self, skipped: u32) {
-        self.settings.needs.skipped = skipped;
+    /// Sets the two [needs](warpline_core::strategy::Needs) that can change. Call it just after
+    /// [`observe`](Self::observe).
+    pub fn renew_needs(&mut self, (skipped, join_after): (u32, u64)) {
+        (self.settings.needs.skipped, self.settings.needs.join_after) = (skipped, join_after);
     }
 
     /// Where the time of each thread went, and the profile if the settings ask for one.

@@ -79,6 +79,7 @@ impl<M: Model> Packet<M> {
             Message::Anti(stamp, label) => Ok((*stamp, *label)),
             Message::Note(_, Note::Rendezvous(step)) => Ok((step.stamp, step.envelope.label)),
             Message::Note(_, Note::Null(null)) => Err(null.to),
+            Message::Note(_, Note::Join(..)) => unreachable!("LPs join no other worker among ranks"),
         }
     }
 

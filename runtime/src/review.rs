@@ -1,7 +1,7 @@
 //! Consults the allocation policy at cuts, and applies its plans.
 
-use warpline_core::strategy::{Allocation, Layout, Observation, Plan, Review};
-use warpline_core::{Error, Executor, LpId, Model, Protocol};
+use warpline_core::strategy::{Allocation, Layout, Needs, Observation, Plan, Review};
+use warpline_core::{Error, Executor, LpId, Model, Protocol, Totals};
 use warpline_engine::Engine;
 use warpline_strategies::partition::Partitions;
 
@@ -26,8 +26,8 @@ pub(crate) struct Reviewer {
     pub moved_lps: u64,
     collective: Collective,
     next: Review,
-    /// The clock, the rounds of GVT and the committed events when this period began.
-    since: (f64, u64, u64),
+    /// The clock and the counts when this period began.
+    since: (f64, Totals),
     review_seconds: f64,
     rebind_seconds: Option<f64>,
 }
@@ -50,7 +50,7 @@ impl Reviewer {
             moved_lps: 0,
             collective,
             next,
-            since: (0.0, 0, 0),
+            since: (0.0, Totals::default()),
             review_seconds: 0.0,
             rebind_seconds: None,
         }
@@ -108,21 +108,26 @@ impl Reviewer {
             Review::AtTime(time) => engine.time() >= time,
             _ => false,
         };
-        if !due || engine.protocol() == Protocol::Serial || engine.totals().committed_events == self.since.2 {
+        if !due
+            || engine.protocol() == Protocol::Serial
+            || engine.totals().committed_events == self.since.1.committed_events
+        {
             return Ok(());
         }
         let mut observed: Observation = engine.observe();
         observed.cores = self.cores;
         observed.seconds = now - self.since.0;
-        observed.gvt_rounds = engine.totals().gvt_rounds.saturating_sub(self.since.1);
+        observed.gvt_rounds = engine.totals().gvt_rounds.saturating_sub(self.since.1.gvt_rounds);
+        observed.rendezvous = engine.totals().rendezvous.saturating_sub(self.since.1.rendezvous);
         observed.review_seconds = self.review_seconds;
         observed.rebind_seconds = self.rebind_seconds(engine);
         observed.hosts = self.collective.hosts(observed.plan.workers_per_instance().len());
         // Among ranks, the lead is the master: it has the statistics of all, and plans for all.
-        let (plan, next, skipped): (Option<Plan>, Review, u32) = self.collective.broadcast(|| {
-            (self.policy.replan(&observed), self.policy.review(), self.policy.needs().skipped)
+        let (plan, next, needs): (Option<Plan>, Review, (u32, u64)) = self.collective.broadcast(|| {
+            let (plan, needs): (Option<Plan>, Needs) = (self.policy.replan(&observed), self.policy.needs());
+            (plan, self.policy.review(), (needs.skipped, needs.join_after))
         })?;
-        engine.sample(skipped);
+        engine.renew_needs(needs);
         self.next = next;
         self.review_seconds = clock.seconds() - now;
         self.begin_period(engine, clock);
@@ -155,7 +160,7 @@ impl Reviewer {
     }
 
     fn begin_period<M: Model>(&mut self, engine: &Engine<M>, clock: &dyn Executor) {
-        self.since = (clock.seconds(), engine.totals().gvt_rounds, engine.totals().committed_events);
+        self.since = (clock.seconds(), *engine.totals());
     }
 }
 

@@ -22,6 +22,7 @@ impl Restless {
         for need in [&mut needs.costs, &mut needs.outlook, &mut needs.traffic, &mut needs.accesses] {
             *need = dice.below(4) == 0;
         }
+        needs.join_after = seed % 4;
         Restless { dice, needs, period, next: period }
     }
 

@@ -46,6 +46,7 @@ pub(crate) fn summary(run: &FinishedRun<'_>) -> Value {
         "rendezvous": totals.rendezvous,
         "direct_accesses": totals.direct_accesses,
         "suspended_calls": totals.suspended_calls,
+        "joins": totals.joins,
         "rebinds": summary.rebinds,
         "moved_lps": summary.moved_lps,
         "allocation": Value::from_iter(summary.allocation.iter().map(|&(name, value): &(&str, f64)| (name, real(value)))),

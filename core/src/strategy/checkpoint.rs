@@ -111,6 +111,16 @@ pub trait Checkpointer<M: Model>: Send + 'static {
         false
     }
 
+    /// Called when `slot` gets a state that the checkpointer has never seen, between two cuts. No earlier
+    /// event of the slot will be undone, though they may still be committed.
+    ///
+    /// LPs [join other workers](super::Needs::join_after) only if this and `rebind` return true. The
+    /// default returns false.
+    fn reset(&mut self, slot: usize) -> bool {
+        let _ = slot;
+        false
+    }
+
     /// Whether `commit` needs to be called. If not, the kernel drops what was saved where it lies.
     #[inline]
     fn wants_commits(&self) -> bool {

@@ -18,8 +18,14 @@ pub struct Needs {
     /// How many events to leave out for each that is counted in `costs` and `traffic`, which makes those
     /// cheaper. Above 0, their figures are those of a sample, which may include events that were undone.
     ///
-    /// This alone is asked for again after each review. A profile counts every event all the same.
+    /// This is asked for again after each review. A profile counts every event all the same.
     pub skipped: u32,
+    /// Above 0, an LP joins the worker that it has had so many rendezvous with, while all other LPs run on.
+    ///
+    /// It stays there until another worker draws it in the same way, or until the next cut. So an
+    /// [`Observation`] still finds each LP where the plan has put it. This too is asked for again after each
+    /// review. A policy that may want joins later gives `u64::MAX` meanwhile, and not 0.
+    pub join_after: u64,
 }
 
 /// What was committed between two cuts. Undone work is in no figure but the workers' times.
@@ -43,6 +49,9 @@ pub struct Observation {
     pub seconds: f64,
     /// How many times GVT was computed in the period.
     pub gvt_rounds: u64,
+    /// The states that committed events fetched from other workers. [Joins](Needs::join_after) make these
+    /// fewer than the accesses that the plan leaves between workers.
+    pub rendezvous: u64,
     /// What the last review took without applying a plan, in seconds; 0 before the first.
     pub review_seconds: f64,
     /// What applying a plan is expected to take, in seconds.
@@ -73,6 +82,7 @@ impl Observation {
             to: 0.0,
             seconds: 0.0,
             gvt_rounds: 0,
+            rendezvous: 0,
             review_seconds: 0.0,
             rebind_seconds: 0.0,
             events: Vec::new(),

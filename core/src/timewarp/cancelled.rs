@@ -92,6 +92,19 @@ impl<E> Cancelled<E> {
         None
     }
 
+    /// Gives up the anti-messages that wait for the events of LPs that leave, and forgets what they withdrew.
+    pub fn extract(&mut self, slot_if_leaving: &dyn Fn(LpId) -> Option<usize>) -> Vec<Label> {
+        let mut leaves =
+            |lp: LpId| -> bool { slot_if_leaving(lp).map(|slot| self.counts[slot] -= 1).is_some() };
+        self.withdrawn.retain(|key: &Key, _| !leaves(key.sender()));
+        self.labels.extract_if(|label: &Label| leaves(label.lp)).collect()
+    }
+
+    /// Sets the number of slots. Those that go must have no cancelled event.
+    pub fn resize(&mut self, slots: usize) {
+        self.counts.resize(slots, 0);
+    }
+
     /// Takes back what the entry `index` of the LP in `slot` has withdrawn, and hands the parked events
     /// to `restore`. Returns whether there was anything.
     #[inline]

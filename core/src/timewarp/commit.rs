@@ -155,6 +155,9 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     pub(super) fn commit(&mut self, total: &Report) -> Progress {
         let core: &mut TimeWarp<M, P> = &mut self.core;
         if core.epoch.phase == Phase::Settling {
+            if self.extensions.iter_mut().any(|extension| extension.settled(core)) {
+                return Progress::Busy;
+            }
             core.epoch.phase = Phase::Cut;
             return Progress::Cut;
         }

@@ -43,11 +43,16 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         *self.messages_to(to.worker()) += 1;
     }
 
-    /// Adds `change` to the count of messages, if `sent` is one from LP `from` to another.
+    /// Adds `change`, which is 1 or -1, to the count of messages, if `sent` is one from LP `from` to another.
     pub fn count_message(&mut self, from: LpId, sent: Label, change: i64) {
         if sent.lp != from && sent.key.step() == 0 {
             let count: &mut u64 = self.messages_to(self.route.all.address(sent.lp).worker());
-            *count = count.wrapping_add_signed(change);
+            match count.checked_add_signed(change) {
+                Some(changed) => *count = changed,
+                // Its LP has changed workers since, so it was counted as the other kind.
+                None if self.totals.local_messages > 0 => self.totals.local_messages -= 1,
+                None => self.totals.remote_messages -= 1,
+            }
         }
     }
 
@@ -125,7 +130,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             }
             self.wake();
         }
-        if !self.core.antis.is_empty() {
+        if !(self.core.antis.is_empty() && self.core.rollbacks.is_empty()) {
             self.core.settle(&mut self.extensions, None);
         }
         count

@@ -187,7 +187,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         self.reset_guard(slot);
     }
 
-    fn reset_guard(&mut self, slot: usize) {
+    pub(super) fn reset_guard(&mut self, slot: usize) {
         let own: &mut Slot<M::State> = &mut self.lps[slot];
         let newest: u64 = self.log.get(own.newest).map_or(0, |newest| newest.executed.key().to_words()[0]);
         own.guard = if self.cancelled.has_any(slot) { u64::MAX } else { newest };

@@ -109,6 +109,12 @@ pub trait Extension<M: Model, P: Parts<M>>: Send {
     /// An epoch begins.
     fn begin(&mut self, worker: &mut TimeWarp<M, P>) {}
 
+    /// The epoch is at its cut, with no message in flight. Returns true to have one more round bring in
+    /// the notes that it has just sent. All workers must answer alike.
+    fn settled(&mut self, worker: &mut TimeWarp<M, P>) -> bool {
+        false
+    }
+
     /// The epoch has ended, and the engine asks how the worker stands.
     fn fill_status(&mut self, status: &mut Status) {}
 

@@ -1,14 +1,51 @@
-//! How a worker outlives a rebind: it gives up the LPs that leave, and a successor takes over the rest.
+//! How a worker gives up LPs. At a rebind, a successor takes over the rest.
 //!
 //! The successor is built as any new worker is, so nothing that depends on the plan can be out of date.
 
 use std::mem::swap;
 
-use super::{Parallel, Parts, TimeWarp};
+use super::{Parallel, Parts, Slot, TimeWarp};
 use crate::route::Routes;
 use crate::shard::Migration;
 use crate::strategy::{Agenda, Checkpointer, Plan};
-use crate::{Envelope, Key, Lp, LpId, Model};
+use crate::{Envelope, Key, Label, Lp, LpId, Model};
+
+impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+    /// Takes out the pending events of the LPs that `leaves` names, and the anti-messages that still wait for
+    /// theirs. No event of those LPs may be undone afterwards.
+    pub fn take_mail(&mut self, leaves: &dyn Fn(LpId) -> bool) -> (Vec<Envelope<M::Event>>, Vec<Label>) {
+        let TimeWarp { route, agenda, cancelled, .. } = self;
+        let events: Vec<Envelope<M::Event>> =
+            take_events(agenda, &|event: &Envelope<M::Event>| leaves(event.lp()))
+                .into_iter()
+                .filter_map(|event: Envelope<M::Event>| {
+                    let slot: usize = route.slot(event.lp());
+                    if leaves(event.lp()) {
+                        return cancelled.filter(slot, event, 0..0);
+                    }
+                    agenda.push(slot, event);
+                    None
+                })
+                .collect();
+        (events, cancelled.extract(&|lp: LpId| leaves(lp).then(|| route.slot(lp))))
+    }
+
+    /// Puts `lp` in `slot`, which is a new one if it is the number of slots.
+    pub fn seat(&mut self, slot: usize, lp: Lp<M::State>) {
+        match self.lps.get_mut(slot) {
+            Some(own) => own.lp = lp,
+            None => self.lps.push(Slot::new(lp)),
+        }
+        self.cancelled.resize(self.lps.len());
+        self.checkpointer.reset(slot);
+        self.reset_guard(slot);
+    }
+}
+
+/// The events that `leaves` names, or all if the agenda cannot pick them out.
+fn take_events<E>(agenda: &mut impl Agenda<E>, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Vec<Envelope<E>> {
+    agenda.extract(leaves).unwrap_or_else(|| std::iter::from_fn(|| agenda.pop_before(&Key::NEVER)).collect())
+}
 
 impl<M: Model, P: Parts<M>> Parallel<M, P> {
     /// See [`Shard::release`](crate::shard::Shard::release). Cancelled events are dropped here, as the
@@ -31,11 +68,9 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         let is_void =
             |event: &Envelope<M::Event>| is_marked(event.lp(), 1) && cancelled.contains(&event.label);
 
-        let extracted =
-            agenda.extract(&|event: &Envelope<M::Event>| is_marked(event.lp(), 0) || is_void(event));
-        // If the agenda cannot do that, it is emptied, and the events that stay come back as if they had moved.
+        // Events that stay may come too, and then come back as if they had moved.
         let mut events: Vec<Envelope<M::Event>> =
-            extracted.unwrap_or_else(|| std::iter::from_fn(|| agenda.pop_before(&Key::NEVER)).collect());
+            take_events(agenda, &|event: &Envelope<M::Event>| is_marked(event.lp(), 0) || is_void(event));
         events.retain(|event: &Envelope<M::Event>| !is_void(event));
         // The engine can change the routes in place once no worker shares them.
         route.all = Routes::new(Plan::blocks(1, 1));

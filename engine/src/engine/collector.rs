@@ -45,8 +45,9 @@ impl Collector {
             .iter()
             .fold((0, 0), |sum: (u64, u64), usage: &Usage| (sum.0 + usage.timed, sum.1 + usage.timed_nanos));
         let mean: f64 = nanos as f64 / timed.max(1) as f64;
-        for (slot, usage) in measurements.usage.iter().enumerate() {
-            let lp: usize = routes.lp(worker, slot) as usize;
+        let own = measurements.usage.iter().enumerate().map(|(slot, usage)| (routes.lp(worker, slot), usage));
+        for (lp, usage) in own.chain(measurements.guests.iter().map(|(&lp, usage)| (lp, usage))) {
+            let lp: usize = lp as usize;
             if settings.profile {
                 self.profile.events[lp] += usage.events;
             }

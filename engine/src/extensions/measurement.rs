@@ -84,13 +84,19 @@ impl Measurement {
         }
     }
 
-    /// Adds a timing of the handler to the LP in `slot`.
-    fn sample(&mut self, slot: usize, nanos: u64) {
+    /// What `lp`, which is in `slot`, has run.
+    fn usage(&mut self, slot: usize, lp: LpId) -> &mut Usage {
+        let Measurements { usage, guests, .. } = &mut self.measured;
+        usage.get_mut(slot).unwrap_or_else(|| guests.entry(lp).or_default())
+    }
+
+    /// Adds a timing of the handler to `lp`, which is in `slot`.
+    fn sample(&mut self, slot: usize, lp: LpId, nanos: u64) {
         let cost: f64 = (nanos as f64).clamp(1.0, self.mean_nanos * OUTLIER);
         self.mean_nanos += (cost - self.mean_nanos) / 32.0;
         // The low bits of the timing jitter the stride, so that it cannot lock on to a cycle.
         self.until_sample = (SAMPLE_NANOS / self.mean_nanos) as u32 + (nanos & 1) as u32;
-        let usage: &mut Usage = &mut self.measured.usage[slot];
+        let usage: &mut Usage = self.usage(slot, lp);
         let suspect: bool = nanos > TIME_SLICE_NANOS.max(cost as u64);
         if !suspect || std::mem::replace(&mut usage.excused, true) {
             usage.timed += 1;
@@ -101,10 +107,11 @@ impl Measurement {
     /// Adds `change` to the counts of an event, which sent to the given LPs.
     fn count(&mut self, route: &Route, event: Label, sent_to: impl Iterator<Item = LpId>, change: i32) {
         let slot: usize = route.slot(event.lp);
-        if let Some(usage) = self.measured.usage.get_mut(slot) {
+        if self.profile || self.needs.costs {
+            let usage: &mut Usage = self.usage(slot, event.lp);
             usage.events = usage.events.wrapping_add_signed(change.into());
         }
-        if self.needs.traffic {
+        if self.needs.traffic && slot < self.slots {
             let mut count = |other: LpId| {
                 let messages =
                     &mut self.measured.traffic[slot * self.workers + route.all.address(other).worker()];
@@ -142,7 +149,7 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
         let timing: Option<u64> =
             if self.clockless { Some(NOMINAL_NANOS) } else { self.handler_nanos.take() };
         if let Some(nanos) = timing.filter(|_| self.needs.costs) {
-            self.sample(worker.route.slot(event.lp), nanos);
+            self.sample(worker.route.slot(event.lp), event.lp, nanos);
         }
     }
 
@@ -200,10 +207,10 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
     }
 
     fn take_measurements(&mut self, measurements: &mut Measurements) {
-        let Measurements { time, usage, traffic, rollbacks_caused, latencies, .. } =
+        let Measurements { time, usage, guests, traffic, rollbacks_caused, latencies, .. } =
             std::mem::take(&mut self.measured);
         measurements.time.add(&time);
-        (measurements.usage, measurements.traffic) = (usage, traffic);
+        (measurements.usage, measurements.guests, measurements.traffic) = (usage, guests, traffic);
         (measurements.rollbacks_caused, measurements.latencies) = (rollbacks_caused, latencies);
     }
 }
@@ -223,7 +230,7 @@ mod tests {
         let mut measurement = Measurement::of(&Settings { profile: true, ..Settings::default() }, 1, 1);
         measurement.prepare();
         for timed in [0, 1] {
-            measurement.sample(0, 1_000_000_000);
+            measurement.sample(0, 0, 1_000_000_000);
             assert_eq!(measurement.measured.usage[0].timed, timed);
         }
         assert!((800_000..4_000_000).contains(&measurement.measured.usage[0].timed_nanos));

@@ -20,6 +20,9 @@ use warpline_core::{Model, Protocol};
 pub(crate) enum Note<M: Model> {
     Null(lookahead::Null),
     Rendezvous(Box<rendezvous::Step<M>>),
+    /// Its colour in GVT, and a matter of LPs that change their workers. They do not between ranks.
+    #[serde(skip)]
+    Join(bool, Box<rendezvous::Join<M>>),
 }
 
 /// Any message between the workers of model `M`.
@@ -46,7 +49,7 @@ pub(crate) fn choose<M: Model, P: Parts<M, Note = Note<M>>>(
     if terms.skips {
         chosen.push(Box::new(lookahead::Lookahead::new(assignment, terms.ordered)));
     } else {
-        chosen.push(Box::new(rendezvous::Rendezvous::new(settings.needs.accesses)));
+        chosen.push(Box::new(rendezvous::Rendezvous::new(assignment)));
     }
     if measurement::is_needed(settings) {
         chosen.push(Box::new(measurement::Measurement::new(assignment)));
@@ -62,6 +65,12 @@ pub(crate) fn choose<M: Model, P: Parts<M, Note = Note<M>>>(
         }
     }
     chosen
+}
+
+/// How many addresses the port of a worker needs.
+pub(crate) fn addresses<M: Model>(assignment: &Assignment<M>) -> usize {
+    rendezvous::slots_with_guests(assignment)
+        .unwrap_or_else(|| assignment.route.all.slots(assignment.route.worker))
 }
 
 /// Whether a worker has work beyond running its events, even if it is the only one.

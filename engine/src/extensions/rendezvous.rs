@@ -12,17 +12,22 @@
 //! An event is deferred only to save work, and only behind a rendezvous with an earlier key. So the
 //! earliest always goes on, and cycles cannot deadlock.
 
+mod groups;
+mod guests;
 mod records;
 mod step;
 mod vicinity;
 
+use groups::Groups;
+pub(crate) use groups::Join;
+pub(super) use guests::slots_with_guests;
 use records::{Record, Records, Role};
 use rustc_hash::FxHashMap;
 pub(crate) use step::Step;
 use step::{Need, Parcel};
 use vicinity::{Held, Vicinity, is_ahead};
 use warpline_core::gvt::Report;
-use warpline_core::shard::{Measurements, Status};
+use warpline_core::shard::{Assignment, Measurements, Status};
 use warpline_core::strategy::{Agenda, Checkpointer};
 use warpline_core::timewarp::{
     Batch, Extension, Extensions, Intercepted, Message, Parts, Rollback, Span, Stamp, TimeWarp, Undone,
@@ -46,13 +51,25 @@ pub(super) struct Rendezvous<M: Model> {
     near: Vec<usize>,
     /// Count and last time of the committed accesses, by pair of LPs, if a policy reads them.
     accesses: Option<FxHashMap<(LpId, LpId), (u64, f64)>>,
+    /// If LPs may join other workers between cuts.
+    groups: Option<Groups<M>>,
 }
 
 impl<M: Model> Rendezvous<M> {
-    pub fn new(counts_accesses: bool) -> Self {
+    pub fn new(assignment: &Assignment<M>) -> Self {
         let (parcels, deferred, missing, near) = Default::default();
-        let accesses = counts_accesses.then(FxHashMap::default);
-        Rendezvous { in_use: false, records: Records::new(), parcels, deferred, missing, near, accesses }
+        let accesses = assignment.settings.needs.accesses.then(FxHashMap::default);
+        let groups: Option<Groups<M>> = Groups::new(assignment);
+        Rendezvous {
+            in_use: false,
+            records: Records::new(),
+            parcels,
+            deferred,
+            missing,
+            near,
+            accesses,
+            groups,
+        }
     }
 
     /// Calls the handler with the states of this worker, and those that `ack` and the ones before it brought.
@@ -103,8 +120,9 @@ impl<M: Model> Rendezvous<M> {
             worker.outbox.failure = Some(Cause::Access(wanted, reason));
         }
         let fetched: Vec<LpId> = held.iter().filter(|held| held.used).map(|held| held.lp).collect();
-        let returns: Vec<(LpId, Option<M::State>)> =
-            held.into_iter().filter(|held| held.lent).map(|held| (held.lp, held.written)).collect();
+        // A loan from an LP that has since come here is one that an anti-message will take back.
+        let lent = held.into_iter().filter(|held| held.lent && worker.route.local(held.lp).is_none());
+        let returns: Vec<(LpId, Option<M::State>)> = lent.map(|held| (held.lp, held.written)).collect();
         let visits = index + 1..worker.log.indices().end;
         let alone: bool = visits.is_empty() && ack.is_none();
         if ack.is_some() {
@@ -144,8 +162,12 @@ impl<M: Model> Rendezvous<M> {
         let index: u64 = worker.log.indices().end;
         let starts: Vec<Vec<(LpId, Need)>> = by_owner(worker, self.missing.clone());
         let owners: u16 = starts.len() as u16;
+        let sends: u64 = worker.lps[worker.route.slot(host)].lp.sends();
         for needs in starts {
-            send(worker, index, &envelope, needs[0].0, Parcel::Start { host, owners, needs });
+            send(worker, index, &envelope, needs[0].0, Parcel::Start { host, sends, owners, needs });
+        }
+        if let Some(groups) = &mut self.groups {
+            self.missing.iter().for_each(|&(lp, _): &(LpId, Need)| groups.asked(index, lp));
         }
         self.roll_back_near(worker, key, host);
         for &slot in &self.near {
@@ -246,7 +268,7 @@ impl<M: Model> Rendezvous<M> {
                 }
                 self.log_step(worker, envelope, WAITING, false, None);
             }
-            Parcel::Start { host, owners, needs } => {
+            Parcel::Start { host, owners, needs, .. } => {
                 if !self.are_ready(worker, key, needs.iter().map(|need| need.0)) {
                     return self.put_off(worker, envelope, Some(parcel));
                 }
@@ -332,6 +354,14 @@ fn send<M: Model, P: Parts<M, Note = Note<M>>>(
     worker.next_copy();
     envelope.label.copy = worker.outbox.copy;
     worker.log.push_receipt(index, envelope.label);
+    post(worker, envelope, parcel);
+}
+
+fn post<M: Model, P: Parts<M, Note = Note<M>>>(
+    worker: &mut TimeWarp<M, P>,
+    envelope: Envelope<M::Event>,
+    parcel: Parcel<M::State>,
+) {
     worker.send(envelope.label, |stamp: Stamp| {
         Message::Note(stamp.from, Note::Rendezvous(Box::new(Step { stamp, envelope, parcel })))
     });
@@ -339,7 +369,7 @@ fn send<M: Model, P: Parts<M, Note = Note<M>>>(
 
 impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
     fn is_awake(&self) -> bool {
-        self.in_use
+        self.in_use || self.groups.is_some()
     }
 
     /// Takes back the first call that asked for a state, to run it again on the path that can.
@@ -354,8 +384,17 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
         true
     }
 
-    fn receive(&mut self, worker: &mut TimeWarp<M, P>, _: usize, note: Note<M>) -> Option<Note<M>> {
-        let Note::Rendezvous(step) = note else { return Some(note) };
+    fn receive(&mut self, worker: &mut TimeWarp<M, P>, from: usize, note: Note<M>) -> Option<Note<M>> {
+        let step: Box<Step<M>> = match (note, &mut self.groups) {
+            (Note::Rendezvous(step), _) => step,
+            (Note::Join(colour, join), Some(groups)) => {
+                self.in_use = true;
+                worker.gvt.received(colour);
+                groups.receive(worker, &self.records, from, *join);
+                return None;
+            }
+            (other, _) => return Some(other),
+        };
         let Step { stamp, envelope, parcel } = *step;
         assert!(envelope.key() >= worker.epoch.committed, "{:?} arrived behind GVT", envelope.key());
         self.in_use = true;
@@ -365,8 +404,16 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
         None
     }
 
+    fn begin(&mut self, worker: &mut TimeWarp<M, P>) {
+        self.groups.iter_mut().for_each(|groups: &mut Groups<M>| groups.begin(worker));
+    }
+
     fn plan_batch(&mut self, _: &mut TimeWarp<M, P>, batch: &mut Batch) {
         batch.watched |= self.in_use;
+    }
+
+    fn settled(&mut self, worker: &mut TimeWarp<M, P>) -> bool {
+        self.groups.as_mut().is_some_and(|groups: &mut Groups<M>| groups.dissolve(worker))
     }
 
     fn intercept(
@@ -378,6 +425,13 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
         if !self.in_use {
             return Intercepted::No(envelope);
         }
+        let envelope: Envelope<M::Event> = match &mut self.groups {
+            Some(groups) => match groups.keep_if_astray(worker, &mut self.parcels, envelope) {
+                Some(envelope) => envelope,
+                None => return Intercepted::Yes,
+            },
+            None => envelope,
+        };
         let (slot, key): (usize, Key) = (worker.route.slot(envelope.lp()), envelope.key());
         if let Some(index) = self.records.obstacle(&worker.lps[slot], slot, key) {
             return self.defer(index, envelope);
@@ -390,7 +444,8 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
     }
 
     fn earliest(&self) -> Key {
-        self.deferred.values().flatten().map(Envelope::key).min().unwrap_or(Key::NEVER)
+        let astray = self.groups.iter().flat_map(Groups::astray);
+        self.deferred.values().flatten().chain(astray).map(Envelope::key).min().unwrap_or(Key::NEVER)
     }
 
     /// The entries of one event or step are neighbours in the log. Each that is undone takes the next one
@@ -411,7 +466,11 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
     }
 
     fn committed(&mut self, worker: &mut TimeWarp<M, P>, _: &Report) {
-        for Record { label, role, .. } in self.records.take_before(worker.log.indices().start) {
+        for Record { label, role, parcel, .. } in self.records.take_before(worker.log.indices().start) {
+            if let (Some(groups), Some(Parcel::Start { host, sends, needs, .. })) = (&mut self.groups, parcel)
+            {
+                groups.lent(worker, (host, sends), needs.iter().map(|need: &(LpId, Need)| need.0));
+            }
             let (count, host, used): (&mut u64, LpId, &[LpId]) = match &role {
                 Role::Visit(host) => (&mut worker.totals.direct_accesses, *host, &[label.lp]),
                 Role::Host(fetched) => (&mut worker.totals.rendezvous, label.lp, fetched),
@@ -424,6 +483,15 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
                     (*count, *last) = (*count + 1, last.max(label.key.time()));
                 }
             }
+        }
+        if let Some(groups) = &mut self.groups
+            && let departing = groups.committed(worker)
+            && !departing.is_empty()
+        {
+            for envelope in self.deferred.drain().flat_map(|(_, deferred)| deferred) {
+                worker.agenda.push(worker.route.slot(envelope.lp()), envelope);
+            }
+            groups.depart(worker, &departing);
         }
         // Those of cancelled steps are left.
         self.parcels.retain(|label: &Label, _| label.key >= worker.epoch.committed);

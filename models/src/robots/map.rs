@@ -102,10 +102,18 @@ impl Map {
     }
 
     pub(super) fn note(&mut self, cell: LpId, survey: Survey) {
-        Arc::make_mut(&mut self.0)[cell as usize] = survey;
+        if self.0[cell as usize] != survey {
+            Arc::make_mut(&mut self.0)[cell as usize] = survey;
+        }
     }
 
     pub(super) fn merge(&mut self, other: &Map) {
+        // A map that is shared is copied only if it changes. With no early exit, the comparison vectorises.
+        let learns =
+            || self.0.iter().zip(&*other.0).fold(false, |any: bool, (own, theirs)| any | (own < theirs));
+        if Arc::strong_count(&self.0) > 1 && !learns() {
+            return;
+        }
         for (own, theirs) in Arc::make_mut(&mut self.0).iter_mut().zip(&*other.0) {
             own.0 = own.0.max(theirs.0);
         }

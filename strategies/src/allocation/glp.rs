@@ -4,6 +4,7 @@ mod affinity;
 mod dependencies;
 mod fingerprint;
 mod groups;
+mod joins;
 mod regroup;
 
 use warpline_core::LpId;
@@ -14,6 +15,7 @@ use super::exchange::{self, Exchange};
 use affinity::Affinities;
 use dependencies::Dependencies;
 use groups::Groups;
+use joins::Joins;
 
 /// Unless τ_freshness is given, a dependency is stale after so many periods with no access.
 const FRESH_PERIODS: f64 = 2.0;
@@ -39,6 +41,9 @@ const GROWTH: f64 = 4.0;
 /// needs no rendezvous. Each LP joins the one that it shares most accesses with. A group lives
 /// longer each time that it forms again much as it was. Groups and single LPs go to the worker that
 /// their latest accesses were with, as far as the balance of the load allows.
+///
+/// Between its reviews, an LP that has had τ_dep rendezvous with one worker [joins](Needs::join_after) it,
+/// while all others run on.
 #[derive(Clone, Debug)]
 pub struct Glp {
     tau_dep: u64,
@@ -47,6 +52,7 @@ pub struct Glp {
     affinities: Affinities,
     groups: Groups,
     budget: Budget,
+    joins: Joins,
     /// The simulated length of the last period, and the end of this one.
     span: f64,
     next: f64,
@@ -61,6 +67,7 @@ impl Default for Glp {
             affinities: Affinities::default(),
             groups: Groups::default(),
             budget: Budget::default(),
+            joins: Joins::default(),
             span: 0.0,
             next: 0.0,
         }
@@ -135,9 +142,8 @@ impl Glp {
 
     /// Sets the next review: when the first group is untied, but no sooner than pays.
     fn schedule(&mut self, observed: &Observation) {
-        let (plan, span): (&Plan, f64) = (&observed.plan, observed.to - observed.from);
-        let remote = observed.accesses.iter().filter(|it| plan.worker_of(it.from) != plan.worker_of(it.to));
-        let rendezvous: f64 = remote.map(|access| access.count).sum::<u64>() as f64;
+        let span: f64 = observed.to - observed.from;
+        let rendezvous: f64 = if self.joins.suffice() { 0.0 } else { observed.rendezvous as f64 };
         let events: f64 = observed.events.iter().sum::<u64>().max(1) as f64;
         let overhead: f64 = (WORTH * rendezvous / events).clamp(*OVERHEAD.start(), *OVERHEAD.end());
         // By the time spent working: the time to wake a worker does not shrink with the period, so
@@ -160,6 +166,7 @@ impl Allocation for Glp {
     fn needs(&self) -> Needs {
         let mut needs: Needs = Needs::default();
         (needs.accesses, needs.costs) = (true, true);
+        needs.join_after = if self.joins.are_futile() { u64::MAX } else { self.tau_dep.max(1) };
         needs
     }
 
@@ -173,6 +180,7 @@ impl Allocation for Glp {
             .update(&observed.accesses, now - self.tau_freshness.unwrap_or(FRESH_PERIODS * span));
         let groups: Vec<LpId> = self.regroup(now, old.lps() as usize, old.workers());
         let lps: Vec<LpId> = self.groups.install(groups, now, span / observed.gvt_rounds.max(1) as f64);
+        self.joins.observe(observed);
         self.schedule(observed);
         // Accesses within a group are direct wherever it goes, so only the others pull it.
         let group = |lp: LpId| -> LpId { self.groups.of[lp as usize] };
@@ -182,6 +190,9 @@ impl Allocation for Glp {
         self.affinities.update(old, &outward);
         // A few events say nothing about the load, and with no access among them nothing at all.
         if observed.accesses.is_empty() && observed.events.iter().sum::<u64>() < u64::from(old.lps()) {
+            return None;
+        }
+        if self.joins.suffice() && !joins::need_balancing(observed, TOLERANCE, RENDEZVOUS_SECONDS) {
             return None;
         }
         let worker_of: Vec<u32> = self.bind(observed, &outward, &lps);

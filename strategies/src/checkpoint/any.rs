@@ -201,6 +201,10 @@ impl<M: Model> Checkpointer<M> for ChosenCheckpointer<M> {
         dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.rebind(vacated, slots))
     }
 
+    fn reset(&mut self, slot: usize) -> bool {
+        dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.reset(slot))
+    }
+
     fn wants_commits(&self) -> bool {
         dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.wants_commits())
     }

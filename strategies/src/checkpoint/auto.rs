@@ -209,6 +209,10 @@ impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {
         self.periodic().is_none_or(|periodic| periodic.rebind(vacated, slots))
     }
 
+    fn reset(&mut self, slot: usize) -> bool {
+        self.periodic().is_none_or(|periodic| periodic.reset(slot))
+    }
+
     fn wants_commits(&self) -> bool {
         !Self::IS_TRIVIAL && self.periodic.is_some()
     }

@@ -25,6 +25,14 @@ impl<M: Model> Checkpointer<M> for Full {
         state.clone()
     }
 
+    fn rebind(&mut self, _: &[usize], _: usize) -> bool {
+        true
+    }
+
+    fn reset(&mut self, _: usize) -> bool {
+        true
+    }
+
     fn wants_commits(&self) -> bool {
         false
     }

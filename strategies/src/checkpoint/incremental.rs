@@ -74,6 +74,11 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
         true
     }
 
+    fn reset(&mut self, slot: usize) -> bool {
+        self.shadows.get_mut(slot).map(Option::take);
+        true
+    }
+
     fn wants_commits(&self) -> bool {
         false
     }

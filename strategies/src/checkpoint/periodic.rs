@@ -245,6 +245,11 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
         true
     }
 
+    fn reset(&mut self, slot: usize) -> bool {
+        self.tracks[slot].since = DUE;
+        true
+    }
+
     fn take_seconds(&mut self) -> (f64, f64) {
         std::mem::take(&mut self.seconds)
     }

@@ -119,6 +119,11 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
         self.periodic.rebind(vacated, slots)
     }
 
+    fn reset(&mut self, slot: usize) -> bool {
+        self.lps[slot] = Track::default();
+        self.periodic.reset(slot)
+    }
+
     fn copies(&self) -> (f64, f64) {
         self.periodic.copies()
     }

@@ -24,6 +24,7 @@ fn generated_cases_give_the_serial_result() -> Result<(), Failure> {
         totals.absorbed_delays,
         totals.unlogged_events,
         totals.reused_messages,
+        totals.joins,
         mixed.get(),
         coverage.undos,
         coverage.cancelled,

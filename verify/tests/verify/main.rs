@@ -1,6 +1,7 @@
 //! The kernel and the shipped strategies, checked with this crate as a user would.
 
 mod equivalence;
+mod joins;
 mod own_model;
 mod relaxed;
 mod shipped;

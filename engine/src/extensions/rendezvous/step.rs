@@ -20,6 +20,8 @@ pub(super) enum Need {
 pub(super) enum Parcel<S> {
     Start {
         host: LpId,
+        /// How many events the host has sent so far.
+        sends: u64,
         owners: u16,
         needs: Vec<(LpId, Need)>,
     },

@@ -1,0 +1,54 @@
+//! Judges whether the LPs that join other workers between reviews leave anything for a review to do.
+
+use warpline_core::strategy::{Access, Observation, WorkerLoad};
+
+/// Joins suffice while at most the first share of the accesses needs a rendezvous. Above the second, LPs
+/// leave a worker as fast as they can join it.
+const FEW_RENDEZVOUS: f64 = 0.15;
+const FUTILE_RENDEZVOUS: f64 = 2.0 / 3.0;
+/// Nothing is judged on fewer events than this for each LP.
+const TELLING_EVENTS: u64 = 4;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Joins {
+    /// The share of the accesses that needed a rendezvous, as last judged, and the counts since.
+    share: f64,
+    events: u64,
+    accesses: u64,
+    rendezvous: u64,
+}
+
+impl Joins {
+    pub fn observe(&mut self, observed: &Observation) {
+        self.events += observed.events.iter().sum::<u64>();
+        self.accesses += observed.accesses.iter().map(|access: &Access| access.count).sum::<u64>();
+        self.rendezvous += observed.rendezvous;
+        if is_telling(self.events, observed) {
+            *self = Joins { share: self.rendezvous as f64 / self.accesses.max(1) as f64, ..Joins::default() };
+        }
+    }
+
+    pub fn suffice(&self) -> bool {
+        self.share <= FEW_RENDEZVOUS
+    }
+
+    pub fn are_futile(&self) -> bool {
+        self.share > FUTILE_RENDEZVOUS
+    }
+}
+
+fn is_telling(events: u64, observed: &Observation) -> bool {
+    events >= TELLING_EVENTS * u64::from(observed.plan.lps())
+}
+
+/// Whether a worker's load exceeds the `tolerance` by more than the rendezvous that joins have spared, at so
+/// many `seconds` each. A new plan puts that saving at risk, as it scatters the places that LPs travel between.
+pub(super) fn need_balancing(observed: &Observation, tolerance: f64, seconds: f64) -> bool {
+    let worker_of = |lp| -> usize { observed.plan.worker_of(lp) };
+    let apart = observed.accesses.iter().filter(|it: &&Access| worker_of(it.from) != worker_of(it.to));
+    let spared: u64 = apart.map(|it: &Access| it.count).sum::<u64>().saturating_sub(observed.rendezvous);
+    let costs = || observed.workers.iter().map(|worker: &WorkerLoad| worker.cost);
+    let mean: f64 = costs().sum::<f64>() / observed.workers.len() as f64;
+    is_telling(observed.events.iter().sum(), observed)
+        && costs().any(|cost: f64| cost - mean > tolerance * mean + spared as f64 * seconds)
+}
