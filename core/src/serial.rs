@@ -18,7 +18,7 @@ use crate::strategy::{Needs, Queue};
 use crate::watch::Pressure;
 use crate::withdrawn::{self, Remaining};
 use crate::worker::Steps;
-use crate::{Envelope, GvtUpdate, Key, Lp, LpId, Model, Progress, Protocol, Settings, Totals, hint};
+use crate::{Envelope, GvtUpdate, Key, Label, Lp, LpId, Model, Progress, Protocol, Settings, Totals, hint};
 
 /// A step should take about this long, so that output flows and interrupts are seen.
 const STEP_NANOS: u64 = 200_000;
@@ -99,7 +99,9 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             if self.outbox.pulse.is_overdue() {
                 return;
             }
-            let Some(envelope) = self.queue.pop_before(&limit) else {
+            // Taken apart, so that only the payload needs a place in memory.
+            let Some(Envelope { label: Label { key, lp: id, .. }, event }) = self.queue.pop_before(&limit)
+            else {
                 std::hint::cold_path();
                 if !self.drop_withdrawn() {
                     return;
@@ -110,7 +112,6 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             if let Some(upcoming) = self.queue.upcoming() {
                 hint::prefetch_whole(self.lps.as_ptr().wrapping_add(upcoming as usize));
             }
-            let (key, id): (Key, LpId) = (envelope.key(), envelope.lp());
             self.totals.committed_events += 1;
             self.totals.digest = self.totals.digest.wrapping_add(key.digest(id));
             self.last_time = key.time();
@@ -119,15 +120,19 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             let (first, _) = lp::handle_inline::<M, Self>(
                 &self.model,
                 (&mut own.state, &mut own.ledger),
-                (key, id, &envelope.event),
+                (key, id, &event),
                 &mut self.outbox,
                 Reach::Through(&mut others),
             );
             if self.outbox.unusual {
                 std::hint::cold_path();
                 self.outbox.adopt(first);
-                self.effects.hold(0, (key, id), Some(&{ envelope.event }), Some(own), &mut self.outbox);
-                limit = self.next_limit();
+                self.effects.hold(0, (key, id), Some(&{ event }), Some(own), &mut self.outbox);
+                limit = if self.outbox.withdrawn.is_empty() {
+                    limit.min(self.effects.limit())
+                } else {
+                    self.next_limit()
+                };
             } else if let Some(first) = first {
                 self.totals.local_messages += u64::from(first.lp() != id);
                 self.queue.push(first);

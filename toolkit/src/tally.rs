@@ -37,7 +37,19 @@ impl Tally {
     #[track_caller]
     pub fn record(&mut self, value: f64) {
         assert!(value.is_finite(), "a tally cannot record {value}");
-        self.merge(&Tally { count: 1, mean: value, squares: 0.0, min: value, max: value });
+        if self.count == 0 {
+            return *self = Tally { count: 1, mean: value, squares: 0.0, min: value, max: value };
+        }
+        // The steps of `merge`. A signed count converts in one instruction.
+        let before: f64 = self.count.cast_signed() as f64;
+        let (gap, share): (f64, f64) = (value - self.mean, (before + 1.0).recip());
+        *self = Tally {
+            count: self.count + 1,
+            mean: self.mean + gap * share,
+            squares: self.squares + gap * gap * share * before,
+            min: if value < self.min { value } else { self.min },
+            max: if value > self.max { value } else { self.max },
+        };
     }
 
     /// Adds all the values of `other`.

@@ -52,12 +52,13 @@ impl TimeWeighted {
         self.set(time, self.level + change);
     }
 
-    /// Sets the level to `count`, unless it is that already.
+    /// Sets the level to `count`, at the time of an LP's event.
     #[inline]
     pub(crate) fn follow(&mut self, time: f64, count: usize) {
-        if self.level != count as f64 {
-            self.set(time, count as f64);
-        }
+        // Whether the count has changed is a coin toss, so asking would cost more than this does.
+        let level: f64 = count.cast_signed() as f64;
+        self.area += self.level * (time - self.changed);
+        (self.changed, self.level, self.max) = (time, level, if level > self.max { level } else { self.max });
     }
 
     /// The level since the last change.

@@ -305,8 +305,8 @@ impl<M: Model> Context<'_, M> {
     ) -> Option<Key> {
         let (now, rules): (f64, &Rules) = (self.now(), &self.outbox.rules);
         // Whether an LP sends to itself is often a coin toss, so that is asked last.
-        let ordinary: bool = time > now * PRECISE
-            && time < f64::INFINITY
+        // The bits of a number that is positive and finite lie between those of 0 and of infinity.
+        let ordinary: bool = (time - now * PRECISE).to_bits().wrapping_sub(1) < f64::INFINITY.to_bits() - 1
             && to < rules.lps
             && (time >= now + rules.lookahead || to == self.lp)
             && !(LAST && rules.max_depth >= instant::FIRST_ROUND);

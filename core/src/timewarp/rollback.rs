@@ -39,8 +39,8 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     pub(super) fn has_run_twin(&self, slot: usize, event: Label) -> bool {
         let sender = |label: Label| -> usize { label.copy.get() as usize % self.shared.workers() };
         let is_twin = |ran: Label| -> bool { ran.key == event.key && sender(ran) == sender(event) };
-        !self.cancelled.contains(&event)
-            && self.log.labels_from(self.lps[slot].newest, event.key).any(is_twin)
+        self.log.labels_from(self.lps[slot].newest, event.key).any(is_twin)
+            && !self.cancelled.contains(&event)
     }
 
     /// Takes over what the LP in `slot` has just cancelled, in the entry `index` if that was logged.

@@ -17,6 +17,8 @@ use super::heap;
 
 /// Below this many events one sorted vector is faster, and takes less memory.
 const SMALL: usize = 16;
+/// Below this many, it is faster to compare with all than to search.
+const FEW: usize = 4;
 /// An event for the present day goes into its place if it has at most so many before it, and more
 /// in a long queue.
 const NEAR: usize = 2 * SMALL;
@@ -239,8 +241,19 @@ impl<E> CalendarQueue<E> {
             && year.days.holds(ahead)
         {
             year.days.push(ahead, event);
+        } else if self.year.is_none() && self.today.len() < FEW {
+            self.insert_among_few(event);
         } else {
             self.insert_elsewhere(event);
+        }
+    }
+
+    #[inline(always)]
+    fn insert_among_few(&mut self, event: Envelope<E>) {
+        let place: usize = self.today.iter().filter(|other: &&Envelope<E>| event < **other).count();
+        self.today.push(event);
+        for at in (place + 1..self.today.len()).rev() {
+            self.today.swap(at - 1, at);
         }
     }
 

@@ -7,7 +7,7 @@ use warpline_core::{Context, Model};
 
 use super::request::{Request, Ticket};
 use super::waiting::{Entry, Waiting};
-use super::wake_up::{NEVER, WakeUp};
+use super::wake_up::{NEVER, WakeUp, capped};
 use crate::tally::Tally;
 use crate::time_weighted::TimeWeighted;
 
@@ -180,7 +180,7 @@ impl<T> Resource<T> {
         assert!(service >= 0.0, "the service time of a job is {service}; it must be 0 or more");
         let Request { job, priority, patience } = request.into();
         let ticket: Ticket = Ticket::issue(&mut self.issued, priority);
-        let task: Task<T> = Task { job, remaining: service.min(NEVER), started: false };
+        let task: Task<T> = Task { job, remaining: capped(service), started: false };
         self.queue.push(Entry::new(ticket, ctx.now(), patience, task));
         ticket
     }
@@ -226,7 +226,8 @@ impl<T> Resource<T> {
         // Only now, so that a job that is served at once never counts as waiting.
         self.statistics.queue_length.follow(now, self.queue.len());
         self.statistics.busy.follow(now, self.holders.len());
-        self.wake_up.by(finish.min(self.queue.deadline()), ctx, wake_up);
+        let deadline: f64 = self.queue.deadline();
+        self.wake_up.by(if finish < deadline { finish } else { deadline }, ctx, wake_up);
         None
     }
 
@@ -295,7 +296,7 @@ impl<T> Resource<T> {
         let waited: Option<f64> = (!entry.job.started).then_some(now - entry.arrived);
         waited.inspect(|&waited| self.statistics.waits.record(waited));
         (entry.job.started, entry.deadline) = (true, NEVER);
-        let (ticket, finish): (Ticket, f64) = (entry.ticket, (now + entry.job.remaining).min(NEVER));
+        let (ticket, finish): (Ticket, f64) = (entry.ticket, capped(now + entry.job.remaining));
         if self.holders.back().is_none_or(|last| last.0 <= finish) {
             self.holders.push_back((finish, entry));
         } else {

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, VecDeque};
 use serde::{Deserialize, Serialize};
 
 use super::request::Ticket;
-use super::wake_up::NEVER;
+use super::wake_up::{NEVER, capped};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Entry<T> {
@@ -20,7 +20,7 @@ impl<T> Entry<T> {
     #[inline]
     pub fn new(ticket: Ticket, now: f64, patience: f64, job: T) -> Self {
         // Adding 0 turns -0 into 0, whose bits sort first.
-        Entry { ticket, arrived: now, deadline: (now + patience + 0.0).min(NEVER), job }
+        Entry { ticket, arrived: now, deadline: capped(now + patience + 0.0), job }
     }
 }
 
@@ -48,16 +48,21 @@ impl<T> Waiting<T> {
         self.entries.front().map(|entry| entry.ticket)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, entry: Entry<T>) {
+        if entry.deadline >= NEVER && self.entries.back().is_none_or(|last| last.ticket < entry.ticket) {
+            self.entries.push_back(entry);
+        } else {
+            self.insert(entry);
+        }
+    }
+
+    #[inline(never)]
+    fn insert(&mut self, entry: Entry<T>) {
         if entry.deadline < NEVER {
             self.deadlines.insert((entry.deadline.to_bits(), entry.ticket));
         }
-        if self.entries.back().is_none_or(|last| last.ticket < entry.ticket) {
-            self.entries.push_back(entry);
-        } else {
-            self.entries.insert(self.entries.partition_point(|other| other.ticket < entry.ticket), entry);
-        }
+        self.entries.insert(self.entries.partition_point(|other| other.ticket < entry.ticket), entry);
     }
 
     #[inline]
@@ -68,14 +73,21 @@ impl<T> Waiting<T> {
     /// When the next job reneges.
     #[inline]
     pub fn deadline(&self) -> f64 {
+        if self.deadlines.is_empty() { NEVER } else { self.first_deadline() }
+    }
+
+    #[inline(never)]
+    fn first_deadline(&self) -> f64 {
         self.deadlines.first().map_or(NEVER, |&(bits, _)| f64::from_bits(bits))
     }
 
     /// Takes out a job whose patience has ended by `now`.
     #[inline]
     pub fn renege(&mut self, now: f64) -> Option<Entry<T>> {
-        let &(_, ticket) = self.deadlines.first().filter(|&&(bits, _)| f64::from_bits(bits) <= now)?;
-        self.remove(ticket)
+        if self.deadline() > now {
+            return None;
+        }
+        self.remove(self.deadlines.first()?.1)
     }
 
     pub fn get(&self, ticket: Ticket) -> Option<&Entry<T>> {

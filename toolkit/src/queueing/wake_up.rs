@@ -27,3 +27,9 @@ impl WakeUp {
         }
     }
 }
+
+/// `time`, or [`NEVER`] if that is sooner. Unlike `f64::min` it spends nothing on NaN.
+#[inline]
+pub(super) fn capped(time: f64) -> f64 {
+    if time < NEVER { time } else { NEVER }
+}

@@ -6,7 +6,7 @@ use super::{radix, ties};
 
 /// The ring is long enough for so many times the events at hand, at their present rate. By
 /// Little's law, at most the inverse of this share of new events then falls beyond it.
-const SPAN: usize = 8;
+const SPAN: usize = 16;
 /// A day has 2^16 ticks, which is as finely as the radix sort tells times apart.
 const TICK_BITS: u32 = 16;
 /// Adding this to a number of moderate size leaves it, rounded, in the low bits of the float.
