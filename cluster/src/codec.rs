@@ -1,18 +1,48 @@
 //! Values as bytes, in the postcard format.
 
+use postcard::ser_flavors::Flavor;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_core::Error;
 
+/// The end of a buffer.
+struct Sink<'a>(&'a mut Vec<u8>);
+
+impl Flavor for Sink<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
+    }
+
+    /// Most pieces are numbers of a few bytes, for which a call of `memcpy` would be most of the cost.
+    #[inline(always)]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        match *bytes {
+            [one] => self.0.push(one),
+            [one, two] => self.0.extend([one, two]),
+            [one, two, three] => self.0.extend([one, two, three]),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<()> {
+        Ok(())
+    }
+}
+
 /// Appends `value` to `bytes`.
 #[inline]
 pub(crate) fn put(bytes: &mut Vec<u8>, value: &impl Serialize) -> Result<(), Error> {
-    *bytes = postcard::to_extend(value, std::mem::take(bytes)).map_err(refusal)?;
-    Ok(())
+    postcard::serialize_with_flavor(value, Sink(bytes)).map_err(refusal)
 }
 
 pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>, Error> {
-    postcard::to_stdvec(value).map_err(refusal)
+    let mut bytes: Vec<u8> = Vec::new();
+    put(&mut bytes, value).map(|()| bytes)
 }
 
 /// Takes a value from the front of `bytes`.

@@ -59,7 +59,7 @@ pub fn gather_events<M: Model<Event: Serialize + DeserializeOwned>>(
     let mut own: Vec<Envelope<M::Event>> = Vec::new();
     engine.for_each_pending(|event: &Envelope<M::Event>| own.push(event.clone()));
     // Replicas must send the same bytes.
-    own.sort_unstable();
+    own.sort_by_cached_key(Envelope::key);
     loop {
         let mut bytes: Vec<u8> = Vec::new();
         while let Some(event) = own.pop_if(|_| bytes.len() < ROUND_BYTES) {

@@ -324,6 +324,13 @@ impl<M: Model> Rendezvous<M> {
     }
 }
 
+/// A sort by cached keys is compiled once for all types of item, and any other once for each.
+fn sort_by<T>(items: &mut [T], key: impl Fn(&T) -> u32) {
+    if !items.is_sorted_by_key(&key) {
+        items.sort_by_cached_key(key);
+    }
+}
+
 /// Sorts `items` by the workers of their LPs.
 fn by_owner<M: Model, P: Parts<M>, T>(
     worker: &TimeWarp<M, P>,
@@ -331,7 +338,7 @@ fn by_owner<M: Model, P: Parts<M>, T>(
 ) -> Vec<Vec<(LpId, T)>> {
     let owner = |item: &(LpId, T)| -> usize { worker.route.all.address(item.0).worker() };
     let mut groups: Vec<Vec<(LpId, T)>> = Vec::new();
-    items.sort_unstable_by_key(owner);
+    sort_by(&mut items, |item: &(LpId, T)| owner(item) as u32);
     while let Some(last) = items.last().map(owner) {
         groups.push(match items.partition_point(|item: &(LpId, T)| owner(item) < last) {
             0 => std::mem::take(&mut items),

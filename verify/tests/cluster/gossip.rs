@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use warpline::cluster::transport::Network;
 use warpline::cluster::{Cluster, Fault};
 use warpline::prelude::*;
-use warpline::{Error, Identity, Simulation, Summary};
+use warpline::{Error, Identity, Scheduled, Simulation, Summary};
 use warpline_verify::Seeded;
 
 pub const END: f64 = 24.0;
@@ -16,6 +16,8 @@ pub struct Gossip {
     pub lps: u32,
     pub lookahead: f64,
     pub crosses: bool,
+    /// Whether each event sets an alarm anew, which rings after a quiet spell.
+    pub alarms: bool,
     /// From this time on LP 1 stops the run, or fails.
     pub stop_at: f64,
     pub fail_at: f64,
@@ -27,6 +29,7 @@ pub const GOSSIP: Gossip = Gossip {
     lps: 12,
     lookahead: 0.5,
     crosses: false,
+    alarms: false,
     stop_at: f64::MAX,
     fail_at: f64::MAX,
     err_at: f64::MAX,
@@ -36,6 +39,9 @@ pub const GOSSIP: Gossip = Gossip {
 pub struct Heard {
     hash: u64,
     recent: Vec<u8>,
+    alarm: Scheduled,
+    pub cancelled: u32,
+    pub rung: u32,
 }
 
 impl Model for Gossip {
@@ -55,7 +61,13 @@ impl Model for Gossip {
         ctx.send(ctx.lp(), 0.0, "early".to_owned());
         ctx.send(ctx.lp(), f64::from(ctx.lp()) * 4.0, "late".to_owned());
         ctx.emit(ctx.lp().into());
-        Heard { hash: ctx.rng().random(), recent: Vec::new() }
+        Heard {
+            hash: ctx.rng().random(),
+            recent: Vec::new(),
+            alarm: Scheduled::default(),
+            cancelled: 0,
+            rung: 0,
+        }
     }
 
     fn handle(&self, own: &mut Heard, word: &String, ctx: &mut Context<Self>) -> Outcome {
@@ -63,6 +75,13 @@ impl Model for Gossip {
         own.hash = word.bytes().fold(seed, |hash, byte| {
             (hash.rotate_left(31) ^ u64::from(byte)).wrapping_mul(0x9e37_79b9_7f4a_7c15)
         });
+        if word == "ring" {
+            own.rung += 1;
+            return Ok(());
+        } else if self.alarms {
+            own.cancelled += u32::from(ctx.cancel(&mut own.alarm));
+            own.alarm = ctx.schedule(1.0, "ring".to_owned());
+        }
         own.recent.insert(0, own.hash as u8);
         own.recent.truncate(3);
         let to = (own.hash >> 40) as u32 % self.lps;

@@ -51,6 +51,16 @@ fn zero_delays_and_cross_state_access_work_across_ranks() {
 }
 
 #[test]
+fn cancelled_events_stay_cancelled_when_lps_roll_back_and_change_ranks() {
+    let model = Gossip { alarms: true, ..GOSSIP };
+    let states = serial(model, 0).1.unwrap().3;
+    assert!(states.iter().any(|heard| heard.cancelled > 5 && heard.rung > 1));
+    let restless = |seed| Restless::new(seed, Review::AtTime(3.0));
+    let runs = agree(model, |seed| seeded(Protocol::Optimistic, seed).allocation(restless(seed)));
+    assert!(total(&runs).anti_messages > 0 && runs.iter().any(|summary| summary.moved_lps > 0));
+}
+
+#[test]
 fn a_stop_and_a_failure_end_all_ranks_as_they_end_the_serial_run() {
     for protocol in PROTOCOLS {
         let stopped = agree(Gossip { stop_at: 9.0, ..GOSSIP }, |seed| seeded(protocol, seed));

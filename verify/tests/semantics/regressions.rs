@@ -1,7 +1,7 @@
 //! Faults that generated cases have found, each in a model of its own.
 
 use warpline::prelude::*;
-use warpline::strategy::Review;
+use warpline::strategy::{Allocation, Layout, Observation, Plan, Review};
 use warpline_verify::{Restless, Seeded};
 
 use crate::script::{Ctx, Script, fold, observe, reckless};
@@ -52,4 +52,35 @@ fn a_rendezvous_commits_although_every_round_asks_for_a_cut() {
     let epochs = (0..100).take_while(|_| simulation.run_for(0.0).unwrap().ended().is_none()).count();
     assert!(epochs < 100, "no epoch was long enough for a rendezvous");
     assert_eq!(simulation.finish().unwrap().states, serial(&Kernel::new(), &model).end.unwrap().states);
+}
+
+/// Swaps the workers of the first and the last LP once.
+#[derive(Clone)]
+struct Swap(Review);
+
+impl Allocation for Swap {
+    fn place(&mut self, layout: &Layout<'_>) -> Plan {
+        layout.even()
+    }
+
+    fn review(&self) -> Review {
+        self.0
+    }
+
+    fn replan(&mut self, observed: &Observation) -> Option<Plan> {
+        let (plan, last) = (&observed.plan, observed.plan.lps() - 1);
+        let worker_of = |lp| plan.worker_of(if lp % last == 0 { last - lp } else { lp }) as u32;
+        self.0 = Review::Never;
+        Some(Plan::new((0..=last).map(worker_of).collect(), plan.workers()))
+    }
+}
+
+#[test]
+fn a_rebind_that_searches_long_queues_on_several_threads_keeps_every_event() {
+    let init = |ctx: Ctx| (0..40_000).for_each(|count| ctx.send(ctx.lp(), 1.0 + f64::from(count) / 1e3, 0));
+    let model = Script::new(6, init, |state, _, ctx| Ok(fold(state, ctx.now().to_bits())));
+    let kernel = Kernel::new().threads(3).executor(Seeded::new(1)).allocation(Swap(Review::AtTime(1.5)));
+    let run = kernel.run(model.clone()).unwrap();
+    assert_eq!((run.summary.moved_lps, run.summary.totals.committed_events), (2, 240_000));
+    assert_eq!(run.states, Kernel::new().protocol(Protocol::Serial).run(model).unwrap().states);
 }

@@ -33,7 +33,7 @@ pub(super) fn held<'a, S>(parcels: impl Iterator<Item = &'a Parcel<S>>) -> Vec<H
             }));
         }
     }
-    held.sort_unstable_by_key(|held: &Held<'a, S>| held.lp);
+    super::sort_by(&mut held, |held: &Held<'a, S>| held.lp);
     held.dedup_by(|next: &mut Held<'a, S>, kept: &mut Held<'a, S>| {
         let same: bool = next.lp == kept.lp;
         if same {
