@@ -28,6 +28,8 @@ const MOST_SLICES: u32 = 3;
 /// It wins by the first factor after those, and is decided sooner by the second.
 const MARGIN: f64 = 1.03;
 const CLEAR_MARGIN: f64 = 1.25;
+/// Events have become much heavier, and more workers likelier to pay, once the rate has fallen by this factor.
+const HEAVIER: f64 = 2.0;
 
 /// What the run has done up to a cut.
 #[derive(Clone, Copy, Default)]
@@ -77,6 +79,8 @@ pub(crate) struct Governor {
     waited: f64,
     wait: f64,
     beaten: Option<f64>,
+    /// The rate that won it, and the committed events then.
+    winner: (f64, u64),
     pub resizes: u64,
 }
 
@@ -98,6 +102,7 @@ impl Governor {
             waited: 0.0,
             wait: if adaptive { FIRST_WAIT_ADAPTIVE } else { 0.0 },
             beaten: None,
+            winner: (0.0, 0),
             resizes: 0,
         }
     }
@@ -144,15 +149,17 @@ impl Governor {
             return None;
         }
         if self.trial.is_some() {
-            return self.judge(reading, rate, cost);
+            return self.judge(reading, (rate, used), cost);
         }
         (self.since, self.waited) = (Some(reading), self.waited + length);
         let well_used: bool = self.workers == self.most && used > WELL_USED;
+        let mean: f64 = reading.committed.saturating_sub(self.winner.1) as f64 / self.waited;
         let wait: f64 = match self.beaten {
             _ if well_used => self.wait.max(THRIFT * (2.0 * cost + slice)),
             Some(beaten) if rate * CLEAR_MARGIN < beaten && self.workers > self.candidate => {
                 self.wait / HASTE
             }
+            Some(_) if self.workers < self.most && mean * HEAVIER < self.winner.0 => self.wait / HASTE,
             Some(_) => self.wait,
             None => self.wait.max(HASTE * cost),
         };
@@ -174,11 +181,17 @@ impl Governor {
     }
 
     /// Ends the trial if its `rate` so far decides it.
-    fn judge(&mut self, reading: Reading, rate: f64, cost: f64) -> Option<usize> {
+    fn judge(&mut self, reading: Reading, (rate, used): (f64, f64), cost: f64) -> Option<usize> {
         let trial: &mut Trial = self.trial.as_mut()?;
         trial.slices += 1;
         let gain: f64 = rate / trial.present;
-        if trial.slices < MOST_SLICES && (1.0 / CLEAR_MARGIN..CLEAR_MARGIN).contains(&gain) {
+        // More workers that are well used and yet slow may still be filling their caches.
+        let hopeful: bool = self.candidate > self.workers && used > WELL_USED;
+        let least: f64 = if hopeful { 1.0 / HEAVIER } else { 1.0 / CLEAR_MARGIN };
+        if trial.slices < MOST_SLICES && (least..CLEAR_MARGIN).contains(&gain) {
+            if hopeful && trial.slices == 1 {
+                self.since = Some(reading);
+            }
             return None;
         }
         let Trial { present, began, .. } = self.trial.take()?;
@@ -195,6 +208,7 @@ impl Governor {
         let least: f64 = if won { 0.0 } else { (2.0 * self.wait).min(LONGEST_WAIT) };
         self.wait = least.max(THRIFT * (lost.max(0.0).min(length) + 2.0 * cost));
         (self.waited, self.beaten, self.since) = (0.0, Some(rate.min(present)), None);
+        self.winner = (rate.max(present), reading.committed);
         (!won).then(|| self.change_to(self.workers, reading))
     }
 
@@ -261,6 +275,13 @@ mod tests {
             _ => 1.9e6,
         });
         assert!(shares[2] > 0.6, "{shares:?}");
+    }
+
+    #[test]
+    fn workers_are_tried_again_sooner_when_events_have_become_heavy() {
+        let rate = |now, workers| if now < 0.01 { 1e6 / workers as f64 } else { 1e5 * workers as f64 };
+        let steady = |now, workers| if now < 0.01 { 1e6 / workers as f64 } else { 1e6 * workers as f64 };
+        assert!(spend(2, 0.1, rate)[2] > spend(2, 0.1, steady)[2] + 0.3);
     }
 
     #[test]
