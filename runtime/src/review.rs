@@ -118,7 +118,7 @@ impl Reviewer {
         observed.cores = self.cores;
         observed.seconds = now - self.since.0;
         observed.gvt_rounds = engine.totals().gvt_rounds.saturating_sub(self.since.1.gvt_rounds);
-        observed.rendezvous = engine.totals().rendezvous.saturating_sub(self.since.1.rendezvous);
+        observed.rendezvous = engine.totals().rendezvous.checked_sub(self.since.1.rendezvous);
         observed.review_seconds = self.review_seconds;
         observed.rebind_seconds = self.rebind_seconds(engine);
         observed.hosts = self.collective.hosts(observed.plan.workers_per_instance().len());

@@ -111,11 +111,12 @@ pub trait Checkpointer<M: Model>: Send + 'static {
         false
     }
 
-    /// Called when `slot` gets a state that the checkpointer has never seen, between two cuts. No earlier
+    /// Called when `slot` gets a state that the checkpointer may never have seen. No earlier
     /// event of the slot will be undone, though they may still be committed.
     ///
-    /// LPs [join other workers](super::Needs::join_after) only if this and `rebind` return true. The
-    /// default returns false.
+    /// LPs [join other workers](super::Needs::join_after) only if this returns true, which the default does
+    /// not. `rebind` must then return true too: it adds spare slots after each cut, and vacates them before the
+    /// next. The `state` that `commit` gets for an LP that has left is its last one here.
     fn reset(&mut self, slot: usize) -> bool {
         let _ = slot;
         false

@@ -20,7 +20,8 @@ impl Address {
         self.worker as usize
     }
 
-    /// The receiving LP's slot in that worker.
+    /// The receiving LP's slot in that worker. For an LP that has [joined](super::Needs::join_after) it, this
+    /// is any one of its addresses.
     #[inline]
     pub fn slot(self) -> usize {
         self.slot as usize

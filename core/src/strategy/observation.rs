@@ -49,9 +49,9 @@ pub struct Observation {
     pub seconds: f64,
     /// How many times GVT was computed in the period.
     pub gvt_rounds: u64,
-    /// The states that committed events fetched from other workers. [Joins](Needs::join_after) make these
-    /// fewer than the accesses that the plan leaves between workers.
-    pub rendezvous: u64,
+    /// The states that committed events fetched from other workers, if that is known. [Joins](Needs::join_after)
+    /// make these fewer than the accesses that the plan leaves between workers.
+    pub rendezvous: Option<u64>,
     /// What the last review took without applying a plan, in seconds; 0 before the first.
     pub review_seconds: f64,
     /// What applying a plan is expected to take, in seconds.
@@ -82,7 +82,7 @@ impl Observation {
             to: 0.0,
             seconds: 0.0,
             gvt_rounds: 0,
-            rendezvous: 0,
+            rendezvous: None,
             review_seconds: 0.0,
             rebind_seconds: 0.0,
             events: Vec::new(),

@@ -29,7 +29,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         let mut batch: Batch =
             Batch { horizon, safe: 0.0, unlogged: false, logs_safe: false, watched: false };
         awake.iter_mut().for_each(|extension| extension.plan_batch(core, &mut batch));
-        // The event at GVT is the earliest of all. Letting it run rules out deadlock.
+        // The event at GVT is the earliest of all. Letting it pass the window rules out deadlock.
         batch.horizon = batch.horizon.max(core.epoch.committed.successor()).min(core.last_limit());
         if core.pacer.is_slow() {
             // Beside slow events, order and a log cost nothing. With both, a cut waits for no catching up.

@@ -143,7 +143,8 @@ impl Glp {
     /// Sets the next review: when the first group is untied, but no sooner than pays.
     fn schedule(&mut self, observed: &Observation) {
         let span: f64 = observed.to - observed.from;
-        let rendezvous: f64 = if self.joins.suffice() { 0.0 } else { observed.rendezvous as f64 };
+        let rendezvous: f64 =
+            if self.joins.suffice(observed) { 0.0 } else { joins::rendezvous(observed) as f64 };
         let events: f64 = observed.events.iter().sum::<u64>().max(1) as f64;
         let overhead: f64 = (WORTH * rendezvous / events).clamp(*OVERHEAD.start(), *OVERHEAD.end());
         // By the time spent working: the time to wake a worker does not shrink with the period, so
@@ -192,7 +193,7 @@ impl Allocation for Glp {
         if observed.accesses.is_empty() && observed.events.iter().sum::<u64>() < u64::from(old.lps()) {
             return None;
         }
-        if self.joins.suffice() && !joins::need_balancing(observed, TOLERANCE, RENDEZVOUS_SECONDS) {
+        if self.joins.suffice(observed) && !joins::need_balancing(observed, TOLERANCE, RENDEZVOUS_SECONDS) {
             return None;
         }
         let worker_of: Vec<u32> = self.bind(observed, &outward, &lps);

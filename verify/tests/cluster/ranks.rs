@@ -55,8 +55,7 @@ fn cancelled_events_stay_cancelled_when_lps_roll_back_and_change_ranks() {
     let model = Gossip { alarms: true, ..GOSSIP };
     let states = serial(model, 0).1.unwrap().3;
     assert!(states.iter().any(|heard| heard.cancelled > 5 && heard.rung > 1));
-    let restless = |seed| Restless::new(seed, Review::AtTime(3.0));
-    let runs = agree(model, |seed| seeded(Protocol::Optimistic, seed).allocation(restless(seed)));
+    let runs = agree(model, |seed| seeded(Protocol::Optimistic, seed).allocation(tides(seed)));
     assert!(total(&runs).anti_messages > 0 && runs.iter().any(|summary| summary.moved_lps > 0));
 }
 

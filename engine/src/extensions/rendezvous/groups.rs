@@ -4,12 +4,13 @@
 //! it moves there, with the LPs that were used beside it. Of the two sides, the one that has sent more events
 //! moves, so that an agent goes to a place and not the reverse.
 //!
-//! The new worker first *invites* the LP, having made a slot for it. When a round of GVT leaves the LP with
-//! nothing that could be undone, the old one sends its state and its pending events. The new one *announces*
-//! the arrival to all. Until then they send to the old one, which passes events and anti-messages on.
+//! The old worker *offers* the LP, and the new one makes a slot and *invites* it. When a round of GVT leaves the
+//! LP with nothing that could be undone, the old one sends its state and its pending events. The new one
+//! *announces* the arrival to all. Until then they send to the old one, which passes events and anti-messages on.
 //!
-//! A step of a rendezvous that finds an LP gone is *astray*, and never runs. The announcement rolls back the event
-//! that sent it, whose anti-message then removes it. GVT cannot have passed that event, as its step is pending.
+//! A step of a rendezvous that does not find all its LPs is *astray*, and waits. If they have gone, the
+//! announcement rolls back the event that sent it, whose anti-message then removes it. GVT cannot have passed that
+//! event, as its step is pending. If they are still on their way here, the step runs once they have arrived.
 //!
 //! At a cut, all workers stop passing messages on, and one more round takes every LP home with its events. So
 //! nothing outside this module sees an LP away from its place in the plan.
@@ -28,7 +29,7 @@ use super::guests::{Guests, slots_with_guests};
 use super::records::Records;
 use super::step::Parcel;
 
-/// A departure looks through the agenda, so before the next the worker runs an event for every so many there.
+/// A departure searches the whole agenda. So the next must wait for as many events as the agenda holds, over this.
 const PENDING_PER_EVENT: u64 = 16;
 
 /// An invitation lapses after so many rounds of GVT. An LP that is never at rest waits for a review.
@@ -36,8 +37,10 @@ const PATIENCE: u32 = 6;
 
 /// A note about LPs that change their workers. With each goes the number of its moves since the last cut.
 pub(crate) enum Join<M: Model> {
-    /// The sender would give these LPs.
-    Offer(Vec<LpId>),
+    /// The sender would take this LP.
+    Ask(LpId),
+    /// The sender would give these LPs, whose copies can fill their slots.
+    Offer(Vec<(LpId, Lp<M::State>)>),
     /// The sender has slots for them.
     Invite(Vec<LpId>),
     Move(Luggage<M>),
@@ -55,7 +58,7 @@ pub(crate) struct Luggage<M: Model> {
 
 enum Stage {
     Running,
-    /// A cut is near. It lists the LPs that are here, of those that have come or gone.
+    /// A cut is near, and no message is passed on. These LPs have moved since the last cut, and are now here.
     Frozen(Vec<LpId>),
     SentHome,
 }
@@ -126,8 +129,8 @@ impl<M: Model> Groups<M> {
         if most >= join_after {
             movers.iter().for_each(|&lp: &LpId| _ = self.counts.remove(&(lp, to)));
             match to == other {
-                true => send(worker, other, Key::NEVER, Join::Offer(movers)),
-                false => self.invite(worker, other, movers),
+                true => offer(worker, other, &movers),
+                false => send(worker, other, Key::NEVER, Join::Ask(host)),
             }
         }
     }
@@ -136,13 +139,14 @@ impl<M: Model> Groups<M> {
         &mut self,
         worker: &mut TimeWarp<M, P>,
         owner: usize,
-        mut lps: Vec<LpId>,
+        mut copies: Vec<(LpId, Lp<M::State>)>,
     ) {
-        lps.retain(|&lp: &LpId| worker.route.local(lp).is_none());
+        copies.retain(|&(lp, _)| worker.route.local(lp).is_none());
+        let lps: Vec<LpId> = copies.iter().map(|&(lp, _)| lp).collect();
         if !lps.is_empty()
             && self.guests.is_open(worker)
             && self.guests.has_room_for(lps.len())
-            && lps.iter().all(|&lp: &LpId| self.guests.reserve(worker, lp))
+            && copies.into_iter().all(|(lp, copy)| self.guests.reserve(worker, lp, copy))
         {
             send(worker, owner, Key::NEVER, Join::Invite(lps));
         }
@@ -159,6 +163,7 @@ impl<M: Model> Groups<M> {
         match join {
             Join::Move(luggage) => self.arrive(worker, records, luggage),
             _ if !running => {}
+            Join::Ask(lp) => offer(worker, sender, &[lp]),
             Join::Offer(lps) => self.invite(worker, sender, lps),
             Join::Invite(lps) => {
                 self.invited.extend(lps.into_iter().map(|lp: LpId| (lp, (sender, PATIENCE))))
@@ -226,7 +231,8 @@ impl<M: Model> Groups<M> {
     ) -> Option<Envelope<M::Event>> {
         let is_here = |lp: LpId| -> bool { worker.route.local(lp).is_some() };
         if !is_here(envelope.lp()) {
-            // An answer holds wherever its host is, and its sender may not have heard of the move.
+            // An answer holds wherever its host is, and its sender may not have heard of the move. Any other
+            // parcel must stay: a step that has overtaken its LP comes back for it.
             match parcels.entry(envelope.label) {
                 Entry::Occupied(ack) if matches!(ack.get(), Parcel::Ack { .. }) => {
                     super::post(worker, envelope, ack.remove());
@@ -338,6 +344,13 @@ impl<M: Model> Groups<M> {
             }
         }
     }
+}
+
+/// Offers those of `lps` that are here to the worker `to`.
+fn offer<M: Model, P: Parts<M, Note = Note<M>>>(worker: &mut TimeWarp<M, P>, to: usize, lps: &[LpId]) {
+    let copy = |&lp: &LpId| Some((lp, worker.lps[worker.route.local(lp)?].lp.clone()));
+    let copies: Vec<(LpId, Lp<M::State>)> = lps.iter().filter_map(copy).collect();
+    send(worker, to, Key::NEVER, Join::Offer(copies));
 }
 
 /// How often the worker has called the handler.

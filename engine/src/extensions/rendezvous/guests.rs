@@ -12,14 +12,19 @@ use warpline_core::{Lp, LpId, Model};
 
 /// A worker has slots for a quarter more LPs than the largest has, and for at least so many more.
 const SPARE_SLOTS: usize = 128;
-/// It takes guests only until it has this share more LPs than the plan gives it. A review shifts more.
+/// It invites none once it has this share more LPs than the plan gives it. A review shifts more.
 const GROWTH: f64 = 1.0 / 3.0;
+/// The most addresses in the workers' copies of the routes, which then take 128 MiB.
+const MOST_ADDRESSES: u64 = 1 << 24;
 
 /// The slots that each worker needs if LPs may join others. They may not between ranks, nor under lazy
 /// cancellation, whose held anti-messages would stay behind.
 pub(crate) fn slots_with_guests<M: Model>(assignment: &Assignment<M>) -> Option<usize> {
     let Assignment { settings, shared, route, .. } = assignment;
-    let allowed: bool = settings.needs.join_after > 0 && !shared.has_gateway() && !settings.lazy_cancellation;
+    let allowed: bool = settings.needs.join_after > 0
+        && !shared.has_gateway()
+        && !settings.lazy_cancellation
+        && u64::from(route.all.plan().lps()) * shared.workers() as u64 <= MOST_ADDRESSES;
     let slots = (0..shared.workers()).map(|worker: usize| route.all.slots(worker));
     let most: usize = (allowed && shared.workers() > 1).then(|| slots.max())??;
     Some((most + SPARE_SLOTS.max(most / 4)).min(route.all.plan().lps() as usize))
@@ -48,17 +53,14 @@ impl Guests {
 
     /// Makes room for guests, at the start of an epoch.
     pub fn open<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) {
-        self.roomy = self.roomy || worker.checkpointer.rebind(&[], self.capacity);
+        let checkpointer: &mut P::Checkpointer = &mut worker.checkpointer;
+        self.roomy =
+            self.roomy || (self.own > 0 && checkpointer.reset(0) && checkpointer.rebind(&[], self.capacity));
     }
 
     /// Whether the worker's strategies let LPs come and go.
     pub fn is_open<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) -> bool {
-        self.roomy
-            && *self.slotless.get_or_insert_with(|| {
-                worker.lps.len() < self.capacity
-                    && worker.checkpointer.reset(self.capacity - 1)
-                    && worker.agenda.extract(&|_| false).is_some()
-            })
+        self.roomy && *self.slotless.get_or_insert_with(|| worker.agenda.extract(&|_| false).is_some())
     }
 
     /// Whether the worker may have so many more LPs.
@@ -66,16 +68,20 @@ impl Guests {
         (self.gained + lps as isize) as f64 <= (GROWTH * self.own as f64).ceil()
     }
 
-    /// Gives `lp`, which is elsewhere, a slot here if one is left. A copy of another LP fills it meanwhile.
-    pub fn reserve<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>, lp: LpId) -> bool {
-        if !self.slots.contains_key(&lp) {
-            let slot: usize = worker.lps.len();
-            let Some(filler) = worker.lps.first().filter(|_| slot < self.capacity) else { return false };
-            worker.seat(slot, filler.lp.clone());
-            self.slots.insert(lp, slot);
-            self.redirect(worker, lp, worker.route.all.address(lp).worker());
+    /// Gives the LP `id`, which is elsewhere, a slot here if one is left. A `copy` of it fills that meanwhile.
+    pub fn reserve<M: Model, P: Parts<M>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        id: LpId,
+        copy: Lp<M::State>,
+    ) -> bool {
+        let slot: usize = worker.lps.len();
+        if slot < self.capacity && !self.slots.contains_key(&id) {
+            worker.seat(slot, copy);
+            self.slots.insert(id, slot);
+            self.redirect(worker, id, worker.route.all.address(id).worker());
         }
-        true
+        self.slots.contains_key(&id)
     }
 
     /// Notes that `lp` is on the worker `owner`.

@@ -22,19 +22,29 @@ impl Joins {
     pub fn observe(&mut self, observed: &Observation) {
         self.events += observed.events.iter().sum::<u64>();
         self.accesses += observed.accesses.iter().map(|access: &Access| access.count).sum::<u64>();
-        self.rendezvous += observed.rendezvous;
+        self.rendezvous += rendezvous(observed);
         if is_telling(self.events, observed) {
             *self = Joins { share: self.rendezvous as f64 / self.accesses.max(1) as f64, ..Joins::default() };
         }
     }
 
-    pub fn suffice(&self) -> bool {
-        self.share <= FEW_RENDEZVOUS
+    pub fn suffice(&self, observed: &Observation) -> bool {
+        observed.rendezvous.is_some() && self.share <= FEW_RENDEZVOUS
     }
 
     pub fn are_futile(&self) -> bool {
         self.share > FUTILE_RENDEZVOUS
     }
+}
+
+pub(super) fn rendezvous(observed: &Observation) -> u64 {
+    observed.rendezvous.unwrap_or_else(|| accesses_apart(observed))
+}
+
+/// The accesses between LPs that the plan has on different workers.
+fn accesses_apart(Observation { plan, accesses, .. }: &Observation) -> u64 {
+    let apart = accesses.iter().filter(|it: &&Access| plan.worker_of(it.from) != plan.worker_of(it.to));
+    apart.map(|access: &Access| access.count).sum()
 }
 
 fn is_telling(events: u64, observed: &Observation) -> bool {
@@ -44,9 +54,7 @@ fn is_telling(events: u64, observed: &Observation) -> bool {
 /// Whether a worker's load exceeds the `tolerance` by more than the rendezvous that joins have spared, at so
 /// many `seconds` each. A new plan puts that saving at risk, as it scatters the places that LPs travel between.
 pub(super) fn need_balancing(observed: &Observation, tolerance: f64, seconds: f64) -> bool {
-    let worker_of = |lp| -> usize { observed.plan.worker_of(lp) };
-    let apart = observed.accesses.iter().filter(|it: &&Access| worker_of(it.from) != worker_of(it.to));
-    let spared: u64 = apart.map(|it: &Access| it.count).sum::<u64>().saturating_sub(observed.rendezvous);
+    let spared: u64 = accesses_apart(observed).saturating_sub(rendezvous(observed));
     let costs = || observed.workers.iter().map(|worker: &WorkerLoad| worker.cost);
     let mean: f64 = costs().sum::<f64>() / observed.workers.len() as f64;
     is_telling(observed.events.iter().sum(), observed)
