@@ -96,11 +96,17 @@ impl Bench {
     }
 }
 
-/// Measures while another thread competes for a core.
+/// Measures while another thread competes for any core.
 pub fn beside_a_busy_loop<T>(measure: impl FnOnce() -> T) -> T {
+    beside_a_busy_loop_on(None, measure)
+}
+
+/// The same, with the other thread kept on one `core` if that is given.
+pub fn beside_a_busy_loop_on<T>(core: Option<core_affinity::CoreId>, measure: impl FnOnce() -> T) -> T {
     let done: AtomicBool = AtomicBool::new(false);
     std::thread::scope(|scope| {
         scope.spawn(|| {
+            core.map(core_affinity::set_for_current);
             while !done.load(Ordering::Relaxed) {
                 std::hint::spin_loop();
             }

@@ -6,9 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use warpline::Totals;
 use warpline_verify::Case;
 
+type WasTaken = fn(&Totals) -> bool;
+
 /// A campaign of so many runs must have taken each of the paths.
 const TELLING_RUNS: u64 = 10_000;
-const PATHS: [(&str, fn(&Totals) -> bool); 3] = [
+const PATHS: [(&str, WasTaken); 3] = [
     ("anti-messages", |totals| totals.anti_messages > 0),
     ("rollbacks beside unlogged events", |totals| totals.unlogged_events > 0 && totals.rollbacks > 0),
     ("rendezvous", |totals| totals.rendezvous > 0),

@@ -6,7 +6,7 @@ use warpline::allocation::Gaia;
 use warpline::{Application, Kernel, Protocol, Sample, Summary};
 use warpline_models::wireless::{Options, Placement, Wireless};
 
-use crate::harness::{Bench, CommandLine, Fallible, Trials, beside_a_busy_loop, root, same_digest};
+use crate::harness::{Bench, CommandLine, Fallible, Trials, beside_a_busy_loop_on, root, same_digest};
 use crate::table::Table;
 
 const STEPS: f64 = 1000.0;
@@ -14,10 +14,12 @@ const STEPS: f64 = 1000.0;
 const STEPS_PER_POINT: f64 = 5.0;
 
 pub fn run(bench: &Bench) -> Fallible<String> {
-    let crowded: Table = beside_a_busy_loop(|| {
+    // A loop that is free to move slows all workers alike, and leaves nothing to shift.
+    let core = core_affinity::get_core_ids().and_then(|cores| cores.get(1).copied());
+    let crowded: Table = beside_a_busy_loop_on(core, || {
         race(
             &bench.at_most(3),
-            "beside a busy loop",
+            "beside a busy loop on the second core",
             &[
                 "--hosts 2000 --side 4472 --end 200 --work-ns 2000 --threads 2 --pin",
                 "--hosts 2000 --side 4472 --end 200 --work-ns 2000 --threads 2 --pin --allocation gaia",

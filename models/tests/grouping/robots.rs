@@ -101,7 +101,10 @@ fn bad_options_are_refused_by_name() {
 fn clusters_that_join_the_workers_of_their_cells_need_under_half_the_rendezvous() {
     let options = with!(Options::default(), variant = Some(Variant::Paper));
     let run = |kernel: TestKernel| kernel.end(150.0).run(Robots::build(&options, 0).unwrap()).unwrap();
-    let seeded = kernel().threads(2).pace(warpline::advanced::Pace::new(4, 8, 256, Some(0.2))).executor(Seeded::new(1));
+    let seeded = kernel()
+        .threads(2)
+        .pace(warpline::advanced::Pace::new(4, 8, 256, Some(0.2)))
+        .executor(Seeded::new(1));
     let serial = run(kernel().protocol(Protocol::Serial));
     let [joining, never] = [Glp::DEFAULT_TAU_DEP, u64::MAX].map(|tau_dep| {
         let run = run(seeded.clone().allocation(Glp::default().tau_dep(tau_dep)));

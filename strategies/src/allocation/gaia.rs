@@ -19,17 +19,14 @@ const TOLERANCE: f64 = 0.03;
 /// local, within the given range.
 const WORTH: f64 = 1.5;
 const OVERHEAD: std::ops::RangeInclusive<f64> = 0.03..=0.25;
-/// About what counting adds to an event, in seconds, and the share of the time that it may take for good.
-const COUNTING_SECONDS: f64 = 100e-9;
+/// About what counting adds to an event, in seconds, and the share of the time that it may take after the
+/// first reviews.
+const COUNTING_SECONDS: f64 = 200e-9;
 const COUNTING_SHARE: f64 = 0.02;
-/// Until then, each review that makes less than the first share of the messages local halves the sample,
-/// and one above the second doubles it.
-const SLIGHT_GAIN: f64 = 0.08;
-const GREAT_GAIN: f64 = 0.2;
 /// A sample has at least one event in so many.
-const SPARSEST: f64 = 64.0;
+const SPARSEST: f64 = 128.0;
 /// A sparse sample settles for this share of the evidence, as waiting for more would let the placement decay.
-const SPARSE_EVIDENCE: f64 = 0.5;
+const SPARSE_EVIDENCE: f64 = 0.375;
 /// From a random start, clusters take some reviews to form. So many follow closely, whatever they gain.
 const FIRST_REVIEWS: u64 = 10;
 /// The weight of the newest period in a worker's speed.
@@ -119,16 +116,11 @@ impl Gaia {
         let one_in: f64 = f64::from(self.skipped + 1);
         let busy: f64 = observed.workers.iter().map(|worker| worker.busy_seconds).sum();
         let each: f64 = busy / (one_in * observed.events.iter().sum::<u64>() as f64);
-        let thrifty: f64 = match gain {
-            _ if self.round < FIRST_REVIEWS => 1.0,
-            ..SLIGHT_GAIN => 2.0 * one_in,
-            GREAT_GAIN.. => one_in / 2.0,
-            _ => one_in,
-        };
         let period: f64 =
             self.budget.period(observed, (WORTH * gain).clamp(*OVERHEAD.start(), *OVERHEAD.end()));
-        // Whatever the period holds beyond the evidence need not be counted either.
-        let one_in: f64 = thrifty.max(period / for_evidence).min(COUNTING_SECONDS / COUNTING_SHARE / each);
+        // In the first reviews, it leaves out only what the period holds beyond the evidence.
+        let most: f64 = if self.round < FIRST_REVIEWS { period / for_evidence } else { SPARSEST };
+        let one_in: f64 = (COUNTING_SECONDS / COUNTING_SHARE / each).min(most);
         self.skipped = (one_in.min(SPARSEST) as u32).saturating_sub(1);
         self.period = period.max(for_evidence * (f64::from(self.skipped + 1) * SPARSE_EVIDENCE).max(1.0));
     }

@@ -78,7 +78,10 @@ impl Allocation for Swap {
 #[test]
 fn a_rebind_that_searches_long_queues_on_several_threads_keeps_every_event() {
     let init = |ctx: Ctx| (0..40_000).for_each(|count| ctx.send(ctx.lp(), 1.0 + f64::from(count) / 1e3, 0));
-    let model = Script::new(6, init, |state, _, ctx| Ok(fold(state, ctx.now().to_bits())));
+    let model = Script::new(6, init, |state, _, ctx| {
+        fold(state, ctx.now().to_bits());
+        Ok(())
+    });
     let kernel = Kernel::new().threads(3).executor(Seeded::new(1)).allocation(Swap(Review::AtTime(1.5)));
     let run = kernel.run(model.clone()).unwrap();
     assert_eq!((run.summary.moved_lps, run.summary.totals.committed_events), (2, 240_000));
