@@ -37,19 +37,7 @@ impl Tally {
     #[track_caller]
     pub fn record(&mut self, value: f64) {
         assert!(value.is_finite(), "a tally cannot record {value}");
-        if self.count == 0 {
-            return *self = Tally { count: 1, mean: value, squares: 0.0, min: value, max: value };
-        }
-        // The steps of `merge`. A signed count converts in one instruction.
-        let before: f64 = self.count.cast_signed() as f64;
-        let (gap, share): (f64, f64) = (value - self.mean, (before + 1.0).recip());
-        *self = Tally {
-            count: self.count + 1,
-            mean: self.mean + gap * share,
-            squares: self.squares + gap * gap * share * before,
-            min: if value < self.min { value } else { self.min },
-            max: if value > self.max { value } else { self.max },
-        };
+        self.merge(&Tally { count: 1, mean: value, squares: 0.0, min: value, max: value });
     }
 
     /// Adds all the values of `other`.
@@ -59,13 +47,15 @@ impl Tally {
             *self = *other;
         } else if other.count > 0 {
             let count: u64 = self.count + other.count;
-            let (gap, share): (f64, f64) = (other.mean - self.mean, other.count as f64 / count as f64);
+            // A signed count converts in one instruction, and no value is NaN.
+            let real = |count: u64| -> f64 { count.cast_signed() as f64 };
+            let (gap, share): (f64, f64) = (other.mean - self.mean, real(other.count) / real(count));
             *self = Tally {
                 count,
                 mean: self.mean + gap * share,
-                squares: self.squares + other.squares + gap * gap * share * self.count as f64,
-                min: self.min.min(other.min),
-                max: self.max.max(other.max),
+                squares: self.squares + other.squares + gap * gap * share * real(self.count),
+                min: if other.min < self.min { other.min } else { self.min },
+                max: if other.max > self.max { other.max } else { self.max },
             };
         }
     }

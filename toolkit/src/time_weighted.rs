@@ -56,9 +56,7 @@ impl TimeWeighted {
     #[inline]
     pub(crate) fn follow(&mut self, time: f64, count: usize) {
         // Whether the count has changed is a coin toss, so asking would cost more than this does.
-        let level: f64 = count.cast_signed() as f64;
-        self.area += self.level * (time - self.changed);
-        (self.changed, self.level, self.max) = (time, level, if level > self.max { level } else { self.max });
+        self.set(time, count.cast_signed() as f64);
     }
 
     /// The level since the last change.
