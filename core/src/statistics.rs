@@ -43,7 +43,7 @@ pub struct Totals {
 impl Totals {
     /// The share of the handler's calls that were committed; 1 if none ran.
     pub fn efficiency(&self) -> f64 {
-        match self.committed_events + self.rolled_back_events {
+        match self.calls() {
             0 => 1.0,
             processed => self.committed_events as f64 / processed as f64,
         }
@@ -67,6 +67,13 @@ impl Totals {
         self.reused_messages += other.reused_messages;
         self.suspended_calls += other.suspended_calls;
         self.joins += other.joins;
+    }
+
+    /// The calls of the handler, committed or undone.
+    #[doc(hidden)]
+    #[inline]
+    pub fn calls(&self) -> u64 {
+        self.committed_events + self.rolled_back_events
     }
 
     /// The messages and uses of states between different LPs: within a worker, and between workers.

@@ -164,9 +164,14 @@ impl<E, S> Log<E, S> {
         if self.indices().contains(&index) { self.ring[self.place(index)].as_ref() } else { None }
     }
 
+    /// The entries of one LP, from its `newest` back.
+    pub(super) fn chain(&self, newest: u64) -> impl Iterator<Item = &Entry<E, S>> {
+        std::iter::successors(self.get(newest), |entry| self.get(entry.previous))
+    }
+
     /// The events from key `from` on that the LP with this `newest` entry has run.
     pub(super) fn labels_from(&self, newest: u64, from: Key) -> impl Iterator<Item = Label> {
-        std::iter::successors(self.get(newest), |entry| self.get(entry.previous))
+        self.chain(newest)
             .map(|entry: &Entry<E, S>| entry.executed.envelope.label)
             .take_while(move |label: &Label| label.key >= from)
     }

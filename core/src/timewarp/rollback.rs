@@ -213,8 +213,7 @@ impl<M: Model, S> History<M, S> for Past<'_, M, S> {
     where
         S: 'a,
     {
-        std::iter::successors(self.log.get(self.newest), |entry| self.log.get(entry.previous))
-            .map(|entry| (&entry.saved, &entry.executed))
+        self.log.chain(self.newest).map(|entry| (&entry.saved, &entry.executed))
     }
 
     fn replay(&self, state: &mut M::State, event: &Executed<M::Event>) {

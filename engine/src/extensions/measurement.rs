@@ -134,7 +134,7 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
 
     fn plan_batch(&mut self, worker: &mut TimeWarp<M, P>, batch: &mut Batch) {
         self.prepare();
-        let run: u64 = worker.totals.committed_events + worker.totals.rolled_back_events;
+        let run: u64 = worker.totals.calls();
         self.counts = !self.samples || run >= self.next_sample;
         self.next_sample = if self.samples { self.next_sample } else { run };
         batch.watched |= self.counts;

@@ -27,7 +27,7 @@ use warpline_core::{Envelope, Key, Label, Lp, LpId, Model};
 use super::super::Note;
 use super::guests::{Guests, slots_with_guests};
 use super::records::Records;
-use super::step::Parcel;
+use super::step::{Parcel, post};
 
 /// A departure searches the whole agenda. So the next must wait for as many events as the agenda holds, over this.
 const PENDING_PER_EVENT: u64 = 16;
@@ -235,7 +235,7 @@ impl<M: Model> Groups<M> {
             // parcel must stay: a step that has overtaken its LP comes back for it.
             match parcels.entry(envelope.label) {
                 Entry::Occupied(ack) if matches!(ack.get(), Parcel::Ack { .. }) => {
-                    super::post(worker, envelope, ack.remove());
+                    post(worker, envelope, ack.remove());
                 }
                 _ => _ = worker.send(envelope.label, |stamp: Stamp| Message::Event(stamp, envelope)),
             }
@@ -269,7 +269,7 @@ impl<M: Model> Groups<M> {
         if worker.epoch.phase == Phase::Settling {
             self.stage = Stage::Frozen(self.guests.freeze(worker));
         } else if !self.invited.is_empty()
-            && run(worker) >= self.next_departure
+            && worker.totals.calls() >= self.next_departure
             && self.guests.is_open(worker)
         {
             self.invited.retain(|&lp: &LpId, (to, rounds): &mut (usize, u32)| {
@@ -291,7 +291,7 @@ impl<M: Model> Groups<M> {
         lps: &FxHashMap<LpId, usize>,
     ) {
         worker.totals.joins += lps.len() as u64;
-        self.next_departure = run(worker) + worker.agenda.len() as u64 / PENDING_PER_EVENT;
+        self.next_departure = worker.totals.calls() + worker.agenda.len() as u64 / PENDING_PER_EVENT;
         self.send_off(worker, lps.keys().copied().collect(), &|lp: LpId| lps.get(&lp).copied());
     }
 
@@ -351,11 +351,6 @@ fn offer<M: Model, P: Parts<M, Note = Note<M>>>(worker: &mut TimeWarp<M, P>, to:
     let copy = |&lp: &LpId| Some((lp, worker.lps[worker.route.local(lp)?].lp.clone()));
     let copies: Vec<(LpId, Lp<M::State>)> = lps.iter().filter_map(copy).collect();
     send(worker, to, Key::NEVER, Join::Offer(copies));
-}
-
-/// How often the worker has called the handler.
-fn run<M: Model, P: Parts<M>>(worker: &TimeWarp<M, P>) -> u64 {
-    worker.totals.committed_events + worker.totals.rolled_back_events
 }
 
 /// Sends a note that GVT waits for, and that keeps it from passing `key`.

@@ -1,8 +1,10 @@
 //! The messages of a rendezvous.
 
 use serde::{Deserialize, Serialize};
-use warpline_core::timewarp::Stamp;
+use warpline_core::timewarp::{Message, Parts, Stamp, TimeWarp};
 use warpline_core::{Envelope, LpId, Model};
+
+use super::Note;
 
 /// What a handler needs of an LP whose state was not at hand.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -42,4 +44,31 @@ pub(crate) struct Step<M: Model> {
     pub stamp: Stamp,
     pub envelope: Envelope<M::Event>,
     pub(super) parcel: Parcel<M::State>,
+}
+
+/// Sends the step that follows `after`, with a receipt for the entry at `index`.
+pub(super) fn send<M: Model, P: Parts<M, Note = Note<M>>>(
+    worker: &mut TimeWarp<M, P>,
+    index: u64,
+    after: &Envelope<M::Event>,
+    to: LpId,
+    parcel: Parcel<M::State>,
+) {
+    let mut envelope: Envelope<M::Event> = Envelope::new(after.key().next_step(), to, after.event().clone());
+    // Two copies of one event can both be alive, and their steps must not be confused.
+    worker.next_copy();
+    envelope.label.copy = worker.outbox.copy;
+    worker.log.push_receipt(index, envelope.label);
+    post(worker, envelope, parcel);
+}
+
+/// Sends a step to the worker of its LP.
+pub(super) fn post<M: Model, P: Parts<M, Note = Note<M>>>(
+    worker: &mut TimeWarp<M, P>,
+    envelope: Envelope<M::Event>,
+    parcel: Parcel<M::State>,
+) {
+    worker.send(envelope.label, |stamp: Stamp| {
+        Message::Note(stamp.from, Note::Rendezvous(Box::new(Step { stamp, envelope, parcel })))
+    });
 }
