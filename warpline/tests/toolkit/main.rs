@@ -2,5 +2,6 @@
 
 mod queueing;
 mod rollback;
+mod saved;
 mod statistics;
 mod theory;
