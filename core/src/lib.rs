@@ -38,6 +38,7 @@ pub use model::error::{Cause, Error};
 pub use model::event::{Envelope, Key, LpId};
 pub use model::journal::{Changes, Journal, Journalling};
 pub use model::links::Links;
+pub use model::polling::{Phase, Unpolled};
 pub use model::scheduling::Scheduled;
 pub use model::stream::Stream;
 pub use model::{Model, Outcome};

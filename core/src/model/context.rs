@@ -1,12 +1,12 @@
 //! A handler's view of the kernel.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use rand::distr::Distribution;
 
-use super::instant;
+use super::{instant, polling};
 use crate::watch::{Pressure, Pulse};
 use crate::{Cause, Envelope, Key, Label, LinkTable, LpId, Model, Stream};
 
@@ -85,6 +85,7 @@ pub struct Outbox<M: Model> {
     pub failure: Option<Cause>,
     /// The LP whose state was not at hand. It voids the whole call, a later failure included.
     pub wanted: Option<LpId>,
+    pub(crate) notes: Box<polling::Notes>,
 }
 
 #[doc(hidden)]
@@ -102,6 +103,7 @@ impl<M: Model> Outbox<M> {
             stop: false,
             failure: None,
             wanted: None,
+            notes: polling::blank_notes(),
         }
     }
 
@@ -220,9 +222,22 @@ pub struct Context<'a, M: Model> {
     /// The first event sent. Kept apart from the outbox, it can go from an inlined handler to the
     /// queue in registers.
     pub(crate) first: Option<Envelope<M::Event>>,
+    /// A bit for each part of the state that the handler has yet to poll.
+    pub(crate) unpolled: Cell<u64>,
 }
 
-impl<M: Model> Context<'_, M> {
+impl<'a, M: Model> Context<'a, M> {
+    #[inline(always)]
+    pub(super) fn new(
+        lp: LpId,
+        key: Key,
+        ledger: &'a mut Ledger,
+        outbox: &'a mut Outbox<M>,
+        reach: Reach<'a, M>,
+    ) -> Self {
+        Context { lp, key, ledger: ledger.into(), outbox, reach, first: None, unpolled: Cell::new(0) }
+    }
+
     /// The LP that is running.
     #[inline]
     pub fn lp(&self) -> LpId {

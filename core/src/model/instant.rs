@@ -9,7 +9,7 @@ use crate::Cause;
 /// The depth of an event that is sent to the end of a later instant.
 pub(crate) const FIRST_ROUND: u32 = 1 << 23;
 /// The depths in one round, and the rounds that fit in a key.
-const ROUND: u32 = 1 << 12;
+pub(crate) const ROUND: u32 = 1 << 12;
 const ROUNDS: u32 = FIRST_ROUND / ROUND - 1;
 
 const TOO_DEEP: &str = "that needs a maximum depth below 8,388,608; lower it";

@@ -52,9 +52,11 @@ pub fn init_key(lp: LpId) -> Key {
 pub(crate) fn init<M: Model>(model: &M, seed: u64, lp: LpId, outbox: &mut Outbox<M>) -> Option<Lp<M::State>> {
     let mut ledger: Ledger = Ledger { stream: Stream::new(seed, lp), sends: 0 };
     let reach: Reach<'_, M> = Reach::Refused("other states do not exist yet during `init`");
-    let mut ctx: Context<'_, M> =
-        Context { lp, key: init_key(lp), ledger: (&mut ledger).into(), outbox, reach, first: None };
+    let mut ctx: Context<'_, M> = Context::new(lp, init_key(lp), &mut ledger, outbox, reach);
     let built: std::thread::Result<M::State> = catch_unwind(AssertUnwindSafe(|| model.init(&mut ctx)));
+    if built.is_ok() {
+        ctx.check_polls();
+    }
     ctx.outbox.adopt(ctx.first);
     match built {
         Ok(state) => outbox.failure.is_none().then(|| Lp { state, ledger }),
@@ -90,9 +92,9 @@ pub(crate) fn handle_inline<'a, M: Model, Caller>(
     outbox: &'a mut Outbox<M>,
     reach: Reach<'a, M>,
 ) -> (Option<Envelope<M::Event>>, &'a mut Outbox<M>) {
-    let mut ctx: Context<'a, M> = Context { lp, key, ledger: ledger.into(), outbox, reach, first: None };
+    let mut ctx: Context<'a, M> = Context::new(lp, key, ledger, outbox, reach);
     match catch_unwind(AssertUnwindSafe(|| model.handle(state, event, &mut ctx))) {
-        Ok(Ok(())) => {}
+        Ok(Ok(())) => ctx.check_polls(),
         Ok(Err(error)) => returned(ctx.outbox, error),
         Err(payload) => ctx.outbox.fail(Cause::Panic(contain::describe(payload))),
     }
@@ -107,8 +109,7 @@ pub fn reverse<M: Model>(
     outbox: &mut Outbox<M>,
 ) -> bool {
     let (lp, key) = (envelope.lp(), envelope.key());
-    let mut ctx: Context<'_, M> =
-        Context { lp, key, ledger: ledger.into(), outbox, reach: Reach::Later, first: None };
+    let mut ctx: Context<'_, M> = Context::new(lp, key, ledger, outbox, Reach::Later);
     let outcome = catch_unwind(AssertUnwindSafe(|| model.undo(state, &envelope.event, kept, &mut ctx)));
     outbox.discard();
     outcome.map_err(contain::describe).is_ok()

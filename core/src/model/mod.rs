@@ -10,6 +10,7 @@ pub(crate) mod instant;
 pub(crate) mod journal;
 pub(crate) mod links;
 pub(crate) mod lp;
+pub(crate) mod polling;
 pub(crate) mod scheduling;
 pub(crate) mod stream;
 

@@ -10,7 +10,7 @@ const NOTHING: Key = Key::from_words([0; 3]);
 /// Names an event that an LP has [scheduled](Context::schedule) for itself, so that it can
 /// [cancel](Context::cancel) it. Keep it in the LP's state. The default names no event.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Scheduled(Key);
+pub struct Scheduled(pub(super) Key);
 
 impl Default for Scheduled {
     #[inline]

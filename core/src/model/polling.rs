@@ -1,0 +1,119 @@
+//! What a part of a state needs if the handler polls it, as it does a resource: wake-ups that follow all
+//! other events of their instant, and a failure if the handler forgets to poll.
+
+use std::cell::Cell;
+use std::panic::Location;
+
+use serde::{Deserialize, Serialize};
+
+use super::context::Outbox;
+use super::instant::{FIRST_ROUND, ROUND};
+use super::scheduling::Scheduled;
+use crate::{Cause, Context, Envelope, Key, LpId, Model};
+
+/// How far an instant has come. Resources use this, so that the order of simultaneous events does not
+/// decide who is served.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Phase {
+    /// Ordinary events run, and then those that they sent to [the end of the instant](Context::send_last).
+    Open,
+    /// All of those have run.
+    Closing,
+    /// What the closing phase sent with no delay has run too.
+    Closed,
+}
+
+impl Phase {
+    /// The zero-delay depth at which the phase begins, after the other events of that depth.
+    #[inline(always)]
+    fn depth(self) -> u32 {
+        if self == Phase::Closed { FIRST_ROUND + ROUND } else { FIRST_ROUND }
+    }
+}
+
+/// Whether a part of a state has changed since it was last polled to the end. The default is that it has
+/// not. See [`Context::expect_poll`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Unpolled(u64);
+
+/// For each bit of `Context::unpolled`, the part that has changed and the call that changed it.
+pub(crate) type Notes = [Cell<(&'static str, &'static Location<'static>)>; u64::BITS as usize];
+
+pub(crate) fn blank_notes() -> Box<Notes> {
+    Box::new(std::array::from_fn(|_| Cell::new(("", Location::caller()))))
+}
+
+impl<M: Model> Context<'_, M> {
+    /// Whether the present instant has come as far as `phase`.
+    #[inline(always)]
+    pub fn has_reached(&self, phase: Phase) -> bool {
+        let rank = |key: Key| key.to_words()[1];
+        phase == Phase::Open || rank(self.key) >= rank(Key::new(0.0, phase.depth(), i8::MAX, 0, 0))
+    }
+
+    /// Like [`schedule`](Self::schedule), for exactly `time` and no earlier in that instant than `phase`.
+    #[inline(always)]
+    pub fn schedule_at(&mut self, time: f64, phase: Phase, event: M::Event) -> Scheduled {
+        let (lp, delay) = (self.lp, time - self.now());
+        let posted = match phase {
+            Phase::Open => self.post::<false>(lp, time, delay, 0, event),
+            Phase::Closing | Phase::Closed => self.post::<true>(lp, time, delay, i8::MAX, event),
+        };
+        let Some(mut key) = posted else { return Scheduled::default() };
+        if phase == Phase::Closed && key.depth() < phase.depth() {
+            // A send reaches only the next round, so the event is moved on before it leaves the context.
+            let later = Key::new(time, phase.depth(), i8::MAX, lp, key.count());
+            let is_posted = |sent: &&mut Envelope<M::Event>| sent.key() == key;
+            if let Some(sent) = self.first.as_mut().filter(is_posted) {
+                (sent.label.key, key) = (later, later);
+            } else if let Some(sent) = self.outbox.sent.last_mut().filter(is_posted) {
+                (sent.label.key, key) = (later, later);
+            }
+        }
+        Scheduled(key)
+    }
+
+    /// Fails the event, with the name of the `part` and the place of this call, if the handler returns
+    /// before [`polled`](Self::polled) is called with the same `mark`.
+    ///
+    /// A handler that stops the run, or sends its own LP an event for this instant, may leave the poll for
+    /// later. Only 64 parts are watched at once. So a part should also check the time of its next poll.
+    #[inline(always)]
+    #[track_caller]
+    pub fn expect_poll(&self, mark: &mut Unpolled, part: &'static str) {
+        let unpolled = self.unpolled.get();
+        let free = unpolled.trailing_ones();
+        if mark.0 & unpolled == 0 && free < u64::BITS {
+            self.outbox.notes[free as usize].set((part, Location::caller()));
+            *mark = Unpolled(1 << free);
+            self.unpolled.set(unpolled | mark.0);
+        }
+    }
+
+    /// Notes that the part with this `mark` has been polled to the end.
+    #[inline(always)]
+    pub fn polled(&self, mark: &mut Unpolled) {
+        self.unpolled.set(self.unpolled.get() & !std::mem::take(mark).0);
+    }
+
+    /// Fails the call that has just returned, if it has left a part unpolled.
+    #[inline(always)]
+    pub(super) fn check_polls(&mut self) {
+        if self.unpolled.get() != 0 {
+            let first = self.first.as_ref().map(|sent| (sent.lp(), sent.time()));
+            forgotten(self.outbox, self.unpolled.get(), (self.lp, self.now()), first);
+        }
+    }
+}
+
+#[cold]
+fn forgotten<M: Model>(outbox: &mut Outbox<M>, unpolled: u64, here: (LpId, f64), first: Option<(LpId, f64)>) {
+    let mut sent = outbox.sent.iter().map(|sent| (sent.lp(), sent.time())).chain(first);
+    if !outbox.stop && !sent.any(|destination| destination == here) {
+        let (part, place) = outbox.notes[unpolled.trailing_zeros() as usize].get();
+        outbox.fail(Cause::Handler(format!(
+            "the `{part}` that was changed at {place} was not polled afterwards; call its `poll` until that \
+             returns `None`, and where notices lead to further changes, repeat the polls until none has a notice"
+        )));
+    }
+}
