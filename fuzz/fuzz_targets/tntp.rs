@@ -16,12 +16,15 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         return;
     };
     let scale: f64 = [1.0, 1e-9, f64::INFINITY][bytes.len() % 3];
-    let model: City = City::new(&streets, &demand, VEHICLES, scale, 0).unwrap();
+    let model: City = match City::new(&streets, &demand, VEHICLES, scale, 0) {
+        Ok(model) => model,
+        Err(error) => return assert!(error.to_string().contains("belong together"), "{error}"),
+    };
     assert!((0..model.lps()).all(|lp: LpId| model.place(lp, 3).is_some_and(|part: usize| part < 3)));
     let states: Vec<State> = Kernel::new().protocol(Protocol::Serial).run(model.clone()).unwrap().states;
     let mut results: Results = Results::default();
     (0..).zip(&states).for_each(|(lp, state): (LpId, &State)| model.tally(&mut results, lp, state));
     model.conclude(&mut results, 0.0);
     assert_eq!((results.vehicles, results.arrived + results.unroutable), (VEHICLES, VEHICLES));
-    assert!(results.mean_trip_minutes.is_finite());
+    assert_eq!(results.mean_trip_minutes.map(f64::is_finite), (results.arrived > 0).then_some(true));
 });

@@ -25,7 +25,7 @@ fn position(zone: u64) -> (u64, u64) {
 
 impl Streets {
     /// A grid of 32 by 32 crossings, in which every fourth street is an avenue, with 64 zones.
-    pub fn generated() -> Streets {
+    pub(super) fn generated() -> Streets {
         let mut links: Vec<Street> = Vec::new();
         let mut both_ways = |a: u64, b: u64, (minutes, capacity): (f64, f64)| {
             // Blocks differ a little in length, so that few paths tie.
@@ -56,7 +56,7 @@ impl Streets {
 
 impl Demand {
     /// 200,000 trips for [`Streets::generated`], fewer between zones that are further apart.
-    pub fn generated() -> Demand {
+    pub(super) fn generated() -> Demand {
         let mut flows: Vec<Flow> = Vec::new();
         for origin in 1..=ZONES {
             for destination in (1..=ZONES).filter(|zone: &u64| *zone != origin) {

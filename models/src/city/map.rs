@@ -10,7 +10,7 @@ use warpline::rand_distr::weighted::WeightedIndex;
 
 use super::alias::Alias;
 use super::routes::{Link, Routes};
-use super::tntp::{Demand, Flow, Street, Streets};
+use super::tntp::{Demand, Flow, MAX_COUNT, Street, Streets};
 use crate::partition::Load;
 
 const MINUTES_PER_HOUR: f64 = 60.0;
@@ -52,21 +52,17 @@ impl Map {
         let ends: Vec<u64> = sorted_set(
             demand.flows.iter().map(|flow: &Flow| flow.destination).collect::<FnvHashSet<u64>>().into_iter(),
         );
-        let zones = by_origin().map(|flows: &[Flow]| flows[0].origin).chain(ends.iter().copied());
-        let strays: Vec<u64> = sorted_set(zones.filter(|zone: &u64| numbers.binary_search(zone).is_err()));
+        let mut strays = demand.used_zones();
+        strays.retain(|zone| numbers.binary_search(zone).is_err());
         if let Some(first) = strays.first() {
             warnings.push(format!(
-                "no link touches zone {first}, or {} other zones, so their trips are unroutable; check that \
-                 the two files belong together",
+                "no link touches zone {first}, or {} other zones, so their trips are unroutable",
                 strays.len() - 1
             ));
             numbers = sorted_set(numbers.into_iter().chain(strays));
         }
-        if numbers.len() > Streets::MAX_LINKS {
-            return Err(format!(
-                "there are over {} nodes and zones; use a smaller network",
-                Streets::MAX_LINKS
-            ));
+        if numbers.len() > MAX_COUNT {
+            return Err(format!("there are over {MAX_COUNT} nodes and zones; use a smaller network"));
         }
         let index = |among: &[u64], number: u64| -> u32 {
             among.partition_point(|other: &u64| *other < number) as u32

@@ -10,6 +10,7 @@ mod map;
 mod routes;
 mod tntp;
 mod warnings;
+mod zones;
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -41,7 +42,7 @@ pub struct Options {
     /// The TNTP table of trips for that network
     #[arg(long, value_name = "X_trips.tntp", requires = "network")]
     pub trips: Option<PathBuf>,
-    /// The files' code page, such as windows-1250 [default: detected]
+    /// The files' code page, such as windows-1250 [default: UTF-8]
     #[arg(long, value_name = "NAME", requires = "network")]
     pub encoding: Option<Encoding>,
     /// The trips to draw from the table [default: as many as it has between different zones]
@@ -122,21 +123,22 @@ pub struct Results {
     pub arrived: u64,
     /// The vehicles that could not leave, because no path leads to their destinations.
     pub unroutable: u64,
-    /// The mean over the vehicles that arrived, or 0 if none did.
-    pub mean_trip_minutes: f64,
+    /// The mean over the vehicles that arrived, if any did.
+    pub mean_trip_minutes: Option<f64>,
     #[serde(skip)]
     trip_minutes: f64,
 }
 
 impl City {
     /// The most vehicles in one run.
-    pub const MAX_VEHICLES: u64 = 100_000_000;
+    const MAX_VEHICLES: u64 = 100_000_000;
 
     /// Finds the routes, and spreads `vehicles` over the zones by `seed`.
     ///
     /// # Errors
     ///
-    /// The scale is not positive, or the vehicles or the table of routes are past their limits.
+    /// The trips are between other zones than the network has, the scale is not positive, or the vehicles
+    /// or the table of routes are past their limits.
     pub fn new(
         streets: &Streets,
         demand: &Demand,
@@ -145,12 +147,10 @@ impl City {
         seed: u64,
     ) -> Result<City, Box<dyn std::error::Error + Send + Sync>> {
         validate(vehicles, capacity_scale)?;
+        zones::check(streets, demand)?;
         let mut map: Map = Map::new(streets, demand, capacity_scale)?;
-        let doubts: [Option<String>; 3] = [
-            warnings::zones(streets, demand),
-            warnings::paths(&map),
-            warnings::capacities(streets, &map, vehicles, capacity_scale),
-        ];
+        let doubts: [Option<String>; 2] =
+            [warnings::paths(&map), warnings::capacities(streets, &map, vehicles, capacity_scale)];
         map.warnings.extend(doubts.into_iter().flatten());
         // No LP has this id, so the stream is no LP's.
         map.deal(vehicles as u32, &mut Stream::new(seed, LpId::MAX));
@@ -301,7 +301,8 @@ impl Application for City {
     }
 
     fn conclude(&self, results: &mut Results, _: f64) {
-        results.mean_trip_minutes = results.trip_minutes / results.arrived.max(1) as f64;
+        results.mean_trip_minutes =
+            (results.arrived > 0).then(|| results.trip_minutes / results.arrived as f64);
     }
 
     fn row<'a>(&'a self, trip: &'a Trip) -> Vec<Cell<'a>> {

@@ -1,9 +1,7 @@
-//! Signs that a network, a table of trips and the options do not belong together.
-
-use fnv::FnvHashSet;
+//! What is possible in a city, but more likely a mistake.
 
 use super::map::Map;
-use super::tntp::{Demand, Flow, Street, Streets};
+use super::tntp::{Street, Streets};
 
 /// No street lets out fewer vehicles in an hour. Some published files have 1 as a placeholder.
 const LEAST_REAL_CAPACITY: f64 = 10.0;
@@ -11,30 +9,6 @@ const LEAST_REAL_CAPACITY: f64 = 10.0;
 const LONGEST_REAL_QUEUE_MINUTES: f64 = 24.0 * 60.0;
 /// The most trips that are traced to estimate the queues.
 const SAMPLES: u64 = 1000;
-
-/// Whether the files disagree on their zones.
-pub(super) fn zones(streets: &Streets, demand: &Demand) -> Option<String> {
-    const REMEDY: &str = "check that the two files belong together";
-    let stated: f64 = streets.zones?;
-    if let Some(other) = demand.zones.filter(|other: &f64| *other != stated) {
-        return Some(format!(
-            "<NUMBER OF ZONES> is {stated} in the network, but {other} in the table of trips; {REMEDY}"
-        ));
-    }
-    let used: FnvHashSet<u64> =
-        demand.flows.iter().flat_map(|flow: &Flow| [flow.origin, flow.destination]).collect();
-    if used.len() as f64 > stated {
-        return Some(format!(
-            "<NUMBER OF ZONES> is {stated} in the network, but the trips are between {} zones; {REMEDY}",
-            used.len()
-        ));
-    }
-    // Zones are the nodes with the lowest numbers, unless the numbers are sparse.
-    let nodes: Vec<u64> = streets.nodes();
-    let is_dense: bool = nodes.first() == Some(&1) && nodes.last() == Some(&(nodes.len() as u64));
-    let last: u64 = used.into_iter().max().filter(|last: &u64| is_dense && *last as f64 > stated)?;
-    Some(format!("<NUMBER OF ZONES> is {stated} in the network, but the trips use zone {last}; {REMEDY}"))
-}
 
 /// Whether most trips have no path.
 pub(super) fn paths(map: &Map) -> Option<String> {

@@ -57,10 +57,19 @@ pub(crate) fn fields(row: &str, comment: char) -> Result<Vec<Cow<'_, str>>, Stri
 
 /// The cells of a row of a table, empty ones too: what stands between `separator`s outside double quotes.
 pub(crate) fn cells(row: &str, separator: char) -> impl Iterator<Item = &str> {
-    let mut quoted: bool = false;
-    row.split(move |c: char| {
+    split_unquoted(row, move |c| c == separator)
+}
+
+/// What stands between runs of white space, commas and semicolons outside double quotes.
+pub(crate) fn words(row: &str) -> impl Iterator<Item = &str> {
+    split_unquoted(row, is_separator).filter(|word| !word.is_empty())
+}
+
+fn split_unquoted(row: &str, separates: impl Fn(char) -> bool) -> impl Iterator<Item = &str> {
+    let mut quoted = false;
+    row.split(move |c| {
         quoted ^= c == '"';
-        c == separator && !quoted
+        !quoted && separates(c)
     })
 }
 
@@ -95,6 +104,17 @@ pub(crate) fn number(field: &str, what: &str) -> Result<f64, String> {
         // Adding zero turns -0 into 0.
         Some(value) if !value.is_nan() => Ok(value + 0.0),
         _ if field.is_empty() => Err(format!("{what} is missing; fill it in")),
+        _ if field.contains(char::REPLACEMENT_CHARACTER) => {
+            Err(format!("{what} is {}, which does not decode; {}", Quoted(field), super::NAME_THE_ENCODING))
+        }
+        _ if field.split_whitespace().all(|group| group.parse::<f64>().is_ok())
+            && field.contains(char::is_whitespace) =>
+        {
+            Err(format!(
+                "{what} is {}, which may have a thousands separator; write one number, like 1234.5",
+                Quoted(field)
+            ))
+        }
         _ => Err(decimal_comma(field).unwrap_or_else(|| {
             format!("{what} is {}, which is not a number; write it like 12.5, with no unit", Quoted(field))
         })),

@@ -1,4 +1,4 @@
-//! Reads text files as people really save them. Both network formats go through here.
+//! Reads text files as people really save them. Every input of the bundled models goes through here.
 
 mod decode;
 mod field;
@@ -9,14 +9,16 @@ use std::io::{self, Read};
 use std::path::Path;
 
 pub use decode::Encoding;
-pub(crate) use field::{Quoted, cells, decimal_comma, fields, number, suggestion};
+pub(crate) use field::{Quoted, cells, decimal_comma, fields, number, suggestion, words};
 pub use remarks::InputError;
 pub(crate) use remarks::Remarks;
 
 /// The largest input file, in bytes.
-pub const MAX_FILE_BYTES: u64 = 256 << 20;
+const MAX_FILE_BYTES: u64 = 256 << 20;
 /// The longest line, in bytes.
-pub const MAX_LINE_BYTES: usize = 4 << 20;
+const MAX_LINE_BYTES: usize = 4 << 20;
+const NAME_THE_ENCODING: &str =
+    "save the file as UTF-8, or name its code page, as in --encoding windows-1252";
 
 /// The bytes of a file, a pipe or a device, with a bound on how many are read.
 pub(crate) fn read(path: &Path) -> Result<Vec<u8>, InputError> {
@@ -44,33 +46,59 @@ fn too_large() -> String {
 
 /// A decoded file: composed Unicode, with `\n` between lines and no control character in its
 /// data but tabs.
-pub(crate) struct Text(String);
+pub(crate) struct Text {
+    text: String,
+    encoding: &'static str,
+}
 
 impl Text {
-    /// Decodes a file in whose format `comment` starts a comment.
+    /// Decodes a file in whose format `comment` starts a comment. All but the comments must decode.
     pub fn decode(
         bytes: &[u8],
         encoding: Option<Encoding>,
         comment: u8,
         remarks: &mut Remarks<'_>,
     ) -> Result<Text, InputError> {
-        if bytes.len() as u64 > MAX_FILE_BYTES {
-            return Err(remarks.error(None, too_large()));
+        let text = Text::decode_lossy(bytes, encoding, comment, remarks)?;
+        if text.text.contains(char::REPLACEMENT_CHARACTER)
+            && let Some((line, row)) = text
+                .lines()
+                .find(|(_, row)| before_comment(row, comment).contains(char::REPLACEMENT_CHARACTER))
+        {
+            return Err(remarks.error(
+                line,
+                format!("{} is not valid {}; {NAME_THE_ENCODING}", Quoted(row), text.encoding),
+            ));
         }
-        let text: Text = Text(decode::decode(bytes, encoding, comment, remarks)?);
-        let plain: bool = decode::is_plain(&text.0);
-        for (line, row) in text.lines() {
+        Ok(text)
+    }
+
+    /// Like [`Text::decode`], for a format that has no names: bytes that do not decode become U+FFFD.
+    pub fn decode_lossy(
+        bytes: &[u8],
+        encoding: Option<Encoding>,
+        comment: u8,
+        remarks: &Remarks<'_>,
+    ) -> Result<Text, InputError> {
+        if let Some(fault) = decode::not_text(bytes).or((bytes.len() as u64 > MAX_FILE_BYTES).then(too_large))
+        {
+            return Err(remarks.error(None, fault));
+        }
+        let (text, encoding) = decode::decode(bytes, encoding);
+        let plain = decode::is_plain(&text);
+        let text = Text { text, encoding };
+        for (line, row) in text.padded_lines() {
             if row.len() > MAX_LINE_BYTES {
-                let limit: usize = MAX_LINE_BYTES >> 20;
+                let limit = MAX_LINE_BYTES >> 20;
                 return Err(remarks.error(line, format!("the line is over {limit} MiB long; break it up")));
             }
-            if !plain && let Some(control) = control_character(row, comment.into()) {
-                let remedy: &str = if control.is_ascii() {
-                    "save the file as plain text"
-                } else {
-                    "name the file's code page with --encoding"
+            if !plain && let Some(control) = control_character(row, comment) {
+                let remedy = match control {
+                    '\0' => "save the file as plain text, or give --encoding utf-16le if it is in UTF-16",
+                    _ if control.is_ascii() => "save the file as plain text",
+                    _ => NAME_THE_ENCODING,
                 };
-                let code: u32 = control.into();
+                let code = u32::from(control);
                 return Err(remarks
                     .error(line, format!("the line holds the control character U+{code:04X}; {remedy}")));
             }
@@ -80,15 +108,35 @@ impl Text {
 
     /// Each line, trimmed and with its number, that is neither blank nor the fence of a Markdown code block.
     pub fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
-        let is_fence =
-            |row: &str| row.strip_prefix("```").is_some_and(|tag| tag.chars().all(char::is_alphanumeric));
-        (1..).zip(self.0.split('\n').map(str::trim)).filter(move |(_, row)| !row.is_empty() && !is_fence(row))
+        self.padded_lines().map(|(line, row)| (line, row.trim_end()))
     }
+
+    /// Like [`Text::lines`], but with the white space at the end of each, where tabs may be empty cells.
+    pub fn padded_lines(&self) -> impl Iterator<Item = (usize, &str)> {
+        let is_fence = |row: &str| {
+            row.strip_prefix("```").is_some_and(|tag| tag.trim_end().chars().all(char::is_alphanumeric))
+        };
+        let lines = (1..).zip(self.text.split('\n').map(str::trim_start));
+        lines.filter(move |(_, row)| !row.is_empty() && !is_fence(row))
+    }
+
+    /// What follows the last line end.
+    pub fn unfinished_line(&self) -> &str {
+        self.text.rsplit('\n').next().unwrap_or_default()
+    }
+}
+
+fn before_comment(row: &str, comment: u8) -> &str {
+    // A spreadsheet puts quotes around a comment that holds a separator.
+    if row.trim_start_matches('"').starts_with(char::from(comment)) {
+        return "";
+    }
+    cells(row, comment.into()).next().unwrap_or(row)
 }
 
 /// A comment may hold anything, such as text in an unknown code page, except for zeros: those are
 /// what a damaged file has in place of whole rows.
-fn control_character(row: &str, comment: char) -> Option<char> {
-    let data: &str = row.split(comment).next().filter(|data: &&str| !data.contains('"')).unwrap_or(row);
-    data.chars().find(|c: &char| c.is_control() && *c != '\t').or(row.contains('\0').then_some('\0'))
+fn control_character(row: &str, comment: u8) -> Option<char> {
+    let mut data = before_comment(row, comment).chars();
+    data.find(|c| c.is_control() && *c != '\t').or(row.contains('\0').then_some('\0'))
 }

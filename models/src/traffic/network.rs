@@ -31,14 +31,6 @@ pub struct Network {
 }
 
 impl Network {
-    /// The most junctions and segments in one network.
-    pub const MAX_SITES: usize = 1 << 22;
-
-    /// The name of each junction and segment, by LP.
-    pub fn names(&self) -> &[String] {
-        &self.names
-    }
-
     /// The LPs that a car can reach from `lp` in one step.
     #[inline(always)]
     pub fn neighbours(&self, lp: LpId) -> &[LpId] {
@@ -46,12 +38,12 @@ impl Network {
     }
 
     /// What was odd about the file, but no reason to refuse it.
-    pub fn warnings(&self) -> &[String] {
+    pub(super) fn warnings(&self) -> &[String] {
         &self.warnings
     }
 
     /// A hash of the network, whatever the form of its file.
-    pub fn fingerprint(&self) -> u64 {
+    pub(super) fn fingerprint(&self) -> u64 {
         let mut hash: FnvHasher = FnvHasher::default();
         for ((lp, name), site) in (0..).zip(&self.names).zip(&self.sites) {
             let (a, b): (f64, f64) = match *site {

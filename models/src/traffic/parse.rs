@@ -1,7 +1,7 @@
 //! The reader of highway network files.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::RangeInclusive;
 
 use warpline::LpId;
@@ -12,6 +12,17 @@ use crate::text::{self, Encoding, InputError, Quoted, Remarks, Text};
 
 const COMMENT: u8 = b'#';
 const HEADINGS: [&str; 2] = ["[INTERSECTIONS]", "[ROUTES]"];
+/// The most junctions and segments in one network.
+const MAX_SITES: usize = 1 << 22;
+/// The names that a row below a heading may give to each column, without case and punctuation.
+const NAME_COLUMN: &[&str] = &["name", "nome", "id", "junction", "intersection", "segment", "road", "route"];
+const JUNCTION_COLUMNS: &[&[&str]] = &[
+    NAME_COLUMN,
+    &["interarrival", "interarrivals", "seconds", "secondsbetweencars"],
+    &["leaving", "leave", "probability", "probabilityofleaving"],
+];
+const SEGMENT_COLUMNS: &[&[&str]] =
+    &[NAME_COLUMN, &["from", "oneend"], &["to", "otherend"], &["length", "km", "lengthkm", "lengthinkm"]];
 const MAX_NAME_CHARS: usize = 200;
 /// Stands for "never" in both numbers of a junction.
 const NEVER: f64 = -1.0;
@@ -32,8 +43,8 @@ struct Row<'a> {
 }
 
 impl Network {
-    /// Reads the `bytes` of a network file, which messages call `file`. Without an `encoding`, it
-    /// is detected.
+    /// Reads the `bytes` of a network file, which messages call `file`. Without an `encoding`
+    /// or a byte-order mark, they are UTF-8.
     ///
     /// # Errors
     ///
@@ -41,13 +52,16 @@ impl Network {
     pub fn parse(file: &str, bytes: &[u8], encoding: Option<Encoding>) -> Result<Network, InputError> {
         let mut remarks: Remarks<'_> = Remarks::new(file);
         let text: Text = Text::decode(bytes, encoding, COMMENT, &mut remarks)?;
-        let mut rows: Vec<Row<'_>> = rows(&text, &mut remarks)?;
+        let rows: Vec<Row<'_>> = rows(&text, &mut remarks)?;
         let roads: Graph = connect(&rows, &mut remarks)?;
-        for (_, row) in (0..).zip(&mut rows).filter(|(lp, _): &(LpId, _)| roads.adjacent(*lp).is_empty()) {
-            remarks.warn(row.line, format_args!("no road leads to {}, so no car uses it", Quoted(&row.name)));
-            if let Site::Junction { interarrival, .. } = &mut row.site {
-                *interarrival = f64::INFINITY;
-            }
+        if let Some((_, row)) = (0..).zip(&rows).find(|(lp, _)| roads.adjacent(*lp).is_empty()) {
+            let name = Quoted(&row.name);
+            return Err(remarks.error(
+                row.line,
+                format!(
+                    "no road leads to {name}, so the file may be cut off; add its segments, or remove it"
+                ),
+            ));
         }
         Ok(Network {
             names: rows.iter().map(|row: &Row<'_>| row.name.to_string()).collect(),
@@ -61,34 +75,35 @@ impl Network {
 fn rows<'a>(text: &'a Text, remarks: &mut Remarks<'_>) -> Result<Vec<Row<'a>>, InputError> {
     let mut rows: Vec<Row<'a>> = Vec::new();
     let mut section: Option<Section> = None;
-    let mut after_heading: bool = false;
+    let mut titles = Vec::new();
+    let mut after_heading = false;
     for (line, raw) in text.lines() {
-        let fault = |message: String| -> InputError { remarks.error(line, message) };
-        let fields: Vec<Cow<'a, str>> = text::fields(raw, COMMENT.into()).map_err(fault)?;
+        let fault = |message: String| remarks.error(line, message);
+        let fields = text::fields(raw, COMMENT.into()).map_err(fault)?;
         let Some((first, last)) = fields.first().zip(fields.last()) else { continue };
-        let numeric: bool = text::number(last, "").is_ok();
-        let may_be_title: bool = std::mem::take(&mut after_heading);
-        if first.starts_with('[') && !numeric {
+        if first.starts_with('[') && text::number(last, "").is_err() {
             after_heading = true;
             section = Some(heading(&fields.concat()).map_err(fault)?);
-        } else if !numeric && ["name", "nome"].iter().any(|title: &&str| first.eq_ignore_ascii_case(title))
-            || may_be_title && is_title(&fields, &rows)
-        {
-            remarks.skip_title(line, raw, COMMENT);
-        } else if let Some(section) = section {
-            if rows.len() == Network::MAX_SITES {
-                let limit: usize = Network::MAX_SITES;
-                return Err(fault(format!(
-                    "there are over {limit} junctions and segments; use longer segments"
-                )));
-            }
-            rows.push(row(section, line, raw, fields).map_err(fault)?);
-        } else if fields.len() == 3 && row(Section::Intersections, line, raw, fields).is_ok() {
-            return Err(fault("a junction comes before any heading; put [INTERSECTIONS] above it".into()));
-        } else {
-            remarks.skip_title(line, raw, COMMENT);
+            continue;
         }
+        let Some(section) = section else {
+            titles.push((line, raw));
+            continue;
+        };
+        let is_first = std::mem::take(&mut after_heading);
+        if is_first && names_columns(section, raw, &fields) {
+            continue;
+        }
+        if rows.len() == MAX_SITES {
+            return Err(fault(format!(
+                "there are over {MAX_SITES} junctions and segments; use longer segments"
+            )));
+        }
+        let hint =
+            if raw.contains(char::is_numeric) { "" } else { "; if the row is a title, start it with #" };
+        rows.push(row(section, line, raw, fields).map_err(|message| fault(message + hint))?);
     }
+    skip_titles(&titles, &rows, remarks)?;
     if !rows.iter().any(|row: &Row<'_>| row.ends.is_empty()) {
         return Err(remarks.error(None, "it has no junction; list them under the heading [INTERSECTIONS]"));
     }
@@ -98,13 +113,53 @@ fn rows<'a>(text: &'a Text, remarks: &mut Remarks<'_>) -> Result<Vec<Row<'a>>, I
     Ok(rows)
 }
 
-/// Whether the first row of a section is a title or names its columns: a row of data, even with a slip in
-/// it, has a number or names one of the `earlier` rows.
-fn is_title(fields: &[Cow<'_, str>], earlier: &[Row<'_>]) -> bool {
-    let is_data = |field: &Cow<'_, str>| -> bool {
-        field.contains(char::is_numeric) || earlier.iter().any(|row: &Row<'_>| row.name == *field)
-    };
-    !fields.iter().any(is_data)
+/// Whether a row names the columns of its `section`, in the order in which they are read.
+fn names_columns(section: Section, raw: &str, fields: &[Cow<'_, str>]) -> bool {
+    let columns = if section == Section::Routes { SEGMENT_COLUMNS } else { JUNCTION_COLUMNS };
+    let cells = spreadsheet_cells(uncommented(raw), columns.len());
+    let names = cells.as_deref().unwrap_or(fields);
+    names.len() == columns.len()
+        && names.iter().zip(columns).all(|(name, known)| {
+            known.contains(&&*name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), ""))
+        })
+}
+
+/// Skips the `titles` above the first heading, but refuses one that may be a junction or a segment like
+/// the `rows` below.
+fn skip_titles(
+    titles: &[(usize, &str)],
+    rows: &[Row<'_>],
+    remarks: &mut Remarks<'_>,
+) -> Result<(), InputError> {
+    if titles.is_empty() {
+        return Ok(());
+    }
+    let names: HashSet<&str> = rows.iter().map(|row| &*row.name).collect();
+    for &(line, raw) in titles {
+        let fields = text::fields(raw, COMMENT.into()).unwrap_or_default();
+        let cells = spreadsheet_cells(uncommented(raw), SEGMENT_COLUMNS.len());
+        let is_valid = |section| row(section, line, raw, fields.clone()).is_ok();
+        // Three words and a year are a valid segment too, so between spaces it must end at a known name.
+        let ends = cells.as_ref().unwrap_or(&fields).iter().skip(1).take(2);
+        let known_ends = ends.filter(|end| names.contains(&***end)).count();
+        let (kind, heading) = if is_valid(Section::Intersections) {
+            ("junction", HEADINGS[0])
+        } else if known_ends == 2 || is_valid(Section::Routes) && (cells.is_some() || known_ends == 1) {
+            ("segment", HEADINGS[1])
+        } else {
+            remarks.skip_title(line, raw, COMMENT);
+            continue;
+        };
+        return Err(remarks.error(
+            line,
+            format!("a {kind} comes before any heading; put it under {heading}, or start a title with #"),
+        ));
+    }
+    Ok(())
+}
+
+fn uncommented(raw: &str) -> &str {
+    raw.split(char::from(COMMENT)).next().unwrap_or(raw)
 }
 
 /// The `wanted` cells of a spreadsheet's row, which has one kind of separator and no quotes around a name
@@ -144,7 +199,7 @@ fn row<'a>(
         Section::Intersections => (3, "a junction has 3: name, seconds between cars, probability of leaving"),
         Section::Routes => (4, "a segment has 4: name, one end, other end, length in km"),
     };
-    let data: &str = raw.split(char::from(COMMENT)).next().unwrap_or(raw);
+    let data = uncommented(raw);
     if fields.len() > wanted {
         fields = spreadsheet_cells(data, wanted).unwrap_or(fields);
     }

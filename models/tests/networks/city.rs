@@ -100,8 +100,10 @@ fn every_kernel_gives_the_serial_arrivals() {
 #[test]
 fn a_full_link_lets_vehicles_out_in_order_at_its_capacity() {
     let model = city("1 2 1e9 0 0\n2 3 60 0 2", "Origin 1\n3 : 1", 5000, 4.0);
-    let trips = run(&serial(), &model).records;
+    let Whole { records: trips, results, .. } = run(&serial(), &model);
     assert!((trips[0].0 - trips[0].1.departed - 2.0).abs() < 1e-9);
+    let mean = trips.iter().map(|(arrived, trip)| arrived - trip.departed).sum::<f64>() / 5000.0;
+    assert!((results.mean_trip_minutes.unwrap() - mean).abs() < 1e-6);
     assert!(trips.is_sorted_by_key(|(_, trip)| trip.departed) && trips.len() == 5000);
     assert!(trips.windows(2).all(|pair| (pair[1].0 - pair[0].0 - 0.25).abs() < 1e-9));
 }
@@ -124,10 +126,12 @@ fn trips_follow_the_table_and_leave_evenly_over_an_hour() {
 }
 
 #[test]
-fn a_link_of_no_capacity_is_closed_and_a_zone_off_the_map_is_unroutable() {
-    let model = city("<FIRST THRU NODE> 1\n1 2 0 0 1", "Origin 1\n2 : 1; 9 : 1", 100, 1.0);
-    assert!(model.warnings()[0].contains("zone 9") && model.warnings()[1].contains("from 1 to 2"));
-    assert_eq!(run(&Kernel::new(), &model).results.unroutable, 100);
+fn a_link_of_no_capacity_is_closed_and_a_zone_with_no_link_is_unroutable() {
+    let model =
+        city("<NUMBER OF ZONES> 3\n<FIRST THRU NODE> 1\n1 2 0 0 1", "Origin 1\n2 : 1; 3 : 1", 100, 1.0);
+    assert!(model.warnings()[0].contains("zone 3") && model.warnings()[1].contains("from 1 to 2"));
+    let results = run(&Kernel::new(), &model).results;
+    assert_eq!((results.unroutable, results.mean_trip_minutes), (100, None));
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! One text, as editors and spreadsheets save it.
 
-/// Each form with its name. `text` has tabs between its fields, and no character past U+00FF.
+/// Each form with its name. `text` has tabs between its fields.
 pub fn all(text: &str, comment: u8) -> Vec<(&'static str, Vec<u8>)> {
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let each_line = |change: &dyn Fn(&str) -> String| {
@@ -11,8 +11,6 @@ pub fn all(text: &str, comment: u8) -> Vec<(&'static str, Vec<u8>)> {
         ("UTF-8 with a mark", marked.clone().into()),
         ("UTF-16LE", utf16(&marked.replace('\n', "\r\n"), u16::to_le_bytes)),
         ("UTF-16BE", utf16(&marked, u16::to_be_bytes)),
-        ("UTF-16 with no mark", utf16(text, u16::to_le_bytes)),
-        ("windows-1252", text.chars().map(|c| u8::try_from(c).unwrap()).collect()),
         ("decomposed accents", text.replacen('ì', "i\u{300}", 1).into()),
         ("Shift JIS in a comment", [&[comment, 0x8f, 0x81, b'\n'], text.as_bytes()].concat()),
         ("CRLF", text.replace('\n', "\r\n").into()),

@@ -8,6 +8,7 @@ mod city;
 mod forms;
 mod highway_files;
 mod real_data;
+mod tntp_faults;
 mod tntp_files;
 mod traffic;
 

@@ -3,16 +3,16 @@ use warpline_models::city::{City, Demand, Streets};
 
 use crate::forms;
 
-const LINKS: &str = "<NUMBER OF NODES> 3\n<FIRST THRU NODE> 2\n<NUMBER OF LINKS> 3\n<END OF METADATA>\n~ Forlì\n\
+pub const LINKS: &str = "<NUMBER OF NODES> 3\n<FIRST THRU NODE> 2\n<NUMBER OF LINKS> 3\n<END OF METADATA>\n~ Forlì\n\
                      ~\tinit_node\tterm_node\tcapacity\tlength\tfree_flow_time\tb\t;\n\
                      1\t2\t1500000\t4\t2.5\t0.15\t;\n2\t70\t900\t4\t0\t0.15\t;\n70\t1\t800.5\t4\t6\t0.15\t;\n";
-const TRIPS: &str = "<TOTAL OD FLOW> 60.5\n<END OF METADATA>\n~ Forlì\n\
+pub const TRIPS: &str = "<TOTAL OD FLOW> 60.5\n<END OF METADATA>\n~ Forlì\n\
                      Origin\t1\n2\t:\t10.5;\t70\t:\t20;\nOrigin\t2\n2\t:\t5;\t1\t:\t25;\n";
 
-fn parse(links: impl AsRef<[u8]>, trips: impl AsRef<[u8]>) -> Result<City, String> {
+pub fn parse(links: impl AsRef<[u8]>, trips: impl AsRef<[u8]>) -> Result<City, String> {
     let streets = Streets::parse("net", links.as_ref(), None).map_err(|error| error.to_string())?;
     let demand = Demand::parse("trips", trips.as_ref(), None).map_err(|error| error.to_string())?;
-    Ok(City::new(&streets, &demand, 10, 1.0, 0).unwrap())
+    City::new(&streets, &demand, 10, 1.0, 0).map_err(|error| error.to_string())
 }
 
 fn assert_same(form: &str, city: Result<City, String>, warnings: usize) {
@@ -45,7 +45,11 @@ fn the_ways_of_published_files_are_read() {
         ("<END OF METADATA>\n", "<TOLL FACTOR> 0.1\n<END OF METADATA> ~ from 1999", 0),
         ("\t;\n", ";\n", 0),
         ("~\tinit", "init", 0),
-        ("init_node\tterm_node\tcapacity\tlength\tfree_flow_time\tb", "Init node Term node Capacity Time", 1),
+        ("\tb\t;", "\t\t;", 0),
+        ("init_node\tterm_node", "i\tj", 0),
+        ("~ Forlì", "~ the capacity and time of each link from A to B", 0),
+        ("2\t70\t900\t4", "2 70\t900 4", 0),
+        ("2\t70\t900\t4\t0\t0.15\t;", "2 70 900 4 0 0.15", 0),
         (
             "init_node\tterm_node\tcapacity\tlength\tfree_flow_time\t",
             "Tail node Head node Capacity (veh/h) Length Free Flow Time ",
@@ -54,19 +58,22 @@ fn the_ways_of_published_files_are_read() {
         ("\t4\t", "\t\t", 0),
         ("\t4\t", "\t\t4\t\t", 0),
         ("\t900\t4", "\t900\t", 0),
-        ("length\tfree_flow_time\tb", "free_flow_time", 1),
-        ("\n70\t1", "\n2\t1\t0\t0\t\t0.15\n2\t1\t9\t0\tinf\t0.15\n70\t1", 2),
         ("NODES> 3", "NODES> -1", 0),
-        ("NODES> 3", "NODES> 70", 1),
-        ("LINKS> 3", "LINKS> 4", 1),
-        ("FLOW> 60.5", "FLOW> 600", 1),
-        ("6\t0.15", "6", 1),
+        ("NODES> 3", "NODES> 70", 0),
+        ("FLOW> 60.5", "FLOW> 6.1e+001", 0),
+        ("<END OF METADATA>", "<NUMBER OF MODES> 1\n<NUMBER OF ZONES> 3", 0),
         ("Origin\t1\n", "Origin 1 ", 0),
         ("\t:\t", ":", 0),
-        ("20;", "15; 70 : 5;", 1),
+        ("\t70\t:", "\nOrigin 1\n70\t:", 0),
     ] {
         assert_same(to, parse(LINKS.replace(from, to), TRIPS.replace(from, to)), warnings);
     }
+}
+
+#[test]
+fn a_link_may_be_closed_by_its_time_or_by_having_none() {
+    let closed = "\n2\t1\t0\t0\t\t0.15\n2\t1\t9\t0\tinf\t0.15\n70\t1";
+    assert_same("closed", parse(LINKS.replace("\n70\t1", closed).replace("LINKS> 3", "LINKS> 5"), TRIPS), 1);
 }
 
 #[test]
@@ -77,7 +84,7 @@ fn columns_in_another_order_are_found_by_their_names() {
 }
 
 /// The links of `LINKS`, each after its own number, under `heading`.
-fn numbered(heading: &str) -> String {
+pub fn numbered(heading: &str) -> String {
     format!("<FIRST THRU NODE> 2\n{heading}\n0,1,2,1500000,4,2.5\n1,2,70,900,4,0\n2,70,1,800.5,4,6\n")
 }
 
@@ -100,12 +107,13 @@ fn a_column_that_numbers_the_links_is_never_read_as_a_node() {
         ),
         ("~ LINK,A,B,a0,a1,a2", "has no column capacity"),
         ("arco,da,verso,portata,km,tempo", "has no column init_node or term_node"),
-        ("id,from,to,capacity,time", "not one for each field"),
+        ("id,from,to,capacity,time", "net:3: the row"),
+        ("init_node,term_node,capacity,length,free_flow_time", "has 6 fields, but a link here has 5"),
         (
-            "init_node,term_node,capacity,length,free_flow_time",
+            "~ init_node,term_node,capacity,length,free_flow_time",
             "net:3: the first column seems to number the links",
         ),
-        ("The links of our town", "seems to number the links"),
+        ("The links of our town", "a title can only stand at the top"),
         ("", "seems to number the links"),
     ] {
         for separator in [",", "\t", ";"] {
@@ -120,40 +128,34 @@ fn a_table_may_have_columns_of_text_and_a_title_as_long_as_its_rows() {
     let links = "<FIRST THRU NODE> 2\nname,from,to,capacity,time\nVia Roma 2,1,2,1500000,2.5\n\
                  \"Ring, north\",2,70,900,0\n,70,1,800.5,6";
     assert_same("names", parse(links, TRIPS), 0);
+    let links = "<FIRST THRU NODE> 2\nfrom\tto\tcapacity\ttime\tname\n1\t2\t1500000\t2.5\tThe old road to the sea\n\
+                 2\t70\t900\t0\t\n70\t1\t800.5\t6\tCorso Forl";
+    assert_same(
+        "an empty last cell, and a name in a code page",
+        parse([links.as_bytes(), b"\xec"].concat(), TRIPS),
+        0,
+    );
     let links =
-        "<FIRST THRU NODE> 2\nRoads from here to there\n1 2 1500000 4 2.5\n2 70 900 4 0\n70 1 800.5 4 6";
+        "Roads from here to there\n<FIRST THRU NODE> 2\n1 2 1500000 4 2.5\n2 70 900 4 0\n70 1 800.5 4 6";
     assert_same("title", parse(links, TRIPS), 1);
 }
 
-fn assert_warns(city: Result<City, String>, cause: &str) {
-    let warnings = city.unwrap().warnings().join("\n");
-    assert!(warnings.contains(cause), "{cause}: {warnings}");
-}
-
-#[test]
-fn names_that_can_be_read_in_two_ways_are_a_warning() {
-    assert_warns(parse(numbered("id,a,b,capacity 2020,capacity 2030,time"), TRIPS), "could be the capacity");
-    assert_warns(parse(numbered("id,a,b,capacity,km,free flow time (sec)"), TRIPS), "read as minutes");
-}
-
 /// Zones 1 and 2 of a ring of four nodes.
-const RING: &str = "<NUMBER OF ZONES> 2\n<NUMBER OF NODES> 4\n<NUMBER OF LINKS> 4\n<FIRST THRU NODE> 1\n\
+pub const RING: &str = "<NUMBER OF ZONES> 2\n<NUMBER OF NODES> 4\n<NUMBER OF LINKS> 4\n<FIRST THRU NODE> 1\n\
                     1 2 900 1 1\n2 3 900 1 1\n3 4 900 1 1\n4 1 900 1 1\n";
-const RING_TRIPS: &str = "<NUMBER OF ZONES> 2\nOrigin 2\n1 : 10;";
+pub const RING_TRIPS: &str = "<NUMBER OF ZONES> 2\nOrigin 2\n1 : 10;";
 
 #[test]
-fn files_that_do_not_belong_together_are_a_warning() {
+fn a_network_with_the_node_numbers_of_its_source_may_call_every_node_a_zone() {
+    let links = "<NUMBER OF ZONES> 3\n<FIRST THRU NODE> 1\n710 820 900 1 1\n820 930 900 1 1";
+    assert_eq!(parse(links, "<NUMBER OF ZONES> 1\nOrigin 710\n930 : 5;").unwrap().warnings(), [""; 0]);
+}
+
+#[test]
+fn it_is_a_warning_if_most_trips_have_no_path() {
     assert_eq!(parse(RING, RING_TRIPS).unwrap().warnings(), [""; 0]);
-    for (trips, cause) in [
-        ("<NUMBER OF ZONES> 3\nOrigin 1\n2 : 10; 3 : 10;", "is 2 in the network, but 3 in the table"),
-        ("<NUMBER OF ZONES> 1\nOrigin 1\n2 : 10;", "is 2 in the network, but 1 in the table"),
-        ("Origin 1\n2 : 10; 3 : 10;", "between 3 zones"),
-        ("Origin 1\n4 : 10;", "use zone 4"),
-        ("Origin 1\n9 : 10;", "no link touches zone 9"),
-    ] {
-        assert_warns(parse(RING, trips), cause);
-    }
-    assert_warns(parse(RING.replace("NODE> 1", "NODE> 5"), RING_TRIPS), "most trips have no path");
+    let city = parse(RING.replace("4 1 900", "1 4 900"), RING_TRIPS).unwrap();
+    assert!(city.warnings()[0].contains("most trips have no path"));
 }
 
 #[test]
@@ -178,50 +180,4 @@ fn capacities_out_of_proportion_to_the_trips_are_a_warning_that_names_the_scale(
             "{links} {vehicles} {scale}"
         );
     }
-}
-
-#[test]
-fn only_a_file_that_lacks_rows_is_said_not_to_be_whole() {
-    for (from, to, advice) in [
-        ("NODES> 4", "NODES> 9", "the others have no link"),
-        ("NODES> 4\n<NUMBER OF LINKS> 4", "NODES> 9", "the others have no link"),
-        ("NODES> 4", "NODES> 3", "check the numbers of the nodes"),
-        ("LINKS> 4", "LINKS> 3", "check that no row is there twice"),
-        ("1 2 900 1 1\n", "", "check that the file is whole"),
-    ] {
-        let city = parse(RING.replace(from, to), RING_TRIPS).unwrap();
-        assert!(matches!(city.warnings(), [only] if only.ends_with(advice)), "{:?}", city.warnings());
-    }
-}
-
-#[test]
-fn a_fault_is_named_with_its_line() {
-    for (from, to, place, cause) in [
-        ("2.5", "2,5", "net:7", "decimal comma"),
-        ("1500000", "1,500,000", "net:7", "thousands separator"),
-        ("1500000", "1 500 000", "net:7", "where most have 6"),
-        ("\t900\t", "\t\t", "net:8", "the capacity is missing"),
-        ("\t4\t0\t0.15", "", "net:8", "a link needs 5"),
-        ("900", "-900", "net:8", "the capacity"),
-        ("2.5", "-1", "net:7", "the free-flow time"),
-        ("2.5", "nan", "net:7", "not a number"),
-        ("1\t2\t15", "l\t2\t15", "net:7", "the first node"),
-        ("2\t70\t9", "2\t70.5\t9", "net:8", "whole number"),
-        ("NODES> 3", "NODES> 1000000000", "net:1", "over the limit"),
-        ("NODE> 2", "NODE> two", "net:2", "not a number"),
-        ("<NUMBER OF LINKS> 3", "<FIRST THRU NODE> 3", "net:3", "on line 2"),
-        ("10.5", "10,5", "trips:5", "decimal comma"),
-        ("10.5", "-1", "trips:5", "the trips to zone 2"),
-        ("10.5", "", "trips:5", "a destination and its trips"),
-        (":\t25;", ":", "trips:7", "a destination and its trips"),
-        ("Origin\t1", "", "trips:5", "before any line"),
-        ("Origin\t2", "Origin", "trips:6", "the origin"),
-    ] {
-        let error = parse(LINKS.replacen(from, to, 1), TRIPS.replacen(from, to, 1)).unwrap_err();
-        assert!(error.starts_with(&format!("{place}: ")) && error.contains(cause), "{to}: {error}");
-    }
-    assert!(parse(TRIPS, TRIPS).unwrap_err().contains("give it as --trips"));
-    assert!(parse(LINKS, LINKS).unwrap_err().contains("as --network"));
-    assert!(parse("", TRIPS).unwrap_err().contains("no link"));
-    assert!(parse(LINKS, "Origin 1\n1 : 5;").unwrap_err().contains("no trip"));
 }

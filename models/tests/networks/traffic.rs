@@ -73,7 +73,7 @@ fn the_placement_is_even_and_keeps_nearly_all_cars_within_a_worker() {
 #[test]
 fn islands_and_more_parts_than_lps_are_placed() {
     let model =
-        traffic("[INTERSECTIONS]\na 9 1\nb 9 1\nc -1 1\nd -1 1\nlone 9 1\n[ROUTES]\nab a b 1\ncd c d 1");
+        traffic("[INTERSECTIONS]\na 9 1\nb 9 1\nc -1 1\nd -1 1\n[ROUTES]\nab a b 1\ncd c d 1\nspur d d 1");
     (1..=7).for_each(|parts| assert!(largest_part(&model, parts) <= (8 - parts) as f64 / 7.0));
     assert!((0..7).all(|lp| model.place(lp, 100).unwrap() < 100));
     assert!(same_on_every_kernel(&model, 5000.0).results.left > 0);

@@ -1,50 +1,54 @@
 //! Which value of a row of links is which, so that none is read from the wrong column.
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::cells::Cells;
 use super::heading::{Columns, Heading, USUAL_COLUMNS, USUAL_NAMES};
-use super::syntax::{COMMENT, data, is_padding, letters, uncommented};
+use super::syntax::{COMMENT, Row, data, stray_words};
 use crate::text::{self, InputError, Quoted, Remarks};
-
-/// The separators between which a cell can be empty.
-const CELL_BREAKS: [char; 3] = ['\t', ',', ';'];
-
-/// A line's number and text.
-pub(super) type Row<'a> = (usize, &'a str);
 
 pub(super) struct Layout {
     columns: Columns,
-    /// The number of values in most rows that have no empty cell, or else in the heading.
-    width: Option<usize>,
-    /// The one separator of a table in which every row has a cell under each name. Any other
-    /// separator is then part of a cell.
-    separator: Option<char>,
+    /// The number of values in a link.
+    width: usize,
+    /// The number of cells in most rows, with the empty ones at their ends.
+    cells: usize,
+    /// False under a heading that is no comment, where an empty first cell is a column.
+    may_be_indented: bool,
 }
 
 impl Layout {
-    /// The layout of `links`, by the titles and comments `above` them.
-    pub fn of(above: &[Row<'_>], links: &[Row<'_>], remarks: &mut Remarks<'_>) -> Result<Layout, InputError> {
-        let width: Option<usize> = usual_width(links);
-        let named = above.iter().rev().find_map(|&(line, row): &Row<'_>| {
-            let (heading, separator): (Heading, Option<char>) = readings(row)
-                .filter(|(heading, _)| heading.columns().is_some())
-                .find(|(heading, separator)| fits(heading, *separator, links, width))?;
-            Some((line, heading.columns()?, heading, separator))
-        });
-        for &(line, row) in above {
-            if named.is_none() {
-                check_unused(line, row, links, width, remarks)?;
-            }
-            if !data(row).is_empty() && named.as_ref().is_none_or(|named| named.0 != line) {
-                remarks.skip_title(line, row, COMMENT);
+    /// The layout of `links`, by the titles, comments and heading `above` them. `first_tag` is the line
+    /// where the metadata starts.
+    pub fn of(
+        above: &[Row<'_>],
+        first_tag: Option<usize>,
+        links: &[Row<'_>],
+        remarks: &mut Remarks<'_>,
+    ) -> Result<Layout, InputError> {
+        let plain =
+            above.last().map(|row| Heading::new(row.1)).filter(|one| !one.is_comment && one.heads(None));
+        let may_be_indented = plain.is_none();
+        let (mut widths, mut cell_counts) = (BTreeMap::new(), BTreeMap::new());
+        for (_, row) in links {
+            let cells = Cells::split(row, may_be_indented);
+            *cell_counts.entry(cells.all().len()).or_default() += 1;
+            if cells.aligned_numbers().is_none() {
+                *widths.entry(cells.filled().len()).or_default() += 1;
             }
         }
-        if let Some((line, columns, heading, separator)) = named {
-            heading.doubt().into_iter().for_each(|doubt: String| remarks.warn(line, doubt));
-            return Ok(Layout { columns, width: Some(heading.width()), separator });
-        }
-        if starts_with_ids(links) {
+        let usual_width = commonest(&widths);
+        let heading = heading(above, first_tag, usual_width, remarks)?;
+        let (columns, width) = match &heading {
+            Some((line, heading)) => {
+                let columns = heading.columns().map_err(|fault| remarks.error(*line, fault))?;
+                // The comments of some published networks leave the last columns unnamed.
+                let unnamed = usual_width.filter(|_| heading.is_comment && columns == USUAL_COLUMNS);
+                (columns, heading.width().max(unnamed.unwrap_or(0)))
+            }
+            None => (USUAL_COLUMNS, usual_width.ok_or_else(|| remarks.error(links[0].0, UNEVEN))?.max(5)),
+        };
+        if heading.is_none_or(|(_, heading)| heading.width() < width) && starts_with_ids(links) {
             return Err(remarks.error(
                 links[0].0,
                 format!(
@@ -54,151 +58,86 @@ impl Layout {
                 ),
             ));
         }
-        Ok(Layout { columns: USUAL_COLUMNS, width, separator: None })
+        Ok(Layout { columns, width, cells: commonest(&cell_counts).unwrap_or(width), may_be_indented })
     }
 
     /// The two nodes, the capacity and the free-flow time in `row`, any of which may be empty.
-    pub fn pick<'a>(
-        &self,
-        line: usize,
-        row: &'a str,
-        remarks: &mut Remarks<'_>,
-    ) -> Result<[Cow<'a, str>; 4], String> {
-        if let Some(separator) = self.separator {
-            let cells: Vec<&str> = table_cells(row, separator).collect();
-            return Ok(self.columns.map(|column: usize| cells[column].into()));
+    pub fn pick<'a>(&self, row: &'a str) -> Result<[&'a str; 4], String> {
+        let cells = Cells::split(row, self.may_be_indented);
+        if let Some(numbers) = cells.aligned_numbers().filter(|numbers| numbers.len() == self.width) {
+            return Ok(self.columns.map(|column| numbers[column]));
         }
-        // Commas separate fields only in a row that has no other separator.
-        if data(row).contains(|c: char| c.is_whitespace() || c == ';')
-            && let Some(comma) = text::decimal_comma(data(row))
+        let (found, width) = (cells.filled().len(), self.width);
+        let comma = || text::decimal_comma(data(row));
+        // Between spaces, a comma within digits is no separator, even if the count comes out right.
+        if !cells.are_separated()
+            && data(row).contains(char::is_whitespace)
+            && let Some(comma) = comma()
         {
             return Err(comma);
         }
-        let needed: usize = 1 + self.columns.into_iter().fold(0, usize::max);
-        let mut fields: Vec<Cow<'a, str>> = text::fields(row, COMMENT.into())?;
-        // Two tabs are either an empty cell or a way to line up columns. The width tells which.
-        if self.width != Some(fields.len()) && cells(row).any(str::is_empty) {
-            if !row.contains('\t') || self.width == Some(cells(row).count()) {
-                fields = cells(row).map(Cow::from).collect();
-            } else if cells(row).take(needed).any(str::is_empty) {
-                return Err(
-                    "two separators in a row may be an empty cell; fill it in, or leave one separator".into(),
-                );
-            }
+        let ends_in_empty_cells = found < width && width <= self.cells && cells.all().len() == self.cells;
+        if found == width || ends_in_empty_cells {
+            return Ok(self.columns.map(|column| cells.all()[column]));
         }
-        let (found, usual): (usize, usize) = (fields.len(), self.width.unwrap_or(fields.len()));
-        if found < needed {
-            return Err(format!(
-                "the row {} has {found} fields, but a link needs {needed}, with its two nodes, capacity and \
-                 free-flow time; fill it in, or start it with ~ to make it a comment",
-                Quoted(data(row))
-            ));
+        if !row.contains(char::is_numeric) {
+            return Err(stray_words(row));
         }
-        if found > usual {
-            return Err(format!(
-                "the row has {found} fields, where most have {usual}; give one link a line, no spaces within \
-                 numbers, and ~ before a comment"
-            ));
-        }
-        if found < usual {
-            remarks.warn(
-                line,
-                format_args!(
-                    "the row has {found} fields, where most have {usual}; the last are taken to be missing"
-                ),
-            );
-        }
-        Ok(self.columns.map(|column: usize| std::mem::take(&mut fields[column])))
+        let remedy = if found < width {
+            "fill in what is missing, or start the row with ~ to make it a comment"
+        } else {
+            "give one link a line, a name above each column, numbers like 1234.5, and ~ before a comment"
+        };
+        Err(format!(
+            "the row {} has {found} fields, but a link here has {width}; {remedy}",
+            Quoted(data(row))
+        ))
     }
 }
 
-fn cells(row: &str) -> impl Iterator<Item = &str> {
-    data(row).split(CELL_BREAKS).map(|cell: &str| cell.trim().trim_matches('"'))
+const UNEVEN: &str = "the tabs between the values are uneven, so a cell may be empty; leave one tab between \
+                      two values, or put a name above each column";
+
+/// The value with the highest count; of several, the largest.
+fn commonest(counts: &BTreeMap<usize, usize>) -> Option<usize> {
+    counts.keys().copied().max_by_key(|value| counts[value])
 }
 
-fn table_cells(row: &str, separator: char) -> impl Iterator<Item = &str> {
-    text::cells(uncommented(row), separator).map(|cell: &str| cell.trim_matches(is_padding))
-}
-
-fn usual_width(links: &[Row<'_>]) -> Option<usize> {
-    let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
-    for (_, row) in links.iter().filter(|(_, row): &&Row<'_>| !cells(row).any(str::is_empty)) {
-        *counts.entry(text::fields(row, COMMENT.into()).unwrap_or_default().len()).or_default() += 1;
-    }
-    counts.keys().copied().max_by_key(|width: &usize| counts[width])
-}
-
-/// The ways to read `row` as a heading: that of a table with one separator, or with any separators.
-fn readings(row: &str) -> impl Iterator<Item = (Heading, Option<char>)> {
-    let is_name = |name: &&str| -> bool { !letters(name).is_empty() };
-    let by_breaks: Heading = Heading::new(row.split(CELL_BREAKS).filter(is_name));
-    let by_spaces: Heading = Heading::of_words(row.split(['\t', ',', ';', ' ']).filter(is_name));
-    let tables = CELL_BREAKS.map(|separator| (Heading::new(table_cells(row, separator)), Some(separator)));
-    tables
-        .into_iter()
-        .chain([(by_breaks, None), (by_spaces, None)])
-        .filter(|(heading, _)| heading.width() >= USUAL_NAMES.len())
-}
-
-/// Whether `heading` has a name for each value of a link.
-fn fits(heading: &Heading, separator: Option<char>, links: &[Row<'_>], width: Option<usize>) -> bool {
-    match separator {
-        Some(separator) => {
-            links.iter().all(|(_, row)| table_cells(row, separator).count() == heading.width())
-        }
-        None => width.is_none_or(|width: usize| width == heading.width()),
-    }
-}
-
-/// Refuses a `row` that is no usable heading, yet shows that the columns may not be in their usual order.
-fn check_unused(
-    line: usize,
-    row: &str,
-    links: &[Row<'_>],
+/// The heading among the rows `above` links of `width` values, with its line. The other rows must be
+/// comments, or titles that come before both the metadata and the heading.
+fn heading(
+    above: &[Row<'_>],
+    first_tag: Option<usize>,
     width: Option<usize>,
     remarks: &mut Remarks<'_>,
-) -> Result<(), InputError> {
-    let is_comment: bool = data(row).is_empty();
-    if readings(row).any(|(heading, _)| heading.columns() == Some(USUAL_COLUMNS)) {
-        return Ok(());
-    }
-    if readings(row).any(|(heading, _)| heading.columns().is_some()) {
-        const CAUSE: &str = "these names are not one for each field";
-        if !is_comment {
-            return Err(remarks.error(line, format!("{CAUSE}; give every row a value under each name")));
+) -> Result<Option<(usize, Heading)>, InputError> {
+    let candidates = || above.iter().rev().map(|&(line, row)| (line, Heading::new(row)));
+    // Words in the place and of the width of a heading are one, though none of its names is known.
+    let is_foreign = |(line, heading): &(usize, Heading)| {
+        !heading.is_comment && Some(heading.width()) == width && first_tag.is_none_or(|tag| tag < *line)
+    };
+    let heading =
+        candidates().find(|(_, heading)| heading.heads(width)).or_else(|| candidates().find(is_foreign));
+    let heading_line = heading.as_ref().map(|(line, _)| *line);
+    for &(line, row) in
+        above.iter().filter(|(line, row)| Some(*line) != heading_line && !data(row).is_empty())
+    {
+        if [first_tag, heading_line].into_iter().flatten().any(|start| start < line) {
+            return Err(remarks.error(line, stray_words(row)));
         }
-        remarks.warn(line, format_args!("{CAUSE}, so the columns are read in their usual order"));
-        return Ok(());
+        remarks.skip_title(line, row.trim_end(), COMMENT);
     }
-    for (heading, separator) in readings(row) {
-        let missing: Vec<&str> = heading.missing();
-        // A sentence can have as many words as a link has values, and "from" and "to" among them.
-        let is_list: bool = row.split(CELL_BREAKS).count() >= heading.width() || missing.len() == 1;
-        let is_doubtful: bool = if is_comment { heading.is_unusual() } else { !missing.is_empty() };
-        if is_list && is_doubtful && fits(&heading, separator, links, width) {
-            return Err(remarks.error(
-                line,
-                format!(
-                    "the heading {} has no column {}; use these names, or remove it if the columns are the two \
-                     nodes, capacity, length and free-flow time",
-                    Quoted(row),
-                    missing.join(" or ")
-                ),
-            ));
-        }
-    }
-    Ok(())
+    Ok(heading)
 }
 
 /// Whether the first value differs in every row, while the next two are drawn from the same numbers, as
 /// the two nodes of links are and a node and a capacity are not.
 fn starts_with_ids(links: &[Row<'_>]) -> bool {
-    let mut columns: [BTreeSet<Cow<'_, str>>; 3] = Default::default();
+    let mut columns: [BTreeSet<&str>; 3] = Default::default();
     for (count, (_, row)) in (1..).zip(links) {
-        let fields: Vec<Cow<'_, str>> = text::fields(row, COMMENT.into()).unwrap_or_default();
-        let has_room: bool = fields.len() > 1 + USUAL_COLUMNS[3];
-        columns.iter_mut().zip(fields).for_each(|(column, field)| _ = column.insert(field));
-        if !has_room || columns[0].len() < count {
+        let cells = Cells::split(row, true);
+        columns.iter_mut().zip(cells.filled()).for_each(|(column, cell)| _ = column.insert(*cell));
+        if cells.filled().len() <= 1 + USUAL_COLUMNS[3] || columns[0].len() < count {
             return false;
         }
     }

@@ -1,10 +1,10 @@
 //! What a TNTP file states about itself.
 
-use super::syntax::{data, is_padding, letters};
+use super::syntax::{Row, data, is_padding, last_digit, letters};
 use crate::text::{self, InputError, Quoted, Remarks};
 
 /// The most nodes, zones or links in one network.
-pub(super) const MAX_COUNT: usize = 1 << 22;
+pub(in crate::city) const MAX_COUNT: usize = 1 << 22;
 
 /// A figure that a file states about itself.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,76 +24,110 @@ const TAGS: [(Tag, &str); 5] = [
     (Tag::TotalFlow, "<TOTAL OD FLOW>"),
 ];
 
-/// The value and line of each tag that a file gives. No allocation is ever sized by them.
-#[derive(Default)]
-pub(super) struct Metadata([Option<(f64, usize)>; TAGS.len()]);
+/// The figure after a tag.
+#[derive(Clone, Copy)]
+pub(super) struct Stated {
+    tag: Tag,
+    line: usize,
+    pub value: f64,
+    /// What its last digit is worth.
+    pub precision: f64,
+}
 
-impl Metadata {
-    /// Takes `row` if it is metadata, and says whether it was.
-    pub fn read(&mut self, line: usize, row: &str, remarks: &mut Remarks<'_>) -> Result<bool, InputError> {
-        let row: &str = row.trim_start_matches(is_padding);
-        if !row.starts_with('<') {
-            return Ok(false);
+impl Stated {
+    /// The error for a figure that is contradicted by `fact`, which ends in a remedy.
+    pub fn but(&self, fact: impl std::fmt::Display, remarks: &Remarks<'_>) -> InputError {
+        remarks.error(self.line, format_args!("{} is {}, but {fact}", TAGS[self.tag as usize].1, self.value))
+    }
+
+    /// Refuses rows that come to a figure further than `tolerance` from this one.
+    pub fn check(&self, found: f64, tolerance: f64, remarks: &Remarks<'_>) -> Result<(), InputError> {
+        if (self.value - found).abs() <= tolerance {
+            return Ok(());
         }
-        let Some((key, value)) = row.split_once('>') else {
-            return Err(remarks.error(line, format!("the tag {} is never closed; add its >", Quoted(row))));
-        };
-        let spelled: String = letters(key).replace("through", "thru");
-        let Some(&(tag, name)) = TAGS.iter().find(|(_, name): &&(Tag, &str)| letters(name) == spelled) else {
-            let key: &str = &row[..=key.len()];
-            if let Some(hint) = text::suggestion(key, TAGS.map(|(_, name): (Tag, &str)| name)) {
-                remarks.warn(line, format_args!("skipped the unknown tag {}; {hint}", Quoted(key)));
-            }
+        let cause = if found < self.value { "the file may be cut off" } else { "rows may be there twice" };
+        let found = (found * 1e6).round() / 1e6;
+        Err(self.but(format_args!("the rows have {found}, so {cause}; mend it, or correct the tag"), remarks))
+    }
+}
+
+/// The tags of a file. No allocation is ever sized by them.
+#[derive(Default)]
+pub(super) struct Metadata<'a> {
+    stated: [Option<Stated>; TAGS.len()],
+    /// The tags that are none of [`TAGS`], yet have a figure as those do.
+    unknown: Vec<(Row<'a>, f64)>,
+    pub first_line: Option<usize>,
+}
+
+impl<'a> Metadata<'a> {
+    /// Takes a `row` from above the data if it is metadata, and says whether it was.
+    pub fn read(&mut self, line: usize, row: &'a str, remarks: &Remarks<'_>) -> Result<bool, InputError> {
+        let fault = |message: String| remarks.error(line, message);
+        let row = row.trim_matches(is_padding);
+        if !row.starts_with('<') {
+            return match named(data(row)) {
+                Some((_, name)) => Err(fault(format!("{} is no tag; start it with {name}", Quoted(row)))),
+                None => Ok(false),
+            };
+        }
+        self.first_line.get_or_insert(line);
+        let end = row
+            .find('>')
+            .ok_or_else(|| fault(format!("the tag {} is never closed; add its >", Quoted(row))))?;
+        let (key, rest) = row.split_at(end + 1);
+        let rest = data(rest).trim_start_matches([':', '=']).trim_matches(is_padding);
+        // Words may follow the figure, but more digits would belong to it.
+        let mut words = rest.split_whitespace();
+        let first = words.next().unwrap_or_default().trim_matches(is_padding);
+        let figure = if words.next().is_some_and(|word| word.parse::<f64>().is_ok()) { rest } else { first };
+        let Some((tag, name)) = named(key) else {
+            self.unknown.extend(text::number(figure, key).ok().map(|value| ((line, key), value)));
             return Ok(true);
         };
-        let fault = |message: String| -> InputError { remarks.error(line, message) };
-        let value: &str = data(value).trim_start_matches([':', '=']).trim_matches(is_padding);
-        let mut words = value.split_whitespace();
-        let Some(first) = words.next() else { return Ok(true) };
-        // Words may follow the figure, but more digits would belong to it.
-        let split: bool = words.next().is_some_and(|word: &str| word.parse::<f64>().is_ok());
-        let value: f64 =
-            text::number(if split { value } else { first.trim_matches(is_padding) }, name).map_err(fault)?;
-        if matches!(tag, Tag::Zones | Tag::Nodes | Tag::Links) && value > MAX_COUNT as f64 {
+        let value = text::number(figure, name).map_err(fault)?;
+        if tag != Tag::TotalFlow && value.fract() != 0.0 {
             return Err(fault(format!(
-                "{name} is {first}, over the limit of {MAX_COUNT}; correct it, or use a smaller network"
+                "{name} is {figure}; give a whole number, with no thousands separator"
             )));
         }
-        match self.0[tag as usize].replace((value, line)) {
-            Some((earlier, at)) if earlier != value => {
+        if matches!(tag, Tag::Zones | Tag::Nodes | Tag::Links) && value > MAX_COUNT as f64 {
+            return Err(fault(format!(
+                "{name} is {figure}, over the limit of {MAX_COUNT}; correct it, or use a smaller network"
+            )));
+        }
+        match self.stated[tag as usize].replace(Stated { tag, line, value, precision: last_digit(figure) }) {
+            Some(Stated { value: earlier, line: at, .. }) if earlier != value => {
                 Err(fault(format!("{name} is {value} here, but {earlier} on line {at}; remove one")))
             }
             _ => Ok(true),
         }
     }
 
-    pub fn get(&self, tag: Tag) -> Option<f64> {
-        self.0[tag as usize].map(|(value, _): (f64, usize)| value)
-    }
-
-    /// The number of zones. Some files state 0 or -1 for an unknown one.
-    pub fn zones(&self) -> Option<f64> {
-        self.get(Tag::Zones).filter(|zones: &f64| *zones > 0.0)
-    }
-
-    /// Warns if the rows come to a figure that is further than `tolerance` from the stated one.
-    pub fn compare(&self, tag: Tag, found: f64, tolerance: f64, remarks: &mut Remarks<'_>) {
-        if let Some((stated, line)) = self.0[tag as usize]
-            && stated >= 0.0
-            && (stated - found).abs() > tolerance
-        {
-            let (name, found): (&str, f64) = (TAGS[tag as usize].1, (found * 100.0).round() / 100.0);
-            let advice: &str = match (tag, found < stated) {
-                // A file that is cut short shows in the number of links.
-                (Tag::Nodes, true) => "the others have no link",
-                (Tag::Nodes, false) => "check the numbers of the nodes",
-                (_, true) => "check that the file is whole",
-                (_, false) => "check that no row is there twice",
-            };
-            remarks.warn(
-                line,
-                format_args!("{name} is {stated}, but the rows have {found} and are used; {advice}"),
-            );
+    /// Refuses an unknown tag that may be a misspelling of one of the `expected` that the file lacks.
+    pub fn check_spelling(&self, expected: &[Tag], remarks: &Remarks<'_>) -> Result<(), InputError> {
+        let lacks = |tag: Tag| expected.contains(&tag) && self.stated[tag as usize].is_none();
+        for &((line, key), value) in &self.unknown {
+            let lacking = TAGS.iter().filter(|(tag, _)| lacks(*tag)).map(|(_, name)| *name);
+            // Without that tag, paths would pass through zones, so any figure that could be a node is suspect.
+            let is_node = lacks(Tag::FirstThruNode) && value > 1.0 && value.fract() == 0.0;
+            let hint = text::suggestion(key, lacking)
+                .or_else(|| is_node.then(|| "correct it, or add <FIRST THRU NODE>, which is missing".into()));
+            if let Some(hint) = hint {
+                return Err(remarks.error(line, format!("{} is no known tag; {hint}", Quoted(key))));
+            }
         }
+        Ok(())
     }
+
+    /// Some files state 0 or -1 for a count that they do not know.
+    pub fn get(&self, tag: Tag) -> Option<Stated> {
+        self.stated[tag as usize].filter(|stated| stated.value > 0.0 || tag == Tag::FirstThruNode)
+    }
+}
+
+/// The tag that `key` spells, whatever its case, spaces and punctuation.
+fn named(key: &str) -> Option<(Tag, &'static str)> {
+    let spelled = letters(key).replace("through", "thru");
+    TAGS.into_iter().find(|(_, name)| letters(name) == spelled)
 }

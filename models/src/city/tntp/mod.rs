@@ -1,5 +1,6 @@
 //! The readers of the TNTP format.
 
+mod cells;
 mod heading;
 mod layout;
 mod links;
@@ -9,5 +10,6 @@ mod trips;
 
 pub(super) use links::Street;
 pub use links::Streets;
+pub(super) use metadata::MAX_COUNT;
 pub use trips::Demand;
 pub(super) use trips::Flow;

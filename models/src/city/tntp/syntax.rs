@@ -1,10 +1,13 @@
 //! The words, numbers and comments of both kinds of TNTP file.
 
-use crate::text::{self, Quoted};
+use crate::text::{self, InputError, Quoted, Remarks, Text};
 
 pub(super) const COMMENT: u8 = b'~';
 /// The largest node number. A float holds every whole number up to it.
 const MAX_NODE_NUMBER: u64 = 1 << 53;
+
+/// A line's number and text.
+pub(super) type Row<'a> = (usize, &'a str);
 
 /// What editors and spreadsheets put around values.
 pub(super) fn is_padding(c: char) -> bool {
@@ -20,9 +23,17 @@ pub(super) fn uncommented(row: &str) -> &str {
     row.split_once(char::from(COMMENT)).map_or(row, |(data, _): (&str, &str)| data)
 }
 
-/// A heading without case, spaces and punctuation.
-pub(super) fn letters(heading: &str) -> String {
-    heading.chars().filter(char::is_ascii_alphabetic).map(|c: char| c.to_ascii_lowercase()).collect()
+/// A name without case, digits, spaces and punctuation.
+pub(super) fn letters(name: &str) -> String {
+    let is_letter = |c: &char| c.is_alphabetic() || *c == char::REPLACEMENT_CHARACTER;
+    name.chars().filter(is_letter).map(|c| c.to_ascii_lowercase()).collect()
+}
+
+/// What the last digit of a `number` is worth: 0.01 in `2.50`, and 100 in `2.5e3`.
+pub(super) fn last_digit(number: &str) -> f64 {
+    let (digits, exponent) = number.split_once(['e', 'E']).unwrap_or((number, "0"));
+    let decimals = digits.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+    10_f64.powf(exponent.parse::<f64>().unwrap_or(0.0) - decimals as f64)
 }
 
 /// A node's number, also as a spreadsheet or a C program writes it: `7.0`, `1e+006`.
@@ -40,8 +51,51 @@ pub(super) fn node_number(field: &str, what: &str) -> Result<u64, String> {
 
 /// Whether a row before the first data is words, such as a title, and not data with a slip in it.
 pub(super) fn is_title(data: &str) -> bool {
-    let words = || data.split(ends_word).filter(|word: &&str| !word.is_empty());
-    2 * words().filter(|word: &&str| word.parse::<f64>().is_ok()).count() <= words().count()
+    let words = data.split(ends_word).filter(|word| !word.is_empty());
+    let are_numbers = Vec::from_iter(words.map(|word| word.parse::<f64>().is_ok()));
+    !are_numbers.starts_with(&[true, true])
+        && 2 * are_numbers.iter().filter(|is_number| **is_number).count() <= are_numbers.len()
+}
+
+/// The complaint about a `row` of words below the metadata or a heading, where no title can stand.
+pub(super) fn stray_words(row: &str) -> String {
+    format!(
+        "{} is neither data nor a tag, and a title can only stand at the top; correct it, or start it with ~ \
+         to make it a comment",
+        Quoted(data(row))
+    )
+}
+
+/// Refuses a `row` of metadata among the data.
+pub(super) fn check_no_tag((line, row): Row<'_>, remarks: &Remarks<'_>) -> Result<(), InputError> {
+    if data(row).starts_with('<') && !data(row).contains("</") {
+        let tag = Quoted(data(row));
+        return Err(remarks.error(
+            line,
+            format!("the tag {tag} is among the data, as if two files were joined; move or remove it"),
+        ));
+    }
+    Ok(())
+}
+
+/// Refuses a file that stops within the last of its `rows` of data. That shows if the others end in
+/// semicolons, and the last has neither that nor a line end.
+pub(super) fn check_last_row(text: &Text, rows: &[Row<'_>], remarks: &Remarks<'_>) -> Result<(), InputError> {
+    let is_closed = |row: &str| uncommented(row).trim_end().ends_with(';');
+    match rows {
+        [others @ .., (line, last)]
+            if !others.is_empty()
+                && text.unfinished_line().trim() == last.trim()
+                && !is_closed(last)
+                && others.iter().all(|(_, row)| is_closed(row)) =>
+        {
+            Err(remarks.error(
+                *line,
+                "the file seems to be cut off within this row; if it is whole, end the row with ;",
+            ))
+        }
+        _ => Ok(()),
+    }
 }
 
 pub(super) fn ends_word(c: char) -> bool {

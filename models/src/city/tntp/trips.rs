@@ -1,13 +1,21 @@
 //! The reader of `_trips.tntp` files.
 
+use fnv::FnvHashSet;
+
 use super::metadata::{Metadata, Tag};
-use super::syntax::{COMMENT, after_origin, data, ends_word, is_padding, is_title, node_number};
+use super::syntax::{
+    COMMENT, Row, after_origin, check_last_row, check_no_tag, data, ends_word, is_padding, is_title,
+    last_digit, node_number, stray_words,
+};
 use crate::text::{self, Encoding, InputError, Quoted, Remarks, Text};
 
 /// The most trips between two zones. It keeps every sum finite.
 const MAX_TRIPS: f64 = 1e15;
-/// The share by which the rows may differ from the stated total, since both are rounded.
+/// The share of the stated total by which the rows may differ from it at most, if both are rounded.
 const TOTAL_TOLERANCE: f64 = 1e-4;
+/// The errors of `n` rounded entries mostly cancel. Their sum stays below this factor, times the root of `n`,
+/// times the worth of their last digit.
+const ROUNDING_FACTOR: f64 = 10.0;
 
 /// The trips from one zone to another, as their file numbers them.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,63 +36,132 @@ pub struct Demand {
 }
 
 impl Demand {
-    /// Reads the `bytes` of a `_trips.tntp` file, which messages call `file`. Without an `encoding`,
-    /// it is detected.
+    /// Reads the `bytes` of a `_trips.tntp` file, which messages call `file`. Without an `encoding`
+    /// or a byte-order mark, they are UTF-8.
     ///
     /// # Errors
     ///
     /// The first fault in the file, with its line and a remedy.
     pub fn parse(file: &str, bytes: &[u8], encoding: Option<Encoding>) -> Result<Demand, InputError> {
-        let mut remarks: Remarks<'_> = Remarks::new(file);
-        let text: Text = Text::decode(bytes, encoding, COMMENT, &mut remarks)?;
-        let mut metadata: Metadata = Metadata::default();
-        let mut origin: Option<u64> = None;
-        let mut flows: Vec<Flow> = Vec::new();
-        let mut total: f64 = 0.0;
+        let mut remarks = Remarks::new(file);
+        let text = Text::decode_lossy(bytes, encoding, COMMENT, &remarks)?;
+        let mut metadata = Metadata::default();
+        let mut table = Table::default();
+        let mut origin = None;
         for (line, row) in text.lines() {
-            let mut entries: &str = data(row);
-            if entries.is_empty() || metadata.read(line, row, &mut remarks)? {
+            let mut entries = data(row);
+            if entries.is_empty() || origin.is_none() && metadata.read(line, row, &remarks)? {
                 continue;
             }
-            let fault = |message: String| -> InputError { remarks.error(line, message) };
+            check_no_tag((line, row), &remarks)?;
+            let fault = |message: String| remarks.error(line, message);
             if let Some(rest) = after_origin(entries) {
-                let (zone, rest): (&str, &str) = word(rest);
+                let (zone, rest) = word(rest);
                 (origin, entries) = (Some(node_number(zone, "the origin").map_err(fault)?), rest);
             }
-            let Some(origin) = origin else {
-                if !is_title(entries) {
+            match origin {
+                Some(origin) => table
+                    .read((line, row), origin, entries)
+                    .map_err(|message| fault(text::decimal_comma(data(row)).unwrap_or(message)))?,
+                None if !is_title(entries) => {
                     return Err(fault(
                         "numbers come before any line such as \"Origin 1\"; add it, or if these are links, \
                          give the file as --network"
                             .into(),
                     ));
                 }
-                remarks.skip_title(line, row, COMMENT);
-                continue;
-            };
-            while !entries.is_empty() {
-                let (destination, trips): (u64, f64) = entry(&mut entries)
-                    .map_err(|message: String| fault(text::decimal_comma(data(row)).unwrap_or(message)))?;
-                total += trips;
-                if trips > 0.0 && destination != origin {
-                    flows.push(Flow { origin, destination, trips });
-                }
+                None if metadata.first_line.is_some() => return Err(fault(stray_words(row))),
+                None => remarks.skip_title(line, row, COMMENT),
             }
         }
+        metadata.check_spelling(&[Tag::Zones, Tag::TotalFlow], &remarks)?;
+        check_last_row(&text, &table.rows, &remarks)?;
+        let flows = table.into_flows(&metadata, &remarks)?;
+        let zones = metadata.get(Tag::Zones);
+        let demand = Demand { flows, zones: zones.map(|zones| zones.value), warnings: Vec::new() };
+        let used = demand.used_zones();
+        // Where zones are not numbered from 1, a published table counts only its origins.
+        if let Some(zones) =
+            zones.filter(|zones| used.len() as f64 > zones.value && used[0] as f64 <= zones.value)
+        {
+            return Err(zones.but(
+                format!("the trips are between {} zones; correct them, or the tag", used.len()),
+                &remarks,
+            ));
+        }
+        Ok(Demand { warnings: remarks.into_warnings(), ..demand })
+    }
+
+    /// The zones where trips start or end, in ascending order.
+    pub(in crate::city) fn used_zones(&self) -> Vec<u64> {
+        let zones: FnvHashSet<u64> =
+            self.flows.iter().flat_map(|flow| [flow.origin, flow.destination]).collect();
+        let mut zones = Vec::from_iter(zones);
+        zones.sort_unstable();
+        zones
+    }
+
+    /// The trips between different zones.
+    pub(in crate::city) fn trips(&self) -> f64 {
+        self.flows.iter().map(|flow: &Flow| flow.trips).sum()
+    }
+}
+
+/// The entries of a file as it gives them.
+#[derive(Default)]
+struct Table<'a> {
+    /// Each with its line.
+    entries: Vec<(Flow, usize)>,
+    /// The rows that hold them.
+    rows: Vec<Row<'a>>,
+    /// What the last digit of the most precise entry is worth.
+    precision: Option<f64>,
+}
+
+impl<'a> Table<'a> {
+    /// Adds the `entries` of a `row`.
+    fn read(&mut self, row: Row<'a>, origin: u64, mut entries: &str) -> Result<(), String> {
+        if !entries.is_empty() {
+            self.rows.push(row);
+        }
+        while !entries.is_empty() {
+            let (destination, trips, precision) = entry(&mut entries)?;
+            self.entries.push((Flow { origin, destination, trips }, row.0));
+            self.precision = Some(self.precision.map_or(precision, |finest| finest.min(precision)));
+        }
+        Ok(())
+    }
+
+    /// The flows of a [`Demand`], unless a pair of zones is there twice or the total is not the stated one.
+    fn into_flows(mut self, metadata: &Metadata<'_>, remarks: &Remarks<'_>) -> Result<Vec<Flow>, InputError> {
+        let total: f64 = self.entries.iter().map(|(flow, _)| flow.trips).sum();
+        let pair = |(flow, _): &(Flow, usize)| (flow.origin, flow.destination);
+        self.entries.sort_by_key(pair);
+        if let Some([first, again]) = self.entries.windows(2).find(|two| pair(&two[0]) == pair(&two[1])) {
+            let ((origin, destination), line) = (pair(first), first.1);
+            return Err(remarks.error(
+                again.1,
+                format!(
+                    "the trips from {origin} to {destination} are already on line {line}; give each pair once"
+                ),
+            ));
+        }
+        if let Some(stated) = metadata.get(Tag::TotalFlow) {
+            let of_entries =
+                ROUNDING_FACTOR * (self.entries.len() as f64).sqrt() * self.precision.unwrap_or(0.0);
+            // The total may have been kept in single precision.
+            let of_total = stated.precision / 2.0 + f64::from(f32::EPSILON) * total;
+            stated.check(total, (of_entries + of_total).min((TOTAL_TOLERANCE * total).max(0.5)), remarks)?;
+        }
+        let flows = self.entries.into_iter().map(|(flow, _)| flow);
+        let flows = Vec::from_iter(flows.filter(|flow| flow.trips > 0.0 && flow.origin != flow.destination));
         if flows.is_empty() {
             return Err(remarks.error(
                 None,
                 "it has no trip between two different zones; give lines such as \"Origin 1\" and \"2 : 100;\"",
             ));
         }
-        metadata.compare(Tag::TotalFlow, total, (TOTAL_TOLERANCE * total).max(0.5), &mut remarks);
-        merge(&mut flows, &mut remarks);
-        Ok(Demand { flows, zones: metadata.zones(), warnings: remarks.into_warnings() })
-    }
-
-    /// The trips between different zones.
-    pub fn trips(&self) -> f64 {
-        self.flows.iter().map(|flow: &Flow| flow.trips).sum()
+        Ok(flows)
     }
 }
 
@@ -94,8 +171,8 @@ fn word(text: &str) -> (&str, &str) {
     (word, rest.trim_start_matches(is_padding))
 }
 
-/// Takes one `destination : trips` off the front of `entries`.
-fn entry(entries: &mut &str) -> Result<(u64, f64), String> {
+/// Takes one `destination : trips` off the front of `entries`, with the worth of the last digit of the trips.
+fn entry(entries: &mut &str) -> Result<(u64, f64, f64), String> {
     let (zone, rest): (&str, &str) = word(entries);
     let (trips, rest): (&str, &str) =
         rest.strip_prefix(':').map_or(("", ""), |rest: &str| word(rest.trim_start_matches(is_padding)));
@@ -114,22 +191,5 @@ fn entry(entries: &mut &str) -> Result<(u64, f64), String> {
         ));
     }
     *entries = rest;
-    Ok((destination, count))
-}
-
-/// Sorts the flows, and adds up those of one pair of zones.
-fn merge(flows: &mut Vec<Flow>, remarks: &mut Remarks<'_>) {
-    flows.sort_by_key(|flow: &Flow| (flow.origin, flow.destination));
-    flows.dedup_by(|again: &mut Flow, first: &mut Flow| {
-        let Flow { origin, destination, trips } = *again;
-        let repeated: bool = (origin, destination) == (first.origin, first.destination);
-        if repeated {
-            first.trips += trips;
-            remarks.warn(
-                None,
-                format_args!("the trips from {origin} to {destination} are given again, and added"),
-            );
-        }
-        repeated
-    });
+    Ok((destination, count, last_digit(trips)))
 }
