@@ -16,5 +16,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let run = Kernel::new().protocol(Protocol::Serial).run(model.clone()).unwrap();
     let mut results: Results = Results::default();
     (0..).zip(&run.states).for_each(|(lp, net): (LpId, &Net)| model.tally(&mut results, lp, net));
+    model.conclude(&mut results, run.summary.time);
+    assert!(results.unsettled_cycles <= results.cycles);
     assert_eq!(((results.cycles + 1) * u64::from(PERIOD)) as f64, model.default_end());
 });

@@ -40,7 +40,10 @@ pub fn run(bench: &Bench) -> Fallible<String> {
         let rows: String = fs::read_to_string(folder.path().join("rows.jsonl"))?;
         let rows: Vec<Value> = rows.lines().map(serde_json::from_str).collect::<Result<_, _>>()?;
         if summary["results"]["transitions"] != transitions
-            || rows.iter().map(|row| &row["outputs"]).ne(&outputs)
+            || rows
+                .iter()
+                .map(|row| row["outputs"].as_str().and_then(|text| text.strip_prefix('b')))
+                .ne(outputs.iter().map(|digits| Some(digits.as_str())))
         {
             return Err(
                 format!("on {name}, the outputs or the transitions differ from Icarus Verilog's").into()

@@ -15,7 +15,9 @@ fn a_dump_has_each_change_at_its_tick_and_names_stay_text() {
     assert!(header.contains("$var wire 1 % @a $end\n$var wire 1 & \\$_end $end\n"), "{header}");
     assert_eq!(Vec::from_iter(changes.lines()).join(" "), "#11 1% #13 1& #20 #21 1' 0% #30");
     assert_eq!(summary["results"]["transitions"], 4);
-    assert_eq!(shell.read("o.csv").lines().count(), 3);
+    assert!(
+        shell.read("o.csv").lines().skip(1).map(|row| row.rsplit(',').next()).eq([Some("b0"), Some("b1")])
+    );
 }
 
 #[test]
@@ -43,6 +45,8 @@ fn a_dump_replaces_no_other_file_of_the_run() {
 
 #[test]
 fn a_circuit_that_has_not_settled_gets_a_warning() {
-    let exit = Shell::new().succeed("run logic --gates 300 --cycles 5 --period 4");
+    let (shell, run) = (Shell::new(), "run logic --gates 300 --cycles 5 --period 4");
+    assert_eq!(shell.json(run)["results"]["unsettled_cycles"], 5);
+    let exit = shell.succeed(run);
     assert!(exit.err.contains("had not settled") && exit.err.contains("--period"), "{exit:?}");
 }

@@ -1,15 +1,16 @@
 //! The logic model on the command line: its input, results and warnings.
 
+use std::collections::BTreeMap;
 use std::hash::Hasher;
 use std::path::Path;
-use std::sync::Arc;
 
 use fnv::FnvHasher;
 use serde::Serialize;
 use warpline::{Application, Cell, Export, LpId};
 
 use super::circuit::Circuit;
-use super::model::{Logic, Net, Record};
+use super::model::{Logic, Record};
+use super::net::Net;
 use super::options::{DEFAULT_CYCLES, DEFAULT_GATES, Options};
 use super::vcd::Vcd;
 use super::vectors::Vectors;
@@ -26,12 +27,50 @@ pub struct Results {
     pub cycles: u64,
     /// The changes of all nets from the first clock edge on.
     pub transitions: u64,
+    /// The cycles at whose end a net was still changing, so that their rows depend on the period.
+    pub unsettled_cycles: u64,
     /// The tick of the newest changes, and their number. They were counted a tick before they take effect.
     #[serde(skip)]
     newest: (f64, u64),
-    /// The first clock edge at which the circuit had not settled, and a net that changed then.
+    /// The clock edges at which the circuit had not settled, each with a net that was changing then.
     #[serde(skip)]
-    unsettled: Option<(u32, LpId)>,
+    unsettled: BTreeMap<u32, LpId>,
+}
+
+/// The cycle, counted from 1, that a clock `edge` ends. What the flip-flops read at the first edge shows in
+/// the first cycle.
+fn cycle_of(edge: u32) -> u32 {
+    (edge - 1).max(1)
+}
+
+#[cfg_attr(not(test), expect(dead_code))]
+impl Logic {
+    /// A hash of the names of the nets, which [`fingerprint`](Application::fingerprint) leaves out.
+    pub(crate) fn names_hash(&self) -> u64 {
+        let mut hash = FnvHasher::default();
+        self.circuit.hash_names(&mut hash);
+        hash.finish()
+    }
+
+    /// The period in force.
+    pub(crate) fn period(&self) -> u32 {
+        self.period as u32
+    }
+
+    /// The period of this circuit without `--period`.
+    pub(crate) fn default_period(&self) -> u32 {
+        self.circuit.depth.default_period()
+    }
+
+    /// The number of cycles in force.
+    pub(crate) fn cycles(&self) -> u32 {
+        self.vectors.cycles
+    }
+
+    /// The number of cycles of these vectors without `--cycles`.
+    pub(crate) fn default_cycles(&self) -> u32 {
+        self.vectors.in_file().unwrap_or(DEFAULT_CYCLES)
+    }
 }
 
 impl Application for Logic {
@@ -74,18 +113,23 @@ impl Application for Logic {
             return;
         }
         results.transitions += net.count;
-        if net.counted && net.due >= results.newest.0 {
+        if net.sent && net.due >= results.newest.0.max(self.period) {
             results.newest = (net.due, if net.due == results.newest.0 { results.newest.1 + 1 } else { 1 });
         }
-        if net.unsettled > 0 && results.unsettled.is_none_or(|(edge, _)| net.unsettled < edge) {
-            results.unsettled = Some((net.unsettled, lp));
+        for edge in net.unsettled_edges() {
+            results.unsettled.entry(edge).or_insert(lp);
         }
     }
 
     fn conclude(&self, results: &mut Results, time: f64) {
-        if results.cycles < self.vectors.cycles.into() && results.newest.0 >= time {
+        let reached = if results.cycles < self.vectors.cycles.into() { time } else { self.end };
+        if results.newest.0 >= reached {
             results.transitions -= results.newest.1;
         }
+        results.unsettled.retain(|&edge, _| u64::from(cycle_of(edge)) <= results.cycles);
+        let mut cycles = Vec::from_iter(results.unsettled.keys().copied().map(cycle_of));
+        cycles.dedup();
+        results.unsettled_cycles = cycles.len() as u64;
     }
 
     fn default_end(&self) -> f64 {
@@ -94,23 +138,32 @@ impl Application for Logic {
 
     fn row<'a>(&'a self, record: &'a Record) -> Vec<Cell<'a>> {
         vec![match record {
-            Record::Outputs(digits) => digits.as_str().into(),
+            // With the letter, a spreadsheet does not take the digits for a number.
+            Record::Outputs(digits) => format!("b{digits}").into(),
             &Record::Change(value) => value.into(),
         }]
     }
 
     fn export(&mut self) -> Option<Box<dyn Export<Record>>> {
         self.emits_changes = true;
-        Some(Box::new(Vcd { circuit: Arc::clone(&self.circuit), tick: 0 }))
+        Some(Box::new(Vcd::new(self)))
     }
 
     fn doubts(&self, results: &Results) -> Vec<String> {
-        Vec::from_iter(results.unsettled.map(|(edge, net): (u32, LpId)| {
+        Vec::from_iter(results.unsettled.first_key_value().map(|(&edge, &net)| {
+            let depth = self.circuit.depth;
+            let remedy = match depth.has_loop {
+                true => "raise --period, or break the loop of gates".to_owned(),
+                false => format!("--period {} covers the longest path", depth.least_period()),
+            };
             format!(
-                "the circuit had not settled at the clock edge at tick {}, where the net {} was still changing; raise \
-                 --period, or look for a loop of gates",
+                "the circuit had not settled in {} of {} cycles, first in cycle {}: the net {} was still changing at \
+                 the clock edge at tick {}; {remedy}",
+                results.unsettled_cycles,
+                results.cycles,
+                cycle_of(edge),
+                Quoted(&self.circuit.name(net)),
                 f64::from(edge) * self.period,
-                Quoted(&self.circuit.name(net))
             )
         }))
     }

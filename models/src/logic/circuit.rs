@@ -3,10 +3,13 @@
 use std::borrow::Cow;
 use std::hash::Hasher;
 
-use fnv::FnvHasher;
+use fnv::{FnvHashMap, FnvHasher};
 use warpline::LpId;
 
-/// What drives a net. A buffer is an `Or` of one input, and an inverter a `Nor`.
+use super::depth::Depth;
+
+/// What drives a net. A buffer is an `Or` of one input, and an inverter a `Nor`. With no input, they are
+/// the constants 0 and 1. Fingerprints hold the numbers of these variants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
     Input,
@@ -17,6 +20,28 @@ pub(super) enum Kind {
     Nor,
     Xor,
     Xnor,
+    Lut,
+}
+
+/// A gate that is given by its truth table.
+#[derive(Debug)]
+pub(super) struct Lut {
+    /// The net at each pin. The first pin is the lowest bit of a row's number.
+    pub pins: Vec<LpId>,
+    /// The values of four rows in each, from the lowest bit up.
+    pub digits: Vec<u8>,
+}
+
+impl Lut {
+    pub fn value(&self, row: u32) -> bool {
+        self.digits[row as usize / 4] >> (row % 4) & 1 == 1
+    }
+
+    /// The row after `row`, once `net` has this `value`.
+    pub fn next_row(&self, row: u32, net: LpId, value: bool) -> u32 {
+        let pins = self.pins.iter().rfold(0, |bits, &pin| bits << 1 | u32::from(pin == net));
+        if value { row | pins } else { row & !pins }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +55,16 @@ pub(super) struct Driver {
 }
 
 impl Driver {
-    /// The value of a gate with so many inputs at 1.
+    pub fn is_gate(&self) -> bool {
+        !matches!(self.kind, Kind::Input | Kind::FlipFlop)
+    }
+
+    /// The ticks that a gate takes to change.
+    pub fn delay(&self) -> u32 {
+        self.inputs.max(1)
+    }
+
+    /// The value of a gate other than a LUT, when `ones` of its inputs are 1.
     #[inline(always)]
     pub fn value(&self, ones: u32) -> bool {
         // With no branch: the next gate's kind cannot be predicted.
@@ -49,6 +83,8 @@ pub struct Circuit {
     pub(super) outputs: Vec<LpId>,
     /// It is empty in a generated circuit.
     names: Vec<Box<str>>,
+    pub(super) luts: FnvHashMap<LpId, Lut>,
+    pub(super) depth: Depth,
     pub(super) warnings: Vec<String>,
 }
 
@@ -82,7 +118,8 @@ impl Circuit {
             readers[drivers[net as usize].end as usize] = reader;
             drivers[net as usize].end += 1;
         }
-        Circuit { drivers, readers, inputs, outputs, names, warnings: Vec::new() }
+        let (luts, depth, warnings) = Default::default();
+        Circuit { drivers, readers, inputs, outputs, names, luts, depth, warnings }
     }
 
     /// The number of nets, which is that of the gates, flip-flops and inputs.
@@ -100,11 +137,56 @@ impl Circuit {
         &self.readers[driver.first as usize..driver.end as usize]
     }
 
+    /// Whether `lp` is neither an input, a flip-flop nor the watcher.
+    pub(super) fn is_gate(&self, lp: LpId) -> bool {
+        self.drivers.get(lp as usize).is_some_and(Driver::is_gate)
+    }
+
+    /// The gates that read `net`, once for each pin.
+    pub(super) fn gates_after(&self, net: LpId) -> impl Iterator<Item = LpId> {
+        self.readers(&self.drivers[net as usize]).iter().copied().filter(|&reader| self.is_gate(reader))
+    }
+
+    /// The value of any `gate` whose state has these [`ones`](super::Net::ones).
+    pub(super) fn value(&self, gate: LpId, ones: u32) -> bool {
+        match &self.drivers[gate as usize] {
+            Driver { kind: Kind::Lut, .. } => self.luts[&gate].value(ones),
+            driver => driver.value(ones),
+        }
+    }
+
+    /// Whether `net` reaches an output or a flip-flop. The nets in `seen` are known not to, and if the answer
+    /// is no, they include all that `net` reaches.
+    pub(super) fn can_change_a_result(&self, net: LpId, seen: &mut [bool]) -> bool {
+        let mut reached = vec![net];
+        while let Some(net) = reached.pop() {
+            if !self.is_gate(net) {
+                return true;
+            }
+            if !std::mem::replace(&mut seen[net as usize], true) {
+                reached.extend(self.readers(&self.drivers[net as usize]));
+            }
+        }
+        false
+    }
+
+    /// Adds the names of the nets to `hash`.
+    pub(super) fn hash_names(&self, hash: &mut FnvHasher) {
+        for name in &self.names {
+            hash.write(name.as_bytes());
+            hash.write(b"\n");
+        }
+    }
+
     /// Adds all that decides the results to `hash`.
     pub(super) fn fingerprint(&self, hash: &mut FnvHasher) {
         let drivers = self.drivers.iter().flat_map(|driver: &Driver| [driver.kind as u32, driver.end]);
         let words =
             [self.nets()].into_iter().chain(drivers).chain(self.readers.iter().chain(&self.outputs).copied());
         words.for_each(|word: u32| hash.write(&word.to_le_bytes()));
+        for lut in (0..self.nets()).filter_map(|net| self.luts.get(&net)) {
+            lut.pins.iter().for_each(|pin| hash.write(&pin.to_le_bytes()));
+            hash.write(&lut.digits);
+        }
     }
 }

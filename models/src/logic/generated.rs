@@ -4,6 +4,7 @@ use warpline::Stream;
 use warpline::prelude::*;
 
 use super::circuit::{Circuit, Kind};
+use super::depth::Depth;
 
 const INPUTS: u32 = 32;
 const OUTPUTS: u32 = 32;
@@ -11,7 +12,7 @@ const OUTPUTS: u32 = 32;
 /// path takes more than 3 ticks for each gate of one module, and all settle within the default period.
 const MODULE: u32 = 256;
 const REGISTER: u32 = 32;
-/// One pin in so many reads the module before, or an input.
+/// One pin in this many reads the module before, or an input.
 const FOREIGN: u32 = 24;
 /// Each with its number of inputs. Without the exclusive ors, the registers would soon stand still.
 const GATES: [(Kind, u32); 8] = [
@@ -26,7 +27,7 @@ const GATES: [(Kind, u32); 8] = [
 ];
 
 impl Circuit {
-    /// A circuit of so many `gates` and flip-flops, with 32 inputs. It depends on nothing else.
+    /// A circuit with this number of `gates` and flip-flops, with 32 inputs. It depends on nothing else.
     pub fn generated(gates: u32) -> Circuit {
         let mut rng: Stream = Stream::new(0, 0);
         let (mut kinds, mut wires): (Vec<Kind>, Vec<(LpId, LpId)>) =
@@ -55,11 +56,13 @@ impl Circuit {
             }
         }
         let count: u32 = OUTPUTS.min(gates);
-        Circuit::new(
+        let mut circuit = Circuit::new(
             kinds,
             wires,
             (0..count).map(|index: u32| nets - 1 - gates / count * index).collect(),
             Vec::new(),
-        )
+        );
+        circuit.depth = Depth { ticks: 3 * (MODULE - REGISTER), has_loop: false };
+        circuit
     }
 }

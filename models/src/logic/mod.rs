@@ -6,14 +6,18 @@
 mod application;
 mod bench;
 mod circuit;
+mod depth;
 mod generated;
 mod model;
+mod net;
 mod options;
+mod resume;
 mod vcd;
 mod vectors;
 
 pub use application::Results;
 pub use circuit::Circuit;
-pub use model::{Event, Logic, Net, Record};
+pub use model::{Event, Logic, Record};
+pub use net::Net;
 pub use options::Options;
 pub use vectors::Vectors;

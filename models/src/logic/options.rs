@@ -8,10 +8,9 @@ use crate::text::Encoding;
 
 pub(super) const DEFAULT_CYCLES: u32 = 1000;
 pub(super) const DEFAULT_GATES: u32 = 4096;
-const DEFAULT_PERIOD: u32 = 1000;
 
 /// The options of [`Logic`](super::Logic).
-#[derive(Clone, Debug, clap::Args, Serialize)]
+#[derive(Clone, Debug, Default, clap::Args, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub struct Options {
@@ -27,23 +26,10 @@ pub struct Options {
     /// Clock cycles [default: one for each vector, or else 1000]
     #[arg(long, value_name = "N", allow_negative_numbers = true)]
     pub cycles: Option<u32>,
-    /// Ticks from one clock edge to the next
-    #[arg(long, value_name = "TICKS", default_value_t = DEFAULT_PERIOD, allow_negative_numbers = true)]
-    pub period: u32,
+    /// Ticks from one clock edge to the next [default: 1000, or the multiple of it that covers the longest path]
+    #[arg(long, value_name = "TICKS", allow_negative_numbers = true)]
+    pub period: Option<u32>,
     /// The gates and flip-flops of the generated circuit [default: 4096]
     #[arg(long, value_name = "N", conflicts_with = "netlist", allow_negative_numbers = true)]
     pub gates: Option<u32>,
-}
-
-impl Default for Options {
-    fn default() -> Options {
-        Options {
-            netlist: None,
-            vectors: None,
-            encoding: None,
-            cycles: None,
-            period: DEFAULT_PERIOD,
-            gates: None,
-        }
-    }
 }

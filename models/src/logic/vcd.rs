@@ -1,5 +1,6 @@
 //! Waveforms as a value change dump (IEEE 1364, clause 18).
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::fmt::Write;
 use std::sync::Arc;
@@ -7,16 +8,27 @@ use std::sync::Arc;
 use warpline::{Export, LpId};
 
 use super::circuit::Circuit;
-use super::model::Record;
+use super::model::{Logic, Record};
+use super::net::Net;
 
 /// A net's code is written in the characters from `%` to `~`, so it never looks like a time or a keyword.
 const FIRST_DIGIT: u8 = b'%';
 const BASE: u32 = (b'~' - FIRST_DIGIT + 1) as u32;
 
 pub(super) struct Vcd {
-    pub circuit: Arc<Circuit>,
-    /// The last tick that was written.
-    pub tick: u64,
+    circuit: Arc<Circuit>,
+    period: u64,
+    /// The last tick that was written, by this run or before its snapshot.
+    tick: u64,
+    /// The value of each net at the snapshot, where that is known.
+    saved: Vec<Option<bool>>,
+}
+
+impl Vcd {
+    pub fn new(model: &Logic) -> Vcd {
+        let saved = vec![None; model.circuit.drivers.len()];
+        Vcd { circuit: Arc::clone(&model.circuit), period: model.period as u64, tick: 0, saved }
+    }
 }
 
 fn push_code(text: &mut String, mut net: LpId) {
@@ -29,16 +41,39 @@ fn push_code(text: &mut String, mut net: LpId) {
     }
 }
 
-/// A name that no reader takes for a keyword.
+/// `name`, as an escaped identifier if a reader would see a keyword, a range or a scope in it. No two names
+/// give the same.
 fn escape(name: Cow<'_, str>) -> Cow<'_, str> {
-    if name.starts_with('$') || name.contains("$end") {
-        format!("\\{}", name.replace("$end", "$_end")).into()
-    } else {
-        name
+    if !name.contains(['$', ':', '[', ']', '.', '\\']) {
+        return name;
     }
+    // Readers find `$end` even within an escaped name. It gains an underscore, and so does each `$_end`,
+    // `$__end` and so on, which it would otherwise become.
+    let mut escaped = String::from('\\');
+    for (place, c) in name.char_indices() {
+        escaped.push(c);
+        if c == '$' && name[place + 1..].trim_start_matches('_').starts_with("end") {
+            escaped.push('_');
+        }
+    }
+    escaped.into()
 }
 
 impl Export<Record> for Vcd {
+    fn resume(&mut self, time: f64, lp: LpId, state: &dyn Any) {
+        let Some(net) = state.downcast_ref::<Net>() else { return };
+        // A snapshot can fall among the events of one tick, some of which have written the next already.
+        let written = match self.saved.get_mut(lp as usize) {
+            Some(value) => {
+                *value = Some(net.value);
+                if net.sent { net.due as u64 } else { 0 }
+            }
+            None if net.count > 0 => (net.count + 1) * self.period,
+            None => 0,
+        };
+        self.tick = self.tick.max(written).max(time.ceil() as u64);
+    }
+
     fn header(&self, resumed: bool) -> String {
         let mut text: String =
             "$version Warpline $end\n$timescale 1ns $end\n$scope module circuit $end\n".to_owned();
@@ -47,9 +82,13 @@ impl Export<Record> for Vcd {
             push_code(&mut text, net);
             text.extend([" ", &escape(self.circuit.name(net)), " $end\n"]);
         }
-        text.push_str("$upscope $end\n$enddefinitions $end\n#0\n$dumpvars\n");
-        for net in 0..self.circuit.nets() {
-            text.push(if resumed { 'x' } else { '0' });
+        text += &format!("$upscope $end\n$enddefinitions $end\n#{}\n$dumpvars\n", self.tick);
+        for (net, saved) in (0..).zip(&self.saved) {
+            text.push(match saved {
+                Some(true) => '1',
+                None if resumed => 'x',
+                _ => '0',
+            });
             push_code(&mut text, net);
             text.push('\n');
         }

@@ -4,6 +4,8 @@
 mod icarus;
 
 mod files;
+mod gates;
+mod periods;
 mod reference;
 
 use std::path::Path;
@@ -15,10 +17,14 @@ use warpline_verify::Seeded;
 
 use reference::Netlist;
 
-/// The outputs of each cycle, and the transitions.
-type Seen = (Vec<String>, u64);
+#[derive(Debug, PartialEq)]
+struct Seen {
+    rows: Vec<String>,
+    transitions: u64,
+    unsettled_cycles: u64,
+}
 
-fn model(netlist: &str, vectors: &str, period: u32) -> Logic {
+fn model(netlist: &str, vectors: &str, period: Option<u32>) -> Logic {
     let circuit = Circuit::parse("netlist", netlist.as_bytes(), None).unwrap();
     let vectors = Vectors::parse("vectors", vectors.as_bytes(), None, &circuit).unwrap();
     Logic::new(circuit, vectors, period).unwrap()
@@ -38,7 +44,9 @@ fn run(kernel: Kernel, model: &Logic) -> (Seen, Vec<String>, Totals) {
     (0..).zip(&run.states).for_each(|(lp, net)| model.tally(&mut results, lp, net));
     model.conclude(&mut results, run.summary.time);
     assert_eq!(results.cycles, outputs.len() as u64);
-    ((outputs, results.transitions), model.doubts(&results), run.summary.totals)
+    let seen =
+        Seen { rows: outputs, transitions: results.transitions, unsettled_cycles: results.unsettled_cycles };
+    (seen, model.doubts(&results), run.summary.totals)
 }
 
 fn serial() -> Kernel {
@@ -52,11 +60,14 @@ fn random_circuits_follow_the_rules_under_every_protocol_with_loops_and_short_pe
         let netlist = Netlist::random(&mut Stream::new(seed, 0), seed % 2 == 0);
         let (text, period) = (netlist.text(), [1, 2, 5, 13, 200][seed as usize % 5]);
         let vectors = icarus::vectors(&text, 12);
-        let (model, expected) = (model(&text, &vectors, period), netlist.simulate(&vectors, period));
+        let (model, expected) = (model(&text, &vectors, Some(period)), netlist.simulate(&vectors, period));
         let (seen, doubts, _) = run(serial(), &model);
         assert_eq!(seen, expected, "period {period}:\n{text}");
         assert!(doubts.is_empty() || seed % 2 == 0 || period < 200, "{doubts:?}:\n{text}");
         unsettled += doubts.len();
+        // An end after the last cycle adds nothing.
+        let (_, late) = serial().simulation(model.clone()).unwrap().finish_with_results().unwrap();
+        assert_eq!((late.transitions, late.unsettled_cycles), (seen.transitions, seen.unsettled_cycles));
         for protocol in [Protocol::Optimistic, Protocol::Conservative, Protocol::Stepped] {
             let kernel = Kernel::new().protocol(protocol).threads(3).pace(Seeded::reckless());
             let parallel = run(kernel.executor(Seeded::new(seed)), &model);
@@ -75,19 +86,10 @@ fn random_circuits_follow_the_rules_under_every_protocol_with_loops_and_short_pe
 fn a_pulse_shorter_than_a_gates_delay_does_not_pass() {
     // `a` and its inverse are both 1 for one tick after `a` rises, and the gate takes two.
     let glitch = "INPUT(a)\nOUTPUT(z)\nb = NOT(a)\nz = AND(a, b)\n";
-    assert_eq!(run(serial(), &model(glitch, "1\n0\n", 100)).0, (vec!["0".into(), "0".into()], 4));
+    let (seen, ..) = run(serial(), &model(glitch, "1\n0\n", None));
+    assert!(seen.rows == ["0", "0"] && seen.transitions == 4, "{seen:?}");
     let longer = glitch.replace("NOT(a)", "NAND(a, a, a)");
-    assert_eq!(run(serial(), &model(&longer, "1\n0\n", 100)).0.1, 6);
-}
-
-#[test]
-fn a_latch_holds_its_value_and_a_ring_that_never_settles_is_named() {
-    let latch = "INPUT(s)\nINPUT(r)\nOUTPUT(q)\nq = NOR(r, p, p)\np = NOR(s, q)\n";
-    let (seen, doubts, _) = run(serial(), &model(latch, "10\n00\n01\n00\n", 100));
-    assert!(seen.0 == ["1", "1", "0", "0"] && doubts.is_empty(), "{seen:?} {doubts:?}");
-    let (_, doubts, _) =
-        run(serial(), &model("INPUT(a)\nOUTPUT(ring)\nring = NAND(a, ring)\n", "1\n1\n", 100));
-    assert!(doubts[0].contains("tick 200") && doubts[0].contains("ring"), "{doubts:?}");
+    assert_eq!(run(serial(), &model(&longer, "1\n0\n", None)).0.transitions, 6);
 }
 
 #[test]
@@ -101,9 +103,9 @@ fn published_circuits_give_the_outputs_and_transitions_of_icarus_verilog() {
         let (vectors, folder) = (icarus::vectors(&netlist, cycles), tempfile::tempdir().unwrap());
         icarus::compile(&netlist, &vectors, folder.path()).unwrap();
         let expected = icarus::run(folder.path()).unwrap();
-        let (seen, doubts, totals) = run(Kernel::new().threads(2), &model(&netlist, &vectors, 1000));
-        assert!(seen.0 == expected.0 && doubts.is_empty(), "the outputs of {name} differ");
-        assert_eq!(seen.1, expected.1, "{name}");
-        assert!(seen.0.len() == cycles && seen.1 > 0 && totals.remote_messages > 0);
+        let (seen, doubts, totals) = run(Kernel::new().threads(2), &model(&netlist, &vectors, None));
+        assert!(seen.rows == expected.0 && doubts.is_empty(), "the outputs of {name} differ");
+        assert_eq!(seen.transitions, expected.1, "{name}");
+        assert!(seen.rows.len() == cycles && seen.transitions > 0 && totals.remote_messages > 0);
     }
 }

@@ -1,12 +1,15 @@
 //! The rules of the manual, applied to every gate at every tick.
 
+use std::collections::BTreeSet;
+
 use warpline::Stream;
 use warpline::prelude::*;
 
 use crate::Seen;
 
 const INPUTS: usize = 3;
-const KINDS: [&str; 9] = ["AND", "NAND", "OR", "NOR", "XOR", "XNOR", "NOT", "BUF", "DFF"];
+const KINDS: [&str; 12] =
+    ["AND", "NAND", "OR", "NOR", "XOR", "XNOR", "NOT", "BUF", "DFF", "MUX", "LUT 0x1b", "vdd"];
 
 /// The kind of each gate and the nets that it reads. The inputs are the first nets, and all are outputs.
 pub struct Netlist(Vec<(&'static str, Vec<usize>)>);
@@ -17,7 +20,12 @@ impl Netlist {
         let gate = |net| {
             let kind = rng.random_range(0..KINDS.len());
             let among = if loops || KINDS[kind] == "DFF" { nets } else { net };
-            let pins = if kind < 6 { rng.random_range(1..5) } else { 1 };
+            let pins = match KINDS[kind] {
+                "NOT" | "BUF" | "DFF" => 1,
+                "MUX" | "LUT 0x1b" => 3,
+                "vdd" => 0,
+                _ => rng.random_range(1..5),
+            };
             (KINDS[kind], (0..pins).map(|_| rng.random_range(0..among)).collect())
         };
         Netlist((INPUTS..nets).map(gate).collect())
@@ -36,7 +44,8 @@ impl Netlist {
         let (vectors, period) = (Vec::from_iter(vectors.lines()), period as usize);
         let nets = INPUTS + self.0.len();
         let (mut values, mut due) = (vec![false; nets], vec![None; nets]);
-        let (mut outputs, mut transitions) = (Vec::new(), 0);
+        let (mut rows, mut transitions, mut unsettled) = (Vec::new(), 0, BTreeSet::new());
+        let has_flip_flop = self.0.iter().any(|(kind, _)| *kind == "DFF");
         for tick in 0..(vectors.len() + 1) * period {
             let before = values.clone();
             for net in 0..nets {
@@ -56,17 +65,26 @@ impl Netlist {
                         let plain = match *kind {
                             "AND" | "NAND" => ones == pins.len(),
                             "XOR" | "XNOR" => ones % 2 == 1,
+                            "MUX" => values[if values[pins[0]] { pins[1] } else { pins[2] }],
+                            "LUT 0x1b" => !values[if values[pins[0]] { pins[2] } else { pins[1] }],
+                            "vdd" => true,
                             _ => ones > 0,
                         };
-                        (plain != ["NAND", "NOR", "XNOR", "NOT"].contains(kind), pins.len())
+                        (plain != ["NAND", "NOR", "XNOR", "NOT"].contains(kind), pins.len().max(1))
                     }
                 };
                 due[net] = due[net].or(Some(tick + delay)).filter(|_| wanted != values[net]);
             }
+            if (tick + 1) % period == 0
+                && (tick >= period || has_flip_flop)
+                && due.iter().any(Option::is_some)
+            {
+                unsettled.insert((tick / period).max(1));
+            }
             if tick >= period && (tick + 1) % period == 0 {
-                outputs.push(values.iter().map(|&value| if value { '1' } else { '0' }).collect());
+                rows.push(values.iter().map(|&value| if value { '1' } else { '0' }).collect());
             }
         }
-        (outputs, transitions)
+        Seen { rows, transitions, unsettled_cycles: unsettled.len() as u64 }
     }
 }
