@@ -64,6 +64,10 @@ fn an_error_gives_the_file_the_line_and_the_name() {
         (vectors("sì,a,note\n0,,1\n"), ["v.txt:2", "no 0 or 1", "column 2"]),
         (vectors("cycle a sì\n1 0\n"), ["v.txt:2", "2 cells", "line 1"]),
         (vectors("note\ta\tsì\tz\n\t1\t0\t1\n"), ["v.txt:2", "3 cells", "line 1"]),
+        (vectors("#N/A,1\n0,1\n"), ["v.txt:1", "#N/A", "only 0 and 1"]),
+        (vectors("0,1\n#VALUE!,1\n"), ["v.txt:2", "#VALUE!", "only 0 and 1"]),
+        (vectors("0,1\n0.5,1\n"), ["v.txt:2", "0.5", "only 0 and 1"]),
+        (vectors("a,sì,note\n0,1,\"was\n1,1\"\n"), ["v.txt:2", "quote", "one line"]),
         (vectors("# sì a\n01\n"), ["v.txt:1", "comment", "another order"]),
     ] {
         assert!(words.iter().all(|word| error.contains(word)), "{error}");
@@ -75,7 +79,7 @@ fn a_heading_maps_the_columns_by_name() {
     let expected = read(NETLIST.as_bytes(), VECTORS.as_bytes());
     for vectors in [
         "a,sì\nFALSE,TRUE\ntrue,true\n1,0\n",
-        "FALSE TRUE\n1.0 1.0\n1.0 0.0\n",
+        "FALSE TRUE\n1.0 1.0\n1.000e+00 0E+00\n",
         "sì a\n10\n11\n01\n",
         "SÌ,A,note\n1,0,\"reset, #1\"\n1,1\n0,1,10\n",
         ",a,sì\n0,0,1\n1,1,1\n2,1,0\n",

@@ -110,6 +110,9 @@ impl Heading {
             return Ok(self.columns.iter().map(|&column| values[column]).collect());
         }
         let (cells, shown) = (row::split(row, self.separator), Quoted(row.trim()));
+        if row.matches('"').count() % 2 == 1 {
+            return Err(format!("a double quote in {shown} is never closed; keep each cell on one line"));
+        }
         let filled = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
         // An empty cell between spaces, or before the first tab, leaves no trace and shifts all after it.
         let may_shift =

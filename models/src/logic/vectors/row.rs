@@ -11,11 +11,21 @@ const VALUE_WORDS: [&str; 8] = ["true", "false", "yes", "no", "on", "off", "high
 /// The data of a row, and its comment. A `#` within a quoted cell starts none, unless it opens the row.
 pub(super) fn split_comment(row: &str) -> (&str, &str) {
     let mark = char::from(COMMENT);
+    if words(row).next().is_some_and(is_error_cell) {
+        return (row, "");
+    }
     if let Some(comment) = row.trim_start_matches('"').strip_prefix(mark) {
         return ("", comment);
     }
     let data = cells(row, mark).next().unwrap_or_default();
     (data, row.get(data.len() + 1..).unwrap_or_default())
+}
+
+/// Whether `cell` is what a spreadsheet writes for a formula that failed, such as `#N/A` or `#DIV/0!`.
+fn is_error_cell(cell: &str) -> bool {
+    let is_shouted = cell.contains(char::is_uppercase) && !cell.contains(char::is_lowercase);
+    matches!(cell, "#N/A" | "#N/D" | "#NV")
+        || (cell.starts_with('#') && cell.ends_with(['!', '?']) && is_shouted)
 }
 
 fn is_gap(c: char) -> bool {
@@ -47,12 +57,12 @@ fn digit(c: char) -> Option<bool> {
     matches!(c, '0' | '1' | '０' | '１').then_some(matches!(c, '1' | '１'))
 }
 
-/// The value of a cell that holds just one.
+/// The value of a cell that holds just one, such as `1`, `1.0`, `1e+00` or `TRUE`.
 pub(super) fn value(cell: &str) -> Option<bool> {
-    let (whole, decimals) = cell.split_once('.').unwrap_or((cell, "0"));
-    let mut chars = whole.chars();
-    match (chars.next(), chars.next()) {
-        (Some(c), None) if decimals.bytes().all(|byte| byte == b'0') => digit(c),
+    let mut chars = cell.chars();
+    match (digit(chars.next()?), chars.next()) {
+        (Some(value), None) => Some(value),
+        (Some(value), Some('.' | 'e' | 'E')) => (cell.parse() == Ok(f64::from(value))).then_some(value),
         _ => {
             ["false", "true"].iter().position(|word| word.eq_ignore_ascii_case(cell)).map(|place| place == 1)
         }
@@ -99,6 +109,7 @@ pub(super) fn is_title(row: &str, width: usize) -> bool {
         .map(|word| if is_digits(word) { word.chars().count() } else { is_value_word(word).into() })
         .sum();
     let starts_with_values = words.first().is_some_and(|word| is_digits(word) || is_value_word(word));
+    let has_error = words.iter().any(|word| is_error_cell(word));
     // A vector with a label or a remark beside it still has a value for each input.
-    words.iter().any(|word| is_prose(word)) && !starts_with_values && values != width
+    words.iter().any(|word| is_prose(word)) && !has_error && !starts_with_values && values != width
 }
