@@ -3,6 +3,8 @@ use std::ops::Range;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::missing::is_missing;
+
 /// Counts of values in `BINS` bins, and of those below and above them.
 ///
 /// The counts are inline, so saving a state that holds a histogram copies `8 * BINS` bytes and
@@ -68,15 +70,17 @@ impl<const BINS: usize> Histogram<BINS> {
         Histogram { scale: Scale { low, high, logarithmic }, below: 0, above: 0, counts: [0; BINS] }
     }
 
-    /// Counts a value.
+    /// Counts a value, unless it is [`MISSING`](crate::MISSING).
     ///
     /// # Panics
     ///
-    /// If it is NaN. In a handler, that fails the event.
+    /// If it is any other NaN. In a handler, that fails the event.
     #[inline]
     #[track_caller]
     pub fn record(&mut self, value: f64) {
-        assert!(!value.is_nan(), "a histogram cannot record NaN");
+        if value.is_nan() {
+            return assert!(is_missing(value), "a histogram cannot record NaN");
+        }
         let Scale { low, high, logarithmic } = self.scale;
         if value < low {
             self.below += 1;

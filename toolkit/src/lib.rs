@@ -5,6 +5,7 @@
 mod histogram;
 pub mod journal;
 mod kinds;
+mod missing;
 mod queueing;
 mod tally;
 mod time_weighted;
@@ -13,8 +14,10 @@ pub mod topology;
 
 pub use histogram::Histogram;
 pub use kinds::Kinds;
+pub use missing::{MISSING, is_missing};
 pub use queueing::{
-    Notice, Request, Resource, ResourceStatistics, Store, StoreNotice, StoreStatistics, Ticket,
+    Container, ContainerNotice, Notice, Request, Resource, ResourceStatistics, Store, StoreNotice,
+    StoreStatistics, Ticket,
 };
 pub use tally::Tally;
 pub use time_weighted::TimeWeighted;

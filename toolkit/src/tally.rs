@@ -1,4 +1,6 @@
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::missing::is_missing;
 
 /// The count, mean, spread and extremes of a series of values, such as waiting times.
 ///
@@ -12,7 +14,7 @@ use serde::{Deserialize, Serialize};
 /// waits.record(9.0);
 /// assert_eq!((waits.count(), waits.mean(), waits.variance()), (3, Some(5.0), Some(13.0)));
 /// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Tally {
     count: u64,
     mean: f64,
@@ -28,15 +30,17 @@ impl Tally {
         Tally::default()
     }
 
-    /// Adds a value.
+    /// Adds a value, unless it is [`MISSING`](crate::MISSING).
     ///
     /// # Panics
     ///
-    /// If it is NaN or infinite, which would spoil every figure. In a handler, that fails the event.
+    /// If it is any other NaN or infinite, which would spoil every figure. In a handler, that fails the event.
     #[inline]
     #[track_caller]
     pub fn record(&mut self, value: f64) {
-        assert!(value.is_finite(), "a tally cannot record {value}");
+        if !value.is_finite() {
+            return assert!(is_missing(value), "a tally cannot record {value}");
+        }
         self.merge(&Tally { count: 1, mean: value, squares: 0.0, min: value, max: value });
     }
 
@@ -93,6 +97,45 @@ impl Tally {
     /// The greatest value.
     pub fn max(&self) -> Option<f64> {
         (self.count > 0).then_some(self.max)
+    }
+}
+
+/// The saved form. In text, such as a run's results, a `Figure` that does not exist is null rather than 0.
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "Tally")]
+struct Saved<Figure> {
+    count: u64,
+    mean: Figure,
+    squares: f64,
+    min: Figure,
+    max: Figure,
+}
+
+impl Serialize for Tally {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Tally { count, mean, squares, min, max } = *self;
+        if serializer.is_human_readable() {
+            Saved { count, mean: self.mean(), squares, min: self.min(), max: self.max() }
+                .serialize(serializer)
+        } else {
+            Saved { count, mean, squares, min, max }.serialize(serializer)
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Tally {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Tally, D::Error> {
+        if deserializer.is_human_readable() {
+            let Saved::<Option<f64>> { count, mean, squares, min, max } = Saved::deserialize(deserializer)?;
+            match (mean, min, max) {
+                (Some(mean), Some(min), Some(max)) => Ok(Tally { count, mean, squares, min, max }),
+                _ if count == 0 => Ok(Tally::new()),
+                _ => Err(serde::de::Error::custom("a tally of some values lacks its mean, min or max")),
+            }
+        } else {
+            let Saved { count, mean, squares, min, max } = Saved::deserialize(deserializer)?;
+            Ok(Tally { count, mean, squares, min, max })
+        }
     }
 }
 

@@ -1,5 +1,7 @@
 use serde::{Deserialize, Serialize};
 
+use crate::missing::MISSING;
+
 /// A level that holds between changes, such as a queue's length, and its mean over time.
 ///
 /// The default is a level of 0 from time 0. Methods panic if a level is not finite, or if a time is
@@ -41,7 +43,7 @@ impl TimeWeighted {
             changed: time,
             level,
             area: self.integral(time),
-            max: self.max.max(level),
+            max: self.max().max(level),
         };
     }
 
@@ -52,11 +54,28 @@ impl TimeWeighted {
         self.set(time, self.level + change);
     }
 
-    /// Sets the level to `count`, at the time of an LP's event.
-    #[inline]
-    pub(crate) fn follow(&mut self, time: f64, count: usize) {
-        // Whether the count has changed is a coin toss, so asking would cost more than this does.
-        self.set(time, count.cast_signed() as f64);
+    /// Sets a finite level at the time of an LP's event. A level that held for no time is not a maximum, because
+    /// it depends on the order of simultaneous events.
+    #[inline(always)]
+    pub(crate) fn follow(&mut self, time: f64, level: f64) {
+        if time > self.changed {
+            self.area += self.level * (time - self.changed);
+            self.max = if self.level > self.max { self.level } else { self.max };
+            self.changed = time;
+        } else if time < self.changed {
+            self.too_early(time);
+        }
+        self.level = level;
+    }
+
+    #[cold]
+    #[track_caller]
+    fn too_early(&self, time: f64) -> ! {
+        panic!("time {time} must be finite, and not before the change at {}", self.changed)
+    }
+
+    pub(crate) fn start(&self) -> f64 {
+        self.start
     }
 
     /// The level since the last change.
@@ -65,28 +84,28 @@ impl TimeWeighted {
         self.level
     }
 
-    /// The highest level so far, however briefly it held.
+    /// The highest level so far, however briefly it held. A resource, a store or a container counts only the level
+    /// with which each instant ends.
+    #[inline]
     pub fn max(&self) -> f64 {
-        self.max
+        self.max.max(self.level)
     }
 
     /// The integral of the level from the start up to `time`.
     #[inline]
     #[track_caller]
     pub fn integral(&self, time: f64) -> f64 {
-        let changed: f64 = self.changed;
-        assert!(
-            time >= changed && time.is_finite(),
-            "time {time} must be finite, and not before the change at {changed}"
-        );
-        self.area + self.level * (time - changed)
+        if !(time >= self.changed && time.is_finite()) {
+            self.too_early(time);
+        }
+        self.area + self.level * (time - self.changed)
     }
 
     /// The mean level from the start up to `time`, such as `Summary::time`.
-    /// If no time has passed, it is the level.
+    /// If no time has passed, it is [`MISSING`].
     #[track_caller]
     pub fn mean(&self, time: f64) -> f64 {
         let area: f64 = self.integral(time);
-        if time > self.start { area / (time - self.start) } else { self.level }
+        if time > self.start { area / (time - self.start) } else { MISSING }
     }
 }

@@ -56,8 +56,10 @@ fn simulate(customers: u64) -> Result<f64, Box<dyn std::error::Error>> {
     let run = Kernel::new().run(Queue { customers, gaps, services })?;
     let (server, end) = (&run.states[0], run.summary.time);
     let load = ARRIVAL_RATE / SERVICE_RATE;
-    let (sojourn, theory) =
-        (server.statistics().sojourns.mean().unwrap_or(0.0), 1.0 / (SERVICE_RATE - ARRIVAL_RATE));
+    let (sojourn, theory) = (
+        server.statistics().sojourns.mean().ok_or("nobody was served")?,
+        1.0 / (SERVICE_RATE - ARRIVAL_RATE),
+    );
     println!("customers           {}", server.statistics().sojourns.count());
     println!("time in the system  {sojourn:.3} (theory: {theory:.3})");
     println!(

@@ -1,4 +1,4 @@
-//! Parts that many models need: [`Resource`], [`Store`], [`Timer`], [`Kinds`], [`Tally`],
+//! Parts that many models need: [`Resource`], [`Store`], [`Container`], [`Timer`], [`Kinds`], [`Tally`],
 //! [`TimeWeighted`] and [`Histogram`].
 //!
 //! A resource, a store, a timer or a statistic is a plain value. Keep it in an LP's state, and
@@ -7,6 +7,6 @@
 //! those of [`Run::states`](crate::Run::states) in order, which gives the same bits on any kernel.
 
 pub use warpline_toolkit::{
-    Histogram, Kinds, Notice, Request, Resource, ResourceStatistics, Store, StoreNotice, StoreStatistics,
-    Tally, Ticket, TimeWeighted, Timer,
+    Container, ContainerNotice, Histogram, Kinds, MISSING, Notice, Request, Resource, ResourceStatistics,
+    Store, StoreNotice, StoreStatistics, Tally, Ticket, TimeWeighted, Timer, is_missing,
 };

@@ -2,14 +2,12 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use warpline_core::{Context, Model};
 
+use super::buffer::{Buffer, Move, StoreStatistics};
 use super::request::{Request, Ticket};
-use super::waiting::{Entry, Waiting};
-use super::wake_up::WakeUp;
-use crate::tally::Tally;
-use crate::time_weighted::TimeWeighted;
+use super::saved;
 
 /// A buffer of items `T`, which leave in the order in which they were stored. Consumers `C` wait
 /// while it is empty, and new items wait outside while it is full.
@@ -59,15 +57,15 @@ use crate::time_weighted::TimeWeighted;
 /// assert_eq!(shelf.statistics().get_waits.max(), Some(3.0));
 /// # Ok::<(), warpline::Error>(())
 /// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Store<T, C = ()>(Shelves<T, C>);
+
+/// The state of a store. Its fields are part of the saved form.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Store<T, C = ()> {
-    capacity: usize,
-    issued: u64,
-    items: VecDeque<T>,
-    puts: Waiting<T>,
-    gets: Waiting<C>,
-    wake_up: WakeUp,
-    statistics: StoreStatistics,
+pub(super) struct Shelves<T, C> {
+    pub capacity: usize,
+    pub items: VecDeque<T>,
+    pub buffer: Buffer<T, C>,
 }
 
 /// What has just happened in a [`Store`].
@@ -108,22 +106,6 @@ pub enum StoreNotice<T, C> {
     },
 }
 
-/// What a [`Store`] has measured of itself.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct StoreStatistics {
-    /// The items inside.
-    pub level: TimeWeighted,
-    /// For each item that was stored, how long it waited for room.
-    pub put_waits: Tally,
-    /// For each consumer that got an item, how long it waited for it.
-    pub get_waits: Tally,
-    /// The number of items that reneged.
-    pub reneged_puts: u64,
-    /// The number of consumers that reneged.
-    pub reneged_gets: u64,
-}
-
 impl<T, C> Store<T, C> {
     /// An empty store with room for `capacity` items. `usize::MAX` sets no limit.
     ///
@@ -133,110 +115,105 @@ impl<T, C> Store<T, C> {
     #[track_caller]
     pub fn new(capacity: usize) -> Self {
         assert!(capacity > 0, "a store with a capacity of 0 could pass on no item; give it at least 1");
-        Store {
-            capacity,
-            issued: 0,
-            items: VecDeque::new(),
-            puts: Waiting::new(),
-            gets: Waiting::new(),
-            wake_up: WakeUp::NONE,
-            statistics: StoreStatistics::default(),
-        }
+        Store(Shelves { capacity, items: VecDeque::new(), buffer: Buffer::new(0.0) })
     }
 
     /// Offers an item. The priority and the patience of its request hold while it waits for room.
     #[inline]
+    #[track_caller]
     pub fn put<M: Model>(&mut self, ctx: &Context<M>, item: impl Into<Request<T>>) -> Ticket {
-        enqueue(&mut self.puts, &mut self.issued, ctx.now(), item.into())
+        self.0.buffer.put::<Self, M>(ctx, item.into())
     }
 
     /// Asks for an item on behalf of `consumer`.
     #[inline]
+    #[track_caller]
     pub fn get<M: Model>(&mut self, ctx: &Context<M>, consumer: impl Into<Request<C>>) -> Ticket {
-        enqueue(&mut self.gets, &mut self.issued, ctx.now(), consumer.into())
+        self.0.buffer.get::<Self, M>(ctx, consumer.into())
     }
 
-    /// Takes back an item that still waits for room.
+    /// Takes back an item that still waits for room. The next poll cancels its wake-up.
     pub fn cancel_put(&mut self, ticket: Ticket) -> Option<T> {
-        self.puts.remove(ticket).map(|entry| entry.job)
+        self.0.buffer.puts.remove(ticket)
     }
 
-    /// Takes out a consumer that still waits for an item.
+    /// Takes out a consumer that still waits for an item. The next poll cancels its wake-up.
     pub fn cancel_get(&mut self, ticket: Ticket) -> Option<C> {
-        self.gets.remove(ticket).map(|entry| entry.job)
+        self.0.buffer.gets.remove(ticket)
     }
 
-    /// Makes the next move that is due, and tells of it. Items are stored and taken before any
-    /// request reneges. See [`Resource::poll`](crate::Resource::poll) for `wake_up`.
+    /// Changes the priority of an item or a consumer that waits, as
+    /// [`Resource::set_priority`](crate::Resource::set_priority) does. Returns false if it waits no more.
+    #[track_caller]
+    pub fn set_priority<M: Model>(&mut self, ctx: &Context<M>, ticket: Ticket, priority: i32) -> bool {
+        self.0.buffer.set_priority::<Self, M>(ctx, ticket, priority)
+    }
+
+    /// Makes the next move that is due, and tells of it. Items are stored and taken before any request
+    /// reneges. See [`Resource::poll`](crate::Resource::poll) for `wake_up`, and for the moves that wait for the
+    /// end of their instant.
     #[inline]
+    #[track_caller]
     #[must_use = "call it until it returns `None`"]
     pub fn poll<M: Model>(&mut self, ctx: &mut Context<M>, wake_up: M::Event) -> Option<StoreNotice<T, C>> {
-        let (now, statistics): (f64, &mut StoreStatistics) = (ctx.now(), &mut self.statistics);
-        if self.items.len() < self.capacity
-            && let Some(Entry { ticket, arrived, job: item, .. }) = self.puts.pop()
-        {
-            self.items.push_back(item);
-            statistics.put_waits.record(now - arrived);
-            Some(StoreNotice::Stored { ticket })
-        } else if !self.items.is_empty()
-            && let Some(Entry { ticket, arrived, job: consumer, .. }) = self.gets.pop()
-        {
-            statistics.get_waits.record(now - arrived);
-            Some(StoreNotice::Taken { ticket, consumer, item: self.items.pop_front()? })
-        } else if let Some(Entry { ticket, job: item, .. }) = self.puts.renege(now) {
-            statistics.reneged_puts += 1;
-            Some(StoreNotice::PutReneged { ticket, item })
-        } else if let Some(Entry { ticket, job: consumer, .. }) = self.gets.renege(now) {
-            statistics.reneged_gets += 1;
-            Some(StoreNotice::GetReneged { ticket, consumer })
-        } else {
-            statistics.level.follow(now, self.items.len());
-            self.wake_up.by(self.puts.deadline().min(self.gets.deadline()), ctx, wake_up);
-            None
-        }
+        let Shelves { capacity, items, buffer } = &mut self.0;
+        let possible = [items.len() < *capacity, !items.is_empty()];
+        Some(match buffer.poll::<Self, M>(ctx, possible, items.len() as f64, wake_up)? {
+            Move::Put(ticket, item) => {
+                items.push_back(item);
+                StoreNotice::Stored { ticket }
+            }
+            Move::Get(ticket, consumer) => StoreNotice::Taken { ticket, consumer, item: items.pop_front()? },
+            Move::PutReneged(ticket, item) => StoreNotice::PutReneged { ticket, item },
+            Move::GetReneged(ticket, consumer) => StoreNotice::GetReneged { ticket, consumer },
+        })
     }
 
     /// The most items that it can hold.
     pub fn capacity(&self) -> usize {
-        self.capacity
+        self.0.capacity
     }
 
     /// The number of items inside.
     pub fn len(&self) -> usize {
-        self.items.len()
+        self.0.items.len()
     }
 
     /// Whether no item is inside.
     pub fn is_empty(&self) -> bool {
-        self.items.is_empty()
+        self.0.items.is_empty()
     }
 
-    /// The number of items that wait for room. A new one is among them until the next poll.
+    /// The number of items that wait for room. One is among them until a poll tells that it is stored.
     pub fn waiting_puts(&self) -> usize {
-        self.puts.len()
+        self.0.buffer.puts.len()
     }
 
-    /// The number of consumers that wait for an item. A new one is among them until the next poll.
+    /// The number of consumers that wait for an item. One is among them until a poll hands it its item.
     pub fn waiting_gets(&self) -> usize {
-        self.gets.len()
+        self.0.buffer.gets.len()
     }
 
     /// Its figures, from time 0 or from the last [reset](Self::reset_statistics).
     pub fn statistics(&self) -> &StoreStatistics {
-        &self.statistics
+        &self.0.buffer.statistics
     }
 
     /// Starts its figures anew at `time`, as at the end of a warm-up. The items and requests stay.
     #[track_caller]
     pub fn reset_statistics(&mut self, time: f64) {
-        let level: TimeWeighted = TimeWeighted::new(time, self.statistics.level.level());
-        self.statistics = StoreStatistics { level, ..StoreStatistics::default() };
+        self.0.buffer.reset_statistics(time);
     }
 }
 
-#[inline]
-fn enqueue<J>(queue: &mut Waiting<J>, issued: &mut u64, now: f64, request: Request<J>) -> Ticket {
-    let ticket: Ticket = Ticket::issue(issued, request.priority);
-    queue.push(Entry::new(ticket, now, request.patience, request.job));
-    ticket
+impl<T: Serialize, C: Serialize> Serialize for Store<T, C> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        saved::write(&self.0, serializer)
+    }
+}
+
+impl<'de, T: Deserialize<'de>, C: Deserialize<'de>> Deserialize<'de> for Store<T, C> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        saved::read::<_, saved::FirstStore<T, C>, D>(deserializer).map(Store)
+    }
 }

@@ -1,109 +1,15 @@
-//! The exact order of what resources and stores do, also where times tie.
+//! The exact order of what resources and stores do.
 
-use std::collections::BTreeMap;
+use warpline::toolkit::Resource;
 
-use warpline::prelude::*;
-use warpline::toolkit::{Notice, Request, Resource, Store, StoreNotice, Ticket};
-
-/// A call, for the job, item or consumer with some letter.
-#[derive(Clone)]
-enum Call {
-    Serve(Request<char>, f64),
-    Request(Request<char>),
-    Release(char),
-    Put(Request<char>),
-    Get(Request<char>),
-    Cancel(char),
-    WakeUp,
-}
-
-#[derive(Clone)]
-struct State {
-    resource: Resource<char>,
-    store: Store<char, char>,
-    /// In the order of the calls, so `a` is the first.
-    tickets: Vec<Ticket>,
-    log: BTreeMap<u32, String>,
-}
-
-struct Script(Resource<char>, Vec<(u32, Call)>);
-
-impl Model for Script {
-    type State = State;
-    type Event = Call;
-    type Record = ();
-
-    fn lps(&self) -> u32 {
-        1
-    }
-
-    fn init(&self, ctx: &mut Context<Self>) -> State {
-        self.1.iter().for_each(|(time, call)| ctx.send(0, f64::from(*time), call.clone()));
-        State { resource: self.0.clone(), store: Store::new(1), tickets: Vec::new(), log: BTreeMap::new() }
-    }
-
-    fn handle(&self, state: &mut State, call: &Call, ctx: &mut Context<Self>) -> Outcome {
-        let State { resource, store, tickets, log } = state;
-        let now = ctx.now() as u32;
-        let mut say = |words: String| *log.entry(now).or_default() += &format!(" {words}");
-        let ticket = |letter: char| tickets[letter as usize - 'a' as usize];
-        match call.clone() {
-            Call::Serve(request, service) => tickets.push(resource.serve(ctx, request, service)),
-            Call::Request(request) => tickets.push(resource.request(ctx, request)),
-            Call::Release(letter) => {
-                say(format!("release:{}", resource.release(ctx, ticket(letter)).unwrap_or('-')))
-            }
-            Call::Put(request) => tickets.push(store.put(ctx, request)),
-            Call::Get(request) => tickets.push(store.get(ctx, request)),
-            Call::Cancel(letter) => say(format!(
-                "cancel:{}",
-                store.cancel_put(ticket(letter)).or(store.cancel_get(ticket(letter))).unwrap_or('-')
-            )),
-            Call::WakeUp => {}
-        }
-        while let Some(notice) = resource.poll(ctx, Call::WakeUp) {
-            say(match notice {
-                Notice::Granted { ticket, waited: Some(_), .. } => {
-                    format!("start:{}", resource.job(ticket).unwrap())
-                }
-                Notice::Granted { ticket, .. } => format!("resume:{}", resource.job_mut(ticket).unwrap()),
-                Notice::Preempted { ticket, .. } => format!("preempt:{}", resource.job(ticket).unwrap()),
-                Notice::Finished { job, .. } => format!("finish:{job}"),
-                Notice::Reneged { job, .. } => format!("renege:{job}"),
-                other => panic!("{other:?}"),
-            });
-        }
-        while let Some(notice) = store.poll(ctx, Call::WakeUp) {
-            let letter =
-                |ticket| (b'a' + tickets.iter().position(|&other| other == ticket).unwrap() as u8) as char;
-            say(match notice {
-                StoreNotice::Stored { ticket, .. } => format!("store:{}", letter(ticket)),
-                StoreNotice::Taken { consumer, item, .. } => format!("{consumer}<{item}"),
-                StoreNotice::PutReneged { item: who, .. } | StoreNotice::GetReneged { consumer: who, .. } => {
-                    format!("renege:{who}")
-                }
-                other => panic!("{other:?}"),
-            });
-        }
-        Ok(())
-    }
-}
-
-fn play(resource: Resource<char>, calls: &[(u32, Call)]) -> (String, State) {
-    let state = Kernel::new().run(Script(resource, calls.to_vec())).unwrap().states.remove(0);
-    (state.log.iter().map(|(time, words)| format!("{time}{words}")).collect::<Vec<_>>().join("; "), state)
-}
-
-fn job(letter: char) -> Request<char> {
-    Request::new(letter)
-}
+use crate::script::{Call, error_of, job, play};
 
 #[test]
 fn jobs_go_by_priority_and_then_by_arrival() {
     let calls = [('a', 5), ('b', 1), ('c', -1), ('d', 1)]
         .map(|(letter, priority)| (1, Call::Serve(job(letter).priority(priority), 2.0)));
     let (log, state) = play(Resource::new(1), &calls);
-    assert_eq!(log, "1 start:a; 3 finish:a start:c; 5 finish:c start:b; 7 finish:b start:d; 9 finish:d");
+    assert_eq!(log, "1 start:c; 3 finish:c start:b; 5 finish:b start:d; 7 finish:d start:a; 9 finish:a");
     let statistics = state.resource.statistics();
     assert_eq!((statistics.queue_length.max(), statistics.queue_length.integral(9.0)), (3.0, 12.0));
     assert_eq!((statistics.waits.mean(), statistics.sojourns.mean()), (Some(3.0), Some(5.0)));
@@ -152,7 +58,7 @@ fn a_requested_unit_is_held_until_it_is_released() {
     let (log, state) = play(Resource::preemptive(1), &calls);
     assert_eq!(
         log,
-        "0 start:a; 1 preempt:a start:b; 2 finish:b resume:a; 4 release:c; 9 release:a start:d release:-"
+        "0 start:a; 1 preempt:a start:b; 2 finish:b resume:a; 4 release:c; 9 release:a release:- start:d"
     );
     assert_eq!(
         (state.resource.busy(), state.resource.waiting(), state.resource.statistics().sojourns.sum()),
@@ -192,10 +98,7 @@ fn a_full_store_holds_up_items_and_an_empty_one_consumers() {
 #[test]
 fn a_service_time_that_is_no_duration_fails_its_event() {
     for service in [-1.0, f64::NAN] {
-        let error = Kernel::new()
-            .run(Script(Resource::new(1), vec![(3, Call::Serve(job('a'), service))]))
-            .unwrap_err()
-            .to_string();
+        let error = error_of(Resource::new(1), &[(3, Call::Serve(job('a'), service))]);
         assert!(
             error.contains("time 3") && error.contains(&format!("service time of a job is {service}")),
             "{error}"

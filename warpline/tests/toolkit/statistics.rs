@@ -1,6 +1,6 @@
 use warpline::Stream;
 use warpline::prelude::*;
-use warpline::toolkit::{Histogram, Tally, TimeWeighted};
+use warpline::toolkit::{Histogram, MISSING, Resource, Store, Tally, TimeWeighted, is_missing};
 
 #[test]
 fn merged_tallies_match_the_two_pass_figures_of_large_close_values() {
@@ -30,9 +30,43 @@ fn figures_that_are_not_defined_are_none() {
 }
 
 #[test]
+fn an_average_over_no_time_is_missing() {
+    let (mut resource, store) = (Resource::<()>::new(2), Store::<()>::new(2));
+    assert!(is_missing(resource.utilisation(0.0)) && is_missing(store.statistics().level.mean(0.0)));
+    resource.reset_statistics(7.0);
+    assert!(
+        is_missing(resource.utilisation(7.0)) && is_missing(resource.statistics().queue_length.mean(7.0))
+    );
+    assert_eq!((resource.utilisation(8.0), resource.statistics().waits.mean()), (0.0, None));
+    assert!(is_missing(-MISSING) && ![f64::NAN, f64::INFINITY, 0.0].into_iter().any(is_missing));
+}
+
+#[test]
+fn a_missing_figure_is_not_counted() {
+    assert_eq!(Tally::from_iter([MISSING, 3.0]), Tally::from_iter([3.0]));
+    let mut histogram = Histogram::<2>::linear(0.0..2.0);
+    histogram.record(MISSING);
+    assert_eq!(histogram.count(), 0);
+}
+
+#[test]
+#[should_panic(expected = "a tally cannot record NaN")]
+fn another_nan_is_refused() {
+    Tally::new().record(f64::NAN);
+}
+
+#[test]
+fn a_tally_of_nothing_shows_no_figures_among_results() {
+    let shown = serde_json::to_string(&Tally::new()).unwrap();
+    assert_eq!(shown, r#"{"count":0,"mean":null,"squares":0.0,"min":null,"max":null}"#);
+    assert_eq!(serde_json::from_str::<Tally>(&shown).unwrap(), Tally::new());
+    assert!(serde_json::from_str::<Tally>(&shown.replace(":0,", ":1,")).is_err());
+}
+
+#[test]
 fn a_time_weighted_mean_starts_at_its_start_and_ignores_instants() {
     let mut level = TimeWeighted::new(10.0, 2.0);
-    assert_eq!(level.mean(10.0), 2.0);
+    assert!(is_missing(level.mean(10.0)));
     level.set(12.0, 100.0);
     level.set(12.0, 4.0);
     assert_eq!((level.mean(14.0), level.integral(14.0), level.max()), (3.0, 12.0, 100.0));

@@ -1,0 +1,104 @@
+//! Makes sure that the LP runs when something falls due, and that its handler then polls.
+
+use serde::{Deserialize, Serialize};
+use warpline_core::{Context, Model, Phase, Scheduled, Unpolled};
+
+/// The time of what never falls due. It is finite, because JSON has no infinity.
+pub(super) const NEVER: f64 = f64::MAX;
+
+/// `time`, or [`NEVER`] if that is sooner. Unlike `f64::min` it spends nothing on NaN.
+#[inline]
+pub(super) fn capped(time: f64) -> f64 {
+    if time < NEVER { time } else { NEVER }
+}
+
+/// One event that can be moved, and is cancelled once it has no purpose.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Alarm {
+    time: f64,
+    event: Scheduled,
+}
+
+impl Alarm {
+    fn off() -> Alarm {
+        Alarm { time: NEVER, event: Scheduled::default() }
+    }
+
+    #[inline(always)]
+    fn set<M: Model>(&mut self, ctx: &mut Context<M>, time: f64, phase: Phase, wake_up: &M::Event) {
+        if time != self.time {
+            ctx.cancel(&mut self.event);
+            self.time = time;
+            if time < NEVER {
+                self.event = ctx.schedule_at(time, phase, wake_up.clone());
+            }
+        }
+    }
+}
+
+/// The wake-ups for the jobs that wait, and the record of when the next poll is due.
+///
+/// Its errors name the type `Part`, which is the one that the user knows.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct WakeUps {
+    /// The time by which the next poll must come.
+    due: f64,
+    unpolled: Unpolled,
+    /// For the moves that wait until the present instant closes.
+    turn: Alarm,
+    /// For the next job to renege.
+    deadline: Alarm,
+}
+
+impl WakeUps {
+    pub fn new(due: f64) -> WakeUps {
+        WakeUps { due, unpolled: Unpolled::default(), turn: Alarm::off(), deadline: Alarm::off() }
+    }
+
+    /// Panics if time has passed since a poll was due.
+    #[inline(always)]
+    #[track_caller]
+    pub fn check<Part>(&self, now: f64) {
+        if self.due < now {
+            overdue(std::any::type_name::<Part>(), self.due);
+        }
+    }
+
+    /// Notes a change, which the handler must follow with a poll.
+    #[inline(always)]
+    #[track_caller]
+    pub fn changed<Part, M: Model>(&mut self, ctx: &Context<M>) {
+        self.check::<Part>(ctx.now());
+        self.due = ctx.now();
+        ctx.expect_poll(&mut self.unpolled, std::any::type_name::<Part>());
+    }
+
+    /// Ends a series of polls. A move is `deferred` if it waits for the instant to close. `finish` is the time
+    /// of the next wake-up that the caller has sent by itself.
+    #[inline(always)]
+    pub fn rest<M: Model>(
+        &mut self,
+        ctx: &mut Context<M>,
+        deferred: bool,
+        [finish, deadline]: [f64; 2],
+        wake_up: &M::Event,
+    ) {
+        ctx.polled(&mut self.unpolled);
+        self.due = finish;
+        if deferred || deadline < NEVER || self.turn.time < NEVER || self.deadline.time < NEVER {
+            let turn = if deferred { ctx.now() } else { NEVER };
+            self.turn.set(ctx, turn, Phase::Closing, wake_up);
+            self.deadline.set(ctx, deadline, Phase::Closed, wake_up);
+            self.due = finish.min(turn).min(deadline);
+        }
+    }
+}
+
+#[cold]
+#[track_caller]
+fn overdue(part: &str, due: f64) -> ! {
+    panic!(
+        "this `{part}` was not polled at time {due}; after each change, and whenever its wake-up event arrives, \
+         call its `poll` until that returns `None`"
+    )
+}
