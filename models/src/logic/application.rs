@@ -6,7 +6,7 @@ use std::path::Path;
 
 use fnv::FnvHasher;
 use serde::Serialize;
-use warpline::{Application, Cell, Export, LpId};
+use warpline::{Application, Cell, Export, LpId, Statistic};
 
 use super::circuit::Circuit;
 use super::model::{Logic, Record};
@@ -79,6 +79,11 @@ impl Application for Logic {
 
     const NAME: &'static str = "logic";
     const COLUMNS: &'static [&'static str] = &["outputs"];
+    const STATISTICS: &'static [(&'static str, Statistic<Results>)] = &[
+        ("cycles", Statistic::Total),
+        ("transitions", Statistic::Total),
+        ("unsettled_cycles", Statistic::Total),
+    ];
     const EXPORT: Option<(&'static str, &'static str)> =
         Some(("vcd", "Write the waveforms of all nets as a value change dump"));
 

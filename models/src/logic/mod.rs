@@ -8,6 +8,7 @@ mod bench;
 mod circuit;
 mod depth;
 mod generated;
+mod longest_path;
 mod model;
 mod net;
 mod options;
