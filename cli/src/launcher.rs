@@ -14,11 +14,15 @@ const SIZE_VARIABLES: [&str; 2] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"];
 /// The seconds of silence after which a rank counts as lost, unless the user says otherwise.
 pub(crate) const DEFAULT_TIMEOUT: u32 = 10;
 
+/// The number of ranks that a launcher says it has started.
+pub(crate) fn size() -> Option<usize> {
+    SIZE_VARIABLES.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
+}
+
 /// The cluster, if a launcher has started this process as one of several.
 pub(crate) fn connect(timeout_seconds: u32) -> Result<Option<Cluster>, Failure> {
-    let size: Option<usize> = SIZE_VARIABLES.iter().find_map(|name| std::env::var(name).ok()?.parse().ok());
     // A launcher that speaks only PMIx does not say how many it has started.
-    let launched: bool = size.map_or_else(|| std::env::var_os("PMIX_RANK").is_some(), |size| size > 1);
+    let launched: bool = size().map_or_else(|| std::env::var_os("PMIX_RANK").is_some(), |size| size > 1);
     let cluster: Option<Cluster> =
         if launched { start(Duration::from_secs(timeout_seconds.into()))? } else { None };
     Ok(cluster.filter(|cluster| cluster.ranks() > 1))
@@ -32,25 +36,37 @@ pub(crate) fn conclude<T>(
     outcome: Result<T, Failure>,
     deliver: impl FnOnce(T) -> Result<(), Failure>,
 ) -> Result<(), Failure> {
-    let expelled: bool = cluster.faults().iter().any(|fault: &Fault| fault.rank() == cluster.rank());
-    match outcome {
-        Ok(finished) if cluster.is_lead() => cluster.leave("summary", || deliver(finished)).unwrap_or(Ok(())),
+    let own_outcome: Result<(), Failure> = match outcome {
+        Ok(finished) if cluster.is_lead() => match cluster.leave("summary", || deliver(finished)) {
+            Some(delivered) => return delivered,
+            None => Ok(()),
+        },
         Ok(_) => Ok(()),
-        // The others go on, and name this rank at the end.
-        Err(failure) if expelled && replicated => {
-            console::log("warning", &failure);
+        Err(failure) => Err(report(cluster, &failure)),
+    };
+    match cluster.check_membership() {
+        Ok(()) => own_outcome,
+        // An exit code other than 0 would have `mpirun` end the others, which go on and name this rank at the end.
+        Err(error) if replicated && cluster.faults().contains(&Fault::Wrong(cluster.rank())) => {
+            console::log("warning", &error);
             Ok(())
         }
-        Err(failure) => {
-            let text: String = failure.to_string();
-            cluster.fail(&match failure {
-                Failure::Refused(_) => Error::Config(text.clone()),
-                _ => Error::Cluster(text.clone()),
-            });
-            cluster.leave(&text, || console::log("error", &text));
-            Err(Failure::Reported(failure.exit_code()))
-        }
+        Err(error) => Err(error.into()),
     }
+}
+
+/// Leaves the `cluster` with `failure`. One of the ranks on which it arose prints it, and names them.
+pub(crate) fn report(cluster: &Cluster, failure: &Failure) -> Failure {
+    let error: Error = match failure {
+        Failure::Refused(text) => Error::Config(text.clone()),
+        other => Error::System(other.to_string()),
+    };
+    if cluster.check_membership().is_ok()
+        && let Some(text) = cluster.explain(&error)
+    {
+        cluster.leave(&text, || console::log("error", &text));
+    }
+    Failure::Reported(failure.exit_code())
 }
 
 #[cfg(feature = "mpi")]

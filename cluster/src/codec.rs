@@ -65,7 +65,7 @@ pub(crate) fn take_all<T: DeserializeOwned>(mut bytes: &[u8], mut visit: impl Fn
 #[cold]
 fn refusal(error: postcard::Error) -> Error {
     Error::Cluster(format!(
-        "a state, event or record cannot travel between ranks ({error}); run the same build on all, with no \
-         serde attribute that skips, flattens or untags"
+        "a state, event or record cannot travel between ranks ({error}); use no serde attribute that skips, \
+         flattens or untags, and make the same calls on every rank"
     ))
 }

@@ -7,6 +7,7 @@ mod cluster;
 mod codec;
 mod fault;
 mod gather;
+mod greeting;
 mod layout;
 mod link;
 mod member;

@@ -1,7 +1,11 @@
 //! One rank's line to the others: checked frames, and who is still there.
 
+mod ending;
+mod membership;
+
 use std::collections::VecDeque;
 
+use ending::Ending;
 use warpline_core::Error;
 
 use crate::codec;
@@ -19,22 +23,27 @@ pub(crate) enum Channel {
     Down,
     /// A rank's part in an exchange among all.
     Round,
-    /// The sender has failed with this error.
-    Failure,
+    /// The sender takes no further part, and says why.
+    Ending,
     /// The sender has given up on a rank.
     Fault,
     /// The sender has finished, and has told the user of this.
     Finished,
+    /// The sender was paused, and asks whether it has been given up on. Only a rank that has not done so answers.
+    Question,
+    Answer,
 }
 
-const CHANNELS: [Channel; 7] = [
+const CHANNELS: [Channel; 9] = [
     Channel::Traffic,
     Channel::Up,
     Channel::Down,
     Channel::Round,
-    Channel::Failure,
+    Channel::Ending,
     Channel::Fault,
     Channel::Finished,
+    Channel::Question,
+    Channel::Answer,
 ];
 
 #[derive(Default)]
@@ -42,6 +51,7 @@ struct Peer {
     rounds: VecDeque<Vec<u8>>,
     /// Why it takes no further part, once that is so.
     gone: Option<String>,
+    ending: Option<Ending>,
     /// What it has told the user, once it has finished.
     finished: Option<String>,
     /// Whether the transport has reported it lost, and whether it has sent something wrong.
@@ -64,6 +74,11 @@ pub(crate) struct Link {
     /// The first rank that has said that it has finished.
     pub departed: Option<usize>,
     peers: Vec<Peer>,
+    /// The error that says that this rank itself was given up on.
+    expulsion: Option<Error>,
+    /// How often this rank was paused past the timeout, and who has yet to answer it since.
+    pauses: u32,
+    unanswered: Vec<usize>,
 }
 
 impl Link {
@@ -80,11 +95,23 @@ impl Link {
             faults: Vec::new(),
             failure: None,
             departed: None,
+            expulsion: None,
+            pauses: 0,
+            unanswered: Vec::new(),
         }
     }
 
     pub fn ranks(&self) -> usize {
         self.peers.len()
+    }
+
+    fn others(&self) -> impl Iterator<Item = usize> {
+        (0..self.ranks()).filter(|&rank| rank != self.rank)
+    }
+
+    /// Whether `rank` has been given up on.
+    fn is_excluded(&self, rank: usize) -> bool {
+        self.faults.iter().any(|fault| fault.rank() == rank)
     }
 
     pub fn site(&self) -> usize {
@@ -114,84 +141,67 @@ impl Link {
         }
     }
 
-    /// Sorts what has arrived. An error is final.
+    /// Sorts what has arrived. An error is final. It waits only after this rank was paused.
     pub fn poll(&mut self) -> Result<(), Error> {
+        self.take_arrivals();
+        self.await_answers();
+        self.failure.clone().map_or(Ok(()), Err)
+    }
+
+    fn take_arrivals(&mut self) {
+        self.notice_pause();
         while let Some(arrival) = self.transport.receive() {
             match arrival {
                 Arrival::Frame(from, frame) => self.sort(from, frame),
-                Arrival::Lost(rank) => {
-                    if self.peers[rank].finished.is_none() {
-                        self.exclude(Fault::Lost(rank));
-                    }
-                    self.peers[rank].lost = true;
-                }
+                Arrival::Lost(rank) => self.lose(rank),
             }
         }
-        self.failure.clone().map_or(Ok(()), Err)
     }
 
     fn sort(&mut self, from: usize, mut frame: Vec<u8>) {
         let Some(channel) = check_frame(&mut frame) else { return self.exclude(Fault::Wrong(from)) };
-        let peer: &mut Peer = &mut self.peers[from];
         match channel {
-            Channel::Finished => {
-                self.departed.get_or_insert(from);
-                peer.finished = Some(String::from_utf8_lossy(&frame).into_owned());
-                peer.gone.get_or_insert_with(|| format!("rank {from} left before the run had ended"));
-            }
-            _ if peer.gone.is_some() => {}
-            Channel::Round => peer.rounds.push_back(frame),
-            Channel::Traffic | Channel::Up | Channel::Down => self.inbox.push_back((channel, from, frame)),
+            Channel::Finished => self.take_farewell(from, &frame),
+            _ if self.is_excluded(from) => {}
+            Channel::Ending => self.take_ending(from, &frame),
+            Channel::Question => self.send(from, Channel::Answer, frame),
+            Channel::Answer => self.take_answer(from, &frame),
             Channel::Fault => match codec::take::<Fault>(&mut &frame[..]) {
                 Ok(fault) if fault.rank() < self.ranks() => self.note(fault),
                 _ => self.exclude(Fault::Wrong(from)),
             },
-            Channel::Failure => {
-                let error: Error = codec::take(&mut &frame[..]).unwrap_or_else(|error: Error| error);
-                peer.gone = Some(format!("rank {from} failed: {error}"));
-                if !self.is_replicated() {
-                    self.failure.get_or_insert(error);
-                }
-            }
+            _ if self.peers[from].gone.is_some() => {}
+            Channel::Round => self.peers[from].rounds.push_back(frame),
+            Channel::Traffic | Channel::Up | Channel::Down => self.inbox.push_back((channel, from, frame)),
         }
     }
 
     /// Gives up on a rank, and tells all others, that rank included.
     pub fn exclude(&mut self, fault: Fault) {
-        let known: bool = self.faults.iter().any(|known: &Fault| known.rank() == fault.rank());
-        if !known && self.failure.is_none() {
+        if !self.is_excluded(fault.rank()) && self.failure.is_none() {
             self.broadcast(Channel::Fault, &codec::encode(&fault).unwrap_or_default());
         }
         self.note(fault);
     }
 
     fn note(&mut self, fault: Fault) {
-        if !self.faults.iter().any(|known: &Fault| known.rank() == fault.rank()) {
+        if !self.is_excluded(fault.rank()) {
             self.faults.push(fault);
         }
         let peer: &mut Peer = &mut self.peers[fault.rank()];
         peer.wrong |= matches!(fault, Fault::Wrong(_));
         peer.gone.get_or_insert_with(|| fault.to_string());
-        if !self.is_replicated() {
-            self.failure
-                .get_or_insert(Error::Cluster(format!("{fault}; resume from a snapshot, or use replicas")));
-        } else if fault.rank() == self.rank {
-            self.failure.get_or_insert(Error::Cluster(format!("{fault}, so the others go on without it")));
+        let Some(error) = self.consequence(fault) else { return };
+        if fault.rank() == self.rank {
+            self.expulsion.get_or_insert_with(|| error.clone());
         }
-    }
-
-    /// Ends this rank's part with `error`. Without replication, that ends the part of all.
-    pub fn fail(&mut self, error: &Error) {
-        if self.failure.is_none() {
-            self.failure = Some(error.clone());
-            self.broadcast(Channel::Failure, &codec::encode(error).unwrap_or_default());
-        }
+        self.failure.get_or_insert(error);
     }
 
     /// Sends each rank that is still there what `part` gives for its site, and returns the same from
     /// each rank, by rank.
     pub fn round(&mut self, part: &dyn Fn(usize) -> Vec<u8>) -> Result<Vec<Option<Vec<u8>>>, Error> {
-        self.failure.clone().map_or(Ok(()), Err)?;
+        self.pass_on_failure()?;
         for to in 0..self.ranks() {
             let frame: Vec<u8> = part(self.layout.site_of[to]);
             if to == self.rank {
@@ -203,16 +213,22 @@ impl Link {
         let complete = |link: &Link| -> bool {
             link.peers.iter().all(|peer| !peer.rounds.is_empty() || peer.gone.is_some())
         };
-        // A rank that has all it needs goes on, so that it meets an error that all share by itself.
-        self.wait_until(|link: &Link| complete(link) || link.failure.is_some());
-        if !self.peers.iter().all(|peer: &Peer| !peer.rounds.is_empty()) {
-            self.failure.clone().map_or(Ok(()), Err)?;
+        // A rank waits for all it needs even after a failure, and then goes on, so that it meets an error
+        // that all share by itself.
+        self.wait_until(|link: &Link| complete(link) || link.expulsion.is_some());
+        if self.expulsion.is_some() || self.peers.iter().any(|peer: &Peer| peer.rounds.is_empty()) {
+            self.pass_on_failure()?;
         }
         Ok(self
             .peers
             .iter_mut()
             .map(|peer: &mut Peer| peer.rounds.pop_front().filter(|_| !peer.wrong))
             .collect())
+    }
+
+    /// Returns the failure that has ended this rank's part, if any, so that no other rank waits for it.
+    fn pass_on_failure(&mut self) -> Result<(), Error> {
+        self.failure.clone().map_or(Ok(()), Err).inspect_err(|_| self.announce_end())
     }
 
     fn wait_until(&mut self, done: impl Fn(&Link) -> bool) {
@@ -224,44 +240,6 @@ impl Link {
             }
             self.transport.wait(attempts);
         }
-    }
-
-    /// Waits for the ranks before this one to finish, and returns whether none has told of `topic`.
-    pub fn is_first_with(&mut self, topic: &str) -> bool {
-        // Those that were given up on say nothing, unless it is a failure that ends all.
-        let silent = |link: &Link, rank: usize| -> bool {
-            let peer: &Peer = &link.peers[rank];
-            peer.finished.is_some() || peer.lost || peer.wrong
-        };
-        self.wait_until(|link: &Link| (0..link.rank).all(|rank: usize| silent(link, rank)));
-        !self.peers[..self.rank].iter().any(|peer: &Peer| peer.finished.as_deref() == Some(topic))
-    }
-
-    /// Says that this rank has finished and told of `topic`, and waits until all have. Its last
-    /// frames have then arrived, and the transport knows of every rank that was lost.
-    pub fn leave(&mut self, topic: &str) {
-        if self.peers[self.rank].finished.is_some() {
-            return;
-        }
-        self.peers[self.rank].finished = Some(topic.to_owned());
-        // The news of what ended the run may reach a rank later than the news that this one has finished.
-        if let Some(error) = self.failure.as_ref().filter(|_| !self.is_replicated()) {
-            self.broadcast(Channel::Failure, &codec::encode(error).unwrap_or_default());
-        }
-        self.failure.get_or_insert(Error::Cluster("this rank has left the cluster".to_owned()));
-        self.broadcast(Channel::Finished, topic.as_bytes());
-        if !std::thread::panicking() {
-            self.wait_until(|link: &Link| {
-                link.peers.iter().all(|peer| peer.finished.is_some() || peer.lost || peer.wrong)
-            });
-            self.transport.close();
-        }
-    }
-}
-
-impl Drop for Link {
-    fn drop(&mut self) {
-        self.leave("");
     }
 }
 

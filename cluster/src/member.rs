@@ -9,6 +9,7 @@ use warpline_core::Error;
 
 use crate::cluster::Cluster;
 use crate::codec;
+use crate::greeting::Greeting;
 use crate::layout::Layout;
 use crate::link::Link;
 
@@ -18,23 +19,28 @@ pub struct Member(Rc<RefCell<Link>>);
 
 impl Member {
     /// Exchanges `terms` with all ranks and returns theirs, by rank. The copies are then dealt.
+    /// Ranks of another build, or with another `command`, are refused.
     pub fn meet<T: Serialize + DeserializeOwned>(
         cluster: &Cluster,
+        command: &str,
         terms: impl FnOnce(usize, bool) -> T,
     ) -> Result<(Member, Vec<T>), Error> {
         let mut link: RefMut<'_, Link> = cluster.link.borrow_mut();
-        let own: Vec<u8> =
-            codec::encode(&(link.transport.host(), terms(cluster.replicas, cluster.majority)))?;
-        let all: Vec<Vec<u8>> = link.agree(own)?;
-        let (hosts, terms): (Vec<String>, Vec<T>) = all
-            .iter()
-            .map(|bytes: &Vec<u8>| codec::take::<(String, T)>(&mut &bytes[..]))
-            .collect::<Result<_, Error>>()?;
+        let greeting = Greeting::new(command, &*link.transport);
+        let all: Vec<Vec<u8>> =
+            link.agree(codec::encode(&(greeting, terms(cluster.replicas, cluster.majority)))?)?;
+        let mut messages: Vec<&[u8]> = all.iter().map(Vec::as_slice).collect();
+        let hosts: Vec<String> = Greeting::take_all(&mut messages)?.into_iter().map(|one| one.host).collect();
+        let terms: Vec<T> = messages.iter_mut().map(codec::take).collect::<Result<_, Error>>()?;
         let (replicas, ranks): (usize, usize) = (cluster.replicas, link.ranks());
         if !(1..=ranks).contains(&replicas) {
             return Err(Error::Config(format!(
                 "{replicas} replicas need as many ranks, and there are {ranks}; use 1 to {ranks} replicas, or more ranks"
             )));
+        }
+        if cluster.majority && replicas == 1 {
+            let fault: &str = "the majority rule has no copies to put to the vote; use 3 replicas or more, or drop the rule";
+            return Err(Error::Config(fault.to_owned()));
         }
         (link.layout, link.majority) = (Layout::new(&hosts, replicas), cluster.majority);
         Ok((Member(Rc::clone(&cluster.link)), terms))
@@ -51,7 +57,12 @@ impl Member {
 
     /// See [`Cluster::is_lead`].
     pub fn is_lead(&self) -> bool {
-        self.link().site() == 0
+        self.link().is_lead()
+    }
+
+    /// See [`Cluster::check_membership`].
+    pub fn check_membership(&self) -> Result<(), Error> {
+        self.link().check_membership()
     }
 
     /// The host of each rank, numbered by its first rank.

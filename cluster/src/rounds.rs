@@ -60,10 +60,7 @@ impl Link {
             parts.extend(replies[winner].take());
         }
         outvoted.into_iter().for_each(|rank: usize| self.exclude(Fault::Wrong(rank)));
-        match &self.failure {
-            Some(error) if self.absence(self.rank).is_some() => Err(error.clone()),
-            _ => Ok(parts),
-        }
+        self.check_membership().map(|()| parts)
     }
 
     fn no_quorum(&self, site: usize, disagree: bool) -> Error {

@@ -32,9 +32,10 @@ impl Collective {
         })
     }
 
-    /// Passes an error of this rank's on to the others.
+    /// Passes an error of this rank's on to the others. Nothing succeeds on a rank that was given up on.
     pub fn share<T>(&self, outcome: Result<T, Error>) -> Result<T, Error> {
-        outcome.inspect_err(|error: &Error| self.0.iter().for_each(|member: &Member| member.fail(error)))
+        let Some(member) = &self.0 else { return outcome };
+        member.check_membership().and(outcome).inspect_err(|error| member.fail(error))
     }
 
     pub fn check(&self, plan: &Plan) -> Result<(), Error> {

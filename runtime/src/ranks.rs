@@ -44,7 +44,7 @@ pub fn join<M: Portable>(
     options: &mut Options,
 ) -> Result<Ranks<M>, Error> {
     let mut replicas: usize = 1;
-    let (member, all): (Member, Vec<Handshake>) = Member::meet(cluster, |copies: usize, majority: bool| {
+    let (member, all): (Member, Vec<Handshake>) = Member::meet(cluster, "run", |copies, majority| {
         replicas = copies;
         let identity: Identity = describe(identity, model, options, snapshot)
             .with("the number of replicas", copies)
@@ -60,6 +60,7 @@ pub fn join<M: Portable>(
     refuse(options, replicas)?;
 
     let (hosts, sites): (Vec<usize>, Vec<Vec<usize>>) = (member.hosts(), member.sites());
+    check_enough_lps(model.lps() as usize, hosts.len(), replicas, options.instances)?;
     let mut ranks_on: Vec<usize> = vec![0; hosts.len()];
     hosts.iter().for_each(|&host: &usize| ranks_on[host] += 1);
     let cores: usize =
@@ -112,7 +113,6 @@ fn describe<M: Model>(identity: &Identity, model: &M, options: &Options, snapsho
     let settings: &warpline_core::Settings = &options.settings;
     identity
         .clone()
-        .with("the version of Warpline", env!("CARGO_PKG_VERSION"))
         .with("the number of bits in a `usize`", usize::BITS)
         .with("the number of LPs", model.lps())
         .with("the lookahead", model.lookahead())
@@ -145,6 +145,22 @@ fn refuse(options: &Options, replicas: usize) -> Result<(), Error> {
         _ => return Ok(()),
     };
     Err(Error::Config(fault.to_owned()))
+}
+
+/// Each kernel instance of each rank needs an LP, which the rank's replicas share.
+fn check_enough_lps(lps: usize, ranks: usize, replicas: usize, instances: usize) -> Result<(), Error> {
+    let needed: usize = (ranks / replicas).saturating_mul(instances);
+    // What even one rank could not run is refused later, in the words for one process.
+    if needed <= lps || instances > lps {
+        return Ok(());
+    }
+    let each = if instances > 1 { format!(" of {instances} kernel instances each") } else { String::new() };
+    let copies = if replicas > 1 { format!(" with {replicas} replicas") } else { String::new() };
+    Err(Error::Config(format!(
+        "{ranks} ranks{each}{copies} need at least {needed} LPs, but the model has {lps}; lower the number of ranks to {}, \
+         or use a larger model",
+        lps / instances * replicas
+    )))
 }
 
 #[cfg(test)]

@@ -8,6 +8,8 @@ use warpline_core::Error;
 use crate::journal;
 use crate::replication::Finished;
 
+const COMMAND: &str = "study";
+
 /// What has happened on a rank since the last exchange, or on all of them.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Update {
@@ -20,7 +22,7 @@ pub(crate) struct Update {
 /// Refuses ranks whose `identity` differs, and gives all of them the `runs` that each knows of.
 pub(crate) fn join(cluster: &Cluster, identity: &str, runs: Vec<Finished>) -> Result<Vec<Finished>, Error> {
     let (_, all): (Member, Vec<(String, usize, Vec<Finished>)>) =
-        Member::meet(cluster, |replicas, _| (identity.to_owned(), replicas, runs))?;
+        Member::meet(cluster, COMMAND, |replicas, _| (identity.to_owned(), replicas, runs))?;
     for (rank, (other, replicas, _)) in all.iter().enumerate() {
         if *replicas > 1 {
             return Err(Error::Config(
@@ -38,7 +40,7 @@ pub(crate) fn join(cluster: &Cluster, identity: &str, runs: Vec<Finished>) -> Re
 
 /// Waits for the updates of all ranks, and merges them. Every rank gets the same.
 pub(crate) fn exchange(cluster: &Cluster, own: &Update) -> Result<Update, Error> {
-    let (_, all): (Member, Vec<Update>) = Member::meet(cluster, |_, _| own.clone())?;
+    let (_, all): (Member, Vec<Update>) = Member::meet(cluster, COMMAND, |_, _| own.clone())?;
     let (stop, busy): (bool, bool) = (all.iter().any(|one| one.stop), all.iter().any(|one| one.busy));
     Ok(Update { runs: all.into_iter().flat_map(|one| one.runs).collect(), stop, busy })
 }

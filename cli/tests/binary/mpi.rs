@@ -1,10 +1,12 @@
 //! Real ranks on this host, under Open MPI's `mpirun`.
 
+use std::io::{BufRead, BufReader};
 use std::process::Command;
+use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::shell::{Exit, SMALL, Shell, result, signal};
+use crate::shell::{Exit, ROAD, SMALL, Shell, result, signal};
 
 const LOOPBACK: &str = "--oversubscribe --bind-to none --allow-run-as-root --mca btl self,vader \
                         --mca oob_tcp_if_include lo --timeout 300";
@@ -82,12 +84,83 @@ fn an_error_is_printed_once_and_ends_all_ranks() {
     assert_eq!((exit.code, exit.err.matches("no/such.csv").count()), (Some(2), 1), "{exit:?}");
 }
 
+/// Runs one line of `sh` on each rank, in which `$0` is the binary, and returns the errors that they print.
+fn errors(shell: &Shell, lines: &[&str]) -> Vec<String> {
+    let mut command = Command::new("mpirun");
+    command.args(LOOPBACK.split_whitespace()).current_dir(shell.path(""));
+    let ranks: Vec<_> =
+        lines.iter().map(|line| vec!["-n", "1", "sh", "-c", line, env!("CARGO_BIN_EXE_warpline")]).collect();
+    let exit = Exit::from(command.args(ranks.join(&":")).output().unwrap());
+    assert_eq!((exit.code, exit.out.as_str()), (Some(2), ""), "{exit:?}");
+    exit.err.lines().filter_map(|line| line.strip_prefix("error: ")).map(str::to_owned).collect()
+}
+
+#[test]
+fn ranks_that_disagree_or_fail_alone_are_named_with_the_cause() {
+    let shell = Shell::new();
+    shell.write("road.txt", ROAD);
+    std::fs::create_dir(shell.path("empty")).unwrap();
+    let (run, road) = ("$0 run phold --lps 2 --end 5", "$0 run traffic --network road.txt --end 5");
+    let rebuilt = "cp $0 other && echo >> other && ./other run phold --lps 2 --end 5";
+    let majority = "$0 run phold --sync stepped --majority";
+    for (lines, cause) in [
+        (&[road, &format!("cd empty && {road}")][..], "on rank 1: cannot read road.txt"),
+        (&[run, run, run], "3 ranks need at least 3 LPs, but the model has 2"),
+        (&[run, "$0 study phold --lps 2 --end 5"], "rank 0 starts a `run`, but rank 1 a `study`"),
+        (&[run, rebuilt], "rank 0 and rank 1 run different builds"),
+        (&[majority, majority], "--majority has no copies"),
+    ] {
+        let errors = errors(&shell, lines);
+        assert!(errors.len() == 1 && errors[0].starts_with(cause), "{lines:?}: {errors:?}");
+    }
+}
+
+fn signal_rank(shell: &Shell, name: &str, rank: usize) {
+    signal(name, shell.read(&format!("rank{rank}.pid")).trim().parse().unwrap());
+}
+
+const REPLICATED: &str = "run traffic --threads 1 --sync stepped --replicas 2 --rank-timeout 2 --end 7200 \
+                          --output rows.csv --snapshot saved --json";
+
+#[test]
+fn a_replica_that_wakes_after_the_run_was_resumed_leaves_the_newer_files_alone() {
+    for sleeper in [0, 1] {
+        let shell = Shell::new();
+        let mut child = shell.start(mpirun(&shell, "--enable-recovery -n 2", REPLICATED), "rows.csv");
+        signal_rank(&shell, "STOP", sleeper);
+        let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+        let found: Value = serde_json::from_str(&lines.next().unwrap().unwrap()).unwrap();
+        let resumed = shell.run("run traffic --end 8000 --output rows.csv --snapshot saved --resume saved");
+        let files = || ["rows.csv", "saved"].map(|name| std::fs::read(shell.path(name)).unwrap());
+        let newer = files();
+        signal_rank(&shell, "CONT", sleeper);
+        let exit = Exit::from(child.wait_with_output().unwrap());
+        assert_eq!((resumed.code, &found["lost_ranks"]), (Some(0), &vec![sleeper].into()), "{resumed:?}");
+        assert!(files() == newer && lines.next().is_none(), "{exit:?}");
+        assert!(exit.err.contains(&format!("error: rank {sleeper} was paused")), "{exit:?}");
+        assert!(!exit.err.contains(&format!("rank {} crashed", 1 - sleeper)), "{exit:?}");
+    }
+}
+
+#[test]
+fn a_job_that_is_suspended_as_a_whole_past_the_timeout_goes_on() {
+    let shell = Shell::new();
+    let serial = shell.json("run traffic --end 7200 --sync serial --output serial.csv");
+    let child = shell.start(mpirun(&shell, "-n 2", REPLICATED), "rows.csv");
+    (0..2).for_each(|rank| signal_rank(&shell, "STOP", rank));
+    std::thread::sleep(Duration::from_secs(3));
+    (0..2).for_each(|rank| signal_rank(&shell, "CONT", rank));
+    let found = Exit::from(child.wait_with_output().unwrap()).json();
+    assert_eq!((result(&found), &found["lost_ranks"]), (result(&serial), &Value::Array(vec![])));
+    assert!(shell.read("rows.csv") == shell.read("serial.csv"));
+}
+
 /// Kills a rank once the first rows are written.
 fn kill_one(shell: &Shell, ranks: usize, victim: usize, options: &str) -> Exit {
     let line =
         format!("run traffic --end 14400 --threads 1 --rank-timeout 3 --output rows.csv --json {options}");
     let child = shell.start(mpirun(shell, &format!("--enable-recovery -n {ranks}"), &line), "rows.csv");
-    signal("KILL", shell.read(&format!("rank{victim}.pid")).trim().parse().unwrap());
+    signal_rank(shell, "KILL", victim);
     child.wait_with_output().unwrap().into()
 }
 

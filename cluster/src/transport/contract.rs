@@ -26,6 +26,17 @@ pub trait Transport: 'static {
     /// Lets a moment pass. The caller has found nothing to receive `attempts` times in a row.
     fn wait(&mut self, attempts: u32);
 
+    /// Whether, since the last call, this process has stood still for so long that the others may have been told
+    /// that it is [lost](Arrival::Lost). A transport that takes silence for a loss must report that. It is asked often.
+    fn was_paused(&mut self) -> bool {
+        false
+    }
+
+    /// A checksum of the program that this rank runs, if it is known. Ranks whose checksums differ are refused.
+    fn program_checksum(&self) -> Option<u32> {
+        None
+    }
+
     /// If the crash of one rank can take the others down with it: when, and what to do about it.
     fn crash_warning(&self) -> Option<String> {
         None

@@ -29,6 +29,8 @@ struct RankSetup {
     host: usize,
     crash: u64,
     corrupt: u64,
+    pause: u64,
+    suspend: u64,
 }
 
 impl Network {
@@ -37,7 +39,16 @@ impl Network {
         Network {
             seed,
             delay: 0,
-            ranks: vec![RankSetup { host: 0, crash: u64::MAX, corrupt: u64::MAX }; ranks],
+            ranks: vec![
+                RankSetup {
+                    host: 0,
+                    crash: u64::MAX,
+                    corrupt: u64::MAX,
+                    pause: u64::MAX,
+                    suspend: u64::MAX
+                };
+                ranks
+            ],
         }
     }
 
@@ -67,12 +78,27 @@ impl Network {
         self
     }
 
+    /// Pauses `rank` after its frame number `frame`, counted from 1. The others take it for lost, and it wakes when
+    /// they have ended. The seed decides whether it gets what they sent meanwhile.
+    pub fn pause(mut self, rank: usize, frame: u64) -> Network {
+        self.ranks[rank].pause = frame;
+        self
+    }
+
+    /// Pauses all ranks at once, so that none is taken for lost, after `rank` has sent its frame number `frame`.
+    pub fn suspend(mut self, rank: usize, frame: u64) -> Network {
+        self.ranks[rank].suspend = frame;
+        self
+    }
+
     /// Calls `main` for each rank, and returns what each returned, or `None` if it crashed.
     pub fn run<T: Send>(&self, main: impl Fn(Endpoint) -> T + Sync) -> Vec<Option<T>> {
         let ranks: usize = self.ranks.len();
         let state: State = State {
             turn: 0,
             running: (0..ranks).collect(),
+            sleeping: Vec::new(),
+            paused: vec![false; ranks],
             rng: Stream::new(self.seed, 0),
             polls: vec![0; ranks],
             channels: (0..ranks * ranks).map(|_| VecDeque::new()).collect(),
@@ -85,7 +111,7 @@ impl Network {
             let own: Endpoint = endpoint();
             own.await_turn(own.state());
             let outcome: thread::Result<T> = catch_unwind(AssertUnwindSafe(|| main(endpoint())));
-            own.retire();
+            own.retire(&mut own.state());
             outcome.map_or_else(|panic| if panic.is::<Crash>() { None } else { resume_unwind(panic) }, Some)
         };
         thread::scope(|scope| {
@@ -107,6 +133,10 @@ type Shared = (Mutex<State>, Vec<Condvar>);
 struct State {
     turn: usize,
     running: Vec<usize>,
+    /// The ranks that are paused now, each with whether frames still reach it.
+    sleeping: Vec<(usize, bool)>,
+    /// By rank: whether it has yet to learn that it was paused.
+    paused: Vec<bool>,
     rng: Stream,
     polls: Vec<u64>,
     /// By receiver, then sender: what is on its way, with the poll at which it is due.
@@ -152,17 +182,27 @@ impl Endpoint {
         drop(self.shared.1[self.rank].wait_while(state, |state: &mut State| state.turn != self.rank));
     }
 
-    fn retire(&self) {
-        let mut state: MutexGuard<'_, State> = self.state();
-        state.running.retain(|&rank: &usize| rank != self.rank);
-        state
-            .running
-            .clone()
-            .into_iter()
-            .for_each(|to: usize| self.post(&mut state, to, Arrival::Lost(self.rank)));
-        if !state.running.is_empty() {
-            self.pass_turn(&mut state);
+    /// Takes no more turns, and is reported lost. When no rank is left running, those that sleep wake.
+    fn retire(&self, state: &mut State) {
+        state.running.retain(|&rank| rank != self.rank);
+        let sleepers: Vec<usize> = state.sleeping.iter().map(|&(rank, _)| rank).collect();
+        for to in [&state.running[..], &sleepers].concat().into_iter().filter(|&to| to != self.rank) {
+            self.post(state, to, Arrival::Lost(self.rank));
         }
+        if state.running.is_empty() {
+            (state.running, state.sleeping) = (sleepers, Vec::new());
+        }
+        if !state.running.is_empty() {
+            self.pass_turn(state);
+        }
+    }
+
+    fn sleep(&self, mut state: MutexGuard<'_, State>) {
+        let hears: bool = state.below(2) == 0;
+        state.sleeping.push((self.rank, hears));
+        state.paused[self.rank] = true;
+        self.retire(&mut state);
+        self.await_turn(state);
     }
 }
 
@@ -191,7 +231,15 @@ impl Transport for Endpoint {
             let bit: usize = state.below(frame.len() * 8);
             frame[bit / 8] ^= 1 << (bit % 8);
         }
-        self.post(&mut state, to, Arrival::Frame(self.rank, frame));
+        if !state.sleeping.contains(&(to, false)) {
+            self.post(&mut state, to, Arrival::Frame(self.rank, frame));
+        }
+        if self.sent == self.network.ranks[self.rank].suspend {
+            state.paused.fill(true);
+        }
+        if self.sent == self.network.ranks[self.rank].pause {
+            self.sleep(state);
+        }
     }
 
     fn receive(&mut self) -> Option<Arrival> {
@@ -216,4 +264,8 @@ impl Transport for Endpoint {
     }
 
     fn wait(&mut self, _: u32) {}
+
+    fn was_paused(&mut self) -> bool {
+        std::mem::take(&mut self.state().paused[self.rank])
+    }
 }

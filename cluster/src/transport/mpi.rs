@@ -1,6 +1,8 @@
 //! MPI, by point-to-point calls alone: Open MPI's collectives do not survive a lost rank.
 
 use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader};
 use std::marker::PhantomData;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -13,8 +15,10 @@ use mpi::traits::Communicator;
 use warpline_core::Error;
 
 use super::contract::{Arrival, Transport};
+use pauses::PauseDetector;
 use transfer::{Tag, Transfer};
 
+mod pauses;
 mod transfer;
 
 /// Each rank tells all others this often that it lives.
@@ -77,6 +81,7 @@ struct Channels {
     /// The ranks from which a receive is under way.
     receiving: Vec<usize>,
     arrived: VecDeque<Arrival>,
+    pauses: PauseDetector,
 }
 
 impl Channels {
@@ -115,6 +120,7 @@ impl Channels {
 
     /// A heartbeat is an empty piece.
     fn beat(&mut self, missed_limit: u32) {
+        self.pauses.beat();
         self.poll();
         for (rank, channel) in self.by_rank.iter_mut().enumerate() {
             if rank != self.rank && !channel.lost && !channel.ended {
@@ -165,6 +171,7 @@ pub struct Mpi {
     rank: usize,
     ranks: usize,
     host: String,
+    program_checksum: Option<u32>,
     channels: Arc<Mutex<Channels>>,
     /// The thread sends heartbeats until `open` is dropped, and then gives the outcome of [`drain`].
     heartbeat: Option<JoinHandle<bool>>,
@@ -178,6 +185,8 @@ impl Mpi {
     /// Initialises MPI, which a process can do once. A rank that is silent for `timeout` is lost.
     pub fn start(timeout: Duration) -> Result<Mpi, Error> {
         let fail = |cause: &str| -> Error { Error::System(format!("cannot start MPI: {cause}")) };
+        // No heartbeat is due yet, however long this takes.
+        let program_checksum: Option<u32> = checksum_of_this_program().ok();
         let (universe, threading): (Universe, Threading) =
             mpi::initialize_with_threading(Threading::Serialized)
                 .ok_or_else(|| fail("this process has done so before"))?;
@@ -189,9 +198,10 @@ impl Mpi {
         let host: String =
             mpi::environment::processor_name().map_err(|_| fail("the host's name is not UTF-8"))?;
         let by_rank: Vec<Channel> = (0..ranks).map(|_| Channel::default()).collect();
-        let channels: Arc<Mutex<Channels>> =
-            Arc::new(Mutex::new(Channels { rank, by_rank, receiving: Vec::new(), arrived: VecDeque::new() }));
         let missed_limit: u32 = (timeout.div_duration_f64(HEARTBEAT).ceil() as u32).max(2);
+        let pauses = PauseDetector::new(HEARTBEAT * missed_limit);
+        let channels = Channels { rank, by_rank, receiving: Vec::new(), arrived: VecDeque::new(), pauses };
+        let channels: Arc<Mutex<Channels>> = Arc::new(Mutex::new(channels));
         let ((open, closed), shared) = (mpsc::channel::<()>(), Arc::clone(&channels));
         let beat = move || {
             while closed.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout) {
@@ -205,6 +215,7 @@ impl Mpi {
             rank,
             ranks,
             host,
+            program_checksum,
             channels,
             heartbeat: Some(heartbeat),
             open: Some(open),
@@ -212,6 +223,16 @@ impl Mpi {
             not_send: PhantomData,
         })
     }
+}
+
+fn checksum_of_this_program() -> io::Result<u32> {
+    let mut program = BufReader::with_capacity(1 << 16, File::open(std::env::current_exe()?)?);
+    let mut hasher = crc32fast::Hasher::new();
+    while !program.fill_buf()?.is_empty() {
+        hasher.update(program.buffer());
+        program.consume(program.buffer().len());
+    }
+    Ok(hasher.finalize())
 }
 
 fn lock(channels: &Mutex<Channels>) -> MutexGuard<'_, Channels> {
@@ -267,6 +288,14 @@ impl Transport for Mpi {
                 thread::sleep((Duration::from_micros(5) * sleeps.saturating_add(4)).min(LONGEST_SLEEP))
             }
         }
+    }
+
+    fn was_paused(&mut self) -> bool {
+        lock(&self.channels).pauses.take()
+    }
+
+    fn program_checksum(&self) -> Option<u32> {
+        self.program_checksum
     }
 
     fn crash_warning(&self) -> Option<String> {

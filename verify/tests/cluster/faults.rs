@@ -8,10 +8,10 @@ use crate::gossip::{GOSSIP, Gossip, Rank, identity, on_ranks, seeded, serial};
 use crate::ranks::tides;
 
 /// Once a rank has sent so many frames, all have met.
-const JOINED: u64 = 12;
+pub const JOINED: u64 = 12;
 
 /// Runs `GOSSIP` under the stepped protocol. On the `broken` ranks it miscalculates from time 8 on.
-fn replicated(network: Network, replicas: usize, seed: u64, broken: &[usize]) -> Vec<Option<Rank>> {
+pub fn replicated(network: Network, replicas: usize, seed: u64, broken: &[usize]) -> Vec<Option<Rank>> {
     on_ranks(network.delay(seed as u16 % 3 * 5), replicas, |cluster| {
         let error = broken.iter().position(|&rank| rank == cluster.rank());
         let model = Gossip { err_at: error.map_or(f64::MAX, |_| 8.0), ..GOSSIP };
@@ -24,7 +24,7 @@ fn replicated(network: Network, replicas: usize, seed: u64, broken: &[usize]) ->
 
 /// Asserts that the leads that are left, apart from `faulty` ones, have the serial result, and
 /// returns the faults that they know of.
-fn assert_masked(ranks: Vec<Option<Rank>>, seed: u64, faulty: &[usize]) -> Vec<Fault> {
+pub fn assert_masked(ranks: Vec<Option<Rank>>, seed: u64, faulty: &[usize]) -> Vec<Fault> {
     let sound = ranks.into_iter().enumerate().filter(|(rank, _)| !faulty.contains(rank));
     let leads: Vec<Rank> = sound.map(|(_, rank)| rank.unwrap()).filter(|rank| rank.leads).collect();
     assert!(!leads.is_empty());

@@ -2,5 +2,7 @@
 
 mod faults;
 mod gossip;
+mod pauses;
 mod ranks;
+mod refusals;
 mod snapshots;
