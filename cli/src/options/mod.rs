@@ -3,6 +3,8 @@
 mod allocation;
 mod composition;
 mod config;
+#[cfg_attr(not(test), expect(dead_code))]
+pub(crate) mod in_force;
 pub(crate) mod values;
 
 pub(crate) use allocation::{AllocationOptions, Policy};

@@ -7,11 +7,15 @@ use warpline_output::{json, text};
 
 use super::finished::FinishedRun;
 use super::measures;
-use crate::options::{self, KernelOptions};
+use crate::options::{self, Config, KernelOptions};
+
+const STRATEGIES: [&str; 7] =
+    ["queue", "checkpoint", "scheduler", "delivery", "throttle", "cancellation", "allocation"];
 
 pub(crate) fn text(run: &FinishedRun<'_>) -> String {
     let mut text: String = format!("{}: {}\n", run.info.name, headline(run));
-    text += &text::columns(&figures(run), &[]);
+    let kernel: Vec<String> = vec!["kernel".to_owned(), strategies(&run.config)];
+    text += &text::columns(&[vec![kernel], figures(run)].concat(), &[]);
     let results: Vec<Vec<String>> = rows(&run.results);
     if !results.is_empty() {
         text += &format!("results\n{}", text::columns(&results, &[]));
@@ -24,6 +28,16 @@ pub(crate) fn text(run: &FinishedRun<'_>) -> String {
         };
     }
     text
+}
+
+/// The strategies that the run had, under the names of their options.
+fn strategies(config: &Config) -> String {
+    let used = |name: &str| {
+        // The model may have an option of the same name.
+        let value: &Value = config.get(&format!("kernel-{name}")).or_else(|| config.get(name))?;
+        Some(format!("{name} {}", value.as_str()?))
+    };
+    STRATEGIES.into_iter().filter_map(used).collect::<Vec<_>>().join(", ")
 }
 
 /// What ran, and on what.
