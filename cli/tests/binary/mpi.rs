@@ -104,7 +104,7 @@ fn ranks_that_disagree_or_fail_alone_are_named_with_the_cause() {
     let rebuilt = "cp $0 other && echo >> other && ./other run phold --lps 2 --end 5";
     let majority = "$0 run phold --sync stepped --majority";
     for (lines, cause) in [
-        (&[road, &format!("cd empty && {road}")][..], "on rank 1: cannot read road.txt"),
+        (&[road, &format!("cd empty && {road}")][..], "on rank 1: road.txt: cannot read"),
         (&[run, run, run], "3 ranks need at least 3 LPs, but the model has 2"),
         (&[run, "$0 study phold --lps 2 --end 5"], "rank 0 starts a `run`, but rank 1 a `study`"),
         (&[run, rebuilt], "rank 0 and rank 1 run different builds"),
