@@ -2,7 +2,9 @@
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, StdoutLock, Write};
+use std::path::Path;
 
+use warpline_output::file;
 use warpline_output::text::printable;
 
 use crate::failure::Failure;
@@ -16,6 +18,19 @@ pub(crate) fn print(text: &str) -> Result<(), Failure> {
         }
         _ => Ok(()),
     }
+}
+
+/// Prints `text`, but on standard error if one of the command's `outputs` is `-` and so has standard output.
+pub(crate) fn print_beside<'a>(
+    mut outputs: impl Iterator<Item = &'a Path>,
+    text: &str,
+) -> Result<(), Failure> {
+    if !outputs.any(file::is_standard_output) {
+        return print(text);
+    }
+    // There is nowhere left to report a failure of standard error.
+    let _ = io::stderr().write_all(text.as_bytes());
+    Ok(())
 }
 
 /// Writes a line such as `warning: ...` to standard error.

@@ -1,47 +1,50 @@
-//! Keeps a command from writing to a file that it also reads, or writes in another way.
+//! Keeps a command from writing to a file that it also reads, that it writes in another way, or that
+//! holds saved progress.
 
-use std::path::Path;
+use std::collections::HashMap;
+use std::path::{Component, Path, PathBuf};
 
-use warpline_output::export::ExportFile;
-use warpline_output::file::{self, FileId, OutputFile};
+use warpline_output::file::{self, FileId, WholeFile};
+use warpline_output::html::Text;
 
 use crate::failure::Failure;
 
-/// The first bytes of every snapshot.
+/// The first bytes of every snapshot, and of every journal.
 const SNAPSHOT_SIGNATURE: &[u8] = b"WARPSNAP";
+const JOURNAL_SIGNATURE: &[u8] = b"{\"warpline-study\":";
 const STREAMS: [&str; 3] = ["standard input", "standard output", "standard error"];
 
-/// The regular files that a command uses, each with the option or the stream that names it.
-///
-/// Files are told apart by what the system says that they are, not by their paths. So an output is
-/// added once it has been opened, and exists.
+/// The regular files that a command uses, each with the options and the streams that name it. Files are
+/// told apart by what the system says that they are, not by their paths.
 #[derive(Clone)]
-pub(crate) struct Files(Vec<(String, FileId)>);
+pub(crate) struct Files {
+    users: HashMap<FileId, Vec<String>>,
+    /// The option that was given `-`.
+    on_standard_output: Option<String>,
+}
 
 impl Files {
     /// The files behind the standard streams.
     pub fn new() -> Files {
-        let streams = STREAMS.into_iter().zip(FileId::of_standard_streams());
-        Files(streams.filter_map(|(name, id)| Some((name.to_owned(), id?))).collect())
+        let mut files = Files { users: HashMap::new(), on_standard_output: None };
+        STREAMS.into_iter().zip(FileId::of_standard_streams()).for_each(|(name, id)| files.insert(name, id));
+        files
     }
 
-    /// Adds the file that `option` names, if there is one.
+    /// Adds the file that `option` names.
     pub fn add(&mut self, option: &str, path: &Path) {
-        let user: Option<(String, FileId)> = FileId::of(path).map(|id| (option.to_owned(), id));
-        self.0.extend(user.filter(|user| !self.0.contains(user)));
+        FileId::all(path).for_each(|id| self.insert(option, Some(id)));
     }
 
     pub fn merge(&mut self, other: Files) {
-        let new: Vec<(String, FileId)> = other.0.into_iter().filter(|user| !self.0.contains(user)).collect();
-        self.0.extend(new);
+        for (id, users) in other.users {
+            users.iter().for_each(|user| self.insert(user, Some(id.clone())));
+        }
     }
 
     /// Like [`add`](Self::add), and refuses a file that standard output or standard error goes to.
     pub fn add_input(&mut self, option: &str, path: &Path) -> Result<(), Failure> {
-        let id: Option<FileId> = FileId::of(path);
-        if let Some(stream) =
-            self.user(|name, other| STREAMS[1..].contains(&name) && id.as_ref() == Some(other))
-        {
+        if let Some(stream) = self.users_of(path).find(|name| STREAMS[1..].contains(name)) {
             let path = path.display();
             return Err(Failure::Refused(format!(
                 "{stream} goes to {path}, the input of {option}; send it elsewhere"
@@ -51,68 +54,95 @@ impl Files {
         Ok(())
     }
 
-    /// Opens the output that `option` names with `open`, unless the file has another use.
-    pub fn open<T>(
-        &mut self,
-        option: &str,
-        path: &Path,
-        open: impl FnOnce() -> Result<T, warpline::Error>,
-    ) -> Result<T, Failure> {
-        let id: Option<FileId> = FileId::of(path);
-        refuse_sharing(option, path, self.user(|_, other| id.as_ref() == Some(other)))?;
-        if file::read_part(path, 0, SNAPSHOT_SIGNATURE.len() as u64) == SNAPSHOT_SIGNATURE {
-            return Err(other_kind(option, path));
+    /// Adds the output that `option` names, unless the file has another use or holds saved progress.
+    pub fn add_output(&mut self, option: &str, path: &Path) -> Result<(), Failure> {
+        refuse_sharing(option, path, self.users_of(path).next())?;
+        if file::is_standard_output(path)
+            && let Some(other) = self.on_standard_output.replace(option.to_owned())
+        {
+            return Err(Failure::Refused(format!(
+                "{other} and {option} both go to standard output; name a file for one"
+            )));
         }
-        let opened: T = open()?;
+        let holds = |signature: &[u8]| file::read_part(path, 0, signature.len() as u64) == signature;
+        if holds(SNAPSHOT_SIGNATURE) || (holds(JOURNAL_SIGNATURE) && option != "--journal") {
+            let kind = if holds(SNAPSHOT_SIGNATURE) { "a snapshot" } else { "the journal of a study" };
+            return Err(other_kind(option, path, &format!(", {kind}")));
+        }
         self.add(option, path);
-        Ok(opened)
+        Ok(())
+    }
+
+    /// Adds the file of a model's own `option`, which is also the usual extension of such files.
+    pub fn add_export(&mut self, option: &str, path: &Path, header: &str) -> Result<(), Failure> {
+        self.add_output(option, path)?;
+        let signature = &header.as_bytes()[..header.len().min(SNAPSHOT_SIGNATURE.len())];
+        spare_other_kinds(option, path, option.trim_start_matches('-'), signature)
     }
 
     /// Opens the file of `--report`.
-    pub fn open_report(&mut self, path: &Path) -> Result<OutputFile, Failure> {
-        let report: OutputFile = self.open("--report", path, || OutputFile::open(path, 0))?;
-        spare_other_kinds("--report", path, "htm", b"<!doctype html").map(|()| report)
+    pub fn open_report(&mut self, path: &Path) -> Result<WholeFile, Failure> {
+        self.add_output("--report", path)?;
+        spare_other_kinds("--report", path, "htm", b"<!doctype html")?;
+        Ok(WholeFile::open(path)?)
     }
 
-    /// Opens the file of a model's own `option`, which is also the usual extension of such files.
-    pub fn open_export(
-        &mut self,
-        option: &str,
-        path: &Path,
-        header: String,
-        note: Option<&[u8]>,
-    ) -> Result<ExportFile, Failure> {
-        let signature: Vec<u8> = header.bytes().take(SNAPSHOT_SIGNATURE.len()).collect();
-        let export: ExportFile = self.open(option, path, || ExportFile::open(path, header, note))?;
-        spare_other_kinds(option, path, option.trim_start_matches('-'), &signature).map(|()| export)
-    }
-
-    /// Refuses a `--snapshot` that would replace any of the files but the one that it resumes from.
-    pub fn check_snapshot(&self, path: &Path, ranks: usize) -> Result<(), Failure> {
-        let own: Option<FileId> = FileId::of(path);
-        let is_lost = |name: &str, other: &FileId| {
-            (name != "--resume" || own.as_ref() != Some(other))
-                && file::snapshot_overwrites(path, ranks, other)
+    /// Refuses a `--snapshot` that would replace any file but the one that it resumes from.
+    pub fn check_snapshot(&self, path: &Path) -> Result<(), Failure> {
+        refuse_sharing("--snapshot", path, self.users_of(path).find(|&name| name != "--resume"))?;
+        let name = path.display();
+        let fault = if file::is_stream(path) {
+            format!("--snapshot {name} is not a regular file, so it cannot be replaced whole; name a file")
+        } else if file::length(path) == 0 || self.users_of(path).next().is_some() {
+            return Ok(WholeFile::open(path).map(drop)?);
+        } else if file::read_part(path, 0, SNAPSHOT_SIGNATURE.len() as u64) == SNAPSHOT_SIGNATURE {
+            format!(
+                "--snapshot {name} would replace a saved run; add `--resume {name}` to go on from it, remove it to \
+                 start afresh, or name another file"
+            )
+        } else {
+            return Err(other_kind("--snapshot", path, ""));
         };
-        refuse_sharing("--snapshot", path, self.user(is_lost))?;
-        if file::is_stream(path) {
-            let path = path.display();
-            return Err(Failure::Refused(format!(
-                "--snapshot {path} is not a regular file, so it cannot be replaced whole; name a file"
-            )));
-        }
-        spare_other_kinds("--snapshot", path, "snap", SNAPSHOT_SIGNATURE)
+        Err(Failure::Refused(fault))
     }
 
-    fn user(&self, matches: impl Fn(&str, &FileId) -> bool) -> Option<&str> {
-        self.0.iter().find(|(name, id)| matches(name, id)).map(|(name, _)| name.as_str())
+    fn insert(&mut self, user: &str, id: Option<FileId>) {
+        let Some(users) = id.map(|id| self.users.entry(id).or_default()) else { return };
+        if !users.iter().any(|known| known == user) {
+            users.push(user.to_owned());
+        }
+    }
+
+    fn users_of(&self, path: &Path) -> impl Iterator<Item = &str> {
+        FileId::all(path).filter_map(|id| self.users.get(&id)).flatten().map(String::as_str)
     }
 }
 
 /// Writes all of a file, which errors call `what`.
-pub(crate) fn write_whole(file: &mut OutputFile, what: &str, text: &str) -> Result<(), Failure> {
-    let written: Result<(), String> = file.write(text.as_bytes()).and_then(|()| file.sync());
-    written.map_err(|fault| Failure::Failed(format!("cannot write {what}: {fault}")))
+pub(crate) fn write_whole(file: &mut WholeFile, what: &str, text: &str) -> Result<(), Failure> {
+    file.replace(text.as_bytes()).map_err(|fault| Failure::Failed(format!("cannot write {what}: {fault}")))
+}
+
+/// The HTML `page` with each of the `values` that is a path cut down to its file's name, since a page is passed
+/// around and a path may hold a user's name. Files that share a name keep the folders that tell them apart.
+pub(crate) fn without_folders<'a>(mut page: String, values: impl Iterator<Item = &'a str>) -> String {
+    let depth = |path: &Path| path.components().filter(|part| matches!(part, Component::Normal(_))).count();
+    let is_path =
+        |path: &&Path| depth(path) > 1 && (path.is_absolute() || path.parent().is_some_and(Path::exists));
+    let mut paths = Vec::from_iter(values.map(Path::new).filter(is_path));
+    // One path may be a part of a longer one.
+    paths.sort_unstable_by_key(|&path| (std::cmp::Reverse(path.as_os_str().len()), path));
+    paths.dedup();
+    for &path in &paths {
+        let parts = Vec::from_iter(path.components());
+        let mut endings = (0..parts.len()).rev().map(|start| PathBuf::from_iter(&parts[start..]));
+        let is_own = |ending: &PathBuf| paths.iter().all(|&other| other == path || !other.ends_with(ending));
+        if let Some(ending) = endings.find(is_own) {
+            let [long, short] = [path, &ending].map(|path| Text(&path.to_string_lossy()).to_string());
+            page = page.replace(&long, &short);
+        }
+    }
+    page
 }
 
 fn refuse_sharing(option: &str, path: &Path, user: Option<&str>) -> Result<(), Failure> {
@@ -121,7 +151,7 @@ fn refuse_sharing(option: &str, path: &Path, user: Option<&str>) -> Result<(), F
         None => return Ok(()),
         Some(stream) if STREAMS.contains(&stream) => format!(
             "{option} {path} is also the file of {stream}, and one would overwrite the other; give {option} a \
-             file of its own, or use a pipe"
+             file of its own, or `-` for standard output"
         ),
         Some(other) => format!("{option} {path} would overwrite the file of {other}; name another file"),
     }))
@@ -136,13 +166,13 @@ fn spare_other_kinds(option: &str, path: &Path, extension: &str, signature: &[u8
     if named || file::is_stream(path) || start.eq_ignore_ascii_case(&signature[..start.len()]) {
         Ok(())
     } else {
-        Err(other_kind(option, path))
+        Err(other_kind(option, path, ""))
     }
 }
 
-fn other_kind(option: &str, path: &Path) -> Failure {
+fn other_kind(option: &str, path: &Path, kind: &str) -> Failure {
     let path = path.display();
     Failure::Refused(format!(
-        "{option} {path} would overwrite a file of another kind; remove it, or name another"
+        "{option} {path} would overwrite a file of another kind{kind}; remove it, or name another"
     ))
 }

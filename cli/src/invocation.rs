@@ -1,34 +1,38 @@
 //! The model that a command was given, with its options.
 
-use std::ffi::{OsStr, OsString};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use clap::{Arg, ArgMatches, Command, ValueHint};
+use clap::{ArgMatches, Command, ValueHint};
 use serde_json::Value;
+use warpline_output::json;
 
 use crate::failure::Failure;
 use crate::files::Files;
+use crate::inputs::{Copies, Inputs, Need};
 use crate::model::{AnyModel, AnyOptions, AnySimulation, ModelInfo, ModelType, Start};
-use crate::options::{Config, Setup, config, long_name, unserialized};
+use crate::options::{Config, Flag, Setup, config, flags, words};
 
 /// A command line that names a model.
 pub(crate) struct Arguments<'a> {
     pub model: ModelType,
-    /// All after the names of the command and the model.
-    pub words: &'a [OsString],
     pub matches: &'a ArgMatches,
 }
 
 pub(crate) struct Invocation {
+    model: ModelType,
+    pub matches: ArgMatches,
     options: Box<dyn AnyOptions>,
-    /// The model's own options.
+    /// The model's own options: as `Serialize` shows them, as the command line has them, and by name.
+    pub serialized: Value,
+    pub flags: Vec<Flag>,
     pub model_config: Config,
-    /// Those of them that `Serialize` leaves out, and that are not at their defaults.
-    pub unserialized: Config,
     /// The model's options and the command's.
     pub config: Config,
     /// The standard streams, and the files that the model's options name.
     pub files: Files,
+    /// Each value of the model's options that may be the name of an input.
+    paths: Vec<PathBuf>,
+    pub inputs: Inputs,
 }
 
 impl Invocation {
@@ -39,22 +43,53 @@ impl Invocation {
         matches: &ArgMatches,
     ) -> Result<Self, Failure> {
         let options: Box<dyn AnyOptions> = (model.parse)(matches)?;
-        let (own, serialized): (Command, Value) = ((model.options)(Command::new(model.name)), options.json());
+        let (own, serialized) = (model.command(), options.json());
         let model_config: Config = config(&own, matches, &serialized);
         let mut all: Config = model_config.clone();
         for (name, value) in config(&standard(Command::new(model.name)), matches, &Value::Null) {
             all.insert(if model_config.contains_key(&name) { format!("kernel-{name}") } else { name }, value);
         }
-        let mut files: Files = Files::new();
-        for arg in own.get_arguments() {
-            add_inputs(&mut files, arg, matches, &model_config[long_name(arg)])?;
+        let (flags, mut files, mut paths) = (flags(&own, matches, &model_config), Files::new(), Vec::new());
+        for (arg, flag) in own.get_arguments().zip(&flags).filter(|(_, flag)| !flag.is_choice) {
+            let option = format!("--{}", flag.name);
+            if !matches!(arg.get_value_hint(), ValueHint::Unknown | ValueHint::Other) {
+                for path in matches.get_raw(arg.get_id().as_str()).into_iter().flatten().map(Path::new) {
+                    files.add_input(&option, path)?;
+                    paths.push(path.to_owned());
+                }
+            }
+            // A model may also take a path as plain text, or in a list.
+            for path in json::texts(&flag.value).map(Path::new) {
+                path.exists().then(|| files.add(&option, path));
+                paths.push(path.to_owned());
+            }
         }
-        let unserialized: Config = unserialized(&own, matches, &serialized);
-        Ok(Invocation { options, model_config, unserialized, config: all, files })
+        paths.sort_unstable();
+        paths.dedup();
+        let (matches, inputs) = (matches.clone(), Inputs::new(Need::Bytes));
+        Ok(Invocation {
+            model,
+            matches,
+            options,
+            serialized,
+            flags,
+            model_config,
+            config: all,
+            files,
+            paths,
+            inputs,
+        })
     }
 
     pub fn build(&self, setup: &Setup) -> Result<(ModelInfo, Box<dyn AnyModel>), Failure> {
-        Ok(self.options.build(setup.experiment.seed, setup.experiment.end)?)
+        self.inputs.read(&self.paths, |copies| {
+            let copied = (!copies.is_empty()).then(|| self.options_with(copies)).transpose()?;
+            let options: &dyn AnyOptions = copied.as_deref().unwrap_or(&*self.options);
+            let built = options.build(setup.experiment.seed, setup.experiment.end);
+            let (mut info, model) = built.map_err(|error| Failure::Refused(copies.restore_names(&error)))?;
+            info.warnings.iter_mut().for_each(|warning| *warning = copies.restore_names(warning));
+            Ok((info, model))
+        })
     }
 
     /// Builds the model and sets up a plain run of it from its start.
@@ -63,18 +98,11 @@ impl Invocation {
         let simulation = model.start(setup.kernel(info.end)?, setup.kernel.composition, Start::default())?;
         Ok((info, simulation))
     }
-}
 
-/// Adds the files that `arg` names. A model may also take a path as plain text, or in a list.
-fn add_inputs(files: &mut Files, arg: &Arg, matches: &ArgMatches, value: &Value) -> Result<(), Failure> {
-    let option: String = format!("--{}", long_name(arg));
-    if !matches!(arg.get_value_hint(), ValueHint::Unknown | ValueHint::Other) {
-        let mut paths = matches.get_raw(arg.get_id().as_str()).into_iter().flatten();
-        paths.try_for_each(|path: &OsStr| files.add_input(&option, Path::new(path)))?;
+    /// The model's options, with the `copies` in place of their originals.
+    fn options_with(&self, copies: &Copies) -> Result<Box<dyn AnyOptions>, Failure> {
+        let own = self.model.command().no_binary_name(true).args_override_self(true);
+        let words = words(&own, &self.matches, &|path| copies.of(path).map(Path::to_owned));
+        Ok((self.model.parse)(&own.try_get_matches_from(words)?)?)
     }
-    if arg.get_possible_values().is_empty() {
-        let values: &[Value] = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
-        values.iter().filter_map(Value::as_str).for_each(|path| files.add(&option, Path::new(path)));
-    }
-    Ok(())
 }

@@ -28,6 +28,11 @@ pub(crate) fn connect(timeout_seconds: u32) -> Result<Option<Cluster>, Failure> 
     Ok(cluster.filter(|cluster| cluster.ranks() > 1))
 }
 
+/// Among ranks, ends all with `failure`, because the others would wait for this one. A process on its own goes on.
+pub(crate) fn refuse_among_ranks(failure: &Failure) -> Result<(), Failure> {
+    connect(DEFAULT_TIMEOUT)?.map_or(Ok(()), |cluster| Err(report(&cluster, failure)))
+}
+
 /// Leaves the `cluster` with the `outcome` of this rank. Of the ranks that have something to
 /// `deliver`, one does; each distinct error is printed once.
 pub(crate) fn conclude<T>(

@@ -64,6 +64,8 @@ mod console;
 mod deadline;
 mod failure;
 mod files;
+mod identity;
+mod inputs;
 mod invocation;
 mod launcher;
 mod model;

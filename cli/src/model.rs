@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::fmt::Debug;
+use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,10 +14,10 @@ use warpline::check::CheckError;
 use warpline::cluster::Cluster;
 use warpline::strategy::{Checkpointing, Delivery, InputQueue, Scheduler};
 use warpline::{
-    Application, Cell, Error, Export, Handle, Identity, Kernel, LpId, Outcome, Simulation, Snapshot, Summary,
-    Table,
+    Application, Cell, Ended, Error, Export, Handle, Identity, Kernel, LpId, Outcome, Simulation, Snapshot,
+    Summary, Table,
 };
-use warpline_output::export::ExportFile;
+use warpline_output::spool::Spool;
 
 use crate::options::Composition;
 
@@ -66,6 +67,11 @@ impl ModelType {
             export: A::EXPORT,
         }
     }
+
+    /// A command with the model's own options alone.
+    pub fn command(&self) -> Command {
+        (self.options)(Command::new(self.name))
+    }
 }
 
 /// A model's own options.
@@ -74,7 +80,7 @@ pub(crate) trait AnyOptions {
     fn json(&self) -> Value;
 
     /// Builds the model for a run up to `end`, or else to its own end time.
-    fn build(&self, seed: u64, end: Option<f64>) -> Result<(ModelInfo, Box<dyn AnyModel>), Error>;
+    fn build(&self, seed: u64, end: Option<f64>) -> Result<(ModelInfo, Box<dyn AnyModel>), String>;
 }
 
 /// What a built model says about itself.
@@ -85,10 +91,9 @@ pub(crate) struct ModelInfo {
     pub lookahead: f64,
     /// The end time in force.
     pub end: f64,
+    pub default_end: f64,
     pub warnings: Vec<String>,
     pub fingerprint: u64,
-    /// The identity that the library gives it, if its options can be serialised.
-    pub identity: Option<Identity>,
 }
 
 /// What a run starts from.
@@ -103,8 +108,10 @@ pub(crate) struct Start<'a> {
 pub(crate) trait AnyModel: Any {
     fn name_of(&self, lp: LpId) -> Option<String>;
 
+    fn identify(&self, identity: Identity) -> Identity;
+
     /// Has the model emit what its export needs.
-    fn export(&mut self, resumed: bool) -> Option<Exporter>;
+    fn export(&mut self) -> Option<Exporter>;
 
     fn start(
         self: Box<Self>,
@@ -127,10 +134,7 @@ pub(crate) trait AnyModel: Any {
 pub(crate) type RowSink = Box<dyn FnMut(f64, LpId, &[Cell<'_>]) -> Outcome>;
 
 /// A model's [`Export`], boxed once more to hide the type of its records.
-pub(crate) struct Exporter {
-    pub header: String,
-    pub writer: Box<dyn Any>,
-}
+pub(crate) type Exporter = Box<dyn Any>;
 
 /// Chooses the events to trace, by time and LP.
 pub(crate) type TraceFilter = Box<dyn Fn(f64, LpId) -> bool + Send + Sync>;
@@ -141,18 +145,21 @@ pub(crate) trait AnySimulation {
 
     fn model(&self) -> Arc<dyn AnyModel>;
 
-    /// Sends the records to `rows`, and through an [`Exporter`]'s writer to its file.
+    /// Prepares `exporter` for this run, and returns the start of a new file.
+    fn begin_export(&mut self, exporter: &mut Exporter, resumed: bool) -> Result<String, Error>;
+
+    /// Sends the records to `rows`, and through an [`Exporter`] to its file.
     fn write_to(
         self: Box<Self>,
         rows: Option<RowSink>,
-        export: Option<(Box<dyn Any>, ExportFile)>,
+        export: Option<(Exporter, Spool)>,
     ) -> Box<dyn AnySimulation>;
 
     /// A rank that is no lead has no `table`, but must trace its own LPs.
     fn trace_to(self: Box<Self>, filter: TraceFilter, table: Option<&Table>) -> Box<dyn AnySimulation>;
 
-    /// Runs for about `seconds` of wall time, and returns whether the run has ended.
-    fn run_for(&mut self, seconds: f64) -> Result<bool, Error>;
+    /// Runs for about `seconds` of wall time, and returns why the run has ended, if it has.
+    fn run_for(&mut self, seconds: f64) -> Result<Option<Ended>, Error>;
 
     fn save(&mut self, path: &Path, identity: &Identity, note: &[u8]) -> Result<(), Error>;
 
@@ -164,20 +171,20 @@ struct OptionsOf<A: Application>(A::Options);
 
 impl<A: Runnable> AnyOptions for OptionsOf<A> {
     fn json(&self) -> Value {
-        serde_json::to_value(&self.0).unwrap_or_default()
+        warpline_output::json::to_value(&self.0).unwrap_or_default()
     }
 
-    fn build(&self, seed: u64, end: Option<f64>) -> Result<(ModelInfo, Box<dyn AnyModel>), Error> {
-        let model: A = A::build(&self.0, seed).map_err(|error| Error::Config(error.to_string()))?;
+    fn build(&self, seed: u64, end: Option<f64>) -> Result<(ModelInfo, Box<dyn AnyModel>), String> {
+        let model: A = A::build(&self.0, seed).map_err(|error| error.to_string())?;
         let info: ModelInfo = ModelInfo {
             name: A::NAME,
             columns: A::COLUMNS,
             lps: model.lps(),
             lookahead: model.lookahead(),
             end: end.unwrap_or_else(|| model.default_end()),
+            default_end: model.default_end(),
             warnings: model.warnings().to_vec(),
             fingerprint: model.fingerprint(),
-            identity: model.snapshot_identity(&self.0).ok(),
         };
         Ok((info, Box::new(model)))
     }
@@ -188,9 +195,13 @@ impl<A: Runnable> AnyModel for A {
         self.lp_name(lp)
     }
 
-    fn export(&mut self, resumed: bool) -> Option<Exporter> {
+    fn identify(&self, identity: Identity) -> Identity {
+        Application::identify(self, identity)
+    }
+
+    fn export(&mut self) -> Option<Exporter> {
         let writer: Box<dyn Export<A::Record>> = Application::export(self)?;
-        Some(Exporter { header: writer.header(resumed), writer: Box::new(writer) })
+        Some(Box::new(writer))
     }
 
     fn start(
@@ -224,11 +235,16 @@ fn set_up<A: Runnable>(
     model: A,
     start: Start<'_>,
 ) -> Result<Simulation<'static, A>, Error> {
-    match (start.ranks, start.snapshot) {
+    let saved: Option<Identity> = start.snapshot.as_ref().map(|snapshot| snapshot.identity().clone());
+    let mut simulation = match (start.ranks, start.snapshot) {
         (Some((cluster, identity)), snapshot) => kernel.join(cluster, model, &identity, snapshot),
         (None, Some(snapshot)) => kernel.resume(model, snapshot),
         (None, None) => kernel.simulation(model),
+    }?;
+    if let Some(saved) = saved {
+        Simulation::model(&simulation).go_on(&mut simulation, &saved)?;
     }
+    Ok(simulation)
 }
 
 impl<A: Runnable> AnySimulation for Simulation<'static, A> {
@@ -240,10 +256,18 @@ impl<A: Runnable> AnySimulation for Simulation<'static, A> {
         Simulation::<A>::model(self)
     }
 
+    fn begin_export(&mut self, exporter: &mut Exporter, resumed: bool) -> Result<String, Error> {
+        let writer: &mut Box<dyn Export<A::Record>> = exporter.downcast_mut().expect("this model made it");
+        if resumed {
+            self.resume_export(&mut **writer)?;
+        }
+        Ok(writer.header(resumed))
+    }
+
     fn write_to(
         self: Box<Self>,
         mut rows: Option<RowSink>,
-        export: Option<(Box<dyn Any>, ExportFile)>,
+        export: Option<(Exporter, Spool)>,
     ) -> Box<dyn AnySimulation> {
         let (model, mut text): (Arc<A>, String) = (Simulation::model(&self), String::new());
         let own = |writer: Box<dyn Any>| -> Box<dyn Export<A::Record>> {
@@ -254,7 +278,7 @@ impl<A: Runnable> AnySimulation for Simulation<'static, A> {
             if let Some((writer, file)) = &mut export {
                 text.clear();
                 let is_row: bool = writer.write(&mut text, time, lp, &record);
-                file.write(&text)?;
+                file.write(|lines| lines.write_all(text.as_bytes()))?;
                 if !is_row {
                     return Ok(());
                 }
@@ -270,12 +294,12 @@ impl<A: Runnable> AnySimulation for Simulation<'static, A> {
         })
     }
 
-    fn run_for(&mut self, seconds: f64) -> Result<bool, Error> {
-        Ok(Simulation::run_for(self, seconds)?.ended().is_some())
+    fn run_for(&mut self, seconds: f64) -> Result<Option<Ended>, Error> {
+        Ok(Simulation::run_for(self, seconds)?.ended())
     }
 
     fn save(&mut self, path: &Path, identity: &Identity, note: &[u8]) -> Result<(), Error> {
-        Simulation::save(self, path, identity, note)
+        self.save_checked(path, identity, note)
     }
 
     fn finish(self: Box<Self>, warm_up: f64) -> Result<(Summary, Value), Error> {

@@ -13,7 +13,7 @@ use crate::invocation::Arguments;
 use crate::model::{ModelType, Runnable};
 use crate::options::long_name;
 use crate::run::{self, RunOptions};
-use crate::{console, signals, study, usage};
+use crate::{console, launcher, signals, study, usage};
 
 const EXIT_CODES: &str =
     "Exit codes: 0 done, 1 the run or check failed, 2 bad usage or input, 130 interrupted";
@@ -85,8 +85,7 @@ impl Program {
     }
 
     fn of_one(model: ModelType) -> Program {
-        let own: Option<String> =
-            (model.options)(Command::new(model.name)).get_about().map(ToString::to_string);
+        let own: Option<String> = model.command().get_about().map(ToString::to_string);
         let root: Command = Command::new(model.name)
             .about(own.unwrap_or_else(|| format!("Simulate the {} model", model.name)))
             .version(concat!("(Warpline ", env!("CARGO_PKG_VERSION"), ")"));
@@ -113,7 +112,7 @@ impl Program {
     }
 
     /// Carries out the arguments of this process, and returns the code to exit with: 0 when done,
-    /// 1 if the run or check failed, 2 for bad usage or input, and 130 after SIGINT, SIGTERM or SIGHUP.
+    /// 1 if the run or check failed, 2 for bad usage or input, and 130 after a signal to stop.
     pub fn main(self) -> ExitCode {
         let words: Vec<OsString> = usage::join_negatives(std::env::args_os());
         let Err(failure) = self.execute(&words) else { return ExitCode::SUCCESS };
@@ -125,7 +124,7 @@ impl Program {
 
     fn execute(&self, words: &[OsString]) -> Result<(), Failure> {
         let mut command: Command = self.command();
-        let matches: ArgMatches = usage::parse(&mut command, words);
+        let matches: ArgMatches = usage::parse(&mut command, words)?;
         let (name, matches): (&str, &ArgMatches) = matches.subcommand().expect("a command is required");
         let Some(subcommand) = SUBCOMMANDS.iter().find(|subcommand: &&Subcommand| subcommand.name == name)
         else {
@@ -142,9 +141,12 @@ impl Program {
             .find(|model: &&ModelType| model.name == name)
             .expect("clap knows only these models");
         model_command(subcommand.name, subcommand, model)?;
+        if !matches!(subcommand.name, "run" | "study") {
+            let fault: String = format!("`{}` runs in one process; start it without mpirun", subcommand.name);
+            launcher::refuse_among_ranks(&Failure::Refused(fault))?;
+        }
         signals::catch()?;
-        let words: &[OsString] = &words[if self.single { 2 } else { 3 }..];
-        (subcommand.action)(&Arguments { model: *model, words, matches })
+        (subcommand.action)(&Arguments { model: *model, matches })
     }
 
     /// The section of a help that shows `subcommands` on `model`.

@@ -7,11 +7,18 @@ use std::num::{IntErrorKind, ParseFloatError, ParseIntError};
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{ArgMatches, Command};
 
-/// Parses `arguments`, or prints the help or the error and exits.
-pub(crate) fn parse(command: &mut Command, arguments: &[OsString]) -> ArgMatches {
-    command
-        .try_get_matches_from_mut(arguments)
-        .unwrap_or_else(|error| improve(suggest(error, command, arguments)).exit())
+use crate::failure::Failure;
+use crate::launcher;
+
+/// Parses `arguments`, or prints the help or the error and exits. Among ranks, an error is returned instead.
+pub(crate) fn parse(command: &mut Command, arguments: &[OsString]) -> Result<ArgMatches, Failure> {
+    command.try_get_matches_from_mut(arguments).or_else(|error| {
+        let error: clap::Error = improve(suggest(error, command, arguments));
+        if let Some(text) = error.to_string().strip_prefix("error: ") {
+            launcher::refuse_among_ranks(&Failure::Refused(text.trim_end().to_owned()))?;
+        }
+        error.exit()
+    })
 }
 
 /// `error`, in better words if it is about a number.

@@ -35,6 +35,9 @@ struct Desks {
     /// The kernel has a flag of this name too.
     #[arg(long, default_value_t = 0)]
     throttle: u64,
+    /// A file, or a folder with the file `fee`, that holds a number to add to each ticket.
+    #[arg(long)]
+    fees: Option<std::path::PathBuf>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -97,7 +100,10 @@ impl Application for Desks {
     const COLUMNS: &'static [&'static str] = &["ticket"];
 
     fn build(options: &Desks, _: u64) -> Result<Desks, Box<dyn std::error::Error + Send + Sync>> {
-        Ok(options.clone())
+        let Some(path) = &options.fees else { return Ok(options.clone()) };
+        let fee: u64 =
+            std::fs::read_to_string(if path.is_dir() { path.join("fee") } else { path.clone() })?.parse()?;
+        Ok(Desks { first_ticket: options.first_ticket + fee, ..options.clone() })
     }
 
     fn tally(&self, sum: &mut u64, _: LpId, desk: &Desk) {
@@ -217,6 +223,7 @@ fn snapshots_agree_with_the_library_and_with_the_flags_names() {
         warm_up: 0.0,
         closed: false,
         throttle: 0,
+        fees: None,
     };
     warpline::Snapshot::open(&path, &model.snapshot_identity(&model).unwrap()).unwrap();
     let [_, err] = desks(&format!("run --label till --first-ticket 3 --resume {name}"), 2);
@@ -237,6 +244,36 @@ fn snapshots_agree_with_the_library_and_with_the_flags_names() {
     Kernel::new().simulation(model).unwrap().save(&path, &identity, &[]).unwrap();
     desks(&format!("run --label till --resume {name}"), 0);
     desks(&format!("run --label desk --resume {name}"), 2);
+}
+
+fn an_edited_input_is_refused_although_the_model_has_no_fingerprint() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::create_dir(folder.path().join("data")).unwrap();
+    let [data, fee, saved, runs, more] = ["data", "data/fee", "saved", "runs", "more"]
+        .map(|name| folder.path().join(name).display().to_string());
+    let lines = [
+        (format!("run --fees {fee} --snapshot {saved} --resume {saved}"), "the file of --fees"),
+        (format!("study --fees {fee} --journal {runs}"), "the file of --fees"),
+        (format!("study --fees {data} --journal {more}"), "its input has changed"),
+    ];
+    for (text, code) in [("1", 0), ("1", 0), ("22", 2)] {
+        std::fs::write(&fee, text).unwrap();
+        for (line, word) in &lines {
+            let [_, err] = desks(line, code);
+            assert!(code == 0 || err.contains(word), "{err}");
+        }
+    }
+}
+
+fn a_field_that_a_snapshot_would_lose_is_refused_after_the_summary() {
+    let folder = tempfile::tempdir().unwrap();
+    let [out, err] =
+        desks(&format!("run --fault not-saved --snapshot {}", folder.path().join("saved").display()), 1);
+    assert!(
+        out.contains("76 events") && ["LP 2", "till", "serde(skip)"].iter().all(|word| err.contains(word)),
+        "{err}"
+    );
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
 }
 
 fn a_handlers_panic_is_one_error_with_its_lp_and_time() {
@@ -263,6 +300,8 @@ fn main() -> ExitCode {
             a_kernel_flag_yields_its_name_to_the_models_option();
             a_study_warns_once_of_what_a_run_warns_of();
             snapshots_agree_with_the_library_and_with_the_flags_names();
+            an_edited_input_is_refused_although_the_model_has_no_fingerprint();
+            a_field_that_a_snapshot_would_lose_is_refused_after_the_summary();
             a_handlers_panic_is_one_error_with_its_lp_and_time();
             println!("test own_model ... ok");
         }

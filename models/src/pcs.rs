@@ -84,8 +84,10 @@ pub struct Results {
     pub dropped: u64,
     /// Calls that hold a channel at the end.
     pub active: u64,
-    /// The mean power that a call was set up with, or 0 if none was.
-    pub mean_power: f64,
+    /// The mean power that a call was set up with, if any was.
+    pub mean_power: Option<f64>,
+    #[serde(skip)]
+    power: f64,
 }
 
 fn exponential(mean: f64, ctx: &mut Context<Pcs>) -> f64 {
@@ -190,6 +192,10 @@ impl Application for Pcs {
 
     const NAME: &'static str = "pcs";
     const STATISTICS: &'static [(&'static str, warpline::Statistic<Results>)] = &[
+        ("calls", warpline::Statistic::Total),
+        ("blocked", warpline::Statistic::Total),
+        ("handoffs", warpline::Statistic::Total),
+        ("dropped", warpline::Statistic::Total),
         ("active", warpline::Statistic::Final),
         ("mean_power", warpline::Statistic::Mean(|all| all.calls - all.blocked + all.handoffs - all.dropped)),
     ];
@@ -207,12 +213,16 @@ impl Application for Pcs {
         results.handoffs += cell.handoffs;
         results.dropped += cell.dropped;
         results.active += u64::from(cell.radio.active());
-        results.mean_power += cell.power;
+        results.power += cell.power;
     }
 
     fn conclude(&self, results: &mut Results, _: f64) {
         let set_ups: u64 = results.calls - results.blocked + results.handoffs - results.dropped;
-        results.mean_power /= set_ups.max(1) as f64;
+        results.mean_power = (set_ups > 0).then(|| results.power / set_ups as f64);
+    }
+
+    fn identify(&self, identity: warpline::Identity) -> warpline::Identity {
+        identity.with_default("--variant", "default").with_default("--work-ns", 0)
     }
 
     fn default_end(&self) -> f64 {

@@ -254,6 +254,8 @@ impl Application for Phold {
     type Results = Results;
 
     const NAME: &'static str = "phold";
+    const STATISTICS: &'static [(&'static str, warpline::Statistic<Self::Results>)] =
+        &[("events", warpline::Statistic::Total)];
 
     fn build(options: &Options, _: u64) -> Result<Phold, Box<dyn std::error::Error + Send + Sync>> {
         options.validate()?;

@@ -171,6 +171,8 @@ impl Application for Wireless {
     type Results = Pings;
 
     const NAME: &'static str = "wireless";
+    const STATISTICS: &'static [(&'static str, warpline::Statistic<Self::Results>)] =
+        &[("pings_sent", warpline::Statistic::Total), ("pings_received", warpline::Statistic::Total)];
 
     fn build(options: &Options, seed: u64) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
         options.validate()?;
@@ -182,6 +184,10 @@ impl Application for Wireless {
     fn tally(&self, all: &mut Pings, _: LpId, host: &Pings) {
         all.pings_sent += host.pings_sent;
         all.pings_received += host.pings_received;
+    }
+
+    fn identify(&self, identity: warpline::Identity) -> warpline::Identity {
+        identity.with_default("--work-ns", 0)
     }
 
     fn default_end(&self) -> f64 {

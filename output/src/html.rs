@@ -38,6 +38,16 @@ pub fn card(title: &str, caption: &str, markup: &str) -> String {
     )
 }
 
+/// A box with a title and a list of `lines`, or nothing if there are none.
+pub fn notes(title: &str, lines: &[String]) -> String {
+    let items: String = lines.iter().map(|line| format!("<li>{}</li>", Text(line))).collect();
+    if items.is_empty() {
+        items
+    } else {
+        format!("<section class=\"advice\"><h2>{}</h2><ul>{items}</ul></section>", Text(title))
+    }
+}
+
 /// Stands in for a figure that this run does not have.
 pub fn absent(why: &str) -> String {
     format!("<p class=\"absent\">{}</p>", prose(why))

@@ -1,6 +1,6 @@
 //! Writes what a simulation produces: rows as CSV or JSON Lines, and figures as text or HTML.
 //!
-//! Users reach [`Table`] and [`Cell`] through the `warpline` crate. The hidden modules are shared by
+//! Users reach [`Table`] and [`Cell`] through the `warpline` crate. The modules are shared by snapshots,
 //! studies and the command line.
 
 mod cell;
@@ -8,9 +8,6 @@ mod cell;
 pub mod chart;
 #[doc(hidden)]
 pub mod csv;
-#[doc(hidden)]
-pub mod export;
-#[doc(hidden)]
 pub mod file;
 #[doc(hidden)]
 pub mod html;
@@ -18,8 +15,9 @@ pub mod html;
 pub mod json;
 #[doc(hidden)]
 pub mod numbers;
-mod position;
-mod table;
+pub mod position;
+pub mod spool;
+pub mod table;
 #[doc(hidden)]
 pub mod text;
 

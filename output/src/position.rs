@@ -1,7 +1,6 @@
-//! How far a file had been written when a run was saved.
+//! How far the files of a run had been written when it was saved.
 //!
-//! A position is a length and a checksum of the bytes just before it, or is empty. A snapshot's note is
-//! the position of its table, which the position of an export and the byte `E` may follow.
+//! A position is a length and a checksum of the bytes just before it, or is empty.
 
 use std::path::Path;
 
@@ -10,8 +9,39 @@ use warpline_core::Error;
 use crate::file;
 
 const BYTES: usize = 12;
-/// So many bytes before a position tell the output file from any other.
+/// This many bytes before a position tell the output file from any other.
 const TAIL_BYTES: u64 = 4096;
+
+/// The positions in a snapshot's note: the table's, then the export's and the byte `E`, then the
+/// trace's and the byte `T`. Each may be missing.
+#[derive(Clone, Copy, Default)]
+pub struct Positions<'a> {
+    /// That of the committed records.
+    pub table: &'a [u8],
+    /// That of the file in the model's own format.
+    pub export: &'a [u8],
+    /// That of the trace.
+    pub trace: &'a [u8],
+}
+
+impl<'a> Positions<'a> {
+    /// Takes a `note` apart.
+    pub fn read(note: &'a [u8]) -> Positions<'a> {
+        let take = |bytes: &'a [u8], tag: &[u8]| match bytes.strip_suffix(tag) {
+            Some(rest) if rest.len() >= BYTES => rest.split_at(rest.len() - BYTES),
+            _ => (bytes, &[][..]),
+        };
+        let (rest, trace) = take(note, b"T");
+        let (table, export) = take(rest, b"E");
+        Positions { table, export, trace }
+    }
+
+    /// The note that holds these.
+    pub fn note(self) -> Vec<u8> {
+        let tag = |position: &[u8], tag: &'static [u8]| if position.is_empty() { &[] } else { tag };
+        [self.table, self.export, tag(self.export, b"E"), self.trace, tag(self.trace, b"T")].concat()
+    }
+}
 
 /// The position after `length` bytes. It is empty if the file does not have those.
 pub(crate) fn mark(path: &Path, length: u64) -> Vec<u8> {
@@ -24,7 +54,7 @@ pub(crate) fn mark(path: &Path, length: u64) -> Vec<u8> {
 }
 
 /// The length in `position`, if it was taken of this file.
-pub(crate) fn length(path: &Path, position: &[u8]) -> Result<u64, Error> {
+pub fn length(path: &Path, position: &[u8]) -> Result<u64, Error> {
     let length: Option<u64> = position.first_chunk().copied().map(u64::from_le_bytes);
     length.filter(|&length: &u64| mark(path, length) == position).ok_or_else(|| foreign(path))
 }
@@ -37,14 +67,27 @@ pub(crate) fn foreign(path: &Path) -> Error {
     ))
 }
 
-pub(crate) fn join(table: &[u8], export: &[u8]) -> Vec<u8> {
-    if export.is_empty() { table.to_vec() } else { [table, export, b"E"].concat() }
+/// The refusal of a resumed run whose file at `path` reaches beyond its end.
+pub fn later_output(path: &Path) -> Error {
+    Error::Config(format!(
+        "{} holds output from after the end of this run, which is kept; run to that later end, or name a new file",
+        path.display()
+    ))
 }
 
-/// The positions of the table and of the export.
-pub(crate) fn split(note: &[u8]) -> (&[u8], &[u8]) {
-    match note.strip_suffix(b"E").filter(|both: &&[u8]| [BYTES, 2 * BYTES].contains(&both.len())) {
-        Some(both) => both.split_at(both.len() - BYTES),
-        None => (note, &[]),
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_of_the_positions_may_be_missing_from_a_note() {
+        for present in 0..8 {
+            // Each position ends like a tag.
+            let [table, export, trace] = [(1, b'T'), (2, b'T'), (4, b'E')]
+                .map(|(bit, byte)| vec![byte; if present & bit == 0 { 0 } else { BYTES }]);
+            let note = Positions { table: &table, export: &export, trace: &trace }.note();
+            let read = Positions::read(&note);
+            assert_eq!([read.table, read.export, read.trace], [table, export, trace]);
+        }
     }
 }

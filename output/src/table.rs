@@ -1,6 +1,5 @@
 //! Committed records as a file of CSV or JSON Lines.
 
-use std::cell::RefCell;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -8,11 +7,12 @@ use std::rc::Rc;
 use warpline_core::{Error, LpId, Outcome};
 
 use crate::cell::Cell;
-use crate::file::{self, OutputFile};
-use crate::{csv, json, position};
+use crate::position::{self, Positions};
+use crate::spool::Spool;
+use crate::{csv, file, json};
 
-/// Rows are written once they fill this many bytes.
-const BUFFER_BYTES: usize = 1 << 16;
+/// The last row of a file is looked for in this many bytes at its end.
+const TAIL_BYTES: u64 = 1 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Format {
@@ -67,19 +67,11 @@ impl Format {
 /// # Ok::<(), Box<dyn std::error::Error + Send + Sync>>(())
 /// ```
 #[derive(Clone)]
-pub struct Table(Rc<RefCell<Writer>>);
-
-struct Writer {
-    file: OutputFile,
+pub struct Table {
+    spool: Spool,
     format: Format,
     /// What stands before each cell of a row, those for the time and the LP included.
-    prefixes: Vec<String>,
-    buffer: Vec<u8>,
-    /// The length of the table without the buffer.
-    written: u64,
-    has_rows: bool,
-    /// Whether it goes on in the file of a saved run.
-    continued: bool,
+    prefixes: Rc<[String]>,
 }
 
 impl Table {
@@ -88,27 +80,27 @@ impl Table {
 
     /// Opens `path` for rows with these `columns`. An existing file keeps its contents until rows
     /// are written or the table is flushed. A pipe, a device or a name such as `/dev/stdout` is
-    /// appended to.
+    /// appended to, and `-` is standard output. A file that another process is writing is refused.
     pub fn create(path: impl AsRef<Path>, columns: &[&str]) -> Result<Table, Error> {
         Table::open(path.as_ref(), columns, None)
     }
 
     /// Opens `path` to go on from a [`position`](Self::position), which is usually a snapshot's note.
     ///
-    /// Rows after the position are cut off when the first new one is written, so none is doubled, and
-    /// a run that adds no row leaves the file as it is. A new or empty file gets the rows from here on.
+    /// Rows after the position are compared with the new ones, so none is doubled. They are cut off only
+    /// from the first that differs. A new or empty file gets the rows from here on.
     ///
     /// # Errors
     ///
     /// If the file holds anything but the rows up to the position, or holds them in the other format.
     pub fn resume(path: impl AsRef<Path>, columns: &[&str], position: &[u8]) -> Result<Table, Error> {
         let path: &Path = path.as_ref();
-        if file::is_stream(path) || !path.metadata().is_ok_and(|metadata| metadata.len() > 0) {
+        if file::length(path) == 0 {
             return Table::create(path, columns);
         }
         let name = path.display();
         let foreign = || position::foreign(path);
-        let length: u64 = position::length(path, position::split(position).0)?;
+        let length: u64 = position::length(path, Positions::read(position).table)?;
         let holds = |format: &Format| {
             format.opening().starts_with(&file::read_part(path, 0, format.opening().len() as u64))
         };
@@ -134,25 +126,17 @@ impl Table {
                 format!("{}{}:", if index == 0 { '{' } else { ',' }, serde_json::Value::from(*name))
             }
         };
-        let header: String = match (format, length) {
-            (Format::Csv, None) => Vec::from_iter(names().map(|name| csv::field(name))).join(",") + "\n",
-            _ => String::new(),
+        let header: String = match format {
+            Format::Csv => Vec::from_iter(names().map(|name| csv::field(name))).join(",") + "\n",
+            Format::JsonLines => String::new(),
         };
-        Ok(Table(Rc::new(RefCell::new(Writer {
-            file: OutputFile::open(path, length.unwrap_or(0))?,
-            format,
-            prefixes: names().enumerate().map(prefix).collect(),
-            buffer: header.into_bytes(),
-            written: length.unwrap_or(0),
-            has_rows: false,
-            continued: length.is_some(),
-        }))))
+        let prefixes = names().enumerate().map(prefix).collect();
+        Ok(Table { spool: Spool::open(path, header, length)?, format, prefixes })
     }
 
     /// Adds a row, with one of `cells` for each column.
     pub fn row(&self, time: f64, lp: LpId, cells: &[Cell<'_>]) -> Outcome {
-        let writer: &mut Writer = &mut self.0.borrow_mut();
-        let columns: usize = writer.prefixes.len() - 2;
+        let columns: usize = self.prefixes.len() - 2;
         if cells.len() != columns {
             return Err(format!(
                 "the row at time {time} has {} cells, but the table has {columns} columns; give one cell \
@@ -161,49 +145,29 @@ impl Table {
             )
             .into());
         }
-        for (prefix, cell) in writer.prefixes.iter().zip([time.into(), lp.into()].iter().chain(cells)) {
-            writer.buffer.extend_from_slice(prefix.as_bytes());
-            writer.format.write(&mut writer.buffer, cell)?;
-        }
-        writer.buffer.extend_from_slice(if writer.format == Format::Csv { b"\n" } else { b"}\n" });
-        writer.has_rows = true;
-        if writer.buffer.len() >= BUFFER_BYTES {
-            writer.drain()?;
-        }
-        Ok(())
+        Ok(self.spool.write(|line| {
+            for (prefix, cell) in self.prefixes.iter().zip([time.into(), lp.into()].iter().chain(cells)) {
+                line.extend_from_slice(prefix.as_bytes());
+                self.format.write(line, cell)?;
+            }
+            line.write_all(if self.format == Format::Csv { b"\n" } else { b"}\n" })
+        })?)
     }
 
     /// Puts all rows so far on the disk.
     pub fn flush(&self) -> Result<(), Error> {
-        let writer: &mut Writer = &mut self.0.borrow_mut();
-        if writer.continued && !writer.has_rows {
-            return Ok(());
-        }
-        writer.drain().and_then(|()| writer.file.sync()).map_err(Error::Output)
+        self.spool.flush()
     }
 
     /// Flushes the table, and returns what [`resume`](Self::resume) needs to go on from here. It is
     /// empty for a pipe or a device.
     pub fn position(&self) -> Result<Vec<u8>, Error> {
-        self.flush()?;
-        Ok(position::mark(&self.path(), self.0.borrow().written))
+        self.spool.position()
     }
 
     /// The path that it was opened with.
     pub fn path(&self) -> PathBuf {
-        self.0.borrow().file.path().to_owned()
-    }
-
-    /// The bytes that have been written, if the table goes on in the file of a saved run.
-    #[doc(hidden)]
-    pub fn continued_length(&self) -> Option<u64> {
-        Some(self.0.borrow()).filter(|writer| writer.continued).map(|writer| writer.written)
-    }
-
-    /// Cuts the file back now, and not at the first row, by when another replica may have written more.
-    #[doc(hidden)]
-    pub fn cut_back(&self) -> Result<(), Error> {
-        self.0.borrow_mut().drain().map_err(Error::Output)
+        self.spool.path()
     }
 }
 
@@ -213,23 +177,28 @@ impl std::fmt::Debug for Table {
     }
 }
 
-impl Writer {
-    fn drain(&mut self) -> Result<(), String> {
-        let outcome: Result<(), String> = self.file.write(&self.buffer);
-        self.written += self.buffer.len() as u64;
-        // Also after an error: a part of it may be in the file, and must not be written twice.
-        self.buffer.clear();
-        outcome
+impl From<&Table> for Spool {
+    fn from(table: &Table) -> Spool {
+        table.spool.clone()
     }
 }
 
-impl Drop for Writer {
-    fn drop(&mut self) {
-        if self.has_rows && !self.buffer.is_empty() {
-            // Whoever wants to hear of an error calls `flush`.
-            let _ = self.drain();
-        }
-    }
+/// The time of the first row of the table at `path`.
+pub fn first_time(path: &Path) -> Option<f64> {
+    file::read_part(path, 0, TAIL_BYTES).split(|&byte| byte == b'\n').take(2).find_map(time_of)
+}
+
+/// The time of the last whole row of the table at `path`, if one starts at the offset `start` or later.
+pub fn last_time(path: &Path, start: u64) -> Option<f64> {
+    let from = start.max(file::length(path).saturating_sub(TAIL_BYTES));
+    let tail = file::read_part(path, from, TAIL_BYTES);
+    let lines = Vec::from_iter(tail.split_inclusive(|&byte| byte == b'\n').skip(usize::from(from > start)));
+    lines.into_iter().rfind(|line| line.ends_with(b"\n")).and_then(time_of)
+}
+
+fn time_of(row: &[u8]) -> Option<f64> {
+    let row = row.strip_prefix(Format::JsonLines.opening()).unwrap_or(row);
+    str::from_utf8(&row[..row.iter().position(|&byte| byte == b',')?]).ok()?.parse().ok()
 }
 
 #[cfg(test)]
@@ -260,7 +229,7 @@ mod tests {
     }
 
     #[test]
-    fn a_table_goes_on_from_a_position_and_drops_what_came_after_only_for_a_new_row() {
+    fn a_table_goes_on_from_a_position_and_drops_what_came_after_only_for_another_row() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("out.csv");
         let table = Table::create(&path, &[]).unwrap();
@@ -272,6 +241,7 @@ mod tests {
         let table = Table::resume(&path, &[], &position).unwrap();
         assert_eq!(table.position().unwrap(), position);
         assert_eq!(fs::read_to_string(&path).unwrap(), "time,lp\n1,0\n2,1234\n");
+        assert_eq!([first_time(&path), last_time(&path, 0)], [Some(1.0), Some(2.0)]);
         table.row(3.0, 0, &[]).unwrap();
         assert!(table.row(4.0, 0, &[1.into()]).unwrap_err().to_string().contains("COLUMNS"));
         table.flush().unwrap();

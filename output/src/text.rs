@@ -19,12 +19,12 @@ pub fn columns(rows: &[Vec<String>], right: &[usize]) -> String {
         let cells = rows.iter().filter_map(|row: &Vec<String>| row.get(column));
         cells.map(|cell: &String| cell.chars().count()).max().unwrap_or(0)
     };
+    let widths = Vec::from_iter((0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width));
     let mut text: String = String::new();
     for row in rows {
         let mut line: String = String::new();
         for (column, cell) in row.iter().enumerate() {
-            let width: usize = width(column);
-            let padding: String = " ".repeat(width - cell.chars().count());
+            let padding: String = " ".repeat(widths[column] - cell.chars().count());
             let parts: [&str; 2] = if right.contains(&column) { [&padding, cell] } else { [cell, &padding] };
             line.push_str("  ");
             line.extend(parts);

@@ -58,7 +58,7 @@ impl Header {
 
     /// Checks that the run was saved with this `identity`.
     pub fn check_identity(&self, identity: &Identity) -> Result<(), String> {
-        let difference: Option<[&str; 3]> = self.identity.difference(identity);
+        let difference: Option<[&str; 3]> = self.identity.difference_on_resuming(identity);
         difference.map_or(Ok(()), |[name, then, now]| Err(mismatch(name, then, now)))
     }
 

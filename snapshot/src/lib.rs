@@ -2,7 +2,6 @@
 //!
 //! Use it through `warpline::Snapshot` and `warpline::Simulation::save`.
 
-mod draft;
 mod frames;
 mod header;
 mod item;
@@ -13,5 +12,5 @@ pub use read::Snapshot;
 #[doc(hidden)]
 pub use {
     item::round_trip,
-    save::{save, save_in_memory},
+    save::{Comparison, save, save_compared, save_in_memory},
 };

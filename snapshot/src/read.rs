@@ -9,7 +9,6 @@ use warpline_core::{Envelope, Error, Key, Lp, LpId, Model};
 use warpline_engine::Image;
 use warpline_runtime::{Identity, Load, Options};
 
-use crate::draft::Draft;
 use crate::frames::{Frames, Kind};
 use crate::header::Header;
 use crate::item::take;
@@ -74,11 +73,9 @@ impl Snapshot {
         begin().map_err(|cause: String| refusal(name, &cause))
     }
 
-    /// Checks that a snapshot could be saved at `path`, and changes nothing there.
-    pub fn check_writable(path: impl AsRef<Path>) -> Result<(), Error> {
-        Draft::create(path.as_ref(), std::process::id() as usize).map(drop).map_err(|error: io::Error| {
-            Error::Config(format!("cannot save a snapshot as {}: {error}", path.as_ref().display()))
-        })
+    /// The identity that it was saved with.
+    pub fn identity(&self) -> &Identity {
+        &self.header.identity
     }
 
     /// The simulated time that the run had reached.

@@ -7,15 +7,18 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_core::{Error, LpId, Model};
 use warpline_engine::{Engine, Image};
+use warpline_output::file::{Claim, Draft, Sharing};
 use warpline_runtime::{Identity, Runner};
 
-use crate::draft::Draft;
 use crate::frames::{Framer, Kind};
 use crate::header::{self, Header};
 use crate::item::Prover;
 
 /// A frame is closed once it has this many bytes.
 const FRAME_BYTES: usize = 1 << 20;
+
+/// Says how a value differs from its copy that has been written and read back, if it does.
+pub type Comparison<T> = fn(&T, &T) -> Option<String>;
 
 /// Saves the run at its cut as `path`. Among ranks, all call it and the leads write.
 pub fn save<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
@@ -24,11 +27,30 @@ pub fn save<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + Des
     identity: &Identity,
     note: &[u8],
 ) -> Result<(), Error> {
+    save_compared(runner, path, identity, note, (|_, _| None, |_, _| None))
+}
+
+/// Like [`save`], and refuses a state or an event in which its comparison finds a difference.
+pub fn save_compared<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
+    runner: &mut Runner<'_, M>,
+    path: &Path,
+    identity: &Identity,
+    note: &[u8],
+    comparisons: (Comparison<M::State>, Comparison<M::Event>),
+) -> Result<(), Error> {
     let header: Header = header_of(runner, identity, note)?;
-    let mut draft: Option<io::Result<Draft>> = runner.lead_rank().map(|rank| Draft::create(path, rank));
+    // Replicas save the same bytes under the same name, so the first holds the claim for all.
+    let claim = runner.lead_rank().filter(|&rank| rank == 0).map(|_| Claim::take(path, Sharing::Process));
+    let mut draft = runner.lead_rank().map(|_| match &claim {
+        Some(Err(_)) => Err(io::Error::other("another run is saving to it")),
+        _ => Draft::create(path),
+    });
     let sink = draft.as_mut().and_then(|draft| draft.as_mut().ok());
-    let written: Result<(), Fault> = write(runner, &header, sink.map(|sink| sink as &mut dyn Write))?;
-    let published = written.and_then(|()| Ok(draft.map_or(Ok(()), |draft| draft?.publish())?));
+    let written = write(runner, &header, sink.map(|sink| sink as &mut dyn Write), comparisons)?;
+    let synced = written.and_then(|()| Ok(draft.iter_mut().flatten().try_for_each(Draft::sync)?));
+    // A rank that the others have given up on meanwhile must not replace a later snapshot.
+    runner.engine()?;
+    let published = synced.and_then(|()| Ok(draft.map_or(Ok(()), |draft| draft?.publish())?));
     published.map_err(|fault| fault.into_error(&format!("the snapshot {}", path.display())))
 }
 
@@ -38,7 +60,8 @@ pub fn save_in_memory<M: Model<State: Serialize + DeserializeOwned, Event: Seria
     identity: &Identity,
 ) -> Result<Vec<u8>, Error> {
     let (header, mut bytes): (Header, Vec<u8>) = (header_of(runner, identity, &[])?, Vec::new());
-    write(runner, &header, Some(&mut bytes))?.map_err(|fault| fault.into_error("a snapshot"))?;
+    write(runner, &header, Some(&mut bytes), (|_, _| None, |_, _| None))?
+        .map_err(|fault| fault.into_error("a snapshot"))?;
     Ok(bytes)
 }
 
@@ -69,6 +92,7 @@ fn write<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + Deseri
     runner: &Runner<'_, M>,
     header: &Header,
     sink: Option<&mut dyn Write>,
+    (compare_states, compare_events): (Comparison<M::State>, Comparison<M::Event>),
 ) -> Result<Result<(), Fault>, Error> {
     let mut writer: Option<Result<Writer<'_>, Fault>> = sink.map(|sink| Writer::start(sink, header));
     let (mut prover, mut id): (Prover, LpId) = (Prover::default(), 0);
@@ -76,6 +100,7 @@ fn write<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + Deseri
         attempt(&mut writer, |writer| {
             prover
                 .read_back(lp.state())
+                .and_then(|copy| compare_states(lp.state(), &copy).map_or(Ok(()), Err))
                 .map_err(|cause| Fault::Unreadable(format!("the state of LP {id}"), cause))?;
             writer.add(Kind::Lps, lp)
         });
@@ -84,7 +109,10 @@ fn write<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + Deseri
     runner.for_each_pending(&mut |event| {
         attempt(&mut writer, |writer| {
             let place = || format!("the event for LP {} at time {}", event.lp(), event.time());
-            prover.read_back(event.event()).map_err(|cause| Fault::Unreadable(place(), cause))?;
+            prover
+                .read_back(event.event())
+                .and_then(|copy| compare_events(event.event(), &copy).map_or(Ok(()), Err))
+                .map_err(|cause| Fault::Unreadable(place(), cause))?;
             writer.add(Kind::Events, &(event.key(), event.lp(), event.event()))
         });
     })?;

@@ -8,6 +8,7 @@ use serde::Serialize;
 use serde_json::Value;
 use warpline_cluster::Cluster;
 use warpline_core::{Error, Outcome};
+use warpline_runtime::Identity;
 
 use crate::design::{self, Design, Options, Precision};
 use crate::error::StudyError;
@@ -17,6 +18,8 @@ use crate::schedule::{self, Execution, Progress};
 
 /// One value of a sweep: how it is shown, and what it does to the options.
 type Setting<'a, O> = (serde_json::Result<Value>, Box<dyn Fn(&mut O) + 'a>);
+
+type Identify<'a, O> = Box<dyn Fn(&O) -> Identity + 'a>;
 
 /// Replications of a run at every point of a sweep over options of the type `O`.
 ///
@@ -38,6 +41,7 @@ type Setting<'a, O> = (serde_json::Result<Value>, Box<dyn Fn(&mut O) + 'a>);
 pub struct Study<'a, O> {
     base: O,
     sweeps: Vec<(String, Vec<Setting<'a, O>>)>,
+    identify: Option<Identify<'a, O>>,
     design: Design,
     execution: Execution<'a>,
 }
@@ -53,8 +57,10 @@ impl<'a, O: Clone + Sync> Study<'a, O> {
         Study {
             base: options,
             sweeps: Vec::new(),
+            identify: None,
             design: Design {
                 points: Vec::new(),
+                identities: Vec::new(),
                 seed: 0,
                 replications: Self::DEFAULT_REPLICATIONS,
                 targets: Vec::new(),
@@ -91,14 +97,15 @@ impl<'a, O: Clone + Sync> Study<'a, O> {
         self
     }
 
-    /// The seed of the first replication. The default is 0.
+    /// Chooses the [seeds of the replications](Replication::seed). Studies with different seeds share no
+    /// run. The default is 0.
     pub fn seed(mut self, seed: u64) -> Self {
         self.design.seed = seed;
         self
     }
 
-    /// Adds replications at each point until the interval of the result `name` is this narrow. It may
-    /// be called for several results. [`Point::is_precise`](crate::Point::is_precise) tells whether that
+    /// Adds replications at each point until the interval of the result `name` is this narrow, and rests on enough
+    /// runs to be trusted. It may be called for several results. [`Point::is_precise`](crate::Point::is_precise) tells whether that
     /// was reached.
     pub fn precision(mut self, name: &str, precision: Precision) -> Self {
         self.design.targets.push((name.to_owned(), precision));
@@ -121,8 +128,16 @@ impl<'a, O: Clone + Sync> Study<'a, O> {
     ///
     /// `identity` must say all that the results depend on, beside the swept options and the seed: the
     /// model, its version, its other options and the end time. A journal with another is refused.
+    /// If another build of the program wrote it, one run of each point is repeated, and must agree.
     pub fn journal(mut self, path: impl Into<PathBuf>, identity: &str) -> Self {
         self.execution.journal = Some((path.into(), identity.to_owned()));
+        self
+    }
+
+    /// Gives each point an identity of its own, beside the one of [`journal`](Self::journal) and
+    /// [`ranks`](Self::ranks). Use it where the points read different files, or have different defaults.
+    pub fn identify(mut self, identify: impl Fn(&O) -> Identity + 'a) -> Self {
+        self.identify = Some(Box::new(identify));
         self
     }
 
@@ -152,12 +167,13 @@ impl<'a, O: Clone + Sync> Study<'a, O> {
     }
 
     /// Calls `run` for each replication at each point, and estimates the mean of every number in what
-    /// it returns: a struct, a map, a list or a bare number.
+    /// it returns: a struct, a map, a list or a bare number. A number that is `None` is missing from that
+    /// run. One that is infinite or NaN makes the run fail.
     ///
     /// # Errors
     ///
     /// A run that returns an error or panics does not end the others. Their results then come in
-    /// [`StudyError::Incomplete`].
+    /// [`StudyError::Incomplete`], with no estimate at the point of that run.
     pub fn run<R: Serialize>(
         mut self,
         run: impl Fn(&O, &Replication<'_>) -> Result<R, Box<dyn std::error::Error + Send + Sync>> + Sync,
@@ -166,9 +182,11 @@ impl<'a, O: Clone + Sync> Study<'a, O> {
         let outcome: Result<Results, Error> = self.points().and_then(|points| {
             let (shown, points): (Vec<Options>, Vec<O>) = points.into_iter().unzip();
             self.design.points = shown;
+            self.design.identities =
+                self.identify.iter().flat_map(|identify| points.iter().map(identify)).collect();
             let erased: &RunFn<'_> = &|point, replication| {
                 let results: R = run(&points[point], replication).map_err(|error| error.to_string())?;
-                serde_json::to_value(results)
+                warpline_output::json::to_value(&results)
                     .map_err(|error| format!("its results have no form in JSON: {error}"))
             };
             schedule::run(&self.design, self.execution, erased)

@@ -10,13 +10,13 @@ use crate::estimate::Estimate;
 use crate::results::{Point, Results};
 
 impl Results {
-    /// One object with `points`, `failures` and `complete`. It holds no timings, and does not depend on
+    /// One object with `points`, `failures`, `warnings` and `complete`. It holds no timings, and does not depend on
     /// threads or ranks.
     pub fn to_json(&self) -> Value {
         let point = |(index, point): (usize, &Point)| {
             let by_name = |estimate: &dyn Fn(&str) -> Option<Estimate>| -> Value {
-                let entry = |name| Some((name, estimate_json(&estimate(name)?, point.replications())));
-                point.names().filter_map(entry).collect()
+                let entry = |name| (name, estimate_json(estimate(name), point.replications()));
+                point.names().filter(|_| !point.has_failures).map(entry).collect()
             };
             let mut object: Value = json!({
                 "options": point.options(),
@@ -38,6 +38,7 @@ impl Results {
         json!({
             "points": Value::from_iter(self.points.iter().enumerate().map(point)),
             "failures": Value::from_iter(failures),
+            "warnings": self.warnings,
             "complete": self.is_complete(),
         })
     }
@@ -56,7 +57,7 @@ impl Results {
                     text.push(',');
                 }
                 let estimate: Option<Estimate> = point.estimate(name);
-                text += &format!("{},{}", csv::field(name), estimate.map_or(0, |estimate| estimate.count()));
+                text += &format!("{},{}", csv::field(name), point.values(name).len());
                 for estimate in [estimate, self.difference_at(index, name)] {
                     for number in
                         estimate.map_or([f64::NAN; 2], |estimate| [estimate.mean(), estimate.half_width()])
@@ -94,7 +95,7 @@ impl Results {
                 let estimate: Option<Estimate> = point.estimate(name);
                 let mut row: Vec<String> = vec![if index == 0 { name } else { "" }.to_owned()];
                 row.extend(point.options().values().map(design::show));
-                row.push(estimate.map_or(0, |estimate| estimate.count()).to_string());
+                row.push(point.values(name).len().to_string());
                 row.extend(
                     [estimate, self.difference_at(index, name)].iter().flatten().flat_map(Estimate::rounded),
                 );
@@ -104,20 +105,37 @@ impl Results {
         rows
     }
 
-    /// A line for each point whose intervals are wider than was asked for.
-    pub(crate) fn imprecise(&self) -> impl Iterator<Item = String> {
-        self.points.iter().filter(|point| !point.is_precise()).map(|point| {
-            let at: &str = if point.options().is_empty() { "" } else { " at " };
-            let options: String = design::describe(point.options());
-            format!("the precision was not reached{at}{options} in {} replications", point.replications())
-        })
+    /// A line for each point with no estimate or with less precision than was asked for, and for each
+    /// result that some runs lack.
+    pub(crate) fn gaps(&self) -> Vec<String> {
+        let mut lines = Vec::new();
+        for point in &self.points {
+            let (at, runs) = (design::at(point.options()), point.replications());
+            if point.has_failures {
+                lines.push(format!(
+                    "there is no estimate{at}, since runs failed and the others alone would mislead"
+                ));
+                continue;
+            }
+            for name in point.names() {
+                if let missing @ 1.. = runs - point.values(name).len() as u64 {
+                    lines.push(format!("{name} is missing in {missing} of {runs} runs{at}"));
+                }
+            }
+            if !point.is_precise() {
+                lines.push(format!("the precision was not reached{at} in {runs} replications"));
+            }
+        }
+        lines
     }
 }
 
-fn estimate_json(estimate: &Estimate, replications: u64) -> Value {
-    let mut object: Value = json!({ "mean": estimate.mean(), "half_width": estimate.half_width() });
-    if estimate.count() != replications {
-        object["count"] = estimate.count().into();
+fn estimate_json(estimate: Option<Estimate>, replications: u64) -> Value {
+    let (mean, half_width) = estimate.map(|estimate| (estimate.mean(), estimate.half_width())).unzip();
+    let mut object: Value = json!({ "mean": mean, "half_width": half_width });
+    let count = estimate.map_or(0, |estimate| estimate.count());
+    if count != replications {
+        object["count"] = count.into();
     }
     object
 }
@@ -128,6 +146,6 @@ impl fmt::Display for Results {
             [_] => writeln!(f, "  no run gave a number")?,
             rows => f.write_str(&text::columns(rows, &Vec::from_iter(1..rows[0].len())))?,
         }
-        self.imprecise().try_for_each(|line| writeln!(f, "  {}", text::printable(&line)))
+        self.gaps().iter().try_for_each(|line| writeln!(f, "  {}", text::printable(line)))
     }
 }

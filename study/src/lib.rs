@@ -10,6 +10,7 @@ mod estimate;
 mod formats;
 mod journal;
 mod ranks;
+mod recall;
 mod replication;
 mod report;
 mod results;

@@ -44,3 +44,8 @@ pub(crate) fn exchange(cluster: &Cluster, own: &Update) -> Result<Update, Error>
     let (stop, busy): (bool, bool) = (all.iter().any(|one| one.stop), all.iter().any(|one| one.busy));
     Ok(Update { runs: all.into_iter().flat_map(|one| one.runs).collect(), stop, busy })
 }
+
+/// Gives every rank the `seed` of rank 0, whose journal may have chosen it.
+pub(crate) fn share_first_seed(cluster: &Cluster, seed: u64) -> Result<u64, Error> {
+    Ok(Member::meet(cluster, COMMAND, |_, _| seed)?.1[0])
+}

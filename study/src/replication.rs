@@ -1,14 +1,22 @@
 //! One run of a study, and what it yields.
 
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use warpline_output::json;
 
-/// The numbers that a run returned, by name. All are finite.
-pub(crate) type Measures = Vec<(String, f64)>;
+/// The numbers that a run returned, by name. Each is finite, or missing.
+pub(crate) type Measures = Vec<(String, Option<f64>)>;
+
+/// All that is kept of a run that succeeded.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Yield {
+    pub measures: Measures,
+    pub warnings: Vec<String>,
+}
 
 /// Runs the model at the point with this number.
 pub(crate) type RunFn<'a> = dyn Fn(usize, &Replication<'_>) -> Result<Value, String> + Sync + 'a;
@@ -19,13 +27,20 @@ pub struct Replication<'a> {
     seed: u64,
     stop: &'a AtomicBool,
     saw_stop: AtomicBool,
+    warnings: Mutex<Vec<String>>,
 }
 
 impl Replication<'_> {
     /// The seed for the kernel, and for anything else that is random about the model. Replication
-    /// `i`, counted from 0, has the study's seed plus `i` at every point.
+    /// `i`, counted from 0, has ten million times the study's seed, plus `i`, at every point.
     pub fn seed(&self) -> u64 {
         self.seed
+    }
+
+    /// Keeps a `warning` with the results of this run, also in the journal. [`Results::warnings`](crate::Results::warnings)
+    /// lists those of all runs.
+    pub fn warn(&self, warning: impl Into<String>) {
+        self.warnings.lock().unwrap_or_else(std::sync::PoisonError::into_inner).push(warning.into());
     }
 
     /// Whether the study has been stopped. A long run may ask now and then, and return early: once
@@ -42,31 +57,41 @@ impl Replication<'_> {
 pub(crate) struct Finished {
     pub point: usize,
     pub seed: u64,
-    pub outcome: Result<Measures, String>,
+    pub outcome: Result<Yield, String>,
 }
 
 /// Does one run. There is nothing to show for one that `stop` has cut short.
 pub(crate) fn execute(run: &RunFn<'_>, point: usize, seed: u64, stop: &AtomicBool) -> Option<Finished> {
-    let replication: Replication<'_> = Replication { seed, stop, saw_stop: AtomicBool::new(false) };
+    let replication: Replication<'_> =
+        Replication { seed, stop, saw_stop: AtomicBool::new(false), warnings: Mutex::default() };
     let outcome: Result<Value, String> = panic::catch_unwind(AssertUnwindSafe(|| run(point, &replication)))
         .unwrap_or_else(|payload| {
             let text: Option<&str> = payload.downcast_ref::<String>().map(String::as_str);
             Err(format!("it panicked: {}", text.or(payload.downcast_ref().copied()).unwrap_or("no message")))
         });
-    let outcome: Result<Measures, String> = outcome.map(|value| measures(&value));
+    let warnings = replication.warnings.into_inner().unwrap_or_default();
+    let outcome = outcome.and_then(|value| Ok(Yield { measures: measures(&value)?, warnings }));
     (!replication.saw_stop.into_inner()).then_some(Finished { point, seed, outcome })
 }
 
-/// The numbers in `value`. Those in a list are named by their places, from 0.
-pub(crate) fn measures(value: &Value) -> Measures {
+/// The numbers and the nulls in `value`. Those in a list are named by their places, from 0.
+pub(crate) fn measures(value: &Value) -> Result<Measures, String> {
     let mut found: Measures = Vec::new();
     for (name, field) in json::fields(value) {
-        found.extend(field.as_f64().map(|number| (name.clone(), number)));
-        if let Some(items) = field.as_array() {
-            let named =
-                items.iter().enumerate().map(|(index, item)| (format!("{name}.{index}"), item.clone()));
-            found.extend(measures(&named.collect()));
+        match field {
+            Value::Null | Value::Number(_) => found.push((name, field.as_f64())),
+            Value::Array(items) => {
+                let named =
+                    items.iter().enumerate().map(|(index, item)| (format!("{name}.{index}"), item.clone()));
+                found.extend(measures(&named.collect())?);
+            }
+            Value::String(text) if json::is_non_finite(field) => {
+                return Err(format!(
+                    "its result {name} is {text}, which has no mean; give `None` for a result that does not exist"
+                ));
+            }
+            _ => {}
         }
     }
-    found
+    Ok(found)
 }

@@ -11,9 +11,7 @@ impl Results {
     /// A page with the table, and with a plot of each result and of its paired differences. The last
     /// sweep lies along the axis, and each combination of the others is a line.
     pub fn to_html(&self, title: &str) -> String {
-        let notes: String = (error::shortcomings(self).into_iter().chain(self.imprecise()))
-            .map(|line| format!("<li>{}</li>", Text(&line)))
-            .collect();
+        let missing = [error::shortcomings(self), self.gaps()].concat();
         let mut plots: String = String::new();
         for name in self.names() {
             plots += &self.plot(name, "Means", &|index| self.points[index].estimate(name));
@@ -26,11 +24,7 @@ impl Results {
             include_str!("page.html"),
             head = html::head(&format!("{title} · Warpline study")),
             title = Text(title),
-            notes = match notes.is_empty() {
-                true => String::new(),
-                false =>
-                    format!("<section class=\"advice\"><h2>What is missing</h2><ul>{notes}</ul></section>"),
-            },
+            notes = html::notes("What is missing", &missing) + &html::notes("Warnings", &self.warnings),
             plots = plots,
             table = html::card("Estimates", "", &html::table(&self.rows(), true)),
         )

@@ -7,10 +7,10 @@ use serde_json::{Map, Value};
 
 use crate::design::{self, Options, Precision};
 use crate::estimate::Estimate;
-use crate::replication::Measures;
+use crate::replication::Yield;
 
 /// The runs of one point that have ended, by seed.
-pub(crate) type Runs = BTreeMap<u64, Result<Measures, String>>;
+pub(crate) type Runs = BTreeMap<u64, Result<Yield, String>>;
 
 /// The estimates at every point of a study. `Display` shows them as a table.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,6 +20,7 @@ pub struct Results {
     pub(crate) stopped: bool,
     /// What else went wrong, each as a sentence with its remedy.
     pub(crate) problems: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Results {
@@ -31,6 +32,12 @@ impl Results {
     /// The runs that failed, by point and then by seed.
     pub fn failures(&self) -> &[FailedRun] {
         &self.failures
+    }
+
+    /// What the runs [warned of](crate::Replication::warn), those from the journal included. A warning
+    /// that not all runs gave names the first that did.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Whether the study was stopped before all its runs were done.
@@ -54,37 +61,49 @@ impl Results {
 pub struct Point {
     options: Options,
     replications: u64,
+    /// Runs that fail are rarely typical, so the others alone give no estimate.
+    pub(crate) has_failures: bool,
     /// The names of the results in their order, and the values of each by seed.
     names: Vec<String>,
     values: BTreeMap<String, BTreeMap<u64, f64>>,
-    /// The worst half width over the one that was asked for, if any was.
+    /// The runs that its precisions call for over those that it has, if any precision was given.
     pub(crate) excess: Option<f64>,
 }
 
 impl Point {
     pub(crate) fn new<'a>(
         options: &Options,
-        runs: impl Iterator<Item = (u64, &'a Measures)>,
+        runs: impl Iterator<Item = (u64, &'a Yield)>,
+        has_failures: bool,
         targets: &[(String, Precision)],
     ) -> Point {
         let mut point: Point = Point {
             options: options.clone(),
             replications: 0,
+            has_failures,
             names: Vec::new(),
             values: BTreeMap::new(),
             excess: None,
         };
-        for (seed, measures) in runs {
+        for (seed, run) in runs {
             point.replications += 1;
-            for (name, value) in measures {
+            for (name, value) in &run.measures {
                 if !point.values.contains_key(name) {
                     point.names.push(name.clone());
                 }
-                point.values.entry(name.clone()).or_default().insert(seed, *value);
+                point.values.entry(name.clone()).or_default().extend(value.map(|value| (seed, value)));
             }
         }
-        let excess = |(name, precision): &(String, Precision)| {
-            point.estimate(name).map_or(f64::INFINITY, |estimate| precision.excess(&estimate))
+        // An optional struct that some run lacks is no number of its own.
+        let values = &point.values;
+        let has_parts = |name: &str| {
+            let prefix = format!("{name}.");
+            values.range(prefix.clone()..).next().is_some_and(|(other, _)| other.starts_with(&prefix))
+        };
+        point.names.retain(|name| !(values[name].is_empty() && has_parts(name)));
+        let excess = |(name, precision): &(String, Precision)| match has_failures {
+            true => f64::INFINITY,
+            false => precision.excess(&point.values(name)),
         };
         point.excess = targets.iter().map(excess).reduce(f64::max);
         point
@@ -106,15 +125,15 @@ impl Point {
         self.names.iter().map(String::as_str)
     }
 
-    /// The result `name` of each run, in the order of seeds. A run in which it was missing, `None`,
-    /// infinite or NaN has no part in this, or in the estimates.
+    /// The result `name` of each run, in the order of seeds. A run in which it was missing
+    /// has no part in this, or in the estimates.
     pub fn values(&self, name: &str) -> Vec<f64> {
         self.values.get(name).into_iter().flat_map(BTreeMap::values).copied().collect()
     }
 
-    /// The mean of the result `name`, if any run has it.
+    /// The mean of the result `name`, if any run has it and no run at this point has failed.
     pub fn estimate(&self, name: &str) -> Option<Estimate> {
-        Estimate::of(&self.values(name))
+        Estimate::of(&self.values(name)).filter(|_| !self.has_failures)
     }
 
     /// The mean of the result `name` here minus that at `other`, from pairs of runs with one seed.
@@ -122,6 +141,7 @@ impl Point {
     pub fn difference(&self, other: &Point, name: &str) -> Option<Estimate> {
         let (own, others) = (self.values.get(name)?, other.values.get(name)?);
         Estimate::of(&Vec::from_iter(own.iter().filter_map(|(seed, value)| Some(value - others.get(seed)?))))
+            .filter(|_| !self.has_failures && !other.has_failures)
     }
 
     /// Whether every interval that was given a [precision](crate::Study::precision) has it.

@@ -3,6 +3,7 @@
 //! Runs are done in rounds. What a round consists of depends only on the results of the rounds
 //! before it, and those are kept by seed, so the order in which runs end changes nothing.
 
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -13,16 +14,20 @@ use std::time::{Duration, Instant};
 use warpline_cluster::Cluster;
 use warpline_core::Error;
 
-use crate::design::Design;
-use crate::journal::Journal;
+use crate::design::{self, Design};
+use crate::journal::{self, Journal};
 use crate::ranks::{self, Update};
-use crate::replication::{self, Finished, RunFn};
+use crate::recall::{Recall, Verdict};
+use crate::replication::{self, Finished, RunFn, Yield};
 use crate::results::{FailedRun, Point, Results, Runs};
 
 /// How often the calling thread writes the journal, reports progress and hears from the other ranks.
 const TICK: Duration = Duration::from_millis(50);
 /// That of a main thread on Linux, so that a model that runs alone runs in a study too.
 const STACK_BYTES: usize = 8 << 20;
+
+/// The results list at most this many different warnings.
+const LISTED_WARNINGS: usize = 20;
 
 /// How far a study has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,11 +59,13 @@ struct Scheduler<'a, 'b> {
     /// By point: the runs that have ended, and the number of replications that is planned.
     runs: Vec<Runs>,
     planned: Vec<u64>,
+    first_seed: u64,
+    stopped: bool,
     problems: Vec<String>,
 }
 
 pub(crate) fn run(design: &Design, execution: Execution<'_>, run: &RunFn<'_>) -> Result<Results, Error> {
-    let mut scheduler: Scheduler<'_, '_> = Scheduler::start(design, execution)?;
+    let mut scheduler: Scheduler<'_, '_> = Scheduler::start(design, execution, run)?;
     loop {
         let stopped: bool = scheduler.round(run);
         let points: Vec<Point> = (0..design.points.len()).map(|point| scheduler.point(point)).collect();
@@ -69,41 +76,123 @@ pub(crate) fn run(design: &Design, execution: Execution<'_>, run: &RunFn<'_>) ->
 }
 
 impl<'a, 'b> Scheduler<'a, 'b> {
-    fn start(design: &'a Design, execution: Execution<'b>) -> Result<Self, Error> {
-        let first: bool = execution.ranks.as_ref().is_none_or(|(cluster, _)| cluster.rank() == 0);
-        let (journal, mut known): (Option<Journal>, Vec<Finished>) = match &execution.journal {
-            Some((path, identity)) if first => {
-                Journal::open(path, identity, &design.points).map(|(journal, runs)| (Some(journal), runs))?
-            }
-            _ => (None, Vec::new()),
-        };
-        if let Some((cluster, identity)) = &execution.ranks {
-            known = ranks::join(cluster, &format!("{identity}\n{design:#?}"), known)?;
-        }
-        let points: usize = design.points.len();
-        let mut runs: Vec<Runs> = vec![Runs::new(); points];
-        for run in known {
-            runs[run.point].insert(run.seed, run.outcome);
-        }
-        Ok(Scheduler {
+    fn start(design: &'a Design, mut execution: Execution<'b>, run: &RunFn<'_>) -> Result<Self, Error> {
+        let (ranks, journal) = (execution.ranks.take(), execution.journal.take());
+        let mut scheduler = Scheduler {
             design,
             execution,
-            journal,
-            runs,
-            planned: vec![design.replications; points],
+            journal: None,
+            runs: vec![Runs::new(); design.points.len()],
+            planned: vec![design.replications; design.points.len()],
+            first_seed: design.first_seed(),
+            stopped: false,
             problems: Vec::new(),
-        })
+        };
+        let mut known: Vec<Finished> = Vec::new();
+        if let Some((path, identity)) =
+            journal.filter(|_| ranks.as_ref().is_none_or(|(cluster, _)| cluster.rank() == 0))
+        {
+            let (mut journal, recall) = Journal::open(&path, &identity, design)?;
+            if recall.began_with(design.seed) && design.seed.checked_add(design.most()).is_some() {
+                scheduler.first_seed = design.seed;
+            }
+            known = scheduler.confirm(&mut journal, recall, run)?;
+            scheduler.journal = Some(journal);
+        }
+        if let Some((cluster, identity)) = &ranks {
+            known = ranks::join(cluster, &format!("{identity}\n{design}"), known)?;
+            scheduler.first_seed = ranks::share_first_seed(cluster, scheduler.first_seed)?;
+        }
+        scheduler.execution.ranks = ranks;
+        for run in known {
+            scheduler.runs[run.point].insert(run.seed, run.outcome);
+        }
+        Ok(scheduler)
+    }
+
+    /// Repeats the stored runs that `recall` doubts, on this rank alone, and returns all that can be believed.
+    fn confirm(
+        &mut self,
+        journal: &mut Journal,
+        mut recall: Recall,
+        run: &RunFn<'_>,
+    ) -> Result<Vec<Finished>, Error> {
+        let probes = Vec::from_iter((0..self.runs.len()).map(|point| recall.probes(point)));
+        let of_point = |point: usize| probes[point].iter().map(move |&seed| (point, seed));
+        let tasks = Vec::from_iter((0..probes.len()).flat_map(of_point));
+        if !tasks.is_empty() {
+            self.execute(&tasks, Progress { done: 0, failed: 0, planned: tasks.len() as u64 }, run);
+        }
+        let (mut confirming, mut others): (Vec<Finished>, Vec<Finished>) = (Vec::new(), Vec::new());
+        for (point, runs) in self.runs.iter_mut().enumerate().filter(|(_, runs)| !runs.is_empty()) {
+            let repeated =
+                std::mem::take(runs).into_iter().map(|(seed, outcome)| Finished { point, seed, outcome });
+            let repeated = Vec::from_iter(repeated);
+            let mut confirmed = repeated.len() == probes[point].len();
+            for run in &repeated {
+                match recall.judge(run) {
+                    Verdict::Same => {}
+                    Verdict::Outdated => confirmed = false,
+                    Verdict::Differs(difference) => {
+                        let (seed, at) = (run.seed, design::at(&self.design.points[point]));
+                        let cause = format!(
+                            "its run with seed {seed}{at} {difference}, so the model or its input has changed; name another file"
+                        );
+                        return Err(journal::refusal(journal.path(), &cause));
+                    }
+                }
+            }
+            if confirmed {
+                recall.confirm(point);
+            }
+            (if confirmed { &mut confirming } else { &mut others }).extend(repeated);
+        }
+        let written = journal.append(&confirming, self.design, true);
+        written.and_then(|()| journal.append(&others, self.design, false)).map_err(Error::Config)?;
+        Ok(recall.into_believed().chain(confirming).chain(others).collect())
     }
 
     /// The planned runs of `point` that have ended. A journal may hold others.
-    fn ended(&self, point: usize) -> impl Iterator<Item = (u64, &Result<replication::Measures, String>)> {
-        let seeds = self.design.seed..=self.design.seed + (self.planned[point] - 1);
+    fn ended(&self, point: usize) -> impl Iterator<Item = (u64, &Result<Yield, String>)> {
+        let seeds = self.first_seed..self.first_seed + self.planned[point];
         self.runs[point].range(seeds).map(|(&seed, outcome)| (seed, outcome))
     }
 
+    /// The runs of `point` that succeeded. In a study that was stopped, those after a gap are left out:
+    /// they overtook the missing run by being short, and so are not typical.
+    fn succeeded(&self, point: usize) -> impl Iterator<Item = (u64, &Yield)> {
+        let in_line = self.ended(point).zip(self.first_seed..).take_while(|((seed, _), next)| seed == next);
+        in_line.filter_map(|((seed, outcome), _)| Some((seed, outcome.as_ref().ok()?)))
+    }
+
     fn point(&self, point: usize) -> Point {
-        let succeeded = self.ended(point).filter_map(|(seed, outcome)| Some((seed, outcome.as_ref().ok()?)));
-        Point::new(&self.design.points[point], succeeded, &self.design.targets)
+        let has_failures = self.ended(point).any(|(_, outcome)| outcome.is_err());
+        Point::new(&self.design.points[point], self.succeeded(point), has_failures, &self.design.targets)
+    }
+
+    /// Each different warning, with the first run that gave it unless all did.
+    fn warnings(&self) -> Vec<String> {
+        let (mut firsts, mut counts, mut runs) = (Vec::new(), HashMap::<&str, u64>::new(), 0);
+        for point in 0..self.runs.len() {
+            for (seed, run) in self.succeeded(point) {
+                runs += 1;
+                for warning in &run.warnings {
+                    *counts.entry(warning).or_insert_with(|| {
+                        firsts.push((warning.as_str(), point, seed));
+                        0
+                    }) += 1;
+                }
+            }
+        }
+        let describe = |&(warning, point, seed): &(&str, usize, u64)| match counts[warning] {
+            count if count >= runs => warning.to_owned(),
+            count => {
+                let at = design::at(&self.design.points[point]);
+                format!("in {count} of {runs} runs, first with seed {seed}{at}: {warning}")
+            }
+        };
+        let more = firsts.len().checked_sub(LISTED_WARNINGS + 1).map(|more| format!("and {} more", more + 1));
+        firsts.iter().take(LISTED_WARNINGS).map(describe).chain(more).collect()
     }
 
     fn failures(&self) -> Vec<FailedRun> {
@@ -121,7 +210,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
     fn missing(&self) -> Vec<(usize, u64)> {
         let mut missing: Vec<(usize, u64)> = Vec::new();
         for (point, (runs, &planned)) in self.runs.iter().zip(&self.planned).enumerate() {
-            let seeds = (0..planned).map(|index| self.design.seed + index);
+            let seeds = (0..planned).map(|index| self.first_seed + index);
             missing.extend(seeds.filter(|seed| !runs.contains_key(seed)).map(|seed| (point, seed)));
         }
         missing.sort_unstable_by_key(|&(point, seed)| (seed, point));
@@ -145,7 +234,14 @@ impl<'a, 'b> Scheduler<'a, 'b> {
                 .map(|(_, task)| task)
                 .collect();
         }
-        let (next, stop): (AtomicUsize, AtomicBool) = (AtomicUsize::new(0), AtomicBool::new(false));
+        self.execute(&tasks, progress, run);
+        // A stop that comes with the last run of a round still counts, unless nothing can follow.
+        self.stopped && !(self.design.targets.is_empty() && self.missing().is_empty())
+    }
+
+    /// Does `tasks`, each a point and a seed, unless the study is stopped first.
+    fn execute(&mut self, tasks: &[(usize, u64)], progress: Progress, run: &RunFn<'_>) {
+        let (next, stop): (AtomicUsize, AtomicBool) = (AtomicUsize::new(0), AtomicBool::new(self.stopped));
         let work = |sender: Sender<Finished>| {
             while !stop.load(Ordering::Relaxed)
                 && let Some(&(point, seed)) = tasks.get(next.fetch_add(1, Ordering::Relaxed))
@@ -172,8 +268,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
             drop(sender);
             self.supervise(receiver, &stop, progress);
         });
-        // A stop that comes with the last run of a round still counts, unless nothing can follow.
-        stop.into_inner() && !(self.design.targets.is_empty() && self.missing().is_empty())
+        self.stopped = stop.into_inner();
     }
 
     /// Takes in runs until all threads of all ranks have ended.
@@ -187,11 +282,13 @@ impl<'a, 'b> Scheduler<'a, 'b> {
                     let cause: String = error.to_string().split(';').next().unwrap_or_default().to_owned();
                     self.problems.push(format!("{cause}; with a journal, the same study goes on from here"));
                     self.execution.ranks = None;
+                    // A later study may be using the journal by now.
+                    self.journal.take_if(|_| cluster.check_membership().is_err());
                     Update { stop: true, ..update }
                 });
             }
             if let Some(Err(problem)) =
-                self.journal.as_mut().map(|journal| journal.append(&update.runs, &self.design.points))
+                self.journal.as_mut().map(|journal| journal.append(&update.runs, self.design, false))
             {
                 self.problems.push(problem);
                 self.journal = None;
@@ -235,7 +332,13 @@ impl<'a, 'b> Scheduler<'a, 'b> {
     }
 
     fn finish(self, points: Vec<Point>, stopped: bool) -> Results {
-        Results { points, failures: self.failures(), stopped, problems: self.problems }
+        Results {
+            points,
+            failures: self.failures(),
+            warnings: self.warnings(),
+            stopped,
+            problems: self.problems,
+        }
     }
 }
 

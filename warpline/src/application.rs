@@ -1,14 +1,16 @@
 //! What a model tells the standard command line about itself.
 
+use std::fs::File;
 use std::path::Path;
 
 use serde::Serialize;
 use serde_json::Value;
 use warpline_core::{Error, LpId, Model};
-use warpline_output::{Cell, json};
+use warpline_output::{Cell, file, json};
 use warpline_runtime::{Cut, Identity};
 
 use crate::export::Export;
+use crate::simulation::Simulation;
 
 /// A model with options, results and a table of output: all that the standard command line needs.
 pub trait Application: Model {
@@ -21,9 +23,9 @@ pub trait Application: Model {
     const NAME: &'static str;
     /// The names of the cells in each [`row`](Self::row) of output, after `time` and `lp`.
     const COLUMNS: &'static [&'static str] = &[];
-    /// What kind of figure each of the results is, by name, so that a warm-up can be taken out of it.
-    /// One that is not listed must be a count that only grows. A nested name is joined by dots, and a
-    /// kind given for a struct or a list holds for all in it.
+    /// What kind of figure each of the results is, by name. A warm-up can be taken out only if every number
+    /// is listed. A nested name is joined by dots, a bare number is `value`, and a kind given for a struct or
+    /// a list holds for all in it.
     const STATISTICS: &'static [(&'static str, Statistic<Self::Results>)] = &[];
     /// The name and the help of an option of `run` that writes a file with [`export`](Self::export).
     const EXPORT: Option<(&'static str, &'static str)> = None;
@@ -38,7 +40,9 @@ pub trait Application: Model {
     /// Adds the final state of one LP to `results`. It is called for each LP, in the order of ids.
     fn tally(&self, results: &mut Self::Results, lp: LpId, state: &Self::State);
 
-    /// Completes `results` after the last LP, for a run that reached simulated time `time`.
+    /// Completes `results` after the last LP, for a run that reached simulated time `time`. A run that has
+    /// no event left reaches its end time, if that is finite. A figure that does not exist, such as a mean of
+    /// nothing, should be `None`.
     fn conclude(&self, results: &mut Self::Results, time: f64) {
         let _ = (results, time);
     }
@@ -88,22 +92,38 @@ pub trait Application: Model {
         None
     }
 
-    /// A hash of what the model read from its input files, so that a snapshot is not resumed on
-    /// other data. It must be the same in every release.
+    /// A hash of what the model has made of its input. It is needed only for input that no option names,
+    /// or for a file that [`identify`](Self::identify) leaves out. It must be the same in every release.
     fn fingerprint(&self) -> u64 {
         0
+    }
+
+    /// Corrects the `identity` that the options give, where the model knows better: it can state the
+    /// [default](Identity::with_default) that it chose for an unset option, [leave out](Identity::without)
+    /// an option that cannot change the result, or mark one as an [extent](Identity::with_extent). An option
+    /// is named like `--call-duration`.
+    fn identify(&self, identity: Identity) -> Identity {
+        identity
+    }
+
+    /// Readies a `simulation` that has just been resumed from a snapshot with the identity `saved`, or refuses it.
+    /// A model needs this only if another [extent](Identity::with_extent) calls for more events, or does not fit
+    /// the saved states. The command line calls it.
+    fn go_on(&self, simulation: &mut Simulation<'_, Self>, saved: &Identity) -> Result<(), Error> {
+        let _ = (simulation, saved);
+        Ok(())
     }
 
     /// The identity under which the command line saves this model, which was built from `options`. With
     /// it, either opens the other's snapshots.
     ///
-    /// It has the name, the fingerprint and each option that `Serialize` shows. If there is a
-    /// fingerprint, options that name files are left out, so that an input may move.
+    /// It has the name, the fingerprint, each option that `Serialize` shows, and a hash of each file that
+    /// one of them names.
     fn snapshot_identity(&self, options: &Self::Options) -> Result<Identity, Error>
     where
         Self::Options: Serialize,
     {
-        identity(Self::NAME, self.fingerprint(), json::to_value(options))
+        identity(Self::NAME, self.fingerprint(), json::to_value(options)).map(|all| self.identify(all))
     }
 }
 
@@ -114,7 +134,8 @@ pub enum Statistic<R> {
     Total,
     /// A figure that is kept as it is at the end, such as the length of a queue then.
     Final,
-    /// A mean of so many observations as the function gives. Those of the warm-up are left out.
+    /// A mean of as many observations as the function gives. Those of the warm-up are left out, and
+    /// with no observation the mean is missing.
     Mean(fn(&R) -> u64),
     /// A mean over the simulated time since 0. The warm-up's part of it is left out.
     TimeAverage,
@@ -123,14 +144,13 @@ pub enum Statistic<R> {
 fn identity(name: &str, fingerprint: u64, options: serde_json::Result<Value>) -> Result<Identity, Error> {
     let options: Value = options
         .map_err(|error| Error::Config(format!("the options of {name} have no form in JSON: {error}")))?;
-    let is_input =
-        |value: &Value| fingerprint != 0 && value.as_str().is_some_and(|path| Path::new(path).is_file());
-    let mut identity: Identity =
-        Identity::new(name).with("the hash of the input", format!("{fingerprint:016x}"));
-    for (field, value) in json::fields(&options) {
-        if !value.is_null() && !is_input(value) {
-            identity = identity.with(&format!("--{}", field.replace('_', "-")), value);
-        }
+    let mut identity = Identity::new(name).with_fingerprint(fingerprint);
+    for (name, value) in json::options(&options) {
+        identity = identity.with(&name, value);
+        let hash_of = |path: &Path| path.is_file().then(|| file::hash(File::open(path).ok()?).ok())?;
+        identity = json::hash_of_files(value, hash_of)
+            .into_iter()
+            .fold(identity, |all, hash| all.with_file(&name, hash));
     }
     Ok(identity)
 }

@@ -289,10 +289,10 @@ pub mod journal;
 mod kernel;
 mod results;
 mod simulation;
+mod statistics;
 pub mod study;
 pub mod toolkit;
 mod trace;
-mod warm_up;
 
 pub use application::{Application, Statistic};
 pub use export::Export;

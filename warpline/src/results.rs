@@ -1,6 +1,7 @@
 //! The output and the results of a run, as the command line gives them.
 
 use std::cell::Cell;
+use std::fmt::Debug;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -10,13 +11,14 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use warpline_core::{Error, Model};
 use warpline_output::Table;
-use warpline_output::file::{self, FileId};
-use warpline_runtime::{Cut, Identity, Summary};
+use warpline_output::file::FileId;
+use warpline_runtime::{Cut, Ended, Identity, Summary};
 use warpline_toolkit::Tally;
 
 use crate::application::Application;
+use crate::export::Export;
 use crate::simulation::Simulation;
-use crate::warm_up;
+use crate::statistics;
 
 impl<'a, M: Model> Simulation<'a, M> {
     /// Flushes `table` and [saves](Self::save) the run with the table's position as the note, which
@@ -31,7 +33,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
     {
         let path: &Path = path.as_ref();
-        if FileId::of(&table.path()).is_some_and(|rows| file::snapshot_overwrites(path, 1, &rows)) {
+        if FileId::of(&table.path()).is_some_and(|rows| FileId::of(path) == Some(rows)) {
             return Err(Error::Config(format!(
                 "the snapshot {} would overwrite the rows in {}; name another file",
                 path.display(),
@@ -41,6 +43,33 @@ impl<'a, M: Model> Simulation<'a, M> {
         // What `init` emits must be in the table before its position is taken.
         self.run_until(0.0)?;
         self.save(path, identity, &table.position()?)
+    }
+
+    /// Like [`save`](Self::save), and also refuses a state or an event that `Debug` shows differently once it
+    /// has been read back, as one with `#[serde(skip)]` on a field does. The command line saves with this.
+    pub fn save_checked(
+        &mut self,
+        path: impl AsRef<Path>,
+        identity: &Identity,
+        note: &[u8],
+    ) -> Result<(), Error>
+    where
+        M: Model<State: Debug + Serialize + DeserializeOwned, Event: Debug + Serialize + DeserializeOwned>,
+    {
+        let comparisons = (loss as fn(&_, &_) -> _, loss as fn(&_, &_) -> _);
+        warpline_snapshot::save_compared(&mut self.0, path.as_ref(), identity, note, comparisons)
+    }
+
+    /// Shows each LP of a run that has just been resumed to [`Export::resume`]. Among ranks, all must call it.
+    pub fn resume_export(&mut self, export: &mut dyn Export<M::Record>) -> Result<(), Error>
+    where
+        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+    {
+        let (time, mut id) = (self.0.engine()?.time(), 0);
+        self.0.for_each_lp(&mut |lp| {
+            export.resume(time, id, lp.state());
+            id += 1;
+        })
     }
 
     /// Runs to the end, and tallies the `value` of each record that is emitted from the time `warm_up` on.
@@ -70,6 +99,15 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 }
 
+/// What the `copy` that a snapshot gives has lost of `value`.
+fn loss<T: Debug>(value: &T, copy: &T) -> Option<String> {
+    let [value, copy] = warpline_check::contrast(&format!("{value:?}"), &format!("{copy:?}"))?;
+    Some(format!(
+        "it is `{value}`, but reads back as `{copy}`; remove `#[serde(skip)]` from the field, or leave a mere \
+         cache out of `Debug` too"
+    ))
+}
+
 impl<A: Application> Simulation<'_, A> {
     /// Writes each record to `table` as its [`row`](Application::row), in place of any earlier sink.
     /// Open the table with the model's [`COLUMNS`](Application::COLUMNS), and flush it after the run.
@@ -80,40 +118,49 @@ impl<A: Application> Simulation<'_, A> {
 
     /// Runs to the end, and returns the model's results. Among ranks, only a lead rank has them.
     pub fn finish_with_results(self) -> Result<(Summary, A::Results), Error> {
-        let model: Arc<A> = self.model();
-        let (mut results, mut tallied): (A::Results, bool) = (A::Results::default(), false);
-        let mut summary: Summary = self.finish_with(|lp, state| {
-            model.tally(&mut results, lp, &state);
-            tallied = true;
-        })?;
-        if tallied {
-            model.conclude(&mut results, summary.time);
-            summary.doubts = model.doubts(&results);
-        }
-        Ok((summary, results))
+        self.conclude().map(|(summary, results, _)| (summary, results))
     }
 
     /// Runs to the end, and returns as JSON the model's results for the time from `warm_up` on. They are
     /// worked out from the results there and at the end, as [`Application::STATISTICS`] says.
+    ///
+    /// A mean of nothing is null, and any other number that is not finite is `"inf"`, `"-inf"` or `"NaN"`.
     ///
     /// # Errors
     ///
     /// Also if the run ends within a warm-up, or is spread over ranks.
     pub fn finish_after_warm_up(mut self, warm_up: f64) -> Result<(Summary, Value), Error> {
         let early: Option<A::Results> = if warm_up == 0.0 { None } else { Some(self.results_at(warm_up)?) };
-        let (summary, results): (Summary, A::Results) = self.finish_with_results()?;
-        let times: [f64; 2] = [warm_up, summary.time];
-        let value = early.map_or_else(
-            || warm_up::to_json(&results),
-            |early| warm_up::subtract::<A>([&early, &results], times),
-        );
+        let (summary, results, time) = self.conclude()?;
+        let value = match early {
+            None => statistics::whole::<A>(&results, time),
+            Some(early) => statistics::after_warm_up::<A>([&early, &results], [warm_up, time]),
+        };
         Ok((summary, value?))
     }
 
+    /// Runs to the end, and returns the results with the simulated time that they cover.
+    fn conclude(self) -> Result<(Summary, A::Results, f64), Error> {
+        let (model, end) = (self.model(), self.0.options().end);
+        let (mut results, mut tallied): (A::Results, bool) = (A::Results::default(), false);
+        let mut summary: Summary = self.finish_with(|lp, state| {
+            model.tally(&mut results, lp, &state);
+            tallied = true;
+        })?;
+        // After the last event, the states hold until the end time.
+        let time = if summary.ended == Ended::Drained && end.is_finite() { end } else { summary.time };
+        if tallied {
+            model.conclude(&mut results, time);
+            summary.doubts = model.doubts(&results);
+        }
+        Ok((summary, results, time))
+    }
+
     fn results_at(&mut self, warm_up: f64) -> Result<A::Results, Error> {
-        let model: Arc<A> = self.model();
+        let (model, end) = (self.model(), self.0.options().end);
         let cut: Cut<'_, A> = self.run_until(warm_up)?;
-        let fault: String = if let Some(ended) = cut.ended() {
+        let goes_on = |ended: Ended| ended == Ended::Drained && end.is_finite() && warm_up < end;
+        let fault: String = if let Some(ended) = cut.ended().filter(|&ended| !goes_on(ended)) {
             format!("the run ended ({ended}) within the warm-up of {warm_up}; shorten the warm-up")
         } else if cut.time() > warm_up {
             format!("the run is at time {}, which is past the warm-up of {warm_up}", cut.time())

@@ -9,7 +9,7 @@ pub use warpline_study::{
 };
 
 #[doc(hidden)]
-pub use crate::warm_up::check_warm_up;
+pub use crate::statistics::check_warm_up;
 
 /// Runs the manual's examples as tests. A packaged crate has no such file, and builds no doctest either.
 #[cfg(doctest)]

@@ -57,6 +57,7 @@ impl Application for Queue {
     type Results = Figures;
     const NAME: &'static str = "queue";
     const STATISTICS: &'static [(&'static str, Statistic<Figures>)] = &[
+        ("customers", Statistic::Total),
         ("stays", Statistic::Total),
         ("mean_stay", Statistic::Mean(|figures| figures.customers)),
         ("mean_present", Statistic::TimeAverage),
@@ -84,7 +85,7 @@ fn simulation<'a>(queue: &Queue, seed: u64) -> Simulation<'a, Queue> {
 fn about_95_of_100_intervals_cover_the_true_mean() {
     let covers = |study: &u64| {
         let results =
-            Study::new(Queue { arrivals: 0.25 }).replications(4).seed(4 * study).run(|queue, replication| {
+            Study::new(Queue { arrivals: 0.25 }).replications(4).seed(*study).run(|queue, replication| {
                 Ok(simulation(queue, replication.seed()).tally_records(50.0, |stay| stay)?.mean())
             });
         results.unwrap().points()[0].estimate("value").unwrap().contains(1.0 / (1.0 - 0.25))
@@ -120,4 +121,80 @@ fn the_results_after_a_warm_up_are_those_of_the_later_records() {
     }
     let error = simulation(&queue, 1).finish_after_warm_up(1000.0).unwrap_err();
     assert!(error.to_string().contains("shorten the warm-up"), "{error}");
+}
+
+/// A level of 1 until time 20, when it rises to 3 and the last event has run. `FAULT` spoils its `STATISTICS`.
+struct Step<const FAULT: usize>;
+
+#[derive(Default, Serialize)]
+struct Level {
+    average: f64,
+    highest: u64,
+    mean_of_nothing: f64,
+}
+
+impl<const FAULT: usize> Model for Step<FAULT> {
+    type State = u64;
+    type Event = ();
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        1
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) -> u64 {
+        ctx.send(0, 20.0, ());
+        1
+    }
+
+    fn handle(&self, level: &mut u64, _: &(), _: &mut Context<Self>) -> Outcome {
+        *level = 3;
+        Ok(())
+    }
+}
+
+impl<const FAULT: usize> Application for Step<FAULT> {
+    type Options = ();
+    type Results = Level;
+    const NAME: &'static str = "step";
+    const STATISTICS: &'static [(&'static str, Statistic<Level>)] = &[
+        (["average", "avrage", "average"][FAULT], Statistic::TimeAverage),
+        ("mean_of_nothing", Statistic::Mean(|_| 0)),
+        (["highest", "highest", "mean_of_nothing"][FAULT], Statistic::Final),
+    ];
+
+    fn build((): &(), _: u64) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
+        Ok(Step)
+    }
+
+    fn tally(&self, results: &mut Level, _: LpId, level: &u64) {
+        results.highest = *level;
+    }
+
+    fn conclude(&self, results: &mut Level, time: f64) {
+        results.average = (time + 2.0 * (time - 20.0).max(0.0)) / time;
+    }
+}
+
+fn step<const FAULT: usize>(end: f64, warm_up: f64) -> Result<serde_json::Value, String> {
+    let outcome = Kernel::new().end(end).simulation(Step::<FAULT>).unwrap().finish_after_warm_up(warm_up);
+    outcome.map(|(_, results)| results).map_err(|error| error.to_string())
+}
+
+#[test]
+fn a_time_average_reaches_the_end_time_although_no_event_is_left() {
+    for (end, warm_up, average) in
+        [(105.0, 5.0, 2.7), (105.0, 50.0, 3.0), (100.0, 0.0, 2.6), (f64::INFINITY, 5.0, 1.0)]
+    {
+        let results = step::<0>(end, warm_up).unwrap();
+        assert!((results["average"].as_f64().unwrap() - average).abs() < 1e-12, "{end} {warm_up}: {results}");
+        assert!(results["highest"] == 3 && results["mean_of_nothing"].is_null(), "{results}");
+    }
+    assert!(step::<0>(f64::INFINITY, 50.0).unwrap_err().contains("shorten the warm-up"));
+}
+
+#[test]
+fn a_misspelt_or_unlisted_result_is_an_error_that_names_it() {
+    assert!(step::<1>(105.0, 5.0).unwrap_err().contains("lists avrage"));
+    assert!(step::<2>(105.0, 5.0).unwrap_err().contains("figure highest"));
 }

@@ -3,14 +3,13 @@
 mod allocation;
 mod composition;
 mod config;
-#[cfg_attr(not(test), expect(dead_code))]
 pub(crate) mod in_force;
 pub(crate) mod values;
 
 pub(crate) use allocation::{AllocationOptions, Policy};
 use clap::{Args, ValueEnum};
 pub(crate) use composition::{Composition, YIELDING};
-pub(crate) use config::{Config, config, long_name, unserialized};
+pub(crate) use config::{Config, Flag, config, flags, long_name, words};
 use warpline::{Kernel, Protocol};
 
 use crate::failure::Failure;

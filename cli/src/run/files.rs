@@ -1,118 +1,175 @@
-//! Opens the files that a run writes.
+//! Opens and closes the files that a run writes.
 
 use std::path::Path;
 
 use warpline::cluster::Cluster;
-use warpline::{Error, Snapshot, Table};
-use warpline_output::export::ExportFile;
-use warpline_output::file::{self, OutputFile};
-use warpline_output::numbers;
+use warpline::{Ended, Error, Table};
+use warpline_output::file::{self, Claim, Sharing, Unfinished, WholeFile};
+use warpline_output::position::{self, Positions};
+use warpline_output::spool::Spool;
+use warpline_output::table;
 
 use super::options::RunOptions;
 use crate::console;
 use crate::failure::Failure;
 use crate::files::Files;
 
+/// What a snapshot says of the files of its run.
+pub(super) struct Resumed {
+    pub note: Vec<u8>,
+    pub time: f64,
+}
+
+/// What the model and the snapshot decide about the files.
+pub(super) struct Contents<'a> {
+    pub columns: &'a [&'a str],
+    /// That of the file in the model's own format.
+    pub header: Option<String>,
+    pub end: f64,
+    pub resumed: Option<Resumed>,
+}
+
 #[derive(Default)]
 pub(super) struct Outputs {
     pub table: Option<Table>,
     pub trace: Option<Table>,
-    pub export: Option<ExportFile>,
-    pub report: Option<OutputFile>,
-    /// The length of the table's file before the run.
-    old_length: u64,
+    pub export: Option<Spool>,
+    pub report: Option<WholeFile>,
+    marks: Vec<Unfinished>,
+    claims: Vec<Claim>,
 }
 
 impl Outputs {
-    /// Refuses paths that would lose data, now and not when the run is over. The table goes on from
-    /// `position`, if the run resumes.
+    /// Keeps other runs off the files. Rank 0 does so before it reads a snapshot or meets the other ranks.
+    pub fn claim(options: &RunOptions, cluster: Option<&Cluster>) -> Result<Outputs, Failure> {
+        let mut outputs = Outputs::default();
+        if cluster.is_none_or(|cluster| cluster.rank() == 0) {
+            let sharing = if options.ranks.replicas > 1 { Sharing::FirstReplica } else { Sharing::Process };
+            outputs.claims = claims(options, sharing)?;
+        }
+        Ok(outputs)
+    }
+
+    /// Refuses paths that would lose data, now and not when the run is over.
     pub fn open(
+        &mut self,
         mut files: Files,
         options: &RunOptions,
-        (columns, header): (&[&str], Option<String>),
-        position: Option<&[u8]>,
+        contents: Contents<'_>,
         cluster: Option<&Cluster>,
-    ) -> Result<Outputs, Failure> {
-        let mut outputs: Outputs = Outputs::default();
+    ) -> Result<(), Failure> {
+        let is_first = cluster.is_none_or(|cluster| cluster.rank() == 0);
         if !cluster.is_none_or(Cluster::is_lead) {
-            return Ok(outputs);
+            return Ok(());
+        } else if !is_first {
+            self.claims = claims(options, Sharing::LaterReplica)?;
         }
         options.snapshots.resume.iter().try_for_each(|path| files.add_input("--resume", path))?;
-        let (export_option, export) = options.export.clone().unzip();
-        let export_option: &str = export_option.as_deref().unwrap_or_default();
-        for (option, path) in
-            [("--output", &options.output), ("--trace", &options.trace.file), (export_option, &export)]
-        {
+        for (option, path) in options.growing_files() {
             // Replicas all write the same bytes to the same places, so whichever is left has missed none.
-            if let Some(path) =
-                path.as_ref().filter(|path| options.ranks.replicas > 1 && file::is_stream(path))
-            {
+            if options.ranks.replicas > 1 && file::is_stream(path) {
                 let path = path.display();
                 return Err(Failure::Refused(format!(
                     "{option} {path} would get each row from every replica; name a regular file"
                 )));
             }
         }
+        let positions = contents.resumed.as_ref().map(|resumed| Positions::read(&resumed.note));
         if let Some(path) = &options.output {
-            outputs.old_length = path.metadata().map_or(0, |metadata| metadata.len());
-            outputs.table = Some(files.open("--output", path, || open_table(path, columns, position))?);
+            files.add_output("--output", path)?;
+            let table = open_table(path, contents.columns, positions.map(|all| all.table), contents.end)?;
+            if positions.is_some() && Spool::from(&table).continued_length().is_none() && is_first {
+                let path = path.display();
+                console::log(
+                    "warning",
+                    &format!("{path} is new, so it gets only the rows from the snapshot on"),
+                );
+            }
+            self.table = Some(table);
         }
         if let Some(path) = &options.trace.file {
-            outputs.trace = Some(files.open("--trace", path, || Table::create(path, Table::TRACE_COLUMNS))?);
-        }
-        if let Some((path, header)) = export.zip(header) {
-            outputs.export = Some(files.open_export(export_option, &path, header, position)?);
-        }
-        if let Some(path) =
-            options.report.as_ref().filter(|_| cluster.is_none_or(|cluster| cluster.rank() == 0))
-        {
-            outputs.report = Some(files.open_report(path)?);
-        }
-        if let Some(path) = &options.snapshots.snapshot {
-            files.check_snapshot(path, cluster.map_or(1, Cluster::ranks))?;
-            Snapshot::check_writable(path)?;
-        }
-        // Which replica writes the report is not known until the end.
-        outputs.report.take_if(|_| options.ranks.replicas > 1);
-        Ok(outputs)
-    }
-
-    pub fn flush(&self) -> Result<(), Error> {
-        let (table, trace) = (self.flush_table(), self.trace.iter().try_for_each(Table::flush));
-        table.and(trace).and(self.export.iter().try_for_each(ExportFile::flush))
-    }
-
-    /// Flushes the files that a resumed run goes on with, and says how far they reach.
-    pub fn note(&self) -> Result<Vec<u8>, Error> {
-        let table: Vec<u8> = self.table.as_ref().map(Table::position).transpose()?.unwrap_or_default();
-        self.export.as_ref().map_or(Ok(table.clone()), |export: &ExportFile| export.note(&table))
-    }
-
-    /// Flushes the table, and says so if its file had been written further by another run.
-    fn flush_table(&self) -> Result<(), Error> {
-        let Some(table) = &self.table else { return Ok(()) };
-        table.flush()?;
-        if let Some(length) = table.continued_length().filter(|&length| length < self.old_length) {
-            let (path, later) = (table.path(), numbers::bytes((self.old_length - length) as f64));
-            let fate: &str = match path.metadata().is_ok_and(|metadata| metadata.len() > length) {
-                true => "this run added none, so the file is as it was",
-                false => "they were cut off, and a run to a later end writes them again",
+            files.add_output("--trace", path)?;
+            // A trace that itself began at the snapshot is made anew, so that one can look again with other options.
+            let is_earlier =
+                |resumed: &Resumed| table::first_time(path).is_some_and(|time| time < resumed.time);
+            let goes_on = |all: &Positions<'_>| {
+                position::length(path, all.trace).is_ok() || contents.resumed.as_ref().is_some_and(is_earlier)
             };
-            let path = path.display();
-            console::log("warning", &format!("{path} had {later} of rows from after this run's end; {fate}"));
+            let position = positions.filter(goes_on).map(|all| all.trace);
+            self.trace = Some(open_table(path, Table::TRACE_COLUMNS, position, contents.end)?);
         }
+        if let Some(((option, path), header)) = options.export.as_ref().zip(contents.header) {
+            files.add_export(option, path, &header)?;
+            let kept =
+                positions.filter(|_| file::length(path) > 0).map(|all| position::length(path, all.export));
+            self.export = Some(Spool::open(path, header, kept.transpose()?)?);
+        }
+        if let Some(path) = options.report.as_ref().filter(|_| is_first) {
+            self.report = Some(files.open_report(path)?);
+        }
+        options.snapshots.snapshot.iter().try_for_each(|path| files.check_snapshot(path))?;
+        // A rank that the others have given up on may wake when a later run is using the files.
+        for spool in self.spools() {
+            let Some(cluster) = cluster.cloned() else { break };
+            spool.guard(Box::new(move || cluster.check_membership()));
+        }
+        self.marks = options.growing_files().filter_map(|(_, path)| Unfinished::mark(path)).collect();
         Ok(())
+    }
+
+    /// The table, the export and the trace.
+    fn each(&self) -> [Option<Spool>; 3] {
+        [self.table.as_ref().map(Spool::from), self.export.clone(), self.trace.as_ref().map(Spool::from)]
+    }
+
+    pub fn spools(&self) -> impl Iterator<Item = Spool> + use<> {
+        self.each().into_iter().flatten()
+    }
+
+    /// Flushes the files, and says how far they reach.
+    pub fn note(&self) -> Result<Vec<u8>, Error> {
+        let [table, export, trace] =
+            self.each().map(|spool| spool.map_or(Ok(Vec::new()), |spool| spool.position()));
+        Ok(Positions { table: &table?, export: &export?, trace: &trace? }.note())
+    }
+
+    /// Flushes each file of a run that has `ended`, or has failed. The first error is returned.
+    pub fn close(&self, ended: Option<Ended>) -> Result<(), Error> {
+        let close = |spool: Spool| if is_finished(ended) { spool.finish() } else { spool.flush() };
+        self.spools().map(close).fold(Ok(()), Result::and)
+    }
+
+    /// Says that the files are whole, if they have been closed after a run that `ended` so.
+    pub fn release(&self, ended: Ended) {
+        self.marks.iter().filter(|_| is_finished(Some(ended))).for_each(Unfinished::clear);
+    }
+
+    /// Leaves no trace of a run that was refused.
+    pub fn withdraw(&self) {
+        self.marks.iter().for_each(Unfinished::withdraw);
     }
 }
 
-fn open_table(path: &Path, columns: &[&str], position: Option<&[u8]>) -> Result<Table, Error> {
+fn is_finished(ended: Option<Ended>) -> bool {
+    ended.is_some_and(|ended| ended != Ended::Interrupted)
+}
+
+fn claims(options: &RunOptions, sharing: Sharing) -> Result<Vec<Claim>, Error> {
+    let whole = [&options.report, &options.snapshots.snapshot].into_iter().flatten().map(AsRef::as_ref);
+    options
+        .growing_files()
+        .map(|(_, path)| path)
+        .chain(whole)
+        .map(|path| Claim::take(path, sharing))
+        .collect()
+}
+
+/// Opens a new table, or goes on from `position` in one whose rows a run up to `end` would all write again.
+fn open_table(path: &Path, columns: &[&str], position: Option<&[u8]>, end: f64) -> Result<Table, Error> {
     let Some(position) = position else { return Table::create(path, columns) };
-    let table: Table = Table::resume(path, columns, position)?;
-    if table.continued_length().is_none() {
-        console::log(
-            "warning",
-            &format!("{} is new, so it gets only the rows from the snapshot on", path.display()),
-        );
+    let table = Table::resume(path, columns, position)?;
+    match Spool::from(&table).continued_length().and_then(|length| table::last_time(path, length)) {
+        Some(time) if time >= end => Err(position::later_output(path)),
+        _ => Ok(table),
     }
-    Ok(table)
 }

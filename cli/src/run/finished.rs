@@ -21,4 +21,13 @@ pub(crate) struct FinishedRun<'a> {
     /// The number of processes, and those that the run went on without.
     pub ranks: usize,
     pub faults: Vec<Fault>,
+    /// The warnings that the run itself gave rise to.
+    pub doubts: Vec<String>,
+}
+
+impl FinishedRun<'_> {
+    /// Those about the input, and then those about the run.
+    pub fn warnings(&self) -> Vec<String> {
+        [&self.info.warnings[..], &self.doubts].concat()
+    }
 }

@@ -53,6 +53,7 @@ pub(crate) fn summary(run: &FinishedRun<'_>) -> Value {
         "peak_bytes": measures::peak_bytes(summary),
         "workers": Value::from_iter(summary.workers.iter().map(worker)),
         "results": run.results,
+        "warnings": run.warnings(),
     });
     if run.ranks > 1 {
         let ranks = |lost: bool| -> Value {

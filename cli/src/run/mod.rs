@@ -2,7 +2,6 @@
 
 mod files;
 mod finished;
-mod identity;
 mod json;
 mod measures;
 mod options;
@@ -15,127 +14,152 @@ mod trace;
 use std::sync::Arc;
 
 use clap::Args;
-use files::Outputs;
+use files::{Contents, Outputs, Resumed};
 use finished::FinishedRun;
 pub(crate) use options::RunOptions;
-use serde_json::Value;
 use warpline::cluster::{Cluster, Fault};
-use warpline::{Ended, Snapshot, Summary, Table};
-use warpline_output::export::ExportFile;
-use warpline_output::file::OutputFile;
-use warpline_output::json::real;
+use warpline::{Ended, Error, Snapshot, Table};
+use warpline_output::file::WholeFile;
+use warpline_output::json::{real, texts};
 
 use crate::failure::Failure;
+use crate::identity::Built;
+use crate::inputs::{Inputs, Need};
 use crate::invocation::{Arguments, Invocation};
-use crate::model::{AnyModel, AnySimulation, Exporter, ModelInfo, RowSink, Start, TraceFilter};
+use crate::model::{AnyModel, Exporter, ModelInfo, RowSink, Start};
 use crate::monitor::Monitor;
 use crate::options::Config;
+use crate::options::in_force::{InForce, RunShape};
 use crate::{console, warnings};
 
+/// A run that has ended, with its files and with what could not be saved in them.
+struct Ending<'a> {
+    run: FinishedRun<'a>,
+    outputs: Outputs,
+    unsaved: Option<Error>,
+}
+
 pub(crate) fn run(arguments: &Arguments<'_>) -> Result<(), Failure> {
-    let options: &RunOptions =
-        &RunOptions::read(arguments.matches, arguments.model.export.map(|(name, _)| name))?;
-    let invocation: &Invocation =
-        &Invocation::new(arguments.model, RunOptions::augment_args, arguments.matches)?;
-    let deliver = |(run, file): (FinishedRun<'_>, Option<OutputFile>)| -> Result<(), Failure> {
-        let reported = options.report.as_deref().map_or(Ok(()), |path| {
-            let mut file: OutputFile = file.map_or_else(|| OutputFile::open(path, 0), Ok)?;
-            crate::files::write_whole(&mut file, "the report", &report::page(&run))
-        });
-        // A report that cannot be written must not cost the run its summary.
-        reported.and(present(&run))
-    };
-    match options.ranks.connect()? {
-        None => deliver(simulate(invocation, options, None)?),
-        Some(cluster) => {
-            let outcome = simulate(invocation, options, Some(&cluster));
-            crate::launcher::conclude(&cluster, options.ranks.replicas > 1, outcome, deliver)
-        }
+    let options = &RunOptions::read(arguments.matches, arguments.model.export.map(|(name, _)| name))?;
+    let mut invocation = Invocation::new(arguments.model, RunOptions::augment_args, arguments.matches)?;
+    let cluster = options.ranks.connect()?;
+    let is_compared =
+        cluster.is_some() || options.snapshots.snapshot.is_some() || options.snapshots.resume.is_some();
+    invocation.inputs = Inputs::new(if is_compared { Need::Hashes } else { Need::Nothing });
+    let outcome = simulate(&invocation, options, cluster.as_ref());
+    match &cluster {
+        None => deliver(outcome?),
+        Some(cluster) => crate::launcher::conclude(cluster, options.ranks.replicas > 1, outcome, deliver),
     }
 }
 
-/// Runs the model. It also returns the file for the report, if this process is sure to write it.
 fn simulate<'a>(
     invocation: &Invocation,
     options: &'a RunOptions,
     cluster: Option<&Cluster>,
-) -> Result<(FinishedRun<'a>, Option<OutputFile>), Failure> {
+) -> Result<Ending<'a>, Failure> {
+    let first: bool = cluster.is_none_or(|cluster| cluster.rank() == 0);
     let (info, mut model) = invocation.build(&options.setup)?;
     let kernel = options.setup.kernel(info.end)?.profile(options.profile || options.report.is_some());
-    let traced: Option<TraceFilter> = options.trace.filter(info.lps, info.end)?;
-    let resume = options.snapshots.resume.as_deref();
+    let traced = options.trace.filter(info.lps, info.end)?;
+    let mut outputs = Outputs::claim(options, cluster)?;
+    let built = Built { invocation, info: &info, model: &*model };
     let snapshot: Option<Snapshot> =
-        resume.map(|path| identity::open_snapshot(path, invocation, &info)).transpose()?;
-    let saved: Option<(Vec<u8>, f64)> =
-        snapshot.as_ref().map(|snapshot| (snapshot.note().to_vec(), snapshot.time()));
-    let ranks = cluster.map(|cluster| (cluster, identity::among_ranks(invocation, &info)));
-    let exporter: Option<Exporter> = options.export.as_ref().and_then(|_| model.export(resume.is_some()));
-    let (header, writer) = exporter.map(|Exporter { header, writer }| (header, writer)).unzip();
-    let mut simulation: Box<dyn AnySimulation> =
-        model.start(kernel, options.setup.kernel.composition, Start { snapshot, ranks })?;
-    let first: bool = cluster.is_none_or(|cluster| cluster.rank() == 0);
+        options.snapshots.to_resume().map(|path| built.open_snapshot(path)).transpose()?;
+    let resumed =
+        snapshot.as_ref().map(|snapshot| Resumed { note: snapshot.note().to_vec(), time: snapshot.time() });
+    let (identity, ranks) = (built.by_fields(), cluster.map(|cluster| (cluster, built.among_ranks())));
+    let mut exporter: Option<Exporter> = options.export.as_ref().and_then(|_| model.export());
+    let mut simulation = model.start(kernel, options.setup.kernel.composition, Start { snapshot, ranks })?;
     if first {
         info.warnings.iter().for_each(|warning| console::log("warning", warning));
     }
-    let position: Option<&[u8]> = saved.as_ref().map(|(note, _)| note.as_slice());
-    let mut outputs: Outputs =
-        Outputs::open(invocation.files.clone(), options, (info.columns, header), position, cluster)?;
+    let header =
+        exporter.as_mut().map(|exporter| simulation.begin_export(exporter, resumed.is_some())).transpose()?;
+    let contents = Contents { columns: info.columns, header, end: info.end, resumed };
+    outputs.open(invocation.files.clone(), options, contents, cluster)?;
     if outputs.table.is_some() || outputs.export.is_some() {
         let rows = |table: Table| -> RowSink { Box::new(move |time, lp, cells| table.row(time, lp, cells)) };
-        simulation = simulation.write_to(outputs.table.clone().map(rows), writer.zip(outputs.export.clone()));
+        simulation =
+            simulation.write_to(outputs.table.clone().map(rows), exporter.zip(outputs.export.clone()));
     }
     if let Some(filter) = traced {
         simulation = simulation.trace_to(filter, outputs.trace.as_ref());
     }
     if let Some(cluster) = cluster.filter(|_| options.ranks.replicas > 1) {
-        // Each replica cuts the file back: after all have looked at it, and before any has a row.
+        // Each replica empties the new files: after all have looked at them, and before any has a row.
         cluster.barrier()?;
-        if saved.is_none_or(|(_, time)| time < info.end) {
-            outputs.table.iter().try_for_each(Table::cut_back)?;
-            outputs.export.iter().try_for_each(ExportFile::cut_back)?;
-        }
-        outputs.trace.iter().try_for_each(Table::cut_back)?;
+        outputs.spools().try_for_each(|spool| spool.drain())?;
     }
     let model: Arc<dyn AnyModel> = simulation.model();
 
-    let monitor: Monitor = Monitor::start(simulation.handle(), info.end, first && !options.no_progress)?;
-    let outcome: Result<(Summary, Value), Failure> = options
-        .snapshots
-        .run(&mut *simulation, &identity::of(invocation, &info), &|| outputs.note())
-        .and_then(|()| simulation.finish(0.0))
-        .map_err(Failure::from);
+    let monitor = Monitor::start(simulation.handle(), info.end, first && !options.no_progress)?;
+    let outcome = (options.snapshots.run(&mut *simulation, &identity, &outputs))
+        .and_then(|saved| Ok((simulation.finish(0.0)?, saved)));
     drop(monitor);
-    // A failed run still delivers all its earlier output, and a refused one leaves the file alone.
-    if !matches!(outcome, Err(Failure::Refused(_)))
-        && let Err(error) = outputs.flush()
-    {
-        if let Some(first) = outcome.err().filter(|first| first.to_string() != error.to_string()) {
-            console::log("error", &first);
-        }
-        return Err(error.into());
+    let ((summary, results), saved) = outcome.map_err(|error| abandon(&outputs, error.into()))?;
+    let closed = outputs.close(Some(summary.ended));
+    match &closed {
+        Ok(()) => outputs.release(summary.ended),
+        // The files hold a longer run, and are as they were.
+        Err(error @ Error::Config(_)) => return Err(abandon(&outputs, error.clone().into())),
+        Err(_) => {}
     }
-    let (summary, results): (Summary, Value) = outcome?;
     let (ranks, faults): (usize, Vec<Fault>) =
         cluster.map_or((1, Vec::new()), |cluster| (cluster.ranks(), cluster.faults()));
-    let threads: usize = summary.threads / (ranks / usize::from(options.ranks.replicas));
-    let config: Config = in_force(invocation, options, &info, threads);
-    Ok((FinishedRun { options, info, model, config, summary, results, ranks, faults }, outputs.report.take()))
+    let sites: usize = ranks / usize::from(options.ranks.replicas);
+    let shape = RunShape {
+        threads: summary.threads / sites,
+        is_spread: sites > 1,
+        is_profiled: summary.profile.is_some(),
+    };
+    let kernel = InForce::of(&options.setup.kernel, &invocation.matches, &invocation.model_config, shape);
+    let config: Config = in_force(invocation, options, &info, kernel.entries);
+    let masked = faults.iter().map(|fault| format!("{fault}; its replicas made up for it"));
+    let doubts = masked.chain(kernel.warnings).chain(warnings::about(&summary)).collect();
+    let run = FinishedRun { options, info, model, config, summary, results, ranks, faults, doubts };
+    Ok(Ending { run, outputs, unsaved: saved.and(closed).err() })
+}
+
+/// A run that has failed still delivers all its earlier output, and a refused one leaves the files alone.
+fn abandon(outputs: &Outputs, failure: Failure) -> Failure {
+    if matches!(failure, Failure::Refused(_)) {
+        outputs.withdraw();
+    } else if let Err(error) = outputs.close(None)
+        && !error.to_string().ends_with(&failure.to_string())
+    {
+        console::log("error", &failure);
+        return error.into();
+    }
+    failure
 }
 
 /// The options as given, with what the model and the kernel chose for those that were not.
-fn in_force(invocation: &Invocation, options: &RunOptions, info: &ModelInfo, threads: usize) -> Config {
+fn in_force(invocation: &Invocation, options: &RunOptions, info: &ModelInfo, kernel: Config) -> Config {
     let mut config: Config = invocation.config.clone();
     config.insert("end".to_owned(), real(info.end));
-    config.insert("threads".to_owned(), threads.into());
+    config.extend(kernel);
     config.insert("memory-limit".to_owned(), options.setup.kernel.memory_limit.into());
     config
 }
 
-fn present(run: &FinishedRun<'_>) -> Result<(), Failure> {
-    for fault in &run.faults {
-        console::log("warning", &format!("{fault}; its replicas made up for it"));
+/// Writes the report and prints the summary. No file that cannot be written costs the run its summary.
+fn deliver(Ending { run, mut outputs, unsaved }: Ending<'_>) -> Result<(), Failure> {
+    let options: &RunOptions = run.options;
+    let reported = options.report.as_deref().map_or(Ok(()), |path| {
+        // Which replica writes the report is not known until now.
+        let mut file = outputs.report.take().map_or_else(|| WholeFile::open(path), Ok)?;
+        let page = crate::files::without_folders(report::page(&run), run.config.values().flat_map(texts));
+        crate::files::write_whole(&mut file, "the report", &page)
+    });
+    run.doubts.iter().for_each(|warning| console::log("warning", warning));
+    let text = if options.json { format!("{}\n", json::summary(&run)) } else { summary::text(&run) };
+    let paths = options.growing_files().map(|(_, path)| path).chain(options.report.as_deref());
+    let printed = console::print_beside(paths, &text);
+    if let Some(error) = unsaved {
+        let _ = reported.inspect_err(|failure| console::log("error", failure));
+        return Err(Failure::Failed(error.to_string()));
     }
-    warnings::about(&run.summary).iter().for_each(|warning| console::log("warning", warning));
-    console::print(&if run.options.json { format!("{}\n", json::summary(run)) } else { summary::text(run) })?;
+    reported.and(printed)?;
     if run.summary.ended == Ended::Interrupted { Err(Failure::Interrupted) } else { Ok(()) }
 }

@@ -1,6 +1,6 @@
 //! The options of `run`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgMatches, Args, FromArgMatches};
 
@@ -14,7 +14,7 @@ use crate::options::{Setup, values};
 pub(crate) struct RunOptions {
     #[command(flatten)]
     pub setup: Setup,
-    /// Write the committed records, as CSV (.csv) or JSON Lines (.jsonl)
+    /// Write the committed records, as CSV (.csv) or JSON Lines (.jsonl); - is standard output
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
     /// Write a self-contained HTML report with charts and advice; measuring slows short events
@@ -49,6 +49,13 @@ impl RunOptions {
     pub fn export_option(name: &'static str, help: &'static str) -> Arg {
         let option: Arg = Arg::new(EXPORT_ID).long(name).value_name("FILE").help(help).help_heading("Output");
         option.value_parser(clap::value_parser!(PathBuf))
+    }
+
+    /// The files that get lines while the run goes on, each with its option.
+    pub fn growing_files(&self) -> impl Iterator<Item = (&str, &Path)> {
+        let export = self.export.as_ref().map(|(option, path)| (option.as_str(), path.as_path()));
+        let tables = [("--output", &self.output), ("--trace", &self.trace.file)];
+        tables.into_iter().filter_map(|(option, path)| Some((option, path.as_deref()?))).chain(export)
     }
 
     /// Reads the options of a model that may have an option for an `export`.

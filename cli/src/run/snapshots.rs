@@ -1,10 +1,12 @@
 //! `--snapshot`, `--snapshot-every` and `--resume`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use warpline::{Error, Identity};
+use warpline_output::file::{self, FileId};
 
+use super::files::Outputs;
 use crate::console;
 use crate::model::AnySimulation;
 
@@ -18,7 +20,7 @@ pub(crate) struct SnapshotOptions {
     /// Also save it this often, in wall time; fractions work
     #[arg(long, value_name = "SECONDS", requires = "snapshot", value_parser = period)]
     pub snapshot_every: Option<f64>,
-    /// Go on from a snapshot; give the model's options and the seed again
+    /// Go on from a snapshot; give the model's options and the seed again. That of --snapshot need not exist yet
     #[arg(long, value_name = "PATH")]
     pub resume: Option<PathBuf>,
 }
@@ -28,24 +30,44 @@ fn period(text: &str) -> Result<f64, &'static str> {
 }
 
 impl SnapshotOptions {
-    /// Runs `simulation` to its end, and saves it on the way and there.
-    pub fn run(
+    /// The snapshot to go on from. A job that is repeated until it is done names one file for both options,
+    /// and finds none the first time.
+    pub fn to_resume(&self) -> Option<&Path> {
+        let is_unsaved = |path: &Path| {
+            let is_own = self.snapshot.as_deref().is_some_and(|own| FileId::of(own) == FileId::of(path));
+            is_own && !file::is_stream(path) && file::length(path) == 0
+        };
+        self.resume.as_deref().filter(|path| !is_unsaved(path))
+    }
+
+    /// Runs `simulation` to its end, and saves it on the way and there. The inner error is that of the last
+    /// save, which leaves the run itself whole.
+    pub(super) fn run(
         &self,
         simulation: &mut dyn AnySimulation,
         identity: &Identity,
-        note: &dyn Fn() -> Result<Vec<u8>, Error>,
-    ) -> Result<(), Error> {
-        let Some(path) = &self.snapshot else { return Ok(()) };
-        loop {
-            let ended: bool = simulation.run_for(self.snapshot_every.unwrap_or(f64::INFINITY))?;
-            // The rows reach the disk before the snapshot that counts them.
-            match simulation.save(path, identity, &note()?) {
-                saved if ended => return saved,
+        outputs: &Outputs,
+    ) -> Result<Result<(), Error>, Error> {
+        let Some(path) = &self.snapshot else { return Ok(Ok(())) };
+        // The rows reach the disk before the snapshot that counts them.
+        let ended = loop {
+            if let Some(ended) = simulation.run_for(self.snapshot_every.unwrap_or(f64::INFINITY))? {
+                break ended;
+            }
+            match simulation.save(path, identity, &outputs.note()?) {
                 Err(error @ Error::System(_)) => {
                     console::log("warning", &format!("{error}; the run goes on"))
                 }
                 saved => saved?,
             }
-        }
+        };
+        Ok(match outputs.close(Some(ended)).and_then(|()| outputs.note()) {
+            Ok(note) => simulation.save(path, identity, &note),
+            // The other ranks are sending their states. A save to no file takes those, and writes nothing.
+            Err(error) => {
+                let _ = simulation.save(Path::new("-"), identity, &[]);
+                Err(error)
+            }
+        })
     }
 }

@@ -3,10 +3,9 @@
 mod options;
 mod points;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::ControlFlow;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use clap::FromArgMatches;
 use indicatif::ProgressBar;
@@ -14,24 +13,26 @@ use options::StudyOptions;
 pub(crate) use options::add_options;
 use points::{Points, Setting};
 use serde_json::{Value, json};
-use warpline::Summary;
+use warpline::Identity;
 use warpline::cluster::Cluster;
 use warpline::study::{Progress, Results, Study, StudyError};
-use warpline_output::file::OutputFile;
+use warpline_output::file::{self, WholeFile};
+use warpline_output::json::texts;
 use warpline_output::numbers::{self, counted};
 
 use crate::failure::Failure;
 use crate::files::{self, Files};
 use crate::invocation::Arguments;
-use crate::{console, launcher, monitor, signals, warnings};
+use crate::{console, launcher, monitor, signals};
 
 /// A study that has ended, with the files that are to get its results.
 struct FinishedStudy {
     results: Results,
     /// Why it is not whole, if it is not.
     shortcoming: Option<String>,
-    output: Option<OutputFile>,
-    report: Option<OutputFile>,
+    survey: Survey,
+    output: Option<WholeFile>,
+    report: Option<WholeFile>,
 }
 
 pub(crate) fn study(arguments: &Arguments<'_>) -> Result<(), Failure> {
@@ -65,103 +66,71 @@ fn simulate(
         options.precision.iter().fold(study, |study, (name, precision)| study.precision(name, *precision));
     study = options.threads.into_iter().fold(study, Study::threads);
 
-    let Survey { identity, mut files, warnings } = survey(arguments.model.name, &points, &study)?;
-    let (mut output, mut report): (Option<OutputFile>, Option<OutputFile>) = (None, None);
+    let (mut survey, identities) = survey(&points, &study)?;
+    study = study.identify(move |point| identities[point].clone());
+    let model = format!("the model {}", arguments.model.name);
+    let (mut output, mut report) = (None, None);
     if first {
-        warnings.iter().for_each(|warning| console::log("warning", warning));
-        // The journal is held until the others have been compared with it. The study opens it again.
-        let journal = |path: &Path| files.open("--journal", path, || open_journal(path));
-        let _journal: Option<OutputFile> = options.journal.as_deref().map(journal).transpose()?;
-        (output, report) = open_outputs(options, &mut files)?;
-        study = options.journal.iter().fold(study, |study, path| study.journal(path, &identity));
+        survey.warnings.iter().for_each(|warning| console::log("warning", warning));
+        if let Some(path) = &options.journal {
+            survey.files.add_output("--journal", path)?;
+            study = study.journal(path, &model);
+        }
+        if let Some(path) = &options.output {
+            is_json(path).and_then(|_| survey.files.add_output("--output", path))?;
+            output = Some(WholeFile::open(path)?);
+        }
+        report = options.report.as_deref().map(|path| survey.files.open_report(path)).transpose()?;
     }
     if let Some(cluster) = cluster {
-        study = study.ranks(cluster, &identity);
+        study = study.ranks(cluster, &model);
     }
 
     let bar: ProgressBar =
         if first && !options.no_progress { monitor::progress_bar(true) } else { ProgressBar::hidden() };
-    let warned: AtomicBool = AtomicBool::new(false);
     let mut interrupt: monitor::Interrupt = monitor::Interrupt::start();
     let outcome: Result<Results, StudyError> = study
         .on_progress(|progress| {
             show(&bar, progress);
             if interrupt.has_come(&bar) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })
-        .run(|point, replication| {
-            let (summary, results): (Summary, Value) = points.run(point, replication)?;
-            // Like runs have like warnings, so those of the first run that has any stand for all.
-            let doubts: Vec<String> = warnings::about(&summary);
-            if !doubts.is_empty() && !warned.swap(true, Ordering::Relaxed) {
-                let place: String =
-                    format!("in a run with seed {}, and perhaps in others", replication.seed());
-                bar.suspend(|| {
-                    doubts.iter().for_each(|doubt| console::log("warning", &format!("{place}: {doubt}")))
-                });
-            }
-            Ok(results)
-        });
+        .run(|point, replication| Ok(points.run(point, replication)?));
     bar.finish_and_clear();
     let shortcoming: Option<String> = outcome.as_ref().err().map(ToString::to_string);
-    match outcome {
-        Ok(results) => Ok(FinishedStudy { results, shortcoming, output, report }),
-        Err(StudyError::Incomplete(results)) => {
-            Ok(FinishedStudy { results: *results, shortcoming, output, report })
-        }
-        Err(StudyError::Refused(error)) => Err(error.into()),
-        Err(other) => Err(Failure::Failed(other.to_string())),
-    }
+    let results: Results = match outcome {
+        Ok(results) => results,
+        Err(StudyError::Incomplete(results)) => *results,
+        Err(StudyError::Refused(error)) => return Err(error.into()),
+        Err(other) => return Err(Failure::Failed(other.to_string())),
+    };
+    Ok(FinishedStudy { results, shortcoming, survey, output, report })
 }
 
-/// What the points have in common, and all that any of them reads or warns of.
+/// All that any point reads or warns of before it runs.
 struct Survey {
-    /// All but the swept options and the seed, for the journal and the other ranks.
-    identity: String,
     files: Files,
     warnings: BTreeSet<String>,
+    /// The texts among the model's options.
+    texts: BTreeSet<String>,
 }
 
-/// Builds the model at every point, so that a bad one is refused before anything runs.
-fn survey(model: &str, points: &Points, study: &Study<'_, Vec<usize>>) -> Result<Survey, Failure> {
-    let mut survey: Survey =
-        Survey { identity: format!("the model {model}\n"), files: Files::new(), warnings: BTreeSet::new() };
-    let is_swept = |name: &str| points.sweeps.iter().any(|sweep| sweep.name == name);
-    for (name, value) in &points.parse(&points.first())?.0.config {
-        if name != "seed" && !is_swept(name) {
-            survey.identity += &format!("--{name} {value}\n");
-        }
-    }
-    let mut fingerprints: BTreeSet<u64> = BTreeSet::new();
+/// Builds the model at every point, so that a bad one is refused before anything runs. It also returns the
+/// identity of each.
+fn survey(
+    points: &Points,
+    study: &Study<'_, Vec<usize>>,
+) -> Result<(Survey, HashMap<Vec<usize>, Identity>), Failure> {
+    let mut survey = Survey { files: Files::new(), warnings: BTreeSet::new(), texts: BTreeSet::new() };
+    let mut identities = HashMap::new();
     study.check(|point| {
-        let (invocation, info) = points.check(point)?;
+        let (invocation, info, identity) = points.check(point)?;
+        survey.texts.extend(invocation.model_config.values().flat_map(texts).map(str::to_owned));
         survey.files.merge(invocation.files);
         survey.warnings.extend(info.warnings);
-        fingerprints.insert(info.fingerprint);
+        identities.insert(point.clone(), identity);
         Ok(())
     })?;
-    survey.identity += &format!("--warm-up {}\nthe hashes of the input {fingerprints:016x?}", points.warm_up);
-    Ok(survey)
-}
-
-fn open_journal(path: &Path) -> Result<OutputFile, warpline::Error> {
-    // Opening a named pipe would wait for its reader.
-    if warpline_output::file::is_stream(path) {
-        return Err(warpline::Error::Config(format!(
-            "--journal {} is not a regular file; name one",
-            path.display()
-        )));
-    }
-    OutputFile::open(path, 0)
-}
-
-fn open_outputs(
-    options: &StudyOptions,
-    files: &mut Files,
-) -> Result<(Option<OutputFile>, Option<OutputFile>), Failure> {
-    let output =
-        |path: &Path| is_json(path).and_then(|_| files.open("--output", path, || OutputFile::open(path, 0)));
-    let output: Option<OutputFile> = options.output.as_deref().map(output).transpose()?;
-    Ok((output, options.report.as_deref().map(|path| files.open_report(path)).transpose()?))
+    Ok((survey, identities))
 }
 
 fn is_json(path: &Path) -> Result<bool, Failure> {
@@ -190,26 +159,35 @@ fn present(model: &str, options: &StudyOptions, mut finished: FinishedStudy) -> 
         .into_iter()
         .zip(results.to_json().as_object())
         .for_each(|(all, own)| all.extend(own.clone()));
-    let output = finished.output.as_mut().map_or(Ok(()), |file| {
+    let runs: u64 = results.points().iter().map(|point| point.replications()).sum();
+    // What an earlier study wrote is worth more than no estimates, or than those of a study that was cut short.
+    let is_wanted =
+        |file: &&mut WholeFile| runs > 0 && !(results.was_stopped() && file::length(file.path()) > 0);
+    let output = finished.output.as_mut().filter(is_wanted).map_or(Ok(()), |file| {
         let text: String = if is_json(file.path())? { format!("{object}\n") } else { results.to_csv() };
         files::write_whole(file, "the estimates", &text)
     });
-    let report = finished
-        .report
-        .as_mut()
-        .map_or(Ok(()), |file| files::write_whole(file, "the report", &results.to_html(model)));
-    let runs: u64 = results.points().iter().map(|point| point.replications()).sum();
+    let report = finished.report.as_mut().filter(is_wanted).map_or(Ok(()), |file| {
+        let page =
+            files::without_folders(results.to_html(model), finished.survey.texts.iter().map(String::as_str));
+        files::write_whole(file, "the report", &page)
+    });
+    let is_new = |warning: &&String| !finished.survey.warnings.iter().any(|known| warning.ends_with(known));
+    results.warnings().iter().filter(is_new).for_each(|warning| console::log("warning", warning));
     let (runs, points): (String, String) =
         (counted(runs, "run"), counted(results.points().len() as u64, "point"));
     // A file that cannot be written must not cost the study its table.
-    let printed = console::print(&match options.json {
-        true => format!("{object}\n"),
-        false => format!("{model}: {runs} at {points}; ± is half of a 95% interval\n{results}"),
-    });
+    let printed = console::print_beside(
+        [&options.output, &options.report].into_iter().filter_map(Option::as_deref),
+        &match options.json {
+            true => format!("{object}\n"),
+            false => format!("{model}: {runs} at {points}; ± is half of a 95% interval\n{results}"),
+        },
+    );
     if results.points().iter().any(|point| !point.is_precise()) && finished.shortcoming.is_none() {
         console::log(
             "warning",
-            &"not every interval is as narrow as --precision asks; raise --max-replications or --end",
+            &"not every interval is as narrow as --precision asks, and backed by enough runs that differ; raise --max-replications or --end",
         );
     }
     let interrupted: bool = results.was_stopped() && signals::received();

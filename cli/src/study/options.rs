@@ -16,7 +16,7 @@ pub(super) const WARM_UP: &str = "standard-warm-up";
 pub(super) struct StudyOptions {
     #[command(flatten)]
     pub experiment: Experiment,
-    /// Runs at each point; replication i, counted from 0, has --seed plus i
+    /// Runs at each point; replication i, counted from 0, has the seed 10000000 × --seed + i
     #[arg(long, value_name = "N", default_value_t = Study::<()>::DEFAULT_REPLICATIONS, help_heading = "Study")]
     pub replications: u64,
     /// Vary one of the model's options, or `end`; several sweeps multiply, and the last varies fastest
@@ -37,7 +37,7 @@ pub(super) struct StudyOptions {
     /// Most memory for the states and events of each run, such as 256MiB
     #[arg(long, value_name = "SIZE", value_parser = values::size, help_heading = "Study")]
     pub memory_limit: Option<u64>,
-    /// Write the estimates, as CSV (.csv) or JSON (.json)
+    /// Write the estimates, as CSV (.csv) or JSON (.json); - is standard output
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
     /// Write a self-contained HTML report with plots
@@ -52,15 +52,11 @@ pub(super) struct StudyOptions {
 }
 
 /// Adds the options of `study` to a model's own. A sweep may give one that the model requires, so such
-/// rules are left for [`add_point_options`] to enforce.
+/// rules are left for the command line of each point to enforce.
 pub(crate) fn add_options(own: Command) -> Command {
     let optional =
         |arg: Arg| if arg.is_positional() { arg } else { arg.required(false).requires(Resettable::Reset) };
-    add_point_options(own.mut_args(optional))
-}
-
-/// The same, for the command line of one point.
-pub(super) fn add_point_options(own: Command) -> Command {
+    let own: Command = own.mut_args(optional);
     let has_own: bool = own.get_arguments().any(|arg| arg.get_long() == Some("warm-up"));
     let warm_up: Arg = Arg::new(WARM_UP)
         .long("warm-up")

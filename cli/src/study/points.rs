@@ -5,14 +5,17 @@ use std::ffi::OsString;
 use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 use serde_json::Value;
 use warpline::study::Replication;
-use warpline::{Ended, Summary};
+use warpline::{Ended, Identity};
+use warpline_output::json;
 
-use super::options::{self, StudyOptions, WARM_UP};
+use super::options::{StudyOptions, WARM_UP};
 use crate::failure::Failure;
+use crate::identity::Built;
+use crate::inputs::{Inputs, Need};
 use crate::invocation::{Arguments, Invocation};
-use crate::model::{AnySimulation, ModelInfo, ModelType};
-use crate::options::{Experiment, KernelOptions, Setup, Synchronisation};
-use crate::{deadline, usage};
+use crate::model::{ModelInfo, ModelType};
+use crate::options::{Experiment, KernelOptions, Setup, Synchronisation, words};
+use crate::{deadline, usage, warnings};
 
 /// One value of a sweep.
 #[derive(Clone, serde::Serialize)]
@@ -39,15 +42,17 @@ pub(super) struct Points {
     words: Vec<OsString>,
     pub sweeps: Vec<Sweep>,
     kernel: KernelOptions,
-    pub warm_up: f64,
+    warm_up: f64,
+    inputs: Inputs,
 }
 
 impl Points {
     pub fn new(arguments: &Arguments<'_>, options: &StudyOptions) -> Result<Points, Failure> {
         let model: ModelType = arguments.model;
-        let mut own: Command = (model.options)(Command::new(model.name));
-        let command: Command =
-            options::add_point_options(own.clone()).no_binary_name(true).args_override_self(true);
+        let mut own: Command = model.command();
+        let command = Experiment::augment_args(own.clone()).no_binary_name(true).args_override_self(true);
+        // Without the sweeps, so that parsing a point takes no longer when there are many.
+        let words = words(&command, arguments.matches, &|_| None);
         own = own.arg(Arg::new("end").long("end")).disable_help_flag(true);
         own.build();
         let sweep = |(name, values): &(String, Vec<String>)| sweep(&own, arguments.matches, name, values);
@@ -63,7 +68,7 @@ impl Points {
             (model.check_warm_up)()?;
         }
         let sweeps: Vec<Sweep> = options.sweep.iter().map(sweep).collect::<Result<_, Failure>>()?;
-        Ok(Points { model, command, words: arguments.words.to_vec(), sweeps, kernel, warm_up })
+        Ok(Points { model, command, words, sweeps, kernel, warm_up, inputs: Inputs::new(Need::Bytes) })
     }
 
     /// The point with the first value of every sweep.
@@ -78,7 +83,7 @@ impl Points {
             point[index] = place;
             let (invocation, setup): (Invocation, Setup) = self.parse(&point)?;
             let value: Option<&Value> = invocation.model_config.get(&self.sweeps[index].name);
-            let end = || setup.experiment.end.map_or(Value::Null, warpline_output::json::real);
+            let end = || setup.experiment.end.map_or(Value::Null, json::real);
             Ok(Setting { value: value.cloned().unwrap_or_else(end), place })
         };
         (0..self.sweeps[index].words.len()).map(setting).collect()
@@ -92,32 +97,46 @@ impl Points {
         let matches: ArgMatches = self.command.clone().try_get_matches_from(words).map_err(usage::improve)?;
         let setup: Setup =
             Setup { experiment: Experiment::from_arg_matches(&matches)?, kernel: self.kernel.clone() };
-        Ok((Invocation::new(self.model, Experiment::augment_args, &matches)?, setup))
+        let mut invocation = Invocation::new(self.model, Experiment::augment_args, &matches)?;
+        invocation.inputs = self.inputs.clone();
+        Ok((invocation, setup))
     }
 
     /// Sets up a run of `point`, and drops it.
-    pub fn check(&self, point: &[usize]) -> Result<(Invocation, ModelInfo), Failure> {
+    pub fn check(&self, point: &[usize]) -> Result<(Invocation, ModelInfo, Identity), Failure> {
         let (invocation, setup): (Invocation, Setup) = self.parse(point)?;
-        let (info, _) = invocation.start(&setup)?;
+        let (info, simulation) = invocation.start(&setup)?;
         if self.warm_up > 0.0 && self.warm_up >= info.end {
             return Err(Failure::Refused(format!(
                 "--warm-up {} leaves nothing of a run that ends at time {}; shorten it, or raise --end",
                 self.warm_up, info.end
             )));
         }
-        Ok((invocation, info))
+        let mut identity = Built { invocation: &invocation, info: &info, model: &*simulation.model() }
+            .by_flags()
+            .with("--end", json::real(info.end))
+            .with_default("--end", json::real(info.default_end))
+            .with("--max-depth", setup.experiment.max_depth);
+        if !invocation.model_config.contains_key("warm-up") {
+            identity = identity.with("--warm-up", self.warm_up);
+        }
+        Ok((invocation, info, identity))
     }
 
-    pub fn run(&self, point: &[usize], replication: &Replication<'_>) -> Result<(Summary, Value), Failure> {
+    pub fn run(&self, point: &[usize], replication: &Replication<'_>) -> Result<Value, Failure> {
         let (invocation, mut setup): (Invocation, Setup) = self.parse(point)?;
         setup.experiment.seed = replication.seed();
-        let simulation: Box<dyn AnySimulation> = invocation.start(&setup)?.1;
+        let (info, simulation) = invocation.start(&setup)?;
         let (summary, results) = deadline::stop_when(
             &simulation.handle(),
             || replication.is_stopped(),
             || simulation.finish(self.warm_up),
         )?;
-        if summary.ended == Ended::Interrupted { Err(Failure::Interrupted) } else { Ok((summary, results)) }
+        info.warnings
+            .into_iter()
+            .chain(warnings::about(&summary))
+            .for_each(|warning| replication.warn(warning));
+        if summary.ended == Ended::Interrupted { Err(Failure::Interrupted) } else { Ok(results) }
     }
 }
 
@@ -130,8 +149,10 @@ fn sweep(own: &Command, matches: &ArgMatches, name: &str, values: &[String]) -> 
     else {
         let names: String = Vec::from_iter(own.get_arguments().filter_map(Arg::get_long)).join(", ");
         return Err(refuse(match name {
-            "seed" => "each replication has a seed of its own; give --replications, and the first as --seed"
-                .to_owned(),
+            "seed" => {
+                "each replication has a seed of its own; give --replications, and --seed for other ones"
+                    .to_owned()
+            }
             _ => format!("{} has no such option; sweep one of these: {names}", own.get_name()),
         }));
     };

@@ -54,14 +54,12 @@ fn a_link_to_an_input_or_to_the_snapshot_to_resume_is_not_written() {
 }
 
 #[test]
-fn the_file_in_which_a_snapshot_grows_is_no_other_file() {
+fn a_save_removes_the_draft_that_a_crash_has_left_and_no_other_file() {
     let shell = with_road();
-    shell.write("a.0.partial", ROAD);
-    shell.refuse("run traffic --network a.0.partial --snapshot a", &["--snapshot", "--network"]);
-    shell.refuse(&format!("{RUN} --report b.0.partial --snapshot b"), &["--snapshot", "--report"]);
-    symlink("rows.csv", shell.path("c.0.partial")).unwrap();
-    shell.refuse(&format!("{RUN} --output rows.csv --snapshot c"), &["--snapshot", "--output"]);
-    assert_eq!(shell.read("a.0.partial"), ROAD);
+    let others = ["a.0.partial", ".a.notes.partial", ".b.x1Y2z3.partial"];
+    others.iter().chain(&[".a.x1Y2z3.partial"]).for_each(|name| shell.write(name, ROAD));
+    shell.succeed(&format!("{RUN} --snapshot a"));
+    assert!(others.iter().all(|name| shell.read(name) == ROAD) && !shell.path(".a.x1Y2z3.partial").exists());
 }
 
 #[test]
@@ -139,11 +137,10 @@ fn resuming_to_the_same_end_cuts_no_rows() {
         shell.succeed(&format!("{resume} --end 4000"));
         let long = shell.read(name);
         assert!(long.len() > short.len());
-        for again in ["", "--snapshot saved", "--sync serial", "--end 2000.000001"] {
-            assert!(shell.succeed(&format!("{resume} {again}")).err.contains("as it was"), "{again}");
+        for again in ["", "--snapshot saved", "--sync serial", "--end 2000.000001", "--end 3000"] {
+            shell.refuse(&format!("{resume} {again}"), &[name, "is kept"]);
             assert_eq!(shell.read(name), long, "{again}");
         }
-        assert!(shell.succeed(&format!("{resume} --end 3000")).err.contains("cut off"));
         assert!(shell.succeed(&format!("{resume} --end 4000")).err.is_empty() && shell.read(name) == long);
     }
 }

@@ -57,6 +57,7 @@ fn a_run_goes_from_the_command_line_to_the_library_and_back_with_its_rows() {
         simulation.save_with_output(shell.path("second"), &identity, &table).unwrap();
         let (_, results) = simulation.finish_with_results().unwrap();
         table.flush().unwrap();
+        drop(table);
 
         let whole = shell.json(&format!("{run} --end 4000 --output whole-{rows}"));
         assert_eq!(serde_json::to_value(results).unwrap(), whole["results"]);

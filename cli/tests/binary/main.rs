@@ -11,9 +11,12 @@ mod help;
 mod hosts;
 #[cfg(unix)]
 mod interrupts;
+mod journals;
 mod library;
 #[cfg(all(unix, feature = "mpi"))]
 mod mpi;
+#[cfg(unix)]
+mod progress;
 mod real_data;
 mod report;
 mod runs;

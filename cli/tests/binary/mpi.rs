@@ -108,6 +108,8 @@ fn ranks_that_disagree_or_fail_alone_are_named_with_the_cause() {
         (&[run, run, run], "3 ranks need at least 3 LPs, but the model has 2"),
         (&[run, "$0 study phold --lps 2 --end 5"], "rank 0 starts a `run`, but rank 1 a `study`"),
         (&[run, rebuilt], "rank 0 and rank 1 run different builds"),
+        (&[run, "$0 run phold --lsp 2"], "on rank 1: unexpected argument '--lsp'"),
+        (&[run, "$0 check phold"], "on rank 1: `check` runs in one process"),
         (&[majority, majority], "--majority has no copies"),
     ] {
         let errors = errors(&shell, lines);

@@ -29,8 +29,23 @@ fn every_model_starts_with_its_defaults_and_names_its_results() {
         let end = if model == "traffic" { 300 } else { 3 };
         let summary = Shell::new().json(&format!("run {model} --end {end}"));
         assert!(summary["model"] == model && summary["committed_events"].as_u64() > Some(0), "{summary}");
-        assert!(figures.iter().all(|&name| summary["results"][name].is_number()), "{summary}");
+        assert!(
+            figures.iter().all(|&name| summary["results"]
+                .get(name)
+                .is_some_and(|figure| figure.is_number() || name.starts_with("mean"))),
+            "{summary}"
+        );
     }
+}
+
+#[test]
+fn the_summary_lists_the_kernel_options_that_ran_and_a_warning_names_the_rest() {
+    let line = "run phold --lps 8 --end 5 --sync serial --threads 2 --checkpoint periodic:8";
+    let exit = Shell::new().succeed(&format!("{line} --json"));
+    let config = &exit.json()["config"];
+    assert!(config["threads"] == 1 && config["checkpoint"].is_null(), "{config}");
+    assert!(exit.err.contains("--checkpoint periodic:8, --threads 2 had no effect"), "{exit:?}");
+    assert!(Shell::new().succeed(line).out.contains("  queue calendar, allocation static\n"));
 }
 
 #[test]

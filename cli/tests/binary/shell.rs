@@ -53,6 +53,17 @@ impl Shell {
         Shell(tempfile::tempdir().unwrap())
     }
 
+    /// A folder with what earlier releases stored, and with the inputs of those runs.
+    pub fn with_fixtures() -> Shell {
+        let shell = Shell::new();
+        shell.write("road.txt", ROAD);
+        for file in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures")).unwrap() {
+            let file = file.unwrap();
+            fs::copy(file.path(), shell.0.path().join(file.file_name())).unwrap();
+        }
+        shell
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

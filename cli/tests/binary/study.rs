@@ -20,7 +20,7 @@ fn a_study_is_the_runs_with_successive_seeds_at_every_point() {
     assert_eq!(options, [&point(1.0, 4), &point(1.0, 16), &point(0.5, 4), &point(0.5, 16)]);
 
     let blocked = |options: &str| {
-        [5, 6, 7].map(|seed| {
+        [50_000_000, 50_000_001, 50_000_002].map(|seed| {
             shell.json(&format!("run {PCS} {options} --seed {seed}"))["results"]["blocked"].as_f64().unwrap()
         })
     };
@@ -82,7 +82,6 @@ fn a_bad_study_is_refused_before_anything_runs() {
         ("--sweep end=inf,5 --warm-up 5", &["end=5", "--warm-up"]),
         ("--replications 0", &["replications is 0"]),
         ("--replications 99999999999", &["fewer"]),
-        ("--seed 18446744073709551615", &["smaller seed"]),
         ("--threads 0", &["threads is 0"]),
         ("--warm-up -1", &["--warm-up", "negative"]),
         ("--precision blocked=0%", &["--precision", "positive"]),
@@ -116,6 +115,23 @@ fn a_failing_run_is_named_and_loses_no_other() {
     assert!(exit.code == Some(1) && exit.err.contains("seed 1 and population=100000 failed"), "{exit:?}");
     assert_eq!([&study["points"][0]["replications"], &study["points"][1]["replications"]], [2, 0]);
     assert!(study["failures"][1]["seed"] == 1 && study["complete"] == false, "{study}");
+}
+
+#[test]
+fn a_mean_of_nothing_is_missing_and_the_study_says_how_often() {
+    let (shell, line) = (Shell::new(), "study pcs --cells 1 --interarrival 600 --replications 40");
+    let power = &shell.json(line)["points"][0]["results"]["mean_power"];
+    let missing = 40 - power["count"].as_u64().unwrap();
+    assert!(power["mean"].as_f64() >= Some(3.0) && missing > 5, "{power}");
+    assert!(shell.succeed(line).out.contains(&format!("mean_power is missing in {missing} of 40 runs")));
+    for (model, name) in [("traffic", "mean_trip_seconds"), ("city", "mean_trip_minutes")] {
+        assert!(shell.json(&format!("run {model} --end 0.001"))["results"].get(name).unwrap().is_null());
+        let study = shell.json(&format!("study {model} --end 0.001 --replications 2"));
+        assert_eq!(
+            study["points"][0]["results"][name],
+            json!({ "mean": null, "half_width": null, "count": 0 })
+        );
+    }
 }
 
 #[test]

@@ -50,3 +50,13 @@ fn a_circuit_that_has_not_settled_gets_a_warning() {
     let exit = shell.succeed(run);
     assert!(exit.err.contains("had not settled") && exit.err.contains("--period"), "{exit:?}");
 }
+
+#[test]
+fn a_new_dump_of_a_resumed_run_starts_with_the_value_of_every_net() {
+    let (shell, run) = (Shell::new(), "run logic --gates 600 --cycles 12");
+    shell.succeed(&format!("{run} --end 5500 --snapshot saved"));
+    shell.succeed(&format!("{run} --resume saved --vcd late.vcd"));
+    let dump = shell.read("late.vcd");
+    let values = dump.split_once("$dumpvars\n").unwrap().1.split_once("$end").unwrap().0;
+    assert!(values.lines().all(|line| line.starts_with(['0', '1'])) && values.contains("\n1"), "{values}");
+}

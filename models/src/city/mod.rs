@@ -65,6 +65,8 @@ pub struct City {
     map: Map,
     lookahead: f64,
     placement: Placement,
+    /// The vehicles of a run that is not told how many.
+    default_vehicles: u64,
 }
 
 /// A vehicle on its way.
@@ -156,7 +158,12 @@ impl City {
         map.deal(vehicles as u32, &mut Stream::new(seed, LpId::MAX));
         let lookahead: f64 =
             map.links.iter().map(|link: &Link| link.minutes).fold(DEPARTURE_MINUTES, f64::min);
-        Ok(City { map, lookahead, placement: Placement::default() })
+        Ok(City {
+            map,
+            lookahead,
+            placement: Placement::default(),
+            default_vehicles: default_vehicles(demand),
+        })
     }
 
     /// The zone that `lp` stands for, unless it is a link.
@@ -205,6 +212,10 @@ impl City {
             departed: vehicle.departed,
         });
     }
+}
+
+fn default_vehicles(demand: &Demand) -> u64 {
+    demand.trips().round().max(1.0) as u64
 }
 
 fn validate(vehicles: u64, capacity_scale: f64) -> Result<(), String> {
@@ -276,6 +287,8 @@ impl Application for City {
     const COLUMNS: &'static [&'static str] = &["origin", "destination", "departed"];
     const STATISTICS: &'static [(&'static str, warpline::Statistic<Results>)] = &[
         ("vehicles", warpline::Statistic::Final),
+        ("arrived", warpline::Statistic::Total),
+        ("unroutable", warpline::Statistic::Total),
         ("mean_trip_minutes", warpline::Statistic::Mean(|all| all.arrived)),
     ];
 
@@ -289,7 +302,7 @@ impl Application for City {
             (None, None) => (Streets::generated(), Demand::generated()),
             _ => return Err("--network and --trips go together; give both or neither".into()),
         };
-        let vehicles: u64 = options.vehicles.unwrap_or_else(|| demand.trips().round().max(1.0) as u64);
+        let vehicles: u64 = options.vehicles.unwrap_or_else(|| default_vehicles(&demand));
         City::new(&streets, &demand, vehicles, options.capacity_scale, seed)
     }
 
@@ -319,6 +332,12 @@ impl Application for City {
             Some(link) => Some(format!("link {} to {}", number(link.from), number(link.to))),
             None => Some(format!("zone {}", number(self.origin(lp)?.node))),
         }
+    }
+
+    fn identify(&self, identity: warpline::Identity) -> warpline::Identity {
+        // The fingerprint is that of the network and the trips, however their files are saved.
+        let identity = identity.without("--network").without("--trips").without("--encoding");
+        identity.with_default("--vehicles", self.default_vehicles)
     }
 
     fn fingerprint(&self) -> u64 {

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use fnv::FnvHasher;
 use serde::Serialize;
-use warpline::{Application, Cell, Export, LpId, Statistic};
+use warpline::{Application, Cell, Error, Export, Identity, LpId, Simulation, Statistic};
 
 use super::circuit::Circuit;
 use super::model::{Logic, Record};
@@ -18,6 +18,9 @@ use crate::text::{self, Quoted};
 
 /// The largest generated circuit. It needs about 10 GB.
 const MOST_GATES: u32 = 30_000_000;
+
+/// A fact of the identity. Snapshots of release 0.1.0 lack it.
+const NAMES: &str = "the hash of the nets' names";
 
 /// The results of [`Logic`].
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -43,32 +46,8 @@ fn cycle_of(edge: u32) -> u32 {
     (edge - 1).max(1)
 }
 
-#[cfg_attr(not(test), expect(dead_code))]
 impl Logic {
-    /// A hash of the names of the nets, which [`fingerprint`](Application::fingerprint) leaves out.
-    pub(crate) fn names_hash(&self) -> u64 {
-        let mut hash = FnvHasher::default();
-        self.circuit.hash_names(&mut hash);
-        hash.finish()
-    }
-
-    /// The period in force.
-    pub(crate) fn period(&self) -> u32 {
-        self.period as u32
-    }
-
-    /// The period of this circuit without `--period`.
-    pub(crate) fn default_period(&self) -> u32 {
-        self.circuit.depth.default_period()
-    }
-
-    /// The number of cycles in force.
-    pub(crate) fn cycles(&self) -> u32 {
-        self.vectors.cycles
-    }
-
-    /// The number of cycles of these vectors without `--cycles`.
-    pub(crate) fn default_cycles(&self) -> u32 {
+    fn default_cycles(&self) -> u32 {
         self.vectors.in_file().unwrap_or(DEFAULT_CYCLES)
     }
 }
@@ -183,6 +162,25 @@ impl Application for Logic {
         } else {
             "the outputs".to_owned()
         })
+    }
+
+    fn identify(&self, identity: Identity) -> Identity {
+        // The fingerprint is that of the circuit and the vectors, however their files are saved. It has no names.
+        let mut names = FnvHasher::default();
+        self.circuit.hash_names(&mut names);
+        let identity = identity.without("--netlist").without("--vectors").without("--encoding");
+        identity
+            .with_default(NAMES, format_args!("{:016x}", names.finish()))
+            .with_default("--gates", DEFAULT_GATES)
+            .with_default("--period", self.circuit.depth.default_period())
+            .with_default("--cycles", self.default_cycles())
+            .with_extent("--cycles")
+    }
+
+    fn go_on(&self, simulation: &mut Simulation<'_, Logic>, saved: &Identity) -> Result<(), Error> {
+        let cycles =
+            saved.fact("--cycles").and_then(|text| text.parse().ok()).unwrap_or(self.default_cycles());
+        self.resume(simulation, saved.fact(NAMES).is_none().then_some(cycles))
     }
 
     fn fingerprint(&self) -> u64 {

@@ -72,7 +72,7 @@ fn power_meets_the_target_within_its_range_and_rises_with_load() {
     assert!((power::least_power(2e-9, 1e-10) - 200.0).abs() < 1e-9);
     assert_eq!((power::least_power(0.0, 0.0), power::least_power(1e-9, 0.0)), (3.0, 3000.0));
     let power = |interarrival| {
-        run(&Options { cells: 2, interarrival, ..Options::default() }, serial(), 300.0).0.mean_power
+        run(&Options { cells: 2, interarrival, ..Options::default() }, serial(), 300.0).0.mean_power.unwrap()
     };
     assert!(power(30.0) < 10.0 && power(0.4) > 300.0);
 }
@@ -100,7 +100,10 @@ fn the_paper_variant_keeps_three_channels_in_ten_busy_at_a_like_power() {
     let [default, paper] =
         VARIANTS.map(|variant| run(&Options { variant, ..options.clone() }, serial(), 600.0).0);
     assert!((paper.active as f64 / 4000.0 - 0.3).abs() < 0.03, "{paper:?}");
-    assert!((paper.mean_power / default.mean_power - 1.0).abs() < 0.1, "{paper:?} {default:?}");
+    assert!(
+        (paper.mean_power.unwrap() / default.mean_power.unwrap() - 1.0).abs() < 0.1,
+        "{paper:?} {default:?}"
+    );
 }
 
 #[test]

@@ -92,6 +92,11 @@ impl Application for Robots {
     type Results = Results;
 
     const NAME: &'static str = "robots";
+    const STATISTICS: &'static [(&'static str, warpline::Statistic<Self::Results>)] = &[
+        ("explored", warpline::Statistic::Total),
+        ("merges", warpline::Statistic::Total),
+        ("surveys", warpline::Statistic::Total),
+    ];
 
     fn build(options: &Options, seed: u64) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
         options.validate()?;
@@ -123,6 +128,10 @@ impl Application for Robots {
             results.merges += cell.merges;
             results.surveys += cell.surveys;
         }
+    }
+
+    fn identify(&self, identity: warpline::Identity) -> warpline::Identity {
+        identity.with_default("--variant", "default")
     }
 
     fn default_end(&self) -> f64 {

@@ -51,8 +51,8 @@ pub struct Results {
     pub on_road: i64,
     /// The accidents that began.
     pub accidents: u64,
-    /// The mean over the cars that left, or 0 if none did.
-    pub mean_trip_seconds: f64,
+    /// The mean over the cars that left, if any did.
+    pub mean_trip_seconds: Option<f64>,
     #[serde(skip)]
     trip_seconds: f64,
 }
@@ -198,8 +198,13 @@ impl Application for Traffic {
 
     const NAME: &'static str = "traffic";
     const COLUMNS: &'static [&'static str] = &["origin", "destination", "entered"];
-    const STATISTICS: &'static [(&'static str, Statistic<Results>)] =
-        &[("on_road", Statistic::Final), ("mean_trip_seconds", Statistic::Mean(|all| all.left))];
+    const STATISTICS: &'static [(&'static str, Statistic<Results>)] = &[
+        ("entered", Statistic::Total),
+        ("left", Statistic::Total),
+        ("accidents", Statistic::Total),
+        ("on_road", Statistic::Final),
+        ("mean_trip_seconds", Statistic::Mean(|all| all.left)),
+    ];
 
     fn build(options: &Options, _: u64) -> Result<Traffic, Box<dyn std::error::Error + Send + Sync>> {
         if options.variant == Some(Variant::Paper) {
@@ -227,7 +232,13 @@ impl Application for Traffic {
     }
 
     fn conclude(&self, results: &mut Results, _: f64) {
-        results.mean_trip_seconds = results.trip_seconds / results.left.max(1) as f64;
+        results.mean_trip_seconds = (results.left > 0).then(|| results.trip_seconds / results.left as f64);
+    }
+
+    fn identify(&self, identity: warpline::Identity) -> warpline::Identity {
+        let identity = identity.with_default("--variant", "default").with_default("--work-ns", 0);
+        // The fingerprint is that of the network, however its file is saved.
+        identity.without("--network").without("--encoding")
     }
 
     fn default_end(&self) -> f64 {

@@ -17,7 +17,7 @@ pub struct Options {
     /// A file of junctions and segments [default: a generated network]
     #[arg(long, value_name = "FILE")]
     pub network: Option<PathBuf>,
-    /// The file's code page, such as windows-1250 [default: detected]
+    /// The file's code page, such as windows-1250 [default: UTF-8]
     #[arg(long, value_name = "NAME", requires = "network")]
     pub encoding: Option<Encoding>,
     /// The probability that a car causes an accident on a full road; it falls with the load

@@ -179,6 +179,10 @@ impl Application for AnyTraffic {
         self.traffic.conclude(results, time);
     }
 
+    fn identify(&self, identity: warpline::Identity) -> warpline::Identity {
+        self.traffic.identify(identity)
+    }
+
     fn default_end(&self) -> f64 {
         self.traffic.default_end()
     }

@@ -70,6 +70,7 @@ pub(super) fn page(run: &FinishedRun<'_>) -> String {
         headline = Text(&summary::headline(run)),
         ending = if summary.ended == Ended::Interrupted { ", interrupted" } else { "" },
         tiles = tiles(run),
+        warnings = html::notes("Warnings", &run.warnings()),
         advice = advice,
         clock = clock(summary),
         charts = charts(summary),

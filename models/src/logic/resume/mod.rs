@@ -13,20 +13,19 @@ impl Logic {
     ///
     /// A run of release 0.1.0 sent no event beyond its last cycle. If one saved the snapshot, `old_cycles` is
     /// the number of cycles that it was given, and the events that it left out are sent now.
-    #[cfg_attr(not(test), expect(dead_code))]
-    pub(crate) fn go_on(
+    pub(super) fn resume(
         &self,
         simulation: &mut Simulation<'_, Logic>,
         old_cycles: Option<u32>,
     ) -> Result<(), Error> {
         let refuse = |fault: &str| {
-            Err(Error::Config(format!("cannot resume with --cycles {}: {fault}", self.cycles())))
+            Err(Error::Config(format!("cannot resume with --cycles {}: {fault}", self.vectors.cycles)))
         };
         let past_its_end = "the saved run had an --end after its last cycle, so its clock has stopped; give the \
                             same --cycles as then, or run from the start";
         let cut = simulation.run_until(0.0)?;
         let (time, watcher) = (cut.time(), cut.state(self.circuit.nets()));
-        if watcher.is_some_and(|watcher| watcher.count > self.cycles().into())
+        if watcher.is_some_and(|watcher| watcher.count > self.vectors.cycles.into())
             || cut.states().any(|net| net.sent && net.due > self.end)
         {
             return refuse("the saved run has gone further; raise it");
@@ -34,7 +33,9 @@ impl Logic {
         if cut.states().any(|net| net.marked < -1.0 && net.marked != -self.end) {
             return refuse(past_its_end);
         }
-        let Some(old_cycles) = old_cycles.filter(|&cycles| cycles < self.cycles()) else { return Ok(()) };
+        let Some(old_cycles) = old_cycles.filter(|&cycles| cycles < self.vectors.cycles) else {
+            return Ok(());
+        };
         let old_end = (f64::from(old_cycles) + 1.0) * self.period;
         if time > old_end {
             return refuse(past_its_end);

@@ -58,7 +58,7 @@ fn run(
             let mut simulation = kernel.resume(model, snapshot)?;
             let cut = simulation.run_until(0.0)?;
             (0..).zip(cut.states()).for_each(|(lp, net)| export.resume(cut.time(), lp, net));
-            simulation.model().go_on(&mut simulation, old_cycles)?;
+            simulation.model().resume(&mut simulation, old_cycles)?;
             simulation
         }
     };
@@ -188,8 +188,8 @@ fn a_renamed_net_changes_the_hash_of_the_names_and_the_cycles_change_no_hash() {
             .unwrap()
     };
     let (one, other) = (model("INPUT(a, bc) OUTPUT(a)"), model("INPUT(ab, c) OUTPUT(ab)"));
-    assert!(one.fingerprint() == other.fingerprint() && one.names_hash() != other.names_hash());
-    assert_eq!([one.period(), one.default_period(), one.cycles(), one.default_cycles()], [7, 1000, 3, 1000]);
-    let (five, ten) = (counter(true, 5, 20), counter(true, 10, 20));
-    assert_eq!((five.fingerprint(), five.default_cycles()), (ten.fingerprint(), 10));
+    let identity =
+        |model: &Logic| model.identify(Identity::new("logic").with_fingerprint(model.fingerprint()));
+    assert!(identity(&one).difference(&identity(&other)).unwrap()[0].contains("names"));
+    assert_eq!(identity(&counter(true, 5, 20)), identity(&counter(true, 10, 20)));
 }

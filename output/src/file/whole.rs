@@ -1,0 +1,130 @@
+//! A file that is replaced whole or not at all.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+use warpline_core::Error;
+
+use super::{Claim, Sharing, beside, is_stream, open_stream, place, refusal};
+
+/// A draft of `NAME` is named `.NAME.`, this many random characters, and the suffix.
+const RANDOM_CHARACTERS: usize = 6;
+const SUFFIX: &str = ".partial";
+
+/// The next contents of a file. They grow in a hidden file beside it, which is removed unless it is published.
+pub struct Draft {
+    target: PathBuf,
+    file: BufWriter<NamedTempFile>,
+}
+
+impl Draft {
+    /// Starts new contents for `target`. Through a link, it is the linked file that is replaced.
+    pub fn create(target: &Path) -> io::Result<Draft> {
+        if is_stream(target) {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        let stem = beside(target, ".", ".");
+        remove_abandoned_drafts(&stem);
+        let file = tempfile::Builder::new()
+            .prefix(stem.file_name().unwrap_or_default())
+            .rand_bytes(RANDOM_CHARACTERS)
+            .suffix(SUFFIX)
+            .make_in(stem.parent().unwrap_or(Path::new(".")), |path| File::create_new(path))?;
+        // The lock tells this draft from one that a crash has left.
+        let _ = file.as_file().try_lock();
+        if let Ok(existing) = target.metadata() {
+            // Renaming would replace a file that its owner has protected.
+            OpenOptions::new().write(true).open(target)?;
+            file.as_file().set_permissions(existing.permissions())?;
+        }
+        Ok(Draft { target: place(target), file: BufWriter::new(file) })
+    }
+
+    /// Puts the contents on the disk, which can take long.
+    pub fn sync(&mut self) -> io::Result<()> {
+        self.file.flush()?;
+        self.file.get_ref().as_file().sync_all()
+    }
+
+    /// Puts the contents on the disk if that is still to do, and then the name.
+    pub fn publish(mut self) -> io::Result<()> {
+        self.sync()?;
+        let file = self.file.into_inner().map_err(io::IntoInnerError::into_error)?;
+        let _ = file.persist(&self.target)?.unlock();
+        match self.target.parent() {
+            Some(folder) if cfg!(unix) => File::open(folder)?.sync_all(),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Write for Draft {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+/// Removes the drafts that crashed runs have left, of those whose paths start with `stem`.
+fn remove_abandoned_drafts(stem: &Path) {
+    let (Some(folder), Some(prefix)) = (stem.parent(), stem.file_name()) else { return };
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let name = entry.file_name();
+        let random = (name.as_encoded_bytes().strip_prefix(prefix.as_encoded_bytes()))
+            .and_then(|rest| rest.strip_suffix(SUFFIX.as_bytes()));
+        // An empty draft may be one that is about to be locked.
+        if random.is_some_and(|random| random.len() == RANDOM_CHARACTERS)
+            && super::length(&entry.path()) > 0
+            && File::open(entry.path()).is_ok_and(|file| file.try_lock().is_ok())
+        {
+            let _ = fs::remove_file(entry.path());
+        }
+    }
+}
+
+/// A file that is claimed before a run, so that a bad path is refused at once, and written after it.
+pub struct WholeFile {
+    path: PathBuf,
+    stream: Option<Box<dyn Write>>,
+    _claim: Claim,
+}
+
+impl WholeFile {
+    /// Claims `path` and checks that it can be replaced. It changes nothing there.
+    pub fn open(path: &Path) -> Result<WholeFile, Error> {
+        let claim = Claim::take(path, Sharing::Process)?;
+        let stream = match is_stream(path) {
+            true => open_stream(path).map(Some),
+            false => Draft::create(path).map(|_| None),
+        };
+        Ok(WholeFile {
+            path: path.to_owned(),
+            stream: stream.map_err(|error| refusal(path, error))?,
+            _claim: claim,
+        })
+    }
+
+    /// The path that it was opened with.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Makes `bytes` the contents of the file, or adds them to the stream.
+    pub fn replace(&mut self, bytes: &[u8]) -> Result<(), String> {
+        let name = self.path.display();
+        match &mut self.stream {
+            Some(stream) => stream
+                .write_all(bytes)
+                .and_then(|()| stream.flush())
+                .map_err(|error| format!("{name}: {error}; the file is incomplete")),
+            None => Draft::create(&self.path)
+                .and_then(|mut draft| draft.write_all(bytes).and_then(|()| draft.publish()))
+                .map_err(|error| format!("{name}: {error}; any earlier file is as it was")),
+        }
+    }
+}
