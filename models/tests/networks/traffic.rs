@@ -29,7 +29,7 @@ fn a_trip_on_an_empty_road_takes_two_junctions_and_the_drive() {
     assert!((whole.results.entered as f64 / 5000.0 - 1.0).abs() < 0.04);
     // The mean of 1 / speed is above 1 / mean speed by the squared variation, and a little more.
     let expected = 2.0 * 600.0 + 2.0 + 3600.0 * 1.037;
-    assert!((whole.results.mean_trip_seconds / expected - 1.0).abs() < 0.015, "{:?}", whole.results);
+    assert!((whole.results.mean_trip_seconds.unwrap() / expected - 1.0).abs() < 0.015, "{:?}", whole.results);
 }
 
 #[test]
@@ -54,7 +54,7 @@ fn load_and_accidents_lengthen_trips() {
             0,
         )
         .unwrap();
-        run(&serial().end(interarrival * 20_000.0), &model).results.mean_trip_seconds / 60.0
+        run(&serial().end(interarrival * 20_000.0), &model).results.mean_trip_seconds.unwrap() / 60.0
     };
     assert!(minutes(4.0, 0.0) > 1.1 * minutes(400.0, 0.0));
     assert!(minutes(4.0, 0.01) > 1.5 * minutes(4.0, 0.0));
@@ -114,11 +114,17 @@ fn the_paper_variant_gives_the_serial_trips_on_every_kernel_and_loses_no_car() {
 fn the_paper_variant_has_like_trips_with_half_the_events_and_its_accidents_hold_cars() {
     let day = |which, accident_risk| run(&serial().end(30_000.0), &variant(which, accident_risk));
     let (default, paper) = (day(Variant::Default, 0.0), day(Variant::Paper, 0.0));
-    assert!((paper.results.mean_trip_seconds / default.results.mean_trip_seconds - 1.0).abs() < 0.02);
+    assert!(
+        (paper.results.mean_trip_seconds.unwrap() / default.results.mean_trip_seconds.unwrap() - 1.0).abs()
+            < 0.02
+    );
     let events =
         paper.summary.totals.committed_events as f64 / default.summary.totals.committed_events as f64;
     assert!((0.5..0.55).contains(&events), "{events}");
-    assert!(day(Variant::Paper, 0.1).results.mean_trip_seconds > 1.2 * paper.results.mean_trip_seconds);
+    assert!(
+        day(Variant::Paper, 0.1).results.mean_trip_seconds.unwrap()
+            > 1.2 * paper.results.mean_trip_seconds.unwrap()
+    );
 }
 
 #[test]
