@@ -147,12 +147,10 @@ impl Circuit {
         self.readers(&self.drivers[net as usize]).iter().copied().filter(|&reader| self.is_gate(reader))
     }
 
-    /// The value of any `gate` whose state has these [`ones`](super::Net::ones).
-    pub(super) fn value(&self, gate: LpId, ones: u32) -> bool {
-        match &self.drivers[gate as usize] {
-            Driver { kind: Kind::Lut, .. } => self.luts[&gate].value(ones),
-            driver => driver.value(ones),
-        }
+    /// The value of any `gate`, which drives `net`, when its state has these [`ones`](super::Net::ones).
+    #[inline(always)]
+    pub(super) fn value(&self, net: LpId, gate: &Driver, ones: u32) -> bool {
+        if gate.kind == Kind::Lut { self.luts[&net].value(ones) } else { gate.value(ones) }
     }
 
     /// Whether `net` reaches an output or a flip-flop. The nets in `seen` are known not to, and if the answer

@@ -33,21 +33,13 @@ pub struct Logic {
     /// The first clock edge, counted from 1, by which the circuit must have settled. The first edge only
     /// matters to flip-flops, as no row is read before it.
     first_edge: u32,
-    on_unsettled: OnUnsettled,
+    /// Whether every cycle is sure to settle, so that no event need look for one that does not.
+    settles: bool,
+    /// An unsettled cycle fails a run at the default period, and is only counted at any other.
+    has_default_period: bool,
     /// Whether each change is emitted.
     pub(super) emits_changes: bool,
     pub(super) warnings: Vec<String>,
-}
-
-/// What a change that is still on its way at a clock edge leads to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum OnUnsettled {
-    /// There can be none, so no event looks for one.
-    Impossible,
-    /// The period is the user's own, and the results count such cycles.
-    Count,
-    /// The period is the default, which only a loop of gates can outlast.
-    Fail,
 }
 
 /// What happens to a gate, a flip-flop or an input.
@@ -98,11 +90,8 @@ impl Logic {
                 } else {
                     2
                 },
-                on_unsettled: match given {
-                    _ if circuit.depth.settles_within(period) => OnUnsettled::Impossible,
-                    Some(_) => OnUnsettled::Count,
-                    None => OnUnsettled::Fail,
-                },
+                settles: circuit.depth.settles_within(period),
+                has_default_period: given.is_none(),
                 circuit: Arc::new(circuit),
                 vectors: Arc::new(vectors),
                 period: period.into(),
@@ -128,16 +117,16 @@ impl Logic {
     /// Notes the clock edges that the newest change of `net` spans, now that it is asked for.
     #[inline(always)]
     fn check_settling(&self, net: &mut Net, ctx: &Context<Self>) -> Outcome {
-        match self.on_unsettled {
-            OnUnsettled::Impossible => Ok(()),
-            _ => self.note_unsettled(ctx.lp(), net, ctx.now()),
+        if self.settles || net.due < (self.edges(ctx.now()) + 1) as f64 * self.period {
+            return Ok(());
         }
+        self.note_unsettled(ctx.lp(), net, ctx.now())
     }
 
-    #[inline(never)]
+    #[cold]
     fn note_unsettled(&self, lp: LpId, net: &mut Net, now: f64) -> Outcome {
         let edges = self.edges_before_due(net, now);
-        if self.on_unsettled == OnUnsettled::Fail && !edges.is_empty() {
+        if self.has_default_period && !edges.is_empty() {
             return Err(format!(
                 "a loop of gates does not settle: the net {} is still changing at the clock edge at tick {}; break \
                  the loop with a DFF, or give --period to simulate it as it is",
@@ -152,13 +141,19 @@ impl Logic {
 
     /// Has the net take its other value at the next tick.
     #[inline(always)]
-    fn toggle(&self, driver: &Driver, net: &mut Net, ctx: &mut Context<Self>) -> Outcome {
+    fn toggle(&self, driver: &Driver, net: &mut Net, ctx: &mut Context<Self>) {
         (net.value, net.due, net.sent) = (!net.value, ctx.now() + 1.0, true);
         net.count += u64::from(net.due >= self.period);
         ctx.multicast(self.circuit.readers(driver).iter().copied(), 1.0, Event::Pin(net.value));
         if self.emits_changes {
             ctx.emit(Record::Change(net.value));
         }
+    }
+
+    /// Has a net whose delay is one tick take its other value.
+    #[inline(always)]
+    fn change_at_once(&self, driver: &Driver, net: &mut Net, ctx: &mut Context<Self>) -> Outcome {
+        self.toggle(driver, net, ctx);
         self.check_settling(net, ctx)
     }
 
@@ -169,71 +164,59 @@ impl Logic {
         ctx.send_last(ctx.lp(), f64::from(delay - 1), Event::Commit);
     }
 
-    /// Handles an event of a gate whose output is the `value` of its [`ones`](Net::ones). If the event is that
-    /// of a pin, it has the `ones` that follow.
+    /// Handles a change of a pin, after which a gate has these [`ones`](Net::ones). Its output is their `value`.
     #[inline(always)]
-    fn gate(
+    fn gate_pin(
         &self,
         gate: &Driver,
         net: &mut Net,
         value: impl Fn(u32) -> bool,
-        ones: Option<u32>,
+        ones: u32,
         ctx: &mut Context<Self>,
     ) -> Outcome {
-        let was_pending = value(net.ones) != net.value;
-        if let Some(ones) = ones {
-            net.ones = ones;
-            if gate.inputs > 1 {
-                match (was_pending, value(ones) != net.value) {
-                    (true, false) => {
-                        net.marked = ctx.now();
-                        if net.unsettled > 0 {
-                            net.remove_unsettled(self.edges_before_due(net, ctx.now()));
-                        }
-                    }
-                    (false, true) => {
-                        // The evaluation that counts is the one after a tick's last pin. So a change that
-                        // one pin drops, and another of the same tick asks for again, keeps its time.
-                        if net.marked != ctx.now() {
-                            self.start_change(gate.inputs, net, ctx);
-                        }
-                        return self.check_settling(net, ctx);
-                    }
-                    _ => {}
-                }
-                return Ok(());
-            }
-        } else if !was_pending || net.due != ctx.now() + 1.0 {
-            // A dropped change is only a tick or two away, and is cheaper to ignore than to cancel.
+        let before = std::mem::replace(&mut net.ones, ones);
+        if gate.inputs == 1 {
+            return self.change_at_once(gate, net, ctx);
+        }
+        let wanted = value(ones);
+        if wanted == value(before) {
             return Ok(());
         }
-        self.toggle(gate, net, ctx)
+        if wanted == net.value {
+            net.marked = ctx.now();
+            if net.unsettled > 0 {
+                net.remove_unsettled(self.edges_before_due(net, ctx.now()));
+            }
+            return Ok(());
+        }
+        // The evaluation that counts is the one after a tick's last pin. So a change that one pin drops, and
+        // another of the same tick asks for again, keeps its time.
+        if net.marked != ctx.now() {
+            self.start_change(gate.inputs, net, ctx);
+        }
+        self.check_settling(net, ctx)
     }
 
+    /// Has a gate take the value that it has had for all of its delay.
     #[inline(always)]
-    fn lut(&self, gate: &Driver, net: &mut Net, pin: Option<bool>, ctx: &mut Context<Self>) -> Outcome {
+    fn commit(&self, gate: &Driver, net: &mut Net, ctx: &mut Context<Self>) {
+        // A dropped change is only a tick or two away, and is cheaper to ignore than to cancel.
+        if net.due == ctx.now() + 1.0 && self.circuit.value(ctx.lp(), gate, net.ones) != net.value {
+            self.toggle(gate, net, ctx);
+        }
+    }
+
+    #[inline(never)]
+    fn lut_pin(&self, gate: &Driver, net: &mut Net, value: bool, ctx: &mut Context<Self>) -> Outcome {
         let lut = &self.circuit.luts[&ctx.lp()];
-        let row = pin.map(|value| lut.next_row(net.ones, ctx.key().sender(), value));
-        self.gate(gate, net, |row| lut.value(row), row, ctx)
+        let row = lut.next_row(net.ones, ctx.key().sender(), value);
+        self.gate_pin(gate, net, |row| lut.value(row), row, ctx)
     }
 
     /// A flip-flop waits for a clock edge only once its input has changed.
-    fn flip_flop(
-        &self,
-        driver: &Driver,
-        net: &mut Net,
-        pin: Option<bool>,
-        ctx: &mut Context<Self>,
-    ) -> Outcome {
-        match pin {
-            Some(value) => {
-                net.ones = value.into();
-                self.await_edge(net, (self.edges(ctx.now()) + 1) as f64 * self.period, ctx);
-                Ok(())
-            }
-            None if (net.ones > 0) != net.value => self.toggle(driver, net, ctx),
-            None => Ok(()),
-        }
+    fn flip_flop_pin(&self, net: &mut Net, value: bool, ctx: &mut Context<Self>) {
+        net.ones = value.into();
+        self.await_edge(net, (self.edges(ctx.now()) + 1) as f64 * self.period, ctx);
     }
 
     /// Wakes a flip-flop at `edge`, before any change at that tick.
@@ -247,7 +230,7 @@ impl Logic {
         let cycle = self.edges(ctx.now()) as usize - 1;
         if self.vectors.get(cycle, driver.inputs as usize).unwrap_or_else(|| ctx.rng().random()) != net.value
         {
-            self.toggle(driver, net, ctx)?;
+            self.change_at_once(driver, net, ctx)?;
         }
         self.await_vector(net, ctx.now() + self.period, ctx);
         Ok(())
@@ -260,10 +243,7 @@ impl Logic {
     }
 
     #[inline(never)]
-    fn watch(&self, watcher: &mut Net, pin: Option<bool>, ctx: &mut Context<Self>) {
-        if let Some(value) = pin {
-            return watcher.set_output(ctx.key().sender(), value);
-        }
+    fn emit_row(&self, watcher: &mut Net, ctx: &mut Context<Self>) {
         let digit = |&net: &LpId| if watcher.is_high(net) { '1' } else { '0' };
         ctx.emit(Record::Outputs(self.circuit.outputs.iter().map(digit).collect()));
         watcher.count += 1;
@@ -303,7 +283,7 @@ impl Model for Logic {
         match self.circuit.drivers.get(ctx.lp() as usize) {
             None => self.await_row(&mut net, 2.0 * self.period - 1.0, ctx),
             Some(Driver { kind: Kind::Input, .. }) => self.await_vector(&mut net, self.period, ctx),
-            Some(gate) if gate.is_gate() && self.circuit.value(ctx.lp(), 0) => {
+            Some(gate) if gate.is_gate() && self.circuit.value(ctx.lp(), gate, 0) => {
                 self.start_change(gate.delay(), &mut net, ctx);
                 net.add_unsettled(self.edges_before_due(&net, 0.0));
             }
@@ -318,24 +298,26 @@ impl Model for Logic {
             net.marked = -self.end;
             return Ok(());
         }
-        let pin = match *event {
-            Event::Pin(value) => Some(value),
-            Event::Commit | Event::Clock => None,
-            Event::Restart => return self.restart(net, ctx),
-        };
-        let Some(driver) = self.circuit.drivers.get(ctx.lp() as usize) else {
-            self.watch(net, pin, ctx);
-            return Ok(());
-        };
-        match driver.kind {
-            Kind::Input => self.input(driver, net, ctx),
-            Kind::FlipFlop => self.flip_flop(driver, net, pin, ctx),
-            Kind::Lut => self.lut(driver, net, pin, ctx),
-            _ => {
-                let ones = pin.map(|value| net.ones.wrapping_add(2 * u32::from(value)).wrapping_sub(1));
-                self.gate(driver, net, |ones| driver.value(ones), ones, ctx)
+        match (*event, self.circuit.drivers.get(ctx.lp() as usize)) {
+            (Event::Pin(value), Some(driver)) => match driver.kind {
+                Kind::FlipFlop => self.flip_flop_pin(net, value, ctx),
+                Kind::Lut => return self.lut_pin(driver, net, value, ctx),
+                _ => {
+                    let ones = net.ones.wrapping_add(2 * u32::from(value)).wrapping_sub(1);
+                    return self.gate_pin(driver, net, |ones| driver.value(ones), ones, ctx);
+                }
+            },
+            (Event::Commit, Some(gate)) => self.commit(gate, net, ctx),
+            (Event::Clock, Some(input)) if input.kind == Kind::Input => return self.input(input, net, ctx),
+            (Event::Clock, Some(flip_flop)) if (net.ones > 0) != net.value => {
+                return self.change_at_once(flip_flop, net, ctx);
             }
+            (Event::Clock, Some(_)) => {}
+            (Event::Pin(value), None) => net.set_output(ctx.key().sender(), value),
+            (Event::Clock | Event::Commit, None) => self.emit_row(net, ctx),
+            (Event::Restart, _) => return self.restart(net, ctx),
         }
+        Ok(())
     }
 
     fn same_event(&self, one: &Event, other: &Event) -> bool {

@@ -57,7 +57,7 @@ impl Logic {
             }
             return Ok(());
         };
-        let is_pending = || !driver.is_gate() || self.circuit.value(ctx.lp(), net.ones) != net.value;
+        let is_pending = || !driver.is_gate() || self.circuit.value(ctx.lp(), driver, net.ones) != net.value;
         if net.due == edge && !net.sent && is_pending() {
             return Err(format!(
                 "an earlier release saved this snapshot without the change of the net {} at its last tick, so it \
