@@ -41,6 +41,11 @@ impl Tally {
         if !value.is_finite() {
             return assert!(is_missing(value), "a tally cannot record {value}");
         }
+        self.record_finite(value);
+    }
+
+    #[inline(always)]
+    pub(crate) fn record_finite(&mut self, value: f64) {
         self.merge(&Tally { count: 1, mean: value, squares: 0.0, min: value, max: value });
     }
 
@@ -48,19 +53,20 @@ impl Tally {
     #[inline]
     pub fn merge(&mut self, other: &Tally) {
         if self.count == 0 {
+            std::hint::cold_path();
             *self = *other;
         } else if other.count > 0 {
             let count: u64 = self.count + other.count;
             // A signed count converts in one instruction, and no value is NaN.
             let real = |count: u64| -> f64 { count.cast_signed() as f64 };
             let (gap, share): (f64, f64) = (other.mean - self.mean, real(other.count) / real(count));
-            *self = Tally {
-                count,
-                mean: self.mean + gap * share,
-                squares: self.squares + other.squares + gap * gap * share * real(self.count),
-                min: if other.min < self.min { other.min } else { self.min },
-                max: if other.max > self.max { other.max } else { self.max },
-            };
+            self.mean += gap * share;
+            self.squares = self.squares + other.squares + gap * gap * share * real(self.count);
+            self.count = count;
+            if other.min < self.min || other.max > self.max {
+                std::hint::cold_path();
+                (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
+            }
         }
     }
 

@@ -62,16 +62,21 @@ impl TimeWeighted {
             self.area += self.level * (time - self.changed);
             self.max = if self.level > self.max { self.level } else { self.max };
             self.changed = time;
-        } else if time < self.changed {
-            self.too_early(time);
+        } else {
+            std::hint::cold_path();
+            self.check(time);
         }
         self.level = level;
     }
 
-    #[cold]
+    #[inline]
     #[track_caller]
-    fn too_early(&self, time: f64) -> ! {
-        panic!("time {time} must be finite, and not before the change at {}", self.changed)
+    fn check(&self, time: f64) {
+        let changed = self.changed;
+        assert!(
+            time >= changed && time.is_finite(),
+            "time {time} must be finite, and not before the change at {changed}"
+        );
     }
 
     pub(crate) fn start(&self) -> f64 {
@@ -95,9 +100,7 @@ impl TimeWeighted {
     #[inline]
     #[track_caller]
     pub fn integral(&self, time: f64) -> f64 {
-        if !(time >= self.changed && time.is_finite()) {
-            self.too_early(time);
-        }
+        self.check(time);
         self.area + self.level * (time - self.changed)
     }
 

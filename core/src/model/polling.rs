@@ -81,12 +81,17 @@ impl<M: Model> Context<'_, M> {
     #[inline(always)]
     #[track_caller]
     pub fn expect_poll(&self, mark: &mut Unpolled, part: &'static str) {
-        let unpolled = self.unpolled.get();
-        let free = unpolled.trailing_ones();
-        if mark.0 & unpolled == 0 && free < u64::BITS {
-            self.outbox.notes[free as usize].set((part, Location::caller()));
-            *mark = Unpolled(1 << free);
-            self.unpolled.set(unpolled | mark.0);
+        let (marked, unpolled) = (mark.0, self.unpolled.get());
+        let mut watch = |bit: u32, place| {
+            self.outbox.notes[bit as usize].set((part, place));
+            *mark = Unpolled(1 << bit);
+            self.unpolled.set(unpolled | 1 << bit);
+        };
+        if unpolled == 0 {
+            watch(0, Location::caller());
+        } else if marked & unpolled == 0 && unpolled != u64::MAX {
+            std::hint::cold_path();
+            watch(unpolled.trailing_ones(), Location::caller());
         }
     }
 

@@ -91,7 +91,6 @@ impl<P, G> Buffer<P, G> {
         wake_up: M::Event,
     ) -> Option<Move<P, G>> {
         let (now, closing) = (ctx.now(), ctx.has_reached(Phase::Closing));
-        self.wake_ups.check::<Part>(now);
         let (can_put, can_get) = (can_put && self.puts.len() > 0, can_get && self.gets.len() > 0);
         let next = if can_put && (closing || self.puts.is_uncontested(now)) {
             let (_, entry) = self.puts.pop()?;
@@ -110,10 +109,11 @@ impl<P, G> Buffer<P, G> {
         } else {
             self.statistics.level.follow(now, level);
             let deadline = self.puts.deadline().min(self.gets.deadline());
-            self.wake_ups.rest(ctx, can_put || can_get, [NEVER, deadline], &wake_up);
+            self.wake_ups.rest::<Part, M>(ctx, NEVER);
+            self.wake_ups.set(ctx, can_put || can_get, deadline, &wake_up);
             return None;
         };
-        self.wake_ups.changed::<Part, M>(ctx);
+        self.wake_ups.moved::<Part, M>(ctx);
         Some(next)
     }
 

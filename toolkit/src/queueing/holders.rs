@@ -20,11 +20,26 @@ const MOST_SEARCHED: usize = 16;
 pub(super) struct Task<T> {
     pub job: T,
     pub units: usize,
-    pub preempts: bool,
+    pub manner: Manner,
     /// The service that it needed when it last joined the queue.
     pub remaining: f64,
     /// When it first got its units, or `NEVER`.
     pub started: f64,
+}
+
+/// What a job does if too few units are free. It fills a word, because copying a task's padding takes longer.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[repr(usize)]
+pub(super) enum Manner {
+    Waits,
+    Preempts,
+}
+
+impl Manner {
+    #[inline]
+    pub fn new(preempts: bool) -> Manner {
+        if preempts { Manner::Preempts } else { Manner::Waits }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -78,13 +93,13 @@ struct Index {
 }
 
 impl Index {
-    #[inline(never)]
+    #[cold]
     fn add(&mut self, rank: Rank, units: usize, place: Place) {
         self.places.insert(rank, place);
         *self.units_by_priority.entry(rank.0).or_default() += units;
     }
 
-    #[inline(never)]
+    #[cold]
     fn remove(&mut self, rank: Rank, units: usize) {
         self.places.remove(&rank);
         match self.units_by_priority.get_mut(&rank.0) {
@@ -130,11 +145,11 @@ impl<T> Holders<T> {
     }
 
     /// Builds the index if there is none, and a search would be long.
-    #[inline(never)]
+    #[cold]
     fn build_index(&mut self) {
         if self.index.0.is_none() && self.by_finish.len() >= MOST_SEARCHED {
             let index = self.index.0.insert(Box::default());
-            for (&place, holder) in self.by_finish.iter() {
+            for (&place, holder) in self.by_finish.unordered() {
                 index.add(holder.rank(), holder.entry.job.units, place);
             }
         }
@@ -152,7 +167,7 @@ impl<T> Holders<T> {
         self.build_index();
         let place = match &self.index.0 {
             Some(index) => index.places.last_key_value()?.1,
-            None => self.by_finish.iter().max_by_key(|(_, holder)| holder.rank())?.0,
+            None => self.by_finish.unordered().max_by_key(|(_, holder)| holder.rank())?.0,
         };
         self.take(*place)
     }
@@ -171,7 +186,7 @@ impl<T> Holders<T> {
                 .any(|(_, &held)| suffices(held)),
             None => self
                 .by_finish
-                .iter()
+                .unordered()
                 .any(|(_, holder)| holder.priority > priority && suffices(holder.entry.job.units)),
         }
     }
@@ -207,7 +222,9 @@ impl<T> Holders<T> {
         let rank = self.ranks.of(ticket);
         match &self.index.0 {
             Some(index) => index.places.get(&rank).copied(),
-            None => self.by_finish.iter().find(|(_, holder)| holder.rank() == rank).map(|(&place, _)| place),
+            None => {
+                self.by_finish.unordered().find(|(_, holder)| holder.rank() == rank).map(|(&place, _)| place)
+            }
         }
     }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use warpline_core::{Context, Model, Phase, Scheduled};
 
-use super::holders::{Holder, Holders, Task};
+use super::holders::{Holder, Holders, Manner, Task};
 use super::notice::Notice;
 use super::request::{Request, Ticket};
 use super::waiting::{Entry, Waiting};
@@ -30,7 +30,8 @@ pub struct ResourceStatistics {
     pub preemptions: u64,
 }
 
-/// The state of a resource. Its fields are part of the saved form.
+/// The state of a resource. Its fields are part of the saved form. Its errors name the type `Part`, which is
+/// the one that the user knows.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Pool<T> {
     pub capacity: usize,
@@ -41,6 +42,8 @@ pub(super) struct Pool<T> {
     may_preempt: bool,
     /// Whether any job so far has asked for more than one unit.
     has_large_jobs: bool,
+    /// Whether a poll that finds no job to finish or start has nothing else to do.
+    is_plain: bool,
     pub issued: u64,
     pub queue: Waiting<Task<T>>,
     pub holders: Holders<T>,
@@ -82,6 +85,7 @@ impl<T> Pool<T> {
             preemptive,
             may_preempt: preemptive,
             has_large_jobs: false,
+            is_plain: false,
             issued: 0,
             queue: Waiting::new(),
             holders: Holders::new(),
@@ -110,9 +114,10 @@ impl<T> Pool<T> {
             self.has_large_jobs = true;
         }
         self.may_preempt |= preempts == Some(true);
-        let preempts = preempts.unwrap_or(self.preemptive);
+        self.is_plain &= preempts != Some(true) && patience >= NEVER;
+        let manner = Manner::new(preempts.unwrap_or(self.preemptive));
         let ticket = Ticket::issue(&mut self.issued, priority);
-        let task = Task { job, units, preempts, remaining: capped(service), started: NEVER };
+        let task = Task { job, units, manner, remaining: capped(service), started: NEVER };
         self.queue.push(priority, Entry::new(ticket, now, patience, task));
         ticket
     }
@@ -123,6 +128,7 @@ impl<T> Pool<T> {
         };
         if wake_up.due(ctx).is_some() {
             self.stale.push(wake_up);
+            self.is_plain = false;
         }
         self.statistics.sojourns.record(ctx.now() - entry.arrived);
         Some(entry.job.job)
@@ -132,63 +138,81 @@ impl<T> Pool<T> {
         self.present.get_or_insert(TimeWeighted::new(self.statistics.busy.start(), self.capacity as f64));
         (self.capacity, self.largest) = (capacity, self.largest.max(capacity));
         self.queue.contest_all();
+        self.is_plain = false;
     }
 
     #[inline(always)]
-    pub fn poll<M: Model>(&mut self, ctx: &mut Context<M>, wake_up: M::Event) -> Option<Notice<T>> {
+    #[track_caller]
+    pub fn poll<Part, M: Model>(&mut self, ctx: &mut Context<M>, wake_up: M::Event) -> Option<Notice<T>> {
         let (now, closing) = (ctx.now(), ctx.has_reached(Phase::Closing));
         let finish = self.holders.next_finish();
         if finish <= now && closing {
             return self.finish(ctx);
         }
-        let mut deferred = false;
-        if self.queue.first().is_some_and(|(_, task)| self.holders.units() + task.units <= self.capacity) {
-            if closing || (finish > now && self.queue.is_uncontested(now)) {
-                return self.grant(ctx, wake_up);
-            }
-            deferred = true;
-        } else if self.may_preempt && self.must_preempt() {
-            if closing {
-                let mut holder = self.holders.pop_least_urgent()?;
-                ctx.cancel(&mut holder.wake_up);
-                return Some(self.put_back(holder, now));
-            }
-            deferred = true;
+        let fits =
+            self.queue.first().is_some_and(|(_, task)| self.holders.units() + task.units <= self.capacity);
+        if fits && (closing || (finish > now && self.queue.is_uncontested(now))) {
+            return self.grant(ctx, wake_up);
+        }
+        if fits || !self.is_plain {
+            std::hint::cold_path();
+            return self.poll_in_full::<Part, M>(ctx, fits, wake_up);
+        }
+        self.rest::<Part, M>(ctx);
+        None
+    }
+
+    /// The rest of a poll that has found no job to finish or to start now. The first job `fits` if only the
+    /// instant has to close for it.
+    #[inline(never)]
+    #[track_caller]
+    fn poll_in_full<Part, M: Model>(
+        &mut self,
+        ctx: &mut Context<M>,
+        fits: bool,
+        wake_up: M::Event,
+    ) -> Option<Notice<T>> {
+        let now = ctx.now();
+        let preempts = !fits && self.may_preempt && self.must_preempt();
+        if preempts && ctx.has_reached(Phase::Closing) {
+            let mut holder = self.holders.pop_least_urgent()?;
+            ctx.cancel(&mut holder.wake_up);
+            return Some(self.put_back(holder, now));
         }
         if let Some(Entry { ticket, job: task, .. }) = self.queue.renege(ctx) {
             self.statistics.reneged += 1;
             return Some(Notice::Reneged { ticket, job: task.job });
         }
-        self.rest(ctx, deferred, finish, wake_up);
-        None
-    }
-
-    /// Ends a series of polls, when no move is left or the next is `deferred` until the instant closes.
-    #[inline(always)]
-    fn rest<M: Model>(&mut self, ctx: &mut Context<M>, deferred: bool, finish: f64, wake_up: M::Event) {
-        let now = ctx.now();
-        // A signed count converts in one instruction.
-        let real = |count: usize| count.cast_signed() as f64;
-        self.statistics.queue_length.follow(now, real(self.queue.len()));
-        self.statistics.busy.follow(now, real(self.holders.units()));
+        self.rest::<Part, M>(ctx);
         if let Some(present) = &mut self.present {
             present.follow(now, self.capacity.max(self.holders.units()) as f64);
         }
-        self.promised = if deferred { self.promise() } else { Promised::default() };
         while let Some(mut stale) = self.stale.pop() {
             ctx.cancel(&mut stale);
         }
-        if self.lacks_wake_ups {
-            std::hint::cold_path();
-            self.lacks_wake_ups = false;
+        if std::mem::take(&mut self.lacks_wake_ups) {
             for holder in self.holders.without_wake_up() {
                 holder.wake_up = ctx.schedule_at(holder.finish.max(now), Phase::Closing, wake_up.clone());
             }
         }
-        self.wake_ups.rest(ctx, deferred, [finish, self.queue.deadline()], &wake_up);
+        let deadline = self.queue.deadline();
+        self.wake_ups.set(ctx, fits || preempts, deadline, &wake_up);
+        self.promised = if fits { self.promise() } else { Promised::default() };
+        self.is_plain = !fits && !self.may_preempt && deadline == NEVER && self.present.is_none();
+        None
     }
 
-    #[inline(never)]
+    /// Ends a series of polls.
+    #[inline(always)]
+    #[track_caller]
+    fn rest<Part, M: Model>(&mut self, ctx: &Context<M>) {
+        // A signed count converts in one instruction.
+        let real = |count: usize| count.cast_signed() as f64;
+        self.statistics.queue_length.follow(ctx.now(), real(self.queue.len()));
+        self.statistics.busy.follow(ctx.now(), real(self.holders.units()));
+        self.wake_ups.rest::<Part, M>(ctx, self.holders.next_finish());
+    }
+
     fn promise(&self) -> Promised {
         let free = self.capacity.saturating_sub(self.holders.units());
         if !self.has_large_jobs {
@@ -206,9 +230,12 @@ impl<T> Pool<T> {
     fn finish<M: Model>(&mut self, ctx: &mut Context<M>) -> Option<Notice<T>> {
         let Holder { entry, mut wake_up, .. } = self.holders.pop_finishing()?;
         // Of several jobs that finish at one time, the first wake-up serves all.
-        ctx.cancel(&mut wake_up);
+        if wake_up.due(ctx).is_some() {
+            std::hint::cold_path();
+            ctx.cancel(&mut wake_up);
+        }
         let sojourn = ctx.now() - entry.arrived;
-        self.statistics.sojourns.record(sojourn);
+        self.statistics.sojourns.record_finite(sojourn);
         Some(Notice::Finished { ticket: entry.ticket, job: entry.job.job, sojourn })
     }
 
@@ -222,7 +249,7 @@ impl<T> Pool<T> {
             if self.may_preempt {
                 self.note_start(now, ticket, waited);
             }
-            self.statistics.waits.record(waited);
+            self.statistics.waits.record_finite(waited);
         }
         let finish = capped(now + entry.job.remaining);
         let needs_wake_up = finish < NEVER && (finish > now || !ctx.has_reached(Phase::Closing));
@@ -236,7 +263,7 @@ impl<T> Pool<T> {
         Some(Notice::Granted { ticket, waited })
     }
 
-    #[inline(never)]
+    #[cold]
     fn note_start(&mut self, now: f64, ticket: Ticket, waited: f64) {
         if self.latest_start != now {
             self.starts.clear();
@@ -257,17 +284,16 @@ impl<T> Pool<T> {
     }
 
     /// Whether the least urgent holder must give up its units, given that the first job does not fit.
-    #[inline(never)]
     fn must_preempt(&self) -> bool {
         let used = self.holders.units();
         (self.preemptive && used > self.capacity)
             || self.queue.first().is_some_and(|(priority, task)| {
-                task.preempts && self.holders.less_urgent_hold(priority, used + task.units - self.capacity)
+                task.manner == Manner::Preempts
+                    && self.holders.less_urgent_hold(priority, used + task.units - self.capacity)
             })
     }
 
     /// Returns a pre-empted job to the queue.
-    #[inline(never)]
     fn put_back(&mut self, Holder { mut entry, priority, finish, .. }: Holder<T>, now: f64) -> Notice<T> {
         let ticket = entry.ticket;
         if entry.job.started == now && self.undo_start(ticket) {

@@ -153,9 +153,8 @@ impl<T> Resource<T> {
     #[track_caller]
     #[must_use = "call it until it returns `None`"]
     pub fn poll<M: Model>(&mut self, ctx: &mut Context<M>, wake_up: M::Event) -> Option<Notice<T>> {
-        self.0.wake_ups.check::<Self>(ctx.now());
-        let notice = self.0.poll(ctx, wake_up)?;
-        self.0.wake_ups.changed::<Self, M>(ctx);
+        let notice = self.0.poll::<Self, M>(ctx, wake_up)?;
+        self.0.wake_ups.moved::<Self, M>(ctx);
         Some(notice)
     }
 

@@ -13,7 +13,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use warpline_core::Scheduled;
 
 use super::buffer::{Buffer, StoreStatistics};
-use super::holders::{Holder, Task};
+use super::holders::{Holder, Manner, Task};
 use super::pool::{Pool, ResourceStatistics};
 use super::request::Ticket;
 use super::store::Shelves;
@@ -191,7 +191,7 @@ impl<T> TryFrom<FirstResource<T>> for Pool<T> {
             let FirstTask { job, remaining, started } = task;
             // The time of the start was not saved. It matters only within its own instant.
             let started = if started { arrived } else { NEVER };
-            let job = Task { job, units: 1, preempts: first.preemptive, remaining, started };
+            let job = Task { job, units: 1, manner: Manner::new(first.preemptive), remaining, started };
             Entry { ticket, arrived, deadline, job }
         };
         let mut pool = Pool::new(first.capacity, first.preemptive);

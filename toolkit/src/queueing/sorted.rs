@@ -3,114 +3,142 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt::{self, Debug};
 
+use arrayvec::ArrayVec;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// The most entries that one call shifts in the deque. Beyond that, a tree is cheaper.
 const MOST_SHIFTED: usize = 32;
 
-/// Every call takes logarithmic time at most, on average. Which of its two parts holds an entry shows in no
+/// Every call takes logarithmic time at most, on average. Which of its parts holds an entry shows in no
 /// comparison and in no saved form.
 #[derive(Clone)]
 pub(super) struct Sorted<K, V> {
-    /// In the order of keys.
+    len: usize,
+    /// The least entry. Every poll looks at it, and a resource of one unit needs no more. Taking it out of an
+    /// `Option` would write the whole place anew.
+    first: ArrayVec<(K, V), 1>,
+    /// Later entries, in the order of keys.
     deque: VecDeque<(K, V)>,
-    /// The entries that did not fit near an end of the deque.
+    /// The later entries that did not fit near an end of the deque.
     tree: BTreeMap<K, V>,
 }
 
 impl<K: Copy + Ord, V> Sorted<K, V> {
     pub fn new() -> Self {
-        Sorted { deque: VecDeque::new(), tree: BTreeMap::new() }
+        Sorted { len: 0, first: ArrayVec::new(), deque: VecDeque::new(), tree: BTreeMap::new() }
     }
 
     #[inline(always)]
     pub fn len(&self) -> usize {
-        self.deque.len() + self.tree.len()
+        self.len
     }
 
     #[inline(always)]
     pub fn first(&self) -> Option<(&K, &V)> {
-        if self.tree.is_empty() { self.deque.front().map(by_reference) } else { self.first_of_both() }
-    }
-
-    #[inline(never)]
-    fn first_of_both(&self) -> Option<(&K, &V)> {
-        match (self.deque.front().map(by_reference), self.tree.first_key_value()) {
-            (Some(one), Some(other)) if one.0 < other.0 => Some(one),
-            (one, other) => other.or(one),
-        }
+        self.first.is_full().then(|| by_reference(&self.first[0]))
     }
 
     #[inline(always)]
     pub fn pop_first(&mut self) -> Option<(K, V)> {
-        if self.tree.is_empty() || self.deque_goes_first() {
-            self.deque.pop_front()
-        } else {
-            self.tree.pop_first()
+        let first = self.first.pop()?;
+        self.len -= 1;
+        if self.len > self.deque.len() {
+            self.refill_from_both();
+        } else if let Some(next) = self.deque.pop_front() {
+            self.first.push(next);
         }
+        Some(first)
     }
 
-    #[inline(never)]
-    fn deque_goes_first(&self) -> bool {
-        self.deque.front().is_some_and(|(key, _)| self.tree.keys().next().is_none_or(|other| key < other))
+    #[cold]
+    fn refill_from_both(&mut self) {
+        let next = match (self.deque.front(), self.tree.first_entry()) {
+            (front, Some(least)) if front.is_none_or(|front| *least.key() < front.0) => {
+                Some(least.remove_entry())
+            }
+            _ => self.deque.pop_front(),
+        };
+        self.first.extend(next);
     }
 
     /// Adds an entry, whose key must be new.
     #[inline(always)]
     pub fn insert(&mut self, key: K, value: V) {
-        if self.deque.back().is_none_or(|last| last.0 < key) {
-            self.deque.push_back((key, value));
-        } else {
-            self.insert_within(key, value);
+        self.len += 1;
+        match self.first.first() {
+            None => self.first.push((key, value)),
+            Some(first) if self.deque.back().unwrap_or(first).0 < key => self.deque.push_back((key, value)),
+            Some(_) => self.insert_within((key, value)),
         }
     }
 
-    #[inline(never)]
-    fn insert_within(&mut self, key: K, value: V) {
-        let place = self.deque.partition_point(|entry| entry.0 < key);
+    #[cold]
+    fn insert_within(&mut self, mut entry: (K, V)) {
+        if let Some(first) = self.first.first_mut().filter(|first| entry.0 < first.0) {
+            std::mem::swap(first, &mut entry);
+        }
+        let place = self.deque.partition_point(|other| other.0 < entry.0);
         if self.is_near_an_end(place) {
             count_steps(self.shifted(place));
-            self.deque.insert(place, (key, value));
+            self.deque.insert(place, entry);
         } else {
-            self.tree.insert(key, value);
+            self.tree.insert(entry.0, entry.1);
         }
     }
 
     pub fn get(&self, key: K) -> Option<&V> {
-        self.place(key).map(|place| &self.deque[place].1).or_else(|| self.tree.get(&key))
+        match self.first.first() {
+            Some(first) if first.0 == key => Some(&first.1),
+            _ => self.place(key).map(|place| &self.deque[place].1).or_else(|| self.tree.get(&key)),
+        }
     }
 
     pub fn get_mut(&mut self, key: K) -> Option<&mut V> {
+        if self.first.first()?.0 == key {
+            return self.first.first_mut().map(|first| &mut first.1);
+        }
         self.place(key).map(|place| &mut self.deque[place].1).or_else(|| self.tree.get_mut(&key))
     }
 
     pub fn remove(&mut self, key: K) -> Option<V> {
-        match self.place(key) {
+        if self.first.first()?.0 == key {
+            return self.pop_first().map(|first| first.1);
+        }
+        let removed = match self.place(key) {
             Some(place) if self.is_near_an_end(place) => {
                 count_steps(self.shifted(place));
-                return self.deque.remove(place).map(|entry| entry.1);
+                self.deque.remove(place).map(|entry| entry.1)
             }
-            // An entry moves to the tree only once, so the calls that added these have paid for this.
-            Some(_) => self.tree.extend(self.deque.drain(..).inspect(|_| count_steps(1))),
-            None => {}
-        }
-        self.tree.remove(&key)
+            Some(_) => {
+                // An entry moves to the tree only once, so the calls that added these have paid for this.
+                count_steps(self.deque.len());
+                self.tree.extend(self.deque.drain(..));
+                self.tree.remove(&key)
+            }
+            None => self.tree.remove(&key),
+        };
+        removed.inspect(|_| self.len -= 1)
     }
 
     /// The entries in the order of their keys.
     pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
         let (mut deque, mut tree) =
             (self.deque.iter().map(by_reference).peekable(), self.tree.iter().peekable());
-        std::iter::from_fn(move || match (deque.peek(), tree.peek()) {
+        let later = std::iter::from_fn(move || match (deque.peek(), tree.peek()) {
             (Some(one), Some(other)) if other.0 < one.0 => tree.next(),
             _ => deque.next().or_else(|| tree.next()),
-        })
-        .inspect(|_| count_steps(1))
+        });
+        self.first().into_iter().chain(later).inspect(|_| count_steps(1))
+    }
+
+    /// The entries in no particular order, which is quicker.
+    pub fn unordered(&self) -> impl Iterator<Item = (&K, &V)> {
+        self.first.iter().chain(&self.deque).map(by_reference).chain(&self.tree).inspect(|_| count_steps(1))
     }
 
     /// The values in no particular order.
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut V> {
-        self.deque.iter_mut().map(|entry| &mut entry.1).chain(self.tree.values_mut())
+        self.first.iter_mut().chain(&mut self.deque).map(|entry| &mut entry.1).chain(self.tree.values_mut())
     }
 
     fn place(&self, key: K) -> Option<usize> {

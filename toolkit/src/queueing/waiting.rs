@@ -103,20 +103,15 @@ impl<T> Waiting<T> {
     }
 
     /// When the next job reneges.
-    #[inline(always)]
+    #[inline]
     pub fn deadline(&self) -> f64 {
-        if self.deadlines.is_empty() { NEVER } else { self.first_deadline() }
-    }
-
-    #[inline(never)]
-    fn first_deadline(&self) -> f64 {
         self.deadlines.first().map_or(NEVER, |&(bits, _)| f64::from_bits(bits))
     }
 
     /// Takes out a job whose patience has ended, once nothing else of this instant can give it its turn.
     #[inline(always)]
     pub fn renege<M: Model>(&mut self, ctx: &Context<M>) -> Option<Entry<T>> {
-        if self.deadlines.is_empty() || !ctx.has_reached(Phase::Closed) || self.first_deadline() > ctx.now() {
+        if !ctx.has_reached(Phase::Closed) || self.deadline() > ctx.now() {
             return None;
         }
         self.take(self.deadlines.first()?.1)
@@ -148,6 +143,7 @@ impl<T> Waiting<T> {
     fn forget(&mut self, priority: i32, ticket: Ticket, deadline: f64) {
         self.ranks.remove(ticket, priority);
         if deadline < NEVER {
+            std::hint::cold_path();
             self.deadlines.remove(&(deadline.to_bits(), ticket));
         }
     }

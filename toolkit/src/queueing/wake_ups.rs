@@ -58,7 +58,7 @@ impl WakeUps {
     /// Panics if time has passed since a poll was due.
     #[inline(always)]
     #[track_caller]
-    pub fn check<Part>(&self, now: f64) {
+    fn check<Part>(&self, now: f64) {
         if self.due < now {
             overdue(std::any::type_name::<Part>(), self.due);
         }
@@ -70,27 +70,33 @@ impl WakeUps {
     pub fn changed<Part, M: Model>(&mut self, ctx: &Context<M>) {
         self.check::<Part>(ctx.now());
         self.due = ctx.now();
+        self.moved::<Part, M>(ctx);
+    }
+
+    /// Notes that a poll has made a move that was due, so the handler must poll again.
+    #[inline(always)]
+    #[track_caller]
+    pub fn moved<Part, M: Model>(&mut self, ctx: &Context<M>) {
         ctx.expect_poll(&mut self.unpolled, std::any::type_name::<Part>());
     }
 
-    /// Ends a series of polls. A move is `deferred` if it waits for the instant to close. `finish` is the time
-    /// of the next wake-up that the caller has sent by itself.
+    /// Ends a series of polls. `finish` is the time of the next wake-up that the caller has sent by itself.
     #[inline(always)]
-    pub fn rest<M: Model>(
-        &mut self,
-        ctx: &mut Context<M>,
-        deferred: bool,
-        [finish, deadline]: [f64; 2],
-        wake_up: &M::Event,
-    ) {
+    #[track_caller]
+    pub fn rest<Part, M: Model>(&mut self, ctx: &Context<M>, finish: f64) {
+        self.check::<Part>(ctx.now());
         ctx.polled(&mut self.unpolled);
         self.due = finish;
-        if deferred || deadline < NEVER || self.turn.time < NEVER || self.deadline.time < NEVER {
-            let turn = if deferred { ctx.now() } else { NEVER };
-            self.turn.set(ctx, turn, Phase::Closing, wake_up);
-            self.deadline.set(ctx, deadline, Phase::Closed, wake_up);
-            self.due = finish.min(turn).min(deadline);
-        }
+    }
+
+    /// After [`rest`](Self::rest), sets or cancels the wake-ups for a move that is `deferred` until the instant
+    /// closes, and for the next `deadline`.
+    #[inline]
+    pub fn set<M: Model>(&mut self, ctx: &mut Context<M>, deferred: bool, deadline: f64, wake_up: &M::Event) {
+        let turn = if deferred { ctx.now() } else { NEVER };
+        self.turn.set(ctx, turn, Phase::Closing, wake_up);
+        self.deadline.set(ctx, deadline, Phase::Closed, wake_up);
+        self.due = self.due.min(turn).min(deadline);
     }
 }
 
