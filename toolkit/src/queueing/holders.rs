@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Debug};
 use std::ops::Bound::{Excluded, Unbounded};
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 use warpline_core::Scheduled;
@@ -70,9 +71,9 @@ pub(super) struct Holders<T> {
     index: Cache,
 }
 
-/// An index, once there have been many holders. It changes no result, so it is not saved, shown or compared.
+/// An index, once one of many holders was looked up. It changes no result, so it is not saved, shown or compared.
 #[derive(Clone, Default)]
-struct Cache(Option<Box<Index>>);
+struct Cache(OnceLock<Box<Index>>);
 
 impl PartialEq for Cache {
     fn eq(&self, _: &Cache) -> bool {
@@ -111,7 +112,13 @@ impl Index {
 
 impl<T> Holders<T> {
     pub fn new() -> Self {
-        Holders { by_finish: Sorted::new(), ranks: Ranks::default(), grants: 0, units: 0, index: Cache(None) }
+        Holders {
+            by_finish: Sorted::new(),
+            ranks: Ranks::default(),
+            grants: 0,
+            units: 0,
+            index: Cache::default(),
+        }
     }
 
     /// The units that they hold.
@@ -135,24 +142,23 @@ impl<T> Holders<T> {
     fn insert_at(&mut self, place: Place, holder: Holder<T>) {
         self.units += holder.entry.job.units;
         self.ranks.add(holder.entry.ticket, holder.priority);
-        if self.units > MOST_SEARCHED {
-            self.build_index();
-        }
-        if let Some(index) = &mut self.index.0 {
+        if let Some(index) = self.index.0.get_mut() {
             index.add(holder.rank(), holder.entry.job.units, place);
         }
         self.by_finish.insert(place, holder);
     }
 
-    /// Builds the index if there is none, and a search would be long.
-    #[cold]
-    fn build_index(&mut self) {
-        if self.index.0.is_none() && self.by_finish.len() >= MOST_SEARCHED {
-            let index = self.index.0.insert(Box::default());
+    /// The index, unless a search is short. Jobs that only start and finish never ask for it, and so do not pay
+    /// for its upkeep.
+    fn index(&self) -> Option<&Index> {
+        let build = || {
+            let mut index = Box::<Index>::default();
             for (&place, holder) in self.by_finish.unordered() {
                 index.add(holder.rank(), holder.entry.job.units, place);
             }
-        }
+            index
+        };
+        (self.by_finish.len() > MOST_SEARCHED).then(|| &**self.index.0.get_or_init(build))
     }
 
     #[inline(always)]
@@ -164,8 +170,7 @@ impl<T> Holders<T> {
 
     /// Takes out the latest job of the highest priority number.
     pub fn pop_least_urgent(&mut self) -> Option<Holder<T>> {
-        self.build_index();
-        let place = match &self.index.0 {
+        let place = match self.index() {
             Some(index) => index.places.last_key_value()?.1,
             None => self.by_finish.unordered().max_by_key(|(_, holder)| holder.rank())?.0,
         };
@@ -179,7 +184,7 @@ impl<T> Holders<T> {
             sum += held;
             sum >= units
         };
-        match &self.index.0 {
+        match self.index() {
             Some(index) => index
                 .units_by_priority
                 .range((Excluded(priority), Unbounded))
@@ -200,7 +205,6 @@ impl<T> Holders<T> {
     }
 
     pub fn remove(&mut self, ticket: Ticket) -> Option<Holder<T>> {
-        self.build_index();
         self.take(self.place(ticket)?)
     }
 
@@ -220,7 +224,7 @@ impl<T> Holders<T> {
 
     fn place(&self, ticket: Ticket) -> Option<Place> {
         let rank = self.ranks.of(ticket);
-        match &self.index.0 {
+        match self.index() {
             Some(index) => index.places.get(&rank).copied(),
             None => {
                 self.by_finish.unordered().find(|(_, holder)| holder.rank() == rank).map(|(&place, _)| place)
@@ -236,7 +240,7 @@ impl<T> Holders<T> {
     fn forget(&mut self, holder: &Holder<T>) {
         self.units -= holder.entry.job.units;
         self.ranks.remove(holder.entry.ticket, holder.priority);
-        if let Some(index) = &mut self.index.0 {
+        if let Some(index) = self.index.0.get_mut() {
             index.remove(holder.rank(), holder.entry.job.units);
         }
     }

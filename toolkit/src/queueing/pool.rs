@@ -156,7 +156,8 @@ impl<T> Pool<T> {
         }
         if fits || !self.is_plain {
             std::hint::cold_path();
-            return self.poll_in_full::<Part, M>(ctx, fits, wake_up);
+            let has_news = self.wake_ups.is_due(now) || self.lacks_wake_ups;
+            return if has_news { self.poll_in_full::<Part, M>(ctx, fits, wake_up) } else { None };
         }
         self.rest::<Part, M>(ctx);
         None

@@ -55,6 +55,12 @@ impl WakeUps {
         WakeUps { due, unpolled: Unpolled::default(), turn: Alarm::off(), deadline: Alarm::off() }
     }
 
+    /// Whether something has changed or fallen due since the last series of polls.
+    #[inline(always)]
+    pub fn is_due(&self, now: f64) -> bool {
+        self.due <= now
+    }
+
     /// Panics if time has passed since a poll was due.
     #[inline(always)]
     #[track_caller]
