@@ -2,11 +2,12 @@
 
 use std::cell::{Cell, RefCell};
 use std::num::NonZeroU32;
+use std::panic::Location;
 use std::sync::Arc;
 
 use rand::distr::Distribution;
 
-use super::{instant, polling};
+use super::instant;
 use crate::watch::{Pressure, Pulse};
 use crate::{Cause, Envelope, Key, Label, LinkTable, LpId, Model, Stream};
 
@@ -85,7 +86,8 @@ pub struct Outbox<M: Model> {
     pub failure: Option<Cause>,
     /// The LP whose state was not at hand. It voids the whole call, a later failure included.
     pub wanted: Option<LpId>,
-    pub(crate) notes: Box<polling::Notes>,
+    /// For each bit of `Context::unpolled`, the part that has changed and the call that changed it.
+    pub(crate) notes: Box<[Cell<(&'static str, &'static Location<'static>)>; u64::BITS as usize]>,
 }
 
 #[doc(hidden)]
@@ -103,7 +105,7 @@ impl<M: Model> Outbox<M> {
             stop: false,
             failure: None,
             wanted: None,
-            notes: polling::blank_notes(),
+            notes: Box::new(std::array::from_fn(|_| Cell::new(("", Location::caller())))),
         }
     }
 

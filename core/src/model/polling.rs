@@ -1,7 +1,6 @@
 //! What a part of a state needs if the handler polls it, as it does a resource: wake-ups that follow all
 //! other events of their instant, and a failure if the handler forgets to poll.
 
-use std::cell::Cell;
 use std::panic::Location;
 
 use serde::{Deserialize, Serialize};
@@ -35,13 +34,6 @@ impl Phase {
 /// not. See [`Context::expect_poll`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Unpolled(u64);
-
-/// For each bit of `Context::unpolled`, the part that has changed and the call that changed it.
-pub(crate) type Notes = [Cell<(&'static str, &'static Location<'static>)>; u64::BITS as usize];
-
-pub(crate) fn blank_notes() -> Box<Notes> {
-    Box::new(std::array::from_fn(|_| Cell::new(("", Location::caller()))))
-}
 
 impl<M: Model> Context<'_, M> {
     /// Whether the present instant has come as far as `phase`.

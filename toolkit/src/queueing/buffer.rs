@@ -1,5 +1,7 @@
 //! The two queues of a store or a container: those who put and those who get.
 
+use std::collections::VecDeque;
+
 use serde::{Deserialize, Serialize};
 use warpline_core::{Context, Model, Phase};
 
@@ -33,6 +35,14 @@ pub(super) struct Buffer<P, G> {
     pub gets: Waiting<G>,
     pub wake_ups: WakeUps,
     pub statistics: StoreStatistics,
+}
+
+/// The state of a store. Its fields are part of the saved form.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Shelves<T, C> {
+    pub capacity: usize,
+    pub items: VecDeque<T>,
+    pub buffer: Buffer<T, C>,
 }
 
 /// A request that has left its queue.

@@ -12,11 +12,10 @@ use serde::de::{DeserializeSeed, Error, IgnoredAny, IntoDeserializer, MapAccess,
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use warpline_core::Scheduled;
 
-use super::buffer::{Buffer, StoreStatistics};
+use super::buffer::{Buffer, Shelves, StoreStatistics};
 use super::holders::{Holder, Manner, Task};
 use super::pool::{Pool, ResourceStatistics};
 use super::request::Ticket;
-use super::store::Shelves;
 use super::waiting::{Entry, Waiting};
 use super::wake_ups::{NEVER, WakeUps};
 

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use warpline_core::{Context, Model};
 
-use super::buffer::{Buffer, Move, StoreStatistics};
+use super::buffer::{Buffer, Move, Shelves, StoreStatistics};
 use super::request::{Request, Ticket};
 use super::saved;
 
@@ -59,14 +59,6 @@ use super::saved;
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Store<T, C = ()>(Shelves<T, C>);
-
-/// The state of a store. Its fields are part of the saved form.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Shelves<T, C> {
-    pub capacity: usize,
-    pub items: VecDeque<T>,
-    pub buffer: Buffer<T, C>,
-}
 
 /// What has just happened in a [`Store`].
 #[derive(Clone, Debug, PartialEq)]
