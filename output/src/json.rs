@@ -57,6 +57,7 @@ pub fn is_non_finite(value: &Value) -> bool {
 }
 
 /// Like `serde_json::to_value`, but a number that is not finite becomes text as in [`real`], and not null.
+/// Only the toolkit's figure of nothing stays null.
 pub fn to_value(value: &impl Serialize) -> serde_json::Result<Value> {
     let mut plain = serde_json::to_value(value)?;
     // This tree keeps such numbers, but neither the order of fields nor integers of 128 bits.
@@ -68,6 +69,7 @@ pub fn to_value(value: &impl Serialize) -> serde_json::Result<Value> {
 
 fn spell_out(tree: Tree) -> Tree {
     match tree {
+        Tree::F64(number) if warpline_toolkit::is_missing(number) => Tree::Unit,
         Tree::F32(number) if !number.is_finite() => Tree::String(number.to_string()),
         Tree::F64(number) if !number.is_finite() => Tree::String(number.to_string()),
         Tree::Option(Some(inner)) | Tree::Newtype(inner) => spell_out(*inner),

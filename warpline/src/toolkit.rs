@@ -6,6 +6,7 @@
 //! Each implements serde's traits, for snapshots and MPI. To get a figure for a whole model, merge
 //! those of [`Run::states`](crate::Run::states) in order, which gives the same bits on any kernel.
 
+pub use warpline_core::{Phase, Unpolled};
 pub use warpline_toolkit::{
     Container, ContainerNotice, Histogram, Kinds, MISSING, Notice, Request, Resource, ResourceStatistics,
     Store, StoreNotice, StoreStatistics, Tally, Ticket, TimeWeighted, Timer, is_missing,

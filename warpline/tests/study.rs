@@ -198,3 +198,10 @@ fn a_misspelt_or_unlisted_result_is_an_error_that_names_it() {
     assert!(step::<1>(105.0, 5.0).unwrap_err().contains("lists avrage"));
     assert!(step::<2>(105.0, 5.0).unwrap_err().contains("figure highest"));
 }
+
+#[test]
+fn the_toolkits_average_over_no_time_is_missing_and_no_error() {
+    let level = warpline::toolkit::Resource::<()>::new(1);
+    let results = Study::new(()).run(|(), run| Ok(level.utilisation(run.seed() as f64))).unwrap();
+    assert_eq!(results.points()[0].values("value"), [0.0; 9]);
+}

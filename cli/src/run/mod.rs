@@ -7,6 +7,7 @@ mod measures;
 mod options;
 mod ranks;
 mod report;
+mod saving;
 mod snapshots;
 mod summary;
 mod trace;
@@ -94,7 +95,7 @@ fn simulate<'a>(
     let model: Arc<dyn AnyModel> = simulation.model();
 
     let monitor = Monitor::start(simulation.handle(), info.end, first && !options.no_progress)?;
-    let outcome = (options.snapshots.run(&mut *simulation, &identity, &outputs))
+    let outcome = saving::run_and_save(&options.snapshots, &mut *simulation, &identity, &outputs)
         .and_then(|saved| Ok((simulation.finish(0.0)?, saved)));
     drop(monitor);
     let ((summary, results), saved) = outcome.map_err(|error| abandon(&outputs, error.into()))?;

@@ -3,12 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use warpline::{Error, Identity};
 use warpline_output::file::{self, FileId};
-
-use super::files::Outputs;
-use crate::console;
-use crate::model::AnySimulation;
 
 #[derive(Args, Clone, Debug, Default)]
 #[group(skip)]
@@ -38,36 +33,5 @@ impl SnapshotOptions {
             is_own && !file::is_stream(path) && file::length(path) == 0
         };
         self.resume.as_deref().filter(|path| !is_unsaved(path))
-    }
-
-    /// Runs `simulation` to its end, and saves it on the way and there. The inner error is that of the last
-    /// save, which leaves the run itself whole.
-    pub(super) fn run(
-        &self,
-        simulation: &mut dyn AnySimulation,
-        identity: &Identity,
-        outputs: &Outputs,
-    ) -> Result<Result<(), Error>, Error> {
-        let Some(path) = &self.snapshot else { return Ok(Ok(())) };
-        // The rows reach the disk before the snapshot that counts them.
-        let ended = loop {
-            if let Some(ended) = simulation.run_for(self.snapshot_every.unwrap_or(f64::INFINITY))? {
-                break ended;
-            }
-            match simulation.save(path, identity, &outputs.note()?) {
-                Err(error @ Error::System(_)) => {
-                    console::log("warning", &format!("{error}; the run goes on"))
-                }
-                saved => saved?,
-            }
-        };
-        Ok(match outputs.close(Some(ended)).and_then(|()| outputs.note()) {
-            Ok(note) => simulation.save(path, identity, &note),
-            // The other ranks are sending their states. A save to no file takes those, and writes nothing.
-            Err(error) => {
-                let _ = simulation.save(Path::new("-"), identity, &[]);
-                Err(error)
-            }
-        })
     }
 }
