@@ -12,10 +12,10 @@ use crate::harness::{Bench, Fallible};
 use crate::table::Table;
 
 pub fn run(_: &Bench) -> Fallible<String> {
-    let mut table: Table = Table::new(&["scenario", "serial", "Time Warp, 1 worker", "Time Warp, 2 workers"]);
+    let mut table: Table = Table::new(&["scenario", "serial", "Time Warp, 2 workers"]);
     for (index, scenario) in SCENARIOS.iter().enumerate() {
         let mut cells: Vec<String> = vec![scenario.name.to_owned()];
-        for workers in 0..=2 {
+        for workers in [1, 2] {
             // The difference of two runs leaves out starting and ending.
             let (short, long): ([f64; 2], [f64; 2]) =
                 (count([index, workers, 1])?, count([index, workers, 2])?);
@@ -42,7 +42,7 @@ fn count(arguments: [usize; 3]) -> Fallible<[f64; 2]> {
     Ok([instructions, String::from_utf8_lossy(&output.stdout).trim().parse()?])
 }
 
-/// Runs so many `eighths` of a scenario, serially if `workers` is 0, and returns the events.
+/// Runs the first `eighths` of a scenario, serially if `workers` is 1, and returns the events.
 pub fn counted(scenario: usize, workers: usize, eighths: usize) -> Fallible<u64> {
     let Scenario { lps, population, remote, lookahead, end, .. } =
         *SCENARIOS.get(scenario).ok_or("no such scenario")?;
@@ -51,8 +51,8 @@ pub fn counted(scenario: usize, workers: usize, eighths: usize) -> Fallible<u64>
         (lps, population, remote, lookahead);
     let kernel: Kernel = Kernel::new()
         .end(end / 8.0 * eighths as f64)
-        .protocol(if workers == 0 { Protocol::Serial } else { Protocol::Optimistic })
-        .threads(workers.max(1))
+        .protocol(if workers == 1 { Protocol::Serial } else { Protocol::Optimistic })
+        .threads(workers)
         .pace(Pace::new(128, 2048, 1 << 16, None))
         .executor(InTurn);
     let model: Phold = Phold::build(&options, 0).map_err(|error| error.to_string())?;

@@ -23,11 +23,6 @@ pub fn run(bench: &Bench) -> Fallible<String> {
     same_digest(&both)?;
     row("standard with `--work-ns 2000`: serial, 2 threads", both.each_ref().map(Trials::seconds), "s", 3);
 
-    let both: [Trials; 2] =
-        pair(["--sync serial", "--threads 1"].map(|kernel: &str| standard.warpline(bench, kernel)))?;
-    same_digest(&both)?;
-    row("standard: serial, Time Warp on 1 thread", both.each_ref().map(Trials::seconds), "s", 3);
-
     for scenario in [standard, dense, large] {
         let both: [Trials; 2] =
             pair(["--threads 8", "--threads 2"].map(|kernel: &str| scenario.warpline(bench, kernel)))?;
