@@ -8,7 +8,7 @@ use warpline_models::logic::Logic;
 use warpline_models::pcs::Pcs;
 use warpline_models::phold::Phold;
 use warpline_models::robots::Robots;
-use warpline_models::traffic::AnyTraffic;
+use warpline_models::traffic::Traffic;
 use warpline_models::wireless::Wireless;
 
 fn main() -> ExitCode {
@@ -18,7 +18,7 @@ fn main() -> ExitCode {
         .model::<Robots>("Robots that explore a terrain and merge their maps")
         .model::<Wireless>("Mobile hosts that ping their neighbours")
         .model::<Pcs>("A GSM network with power regulation")
-        .model::<AnyTraffic>("Highways, car by car")
+        .model::<Traffic>("Highways, car by car")
         .model::<City>("Trips on a street network in the TNTP format")
         .model::<Logic>("A synchronous circuit, gate by gate")
         .main()

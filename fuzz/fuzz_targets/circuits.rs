@@ -3,7 +3,7 @@
 
 use warpline::Application;
 use warpline::prelude::*;
-use warpline_models::logic::{Circuit, Logic, Net, Results, Vectors};
+use warpline_models::logic::{Circuit, Logic, Results, Vectors};
 
 const PERIOD: u32 = 7;
 
@@ -15,7 +15,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let model: Logic = Logic::new(circuit, vectors, PERIOD).unwrap();
     let run = Kernel::new().protocol(Protocol::Serial).run(model.clone()).unwrap();
     let mut results: Results = Results::default();
-    (0..).zip(&run.states).for_each(|(lp, net): (LpId, &Net)| model.tally(&mut results, lp, net));
+    (0..).zip(&run.states).for_each(|(lp, net)| model.tally(&mut results, lp, net));
     model.conclude(&mut results, run.summary.time);
     assert!(results.unsettled_cycles <= results.cycles);
     assert_eq!(((results.cycles + 1) * u64::from(PERIOD)) as f64, model.default_end());

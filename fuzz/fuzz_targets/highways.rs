@@ -3,7 +3,7 @@
 
 use warpline::Application;
 use warpline::prelude::*;
-use warpline_models::traffic::{Network, Results, Road, Traffic};
+use warpline_models::traffic::{Network, Results, Traffic};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let network: Network = match Network::parse("roads", bytes, None) {
@@ -18,7 +18,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for time in [0.1, 3.0, 100.0, 3000.0] {
         let cut = simulation.run_until(time).unwrap();
         results = Results::default();
-        (0..).zip(cut.states()).for_each(|(lp, road): (LpId, &Road)| model.tally(&mut results, lp, road));
+        (0..).zip(cut.states()).for_each(|(lp, road)| model.tally(&mut results, lp, road));
         if cut.totals().committed_events > 50 {
             break;
         }

@@ -4,7 +4,7 @@
 
 use warpline::Application;
 use warpline::prelude::*;
-use warpline_models::city::{City, Demand, Results, State, Streets};
+use warpline_models::city::{City, Demand, Results, Streets};
 
 const VEHICLES: u64 = 20;
 
@@ -21,9 +21,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Err(error) => return assert!(error.to_string().contains("belong together"), "{error}"),
     };
     assert!((0..model.lps()).all(|lp: LpId| model.place(lp, 3).is_some_and(|part: usize| part < 3)));
-    let states: Vec<State> = Kernel::new().protocol(Protocol::Serial).run(model.clone()).unwrap().states;
+    let states = Kernel::new().protocol(Protocol::Serial).run(model.clone()).unwrap().states;
     let mut results: Results = Results::default();
-    (0..).zip(&states).for_each(|(lp, state): (LpId, &State)| model.tally(&mut results, lp, state));
+    (0..).zip(&states).for_each(|(lp, state)| model.tally(&mut results, lp, state));
     model.conclude(&mut results, 0.0);
     assert_eq!((results.vehicles, results.arrived + results.unroutable), (VEHICLES, VEHICLES));
     assert_eq!(results.mean_trip_minutes.map(f64::is_finite), (results.arrived > 0).then_some(true));

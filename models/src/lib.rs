@@ -7,7 +7,7 @@ pub mod pcs;
 pub mod phold;
 pub mod robots;
 mod saved;
-pub mod text;
+mod text;
 pub mod traffic;
 mod variant;
 pub mod wireless;

@@ -7,10 +7,11 @@ mod hotspot;
 mod options;
 mod power;
 mod radio;
+mod state;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use warpline::Application;
-use warpline::journal::{Journal, Journalling};
+use warpline::journal::Journalling;
 use warpline::prelude::*;
 use warpline::rand_distr::Exp1;
 use warpline::topology::{Hexagons, Topology};
@@ -21,6 +22,7 @@ use hotspot::Hotspot;
 pub use options::Options;
 use power::FADING_PERIOD;
 use radio::Radio;
+use state::{Event, State};
 
 /// Each LP is a cell, which gives its channels to new calls and to those that its neighbours hand off.
 #[derive(Clone, Debug)]
@@ -29,45 +31,6 @@ pub struct Pcs {
     grid: Hexagons,
     hotspot: Hotspot,
     work: Work,
-}
-
-/// What happens in a cell.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Event {
-    /// Someone dials.
-    Dial,
-    /// A call ends.
-    HangUp {
-        /// The channel that it frees.
-        channel: u32,
-    },
-    /// A caller crosses into another cell.
-    Leave {
-        /// The channel that it frees.
-        channel: u32,
-        /// How long the call has yet to last, in seconds.
-        remaining: f64,
-    },
-    /// A caller arrives from another cell.
-    Enter {
-        /// How long the call has yet to last, in seconds.
-        remaining: f64,
-    },
-    /// The fading of every call changes. The paper's variant does this as it sets up a call.
-    Fade,
-}
-
-/// The state of one cell.
-#[derive(Clone, Debug, Default, PartialEq, Journal, Serialize, Deserialize)]
-pub struct State {
-    radio: Radio,
-    calls: u64,
-    blocked: u64,
-    handoffs: u64,
-    dropped: u64,
-    /// The sum of the powers that calls were set up with.
-    power: f64,
 }
 
 /// What a run of [`Pcs`] came to.

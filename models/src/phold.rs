@@ -91,13 +91,6 @@ pub struct State {
     memory: Option<Box<Memory>>,
 }
 
-impl State {
-    /// How many events the LP has run.
-    pub fn events(&self) -> u64 {
-        self.events
-    }
-}
-
 impl Clone for State {
     /// Keeps the copying of memory out of the worker's loop.
     #[inline(always)]

@@ -1,6 +1,7 @@
 //! Mobile hosts that ping their neighbours (D'Angelo and Marzolla, 2014). Time is in steps of 1.
 
 mod cache;
+mod event;
 mod paths;
 mod rounds;
 
@@ -10,6 +11,7 @@ use warpline::journal::{Journal, Journalling};
 use warpline::prelude::*;
 
 use crate::work::Work;
+use event::Event;
 use paths::Paths;
 use rounds::Rounds;
 
@@ -85,16 +87,6 @@ pub struct Wireless {
     paths: Paths,
     rounds: Rounds,
     work: Work,
-}
-
-/// What happens to a host.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Event {
-    /// It is its turn to ping.
-    Broadcast,
-    /// A neighbour's ping arrives.
-    Ping,
 }
 
 /// The counts of one host, or of all.

@@ -8,6 +8,7 @@ mod alias;
 mod grid;
 mod map;
 mod routes;
+mod state;
 mod tntp;
 mod warnings;
 mod zones;
@@ -22,6 +23,7 @@ use warpline::{Application, Cell, Stream};
 
 use map::{Map, Origin};
 use routes::Link;
+use state::{Event, State, Vehicle};
 pub use tntp::{Demand, Streets};
 
 use crate::partition::Placement;
@@ -67,40 +69,6 @@ pub struct City {
     placement: Placement,
     /// The vehicles of a run that is not told how many.
     default_vehicles: u64,
-}
-
-/// A vehicle on its way.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Vehicle {
-    departed: f64,
-    /// The index among the origins, and among the destinations.
-    origin: u32,
-    destination: u32,
-}
-
-/// What happens in a zone or on a link.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Event {
-    /// The next vehicle leaves this zone.
-    Depart,
-    /// A vehicle reaches the end of this link, and joins its queue.
-    Queue(Vehicle),
-    /// A vehicle that had to wait leaves the last link of its path.
-    Arrive(Vehicle),
-}
-
-/// The state of a link or a zone.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct State {
-    /// When the link can next let a vehicle out.
-    free_at: f64,
-    /// The sum over the vehicles whose trips ended on the link.
-    trip_minutes: f64,
-    arrived: u32,
-    /// The vehicles that have yet to leave the zone.
-    waiting: u32,
-    unroutable: u32,
 }
 
 /// A vehicle that has arrived.

@@ -123,12 +123,12 @@ impl Circuit {
     }
 
     /// The number of nets, which is that of the gates, flip-flops and inputs.
-    pub fn nets(&self) -> u32 {
+    pub(super) fn nets(&self) -> u32 {
         self.drivers.len() as u32
     }
 
     /// The name of the net that the LP `net` drives.
-    pub fn name(&self, net: LpId) -> Cow<'_, str> {
+    pub(super) fn name(&self, net: LpId) -> Cow<'_, str> {
         self.names.get(net as usize).map_or_else(|| format!("n{net}").into(), |name| name.as_ref().into())
     }
 
@@ -147,7 +147,7 @@ impl Circuit {
         self.readers(&self.drivers[net as usize]).iter().copied().filter(|&reader| self.is_gate(reader))
     }
 
-    /// The value of any `gate`, which drives `net`, when its state has these [`ones`](super::Net::ones).
+    /// The value of any `gate`, which drives `net`, when its state has these [`ones`](super::net::Net::ones).
     #[inline(always)]
     pub(super) fn value(&self, net: LpId, gate: &Driver, ones: u32) -> bool {
         if gate.kind == Kind::Lut { self.luts[&net].value(ones) } else { gate.value(ones) }

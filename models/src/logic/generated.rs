@@ -28,7 +28,7 @@ const GATES: [(Kind, u32); 8] = [
 
 impl Circuit {
     /// A circuit with this number of `gates` and flip-flops, with 32 inputs. It depends on nothing else.
-    pub fn generated(gates: u32) -> Circuit {
+    pub(super) fn generated(gates: u32) -> Circuit {
         let mut rng: Stream = Stream::new(0, 0);
         let (mut kinds, mut wires): (Vec<Kind>, Vec<(LpId, LpId)>) =
             (vec![Kind::Input; INPUTS as usize], Vec::new());

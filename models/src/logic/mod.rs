@@ -18,7 +18,6 @@ mod vectors;
 
 pub use application::Results;
 pub use circuit::Circuit;
-pub use model::{Event, Logic, Record};
-pub use net::Net;
+pub use model::{Logic, Record};
 pub use options::Options;
 pub use vectors::Vectors;

@@ -7,7 +7,6 @@ use super::map::{Map, Survey};
 
 /// What happens to a cell or a robot.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Event {
     /// The obstacles of a cell shift.
     Shift,

@@ -16,8 +16,5 @@ mod paper;
 mod state;
 
 pub use application::Results;
-pub use event::Event;
-pub use map::{Map, Survey};
 pub use model::Robots;
 pub use options::{Options, Style};
-pub use state::{Cell, Robot, State};

@@ -10,7 +10,6 @@ use super::map::{Map, Survey};
 
 /// The state of one LP.
 #[derive(Clone, Debug, PartialEq, Journal, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum State {
     /// A hexagon of the terrain.
     Cell(Cell),

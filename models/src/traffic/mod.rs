@@ -3,7 +3,7 @@
 //!
 //! Every junction and every segment is an LP. A car lives in its one pending event, so a state is
 //! a few counters, owns no heap memory, and costs the same to save however long the jam.
-//! [`AnyTraffic`] adds the paper's variant, in which an LP keeps a list of its cars.
+//! In the paper's variant an LP also keeps a list of its cars.
 
 mod generated;
 mod load;
@@ -17,5 +17,3 @@ mod road;
 pub use model::{Results, Traffic};
 pub use network::Network;
 pub use options::{Options, Split};
-pub use paper::{AnyRoad, AnyTraffic};
-pub use road::{Car, Event, Road, Trip};

@@ -1,4 +1,4 @@
-//! The default variant, and the pace of a car in both.
+//! The model, the handler of its default variant, and the pace of a car in both variants.
 
 use serde::Serialize;
 use warpline::journal::Journalling;
@@ -9,7 +9,7 @@ use warpline::{Application, Cell, Statistic, Stream};
 use super::load;
 use super::network::{Network, Site};
 use super::options::{DEFAULT_ACCIDENT_RISK, Options, Split};
-use super::road::{Car, Event, Highway, Road, Trip};
+use super::road::{Car, Event, List, Road, State, Trip};
 use crate::partition::Placement;
 use crate::text;
 use crate::variant::Variant;
@@ -32,7 +32,8 @@ const DAY_SECONDS: f64 = 86_400.0;
 /// Cars enter at junctions, wander the highways, slow each other down, crash, and leave.
 #[derive(Clone, Debug)]
 pub struct Traffic {
-    network: Network,
+    pub(super) network: Network,
+    paper: bool,
     accident_risk: f64,
     /// `None` leaves the kernel its blocks.
     placement: Option<Placement>,
@@ -62,6 +63,7 @@ impl Traffic {
     pub fn new(network: Network) -> Traffic {
         Traffic {
             network,
+            paper: false,
             accident_risk: DEFAULT_ACCIDENT_RISK,
             placement: Some(Placement::default()),
             work: Work::lasting(0),
@@ -74,7 +76,7 @@ impl Traffic {
     }
 
     #[inline(always)]
-    pub(super) fn await_entry(&self, ctx: &mut Context<impl Highway>) {
+    pub(super) fn await_entry(&self, ctx: &mut Context<Self>) {
         if let Site::Junction { interarrival, .. } = self.network.sites[ctx.lp() as usize]
             && interarrival.is_finite()
         {
@@ -87,7 +89,7 @@ impl Traffic {
     /// Counts one more car on `road`, and returns the seconds that it needs to cross, at a pace that falls
     /// linearly with the load that it finds. It may cause an accident.
     #[inline(always)]
-    pub(super) fn take_in(&self, road: &mut Road, ctx: &mut Context<impl Highway>) -> f64 {
+    pub(super) fn take_in(&self, road: &mut Road, ctx: &mut Context<Self>) -> f64 {
         let fill = |capacity: f64| -> f64 { (f64::from(road.cars) / capacity).min(1.0) };
         let (load, seconds): (f64, f64) = match self.network.sites[ctx.lp() as usize] {
             Site::Segment { km } => {
@@ -111,14 +113,14 @@ impl Traffic {
     }
 
     #[inline(always)]
-    fn admit(&self, road: &mut Road, car: Car, ctx: &mut Context<impl Highway>) {
+    fn admit(&self, road: &mut Road, car: Car, ctx: &mut Context<Self>) {
         let seconds: f64 = self.take_in(road, ctx);
         ctx.send(ctx.lp(), seconds, Event::Depart(car));
     }
 
     /// The handler of the default variant.
     #[inline(always)]
-    pub(super) fn drive(&self, road: &mut Road, event: &Event, ctx: &mut Context<impl Highway>) {
+    fn drive(&self, road: &mut Road, event: &Event, ctx: &mut Context<Self>) {
         self.work.run_if_any(road.entered);
         match *event {
             Event::Enter => {
@@ -135,7 +137,7 @@ impl Traffic {
     }
 
     #[inline(always)]
-    fn depart(&self, road: &mut Road, car: Car, ctx: &mut Context<impl Highway>) {
+    fn depart(&self, road: &mut Road, car: Car, ctx: &mut Context<Self>) {
         let lp: LpId = ctx.lp();
         if ctx.now() < road.blocked_until {
             return ctx.send_at(lp, road.blocked_until, Event::Depart(car));
@@ -162,11 +164,11 @@ fn accident_seconds(rng: &mut Stream) -> f64 {
 }
 
 impl Model for Traffic {
-    type State = Road;
+    type State = State;
     type Event = Event;
     type Record = Trip;
 
-    const JOURNAL: Journalling<Road> = Journalling::ON;
+    const JOURNAL: Journalling<State> = Journalling::ON;
 
     fn lps(&self) -> u32 {
         self.network.sites.len() as u32
@@ -180,15 +182,23 @@ impl Model for Traffic {
         Some(self.placement.as_ref()?.part(lp, parts, || load::expected(&self.network)))
     }
 
-    fn init(&self, ctx: &mut Context<Self>) -> Road {
+    fn init(&self, ctx: &mut Context<Self>) -> State {
         self.await_entry(ctx);
-        Road::default()
+        State { road: Road::default(), list: self.paper.then(Box::default) }
     }
 
     #[inline(always)]
-    fn handle(&self, road: &mut Road, event: &Event, ctx: &mut Context<Self>) -> Outcome {
-        self.drive(road, event, ctx);
+    fn handle(&self, state: &mut State, event: &Event, ctx: &mut Context<Self>) -> Outcome {
+        match &mut state.list {
+            None => self.drive(&mut state.road, event, ctx),
+            Some(list) => self.drive_listed(&mut state.road, list, event, ctx),
+        }
         Ok(())
+    }
+
+    #[inline]
+    fn heap_bytes(&self, state: &State) -> usize {
+        state.list.as_deref().map_or(0, |list| size_of::<List>() + size_of_val(&list[..]))
     }
 }
 
@@ -207,9 +217,6 @@ impl Application for Traffic {
     ];
 
     fn build(options: &Options, _: u64) -> Result<Traffic, Box<dyn std::error::Error + Send + Sync>> {
-        if options.variant == Some(Variant::Paper) {
-            return Err("the paper's variant has another state than `Traffic`; build an `AnyTraffic`".into());
-        }
         let work: Work = Work::from_option(options.work_ns.unwrap_or(0))?;
         let accident_risk: f64 = options.accident_risk;
         if !(0.0..=1.0).contains(&accident_risk) {
@@ -220,13 +227,16 @@ impl Application for Traffic {
             None => Network::generated(),
         };
         let placement: Option<Placement> = (options.placement == Split::Balanced).then(Placement::default);
-        Ok(Traffic { accident_risk, placement, work, ..Traffic::new(network) })
+        let paper = options.variant == Some(Variant::Paper);
+        Ok(Traffic { paper, accident_risk, placement, work, ..Traffic::new(network) })
     }
 
-    fn tally(&self, results: &mut Results, _: LpId, road: &Road) {
+    fn tally(&self, results: &mut Results, _: LpId, State { road, .. }: &State) {
+        // In the paper's variant a car on the road has been handed on already, and counts as that.
+        let cars = if self.paper { 0 } else { road.cars };
         results.entered += road.entered;
         results.left += road.left;
-        results.on_road += i64::from(road.cars) + road.handed_on;
+        results.on_road += i64::from(cars) + road.handed_on;
         results.accidents += u64::from(road.accidents);
         results.trip_seconds += road.trip_seconds;
     }

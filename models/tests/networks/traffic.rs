@@ -2,7 +2,7 @@ use warpline::Application;
 use warpline::checkpoint::Incremental;
 use warpline::prelude::*;
 use warpline_models::Variant;
-use warpline_models::traffic::{AnyRoad, AnyTraffic, Network, Options, Traffic};
+use warpline_models::traffic::{Network, Options, Traffic};
 use warpline_verify::Seeded;
 
 use crate::{largest_part, run, same_on_every_kernel, serial};
@@ -79,22 +79,20 @@ fn islands_and_more_parts_than_lps_are_placed() {
     assert!(same_on_every_kernel(&model, 5000.0).results.left > 0);
 }
 
-fn variant(variant: Variant, accident_risk: f64) -> AnyTraffic {
-    AnyTraffic::build(&with!(Options::default(), variant = Some(variant), accident_risk = accident_risk), 0)
+fn variant(variant: Variant, accident_risk: f64) -> Traffic {
+    Traffic::build(&with!(Options::default(), variant = Some(variant), accident_risk = accident_risk), 0)
         .unwrap()
 }
 
 #[test]
-fn the_default_variant_has_the_events_and_the_saved_states_of_traffic_whatever_the_work() {
+fn added_work_changes_no_event_and_no_saved_state() {
     let plain = run(&serial().end(3000.0), &Traffic::new(Network::generated()));
     let options = with!(Options::default(), work_ns = Some(100));
-    let any = run(&serial().end(3000.0), &AnyTraffic::build(&options, 0).unwrap());
-    assert_eq!((any.summary.totals.digest, any.results), (plain.summary.totals.digest, plain.results));
+    let busy = run(&serial().end(3000.0), &Traffic::build(&options, 0).unwrap());
+    assert_eq!((busy.summary.totals.digest, busy.results), (plain.summary.totals.digest, plain.results));
     let saved = postcard::to_stdvec(&plain.states).unwrap();
-    assert!(postcard::to_stdvec(&any.states).unwrap() == saved);
-    assert!(postcard::from_bytes::<Vec<AnyRoad>>(&saved).unwrap() == any.states);
-    let refusal = Traffic::build(&with!(options, variant = Some(Variant::Paper)), 0).unwrap_err();
-    assert!(refusal.to_string().contains("AnyTraffic"));
+    assert!(postcard::to_stdvec(&busy.states).unwrap() == saved);
+    assert!(postcard::from_bytes::<Vec<<Traffic as Model>::State>>(&saved).unwrap() == busy.states);
 }
 
 #[test]
@@ -107,7 +105,7 @@ fn the_paper_variant_gives_the_serial_trips_on_every_kernel_and_loses_no_car() {
     let undone = Kernel::new().checkpoint(Incremental).force_rollbacks(true).end(5000.0).run(model).unwrap();
     assert!(undone.summary.totals.rollbacks > 0 && undone.states == whole.states);
     let saved = postcard::to_stdvec(&whole.states).unwrap();
-    assert!(postcard::from_bytes::<Vec<AnyRoad>>(&saved).unwrap() == whole.states);
+    assert!(postcard::from_bytes::<Vec<<Traffic as Model>::State>>(&saved).unwrap() == whole.states);
 }
 
 #[test]
