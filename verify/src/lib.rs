@@ -21,3 +21,12 @@ pub use failure::Failure;
 pub use generated::{Generated, GeneratedState, Payload};
 pub use restless::Restless;
 pub use seeded::Seeded;
+
+/// Runs the manual's blocks as tests. The block on loom is tested on the front page of `warpline-on-loom`.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/verification.md")]
+struct Verification;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/cross-state.md")]
+struct CrossState;

@@ -1,0 +1,3 @@
+use warpline::queue::Heap as MyQueue;
+
+// BLOCK
