@@ -44,7 +44,12 @@ struct Lockstep<'a, M: Model> {
     /// How the serial run ended, once it has.
     ending: Option<Result<Ended, Error>>,
     last: Option<Place<M>>,
+    /// The events that agreed, and their digest.
     agreed: u64,
+    digest: u64,
+    /// Whether the caller has asked for a stop, and whether any step has been left out since.
+    stopping: bool,
+    cut_short: bool,
     finding: Option<Finding<M>>,
 }
 
@@ -63,7 +68,9 @@ pub fn check<M: Inspectable>(
     serial.settings.describe = Some(effects::describe::<M::State>);
     let mut forced: Options = serial.clone();
     (serial.settings.protocol, serial.settings.force_rollbacks) = (Protocol::Serial, false);
-    (serial.executor, serial.pin) = (None, false);
+    (serial.executor, serial.predicts, serial.pin) = (None, false, false);
+    // The serial runs pause where the forced one does not, so only that one judges the rounding.
+    serial.allows_rounding = true;
     (forced.settings.protocol, forced.settings.force_rollbacks) = (Protocol::Optimistic, true);
     // Each uncommitted event holds a copy of its state and that state's text, so keep them few.
     forced.settings.pace.get_or_insert(Pace::new(32, 256, 1024, None));
@@ -87,7 +94,9 @@ fn compare<M: Inspectable>(
             if lockstep.agreed % STEPS_PER_REPORT == 0 {
                 control.publish(&own.progress());
             }
-            if lockstep.finding.is_some() || control.take_requests().stop {
+            // A check of no event would prove nothing, so no stop ends it before the first.
+            lockstep.stopping |= control.take_requests().stop && lockstep.agreed > 0;
+            if lockstep.finding.is_some() || lockstep.stopping {
                 own.stop();
             }
         }
@@ -104,6 +113,9 @@ fn compare<M: Inspectable>(
         ending: None,
         last: None,
         agreed: 0,
+        digest: 0,
+        stopping: false,
+        cut_short: false,
         finding: None,
     }));
     let outcome: Result<Run<M>, Error> = forced.finish();
@@ -122,7 +134,9 @@ impl<M: Inspectable> Lockstep<'_, M> {
     /// Compares a step of the forced run with the serial one. While all sends agree, both runs have
     /// the same events pending, so the two steps are of the same event.
     fn take(&mut self, mut forced: Step<M>) {
-        if self.finding.is_some() {
+        // The forced run may be thousands of events ahead, and a stop does not wait for those.
+        self.cut_short = self.stopping;
+        if self.finding.is_some() || self.cut_short {
             return;
         }
         let Some(mut serial) = self.next_serial() else {
@@ -146,7 +160,9 @@ impl<M: Inspectable> Lockstep<'_, M> {
         } else {
             self.sides[1].accept(forced);
             let event: Option<M::Event> = self.sides[0].accept(serial);
-            self.agreed += u64::from(event.is_some());
+            if event.is_some() {
+                (self.agreed, self.digest) = (self.agreed + 1, self.digest.wrapping_add(key.digest(lp)));
+            }
             self.last = Some(Place { key, lp, event });
         }
     }
@@ -183,6 +199,13 @@ impl<M: Inspectable> Lockstep<'_, M> {
     }
 
     fn conclude(mut self, outcome: Result<Run<M>, Error>) -> Result<Summary, CheckError> {
+        if self.cut_short && self.finding.is_none() {
+            let mut summary = outcome?.summary;
+            (summary.ended, summary.time) =
+                (Ended::Interrupted, self.last.map_or(0.0, |last| last.key.time()));
+            (summary.totals.committed_events, summary.totals.digest) = (self.agreed, self.digest);
+            return Ok(summary);
+        }
         let forced: Result<Ended, Error> =
             outcome.as_ref().map(|run: &Run<M>| run.summary.ended).map_err(Error::clone);
         let comparable = |ending: &Result<Ended, Error>| -> bool {

@@ -47,7 +47,7 @@ pub(crate) fn check(arguments: &Arguments<'_>) -> Result<(), Failure> {
     let options: CheckOptions = CheckOptions::from_arg_matches(arguments.matches)?;
     let invocation: Invocation =
         Invocation::new(arguments.model, CheckOptions::augment_args, arguments.matches)?;
-    let setup: &Setup = &options.setup;
+    let (setup, started): (&Setup, Instant) = (&options.setup, Instant::now());
     let ((info, model), (_, twin)) = (invocation.build(setup)?, invocation.build(setup)?);
     let kernel: Kernel = setup.kernel(info.end)?;
     info.warnings.iter().for_each(|warning: &String| console::log("warning", warning));
@@ -57,10 +57,9 @@ pub(crate) fn check(arguments: &Arguments<'_>) -> Result<(), Failure> {
     }
     let budget: f64 =
         options.budget.unwrap_or(if setup.experiment.end.is_some() { f64::INFINITY } else { DEFAULT_BUDGET });
-    let (handle, started): (Handle, Instant) = (Handle::default(), Instant::now());
+    let handle = Handle::default();
     let monitor: Monitor = Monitor::start(handle.clone(), info.end, !options.no_progress)?;
-    // A check of no event would prove nothing, so the budget never ends it before the first.
-    let is_due = || -> bool { started.elapsed().as_secs_f64() > budget && handle.progress().gvt > 0.0 };
+    let is_due = || -> bool { started.elapsed().as_secs_f64() > budget };
     let outcome: Result<Summary, CheckError> =
         deadline::stop_when(&handle, is_due, || model.check(twin, kernel, setup.kernel.composition, &handle));
     drop(monitor);

@@ -69,3 +69,18 @@ pub fn release_free_memory() {
         libc::malloc_trim(0);
     }
 }
+
+/// Asks the C library's allocator to give each block of at least `bytes` its own pages, for the whole process.
+///
+/// Left to itself, glibc raises that size up to 32 MiB as large blocks are freed. It then copies the vectors
+/// that grow, and holds on to what they free, so a later run needs far more memory than the first.
+pub fn map_blocks_from(bytes: u32) {
+    #[cfg(all(target_os = "linux", target_env = "gnu", not(miri)))]
+    // SAFETY: the calls lock the allocator and set only its thresholds. It refuses a size that it cannot use.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, bytes.cast_signed());
+        libc::mallopt(libc::M_TRIM_THRESHOLD, bytes.saturating_mul(2).cast_signed());
+    }
+    #[cfg(not(all(target_os = "linux", target_env = "gnu", not(miri))))]
+    let _ = bytes;
+}

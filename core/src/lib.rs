@@ -5,6 +5,7 @@
 //! the engine builds on are hidden from these pages: they are no part of the API, and change with
 //! any release.
 
+pub mod growth;
 #[doc(hidden)]
 pub mod gvt;
 pub mod hint;

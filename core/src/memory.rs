@@ -20,6 +20,13 @@ pub(crate) struct Gauge {
 impl Gauge {
     const VISITS: usize = 16;
 
+    /// An exact count of `lps`.
+    pub fn of<M: Model>(model: &M, lps: &[impl Borrow<Lp<M::State>>]) -> Gauge {
+        let mut gauge = Gauge::default();
+        lps.iter().for_each(|lp| gauge.add(model, lp.borrow()));
+        gauge
+    }
+
     /// Counts a state that was just added.
     #[inline]
     pub fn add<M: Model>(&mut self, model: &M, lp: &Lp<M::State>) {

@@ -16,9 +16,11 @@ use crate::shard::{Assignment, Measurements, Shard, Status};
 use crate::shared::Shared;
 use crate::strategy::{Needs, Queue};
 use crate::watch::Pressure;
-use crate::withdrawn::{self, Remaining};
 use crate::worker::Steps;
-use crate::{Envelope, GvtUpdate, Key, Label, Lp, LpId, Model, Progress, Protocol, Settings, Totals, hint};
+use crate::{
+    Envelope, GvtUpdate, Key, Label, Lp, LpId, Model, Progress, Protocol, Settings, Totals, growth, hint,
+    withdrawn,
+};
 
 /// A step should take about this long, so that output flows and interrupts are seen.
 const STEP_NANOS: u64 = 200_000;
@@ -38,18 +40,20 @@ pub struct Serial<M: Model, Q> {
     totals: Totals,
     limit: Key,
     cut: Key,
-    last_time: f64,
+    /// The times of the last event that was not stale, and of the last that was.
+    last_live_time: f64,
+    last_stale_time: f64,
     batch: usize,
     busy_nanos: u64,
 }
 
 impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     pub fn new(share: Assignment<M>, mut queue: Q) -> Self {
-        let mut gauge: Gauge = Gauge::default();
-        share.lps.iter().for_each(|lp: &Lp<M::State>| gauge.add(&*share.model, lp));
+        let gauge = Gauge::of(&*share.model, &share.lps);
         share.events.into_iter().for_each(|event: Envelope<M::Event>| queue.push(event));
         let mut lps: Vec<Lp<M::State>> = share.lps;
-        lps.reserve_exact(share.route.all.slots(0) - lps.len());
+        let missing = share.route.all.slots(0) - lps.len();
+        growth::reserve(&mut lps, missing);
         hint::huge_pages(&lps);
         let outbox: Outbox<M> = Outbox::new(share.settings.rules(&*share.model));
         share.settings.watch.add(&outbox.pulse);
@@ -67,7 +71,8 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             totals: Totals::default(),
             limit: share.cut,
             cut: share.cut,
-            last_time: 0.0,
+            last_live_time: 0.0,
+            last_stale_time: 0.0,
             batch: 1,
             busy_nanos: 0,
         }
@@ -85,6 +90,9 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             self.lps.push(built);
             self.enqueue_sent(id);
             self.withdrawn.extend(self.outbox.withdrawn.drain(..).map(Reverse));
+            if self.is_crowded() {
+                self.purge();
+            }
             if self.is_crowded() || self.outbox.pulse.pressure() == Pressure::Exhausted {
                 return;
             }
@@ -114,7 +122,6 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             }
             self.totals.committed_events += 1;
             self.totals.digest = self.totals.digest.wrapping_add(key.digest(id));
-            self.last_time = key.time();
             let (own, others) = Others::split(&mut self.lps, id as usize);
             let mut others = (others, &mut self.visits);
             let (first, _) = lp::handle_inline::<M, Self>(
@@ -127,15 +134,20 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             if self.outbox.unusual {
                 std::hint::cold_path();
                 self.outbox.adopt(first);
+                *(if self.outbox.stale { &mut self.last_stale_time } else { &mut self.last_live_time }) =
+                    key.time();
                 self.effects.hold(0, (key, id), Some(&{ event }), Some(own), &mut self.outbox);
                 limit = if self.outbox.withdrawn.is_empty() {
                     limit.min(self.effects.limit())
                 } else {
                     self.next_limit()
                 };
-            } else if let Some(first) = first {
-                self.totals.local_messages += u64::from(first.lp() != id);
-                self.queue.push(first);
+            } else {
+                self.last_live_time = key.time();
+                if let Some(first) = first {
+                    self.totals.local_messages += u64::from(first.lp() != id);
+                    self.queue.push(first);
+                }
             }
             if !self.outbox.sent.is_empty() {
                 self.enqueue_sent(id);
@@ -146,7 +158,10 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     /// The end of the epoch, a stop, or the first withdrawn event, those of the last call included.
     #[inline(never)]
     fn next_limit(&mut self) -> Key {
-        self.outbox.withdrawn.drain(..).for_each(|key: Key| self.withdrawn.push(Reverse(key)));
+        self.outbox
+            .withdrawn
+            .drain(..)
+            .for_each(|key| growth::push_on_heap(&mut self.withdrawn, Reverse(key)));
         self.limit.min(self.effects.limit()).min(self.withdrawn.peek().map_or(Key::NEVER, |first| first.0))
     }
 
@@ -155,12 +170,37 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     fn drop_withdrawn(&mut self) -> bool {
         let limit: Key = self.limit.min(self.effects.limit());
         let Some(&Reverse(key)) = self.withdrawn.peek().filter(|first| first.0 < limit) else { return false };
+        self.pop_withdrawn(key);
+        true
+    }
+
+    /// Drops the first withdrawn event, which has this `key`. No event in the queue may be before it.
+    fn pop_withdrawn(&mut self, key: Key) {
         self.withdrawn.pop();
         // An event that was cancelled twice is gone already.
         if self.queue.earliest() == Some(key) {
             self.queue.pop();
         }
-        true
+    }
+
+    /// Drops withdrawn events until the first in the queue is one that will run.
+    fn drop_leading_withdrawn(&mut self) {
+        while let Some(&Reverse(key)) = self.withdrawn.peek()
+            && self.queue.earliest().is_none_or(|first| key <= first)
+        {
+            self.pop_withdrawn(key);
+        }
+    }
+
+    /// Drops all withdrawn events.
+    fn purge(&mut self) {
+        let (count, is_pending) = (self.withdrawn.len(), self.is_pending());
+        self.withdrawn.clear();
+        for covers in withdrawn::passes(count) {
+            let taken = self.queue.extract(&|event| covers(event) && !is_pending(event));
+            let taken = taken.unwrap_or_else(|| std::iter::from_fn(|| self.queue.pop()).collect());
+            taken.into_iter().filter(&is_pending).for_each(|event| self.queue.push(event));
+        }
     }
 
     /// Tells whether an event in the queue is still to run.
@@ -186,11 +226,6 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
 
     fn is_crowded(&self) -> bool {
         self.bytes() > self.settings.memory_limit
-    }
-
-    fn needs_tidying(&self) -> bool {
-        self.is_crowded()
-            || withdrawn::are_worth_a_cut(self.withdrawn.len(), self.queue.len(), self.lps.len())
     }
 }
 
@@ -224,6 +259,9 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
     }
 
     fn share(&mut self) -> Progress {
+        if withdrawn::are_worth_a_purge(self.withdrawn.len(), self.queue.len(), self.lps.len()) {
+            self.purge();
+        }
         let limit: Key = self.limit.min(self.effects.limit());
         self.cut = limit.min(self.bounds().1);
         self.gauge.sweep(&*self.model, &self.lps);
@@ -235,7 +273,7 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
             GvtUpdate { gvt, events, local_messages, bytes: self.bytes(), ..GvtUpdate::default() };
         self.shared.announce(self.cut, update);
         let full: bool = self.outbox.pulse.pressure() > Pressure::Fits;
-        if self.cut == limit || self.shared.cut_wanted() || self.needs_tidying() || full {
+        if self.cut == limit || self.shared.cut_wanted() || self.is_crowded() || full {
             Progress::Cut
         } else {
             Progress::Busy
@@ -258,26 +296,30 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
         self.limit = limit;
     }
 
-    fn status(&mut self) -> Status {
-        let mut totals: Totals = Totals { absorbed_delays: self.effects.absorbed, ..self.totals };
+    fn status(&mut self, tight: bool) -> Status {
+        let crowded = self.is_crowded();
+        if crowded {
+            self.gauge = Gauge::of(&*self.model, &self.lps);
+        }
+        if tight || crowded || self.shared.has_gateway() {
+            self.purge();
+        }
+        self.drop_leading_withdrawn();
+        let mut totals = self.effects.add_to(self.totals);
         if self.settings.protocol == Protocol::Serial {
             totals.local_messages = 0;
         } else {
             (totals.direct_accesses, totals.unlogged_events) = (self.visits.count, totals.committed_events);
         }
-        let mut remaining: Remaining = Remaining { pending: self.queue.len(), earliest: self.bounds().1 };
-        if !self.withdrawn.is_empty() {
-            remaining = Remaining::NONE;
-            self.for_each_pending(&mut |envelope: &Envelope<M::Event>| remaining.add(envelope.key()));
-        }
         Status {
             cut: self.cut,
-            earliest: remaining.earliest,
-            pending: remaining.pending,
-            last_time: self.last_time,
+            earliest: self.bounds().1,
+            pending: self.queue.len(),
+            last_time: self.last_live_time.max(self.last_stale_time),
+            last_live_time: self.last_live_time,
             overran: false,
             accessed: self.visits.count > 0,
-            crowded: self.needs_tidying(),
+            crowded,
             halt: self.effects.halt.clone(),
             totals,
         }

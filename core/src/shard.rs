@@ -37,9 +37,11 @@ pub struct Status {
     pub cut: Key,
     /// At most its least pending key.
     pub earliest: Key,
+    /// Its pending events. Unless it has purged them, withdrawn events count while any other is pending.
     pub pending: usize,
-    /// The time of its last committed event.
+    /// The time of its last committed event, and that of the last which was not stale.
     pub last_time: f64,
+    pub last_live_time: f64,
     /// Whether it ran events past the cut that it cannot undo.
     pub overran: bool,
     /// Whether a handler has used the state of another LP.
@@ -81,7 +83,9 @@ pub struct Measurements {
 pub trait Shard<M: Model>: Steps {
     /// Starts an epoch that ends when all events before `limit` are committed, if not sooner.
     fn begin(&mut self, limit: Key, needs: Needs);
-    fn status(&mut self) -> Status;
+    /// It first purges its cancelled events if memory is `tight`, if it is crowded, or if it is one of
+    /// several processes, whose replicas must stay alike. Otherwise this takes no pass over the queue.
+    fn status(&mut self, tight: bool) -> Status;
     fn lp(&self, slot: usize) -> Option<&Lp<M::State>>;
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>));
     /// Takes what it has measured since the last call.

@@ -22,6 +22,8 @@ pub struct Totals {
     pub gvt_rounds: u64,
     /// Committed sends whose delay was lost in rounding, or changed by more than a hundredth.
     pub absorbed_delays: u64,
+    /// Committed sends whose delay was nearly as short beside the time, but which rounding changed by less.
+    pub rounded_delays: u64,
     /// Messages between different LPs of one worker, under the parallel protocols.
     pub local_messages: u64,
     /// Messages between LPs of different workers.
@@ -59,6 +61,7 @@ impl Totals {
         self.null_messages += other.null_messages;
         self.gvt_rounds += other.gvt_rounds;
         self.absorbed_delays += other.absorbed_delays;
+        self.rounded_delays += other.rounded_delays;
         self.local_messages += other.local_messages;
         self.remote_messages += other.remote_messages;
         self.rendezvous += other.rendezvous;

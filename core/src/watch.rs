@@ -6,7 +6,7 @@
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
-use crate::LpId;
+use crate::{Error, LpId};
 
 /// How the memory that a run really uses stands to its limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,16 +26,24 @@ pub struct Pulse {
     overdue: AtomicBool,
     pressure: AtomicU8,
     resident: AtomicU64,
-    /// The LP and the bits of the time of the speculative event at hand. The time is inverted, so that
+    /// The LP and the bits of the time of the logged event at hand. The time is inverted, so that
     /// 0 means none.
     lp: AtomicU32,
     time: AtomicU64,
+    /// The bits of the time before which the events of this batch are safe, although they may be logged.
+    safe: AtomicU64,
 }
 
 impl Pulse {
     #[inline]
     pub(crate) fn begin_batch(&self) {
         self.overdue.store(false, Relaxed);
+    }
+
+    /// Says that no event of this batch before `time` is speculative.
+    #[inline]
+    pub(crate) fn set_safe(&self, time: f64) {
+        self.safe.store(time.to_bits(), Relaxed);
     }
 
     /// Whether the batch should end, because the watchdog has ticked since it began.
@@ -75,12 +83,25 @@ impl Pulse {
     }
 }
 
+/// A logged event that has been running for more than one tick of the watchdog.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LongEvent {
+    pub seconds: f64,
+    pub lp: LpId,
+    pub time: f64,
+    pub is_speculative: bool,
+}
+
 /// The pulses of a run. Its lock is taken only by the watchdog, and when a worker is built.
 #[derive(Debug, Default)]
 pub struct Watch {
     /// It holds the last word on memory.
     pub whole: Pulse,
-    /// Each with the seconds for which it has been in one speculative event.
+    /// Whether the run has used up half of the room that it had left, since the last purge of cancelled events.
+    tight: AtomicBool,
+    /// The bytes that the system allows, if those are fewer than the run's limit. Otherwise 0.
+    ceiling: AtomicU64,
+    /// Each with the seconds for which it has been in one logged event.
     pulses: Mutex<Vec<(Weak<Pulse>, f64)>>,
 }
 
@@ -96,22 +117,51 @@ impl Watch {
     pub fn set_memory(&self, resident: u64, pressure: Pressure) {
         let pulses = self.pulses.lock().unwrap_or_else(PoisonError::into_inner);
         self.whole.set_memory(resident, pressure);
+        // A worker drops events once memory is exhausted. So the engine, which reads `whole` before it
+        // delivers output, must learn of that first.
+        std::sync::atomic::fence(std::sync::atomic::Ordering::Release);
         pulses
             .iter()
             .filter_map(|known| known.0.upgrade())
             .for_each(|one| one.set_memory(resident, pressure));
     }
 
-    /// Ends all batches, so many `seconds` after the last tick. Returns the speculative event that has
-    /// been running for longest: for how many seconds, its LP and its time.
-    pub fn tick(&self, seconds: f64) -> Option<(f64, LpId, f64)> {
+    /// Asks for a cut at which cancelled events are purged.
+    pub fn tighten(&self) {
+        self.tight.store(true, Relaxed);
+    }
+
+    pub fn is_tight(&self) -> bool {
+        self.tight.load(Relaxed)
+    }
+
+    /// Whether a purge was asked for since the last call.
+    pub fn take_tight(&self) -> bool {
+        self.tight.swap(false, Relaxed)
+    }
+
+    /// Says how many `bytes` the system allows, if those are fewer than the run's limit.
+    pub fn set_ceiling(&self, bytes: Option<u64>) {
+        self.ceiling.store(bytes.unwrap_or(0), Relaxed);
+    }
+
+    /// The error of a run whose resident memory is over its `limit` at the simulated `time`.
+    pub fn memory_error(&self, time: f64, limit: u64) -> Error {
+        let ceiling = Some(self.ceiling.load(Relaxed)).filter(|&bytes| bytes > 0);
+        Error::memory(time, self.whole.resident(), ceiling.map_or(limit, |bytes| bytes.min(limit)))
+    }
+
+    /// Ends all batches, `seconds` after the last tick. Returns the events that were running then, too.
+    pub fn tick(&self, seconds: f64) -> Vec<LongEvent> {
         let mut pulses = self.pulses.lock().unwrap_or_else(PoisonError::into_inner);
-        let tick = |(pulse, stuck): &mut (Weak<Pulse>, f64)| -> Option<(f64, LpId, f64)> {
-            let pulse: Arc<Pulse> = pulse.upgrade()?;
-            let (unchanged, time) = (pulse.overdue.swap(true, Relaxed), pulse.time.load(Relaxed));
-            *stuck = if unchanged && time != 0 { *stuck + seconds } else { 0.0 };
-            (*stuck > 0.0).then(|| (*stuck, pulse.lp.load(Relaxed), f64::from_bits(!time)))
+        let tick = |(pulse, running): &mut (Weak<Pulse>, f64)| {
+            let pulse = pulse.upgrade()?;
+            let (unchanged, bits) = (pulse.overdue.swap(true, Relaxed), pulse.time.load(Relaxed));
+            *running = if unchanged && bits != 0 { *running + seconds } else { 0.0 };
+            let (lp, time) = (pulse.lp.load(Relaxed), f64::from_bits(!bits));
+            let is_speculative = time >= f64::from_bits(pulse.safe.load(Relaxed));
+            (*running > 0.0).then_some(LongEvent { seconds: *running, lp, time, is_speculative })
         };
-        pulses.iter_mut().filter_map(tick).max_by(|one, other| one.0.total_cmp(&other.0))
+        pulses.iter_mut().filter_map(tick).collect()
     }
 }

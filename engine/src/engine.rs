@@ -17,7 +17,7 @@ use warpline_core::shard::{self, Measurements};
 use warpline_core::shared::Shared;
 use warpline_core::strategy::{Address, Observation, Outlook, Plan};
 use warpline_core::{
-    Envelope, Error, Key, Lp, LpId, Model, Profile, Protocol, Settings, Totals, Worker, WorkerTime,
+    Envelope, Error, Key, Lp, LpId, Model, Profile, Protocol, Settings, Totals, Worker, WorkerTime, init_key,
     inline_bytes,
 };
 
@@ -55,6 +55,9 @@ pub struct Engine<M: Model> {
     earliest: Key,
     pending: usize,
     time: f64,
+    last_live_time: f64,
+    /// The observer has had all output before this key. A replay does not set it back.
+    delivered: Key,
     stopped: bool,
     failure: Option<Error>,
     /// It stays set if a panic unwinds out of an epoch, which leaves the workers at no cut.
@@ -104,7 +107,7 @@ impl<M: Model> Engine<M> {
         };
         let mut engine: Engine<M> = Engine {
             collector: Collector::new(&settings, &plan),
-            stall: stall::Stall::new(&settings),
+            stall: stall::Stall::new(&settings, model.lps(), size_of::<Envelope<M::Event>>()),
             shared: Arc::new(Shared::new(1, 0.0, None)),
             origin: if may_replay { image.clone().zip(Some(plan.clone())) } else { None },
             may_replay,
@@ -123,6 +126,8 @@ impl<M: Model> Engine<M> {
             earliest: Key::START,
             pending: 0,
             time: 0.0,
+            last_live_time: 0.0,
+            delivered: image.as_ref().map_or(init_key(0), |image| image.cut),
             stopped: false,
             failure: None,
             in_epoch: false,
@@ -153,14 +158,33 @@ impl<M: Model> Engine<M> {
         self.time
     }
 
+    /// The time of the last event that was not stale.
+    pub fn last_live_time(&self) -> f64 {
+        self.last_live_time
+    }
+
+    /// Whether a handler has stopped the run.
+    pub fn is_stopped(&self) -> bool {
+        self.stopped
+    }
+
     /// A time before which no event is pending; infinite if there is none.
     pub fn next_time(&self) -> f64 {
         if self.pending == 0 && !self.unborn { f64::INFINITY } else { self.earliest.time() }
     }
 
-    /// The number of pending events.
+    /// The number of pending events. Until [`recount`](Self::recount), it may include cancelled ones.
     pub fn pending(&self) -> usize {
         self.pending
+    }
+
+    /// Makes [`pending`](Self::pending) exact, by a pass over the events. With peers it always is.
+    pub fn recount(&mut self) {
+        if self.peers.is_none() {
+            let mut pending = 0;
+            self.for_each_pending(|_| pending += 1);
+            self.pending = pending;
+        }
     }
 
     /// The counts so far.
@@ -183,7 +207,8 @@ impl<M: Model> Engine<M> {
     /// An image of the run without its LPs and events, which [`lp`](Self::lp) and
     /// [`for_each_pending`](Self::for_each_pending) give with no copy.
     pub fn outline(&self) -> Image<M> {
-        Image { time: self.time, stopped: self.stopped, totals: self.totals, ..Image::new(self.cut) }
+        let Engine { time, last_live_time, stopped, totals, .. } = *self;
+        Image { time, last_live_time: Some(last_live_time), stopped, totals, ..Image::new(self.cut) }
     }
 
     /// What was committed since the last call or the last change of plan. The engine leaves the
@@ -222,6 +247,13 @@ impl<M: Model> Engine<M> {
     /// Ends the run: from now on the engine only repeats `error`.
     pub fn fail(&mut self, error: Error) -> Error {
         self.failure.insert(error).clone()
+    }
+
+    /// Ends the run because its resident memory is over the limit.
+    pub fn fail_for_memory(&mut self) -> Error {
+        let time =
+            Some(self.cut.time()).filter(|time| self.in_epoch && time.is_finite()).unwrap_or(self.time);
+        self.fail(self.settings.watch.memory_error(time, self.settings.memory_limit))
     }
 
     /// Whether [`replay_serially`](Self::replay_serially) can work.

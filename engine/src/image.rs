@@ -9,6 +9,8 @@ pub struct Image<M: Model> {
     pub cut: Key,
     /// The simulated time reached.
     pub time: f64,
+    /// The time of the last event that was not stale, if that is known.
+    pub last_live_time: Option<f64>,
     /// Whether a handler has stopped the run.
     pub stopped: bool,
     /// The LPs, by id. An engine with peers has only its own, and only their events.
@@ -25,6 +27,7 @@ impl<M: Model> Image<M> {
         Image {
             cut,
             time: cut.time(),
+            last_live_time: None,
             stopped: false,
             lps: Vec::new(),
             events: Vec::new(),

@@ -16,18 +16,25 @@ fn wake<T>(calls: Vec<Call<T>>) {
     }
 }
 
-/// Waits for the next item, awake at first: most cuts are over sooner than a thread falls asleep and wakes.
+/// Waits awake for a moment: most cuts are over sooner than a thread falls asleep and wakes.
+#[cfg(not(loom))]
+fn poll<T>(channel: &mpsc::Receiver<T>) -> Option<T> {
+    const AWAKE: std::time::Duration = std::time::Duration::from_micros(200);
+    let start: std::time::Instant = std::time::Instant::now();
+    while start.elapsed() < AWAKE {
+        match channel.try_recv() {
+            Ok(item) => return Some(item),
+            Err(_) => thread::yield_now(),
+        }
+    }
+    None
+}
+
+/// Waits for the next item, awake at first.
 fn receive<T>(channel: &mpsc::Receiver<T>) -> Option<T> {
     #[cfg(not(loom))]
-    {
-        const AWAKE: std::time::Duration = std::time::Duration::from_micros(200);
-        let start: std::time::Instant = std::time::Instant::now();
-        while start.elapsed() < AWAKE {
-            match channel.try_recv() {
-                Ok(item) => return Some(item),
-                Err(_) => thread::yield_now(),
-            }
-        }
+    if let Some(item) = poll(channel) {
+        return Some(item);
     }
     channel.recv().ok()
 }
@@ -116,10 +123,12 @@ impl<T: Send + 'static> ThreadPool<T> {
         result.unwrap_or_else(|payload| resume_unwind(payload))
     }
 
-    /// Like [`finish`](Self::finish), but sleeps at once, and for no longer than `patience`.
+    /// Like [`finish`](Self::finish), but sleeps for no longer than `patience`, and at once unless it is `eager`.
     #[cfg(not(loom))]
-    pub fn finish_within(&self, member: usize, patience: std::time::Duration) -> Option<T> {
-        let result: std::thread::Result<T> = self.members[member].results.recv_timeout(patience).ok()?;
+    pub fn finish_within(&self, member: usize, patience: std::time::Duration, eager: bool) -> Option<T> {
+        let results = &self.members[member].results;
+        let result =
+            eager.then(|| poll(results)).flatten().or_else(|| results.recv_timeout(patience).ok())?;
         Some(result.unwrap_or_else(|payload| resume_unwind(payload)))
     }
 

@@ -27,9 +27,9 @@ pub use handle::Handle;
 pub use identity::Identity;
 pub use run::{Ended, Run, Summary};
 pub use timeline::Sample;
+pub use watchdog::within_memory_limit;
 #[doc(hidden)]
 pub use {
-    cores::SimulatedCores,
     handle::{Control, Requests},
     options::{Factory, Options},
     ranks::{Ranks, join},

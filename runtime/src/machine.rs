@@ -3,14 +3,18 @@
 mod cgroup;
 mod resident;
 
+use std::num::NonZero;
 use std::path::Path;
 use std::sync::LazyLock;
 
 pub(crate) use resident::Meter;
 
 /// The cores that this process may use.
+///
+/// The standard library heeds the CPU quota of every cgroup above the process, and `num_cpus` only that
+/// of its own. So `num_cpus` answers only where the standard library cannot.
 pub(crate) fn cores() -> usize {
-    num_cpus::get()
+    std::thread::available_parallelism().map_or_else(|_| num_cpus::get(), NonZero::get)
 }
 
 /// The default memory limit in bytes, which is `u64::MAX` where nothing is known.
@@ -32,13 +36,13 @@ fn installed() -> Option<u64> {
 
 /// The lower of `ulimit -v` and `ulimit -d`, in bytes.
 #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd"))]
-fn address_space() -> Option<u64> {
+pub(crate) fn address_space() -> Option<u64> {
     use rustix::process::{Resource, getrlimit};
     [Resource::As, Resource::Data].into_iter().filter_map(|resource| getrlimit(resource).current).min()
 }
 
 #[cfg(not(any(target_os = "linux", target_os = "macos", target_os = "freebsd")))]
-fn address_space() -> Option<u64> {
+pub(crate) fn address_space() -> Option<u64> {
     None
 }
 

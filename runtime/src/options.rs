@@ -28,8 +28,12 @@ pub struct Options {
     pub allocation: Factory<dyn Allocation>,
     /// What steps the workers, in place of real threads.
     pub executor: Option<Factory<dyn Executor>>,
-    /// Whether the executor's clock is a prediction.
+    /// Whether simulated cores step the workers, so that the clock is a prediction.
     pub predicts: bool,
+    /// Whether a run goes on although rounding distorts most of its shortest delays.
+    pub allows_rounding: bool,
+    /// What another thread calls if the calling thread is stuck in a speculative event.
+    pub on_stuck: fn(&Error),
 }
 
 impl Default for Options {
@@ -45,16 +49,23 @@ impl Default for Options {
             allocation,
             executor: None,
             predicts: false,
+            allows_rounding: false,
+            on_stuck: |error| eprintln!("warning: {error}"),
         }
     }
 }
 
 impl Options {
+    /// Whether real threads step the workers.
+    pub(crate) fn is_on_threads(&self) -> bool {
+        self.executor.is_none() && !self.predicts
+    }
+
     /// Whether the kernel may change the number of workers by itself. It does not while the
     /// workers are being tested or measured.
     pub(crate) fn is_elastic(&self) -> bool {
         self.threads.is_none()
-            && self.executor.is_none()
+            && self.is_on_threads()
             && !self.settings.force_rollbacks
             && !self.settings.profile
     }

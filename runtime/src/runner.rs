@@ -1,8 +1,9 @@
 //! The loop that drives a run: an epoch, a cut, and what is due there.
 
+mod limits;
+mod setup;
 mod workers;
 
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
@@ -10,24 +11,20 @@ use std::time::Instant;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_cluster::kernel::{Member, gather_events, gather_lps};
-use warpline_core::strategy::{Allocation, Plan};
-use warpline_core::{
-    Cause, Envelope, Error, Executor, Key, Lp, LpId, Model, Outcome, Output, Protocol, Selection, Trace,
-};
-use warpline_engine::{Engine, Image, Reason, WorkerFactory};
-use warpline_strategies::partition::Partitions;
+use warpline_core::strategy::Plan;
+use warpline_core::{Envelope, Error, Executor, Key, Lp, LpId, Model, Outcome, Output, Selection, Trace};
+use warpline_engine::{Engine, Image, Reason};
 
 use crate::collective::Collective;
 use crate::cut::Cut;
 use crate::governor::Governor;
 use crate::handle::{Handle, Requests};
-use crate::machine;
 use crate::monitor::Monitor;
 use crate::options::Options;
-use crate::ranks::{Gather, Ranks};
+use crate::ranks::Gather;
 use crate::review::Reviewer;
 use crate::run::{Ended, Run, Summary};
-use crate::threads::{Hooks, Threads};
+use crate::threads::Hooks;
 use crate::watchdog::Watchdog;
 
 type Test<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
@@ -59,6 +56,12 @@ pub struct Runner<'a, M: Model> {
     hooks: Hooks,
     _watchdog: Watchdog,
     stuck: Option<Error>,
+    /// Whether it may still run again serially, after an error that only parallel workers may have met.
+    may_recover: bool,
+    /// The resident bytes of the image that it resumed from.
+    loaded_bytes: u64,
+    /// The distorted delays of a snapshot that does not say how many others were short.
+    unjudged_delays: u64,
     monitor: Monitor<'a, M>,
     predicate: Option<Predicate<'a, M>>,
     ended: Option<Ended>,
@@ -75,81 +78,6 @@ pub struct Runner<'a, M: Model> {
 }
 
 impl<'a, M: Model> Runner<'a, M> {
-    /// Sets up a run from `init` or from what `load` gives, alone or as one of `ranks`.
-    pub fn start(
-        model: Arc<M>,
-        mut options: Options,
-        factory: WorkerFactory<M>,
-        load: Option<Load<'_, M>>,
-        ranks: Option<Ranks<M>>,
-    ) -> Result<Self, Error> {
-        let (collective, peers, gather) = match ranks {
-            Some(Ranks { collective, peers, gather }) => (collective, Some(peers), Some(gather)),
-            None => (Collective::default(), None, None),
-        };
-        options.settings.read_links(&*model)?;
-        options.settings.check(&*model)?;
-        let threads: usize = options.workers(model.lps())?;
-        let policy: Box<dyn Allocation> = (options.allocation)();
-        options.settings.needs = policy.needs();
-        let mut reviewer: Reviewer =
-            Reviewer::new(policy, threads, options.instances.min(threads), collective.clone());
-        reviewer.partitions = Partitions::new(&options.settings);
-        let mut plan: Plan = reviewer.place(&*model)?;
-        // Blocks to steal would cut the links that the plan has kept whole.
-        let steals: bool = options.executor.is_none() && peers.is_none() && options.settings.links.is_none();
-        if options.settings.protocol == Protocol::Stepped && steals {
-            plan = reviewer.allow_stealing(plan);
-            options.settings.team = reviewer.team;
-        }
-        let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
-        let holds = |lp: LpId| -> bool { local.contains(&plan.worker_of(lp)) };
-        options.settings.watch = Arc::default();
-        // A test's executor must be repeatable, so nothing watches it.
-        let watched: bool = options.executor.is_none() || options.predicts;
-        let watchdog: Watchdog = Watchdog::new(&options.settings, if watched { threads } else { 0 });
-        watchdog.post.set_running(true);
-        let image: Option<Image<M>> = load.map(|load: Load<'_, M>| load(&model, &holds)).transpose()?;
-        let resumed_events: u64 = image.as_ref().map_or(0, |image: &Image<M>| image.totals.committed_events);
-        let hooks: Hooks =
-            Hooks { post: Arc::clone(&watchdog.post), steals: Arc::default(), deadline: Arc::default() };
-        let supervises: bool = options.settings.protocol == Protocol::Optimistic && peers.is_none();
-        let executor: Box<dyn Executor> = match &options.executor {
-            Some(create) => create(),
-            None => Box::new(Threads::new(options.pin, reviewer.team, supervises, hooks.clone())),
-        };
-        let cores: usize =
-            if options.executor.is_none() && peers.is_none() { machine::cores() } else { usize::MAX };
-        let (fewest, adaptive): (usize, bool) = (reviewer.instances, !reviewer.is_static());
-        let lps: u32 = model.lps();
-        let engine: Engine<M> = Engine::new(model, options.settings.clone(), factory, plan, image, peers)?;
-        watchdog.post.set_running(false);
-        Ok(Runner {
-            engine,
-            executor,
-            governor: (options.is_elastic() && threads > fewest)
-                .then(|| Governor::new(fewest, threads, lps, adaptive)),
-            previous: None,
-            hooks,
-            _watchdog: watchdog,
-            stuck: None,
-            options,
-            reviewer,
-            collective,
-            gather,
-            monitor: Monitor::new(),
-            predicate: None,
-            ended: None,
-            idle_until: 0.0,
-            threads,
-            resumed_events,
-            wall_seconds: 0.0,
-            clock_seconds: 0.0,
-            core_seconds: 0.0,
-            cores,
-        })
-    }
-
     /// The model.
     pub fn model(&self) -> Arc<M> {
         Arc::clone(self.engine.model())
@@ -179,7 +107,9 @@ impl<'a, M: Model> Runner<'a, M> {
 
     /// Adds an event from outside. A run that had no event left goes on.
     pub fn inject(&mut self, lp: LpId, time: f64, event: M::Event) -> Result<(), Error> {
-        if let Some(ended) = self.ended.filter(|&ended| ended != Ended::Drained) {
+        // A run that was saved after a stop has not learnt of it until it runs again.
+        let ended = self.ended.or(self.engine.is_stopped().then_some(Ended::Stopped));
+        if let Some(ended) = ended.filter(|&ended| ended != Ended::Drained) {
             return Err(Error::Config(format!(
                 "cannot inject an event for LP {lp} at time {time}: the run has ended ({ended})"
             )));
@@ -208,6 +138,19 @@ impl<'a, M: Model> Runner<'a, M> {
 
     /// Runs the events before `time`, unless the run ends first.
     pub fn run_until(&mut self, time: f64) -> Result<Cut<'_, M>, Error> {
+        self.reach(time)?;
+        self.judge(self.ended != Some(Ended::Interrupted))
+    }
+
+    /// Shows the cut. If all kernels come to it, it is `exact`, and the run is first judged by its counts.
+    fn judge(&mut self, exact: bool) -> Result<Cut<'_, M>, Error> {
+        if exact {
+            self.check_rounding()?;
+        }
+        Ok(Cut { engine: &self.engine, ended: self.ended, time: self.time().max(self.idle_until) })
+    }
+
+    fn reach(&mut self, time: f64) -> Result<(), Error> {
         if time.is_nan() {
             return Err(Error::Config("cannot run until the time NaN".to_owned()));
         }
@@ -227,14 +170,14 @@ impl<'a, M: Model> Runner<'a, M> {
         if self.ended == Some(Ended::Drained) && time.is_finite() {
             self.idle_until = self.idle_until.max(time.min(self.options.end));
         }
-        Ok(self.cut())
+        Ok(())
     }
 
     /// Runs for about `seconds` by the executor's clock, unless the run ends first.
     pub fn run_for(&mut self, seconds: f64) -> Result<Cut<'_, M>, Error> {
-        self.run_until(0.0)?;
+        self.reach(0.0)?;
         self.run(self.options.end, self.executor.seconds() + seconds)?;
-        Ok(self.cut())
+        self.judge(self.ended.is_some_and(|ended| ended != Ended::Interrupted))
     }
 
     /// The choices that the run was set up with.
@@ -245,7 +188,10 @@ impl<'a, M: Model> Runner<'a, M> {
     /// The engine at its cut. It builds the LPs if that is still to do, and repeats the error of a
     /// run that has failed.
     pub fn engine(&mut self) -> Result<&Engine<M>, Error> {
-        self.collective.share(self.engine.advance(0.0, &mut *self.executor, &mut self.monitor))?;
+        let outcome =
+            self.guarded(|runner| runner.engine.advance(0.0, &mut *runner.executor, &mut runner.monitor));
+        self.collective.share(outcome)?;
+        self.engine.recount();
         Ok(&self.engine)
     }
 
@@ -282,8 +228,11 @@ impl<'a, M: Model> Runner<'a, M> {
 
     /// Runs to the end.
     pub fn finish(self) -> Result<Run<M>, Error> {
-        let mut states: Vec<M::State> = Vec::new();
-        let summary: Summary = self.finish_with(|_, state: M::State| states.push(state))?;
+        let (mut states, lps) = (Vec::new(), self.engine.plan().lps() as usize);
+        let summary: Summary = self.finish_with(|lp, state: M::State| {
+            states.reserve_exact(lps - lp as usize);
+            states.push(state);
+        })?;
         Ok(Run { states, summary })
     }
 
@@ -294,7 +243,7 @@ impl<'a, M: Model> Runner<'a, M> {
         let (workers, profile) = (workers.to_vec(), profile.cloned());
         let summary: Summary = Summary {
             ended: self.ended.expect("a run that reaches its end time has ended"),
-            time: self.engine.time(),
+            time: self.time(),
             totals: *self.engine.totals(),
             resumed_events: self.resumed_events,
             wall_seconds: self.wall_seconds,
@@ -309,7 +258,7 @@ impl<'a, M: Model> Runner<'a, M> {
             moved_lps: self.reviewer.moved_lps,
             allocation: self.reviewer.policy.figures(),
             workers,
-            timeline: self.monitor.timeline.samples(self.engine.time()),
+            timeline: self.monitor.timeline.samples(self.time()),
             profile,
         };
         let mut next: LpId = 0;
@@ -324,8 +273,9 @@ impl<'a, M: Model> Runner<'a, M> {
         Ok(summary)
     }
 
-    fn cut(&self) -> Cut<'_, M> {
-        Cut { engine: &self.engine, ended: self.ended, time: self.engine.time().max(self.idle_until) }
+    /// The simulated time reached. Stale events do not lengthen a run that has no other left.
+    fn time(&self) -> f64 {
+        if self.ended == Some(Ended::Drained) { self.engine.last_live_time() } else { self.engine.time() }
     }
 
     /// Runs epochs until simulated time `until`, the clock `deadline` or the end of the run.
@@ -344,11 +294,16 @@ impl<'a, M: Model> Runner<'a, M> {
             if let Some(governor) = &mut self.governor {
                 governor.resume(clock);
             }
-            if let Some(workers) = workers {
-                self.resize(workers)?;
-            }
-            // Even a run that is stopped at once has states to return.
-            let reached: bool = self.epoch(if stop { 0.0 } else { until }, deadline)?;
+            let outcome = self.guarded(|runner| {
+                workers.map_or(Ok(()), |workers| runner.resize(workers))?;
+                // Even a run that is stopped at once has states to return.
+                runner.epoch(if stop { 0.0 } else { until }, deadline)
+            });
+            let Ok(reached) = outcome else {
+                outcome.map(drop).or_else(|error| self.recover(error))?;
+                self.wall_seconds += started.elapsed().as_secs_f64();
+                continue;
+            };
             self.wall_seconds += started.elapsed().as_secs_f64();
             self.clock_seconds += self.executor.seconds() - clock;
             let threads: usize = self.engine.plan().workers().div_ceil(self.options.settings.team);
@@ -379,14 +334,7 @@ impl<'a, M: Model> Runner<'a, M> {
         let reason: Result<Reason, Error> =
             self.engine.advance(limit, &mut *self.executor, &mut self.monitor);
         self.monitor.control.publish(&self.monitor.timeline.latest);
-        let reason: Reason = match reason {
-            Err(stuck @ Error::Failed { cause: Cause::Stuck(_), .. }) if self.engine.is_replayable() => {
-                self.stuck = Some(stuck);
-                self.stay_serial();
-                return self.engine.replay_serially(&mut *self.executor).map(|()| false);
-            }
-            reason => reason?,
-        };
+        let reason: Reason = reason?;
         self.relieve_memory()?;
         let reached: bool = reason == Reason::Reached;
         self.ended = match reason {

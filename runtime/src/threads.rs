@@ -4,6 +4,7 @@ mod affinity;
 mod stealing;
 mod turns;
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -133,10 +134,24 @@ impl Threads {
         };
         let first: usize = usize::from(with_caller);
         self.pool.start_all((first..).zip(drivers.drain(first..)).map(job).collect());
-        if let Some(own) = drivers.pop() {
-            turns.drive(0, own, tend);
-            (0..threads - 1).for_each(|member: usize| drop(self.pool.finish(member)));
-        } else if let Err(stuck) = self.supervise(threads, &broken, tend) {
+        let outcome = match drivers.pop() {
+            Some(own) => {
+                let mut stuck = None;
+                turns.drive(0, own, &mut |now| {
+                    tend(now);
+                    if let Some(error) = self.hooks.post.stuck() {
+                        broken.store(true, Ordering::Relaxed);
+                        stuck = Some(error);
+                    }
+                });
+                match stuck {
+                    Some(stuck) => Err(self.give_up(0..threads - 1, stuck)),
+                    None => self.supervise(threads - 1, &broken, None),
+                }
+            }
+            None => self.supervise(threads, &broken, Some(tend)),
+        };
+        if let Err(stuck) = outcome {
             turns.drop_workers();
             return Err(stuck);
         }
@@ -144,33 +159,39 @@ impl Threads {
         Ok(())
     }
 
-    /// Tends the run until its `threads` are done, or gives them up if one is stuck.
+    /// Waits until the pool's `threads` are done, or gives them up if one is stuck. It calls `tend`
+    /// meanwhile, unless the calling thread has done that between its own steps.
     fn supervise(
         &mut self,
         threads: usize,
         broken: &Arc<AtomicBool>,
-        tend: &mut dyn FnMut(Instant),
+        mut tend: Option<&mut dyn FnMut(Instant)>,
     ) -> Result<(), Error> {
         // If the receiver of the output panics, the threads must not run on.
         let _guard: Breaker = Breaker(Arc::clone(broken));
         let mut looked: Instant = Instant::now();
         for member in 0..threads {
-            while self.pool.finish_within(member, self.next_look(looked)).is_none() {
-                if let Some(stuck) = self.hooks.post.take_stuck() {
+            while self.pool.finish_within(member, self.next_look(looked), tend.is_none()).is_none() {
+                if let Some(stuck) = self.hooks.post.stuck() {
                     broken.store(true, Ordering::Relaxed);
-                    let end: Instant = Instant::now() + LAST_STEP;
-                    for member in member..threads {
-                        self.pool.finish_within(member, end.saturating_duration_since(Instant::now()));
-                    }
-                    self.pool.abandon();
-                    return Err(stuck);
+                    return Err(self.give_up(member..threads, stuck));
                 }
                 looked = Instant::now();
-                tend(looked);
+                tend.iter_mut().for_each(|tend| tend(looked));
             }
         }
-        tend(Instant::now());
+        tend.into_iter().for_each(|tend| tend(Instant::now()));
         Ok(())
+    }
+
+    /// Lets all threads go, once those of the `busy` ones that are not `stuck` have left their steps.
+    fn give_up(&mut self, busy: Range<usize>, stuck: Error) -> Error {
+        let end: Instant = Instant::now() + LAST_STEP;
+        for member in busy {
+            self.pool.finish_within(member, end.saturating_duration_since(Instant::now()), false);
+        }
+        self.pool.abandon();
+        stuck
     }
 
     fn next_look(&self, looked: Instant) -> Duration {
@@ -185,7 +206,11 @@ impl Executor for Threads {
     fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
         let started: Instant = self.started;
         let tend: &mut dyn FnMut(Instant) = &mut |now: Instant| tend((now - started).as_secs_f64());
-        if self.team == 1 { self.take_turns(workers, tend) } else { self.run_teams(workers, tend) }
+        if self.team == 1 || workers.len() == 1 {
+            self.take_turns(workers, tend)
+        } else {
+            self.run_teams(workers, tend)
+        }
     }
 
     fn seconds(&self) -> f64 {
@@ -226,7 +251,8 @@ impl Driver {
 
     fn drive(mut self, team: Team, after_step: &mut dyn FnMut(Instant)) -> Vec<Numbered> {
         let _pinned: Option<Pinned> = self.begin();
-        team.drive(&mut self, after_step)
+        let post = Arc::clone(&self.post);
+        post.guard(|| team.drive(&mut self, after_step)).unwrap_or_default()
     }
 
     fn is_broken(&self) -> bool {

@@ -1,64 +1,34 @@
 //! A thread beside each run, which notices what a worker cannot from within a handler: that a batch has
 //! turned slow, that memory is running out, and that a speculative event does not end.
 
+mod memory;
+mod stuck;
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
 
+use memory::Budget;
+pub use memory::within_memory_limit;
+pub(crate) use stuck::OnStuck;
+use stuck::Patience;
+use warpline_core::growth::Refused;
 use warpline_core::watch::{Pressure, Watch};
-use warpline_core::{Cause, Error, Settings, hint};
-
-use crate::machine::{self, Meter};
-
-/// It looks at least and at most so often, in seconds, and in time for threads that each touch so many
-/// new bytes in a second.
-const LONGEST_TICK: f64 = 0.05;
-const SHORTEST_TICK: f64 = 0.0005;
-const GROWTH: f64 = 4e9;
-/// Below so many bytes, threads and the allocator blur what a run uses. A lower limit is only counted.
-const LEAST_LIMIT: u64 = 16 << 20;
-/// The run ends at once when it is over its limit by this part of it.
-const OVERDRAFT: u64 = 6;
-/// An event may also take so many times as long as the longest that has ended.
-const SLOWER: f64 = 8.0;
-
-/// What becomes of a run that is stuck in a speculative event.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum OnStuck {
-    /// No event is speculative.
-    Wait,
-    /// The executor gives the workers up, and the run goes on serially.
-    Replay,
-    /// The same, but the run fails.
-    Fail,
-    /// The calling thread may be the one that is stuck, so the process ends.
-    Exit,
-}
-
-impl OnStuck {
-    /// The seconds after which an event counts as stuck. Where a mistake ends the run, there are more.
-    fn patience(self) -> f64 {
-        match self {
-            OnStuck::Wait => f64::INFINITY,
-            OnStuck::Replay => 4.0,
-            OnStuck::Fail | OnStuck::Exit => 8.0,
-        }
-    }
-}
+use warpline_core::{Error, Settings, hint};
 
 struct State {
-    meter: Option<Meter>,
+    budget: Budget,
     running: bool,
-    on_stuck: OnStuck,
-    stuck: Option<Error>,
+    patience: Patience,
 }
 
 /// What the watchdog shares with the run's other threads. No step of a worker takes its lock.
 pub(crate) struct Post {
     watch: Arc<Watch>,
-    limit: u64,
     state: Mutex<State>,
+    /// Whether a worker was stuck at the last tick. It is only a hint to take the lock, so it needs no ordering.
+    suspects_stuck: AtomicBool,
     dismissed: AtomicBool,
 }
 
@@ -69,7 +39,7 @@ impl Post {
 
     /// Counts what the calling thread allocates as the run's.
     pub fn join(&self) {
-        self.state().meter.iter_mut().for_each(Meter::join);
+        self.state().budget.join();
     }
 
     pub fn pressure(&self) -> Pressure {
@@ -80,23 +50,28 @@ impl Post {
         self.watch.whole.resident()
     }
 
-    /// Whether so many more `bytes`, for a moment, would not end the run.
+    /// Whether the run can take `bytes` more for a moment, and not end.
     pub fn has_room_for(&self, bytes: u64) -> bool {
-        (self.resident() + bytes).saturating_sub(self.limit) < self.limit / OVERDRAFT
+        self.state().budget.pressure(self.resident() + bytes) < Pressure::Exhausted
     }
 
-    /// The error for the event that a worker is stuck in.
-    pub fn take_stuck(&self) -> Option<Error> {
-        self.state().stuck.take()
+    /// The error for the event that a worker is stuck in at this moment.
+    #[inline]
+    pub fn stuck(&self) -> Option<Error> {
+        if self.suspects_stuck.load(Ordering::Relaxed) {
+            self.state().patience.verdict(&self.watch.tick(0.0))
+        } else {
+            None
+        }
     }
 
     pub fn set_on_stuck(&self, on_stuck: OnStuck) {
-        self.state().on_stuck = on_stuck;
+        self.state().patience.on_stuck = on_stuck;
     }
 
     /// Says whether the run has the calling thread. What its owner allocates in between is not the run's.
     pub fn set_running(&self, running: bool) {
-        let mut state: MutexGuard<'_, State> = self.state();
+        let mut state = self.state();
         self.measure(&mut state);
         state.running = running;
     }
@@ -108,43 +83,61 @@ impl Post {
         self.pressure() == Pressure::Fits
     }
 
-    fn measure(&self, State { meter, running, .. }: &mut State) {
-        let Some(used) = meter.as_mut().map(|meter: &mut Meter| meter.look(*running)) else { return };
-        let pressure: Pressure = match used.saturating_sub(self.limit) {
-            // Work has been left half done, so there is no way back.
-            _ if self.pressure() == Pressure::Exhausted => return,
-            0 => Pressure::Fits,
-            over if over < self.limit / OVERDRAFT => Pressure::Full,
-            _ => Pressure::Exhausted,
+    /// Does `work`. If the system refuses it memory, the run's memory is exhausted and there is no result.
+    pub fn guard<T>(&self, work: impl FnOnce() -> T) -> Option<T> {
+        let payload = match catch_unwind(AssertUnwindSafe(work)) {
+            Ok(result) => return Some(result),
+            Err(payload) => payload,
         };
-        self.watch.set_memory(used, pressure);
+        let refused = payload.downcast::<Refused>().unwrap_or_else(|panic| resume_unwind(panic));
+        let mut state = self.state();
+        self.measure(&mut state);
+        self.watch.set_ceiling(Some(self.resident().max(1)));
+        self.watch.set_memory(self.resident().saturating_add(refused.bytes), Pressure::Exhausted);
+        None
     }
 
-    fn keep_watch(&self, threads: usize) {
-        // For how long the present event has been running, and the longest that has ended.
-        let (mut present, mut longest): (f64, f64) = (0.0, 0.0);
+    /// Measures anew after all workers were dropped. The run then holds no more than the `kept` bytes
+    /// that it began with, and whatever else is still resident is the allocator's.
+    pub fn start_over(&self, kept: u64) {
+        hint::release_free_memory();
+        let mut state = self.state();
+        state.budget.start_over(kept);
+        self.watch.set_ceiling(state.budget.ceiling());
+        self.watch.set_memory(0, Pressure::Fits);
+        self.measure(&mut state);
+    }
+
+    fn measure(&self, State { budget, running, .. }: &mut State) {
+        // Work has been left half done, so there is no way back.
+        if self.pressure() == Pressure::Exhausted {
+            return;
+        }
+        let Some(used) = budget.look(*running) else { return };
+        self.watch.set_memory(used, budget.pressure(used));
+        if budget.has_tightened(used) {
+            self.watch.tighten();
+        }
+    }
+
+    fn keep_watch(&self, threads: usize, trapped: fn(&Error)) {
         loop {
-            let room: f64 = self.limit.saturating_sub(self.resident()) as f64;
-            let tick: f64 = (room / GROWTH / threads as f64).clamp(SHORTEST_TICK, LONGEST_TICK);
-            thread::park_timeout(Duration::from_secs_f64(tick));
+            let tick = self.state().budget.tick(self.resident(), threads);
+            thread::park_timeout(tick);
             // Acquire: pairs with the Release in `drop`.
             if self.dismissed.load(Ordering::Acquire) {
                 return;
             }
-            let mut state: MutexGuard<'_, State> = self.state();
+            let mut state = self.state();
             self.measure(&mut state);
             // Ticks are added up, and no clock is read, so a process that was suspended is not stuck.
-            let (seconds, lp, time) = self.watch.tick(tick).unwrap_or_default();
-            if seconds < present {
-                longest = longest.max(present);
-            }
-            present = seconds;
-            state.stuck = (seconds > state.on_stuck.patience().max(SLOWER * longest))
-                .then(|| Error::failed(lp, time, Cause::Stuck(seconds as u64)));
-            if let Some(error) = state.stuck.as_ref().filter(|_| state.on_stuck == OnStuck::Exit) {
-                eprintln!("error: {error}");
-                std::process::exit(1);
-            }
+            let events = self.watch.tick(tick.as_secs_f64());
+            state.patience.learn(&events);
+            let stuck = state.patience.verdict(&events);
+            self.suspects_stuck.store(stuck.is_some(), Ordering::Relaxed);
+            let is_trapped = state.patience.is_newly_trapped(stuck.is_some(), tick.as_secs_f64());
+            drop(state);
+            stuck.iter().filter(|_| is_trapped).for_each(trapped);
         }
     }
 }
@@ -156,23 +149,26 @@ pub(crate) struct Watchdog {
 }
 
 impl Watchdog {
-    /// Watches a run on so many `threads`. With none, or if the system refuses a thread, nothing is watched.
-    pub fn new(settings: &Settings, threads: usize) -> Watchdog {
-        let limit: u64 = settings.memory_limit;
-        let meter: Option<Meter> =
-            (threads > 0).then(|| Meter::new(limit == machine::memory_limit())).flatten();
-        let post: Arc<Post> = Arc::new(Post {
+    /// Watches a run on `threads` threads. With none, or if the system refuses a thread, nothing is
+    /// watched. It calls `trapped` if a worker is stuck and the calling thread does not come to deal with it.
+    pub fn new(settings: &Settings, threads: usize, trapped: fn(&Error)) -> Watchdog {
+        let budget = Budget::new(settings.memory_limit, threads > 0);
+        settings.watch.set_ceiling(budget.ceiling());
+        let post = Arc::new(Post {
             watch: Arc::clone(&settings.watch),
-            limit: limit.max(LEAST_LIMIT),
-            state: Mutex::new(State { meter, running: false, on_stuck: OnStuck::Wait, stuck: None }),
+            state: Mutex::new(State { budget, running: false, patience: Patience::default() }),
+            suspects_stuck: AtomicBool::new(false),
             dismissed: AtomicBool::new(false),
         });
-        post.join();
-        let own: Arc<Post> = Arc::clone(&post);
-        let builder = thread::Builder::new().name("warpline-watch".to_owned()).stack_size(256 << 10);
-        let thread = (threads > 0).then(|| builder.spawn(move || own.keep_watch(threads)).ok()).flatten();
+        let own = Arc::clone(&post);
+        let thread =
+            (threads > 0).then(|| builder().spawn(move || own.keep_watch(threads, trapped)).ok()).flatten();
         Watchdog { post, thread }
     }
+}
+
+fn builder() -> thread::Builder {
+    thread::Builder::new().name("warpline-watch".to_owned()).stack_size(256 << 10)
 }
 
 impl Drop for Watchdog {
@@ -180,7 +176,7 @@ impl Drop for Watchdog {
         self.post.dismissed.store(true, Ordering::Release);
         if let Some(thread) = self.thread.take() {
             thread.thread().unpark();
-            // It calls nothing that panics.
+            // Only the user's own callback can have panicked there, and that has been printed.
             let _ = thread.join();
         }
     }

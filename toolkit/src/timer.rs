@@ -6,7 +6,8 @@ use warpline_core::{Context, LpId, Model};
 ///
 /// A timer remembers which event it waits for. Cancelling forgets that event, which still arrives
 /// but no longer [`fires`](Self::fires) the timer. So a rollback needs to restore only the state.
-/// The stale event counts as an event of the run, and a run with no end time lasts until it is due.
+/// The stale event counts as an event of the run. But once `fires` has turned it down, it does not
+/// lengthen the run, whose time is that of the last event that was not [stale](Context::mark_stale).
 ///
 /// ```
 /// use warpline::prelude::*;
@@ -15,7 +16,7 @@ use warpline_core::{Context, LpId, Model};
 /// #[derive(Clone)]
 /// enum Event { Motion, Timeout }
 ///
-/// /// A lamp goes out 5 minutes after the last motion.
+/// /// A lamp goes out 5 minutes after the last motion, or after an hour if it sees none.
 /// struct Lamp;
 ///
 /// impl Model for Lamp {
@@ -27,7 +28,9 @@ use warpline_core::{Context, LpId, Model};
 ///
 ///     fn init(&self, ctx: &mut Context<Self>) -> Self::State {
 ///         [1.0, 3.0, 20.0].into_iter().for_each(|time| ctx.send_at(0, time, Event::Motion));
-///         (Timer::new(), Vec::new())
+///         let mut timer = Timer::new();
+///         timer.set(ctx, 60.0, Event::Timeout);
+///         (timer, Vec::new())
 ///     }
 ///
 ///     fn handle(&self, (timer, dark): &mut Self::State, event: &Event, ctx: &mut Context<Self>) -> Outcome {
@@ -40,7 +43,9 @@ use warpline_core::{Context, LpId, Model};
 ///     }
 /// }
 ///
-/// assert_eq!(Kernel::new().run(Lamp)?.states[0].1, [8.0, 25.0]);
+/// let run = Kernel::new().run(Lamp)?;
+/// assert_eq!(run.states[0].1, [8.0, 25.0]);
+/// assert_eq!(run.summary.time, 25.0);
 /// # Ok::<(), warpline::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -98,8 +103,10 @@ impl Timer {
     #[must_use]
     pub fn fires<M: Model>(&mut self, ctx: &Context<M>) -> bool {
         let running: (LpId, u64, f64) = (ctx.key().sender(), ctx.key().count(), ctx.now());
-        self.0
-            .take_if(|awaited: &mut Awaited| (awaited.sender, awaited.count, awaited.due) == running)
-            .is_some()
+        let fires =
+            self.0.take_if(|awaited| (awaited.sender, awaited.count, awaited.due) == running).is_some();
+        // An event from another LP is no timer's, so the handler has a use for it all the same.
+        ctx.mark_stale(!fires && ctx.key().sender() == ctx.lp());
+        fires
     }
 }

@@ -82,7 +82,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     }
 
     /// Like [`check`](Self::check), with a `handle` for another thread to watch, pause or stop it.
-    /// A check that is stopped passes if all events up to there agree.
+    /// A check that is stopped passes if all events up to there agree. It compares at least one.
     pub fn check_with<M: Inspectable>(
         &self,
         mut build: impl FnMut() -> M,

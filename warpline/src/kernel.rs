@@ -8,7 +8,7 @@ use warpline_core::distributed::Portable;
 use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler, Throttle};
 use warpline_core::{Error, Executor, Model, Pace, Protocol};
 use warpline_engine::{ThrottleFactory, WorkerFactory};
-use warpline_runtime::{Identity, Load, Options, Run, Runner, SimulatedCores};
+use warpline_runtime::{Identity, Load, Options, Run, Runner};
 use warpline_snapshot::Snapshot;
 use warpline_strategies::checkpoint::{Auto, Full, Periodic};
 use warpline_strategies::delivery::Mpsc;
@@ -107,7 +107,7 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self
     }
 
-    /// Pins each worker to a core. The first worker is the calling thread, which gets its own
+    /// Pins each worker to a core. Where the calling thread runs a worker, it gets its own
     /// affinity back whenever the run returns to it. Only on Linux is that thread pinned at all.
     pub fn pin(mut self, pin: bool) -> Self {
         self.options.pin = pin;
@@ -122,7 +122,22 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self
     }
 
-    /// Limits chains of zero-delay events. The default is a million.
+    /// Lets a run go on although rounding distorts most of its shortest delays, which is otherwise an
+    /// [`Error::Rounding`]. A delay that is lost counts as zero.
+    pub fn allow_rounding(mut self, allow: bool) -> Self {
+        self.options.allows_rounding = allow;
+        self
+    }
+
+    /// Sets what another thread calls if, among ranks, the calling thread itself is stuck in a speculative
+    /// event, and so cannot return the error. By default that is printed, and the run waits for the event.
+    pub fn on_stuck(mut self, report: fn(&Error)) -> Self {
+        self.options.on_stuck = report;
+        self
+    }
+
+    /// Limits chains of zero-delay events. The default is a million. With any other limit, a run no
+    /// longer ends because very many such events have come at one time.
     pub fn max_depth(mut self, depth: u32) -> Self {
         self.options.settings.max_depth = depth;
         self
@@ -160,13 +175,12 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self
     }
 
-    /// Runs `cores` workers on the calling thread, each on a virtual core whose clock is charged with
+    /// Runs `cores` workers on one thread, each on a virtual core whose clock is charged with
     /// what its steps are measured to cost. The result is the same, and
     /// [`Summary::predicted_seconds`](crate::Summary::predicted_seconds) is the wall time that the run
     /// should take on so many real cores. This replaces [`threads`](Self::threads).
     pub fn simulate_cores(mut self, cores: usize) -> Self {
-        self.options.executor = Some(Arc::new(|| Box::new(SimulatedCores::calibrate())));
-        self.options.predicts = true;
+        (self.options.executor, self.options.predicts) = (None, true);
         self.threads(cores)
     }
 

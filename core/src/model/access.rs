@@ -62,6 +62,7 @@ impl<M: Model> Context<'_, M> {
         lp: LpId,
         find: impl FnOnce(&'a mut dyn Neighbours<M>, Key) -> Option<T>,
     ) -> Result<T, Suspended> {
+        self.mark_stale(false);
         let lps: u32 = self.outbox.rules.lps;
         let found: Result<Option<T>, Cause> = match &mut self.reach {
             _ if lp >= lps => Err(Cause::UnknownLp { to: lp, lps }),

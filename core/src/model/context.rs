@@ -9,7 +9,7 @@ use rand::distr::Distribution;
 
 use super::instant;
 use crate::watch::{Pressure, Pulse};
-use crate::{Cause, Envelope, Key, Label, LinkTable, LpId, Model, Stream};
+use crate::{Cause, Envelope, Key, Label, LinkTable, LpId, Model, Stream, growth};
 
 /// Writes a state, of whatever model, as text.
 pub type Describe = fn(&dyn std::any::Any) -> String;
@@ -81,7 +81,11 @@ pub struct Outbox<M: Model> {
     pub records: Vec<M::Record>,
     /// The events that it has cancelled.
     pub withdrawn: Vec<Key>,
+    /// The short delays that rounding has changed: materially, and slightly.
     pub absorbed: u64,
+    pub rounded: u64,
+    /// Whether the event was [stale](Context::mark_stale), and has had no effect.
+    pub stale: bool,
     pub stop: bool,
     pub failure: Option<Cause>,
     /// The LP whose state was not at hand. It voids the whole call, a later failure included.
@@ -102,6 +106,8 @@ impl<M: Model> Outbox<M> {
             records: Vec::new(),
             withdrawn: Vec::new(),
             absorbed: 0,
+            rounded: 0,
+            stale: false,
             stop: false,
             failure: None,
             wanted: None,
@@ -121,7 +127,7 @@ impl<M: Model> Outbox<M> {
     #[inline]
     fn emit(&mut self, record: M::Record) {
         self.unusual = true;
-        if self.has_room(self.records.len()) {
+        if self.has_room(self.records.len()) && growth::try_reserve(&mut self.records, 1) {
             self.records.push(record);
         } else {
             self.flood(self.records.len());
@@ -137,7 +143,7 @@ impl<M: Model> Outbox<M> {
     #[inline]
     pub(crate) fn withdraw(&mut self, key: Key) {
         self.unusual = true;
-        if self.has_room(self.withdrawn.len()) {
+        if self.has_room(self.withdrawn.len()) && growth::try_reserve(&mut self.withdrawn, 1) {
             self.withdrawn.push(key);
         } else {
             self.flood(self.withdrawn.len());
@@ -154,6 +160,14 @@ impl<M: Model> Outbox<M> {
         }
     }
 
+    /// Notes that a call which has sent nothing found its event stale. That holds if it did nothing else.
+    #[cold]
+    pub(crate) fn note_stale(&mut self) {
+        self.stale =
+            self.records.is_empty() && self.withdrawn.is_empty() && !self.stop && self.failure.is_none();
+        self.unusual = true;
+    }
+
     /// Takes over the first event that a call sent.
     #[inline]
     pub fn adopt(&mut self, first: Option<Envelope<M::Event>>) {
@@ -166,7 +180,8 @@ impl<M: Model> Outbox<M> {
     pub fn reset(&mut self) {
         self.unusual = self.rules.trace;
         self.records.clear();
-        (self.absorbed, self.stop, self.failure, self.wanted) = (0, false, None, None);
+        (self.absorbed, self.rounded, self.stale) = (0, 0, false);
+        (self.stop, self.failure, self.wanted) = (false, None, None);
     }
 
     /// Forgets all that the call did.
@@ -226,6 +241,8 @@ pub struct Context<'a, M: Model> {
     pub(crate) first: Option<Envelope<M::Event>>,
     /// A bit for each part of the state that the handler has yet to poll.
     pub(crate) unpolled: Cell<u64>,
+    /// Whether the event is stale, once the handler has said so or has used another LP's state.
+    pub(crate) stale: Cell<Option<bool>>,
 }
 
 impl<'a, M: Model> Context<'a, M> {
@@ -237,7 +254,16 @@ impl<'a, M: Model> Context<'a, M> {
         outbox: &'a mut Outbox<M>,
         reach: Reach<'a, M>,
     ) -> Self {
-        Context { lp, key, ledger: ledger.into(), outbox, reach, first: None, unpolled: Cell::new(0) }
+        Context {
+            lp,
+            key,
+            ledger: ledger.into(),
+            outbox,
+            reach,
+            first: None,
+            unpolled: Cell::new(0),
+            stale: Cell::new(None),
+        }
     }
 
     /// The LP that is running.
@@ -310,6 +336,16 @@ impl<'a, M: Model> Context<'a, M> {
         self.outbox.stop = true;
     }
 
+    /// Says whether this event is stale, like a timeout that has lost its purpose. It is stale if all
+    /// calls say so.
+    ///
+    /// A stale event that sends, cancels and emits nothing, and uses no other LP, does not lengthen
+    /// the run: if no event is left, the run's time is that of the last event that was not stale.
+    #[inline(always)]
+    pub fn mark_stale(&self, stale: bool) {
+        self.stale.set(Some(stale && self.stale.get() != Some(false)));
+    }
+
     /// Sends an event, to the end of its instant if `LAST`, and returns its key unless the send has failed.
     #[inline(always)]
     pub(super) fn post<const LAST: bool>(
@@ -340,7 +376,9 @@ impl<'a, M: Model> Context<'a, M> {
             Envelope { label: Label { key, lp: to, copy: self.outbox.copy }, event };
         if self.first.is_none() {
             self.first = Some(sent);
-        } else if self.outbox.has_room(self.outbox.sent.len() + 1) {
+        } else if self.outbox.has_room(self.outbox.sent.len() + 1)
+            && growth::try_reserve(&mut self.outbox.sent, 1)
+        {
             self.outbox.sent.push(sent);
         } else {
             self.outbox.flood(self.outbox.sent.len() + 1);
@@ -378,9 +416,10 @@ fn check_send<M: Model, const LAST: bool>(
         instant::depth((time <= now).then_some(depth), LAST, max_depth)
     };
     let depth: u32 = checked.map_err(|cause: Cause| outbox.fail(cause)).ok()?;
-    if (time - now - delay).abs() > MATERIAL * delay {
+    let change = (time - now - delay).abs();
+    if change > 0.0 && time <= now * PRECISE {
         outbox.unusual = true;
-        outbox.absorbed += 1;
+        *(if change > MATERIAL * delay { &mut outbox.absorbed } else { &mut outbox.rounded }) += 1;
     }
     Some(depth)
 }

@@ -1,7 +1,7 @@
 //! What events do to the world outside the model, held back until they commit.
 
 use super::context::{Describe, Outbox};
-use crate::{Cause, Envelope, Key, Lp, LpId, Model, Stream};
+use crate::{Cause, Envelope, Key, Lp, LpId, Model, Stream, Totals, growth};
 
 /// One item of a run's committed output.
 #[derive(serde::Serialize, serde::Deserialize)]
@@ -58,7 +58,8 @@ pub struct Halt {
 
 enum Effect<M: Model> {
     Item(LpId, Item<M>),
-    Absorbed(u64),
+    /// The short delays that rounding has changed: materially, and slightly.
+    Rounded(u64, u64),
     Halt(Box<Halt>),
 }
 
@@ -72,18 +73,24 @@ pub struct Effects<M: Model> {
     limit: Key,
     /// The first halt that has committed.
     pub halt: Option<Halt>,
-    pub absorbed: u64,
+    absorbed: u64,
+    rounded: u64,
 }
 
 #[doc(hidden)]
 impl<M: Model> Effects<M> {
     pub(crate) fn new() -> Self {
-        Effects { held: Vec::new(), limit: Key::NEVER, halt: None, absorbed: 0 }
+        Effects { held: Vec::new(), limit: Key::NEVER, halt: None, absorbed: 0, rounded: 0 }
     }
 
     #[inline]
     pub fn limit(&self) -> Key {
         self.limit
+    }
+
+    /// `totals`, with the counts of rounded delays that have committed.
+    pub(crate) fn add_to(&self, totals: Totals) -> Totals {
+        Totals { absorbed_delays: self.absorbed, rounded_delays: self.rounded, ..totals }
     }
 
     /// Takes over what an unusual call left in `outbox`, apart from its sends. A call that failed
@@ -102,7 +109,7 @@ impl<M: Model> Effects<M> {
         if failed {
             outbox.discard();
         }
-        let mut push = |effect: Effect<M>| self.held.push((index, key, effect));
+        let mut push = |effect: Effect<M>| growth::push(&mut self.held, (index, key, effect));
         for record in outbox.records.drain(..) {
             push(Effect::Item(lp, Item::Record(record)));
         }
@@ -117,8 +124,8 @@ impl<M: Model> Effects<M> {
             };
             push(Effect::Item(lp, Item::Trace(Box::new(trace))));
         }
-        if outbox.absorbed > 0 {
-            push(Effect::Absorbed(outbox.absorbed));
+        if outbox.absorbed + outbox.rounded > 0 {
+            push(Effect::Rounded(outbox.absorbed, outbox.rounded));
         }
         if failed || outbox.stop {
             // A stop in `init` lets the other LPs be built first.
@@ -150,8 +157,11 @@ impl<M: Model> Effects<M> {
         let mut outputs: Vec<Output<M>> = Vec::new();
         for (_, key, effect) in self.held.extract_if(.., |held: &mut (u64, Key, Effect<M>)| held.1 < gvt) {
             match effect {
-                Effect::Item(lp, item) => outputs.push(Output { key, lp, item }),
-                Effect::Absorbed(count) => self.absorbed += count,
+                Effect::Item(lp, item) => growth::push(&mut outputs, Output { key, lp, item }),
+                Effect::Rounded(materially, slightly) => {
+                    self.absorbed += materially;
+                    self.rounded += slightly;
+                }
                 Effect::Halt(halt) => {
                     if self.halt.as_ref().is_none_or(|first: &Halt| halt.limit < first.limit) {
                         self.halt = Some(*halt);

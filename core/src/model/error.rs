@@ -46,6 +46,21 @@ pub enum Error {
     /// Another rank of a distributed run was lost or sent something wrong, and no replica made up for it.
     #[error("{0}")]
     Cluster(String),
+    /// Rounding has distorted most of the model's shortest delays, so it ran another model.
+    #[error(
+        "by time {time}, rounding had lost {distorted} of the model's {short} shortest delays, or changed \
+         them by over 1%: they are too small beside the time; count time from a later origin, or make \
+         them longer or zero"
+    )]
+    #[non_exhaustive]
+    Rounding {
+        /// The simulated time reached.
+        time: f64,
+        /// The delays that were lost, or changed by more than a hundredth.
+        distorted: u64,
+        /// All delays that rounding has changed, of those below about 6e-14 of the time.
+        short: u64,
+    },
 }
 
 /// The message, because `unwrap` and an error that leaves `main` are printed by `Debug`.
@@ -109,13 +124,13 @@ pub enum Cause {
          may read only its model, state, event and context, and `check` finds what else it reads"
     )]
     NotRepeatable,
-    /// So many zero-delay events have run at one time, in deep chains, that time has plainly stopped.
+    /// More than this number of zero-delay events have run or are pending at one time, so time has stopped.
     #[error(
-        "time has stopped: over {0} events have run in chains of zero-delay events; give the loop a \
+        "time has stopped: chains of zero-delay events have led to over {0} events; give the loop a \
          positive delay, or set another maximum depth to let it run"
     )]
     Stalled(u64),
-    /// The handler has not returned from a speculative event within so many seconds.
+    /// The handler has not returned from a speculative event within this number of seconds.
     #[error(
         "its handler has been in a speculative event for {0} s, and may be looping on a state that the \
          serial run never reaches; return false from `Model::may_speculate` for this event, or use the \
@@ -153,5 +168,9 @@ impl Error {
 
     pub fn memory(time: f64, needed: u64, limit: u64) -> Error {
         Error::Memory { time, needed, limit }
+    }
+
+    pub fn rounding(time: f64, distorted: u64, short: u64) -> Error {
+        Error::Rounding { time, distorted, short }
     }
 }

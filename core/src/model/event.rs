@@ -128,7 +128,7 @@ impl Key {
 
     /// This event's term of the digest. Terms are summed, so the order of commits is irrelevant.
     #[inline]
-    pub(crate) fn digest(self, lp: LpId) -> u64 {
+    pub fn digest(self, lp: LpId) -> u64 {
         let fold = |a: u64, b: u64| -> u64 {
             let product: u128 = u128::from(a) * u128::from(b);
             product as u64 ^ (product >> 64) as u64

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{Envelope, Key, Label, LpId};
+use crate::{Envelope, Key, Label, LpId, growth};
 
 pub(super) struct Cancelled<E> {
     /// The events whose anti-messages have come. The event itself may still be on its way.
@@ -60,6 +60,7 @@ impl<E> Cancelled<E> {
     }
 
     pub fn insert(&mut self, slot: usize, label: Label) {
+        growth::ensure::<Label>(self.labels.len(), self.labels.try_reserve(1));
         assert!(self.labels.insert(label), "an event was cancelled twice: {label:?}");
         self.counts[slot] += 1;
     }
@@ -67,6 +68,7 @@ impl<E> Cancelled<E> {
     /// Notes that the LP in `slot` has withdrawn its event `key`, in the entry `index` if that was logged.
     pub fn withdraw(&mut self, slot: usize, key: Key, index: Option<u64>) {
         if !(self.withdrawn.contains_key(&key) || self.parked.contains_key(&key)) {
+            growth::ensure::<(Key, u64)>(self.withdrawn.len(), self.withdrawn.try_reserve(1));
             self.withdrawn.insert(key, index.unwrap_or(0));
             self.uncommitted.extend(index.map(|index: u64| (index, key)));
             self.counts[slot] += 1;
@@ -98,6 +100,11 @@ impl<E> Cancelled<E> {
             |lp: LpId| -> bool { slot_if_leaving(lp).map(|slot| self.counts[slot] -= 1).is_some() };
         self.withdrawn.retain(|key: &Key, _| !leaves(key.sender()));
         self.labels.extract_if(|label: &Label| leaves(label.lp)).collect()
+    }
+
+    /// Forgets all events. They must be out of the agenda, and nothing may be left to undo.
+    pub fn clear(&mut self) {
+        *self = Cancelled::new(self.counts.len());
     }
 
     /// Sets the number of slots. Those that go must have no cancelled event.

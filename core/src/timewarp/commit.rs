@@ -37,14 +37,15 @@ pub struct Epoch {
     pub committed: Key,
     /// Whether any worker may run events with no entry in its log.
     pub skips: bool,
-    /// The greatest key that this one has run so, and how many events.
-    pub irrevocable: Key,
+    /// The greatest keys that this one has run so, among live and among stale events, and how many events.
+    last_live_unlogged: Key,
+    last_stale_unlogged: Key,
     pub(super) unlogged: u64,
     /// Whether a message has come too late for those events. Only a worker that has seen a stop or a
     /// failure commit sends one, as it rolls back; the engine then discards this worker's LPs.
     spoiled: bool,
-    /// The time of the last entry that was committed.
-    pub(super) last_time: f64,
+    /// The latest times of the entries that were committed, among live and among stale ones.
+    last_logged: (f64, f64),
     /// Whether this worker asks for a cut, and whether memory is the reason.
     pub wants_cut: bool,
     pub(super) crowded: bool,
@@ -58,27 +59,45 @@ impl Epoch {
             limit: cut,
             committed: cut,
             skips,
-            irrevocable: Key::from_words([0; 3]),
+            last_live_unlogged: Key::from_words([0; 3]),
+            last_stale_unlogged: Key::from_words([0; 3]),
             unlogged: 0,
             spoiled: false,
-            last_time: 0.0,
+            last_logged: (0.0, 0.0),
             wants_cut: false,
             crowded: false,
         }
     }
 
-    /// Notes that the event with this key runs with no entry in the log.
+    /// The greatest key that has run here with no entry in the log.
+    #[inline]
+    pub fn irrevocable(&self) -> Key {
+        self.last_live_unlogged.max(self.last_stale_unlogged)
+    }
+
+    /// The time of the last event that cannot be undone, and that of the last which was not stale.
+    pub(super) fn last_times(&self) -> (f64, f64) {
+        let live = self.last_logged.0.max(self.last_live_unlogged.time());
+        (live.max(self.last_logged.1).max(self.last_stale_unlogged.time()), live)
+    }
+
+    /// Notes that the event with this key has run with no entry in the log.
     #[inline(always)]
     pub(super) fn pass(&mut self, key: Key) {
-        if self.irrevocable < key {
-            self.irrevocable = key;
+        if self.last_live_unlogged < key {
+            self.last_live_unlogged = key;
         }
+    }
+
+    /// The same for a stale event.
+    pub(super) fn pass_stale(&mut self, key: Key) {
+        self.last_stale_unlogged = self.last_stale_unlogged.max(key);
     }
 
     /// No message should arrive before this key.
     #[inline]
     pub(super) fn past(&self) -> Key {
-        if self.irrevocable < self.committed { self.committed } else { self.irrevocable.successor() }
+        if self.irrevocable() < self.committed { self.committed } else { self.irrevocable().successor() }
     }
 
     #[cold]
@@ -90,13 +109,13 @@ impl Epoch {
     /// Whether the anti-message can be dropped, as the worker's LPs will be.
     pub(super) fn is_void(&mut self, Label { key, lp, .. }: Label) -> bool {
         // An LP's send to itself has no lookahead, so it may precede an unlogged event of another LP.
-        self.spoiled |= key <= self.irrevocable && key.sender() != lp;
+        self.spoiled |= key <= self.irrevocable() && key.sender() != lp;
         self.spoiled || self.has_overrun()
     }
 
     /// Whether the cut lies before an event that cannot be undone.
     pub(super) fn has_overrun(&self) -> bool {
-        matches!(self.phase, Phase::Settling | Phase::Cut) && self.irrevocable >= self.committed
+        matches!(self.phase, Phase::Settling | Phase::Cut) && self.irrevocable() >= self.committed
     }
 }
 
@@ -115,8 +134,12 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             return core.gvt.is_repeating();
         }
         let due: bool = matches!(core.epoch.phase, Phase::Holding | Phase::Settling)
-            || (awake.iter_mut().find_map(|extension| extension.wants_round(core)))
-                .unwrap_or_else(|| core.pacer.wants_round() || clock >= core.last_limit().time());
+            || (awake.iter_mut().find_map(|extension| extension.wants_round(core))).unwrap_or_else(|| {
+                // A fixed pace does not shorten its period when events are slow, but the watchdog's tick does.
+                core.pacer.wants_round()
+                    || clock >= core.last_limit().time()
+                    || core.outbox.pulse.is_overdue()
+            });
         // With no GVT, the others run only as far as their logs allow.
         due && !(core.route.worker == 0 && core.shared.is_backlogged())
     }
@@ -131,13 +154,13 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         }
         core.pacer.reported();
         core.epoch.crowded |= core.cancelled.len() > CANCELLED_TO_PURGE.max(core.agenda.len() / 2)
-            || withdrawn::are_worth_a_cut(core.cancelled.withdrawn(), core.agenda.len(), core.lps.len());
+            || withdrawn::are_worth_a_purge(core.cancelled.withdrawn(), core.agenda.len(), core.lps.len());
         let asked: bool = core.route.worker == 0 && core.shared.cut_wanted();
         let full: bool = core.outbox.pulse.pressure() > Pressure::Fits;
         let report: Report = Report {
             earliest,
             limit: core.last_limit(),
-            frontier: core.epoch.irrevocable,
+            frontier: core.epoch.irrevocable(),
             in_flight: 0,
             unsettled: 0,
             cut_wanted: core.epoch.crowded || core.epoch.wants_cut || asked || full,
@@ -203,7 +226,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             && core.agenda.earliest().is_some_and(|next: Key| next.whole() == gvt)
         {
             // All wait for this worker, whose log is full of later events: give those up.
-            undo_from = Some(gvt.max(core.epoch.irrevocable).successor());
+            undo_from = Some(gvt.max(core.epoch.irrevocable()).successor());
         }
         if let Some(from) = undo_from {
             core.roll_back_all(&mut self.extensions, from);
@@ -217,7 +240,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     #[inline(never)]
     fn collect_fossils(&mut self) {
         let TimeWarp { log, route, lps, checkpointer, epoch, .. } = self;
-        let last: f64 = if checkpointer.wants_commits() {
+        let (live, stale) = if checkpointer.wants_commits() {
             log.commit_before(epoch.committed, |place: &mut Option<Entry<M::Event, Saved<M, P>>>| {
                 let Some(Entry { executed, saved, .. }) = place.take() else { return };
                 let slot: usize = route.slot(executed.envelope.lp());
@@ -226,7 +249,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         } else {
             log.commit_before(epoch.committed, |place| *place = None)
         };
-        epoch.last_time = epoch.last_time.max(last);
+        epoch.last_logged = (epoch.last_logged.0.max(live), epoch.last_logged.1.max(stale));
         self.cancelled.commit(self.log.indices().start);
     }
 

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
+use super::succession::take_events;
 use super::{Cancelled, Epoch, Extension, Log, Pacer, Parallel, Parts, Phase, Slot, TimeWarp};
 use crate::gvt::Gvt;
 use crate::memory::Gauge;
@@ -11,9 +12,8 @@ use crate::model::context::Outbox;
 use crate::model::effects::Effects;
 use crate::shard::{self, Assignment, Measurements, Migration, Shard, Status};
 use crate::strategy::{Agenda, Needs, Throttle};
-use crate::withdrawn::Remaining;
 use crate::worker::Steps;
-use crate::{Envelope, Key, Lp, Model, Protocol, Totals, hint};
+use crate::{Envelope, Key, Lp, Model, Protocol, Totals, growth, hint, withdrawn};
 
 impl<M: Model, P: Parts<M>> Parallel<M, P> {
     /// `skips` says whether any worker of the run may leave an event out of its log.
@@ -68,7 +68,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         }
         let TimeWarp { model, lps, gauge, .. } = &mut worker.core;
         if lps.is_empty() {
-            lps.reserve_exact(slots);
+            growth::reserve(lps, slots);
             hint::huge_pages(lps);
         }
         given.iter().for_each(|lp: &Lp<M::State>| gauge.add(&**model, lp));
@@ -104,29 +104,30 @@ impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
         self.extensions.iter_mut().for_each(|extension| extension.begin(&mut self.core));
     }
 
-    fn status(&mut self) -> Status {
+    fn status(&mut self, tight: bool) -> Status {
+        self.unpack();
+        if !self.core.epoch.has_overrun() {
+            self.core.tidy(tight);
+        }
         let earliest: Key = self.bounds().1;
         let TimeWarp { epoch, agenda, cancelled, effects, totals, settings, .. } = &self.core;
         let overran: bool = epoch.has_overrun();
         // Nothing is in flight, so each anti-message has its event in the agenda.
         let pending: Option<usize> = agenda.len().checked_sub(if overran { 0 } else { cancelled.len() });
         let unlogged_events: u64 = if settings.protocol == Protocol::Optimistic { epoch.unlogged } else { 0 };
+        let (last_time, last_live_time) = epoch.last_times();
         let mut status: Status = Status {
             cut: epoch.committed,
             earliest,
             pending: pending.expect("a cancelled event was lost"),
-            last_time: epoch.last_time.max(epoch.irrevocable.time()),
+            last_time,
+            last_live_time,
             overran,
             accessed: false,
             crowded: epoch.crowded,
             halt: effects.halt.clone(),
-            totals: Totals { absorbed_delays: effects.absorbed, unlogged_events, ..*totals },
+            totals: effects.add_to(Totals { unlogged_events, ..*totals }),
         };
-        if cancelled.withdrawn() > 0 {
-            let mut remaining: Remaining = Remaining::NONE;
-            self.for_each_pending(&mut |envelope: &Envelope<M::Event>| remaining.add(envelope.key()));
-            (status.pending, status.earliest) = (remaining.pending, remaining.earliest);
-        }
         self.extensions.iter_mut().for_each(|extension| extension.fill_status(&mut status));
         status
     }
@@ -174,6 +175,41 @@ impl<M: Model, P: Parts<M>> Shard<M> for Parallel<M, P> {
 }
 
 impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+    /// Drops cancelled events at a cut: all, or as many as it takes for the first in the agenda to be live.
+    fn tidy(&mut self, tight: bool) {
+        let has_withdrawn = self.cancelled.withdrawn() > 0;
+        if self.epoch.crowded {
+            self.gauge = Gauge::of(&*self.model, &self.lps);
+        }
+        if tight || self.epoch.crowded || (has_withdrawn && self.shared.has_gateway()) {
+            return self.purge();
+        }
+        while has_withdrawn
+            && let Some(first) = self.agenda.earliest()
+            && let Some(event) = self.agenda.pop_before(&first.successor())
+        {
+            let slot = self.route.slot(event.lp());
+            if let Some(live) = self.cancelled.filter(slot, event, 0..0) {
+                return self.agenda.push(slot, live);
+            }
+            self.reset_guard(slot);
+        }
+    }
+
+    fn purge(&mut self) {
+        let TimeWarp { route, lps, agenda, cancelled, .. } = self;
+        let is_void = |event: &Envelope<M::Event>| cancelled.contains(&event.label);
+        for covers in withdrawn::passes(cancelled.len() + cancelled.withdrawn()) {
+            let taken = take_events(agenda, &|event| covers(event) && is_void(event));
+            for event in taken.into_iter().filter(|event| !is_void(event)) {
+                agenda.push(route.slot(event.lp()), event);
+            }
+        }
+        // The log is empty at a cut, so no event can be a straggler.
+        cancelled.lps().for_each(|lp| lps[route.slot(lp)].guard = 0);
+        cancelled.clear();
+    }
+
     /// The seconds that the executor has charged this worker with since it was last measured.
     pub fn seconds(&self) -> f64 {
         self.pacer.time.busy + self.pacer.time.idle

@@ -3,7 +3,7 @@
 use super::{Extensions, Message, Parallel, Parts, Span, Stamp, TimeWarp};
 use crate::strategy::{Address, Agenda, Port};
 use crate::watch::Pressure;
-use crate::{Envelope, Label, LpId, Model};
+use crate::{Envelope, Label, LpId, Model, growth};
 
 /// Counts the events and anti-messages between this worker and another, modulo 2^32.
 #[derive(Clone, Copy, Default)]
@@ -105,7 +105,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
                         (stamp, key)
                     }
                     Message::Anti(stamp, label) => {
-                        antis.push(label);
+                        growth::push(antis, label);
                         (stamp, label.key)
                     }
                     Message::Note(from, note) => return notes.push((from, note)),

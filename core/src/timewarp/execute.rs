@@ -38,6 +38,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         }
 
         core.outbox.pulse.begin_batch();
+        let only_gvt = batch.horizon <= core.epoch.committed.successor();
+        core.outbox.pulse.set_safe(if only_gvt { f64::INFINITY } else { batch.safe });
         let taken: usize = if batch.watched { self.run_watched(batch) } else { self.run_plain(batch) };
         let core: &mut TimeWarp<M, P> = &mut self.core;
         core.outbox.pulse.end_speculation();
@@ -141,7 +143,6 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             && (batch.unlogged || (!batch.logs_safe && core.checkpointer.skip(slot)));
         let index: Option<u64> = (!skips).then(|| core.log.indices().end);
         let envelope: &Envelope<M::Event> = if skips {
-            core.epoch.pass(label.key);
             core.epoch.unlogged += 1;
             &envelope
         } else {
@@ -208,6 +209,12 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         if index.is_some() {
             self.checkpointer.executed(slot, alone && self.outbox.failure.is_none());
         }
+        match (index, self.outbox.stale) {
+            (Some(index), true) => self.log.mark_stale(index),
+            (Some(_), false) => {}
+            (None, true) => self.epoch.pass_stale(key),
+            (None, false) => self.epoch.pass(key),
+        }
         if self.outbox.unusual {
             // Odd numbers are those of entries, so no rollback names the effects of an unlogged event.
             let number: u64 = index.map_or(2 * self.log.indices().end, |index: u64| 2 * index + 1);
@@ -233,8 +240,8 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             let Some(built) = built else { break };
             self.gauge.add(&*self.model, &built);
             self.lps.push(Slot::new(built));
+            sent = (sent + self.outbox.sent.len()).saturating_sub(self.outbox.withdrawn.len());
             self.withdraw(slot, None);
-            sent += self.outbox.sent.len();
             self.dispatch_all(&mut [], id, None);
             if inline_bytes::<M>(slot + 1, sent) + self.gauge.heap_bytes() > self.settings.memory_limit
                 || self.outbox.pulse.pressure() == Pressure::Exhausted

@@ -74,7 +74,6 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
                 receipt = Some(&mut entry.sent);
                 &entry.executed.envelope
             } else {
-                self.epoch.pass(key);
                 (unlogged, receipt) = (envelope, None);
                 &unlogged
             };
@@ -95,6 +94,8 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             left -= 1;
             if LOGGED {
                 self.checkpointer.executed(slot, true);
+            } else {
+                self.epoch.pass(key);
             }
             if let Some(first) = first {
                 receipt.into_iter().for_each(|receipt: &mut Option<Label>| *receipt = Some(first.label));

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use crate::strategy::Executed;
-use crate::{Envelope, Key, Label, Lp};
+use crate::{Envelope, Key, Label, Lp, growth};
 
 /// The ring is never shorter than this.
 const SHORTEST: usize = 16;
@@ -54,11 +54,20 @@ pub struct Log<E, S> {
     slack_commits: u32,
     /// The receipts for all further sends, each with the index of its entry, in that order.
     receipts: VecDeque<(u64, Label)>,
+    /// The indices of the entries whose events were stale, in order.
+    stale: VecDeque<u64>,
 }
 
 impl<E, S> Log<E, S> {
     pub(super) fn new() -> Self {
-        Log { ring: Box::new([]), first: 1, end: 1, slack_commits: 0, receipts: VecDeque::new() }
+        Log {
+            ring: Box::new([]),
+            first: 1,
+            end: 1,
+            slack_commits: 0,
+            receipts: VecDeque::new(),
+            stale: VecDeque::new(),
+        }
     }
 
     /// The indices of the entries and holes.
@@ -139,17 +148,26 @@ impl<E, S> Log<E, S> {
 
     #[cold]
     fn resize(&mut self, length: usize) {
-        let mut ring: Box<[Option<Entry<E, S>>]> = (0..length).map(|_| None).collect();
+        let mut ring = growth::with_capacity(length);
+        ring.resize_with(length, || None);
         for index in self.indices() {
             ring[index as usize & (length - 1)] = self.ring[self.place(index)].take();
         }
-        (self.ring, self.slack_commits) = (ring, 0);
+        (self.ring, self.slack_commits) = (ring.into_boxed_slice(), 0);
     }
 
     /// Notes that the entry at `index`, after which none has a receipt, has sent `label`.
     #[inline]
     pub fn push_receipt(&mut self, index: u64, label: Label) {
+        if self.receipts.len() == self.receipts.capacity() {
+            growth::ensure::<(u64, Label)>(self.receipts.len(), self.receipts.try_reserve(1));
+        }
         self.receipts.push_back((index, label));
+    }
+
+    /// Notes that the event of the entry at `index` was stale.
+    pub(super) fn mark_stale(&mut self, index: u64) {
+        self.stale.insert(self.stale.partition_point(|&known| known < index), index);
     }
 
     /// What the entry at `index` sent, apart from [`Entry::sent`].
@@ -183,18 +201,22 @@ impl<E, S> Log<E, S> {
     }
 
     /// Has `commit` empty the places of the oldest entries, up to the first that is not before `gvt`.
-    /// Returns the latest time among them, or 0.
+    /// Returns the latest time among those that were not stale, and among those that were, or 0.
     #[inline(never)]
     pub(super) fn commit_before(
         &mut self,
         gvt: Key,
         mut commit: impl FnMut(&mut Option<Entry<E, S>>),
-    ) -> f64 {
-        let mut last: u64 = 0;
+    ) -> (f64, f64) {
+        let mut latest: [u64; 2] = [0; 2];
         self.slack_commits = if self.len() <= self.ring.len() / 4 { self.slack_commits + 1 } else { 0 };
-        'ring: while self.first < self.end {
+        while self.first < self.end {
+            // A stretch is either one stale entry, or has none.
+            let is_stale = self.stale.front() == Some(&self.first);
+            let end = self.stale.front().map_or(self.end, |&stale| stale + u64::from(is_stale));
             let start: usize = self.place(self.first);
-            let stop: usize = (start + self.len()).min(self.ring.len());
+            let stop: usize = (start + (end - self.first) as usize).min(self.ring.len());
+            let (mut last, mut committed) = (0, stop - start);
             for (taken, place) in self.ring[start..stop].iter_mut().enumerate() {
                 match place {
                     Some(entry) if entry.executed.key() < gvt => {
@@ -202,13 +224,18 @@ impl<E, S> Log<E, S> {
                         commit(place);
                     }
                     Some(_) => {
-                        self.first += taken as u64;
-                        break 'ring;
+                        committed = taken;
+                        break;
                     }
                     None => {}
                 }
             }
-            self.first += (stop - start) as u64;
+            latest[usize::from(is_stale)] = latest[usize::from(is_stale)].max(last);
+            self.first += committed as u64;
+            if committed < stop - start {
+                break;
+            }
+            self.stale.pop_front_if(|_| is_stale);
         }
         self.receipts.drain(..self.receipts.partition_point(|receipt| receipt.0 < self.first));
         if self.slack_commits > SLACK_COMMITS {
@@ -217,6 +244,6 @@ impl<E, S> Log<E, S> {
                 self.resize(self.ring.len() / 2);
             }
         }
-        f64::from_bits(last)
+        (f64::from_bits(latest[0]), f64::from_bits(latest[1]))
     }
 }

@@ -7,7 +7,7 @@ use super::{Entry, Extensions, Log, Message, Parts, Rollback, Saved, Slot, Span,
 use crate::model::context::Outbox;
 use crate::model::lp;
 use crate::strategy::{Agenda, Checkpointer, Executed, History};
-use crate::{Envelope, Key, Label, LpId, Model, Reach};
+use crate::{Envelope, Key, Label, LpId, Model, Reach, growth};
 
 impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     /// Makes the LP in `slot` ready for an event that may be a straggler. Returns the event unless it
@@ -113,7 +113,9 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     fn retract(&mut self, extensions: &mut Extensions<M, P>, mut undone: Undone<M::Event>) {
         let Label { key, lp, .. } = undone.label;
         undone.antis = self.antis.len();
-        self.antis.extend(undone.first_sent.into_iter().chain(self.log.receipts(undone.index)));
+        for receipt in undone.first_sent.into_iter().chain(self.log.receipts(undone.index)) {
+            growth::push(&mut self.antis, receipt);
+        }
         for place in undone.antis..self.antis.len() {
             self.count_message(lp, self.antis[place], -1);
         }

@@ -43,7 +43,10 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
 }
 
 /// The events that `leaves` names, or all if the agenda cannot pick them out.
-fn take_events<E>(agenda: &mut impl Agenda<E>, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Vec<Envelope<E>> {
+pub(super) fn take_events<E>(
+    agenda: &mut impl Agenda<E>,
+    leaves: &dyn Fn(&Envelope<E>) -> bool,
+) -> Vec<Envelope<E>> {
     agenda.extract(leaves).unwrap_or_else(|| std::iter::from_fn(|| agenda.pop_before(&Key::NEVER)).collect())
 }
 

@@ -1,16 +1,18 @@
 //! Runs the workers from one committed cut to the next.
 
+use std::sync::Arc;
+
 use warpline_core::route::Routes;
 use warpline_core::shard::{self, Status};
-use warpline_core::shared::News;
+use warpline_core::shared::{News, Shared};
 use warpline_core::strategy::{Needs, Plan};
-use warpline_core::watch::{Pressure, Pulse};
+use warpline_core::watch::Pressure;
 use warpline_core::{
-    Cause, Error, Executor, GvtUpdate, Halt, Key, Model, Output, Protocol, Totals, Worker, inline_bytes,
+    Cause, Error, Executor, GvtUpdate, Halt, Key, Model, Output, Protocol, Totals, Worker, hint, init_key,
+    inline_bytes,
 };
 
 use super::Engine;
-use crate::Image;
 use crate::extensions::UNLOGGED;
 
 /// The caller's side of a running engine. It is called on the thread that called the engine.
@@ -118,18 +120,25 @@ impl<M: Model> Engine<M> {
         self.workers
             .iter_mut()
             .for_each(|worker: &mut Worker| shard::of_mut::<M>(worker).begin(limit, needs));
-        let mut stream: Merge<'_, M> =
-            Merge { observer, held: Vec::new(), delivered: self.cut, failure: None };
-        let (shared, base, stall) = (&self.shared, &self.base, &mut self.stall);
+        let delivered = if self.unborn { init_key(0) } else { self.cut };
+        let mut stream: Merge<'_, M> = Merge { observer, held: Vec::new(), delivered, failure: None };
+        let (shared, base, stall, watch) = (&self.shared, &self.base, &mut self.stall, &self.settings.watch);
         let mut wants_cut = |News { outputs, round }: News<M>, seconds: f64| -> bool {
+            // Workers drop events from then on, so what they commit may be wrong.
+            if watch.whole.pressure() == Pressure::Exhausted {
+                return true;
+            }
             let Some((complete, update)) = round else {
                 stream.held.extend(outputs);
                 return false;
             };
             stream.deliver(outputs, complete);
             let update: GvtUpdate = since_start(update, base);
-            stream.failure = stream.failure.take().or_else(|| stall.check(complete, update.events).err());
-            stream.observer.gvt_advanced(&update, seconds) || stream.failure.is_some()
+            stream.failure = stream.failure.take().or_else(|| stall.check(complete, &update).err());
+            stream.observer.gvt_advanced(&update, seconds)
+                || stream.failure.is_some()
+                || watch.is_tight()
+                || stall.suspects_storm()
         };
         let ran: Result<(), Error> =
             if let Some((peers, gateway)) = self.peers.as_mut().zip(self.gateway.as_mut()) {
@@ -154,18 +163,21 @@ impl<M: Model> Engine<M> {
                 })
             };
         // An executor that gives up leaves no cut, but a replay may go on from where the output ends.
-        self.cut = stream.delivered;
-        let memory: &Pulse = &self.settings.watch.whole;
-        if memory.pressure() == Pressure::Exhausted {
-            let time: f64 = Some(self.cut.time()).filter(|time| time.is_finite()).unwrap_or(self.time);
-            return Err(Error::memory(time, memory.resident(), self.settings.memory_limit));
+        (self.cut, self.delivered) = (stream.delivered, self.delivered.max(stream.delivered));
+        if self.settings.watch.whole.pressure() == Pressure::Exhausted {
+            return Err(stream.failure.unwrap_or_else(|| self.fail_for_memory()));
         }
         if let Err(error) = ran {
             return Err(stream.failure.unwrap_or(error));
         }
 
-        let own: Vec<Status> = self.own_statuses();
+        let tight = self.settings.watch.take_tight();
+        let own: Vec<Status> = self.own_statuses(tight);
+        if tight {
+            hint::release_free_memory();
+        }
         stream.deliver(self.shared.take().outputs, own[0].cut);
+        self.delivered = self.delivered.max(stream.delivered);
         self.in_epoch = false;
         let was_unborn: bool = std::mem::take(&mut self.unborn);
         stream.failure.map_or(Ok(()), Err)?;
@@ -178,7 +190,7 @@ impl<M: Model> Engine<M> {
         self.skips &= !statuses.iter().any(|status: &Status| status.accessed);
         match halt {
             Some(&Halt { key, failure: Some(Cause::Access(_, UNLOGGED)), .. }) => {
-                self.skips = false;
+                (self.skips, self.delivered) = (false, key);
                 return self.replay_to(key, executor);
             }
             Some(Halt { lp, key, failure: Some(cause), .. }) => {
@@ -186,8 +198,7 @@ impl<M: Model> Engine<M> {
             }
             _ => {}
         }
-        let crowded: bool = statuses.iter().any(|status: &Status| status.crowded);
-        if crowded || was_unborn {
+        if was_unborn || statuses.iter().any(|status| status.crowded) {
             self.check_memory()?;
         }
         if let Some(halt) = halt {
@@ -197,14 +208,16 @@ impl<M: Model> Engine<M> {
                 return if self.stopped { Ok(()) } else { Err(Error::Config(fault.to_owned())) };
             }
             (self.stopped, self.time) = (true, halt.key.time());
-        } else if crowded {
-            self.rebind(self.plan().clone(), self.settings.protocol)?;
+        } else if self.stall.suspects_storm() {
+            let mut in_storm = 0;
+            self.for_each_pending(|event| in_storm += u64::from(self.stall.is_in_storm(event.key())));
+            self.stall.judge_storm(self.cut, in_storm)?;
         }
         Ok(())
     }
 
-    pub(super) fn own_statuses(&mut self) -> Vec<Status> {
-        self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).status()).collect()
+    pub(super) fn own_statuses(&mut self, tight: bool) -> Vec<Status> {
+        self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).status(tight)).collect()
     }
 
     /// Sums up how all workers stand, given those in this process, and returns their statuses.
@@ -219,11 +232,13 @@ impl<M: Model> Engine<M> {
             self.pending += status.pending;
             self.earliest = self.earliest.min(status.earliest);
             self.time = self.time.max(status.last_time);
+            self.last_live_time = self.last_live_time.max(status.last_live_time);
         }
         Ok(statuses)
     }
 
     fn check_memory(&mut self) -> Result<(), Error> {
+        self.recount();
         let lps =
             self.workers.iter().flat_map(|worker| (0..).map_while(|slot| shard::of::<M>(worker).lp(slot)));
         let heap: u64 = lps.map(|lp| self.model.heap_bytes(&lp.state) as u64).sum();
@@ -233,16 +248,23 @@ impl<M: Model> Engine<M> {
         if needed > limit { Err(Error::memory(self.time, needed, limit)) } else { Ok(()) }
     }
 
-    /// Goes on after the executor has given the workers up: the serial kernel runs again, silently, up to
-    /// where their output ended.
+    /// Frees the workers and their output. Only [`replay_serially`](Self::replay_serially) can follow.
+    pub fn drop_workers(&mut self) {
+        self.workers.clear();
+        self.shared = Arc::new(Shared::new(1, 0.0, None));
+    }
+
+    /// Goes on after the workers were given up: the serial kernel runs again, silently, up to where their
+    /// output ended. The run must stay serial, as it keeps no copy of its start from here on.
     pub fn replay_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error> {
         assert!(self.replayable, "the run does not know where it began");
         let plan: Plan = Plan::blocks(self.plan().lps(), 1);
-        self.workers.clear();
+        self.drop_workers();
         self.collector.close(&plan, self.time);
         (self.failure, self.in_epoch, self.routes) = (None, false, Routes::new(plan));
         (self.settings.protocol, self.settings.team) = (Protocol::Serial, 1);
-        self.replay_to(self.cut, executor).map_err(|error: Error| self.fail(error))
+        (self.may_replay, self.replayable) = (false, false);
+        self.replay_to(self.delivered, executor).map_err(|error: Error| self.fail(error))
     }
 
     /// Events that were not logged cannot be taken back when a stop, or the first cross-state access,
@@ -250,14 +272,15 @@ impl<M: Model> Engine<M> {
     fn replay_to(&mut self, limit: Key, executor: &mut dyn Executor) -> Result<(), Error> {
         self.gather();
         self.collector.profile.events.fill(0);
-        let (image, plan): (Option<Image<M>>, Option<Plan>) = self.origin.clone().unzip();
+        let (image, plan) = if self.may_replay { self.origin.clone() } else { self.origin.take() }.unzip();
         // This process has the first states only of the LPs that it began with.
         if let Some(plan) = plan.filter(|_| self.peers.is_some()) {
             self.collector.close(&plan, self.time);
             self.routes = Routes::new(plan);
         }
         self.start(image)?;
-        while self.unborn || self.has_events_before(limit) {
+        // Before `START`, not even the output of `init` has been delivered.
+        while limit >= Key::START && (self.unborn || self.has_events_before(limit)) {
             self.run_to(limit, executor, &mut Deaf)?;
         }
         Ok(())

@@ -27,6 +27,7 @@ impl<M: Model> Engine<M> {
             // A run with no event left has its cut at the limit that it was given, however far off.
             let first_free: f64 = if now > self.time { now } else { now.next_up() };
             (self.time, self.cut) = (now, self.cut.min(Key::at(first_free)));
+            self.delivered = self.delivered.min(self.cut);
             self.injected.push((lp, time, event));
             return Ok(());
         };

@@ -7,7 +7,7 @@ use warpline_core::route::Routes;
 use warpline_core::shard::{self, Assignment, Status};
 use warpline_core::shared::Shared;
 use warpline_core::strategy::Plan;
-use warpline_core::{Envelope, Error, Key, Lp, LpId, Model, Protocol, Settings, Worker, hint};
+use warpline_core::{Envelope, Error, Key, Lp, LpId, Model, Protocol, Settings, Worker, growth, hint};
 
 use super::{Engine, check};
 use crate::{Gateway, Image, Migration};
@@ -17,7 +17,7 @@ const EVENTS_PER_THREAD: usize = 100_000;
 
 impl<M: Model> Engine<M> {
     /// Moves the LPs and their events to the workers of `plan`. `protocol` is the one that the engine was
-    /// built with, or the serial one. The plan in force has all workers built anew, which tidies them.
+    /// built with, or the serial one. The plan in force has all workers built anew.
     pub fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error> {
         self.check_sound()?;
         let settings: Settings = Settings { protocol, ..self.settings.clone() };
@@ -80,7 +80,7 @@ impl<M: Model> Engine<M> {
             return held(self.plan(), self.shared.local.clone()).map_while(take).collect();
         }
         let mut lps: Vec<Lp<M::State>> =
-            Vec::with_capacity(parts.iter().map(|part| part.size_hint().0).sum());
+            growth::with_capacity(parts.iter().map(|part| part.size_hint().0).sum());
         hint::huge_pages(&lps);
         lps.extend(
             held(self.plan(), self.shared.local.clone())
@@ -97,12 +97,12 @@ impl<M: Model> Engine<M> {
     pub(super) fn dismantle(&mut self) -> Image<M> {
         let mut image: Image<M> = Image {
             lps: self.take_lps(),
-            events: Vec::with_capacity(if self.peers.is_some() { 0 } else { self.pending }),
+            events: growth::with_capacity(if self.peers.is_some() { 0 } else { self.pending }),
             ..self.outline()
         };
         for mut worker in self.workers.drain(..) {
             shard::of_mut::<M>(&mut worker)
-                .take_pending(&mut |event: Envelope<M::Event>| image.events.push(event));
+                .take_pending(&mut |event: Envelope<M::Event>| growth::push(&mut image.events, event));
         }
         image
     }
@@ -110,10 +110,10 @@ impl<M: Model> Engine<M> {
     /// Builds the workers for the present plan, around `image` or to run `init`.
     pub(super) fn start(&mut self, image: Option<Image<M>>) -> Result<(), Error> {
         self.unborn = image.is_none();
-        let Image { cut, time, stopped, lps, events, totals, .. } =
+        let Image { cut, time, last_live_time, stopped, lps, events, totals } =
             image.unwrap_or_else(|| Image::new(Key::START));
         (self.cut, self.time, self.stopped, self.base, self.totals) = (cut, time, stopped, totals, totals);
-        self.collector.period.from = time;
+        (self.collector.period.from, self.last_live_time) = (time, last_live_time.unwrap_or(time));
         self.pending = events.len();
         self.earliest = events.iter().map(Envelope::key).min().unwrap_or(cut);
         if !self.routes.is_in_order() {
@@ -136,7 +136,7 @@ impl<M: Model> Engine<M> {
         let mut predecessors = predecessors.into_iter();
         let assign = |worker: usize| -> Assignment<M> {
             let lps: Vec<Lp<M::State>> =
-                Vec::with_capacity(if gets_all { self.routes.slots(worker) } else { 0 });
+                growth::with_capacity(if gets_all { self.routes.slots(worker) } else { 0 });
             hint::huge_pages(&lps);
             Assignment {
                 model: Arc::clone(&self.model),
@@ -155,7 +155,7 @@ impl<M: Model> Engine<M> {
             assignments[self.place_of(id)].lps.push(lp);
         }
         for event in events {
-            assignments[self.place_of(event.lp())].events.push(event);
+            growth::push(&mut assignments[self.place_of(event.lp())].events, event);
         }
         let (workers, port) = self.factory.build(assignments, self.skips);
         self.workers = workers;
@@ -163,7 +163,7 @@ impl<M: Model> Engine<M> {
         if let Some(peers) = &mut self.peers {
             peers.restart(self.routes.plan());
             if !self.unborn {
-                let own: Vec<Status> = self.own_statuses();
+                let own: Vec<Status> = self.own_statuses(false);
                 self.take_stock(own)?;
             }
         }

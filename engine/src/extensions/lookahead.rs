@@ -113,7 +113,7 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Lookahead {
         self.trust(&worker.links);
         let mut safe: f64 = self.safe_time();
         if self.protocol != Protocol::Optimistic {
-            let (next, last): (Option<Key>, Key) = (worker.agenda.earliest(), worker.epoch.irrevocable);
+            let (next, last): (Option<Key>, Key) = (worker.agenda.earliest(), worker.epoch.irrevocable());
             assert!(next.is_none_or(|next| next >= last), "{next:?} came after its worker had run {last:?}");
             *batch = Batch { horizon: Key::at(safe), safe: f64::INFINITY, unlogged: true, ..*batch };
             return;

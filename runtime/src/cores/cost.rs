@@ -1,4 +1,4 @@
-//! What real threads message_cost for and one thread does not, measured on two cores of this machine.
+//! What real threads pay for and one thread does not, measured on two cores of this machine.
 
 use std::time::{Duration, Instant};
 
@@ -25,7 +25,7 @@ const INTERRUPTED: Duration = Duration::from_micros(50);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct CostModel {
     /// What crossing cores adds to a batch of one message, and to each further message. Sender and
-    /// receiver message_cost half each.
+    /// receiver pay half each.
     batch: u64,
     message: u64,
     /// The call that wakes a sleeping thread, and the time from then until the thread runs.

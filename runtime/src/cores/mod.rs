@@ -9,12 +9,17 @@ mod stopwatch;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::time::Duration;
+use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
 
+use warpline_core::watch::Pressure;
 use warpline_core::{Error, Executor, Progress, Worker};
+use warpline_engine::ThreadPool;
 
 use self::cost::CostModel;
 use self::stopwatch::Stopwatch;
+use crate::watchdog::Post;
 
 /// A worker counts its idle steps before it asks for GVT, so this many are run at their real pace.
 const EAGER_POLLS: u64 = 40;
@@ -25,17 +30,77 @@ const PAUSE_PER_CORE: u64 = 32;
 /// A core that has polled this often since anything was last shared has nothing more to learn.
 const POLLS_TO_SETTLE: u64 = 2;
 
-/// Gives each worker a virtual core, and steps them all on the calling thread.
-pub struct SimulatedCores {
+/// A thread that steps the cores for the caller lets it tend the run after this much real time.
+const TEND_EVERY: Duration = Duration::from_micros(500);
+/// The caller asks at this interval whether that thread is stuck.
+const STUCK_POLL: Duration = Duration::from_millis(50);
+
+/// Gives each worker a virtual core, and steps them all on one thread.
+///
+/// That is the calling thread, unless it `supervises`. It then stays out of speculative events, as it
+/// does beside real threads, so that it can come back even if one of those never does.
+pub(crate) struct SimulatedCores {
     costs: CostModel,
     /// The virtual time at the last cut, in nanoseconds, and this thread's processor time then.
     cut: (u64, Duration),
+    supervises: bool,
+    post: Arc<Post>,
+    pool: ThreadPool<(Vec<Worker>, u64)>,
 }
 
 impl SimulatedCores {
-    /// Measures what real cores would message_cost on this machine, and starts the clock.
-    pub fn calibrate() -> SimulatedCores {
-        SimulatedCores { costs: CostModel::measure(), cut: (0, stopwatch::processor_time()) }
+    /// Measures what real cores would cost on this machine, and starts the clock.
+    pub fn calibrate(supervises: bool, post: Arc<Post>) -> SimulatedCores {
+        let costs = CostModel::measure();
+        SimulatedCores {
+            costs,
+            cut: (0, stopwatch::processor_time()),
+            supervises,
+            post,
+            pool: ThreadPool::default(),
+        }
+    }
+
+    /// Has another thread step the cores, which waits while this one tends the run. Returns the time at the cut.
+    fn supervise(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<u64, Error> {
+        self.pool.grow_to(1)?;
+        let ((ask, asked), (answer, answered)) = (mpsc::channel::<f64>(), mpsc::channel::<()>());
+        let (costs, now, post, mut own) =
+            (self.costs, self.nanos(), Arc::clone(&self.post), std::mem::take(workers));
+        self.pool.start(0, move || {
+            post.join();
+            let mut tended = Instant::now();
+            let mut hand_over = |seconds: f64| {
+                if tended.elapsed() < TEND_EVERY {
+                    return true;
+                }
+                let is_tended = ask.send(seconds).is_ok() && answered.recv().is_ok();
+                tended = Instant::now();
+                is_tended
+            };
+            let end = Epoch::new(&costs, &mut own, now).run(&post, &mut hand_over);
+            (own, end)
+        });
+        loop {
+            match asked.recv_timeout(STUCK_POLL) {
+                Ok(seconds) => {
+                    tend(seconds);
+                    // If the thread has gone, the next receive says so.
+                    let _ = answer.send(());
+                }
+                Err(RecvTimeoutError::Timeout) => {
+                    if let Some(stuck) = self.post.stuck() {
+                        self.pool.abandon();
+                        return Err(stuck);
+                    }
+                }
+                Err(RecvTimeoutError::Disconnected) => break,
+            }
+        }
+        let end;
+        (*workers, end) = self.pool.finish(0);
+        tend(end as f64 / 1e9);
+        Ok(end)
     }
 
     /// What happens at a cut happens on one core, while the others sleep.
@@ -46,7 +111,14 @@ impl SimulatedCores {
 
 impl Executor for SimulatedCores {
     fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
-        let end: u64 = Epoch::new(&self.costs, workers, self.nanos()).run(tend);
+        let end = if self.supervises && workers.len() > 1 {
+            self.supervise(workers, tend)?
+        } else {
+            Epoch::new(&self.costs, workers, self.nanos()).run(&self.post, &mut |seconds| {
+                tend(seconds);
+                true
+            })
+        };
         self.cut = (end, stopwatch::processor_time());
         Ok(())
     }
@@ -84,6 +156,8 @@ struct Epoch<'a> {
     working: usize,
     /// Counts the steps that changed what other cores can see.
     news: u64,
+    /// The latest time that any core has reached.
+    end: u64,
 }
 
 impl<'a> Epoch<'a> {
@@ -97,23 +171,41 @@ impl<'a> Epoch<'a> {
         let cores: Vec<Core<'a>> = workers.iter_mut().enumerate().map(core).collect();
         let due: BinaryHeap<Reverse<(u64, usize)>> =
             (0..count).map(|index: usize| Reverse((cores[index].charged, index))).collect();
-        Epoch { costs, cores, stopwatch: Stopwatch::new(), due, parked: Vec::new(), working: 0, news: 0 }
+        Epoch {
+            costs,
+            cores,
+            stopwatch: Stopwatch::new(),
+            due,
+            parked: Vec::new(),
+            working: 0,
+            news: 0,
+            end: now,
+        }
     }
 
-    /// Returns the time at which the first core has all workers back.
-    fn run(mut self, tend: &mut dyn FnMut(f64)) -> u64 {
-        let mut end: u64 = 0;
+    /// Returns the time at which the first core has all workers back. It ends early if memory is
+    /// exhausted, or if `tend` returns false.
+    fn run(mut self, post: &Post, tend: &mut dyn FnMut(f64) -> bool) -> u64 {
+        post.guard(|| self.step_to_cut(post, tend));
+        self.end
+    }
+
+    fn step_to_cut(&mut self, post: &Post, tend: &mut dyn FnMut(f64) -> bool) {
+        let mut is_tended = true;
         while let Some(Reverse((now, index))) = self.due.pop() {
+            self.end = self.end.max(now);
+            if !is_tended || post.pressure() == Pressure::Exhausted {
+                return;
+            }
             // The time taken to choose a core is charged to none.
             self.stopwatch.lap();
             if !self.cores[index].working && self.work(index, now) {
                 continue;
             }
-            if self.share(index, now, tend) == Progress::Cut {
-                end = end.max(self.cores[index].charged + self.costs.finish(index));
+            if self.share(index, now, &mut |seconds| is_tended = tend(seconds)) == Progress::Cut {
+                self.end = self.end.max(self.cores[index].charged + self.costs.finish(index));
             }
         }
-        end
     }
 
     /// Begins a step. Returns whether it did work, and so ends later.

@@ -55,16 +55,21 @@ impl Meter {
         self.used
     }
 
+    /// Takes the run to use no more than `bytes` now, unless the limit is the whole process's.
+    pub fn cap(&mut self, bytes: u64) {
+        self.look(true);
+        if !self.whole {
+            self.used = self.used.min(bytes);
+        }
+    }
+
     fn own_part(&mut self, grown: u64) -> u64 {
         let since = |before: &mut u64, now: Option<u64>| -> u64 {
             now.map_or(0, |now: u64| now.saturating_sub(std::mem::replace(before, now)))
         };
         let all: u64 = since(&mut self.seen.1, faults("/proc/self/stat"));
         let own: u64 = self.threads.iter_mut().map(|(stat, before)| since(before, faults(stat))).sum();
-        let others: u64 = all.saturating_sub(own);
-        // One fault may bring a huge page, so the others get at least their share by number.
-        let theirs: u64 = (others * page_bytes()).max(grown / all.max(1) * others);
-        grown.saturating_sub(theirs)
+        share(grown, own, all.saturating_sub(own), page_bytes())
     }
 
     /// The resident bytes that no file backs.
@@ -75,6 +80,14 @@ impl Meter {
         let mut pages = std::str::from_utf8(&text[..length]).ok()?.split(' ').skip(1).map(str::parse::<u64>);
         Some(pages.next()?.ok()?.saturating_sub(pages.next()?.ok()?) * page_bytes())
     }
+}
+
+/// The part of `grown` bytes that `own` faults have brought beside `others`, with pages of `page` bytes.
+/// Any fault may have brought a huge page, and those are put down to the others first.
+fn share(grown: u64, own: u64, others: u64, page: u64) -> u64 {
+    let huge_page = page * (page / 8);
+    let at_least = (own * page).min(grown.saturating_sub(others * page));
+    at_least.max(grown.saturating_sub(others * huge_page))
 }
 
 /// The minor faults in a `stat` file: the eighth field after the name, which may hold anything.
@@ -88,4 +101,17 @@ fn page_bytes() -> u64 {
     return rustix::param::page_size() as u64;
     #[cfg(not(target_os = "linux"))]
     4096
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_huge_pages_of_a_neighbour_are_not_put_down_to_the_run() {
+        const PAGE: u64 = 4096;
+        assert_eq!(share(1000 * PAGE + (100 << 20), 1000, 50, PAGE), 1000 * PAGE);
+        assert_eq!(share(100 << 20, 50, 0, PAGE), 100 << 20);
+        assert_eq!(share(1000 * PAGE, 1000, 1000, PAGE), 0);
+    }
 }

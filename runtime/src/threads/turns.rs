@@ -52,8 +52,9 @@ impl RoundRobin {
         RoundRobin { slots: workers.into_iter().map(slot).collect(), threads, running }
     }
 
+    /// All workers, but for any whose step the system has refused memory.
     pub fn into_workers(self) -> impl Iterator<Item = Worker> {
-        self.slots.into_iter().map(|slot| slot.parked.take().expect("no step is under way").worker)
+        self.slots.into_iter().filter_map(|slot| Some(slot.parked.take()?.worker))
     }
 
     /// Frees the workers that are not in a step.
@@ -62,7 +63,11 @@ impl RoundRobin {
     }
 
     /// Steps the workers of `thread` to the cut, and those of others while all of its own wait.
-    pub fn drive(&self, thread: usize, mut driver: Driver, after_step: &mut dyn FnMut(Instant)) {
+    pub fn drive(&self, thread: usize, driver: Driver, after_step: &mut dyn FnMut(Instant)) {
+        driver.post.clone().guard(|| self.step_to_cut(thread, driver, after_step));
+    }
+
+    fn step_to_cut(&self, thread: usize, mut driver: Driver, after_step: &mut dyn FnMut(Instant)) {
         let workers: usize = self.slots.len();
         let own: Range<usize> = thread * workers / self.threads..(thread + 1) * workers / self.threads;
         // The worker of another thread that this one has its eye on, and its visits at the last look.

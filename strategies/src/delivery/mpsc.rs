@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use crossbeam_utils::CachePadded;
-use warpline_core::hint;
 use warpline_core::stack::{Node, Stack};
 use warpline_core::strategy::{Address, Delivery, Port};
+use warpline_core::{growth, hint};
 
 /// A port keeps emptied batches to fill again, with room for at most so many messages in all.
 /// Freeing one takes a lock in the allocator of the thread that made it, and a worker with many
@@ -71,7 +71,7 @@ impl<T: Send + 'static> Port<T> for MpscPort<T> {
             self.spare_room -= spare.as_deref_mut().map_or(0, room);
             spare.unwrap_or_else(|| Node::new(Vec::new()))
         });
-        batch.with(|messages: &mut Vec<T>| messages.push(message));
+        batch.with(|messages: &mut Vec<T>| growth::push(messages, message));
     }
 
     #[inline]

@@ -11,7 +11,7 @@ use std::collections::BinaryHeap;
 use days::Days;
 use loose::Loose;
 use warpline_core::strategy::{InputQueue, Queue};
-use warpline_core::{Envelope, Key, LpId};
+use warpline_core::{Envelope, Key, LpId, growth};
 
 use super::heap;
 
@@ -126,7 +126,7 @@ impl<E> CalendarQueue<E> {
         }
         match (self.late.peek(), &mut self.year) {
             (Some(Reverse(late)), _) if self.today.last().is_none_or(|head: &Envelope<E>| late < head) => {
-                self.today.extend(self.late.pop().map(|late: Reverse<Envelope<E>>| late.0));
+                self.late.pop().into_iter().for_each(|late| growth::push(&mut self.today, late.0));
             }
             (None, Some(year)) if self.today.is_empty() => match self.loose.as_deref_mut() {
                 Some(loose) if loose.is_worthwhile() => {
@@ -196,9 +196,10 @@ impl<E> CalendarQueue<E> {
         let halvings: u32 = self.year.as_deref().map_or(0, |year: &Year<E>| year.halvings);
         let late: Heap<E> = std::mem::take(&mut self.late);
         let mut events: Vec<Reverse<Envelope<E>>> = late.into_vec();
-        events.extend(std::mem::take(&mut self.today).into_iter().map(Reverse));
+        drain_and_shrink(std::mem::take(&mut self.today))
+            .for_each(|event| growth::push(&mut events, Reverse(event)));
         let old: Option<Days<E>> = self.year.take().map(|year: Box<Year<E>>| {
-            events.extend(drain_and_shrink(year.far.into_vec()));
+            drain_and_shrink(year.far.into_vec()).for_each(|event| growth::push(&mut events, event));
             year.days
         });
         if count >= SMALL {
@@ -264,7 +265,7 @@ impl<E> CalendarQueue<E> {
         if let Some(year) = &mut self.year {
             year.tied -= UNTIED;
             if year.days.ahead(event.time()) >= 0 {
-                return year.far.push(Reverse(event));
+                return growth::push_on_heap(&mut year.far, Reverse(event));
             }
             year.opened += 1;
             reach = (year.sized_for / 8).clamp(NEAR, NEAR_IN_LONG);
@@ -276,12 +277,13 @@ impl<E> CalendarQueue<E> {
         }
         let near: usize = self.today.len().saturating_sub(reach);
         if near > 0 && self.today[near] < event {
-            return self.late.push(Reverse(event));
+            return growth::push_on_heap(&mut self.late, Reverse(event));
         }
         let later: usize = self.today[near..].partition_point(|other: &Envelope<E>| event < *other);
         if let Some(year) = &mut self.year {
             year.shifted += self.today.len() - near - later;
         }
+        growth::reserve(&mut self.today, 1);
         self.today.insert(near + later, event);
     }
 }
@@ -395,7 +397,11 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
         if let Some(year) = &mut self.year {
             left.append(&mut heap::extract(&mut year.far, leaves));
             year.days.extract(leaves, &mut left);
+            if year.days.is_sparse(SHRINK_BYTES) {
+                self.rebuild(None);
+            }
         }
+        heap::shrink_if_sparse(&mut self.today);
         Some(left)
     }
 

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use warpline_core::strategy::{InputQueue, Queue};
-use warpline_core::{Envelope, Key};
+use warpline_core::{Envelope, Key, growth};
 
 /// A binary heap. An event costs time logarithmic in the number pending, whatever their times.
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,7 +24,7 @@ pub struct HeapQueue<E>(BinaryHeap<Reverse<Envelope<E>>>);
 impl<E: Send + 'static> Queue<E> for HeapQueue<E> {
     #[inline]
     fn push(&mut self, event: Envelope<E>) {
-        self.0.push(Reverse(event));
+        growth::push_on_heap(&mut self.0, Reverse(event));
     }
 
     #[inline]
@@ -58,6 +58,14 @@ pub(super) fn extract<E>(
     let mut events: Vec<Reverse<Envelope<E>>> = std::mem::take(heap).into_vec();
     let left: Vec<Envelope<E>> =
         events.extract_if(.., |event| leaves(&event.0)).map(|event| event.0).collect();
+    shrink_if_sparse(&mut events);
     *heap = events.into();
     left
+}
+
+/// Gives back the memory of a vector that is less than half full.
+pub(super) fn shrink_if_sparse<T>(items: &mut Vec<T>) {
+    if items.len() < items.capacity() / 2 {
+        items.shrink_to_fit();
+    }
 }

@@ -93,7 +93,9 @@ impl Composition {
 pub(super) fn plain() -> CaseKernel {
     // Built once, because a new kernel asks the system for the size of its memory.
     static PLAIN: LazyLock<CaseKernel> = LazyLock::new(|| {
+        // Generated models lose delays in rounding on purpose.
         Kernel::new()
+            .allow_rounding(true)
             .queue(AnyQueue::Heap)
             .checkpoint(AnyCheckpoint::default())
             .scheduler(AnyScheduler::default())

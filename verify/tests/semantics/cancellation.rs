@@ -1,10 +1,15 @@
 //! A cancelled event does not run, count or take up memory, and a rollback brings it back.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use serde::{Deserialize, Serialize};
 use warpline::prelude::*;
-use warpline::{Cause, Error, Identity, Run, Scheduled, Snapshot};
+use warpline::queue::Heap;
+use warpline::strategy::{InputQueue, Queue};
+use warpline::{Cause, Envelope, Error, Identity, Key, Run, Scheduled, Snapshot};
 
-use crate::script::{Script, everywhere, fold, reckless};
+use crate::script::{Ctx, Script, everywhere, fold, reckless};
 
 /// Each ping re-arms its LP's alarm, which rings only after a quiet spell of `patience`.
 #[derive(Clone, Copy)]
@@ -131,4 +136,68 @@ fn only_the_lp_that_scheduled_an_event_may_cancel_it() {
     );
     let error = Kernel::new().protocol(Protocol::Serial).run(model).unwrap_err();
     assert!(matches!(error, Error::Failed { lp: 1, time: 2.0, cause: Cause::Cancel(0), .. }), "{error}");
+}
+
+/// A heap that counts the passes over its events.
+#[derive(Clone, Default)]
+struct Counting<Q>(Q, Arc<AtomicU64>);
+
+impl InputQueue for Counting<Heap> {
+    type Queue<E: Send + 'static> = Counting<<Heap as InputQueue>::Queue<E>>;
+
+    fn create<E: Send + 'static>(&self) -> Self::Queue<E> {
+        Counting(self.0.create(), Arc::clone(&self.1))
+    }
+}
+
+impl<E, Q: Queue<E>> Queue<E> for Counting<Q> {
+    fn push(&mut self, event: Envelope<E>) {
+        self.0.push(event);
+    }
+
+    fn earliest(&mut self) -> Option<Key> {
+        self.0.earliest()
+    }
+
+    fn pop(&mut self) -> Option<Envelope<E>> {
+        self.0.pop()
+    }
+
+    fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>)) {
+        self.1.fetch_add(1, Relaxed);
+        self.0.for_each(visit);
+    }
+}
+
+/// `check` pauses its runs at every event, so a pass at each pause made an event's cost grow with the LPs.
+#[test]
+fn a_pause_takes_no_pass_over_the_queue_although_events_are_cancelled() {
+    let postpone = |_: &mut u64, _, ctx: Ctx| {
+        let mut timeout = ctx.schedule(1e6, 0);
+        ctx.cancel(&mut timeout);
+        if ctx.now() < 5000.0 {
+            ctx.send(ctx.lp(), 1.0, 0);
+        }
+        Ok(())
+    };
+    let model = Script::new(8, |ctx| ctx.send(ctx.lp(), 1.0, 0), postpone);
+    for threads in [1, 2] {
+        let queue = Counting::<Heap>::default();
+        let mut simulation =
+            Kernel::new().threads(threads).queue(queue.clone()).simulation(model.clone()).unwrap();
+        simulation.run_until(0.5).unwrap();
+        let at_start = queue.1.load(Relaxed);
+        (1..100).for_each(|time| assert_eq!(simulation.run_until(time.into()).unwrap().ended(), None));
+        assert_eq!(queue.1.load(Relaxed), at_start);
+        // On the way, enough are cancelled for a purge, which this queue cannot do in place.
+        let summary = simulation.finish().unwrap().summary;
+        assert_eq!(
+            (summary.ended, summary.time, summary.totals.committed_events),
+            (Ended::Drained, 5000.0, 40_000)
+        );
+    }
 }

@@ -14,8 +14,11 @@ mod protocols;
 mod regressions;
 #[cfg(target_os = "linux")]
 mod resident;
+#[cfg(target_os = "linux")]
+mod rlimit;
 mod script;
 mod sharing_a_process;
+mod stale;
 mod steering;
 mod stuck;
 mod time_and_randomness;

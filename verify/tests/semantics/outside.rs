@@ -105,6 +105,29 @@ fn an_injected_event_is_saved_and_is_seen_by_the_next_check_of_a_predicate() {
 }
 
 #[test]
+fn a_run_that_was_stopped_refuses_an_injection_also_once_it_is_resumed() {
+    let (folder, identity) = (tempfile::tempdir().unwrap(), Identity::new("stopping"));
+    let path = folder.path().join("saved");
+    for stop_at in [0.0, 5.0] {
+        let model = Script::tokens(4, 0.5, move |ctx| {
+            if ctx.now() >= stop_at {
+                ctx.stop();
+            }
+            Ok(())
+        });
+        let mut simulation = Kernel::new().simulation(model.clone()).unwrap();
+        simulation.run_until(10.0).unwrap();
+        let refusal = simulation.inject(0, 20.0, 1).unwrap_err();
+        simulation.save(&path, &identity, &[]).unwrap();
+        for threads in [1, 2] {
+            let snapshot = Snapshot::open(&path, &identity).unwrap();
+            let mut resumed = Kernel::new().threads(threads).resume(model.clone(), snapshot).unwrap();
+            assert_eq!(resumed.inject(0, 20.0, 1), Err(refusal.clone()));
+        }
+    }
+}
+
+#[test]
 fn a_trace_has_the_chosen_committed_events_from_where_it_starts_and_leaves_the_records_alone() {
     let (base, model) = (Kernel::new().end(12.0), Script::tokens(12, 0.25, |_| Ok(())));
     let chosen = |time: f64, lp: LpId| lp.is_multiple_of(3) && time < 9.0;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use warpline::prelude::*;
 use warpline::throttle::Unbounded;
-use warpline::{Cause, Error};
+use warpline::{Cause, Error, Scheduled};
 
 const LIMIT: u64 = 96 << 20;
 const KERNELS: [(Protocol, usize); 2] = [(Protocol::Serial, 1), (Protocol::Optimistic, 2)];
@@ -129,5 +129,95 @@ fn speculation_holds_back_where_the_serial_run_fits() {
         });
         let kernel = kernel.end(1000.0).throttle(Unbounded).checkpoint(warpline::checkpoint::Full);
         assert_eq!(kernel.run(model).unwrap().summary.totals.committed_events, 2 * 999);
+    });
+}
+
+#[test]
+fn a_run_that_parallel_workers_exhaust_goes_on_serially_with_each_record_once() {
+    within_the_limit(|kernel| {
+        for at in [1.0, 2000.0] {
+            let caller = std::thread::current().id();
+            let model = heavy(2, 0, move |_, ctx| {
+                if (ctx.lp(), ctx.now()) == (1, at) && std::thread::current().id() != caller {
+                    let scratch = Vec::from_iter((0..3).map(|_| slowly(39 << 20)));
+                    std::thread::sleep(std::time::Duration::from_millis(200));
+                    std::hint::black_box(scratch);
+                }
+                ctx.emit(());
+                ctx.send(ctx.lp(), 1.0, Vec::new());
+            });
+            let mut records = Vec::new();
+            let simulation = kernel.clone().end(3001.0).simulation(model).unwrap();
+            let simulation = simulation.on_record(|time, lp, ()| {
+                records.push((time as u32, lp));
+                Ok(())
+            });
+            let summary = simulation.finish().unwrap().summary;
+            assert!(records.into_iter().eq((1..=3000).flat_map(|time| [(time, 0), (time, 1)])));
+            assert_eq!(summary.timeline.last().unwrap().workers, [1], "the run has turned serial");
+        }
+    });
+}
+
+/// Each of four LPs moves a far timeout with a large payload, at every tick.
+struct Postponing;
+
+impl Model for Postponing {
+    type State = Scheduled;
+    type Event = Vec<u8>;
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        4
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) -> Scheduled {
+        ctx.send(ctx.lp(), 1.0, Vec::new());
+        Scheduled::default()
+    }
+
+    fn handle(&self, timeout: &mut Scheduled, _: &Vec<u8>, ctx: &mut Context<Self>) -> Outcome {
+        ctx.cancel(timeout);
+        *timeout = ctx.schedule(1e9, slowly(64 << 10));
+        ctx.send(ctx.lp(), 1.0, Vec::new());
+        Ok(())
+    }
+}
+
+#[test]
+fn cancelled_events_with_large_payloads_are_purged_in_time() {
+    within_the_limit(|kernel| {
+        let summary = kernel.end(1501.0).run(Postponing).unwrap().summary;
+        assert_eq!(summary.totals.committed_events, 4 * 1500);
+        assert_eq!(summary.timeline.last().unwrap().workers, [summary.threads], "no worker was given up");
+    });
+}
+
+#[test]
+fn work_under_a_memory_limit_is_reported_once_it_outgrows_it() {
+    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+    within_the_limit(|_| {
+        let exceeded = AtomicBool::new(false);
+        let report = |used, limit| exceeded.store(used > limit && limit == LIMIT, SeqCst);
+        let mebibytes = warpline_runtime::within_memory_limit(Some(LIMIT), report, || {
+            Vec::from_iter((0..200).map_while(|_| (!exceeded.load(SeqCst)).then(|| slowly(1 << 20)))).len()
+        });
+        assert!((96..128).contains(&mebibytes), "{mebibytes}");
+    });
+}
+
+#[test]
+fn a_run_that_fits_once_fits_again_and_again() {
+    // Each state moves whenever it grows, if the allocator keeps it among the others.
+    let growing = || {
+        heavy(3, 0, |state, ctx| {
+            state.reserve_exact(2 << 20);
+            (0..32).for_each(|_| state.extend(slowly(64 << 10)));
+            ctx.send(ctx.lp(), 1.0, Vec::new());
+        })
+    };
+    within_the_limit(|kernel| {
+        let kernel = kernel.protocol(Protocol::Serial).end(15.0);
+        (0..3).for_each(|_| assert_eq!(kernel.run(growing()).unwrap().states[0].len(), 28 << 20));
     });
 }

@@ -5,9 +5,11 @@ use std::sync::{Arc, OnceLock};
 use std::thread::{available_parallelism, sleep};
 use std::time::Duration;
 
+use warpline::cluster::Cluster;
+use warpline::cluster::transport::Network;
 use warpline::prelude::*;
 use warpline::throttle::Unbounded;
-use warpline::{Cause, Error, Handle};
+use warpline::{Cause, Error, Handle, Identity};
 
 use crate::script::{Ctx, Script, observe, reckless};
 
@@ -58,6 +60,58 @@ fn a_loop_on_a_speculative_state_ends_in_the_serial_result() {
     let stuck = run.summary.stuck;
     let is_named = matches!(stuck, Some(Error::Failed { lp: 1, time: 1.5, cause: Cause::Stuck(_), .. }));
     assert!(is_named || !races, "{stuck:?}");
+}
+
+/// A model whose LP 1 loops until it is `released` on a tick that comes too early. LP 0 is slow, so one does.
+fn looping(released: &'static AtomicBool) -> Script {
+    arming(
+        || sleep(10 * NAP),
+        || {
+            while !released.load(SeqCst) {
+                sleep(NAP);
+            }
+        },
+    )
+}
+
+#[test]
+fn a_loop_on_simulated_cores_ends_in_the_serial_result() {
+    static RELEASED: AtomicBool = AtomicBool::new(false);
+    let run = Kernel::new().end(10.0).simulate_cores(2).throttle(Unbounded).run(looping(&RELEASED)).unwrap();
+    RELEASED.store(true, SeqCst);
+    let serial = Kernel::new().end(10.0).protocol(Protocol::Serial).run(looping(&RELEASED)).unwrap();
+    assert_eq!(run.summary.totals.digest, serial.summary.totals.digest);
+    assert!(matches!(run.summary.stuck, Some(Error::Failed { lp: 1, cause: Cause::Stuck(_), .. })));
+}
+
+#[test]
+fn a_rank_whose_own_thread_is_stuck_reports_it_and_leaves_the_process_alive() {
+    static REPORTED: AtomicBool = AtomicBool::new(false);
+    let digests = Network::new(2, 0).run(|transport| {
+        let kernel = Kernel::new().end(10.0).threads(1).throttle(Unbounded).on_stuck(|error| {
+            REPORTED.store(true, SeqCst);
+            assert!(matches!(error, Error::Failed { lp: 1, cause: Cause::Stuck(8..), .. }), "{error}");
+        });
+        let simulation =
+            kernel.join(&Cluster::new(transport), looping(&REPORTED), &Identity::new("loop"), None)?;
+        simulation.finish().map(|run| run.summary.totals.digest)
+    });
+    assert!(REPORTED.load(SeqCst));
+    let serial = Kernel::new().end(10.0).protocol(Protocol::Serial).run(looping(&REPORTED)).unwrap();
+    assert_eq!(digests, vec![Some(Ok(serial.summary.totals.digest)); 2]);
+}
+
+#[test]
+fn a_slow_event_that_the_lookahead_has_proved_safe_just_runs() {
+    let slow = |_: &mut u64, _, ctx: Ctx| {
+        if ctx.lp() == 1 {
+            sleep(Duration::from_secs(5));
+        }
+        Ok(())
+    };
+    let model = Script { lookahead: 10.0, ..Script::new(2, |ctx| ctx.send(ctx.lp(), 1.0, 0), slow) };
+    let summary = Kernel::new().threads(2).run(model).unwrap().summary;
+    assert_eq!((summary.stuck, summary.totals.committed_events), (None, 2));
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! Time is an exact `f64`, and each LP has a pinned stream.
 
+use warpline::Error;
 use warpline::prelude::*;
+use warpline::rand_distr::Exp1;
 
 use crate::script::{Ctx, Script, everywhere};
 
@@ -54,6 +56,41 @@ fn a_delay_that_rounding_changes_materially_is_reported() {
     }
 }
 
+/// Four LPs tick 500 times from time 1e9, and each tick leads to one more event after the `delay` that is drawn.
+fn echoing(delay: fn(Ctx) -> f64) -> Script {
+    let handle = move |_: &mut u64, ticks, ctx: Ctx| {
+        if ticks > 0 {
+            let delay = delay(ctx);
+            ctx.send((ctx.lp() + 1) % 4, delay, 0);
+            ctx.send(ctx.lp(), 1.0, ticks - 1);
+        }
+        Ok(())
+    };
+    Script::new(4, |ctx| ctx.send_at(ctx.lp(), 1e9, 500), handle)
+}
+
+#[test]
+fn delays_that_rounding_distorts_systematically_are_an_error() {
+    // At 1e9 times are 1.2e-7 apart. The delays are lost, lengthened, drawn at random, and rare.
+    let delays: [fn(Ctx) -> f64; 4] = [
+        |_| 1e-12,
+        |_| 2e-7,
+        |ctx| 1e-7 * ctx.sample::<f64>(Exp1),
+        |ctx| if ctx.rng().random_bool(0.02) { 1e-9 } else { 0.5 },
+    ];
+    for model in delays.map(echoing) {
+        let error = everywhere(&Kernel::new(), &model).0.end.unwrap_err();
+        assert!(matches!(error, Error::Rounding { distorted: 16.., .. }), "{error}");
+        assert!(Kernel::new().allow_rounding(true).run(model).unwrap().summary.totals.absorbed_delays >= 16);
+    }
+}
+
+#[test]
+fn draws_that_are_tiny_by_chance_are_no_error() {
+    let end = everywhere(&Kernel::new(), &echoing(|ctx| 1e-4 * ctx.sample::<f64>(Exp1))).0.end.unwrap();
+    assert!(end.absorbed > 16, "{end:?}");
+}
+
 #[test]
 fn a_pause_reports_the_time_asked_for_although_no_event_is_left() {
     for threads in [1, 2] {
@@ -72,6 +109,17 @@ fn a_zero_delay_loop_in_many_lps_is_reported_long_before_the_maximum_depth() {
     };
     let model = Script::new(1000, |ctx: Ctx| ctx.send(ctx.lp(), 1.0, 0), spin);
     let error = Kernel::new().run(model).err().unwrap().to_string();
+    assert!(error.contains("at time 1: time has stopped"), "{error}");
+}
+
+#[test]
+fn a_zero_delay_storm_is_reported_before_it_fills_the_memory() {
+    let broadcast = |_: &mut u64, _, ctx: Ctx| {
+        ctx.multicast(0..1000, 0.0, 0);
+        Ok(())
+    };
+    let model = Script::new(1000, |ctx: Ctx| ctx.send(ctx.lp(), 1.0, 0), broadcast);
+    let error = Kernel::new().threads(1).memory_limit(3 << 30).run(model).unwrap_err().to_string();
     assert!(error.contains("at time 1: time has stopped"), "{error}");
 }
 

@@ -110,9 +110,10 @@ fn a_delay_of_exactly_the_lookahead_is_safe_where_rounding_shortens_or_absorbs_i
             Ok(())
         };
         let model = Script { lookahead, ..Script::new(12, init, hop) };
-        let end = everywhere(&Kernel::new(), &model).0.end.unwrap();
+        let base = Kernel::new().allow_rounding(true);
+        let end = everywhere(&base, &model).0.end.unwrap();
         assert_eq!((end.events, end.absorbed > 0), (12 * 31, start >= 2f64.powi(49)));
-        let kernel = reckless(&Kernel::new(), 3, 1);
+        let kernel = reckless(&base, 3, 1);
         let unlogged = kernel.run(model.clone()).unwrap().summary.totals.unlogged_events;
         assert_eq!(observe(&kernel, &model).0.end, Ok(end));
         assert_eq!(unlogged > 0, start < 2f64.powi(52), "from {start}");

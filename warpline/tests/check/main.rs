@@ -88,3 +88,13 @@ fn a_handle_stops_a_check_that_would_never_end() {
 fn bad_settings_are_refused() {
     assert!(matches!(kernel().threads(0).check(Patient::sound), Err(CheckError::Run(Error::Config(_)))));
 }
+
+#[test]
+fn a_stop_ends_the_comparison_at_once_and_the_summary_has_only_what_was_compared() {
+    let handle = Handle::default();
+    handle.stop();
+    let checked = kernel().check_with(Patient::sound, &handle).unwrap();
+    let first = warpline::Key::new(1.0, 0, 0, 0, 0).digest(0);
+    assert_eq!((checked.ended, checked.time), (Ended::Interrupted, 1.0));
+    assert_eq!((checked.totals.committed_events, checked.totals.digest), (1, first));
+}

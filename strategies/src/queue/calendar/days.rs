@@ -1,12 +1,14 @@
 //! The ring of days of a calendar queue, in one pool of chunks.
 
-use warpline_core::{Envelope, hint};
+use warpline_core::{Envelope, growth, hint};
 
 use super::{radix, ties};
 
 /// The ring is long enough for so many times the events at hand, at their present rate. By
 /// Little's law, at most the inverse of this share of new events then falls beyond it.
 const SPAN: usize = 16;
+/// The most bytes that a new pool reserves. The old one still has its address space then.
+const RESERVED_BYTES: usize = 128 << 20;
 /// A day has 2^16 ticks, which is as finely as the radix sort tells times apart.
 const TICK_BITS: u32 = 16;
 /// Adding this to a number of moderate size leaves it, rounded, in the low bits of the float.
@@ -39,7 +41,8 @@ impl<E> Days<E> {
     /// Days of the given `length` from `origin` on, for `events` events at `per_day` a day.
     pub fn new(origin: f64, length: f64, events: usize, per_day: usize) -> Self {
         let chunk: usize = 1 << (per_day / 2).clamp(4, 32).ilog2();
-        let mut pool: Vec<Option<Envelope<E>>> = Vec::with_capacity(events + events / 2);
+        let mut pool =
+            growth::with_capacity((events + events / 2).min(RESERVED_BYTES / size_of::<Envelope<E>>()));
         hint::huge_pages(&pool);
         pool.resize_with(chunk, || None);
         Days {
@@ -59,6 +62,11 @@ impl<E> Days<E> {
 
     pub fn len(&self) -> usize {
         self.len
+    }
+
+    /// Whether the pool has grown to over `bytes`, and is less than a quarter full.
+    pub fn is_sparse(&self, bytes: usize) -> bool {
+        size_of_val(self.pool.as_slice()) > bytes && self.len < self.pool.len() / 4
     }
 
     pub fn length(&self) -> f64 {
@@ -118,6 +126,7 @@ impl<E> Days<E> {
         let (start, capacity): (usize, usize) = (self.pool.len(), self.pool.capacity());
         let size: usize = start + self.chunk_mask as usize + 1;
         assert!(u32::try_from(size).is_ok(), "one calendar queue holds fewer than 2^32 events");
+        growth::reserve(&mut self.pool, size - start);
         self.pool.resize_with(size, || None);
         if self.pool.capacity() != capacity {
             hint::huge_pages(&self.pool);
@@ -147,6 +156,7 @@ impl<E> Days<E> {
         while end != 0 {
             let start: u32 = (end - 1) & !self.chunk_mask;
             let chunk = self.pool[start as usize..end as usize].iter_mut();
+            growth::reserve(today, chunk.len());
             today.extend(
                 chunk.map(|event: &mut Option<Envelope<E>>| event.take().expect("a day has no holes")),
             );
@@ -167,13 +177,15 @@ impl<E> Days<E> {
         while end != 0 {
             let start: u32 = (end - 1) & !self.chunk_mask;
             let chunk: &[Option<Envelope<E>>] = &self.pool[start as usize..end as usize];
+            growth::reserve(&mut order, chunk.len());
             order.extend(chunk.iter().enumerate().map(|(at, event): (usize, &Option<Envelope<E>>)| {
                 let tick: i64 = self.tick(event.as_ref().expect("a day has no holes").time());
                 (!tick.cast_unsigned() << (64 - TICK_BITS)) + u64::from(start) + at as u64
             }));
             end = self.release(start);
         }
-        if self.scratch.len() < order.len() {
+        if let missing @ 1.. = order.len().saturating_sub(self.scratch.len()) {
+            growth::reserve(&mut self.scratch, missing);
             self.scratch.resize(order.len(), 0);
         }
         let scratch: &mut [u64] = &mut self.scratch[..order.len()];
@@ -184,6 +196,7 @@ impl<E> Days<E> {
             let key = |entry: u64| pool[entry as u32 as usize].as_ref().expect("it was listed").key();
             ties::sort(&mut order, unsorted_bits, scratch, key);
         }
+        growth::reserve(today, order.len());
         today.extend(
             order.iter().map(|&entry: &u64| pool[entry as u32 as usize].take().expect("it was listed")),
         );
