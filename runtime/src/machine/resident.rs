@@ -17,6 +17,8 @@ pub(crate) struct Meter {
     threads: Vec<(PathBuf, u64)>,
     /// The process's resident bytes and its faults at the last look.
     seen: (u64, u64),
+    /// Faults that were read for the run's threads, but came after those of the process had been read.
+    early_faults: u64,
     used: u64,
     /// Whether the limit is the process's own, so that all its growth counts.
     whole: bool,
@@ -25,7 +27,8 @@ pub(crate) struct Meter {
 impl Meter {
     pub fn new(whole: bool) -> Option<Meter> {
         let statm: File = File::open("/proc/self/statm").ok()?;
-        let mut meter: Meter = Meter { statm, threads: Vec::new(), seen: (0, 0), used: 0, whole };
+        let mut meter: Meter =
+            Meter { statm, threads: Vec::new(), seen: (0, 0), early_faults: 0, used: 0, whole };
         meter.seen = (meter.resident()?, if whole { 0 } else { faults("/proc/self/stat")? });
         // The default limit is three quarters of the memory, which leaves three quarters of what is free.
         meter.used = if whole { meter.seen.0 / 4 * 3 } else { 0 };
@@ -69,6 +72,8 @@ impl Meter {
         };
         let all: u64 = since(&mut self.seen.1, faults("/proc/self/stat"));
         let own: u64 = self.threads.iter_mut().map(|(stat, before)| since(before, faults(stat))).sum();
+        let own = own + self.early_faults;
+        self.early_faults = own.saturating_sub(all);
         share(grown, own, all.saturating_sub(own), page_bytes())
     }
 
