@@ -4,6 +4,7 @@
 use warpline::Application;
 use warpline::prelude::*;
 use warpline_models::traffic::{Network, Results, Traffic};
+use warpline_verify::Seeded;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let network: Network = match Network::parse("roads", bytes, None) {
@@ -11,7 +12,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Err(error) => return assert!(error.line().is_none_or(|line: usize| line <= bytes.len() + 1)),
     };
     let model: Traffic = Traffic::new(network);
-    assert!((0..model.lps()).all(|lp: LpId| model.place(lp, 3).is_some_and(|part: usize| part < 3)));
+    // Starting on several workers partitions the model's links.
+    drop(Kernel::new().threads(3).executor(Seeded::new(0)).simulation(model.clone()).unwrap());
     let mut simulation = Kernel::new().protocol(Protocol::Serial).simulation(model.clone()).unwrap();
     // A file can ask for a thousand cars a second, so stop by the count of events.
     let mut results: Results = Results::default();

@@ -5,6 +5,7 @@
 use warpline::Application;
 use warpline::prelude::*;
 use warpline_models::city::{City, Demand, Results, Streets};
+use warpline_verify::Seeded;
 
 const VEHICLES: u64 = 20;
 
@@ -20,7 +21,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Ok(model) => model,
         Err(error) => return assert!(error.to_string().contains("belong together"), "{error}"),
     };
-    assert!((0..model.lps()).all(|lp: LpId| model.place(lp, 3).is_some_and(|part: usize| part < 3)));
+    // Starting on several workers partitions the model's links.
+    drop(Kernel::new().threads(3).executor(Seeded::new(0)).simulation(model.clone()).unwrap());
     let states = Kernel::new().protocol(Protocol::Serial).run(model.clone()).unwrap().states;
     let mut results: Results = Results::default();
     (0..).zip(&states).for_each(|(lp, state)| model.tally(&mut results, lp, state));

@@ -2,7 +2,6 @@
 
 pub mod city;
 pub mod logic;
-mod partition;
 pub mod pcs;
 pub mod phold;
 pub mod robots;

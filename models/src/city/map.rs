@@ -3,19 +3,18 @@
 use std::hash::Hasher;
 
 use fnv::{FnvHashSet, FnvHasher};
-use warpline::Stream;
 use warpline::prelude::*;
 use warpline::rand_distr::Binomial;
 use warpline::rand_distr::weighted::WeightedIndex;
+use warpline::{Links, Stream};
 
 use super::alias::Alias;
 use super::routes::{Link, Routes};
 use super::tntp::{Demand, Flow, MAX_COUNT, Street, Streets};
-use crate::partition::Load;
 
 const MINUTES_PER_HOUR: f64 = 60.0;
 /// The trips that are traced to estimate the load, for each LP and at most.
-const SAMPLES_PER_LP: usize = 4;
+const SAMPLES_PER_LP: usize = 2;
 const MAX_SAMPLES: usize = 100_000;
 
 /// A zone where trips start.
@@ -141,10 +140,11 @@ impl Map {
         }
     }
 
-    /// Where the events of a run are likely to be, from a sample of trips.
-    pub fn load(&self) -> Load {
+    /// Adds the turns that a sample of trips takes, each with the same `least_delay`, so that a turn that
+    /// the sample misses is allowed too.
+    pub fn add_links(&self, links: &mut Links, least_delay: f64) {
         // An LP that no sample reaches still counts for a little, and stays near a neighbour.
-        let mut events: Vec<f64> = vec![0.1; self.lps() as usize];
+        let mut own_events = vec![0.1; self.lps() as usize];
         let heads = self
             .links
             .iter()
@@ -154,10 +154,9 @@ impl Map {
             self.routes.out_of(node).take(1).map(|next: LpId| (next, 0.0)).collect()
         };
         let mut turns: Vec<Vec<(LpId, f64)>> = heads.map(onward).collect();
-        self.sample_trips((SAMPLES_PER_LP * events.len()).min(MAX_SAMPLES), |mut lp: LpId, path| {
-            events[lp as usize] += 1.0;
+        self.sample_trips((SAMPLES_PER_LP * turns.len()).min(MAX_SAMPLES), |mut lp: LpId, path| {
+            own_events[lp as usize] += 1.0;
             for next in path {
-                events[next as usize] += 1.0;
                 match turns[lp as usize].iter_mut().find(|(to, _): &&mut (LpId, f64)| *to == next) {
                     Some((_, flow)) => *flow += 1.0,
                     None => turns[lp as usize].push((next, 1.0)),
@@ -165,10 +164,10 @@ impl Map {
                 lp = next;
             }
         });
-        let messages = (0..).zip(turns).flat_map(|(from, turns): (LpId, Vec<(LpId, f64)>)| {
-            turns.into_iter().map(move |(to, flow): (LpId, f64)| (from, to, flow))
-        });
-        Load::new(events, messages)
+        for ((from, turns), events) in (0..).zip(turns).zip(own_events) {
+            links.add(from, from, events, 0.0);
+            turns.into_iter().for_each(|(to, flow)| links.add(from, to, flow, least_delay));
+        }
     }
 }
 

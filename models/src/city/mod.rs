@@ -19,14 +19,13 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use warpline::prelude::*;
 use warpline::rand_distr::Exp1;
-use warpline::{Application, Cell, Stream};
+use warpline::{Application, Cell, Links, Stream};
 
 use map::{Map, Origin};
 use routes::Link;
 use state::{Event, State, Vehicle};
 pub use tntp::{Demand, Streets};
 
-use crate::partition::Placement;
 use crate::text::{self, Encoding};
 
 /// All vehicles leave before this time.
@@ -66,7 +65,6 @@ impl Default for Options {
 pub struct City {
     map: Map,
     lookahead: f64,
-    placement: Placement,
     /// The vehicles of a run that is not told how many.
     default_vehicles: u64,
 }
@@ -126,12 +124,7 @@ impl City {
         map.deal(vehicles as u32, &mut Stream::new(seed, LpId::MAX));
         let lookahead: f64 =
             map.links.iter().map(|link: &Link| link.minutes).fold(DEPARTURE_MINUTES, f64::min);
-        Ok(City {
-            map,
-            lookahead,
-            placement: Placement::default(),
-            default_vehicles: default_vehicles(demand),
-        })
+        Ok(City { map, lookahead, default_vehicles: default_vehicles(demand) })
     }
 
     /// The zone that `lp` stands for, unless it is a link.
@@ -226,8 +219,8 @@ impl Model for City {
         self.lookahead
     }
 
-    fn place(&self, lp: LpId, parts: usize) -> Option<usize> {
-        Some(self.placement.part(lp, parts, || self.map.load()))
+    fn links(&self, links: &mut Links) {
+        self.map.add_links(links, self.lookahead);
     }
 
     fn init(&self, ctx: &mut Context<Self>) -> State {

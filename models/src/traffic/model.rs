@@ -4,13 +4,12 @@ use serde::Serialize;
 use warpline::journal::Journalling;
 use warpline::prelude::*;
 use warpline::rand_distr::{Exp1, StandardNormal};
-use warpline::{Application, Cell, Statistic, Stream};
+use warpline::{Application, Cell, Links, Statistic, Stream};
 
 use super::load;
 use super::network::{Network, Site};
 use super::options::{DEFAULT_ACCIDENT_RISK, Options, Split};
 use super::road::{Car, Event, List, Road, State, Trip};
-use crate::partition::Placement;
 use crate::text;
 use crate::variant::Variant;
 use crate::work::Work;
@@ -35,8 +34,7 @@ pub struct Traffic {
     pub(super) network: Network,
     paper: bool,
     accident_risk: f64,
-    /// `None` leaves the kernel its blocks.
-    placement: Option<Placement>,
+    placement: Split,
     pub(super) work: Work,
 }
 
@@ -65,7 +63,7 @@ impl Traffic {
             network,
             paper: false,
             accident_risk: DEFAULT_ACCIDENT_RISK,
-            placement: Some(Placement::default()),
+            placement: Split::Balanced,
             work: Work::lasting(0),
         }
     }
@@ -178,8 +176,11 @@ impl Model for Traffic {
         HANDOVER_SECONDS
     }
 
-    fn place(&self, lp: LpId, parts: usize) -> Option<usize> {
-        Some(self.placement.as_ref()?.part(lp, parts, || load::expected(&self.network)))
+    fn links(&self, links: &mut Links) {
+        // With no links the kernel places blocks of ids.
+        if self.placement == Split::Balanced {
+            load::add_links(&self.network, links);
+        }
     }
 
     fn init(&self, ctx: &mut Context<Self>) -> State {
@@ -226,9 +227,8 @@ impl Application for Traffic {
             Some(path) => Network::parse(&path.to_string_lossy(), &text::read(path)?, options.encoding)?,
             None => Network::generated(),
         };
-        let placement: Option<Placement> = (options.placement == Split::Balanced).then(Placement::default);
         let paper = options.variant == Some(Variant::Paper);
-        Ok(Traffic { paper, accident_risk, placement, work, ..Traffic::new(network) })
+        Ok(Traffic { paper, accident_risk, placement: options.placement, work, ..Traffic::new(network) })
     }
 
     fn tally(&self, results: &mut Results, _: LpId, State { road, .. }: &State) {

@@ -41,7 +41,7 @@ pub struct Options {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Split {
-    /// Connected regions of equal expected load
+    /// Regions of equal expected load
     Balanced,
     /// Equal numbers of consecutive LPs, as in the papers on load sharing
     Blocks,

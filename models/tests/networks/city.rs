@@ -87,12 +87,7 @@ fn every_kernel_gives_the_serial_arrivals() {
     let grid = City::build(&options, 3).unwrap();
     let whole = same_on_every_kernel(&grid, f64::INFINITY);
     assert_eq!((whole.summary.ended, whole.results.arrived), (Ended::Drained, 4000));
-    let profiled = Kernel::new().threads(1).profile(true).run(grid.clone()).unwrap();
-    let mut loads = [0; 4];
-    for (lp, events) in (0..).zip(profiled.summary.profile.unwrap().events) {
-        loads[grid.place(lp, 4).unwrap()] += events;
-    }
-    assert!(4 * loads.iter().max().unwrap() < loads.iter().sum::<u64>() * 5 / 4, "{loads:?}");
+    assert!(crate::imbalance(&grid, 4, f64::INFINITY) < 1.25);
     let (_, net, trips) = random_files(1);
     assert!(same_on_every_kernel(&city(&net, &trips, 3000, 1.0), f64::INFINITY).results.arrived > 1000);
 }

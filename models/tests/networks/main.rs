@@ -13,9 +13,11 @@ mod tntp_files;
 mod traffic;
 
 use std::fmt::Debug;
+use std::sync::{Arc, OnceLock};
 
 use warpline::advanced::Pace;
 use warpline::prelude::*;
+use warpline::strategy::{Allocation, Layout, Plan};
 use warpline::{Application, Summary};
 use warpline_verify::Seeded;
 
@@ -69,10 +71,39 @@ where
     expected
 }
 
+/// The worker that each LP starts on, when the kernel has these `workers`.
+fn placement(model: &(impl Model + Clone), workers: usize) -> Vec<usize> {
+    #[derive(Clone, Default)]
+    struct Recording(Arc<OnceLock<Plan>>);
+
+    impl Allocation for Recording {
+        fn place(&mut self, layout: &Layout<'_>) -> Plan {
+            self.0.get_or_init(|| layout.even()).clone()
+        }
+    }
+
+    let recording = Recording::default();
+    let kernel = Kernel::new().threads(workers).executor(Seeded::new(0)).allocation(recording.clone());
+    drop(kernel.simulation(model.clone()).unwrap());
+    (0..model.lps()).map(|lp| recording.0.get().unwrap().worker_of(lp)).collect()
+}
+
+/// The events of the busiest of these `workers` up to `end`, over the mean.
+fn imbalance(model: &(impl Model + Clone), workers: usize, end: f64) -> f64 {
+    let profiled = Kernel::new().threads(1).profile(true).end(end).run(model.clone()).unwrap();
+    let mut loads = vec![0; workers];
+    for (worker, events) in
+        placement(model, workers).into_iter().zip(profiled.summary.profile.unwrap().events)
+    {
+        loads[worker] += events;
+    }
+    *loads.iter().max().unwrap() as f64 * workers as f64 / loads.iter().sum::<u64>() as f64
+}
+
 /// The share of the LPs in the largest of `parts` parts, none of which may be empty.
-fn largest_part(model: &impl Model, parts: usize) -> f64 {
+fn largest_part(model: &(impl Model + Clone), parts: usize) -> f64 {
     let mut sizes = vec![0; parts];
-    (0..model.lps()).for_each(|lp| sizes[model.place(lp, parts).unwrap()] += 1);
+    placement(model, parts).into_iter().for_each(|part| sizes[part] += 1);
     assert!(!sizes.contains(&0), "{sizes:?}");
     f64::from(*sizes.iter().max().unwrap()) / f64::from(model.lps())
 }

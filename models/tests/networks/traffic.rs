@@ -71,11 +71,22 @@ fn the_placement_is_even_and_keeps_nearly_all_cars_within_a_worker() {
 }
 
 #[test]
+fn a_busy_road_is_shared_although_most_lps_lie_on_a_quiet_one() {
+    let road = |name: &str, segments: u32| -> String {
+        let site = |number: u32| format!("{name}{number}");
+        (1..=segments).map(|at| format!("{} {} {} 1\n", site(at), site(at - 1), site(at + 1))).collect()
+    };
+    let junctions = "[INTERSECTIONS]\nbusy0 5 1\nbusy21 5 1\nquiet0 500 1\nquiet101 500 1\n[ROUTES]\n";
+    let model = traffic(&format!("{junctions}{}{}", road("busy", 20), road("quiet", 100)));
+    assert!(crate::imbalance(&model, 2, 10_000.0) < 1.15);
+}
+
+#[test]
 fn islands_and_more_parts_than_lps_are_placed() {
     let model =
         traffic("[INTERSECTIONS]\na 9 1\nb 9 1\nc -1 1\nd -1 1\n[ROUTES]\nab a b 1\ncd c d 1\nspur d d 1");
     (1..=7).for_each(|parts| assert!(largest_part(&model, parts) <= (8 - parts) as f64 / 7.0));
-    assert!((0..7).all(|lp| model.place(lp, 100).unwrap() < 100));
+    assert!(crate::placement(&model, 100).iter().all(|&worker| worker < 100));
     assert!(same_on_every_kernel(&model, 5000.0).results.left > 0);
 }
 

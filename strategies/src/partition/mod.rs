@@ -92,6 +92,10 @@ fn split(graph: &Graph, parts: usize) -> Vec<u32> {
     }
     let (total, upper): (i64, usize) = (graph.loads.iter().sum(), parts / 2);
     let sides: Vec<bool> = bisect(graph, total * upper as i64 / parts as i64, None).sides;
+    // A side gets no more parts than it has nodes, so that no part stays empty.
+    let nodes = sides.iter().filter(|&&side| side).count();
+    let is_cut = 0 < nodes && nodes < graph.len();
+    let upper = if is_cut { upper.clamp(parts.saturating_sub(graph.len() - nodes), nodes) } else { upper };
     let mut placed: Vec<u32> = vec![0; graph.len()];
     for (side, first, count) in [(false, 0, parts - upper), (true, parts - upper, upper)] {
         let members: Vec<usize> = (0..graph.len()).filter(|&node: &usize| sides[node] == side).collect();
