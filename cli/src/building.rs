@@ -18,5 +18,5 @@ pub(crate) fn within_limit<T>(limit: Option<u64>, build: impl FnOnce() -> T) -> 
         console::log("error", &failure.to_string());
         std::process::exit(failure.exit_code().into())
     };
-    warpline_runtime::within_memory_limit(limit, refuse, build)
+    warpline::advanced::within_memory_limit(limit, refuse, build)
 }

@@ -54,7 +54,7 @@ pub fn with_capacity<T>(capacity: usize) -> Vec<T> {
 
 /// Unwinds with [`Refused`] if another kind of container, which has `len` items, has failed to grow.
 #[inline(always)]
-pub(crate) fn ensure<T>(len: usize, reserved: Result<(), TryReserveError>) {
+pub fn ensure<T>(len: usize, reserved: Result<(), TryReserveError>) {
     if reserved.is_err() {
         refuse::<T>(len, 1);
     }
@@ -62,7 +62,7 @@ pub(crate) fn ensure<T>(len: usize, reserved: Result<(), TryReserveError>) {
 
 /// Like [`reserve`], but returns whether there is room.
 #[inline(always)]
-pub(crate) fn try_reserve<T>(vector: &mut Vec<T>, additional: usize) -> bool {
+pub fn try_reserve<T>(vector: &mut Vec<T>, additional: usize) -> bool {
     vector.capacity() - vector.len() >= additional || grow(vector, additional)
 }
 

@@ -61,7 +61,6 @@ pub fn current_core() -> Option<usize> {
 }
 
 /// Asks the C library's allocator to give its free memory back to the system.
-#[doc(hidden)]
 pub fn release_free_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu", not(miri)))]
     // SAFETY: the call has no precondition, and touches only memory that is free.

@@ -1,40 +1,18 @@
-//! The minimal core of Warpline: models and the event order, the strategy traits, the serial kernel
-//! and Time Warp. It holds no strategy and does no I/O.
+//! The core of Warpline: the [`Model`] that a user writes, the order of events, and the [`strategy`] traits
+//! from which a kernel is composed. It holds no kernel and no strategy, takes no lock, and does no I/O.
 //!
-//! Users depend on the `warpline` crate, which adds the strategies and a builder. The modules that
-//! the engine builds on are hidden from these pages: they are no part of the API, and change with
-//! any release.
+//! Users depend on the `warpline` crate, which has these items, the kernels and a builder.
+#![allow(missing_docs)]
 
 pub mod growth;
-#[doc(hidden)]
-pub mod gvt;
 pub mod hint;
-mod memory;
 mod model;
-#[doc(hidden)]
-pub mod route;
-#[doc(hidden)]
-pub mod serial;
-mod settings;
-#[doc(hidden)]
-pub mod shard;
-#[doc(hidden)]
-pub mod shared;
-#[doc(hidden)]
+mod pulse;
 pub mod stack;
-mod statistics;
 pub mod strategy;
 pub mod sync;
-#[doc(hidden)]
-pub mod timewarp;
-#[doc(hidden)]
-pub mod watch;
-mod wire;
-mod withdrawn;
-mod worker;
 
 pub use model::context::{Context, Suspended};
-pub use model::effects::{Item, Output, Trace};
 pub use model::error::{Cause, Error};
 pub use model::event::{Envelope, Key, LpId};
 pub use model::journal::{Changes, Journal, Journalling};
@@ -42,25 +20,19 @@ pub use model::links::Links;
 pub use model::polling::{Phase, Unpolled};
 pub use model::scheduling::Scheduled;
 pub use model::stream::Stream;
-pub use model::{Model, Outcome};
-pub use settings::{Pace, Protocol};
-pub use statistics::{Latencies, Profile, Totals, WorkerTime};
-pub use worker::{Executor, Progress, Worker};
-#[doc(hidden)]
-pub use {
-    memory::inline_bytes,
-    model::contain::install_hook,
-    model::context::{Neighbours, Outbox, Reach, Selection, earliest_arrival},
-    model::effects::Halt,
-    model::event::Label,
-    model::instant::chain_length,
-    model::links::{Link, LinkTable},
-    model::lp::{Lp, Others, handle, init_key, reverse},
-    settings::Settings,
-    statistics::GvtUpdate,
-};
+pub use model::{Model, Outcome, Portable};
 
-/// What it takes to spread a run over several processes.
-pub mod distributed {
-    pub use crate::model::Portable;
+/// What a kernel needs in order to call a handler. Only `warpline-engine` and `warpline` use it, and it
+/// changes with any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::model::contain::{Quiet, install_hook};
+    pub use crate::model::context::{
+        Describe, Ledger, Neighbours, Outbox, Reach, Rules, Selection, earliest_arrival,
+    };
+    pub use crate::model::event::Label;
+    pub use crate::model::instant::chain_length;
+    pub use crate::model::links::{Link, LinkTable};
+    pub use crate::model::lp::{self, Lp, Others, handle, init_key, reverse};
+    pub use crate::pulse::{Pressure, Pulse};
 }

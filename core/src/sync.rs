@@ -4,18 +4,9 @@
 //! strategy that takes its atomics from here can be checked in the same way.
 
 #[cfg(loom)]
-pub use loom::{
-    cell::UnsafeCell,
-    hint::spin_loop,
-    sync::{Mutex, MutexGuard, atomic, mpsc},
-    thread,
-};
+pub use loom::{cell::UnsafeCell, hint::spin_loop, sync::atomic, thread};
 #[cfg(not(loom))]
-pub use std::{
-    hint::spin_loop,
-    sync::{Mutex, MutexGuard, atomic, mpsc},
-    thread,
-};
+pub use std::{hint::spin_loop, sync::atomic, thread};
 
 /// `std::cell::UnsafeCell` with the interface of loom's.
 #[cfg(not(loom))]
@@ -34,9 +25,4 @@ impl<T> UnsafeCell<T> {
     pub fn with_mut<R>(&self, access: impl FnOnce(*mut T) -> R) -> R {
         access(self.0.get())
     }
-}
-
-/// Locks `mutex`, poisoned or not. A worker's panic reaches the caller by another way.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

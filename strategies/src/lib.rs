@@ -5,8 +5,6 @@ pub mod allocation;
 pub mod checkpoint;
 mod choice;
 pub mod delivery;
-#[doc(hidden)]
-pub mod partition;
 pub mod queue;
 pub mod scheduler;
 pub mod throttle;

@@ -6,10 +6,10 @@ use std::path::Path;
 use serde::Serialize;
 use serde_json::Value;
 use warpline_core::{Error, LpId, Model};
-use warpline_output::{Cell, file, json};
-use warpline_runtime::{Cut, Identity};
+use warpline_output::{Cell, Identity, file, json};
 
 use crate::export::Export;
+use crate::runtime::Cut;
 use crate::simulation::Simulation;
 
 /// A model with options, results and a table of output: all that the standard command line needs.

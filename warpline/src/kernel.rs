@@ -4,19 +4,19 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use warpline_cluster::Cluster;
-use warpline_core::distributed::Portable;
 use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler, Throttle};
-use warpline_core::{Error, Executor, Model, Pace, Protocol};
-use warpline_engine::{ThrottleFactory, WorkerFactory};
-use warpline_runtime::{Identity, Load, Options, Run, Runner};
-use warpline_snapshot::Snapshot;
+use warpline_core::{Error, Model, Portable};
+use warpline_engine::{Executor, Pace, Protocol, ThrottleFactory, WorkerFactory};
+use warpline_output::Identity;
 use warpline_strategies::checkpoint::{Auto, Full, Periodic};
 use warpline_strategies::delivery::Mpsc;
 use warpline_strategies::queue::Calendar;
 use warpline_strategies::scheduler::Ltf;
 use warpline_strategies::throttle::AdaptiveWindow;
 
+use crate::runtime::{Load, Options, Run, Runner};
 use crate::simulation::Simulation;
+use crate::snapshot::Snapshot;
 
 /// A state of more bytes than this is kept out of the log's entries, which it would make slow to write.
 const LARGEST_INLINE_STATE: usize = 512;
@@ -346,7 +346,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     {
         let mut options: Options = self.options.clone();
         let start: Option<String> = snapshot.as_ref().map(Snapshot::describe);
-        let joined = warpline_runtime::join(cluster, (&model, identity), start.as_deref(), &mut options)
+        let joined = crate::runtime::join(cluster, (&model, identity), start.as_deref(), &mut options)
             .and_then(|ranks| {
                 let load: Option<Load<'_, M>> = snapshot.map(|snapshot| snapshot.loader(&options));
                 Runner::start(Arc::new(model), options, self.factory(), load, Some(ranks))

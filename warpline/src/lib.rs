@@ -287,27 +287,31 @@ pub mod check;
 mod export;
 pub mod journal;
 mod kernel;
+mod partition;
 mod results;
+mod runtime;
 mod simulation;
+mod snapshot;
 mod statistics;
 pub mod study;
 pub mod toolkit;
 mod trace;
 
+#[doc(inline)]
+pub use crate::runtime::{Cut, Ended, Handle, Run, Sample, Summary};
+#[doc(inline)]
+pub use crate::snapshot::Snapshot;
 pub use application::{Application, Statistic};
 pub use export::Export;
 pub use kernel::{Cancellation, Kernel};
 pub use simulation::Simulation;
 pub use warpline_core::{
-    Cause, Context, Envelope, Error, Key, Latencies, Links, LpId, Model, Outcome, Profile, Protocol,
-    Scheduled, Stream, Suspended, Totals, WorkerTime, strategy,
+    Cause, Context, Envelope, Error, Key, Links, LpId, Model, Outcome, Scheduled, Stream, Suspended, strategy,
 };
+pub use warpline_engine::{Latencies, Profile, Protocol, Totals, WorkerTime};
+pub use warpline_output::Identity;
 #[doc(inline)]
 pub use warpline_output::{Cell, Table};
-#[doc(inline)]
-pub use warpline_runtime::{Cut, Ended, Handle, Identity, Run, Sample, Summary};
-#[doc(inline)]
-pub use warpline_snapshot::Snapshot;
 pub use warpline_strategies::{
     UnknownStrategy, allocation, checkpoint, delivery, queue, scheduler, throttle,
 };
@@ -318,12 +322,14 @@ pub use {rand, rand_distr};
 /// Runs on several processes: see [`Kernel::join`].
 pub mod cluster {
     pub use warpline_cluster::{Cluster, Fault, transport};
-    pub use warpline_core::distributed::Portable;
+    pub use warpline_core::Portable;
 }
 
 /// For tools that drive or inspect the kernel: custom executors, traces and loom's shim.
 pub mod advanced {
-    pub use warpline_core::{Executor, Item, Output, Pace, Progress, Trace, Worker, sync};
+    pub use crate::runtime::within_memory_limit;
+    pub use warpline_core::sync;
+    pub use warpline_engine::{Executor, Item, Output, Pace, Progress, Trace, Worker};
 }
 
 /// What a model and its `main` usually need.

@@ -10,13 +10,13 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use warpline_core::{Error, Model};
-use warpline_output::Table;
 use warpline_output::file::FileId;
-use warpline_runtime::{Cut, Ended, Identity, Summary};
+use warpline_output::{Identity, Table};
 use warpline_toolkit::Tally;
 
 use crate::application::Application;
 use crate::export::Export;
+use crate::runtime::{Cut, Ended, Summary};
 use crate::simulation::Simulation;
 use crate::statistics;
 
@@ -57,7 +57,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         M: Model<State: Debug + Serialize + DeserializeOwned, Event: Debug + Serialize + DeserializeOwned>,
     {
         let comparisons = (loss as fn(&_, &_) -> _, loss as fn(&_, &_) -> _);
-        warpline_snapshot::save_compared(&mut self.0, path.as_ref(), identity, note, comparisons)
+        crate::snapshot::save_compared(&mut self.0, path.as_ref(), identity, note, comparisons)
     }
 
     /// Shows each LP of a run that has just been resumed to [`Export::resume`]. Among ranks, all must call it.
@@ -101,7 +101,7 @@ impl<'a, M: Model> Simulation<'a, M> {
 
 /// What the `copy` that a snapshot gives has lost of `value`.
 fn loss<T: Debug>(value: &T, copy: &T) -> Option<String> {
-    let [value, copy] = warpline_check::contrast(&format!("{value:?}"), &format!("{copy:?}"))?;
+    let [value, copy] = crate::check::contrast(&format!("{value:?}"), &format!("{copy:?}"))?;
     Some(format!(
         "it is `{value}`, but reads back as `{copy}`; remove `#[serde(skip)]` from the field, or leave a mere \
          cache out of `Debug` too"

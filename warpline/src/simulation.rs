@@ -5,8 +5,11 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use warpline_core::{Error, Item, LpId, Model, Outcome, Output};
-use warpline_runtime::{Cut, Handle, Identity, Run, Runner, Summary};
+use warpline_core::{Error, LpId, Model, Outcome};
+use warpline_engine::{Item, Output};
+use warpline_output::Identity;
+
+use crate::runtime::{Cut, Handle, Run, Runner, Summary};
 
 /// A run that has been set up by [`Kernel::simulation`](crate::Kernel::simulation).
 ///
@@ -86,7 +89,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     where
         M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
     {
-        warpline_snapshot::save(&mut self.0, path.as_ref(), identity, note)
+        crate::snapshot::save(&mut self.0, path.as_ref(), identity, note)
     }
 
     /// Runs to the end.

@@ -2,7 +2,8 @@
 
 use std::fmt::Debug;
 
-use warpline_core::{Envelope, Key, LpId, Model, Outcome, Trace};
+use warpline_core::{Envelope, Key, LpId, Model, Outcome};
+use warpline_engine::Trace;
 use warpline_output::{Cell, Table};
 
 use crate::simulation::Simulation;

@@ -33,7 +33,7 @@ pub fn install_hook() {
 }
 
 /// While it lives, this thread's panics are recorded and not printed.
-pub(crate) struct Quiet(());
+pub struct Quiet(());
 
 impl Quiet {
     #[inline]

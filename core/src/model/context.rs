@@ -8,15 +8,14 @@ use std::sync::Arc;
 use rand::distr::Distribution;
 
 use super::instant;
-use crate::watch::{Pressure, Pulse};
-use crate::{Cause, Envelope, Key, Label, LinkTable, LpId, Model, Stream, growth};
+use crate::internal::{Label, LinkTable, Pressure, Pulse};
+use crate::{Cause, Envelope, Key, LpId, Model, Stream, growth};
 
 /// Writes a state, of whatever model, as text.
 pub type Describe = fn(&dyn std::any::Any) -> String;
 
 /// Chooses the events to trace, by time and LP.
 #[derive(Clone)]
-#[doc(hidden)]
 pub struct Selection(pub Arc<dyn Fn(f64, LpId) -> bool + Send + Sync>);
 
 impl std::fmt::Debug for Selection {
@@ -29,7 +28,6 @@ impl std::fmt::Debug for Selection {
 ///
 /// It is a hair less than the sum, because a model that computes its times in another way, such as
 /// tick `n` at `n * 0.1`, may round the other way.
-#[doc(hidden)]
 #[inline]
 pub fn earliest_arrival(now: f64, lookahead: f64) -> f64 {
     ((now + lookahead) * (1.0 - 4.0 * f64::EPSILON)).max(now + lookahead * (1.0 - 1.0 / 1024.0))
@@ -44,7 +42,6 @@ const BURST: usize = 8;
 
 /// What the kernel keeps for an LP beside its state, and rolls back with it.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-#[doc(hidden)]
 pub struct Ledger {
     pub stream: Stream,
     pub sends: u64,
@@ -52,7 +49,6 @@ pub struct Ledger {
 
 /// What a send is checked against.
 #[derive(Clone, Debug)]
-#[doc(hidden)]
 pub struct Rules {
     pub lps: u32,
     /// A send with this delay may go to any LP, and one with less only along a link.
@@ -69,7 +65,6 @@ pub struct Rules {
 }
 
 /// Everything that one handler call did outside its state. The kernel empties it after each call.
-#[doc(hidden)]
 pub struct Outbox<M: Model> {
     pub rules: Rules,
     pub pulse: Arc<Pulse>,
@@ -94,7 +89,6 @@ pub struct Outbox<M: Model> {
     pub(crate) notes: Box<[Cell<(&'static str, &'static Location<'static>)>; u64::BITS as usize]>,
 }
 
-#[doc(hidden)]
 impl<M: Model> Outbox<M> {
     pub fn new(rules: Rules) -> Self {
         Outbox {
@@ -193,7 +187,6 @@ impl<M: Model> Outbox<M> {
 }
 
 /// Where a context finds the states of other LPs.
-#[doc(hidden)]
 pub trait Neighbours<M: Model> {
     /// The state of `lp` as of the event with this `key`, if it is at hand.
     fn state(&mut self, lp: LpId, key: Key) -> Option<&mut M::State>;
@@ -211,7 +204,6 @@ pub trait Neighbours<M: Model> {
 }
 
 /// How far a handler call can reach into other LPs.
-#[doc(hidden)]
 pub enum Reach<'a, M: Model> {
     /// Nothing is at hand, but the event can be retried.
     Later,

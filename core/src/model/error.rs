@@ -117,7 +117,7 @@ pub enum Cause {
     Flood(usize),
     /// The handler asked for a state that it cannot have, for this reason.
     #[error("it asked for the state of LP {0}, but {1}")]
-    Access(LpId, #[serde(deserialize_with = "crate::wire::text")] crate::wire::Text),
+    Access(LpId, #[serde(deserialize_with = "leak_text")] Text),
     /// The handler ran twice on the same state, and sent different events.
     #[error(
         "the handler is not repeatable: after a rollback it sent other events from the same state; it \
@@ -156,7 +156,7 @@ pub enum Cause {
     Cancel(LpId),
     /// A send to the end of an instant has met this limit.
     #[error("an event was sent to the end of its instant, and {0}")]
-    EndOfInstant(#[serde(deserialize_with = "crate::wire::text")] crate::wire::Text),
+    EndOfInstant(#[serde(deserialize_with = "leak_text")] Text),
 }
 
 /// Other crates cannot name all fields of these variants.
@@ -173,4 +173,12 @@ impl Error {
     pub fn rounding(time: f64, distorted: u64, short: u64) -> Error {
         Error::Rounding { time, distorted, short }
     }
+}
+
+/// A name for `&'static str` under which serde does not take it for a borrow from its input.
+type Text = &'static str;
+
+/// Reads text from another rank. It is never freed, which is bounded: it is part of a failure, which ends its run.
+fn leak_text<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Text, D::Error> {
+    <String as serde::Deserialize>::deserialize(deserializer).map(|text| &*text.leak())
 }

@@ -179,7 +179,6 @@ impl fmt::Debug for Key {
 /// Names one copy of an event. A sender that rolled back reuses its keys, but never with the same
 /// `copy`, so an anti-message cancels the right one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
-#[doc(hidden)]
 pub struct Label {
     pub key: Key,
     pub lp: LpId,
@@ -191,7 +190,8 @@ pub struct Label {
 pub struct Envelope<E> {
     #[doc(hidden)]
     pub label: Label,
-    pub(crate) event: E,
+    #[doc(hidden)]
+    pub event: E,
 }
 
 impl<E> Envelope<E> {

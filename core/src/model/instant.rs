@@ -37,7 +37,6 @@ pub(crate) fn depth(parent: Option<u32>, last: bool, max_depth: u32) -> Result<u
 }
 
 /// How many zero-delay sends are known to lead up to an event of this `depth`, in a run that has rounds.
-#[doc(hidden)]
 pub fn chain_length(depth: u32) -> u32 {
     depth.checked_sub(FIRST_ROUND).map_or(depth, |late: u32| late / ROUND + late % ROUND)
 }

@@ -11,7 +11,6 @@ pub struct Links {
 
 /// One link, as the model gave it.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub struct Link {
     pub from: LpId,
     pub to: LpId,
@@ -40,7 +39,6 @@ impl Links {
 }
 
 /// A model's links, checked and indexed.
-#[doc(hidden)]
 pub struct LinkTable {
     pub lps: u32,
     pub links: Vec<Link>,
@@ -55,7 +53,6 @@ pub struct LinkTable {
     starts: Vec<usize>,
 }
 
-#[doc(hidden)]
 impl LinkTable {
     /// The links that `describe` adds for `lps` LPs with this `lookahead`, if it adds any.
     pub fn new(lps: u32, lookahead: f64, describe: &dyn Fn(&mut Links)) -> Result<Option<LinkTable>, Error> {

@@ -49,7 +49,7 @@ pub fn init_key(lp: LpId) -> Key {
 
 /// Runs the `init` of `lp`. `None` means that it failed, and `outbox` says why.
 #[inline]
-pub(crate) fn init<M: Model>(model: &M, seed: u64, lp: LpId, outbox: &mut Outbox<M>) -> Option<Lp<M::State>> {
+pub fn init<M: Model>(model: &M, seed: u64, lp: LpId, outbox: &mut Outbox<M>) -> Option<Lp<M::State>> {
     let mut ledger: Ledger = Ledger { stream: Stream::new(seed, lp), sends: 0 };
     let reach: Reach<'_, M> = Reach::Refused("other states do not exist yet during `init`");
     let mut ctx: Context<'_, M> = Context::new(lp, init_key(lp), &mut ledger, outbox, reach);
@@ -85,7 +85,7 @@ pub fn handle<'a, M: Model>(
 /// catches panics, which the compiler inlines only where it has one caller.
 #[inline(always)]
 #[expect(clippy::extra_unused_type_parameters, reason = "it makes the closure's type the caller's own")]
-pub(crate) fn handle_inline<'a, M: Model, Caller>(
+pub fn handle_inline<'a, M: Model, Caller>(
     model: &M,
     (state, ledger): (&mut M::State, &'a mut Ledger),
     (key, lp, event): (Key, LpId, &M::Event),

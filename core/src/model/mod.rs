@@ -3,13 +3,12 @@
 mod access;
 pub(crate) mod contain;
 pub(crate) mod context;
-pub(crate) mod effects;
 pub(crate) mod error;
 pub(crate) mod event;
 pub(crate) mod instant;
 pub(crate) mod journal;
 pub(crate) mod links;
-pub(crate) mod lp;
+pub mod lp;
 pub(crate) mod polling;
 pub(crate) mod scheduling;
 pub(crate) mod stream;

@@ -149,7 +149,8 @@ pub struct Executed<E> {
     #[doc(hidden)]
     pub envelope: Envelope<E>,
     /// The LP's ledger before the event.
-    pub(crate) ledger: Ledger,
+    #[doc(hidden)]
+    pub ledger: Ledger,
 }
 
 impl<E> Executed<E> {

@@ -96,7 +96,6 @@ impl Plan {
     }
 
     /// The LPs that `other`, a plan for as many, puts on a worker with another number.
-    #[doc(hidden)]
     pub fn differences(&self, other: &Plan) -> Vec<LpId> {
         let Some((own, theirs)) = self.table.as_deref().zip(other.table.as_deref()) else {
             return (0..self.lps).filter(|&lp: &LpId| self.worker_of(lp) != other.worker_of(lp)).collect();
@@ -104,7 +103,7 @@ impl Plan {
         (0..).zip(own.iter().zip(theirs)).filter(|(_, (one, two))| one != two).map(|(lp, _)| lp).collect()
     }
 
-    pub(crate) fn is_blocks(&self) -> bool {
+    pub fn is_blocks(&self) -> bool {
         self.table.is_none() || self.workers() == 1
     }
 }

@@ -36,6 +36,14 @@ pub mod advanced {
 
     /// The items of `warpline::advanced::sync`, as loom models them. They work only inside a model.
     pub mod sync {
-        pub use warpline_loom_core::sync::*;
+        pub use loom::cell::UnsafeCell;
+        pub use loom::hint::spin_loop;
+        pub use loom::sync::{Mutex, MutexGuard, atomic, mpsc};
+        pub use loom::thread;
+
+        /// Locks `mutex`, poisoned or not.
+        pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+            mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+        }
     }
 }

@@ -199,7 +199,7 @@ fn work_under_a_memory_limit_is_reported_once_it_outgrows_it() {
     within_the_limit(|_| {
         let exceeded = AtomicBool::new(false);
         let report = |used, limit| exceeded.store(used > limit && limit == LIMIT, SeqCst);
-        let mebibytes = warpline_runtime::within_memory_limit(Some(LIMIT), report, || {
+        let mebibytes = warpline::advanced::within_memory_limit(Some(LIMIT), report, || {
             Vec::from_iter((0..200).map_while(|_| (!exceeded.load(SeqCst)).then(|| slowly(1 << 20)))).len()
         });
         assert!((96..128).contains(&mebibytes), "{mebibytes}");

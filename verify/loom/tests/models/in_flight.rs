@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use loom::thread;
 use warpline_core::Key;
-use warpline_core::gvt::{Gvt, Report, Wave};
 use warpline_core::strategy::{Address, Delivery, Port};
+use warpline_engine::gvt::{Gvt, Report, Wave};
 use warpline_loom::delivery::Mpsc;
 
 use crate::{Tally, explore};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use loom::thread;
+use warpline_core::internal::Lp;
 use warpline_core::strategy::Plan;
 use warpline_core::*;
 use warpline_engine::*;

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use loom::thread;
-use warpline_core::gvt::{Report, Wave};
-use warpline_core::shared::Shared;
-use warpline_core::{GvtUpdate, Key};
+use warpline_core::Key;
+use warpline_engine::GvtUpdate;
+use warpline_engine::gvt::{Report, Wave};
+use warpline_engine::shared::Shared;
 
 use crate::kernel::Pair;
 use crate::{Tally, explore};

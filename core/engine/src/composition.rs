@@ -1,0 +1,133 @@
+//! Builds workers from a composition of strategies.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use warpline_core::Model;
+use warpline_core::strategy::{
+    Agenda, Checkpointer, Checkpointing, Delivery, InputQueue, Port, Scheduler, Throttle,
+};
+
+use crate::extensions::{self, Mail, Note, Terms};
+use crate::gateway::{ErasedPort, LocalPort};
+use crate::serial::Serial;
+use crate::shard::{self, Assignment};
+use crate::timewarp::{Parallel, Parts};
+use crate::{Protocol, Settings, Worker};
+
+/// Makes the throttle of each worker.
+pub type ThrottleFactory = Arc<dyn Fn() -> Box<dyn Throttle> + Send + Sync>;
+
+/// The workers of one process, and the port of its gateway.
+type Built<M> = (Vec<Worker>, Option<Box<dyn ErasedPort<Mail<M>>>>);
+
+/// What one worker is made of.
+struct Chosen<A, C, P>(PhantomData<(A, C, P)>);
+
+impl<M: Model, A: Agenda<M::Event>, C: Checkpointer<M>, P: Port<Mail<M>>> Parts<M> for Chosen<A, C, P> {
+    type Agenda = A;
+    type Checkpointer = C;
+    type Note = Note<M>;
+    type Port = P;
+}
+
+/// Builds parallel workers on the given terms, and with relaxed agendas if the flag says so.
+type BuildParallel<M> = dyn Fn(Vec<Assignment<M>>, Terms, bool) -> Built<M>;
+
+/// The strategies of the event path, composed for model `M`. Each composition compiles the worker
+/// once more, with static dispatch.
+pub struct WorkerFactory<M: Model> {
+    serial: Box<dyn Fn(Assignment<M>) -> Worker>,
+    parallel: Box<BuildParallel<M>>,
+    pub(crate) lowest_first: bool,
+    relaxes: bool,
+    skips_safe_events: bool,
+}
+
+impl<M: Model> WorkerFactory<M> {
+    /// Composes the strategies. The serial kernel uses only the queue.
+    pub fn new<Q, C, S, D>(
+        queue: Q,
+        checkpointing: C,
+        scheduler: S,
+        delivery: D,
+        throttle: ThrottleFactory,
+    ) -> Self
+    where
+        Q: InputQueue,
+        C: Checkpointing<M>,
+        S: Scheduler,
+        D: Delivery,
+    {
+        let (lowest_first, relaxes) = (scheduler.is_lowest_first(), scheduler.relaxes());
+        let (skips_safe_events, serial) = (checkpointing.skips_safe_events(), serial(queue.clone()));
+        let parallel = move |assignments: Vec<Assignment<M>>, terms: Terms, relaxed: bool| -> Built<M> {
+            let (first, count): (usize, usize) = (assignments[0].route.worker, assignments.len());
+            let slots = |one: &Assignment<M>| -> usize { one.route.all.slots(one.route.worker) };
+            let mut addresses: Vec<usize> =
+                assignments.iter().map(|one| extensions::addresses(one).max(1)).collect();
+            addresses.extend(assignments[0].shared.has_gateway().then_some(1));
+            let mut ports: Vec<D::Port<Mail<M>>> = delivery.connect(&addresses);
+            assert_eq!(ports.len(), addresses.len(), "a delivery strategy must return one port per worker");
+            let gateway =
+                ports.drain(count..).next().map(|port| Box::new(port) as Box<dyn ErasedPort<Mail<M>>>);
+            let mut workers: Vec<Worker> = Vec::new();
+            for (assignment, port) in assignments.into_iter().zip(ports) {
+                let mut agenda: S::Agenda<Q, M::Event> = scheduler.create(&queue, slots(&assignment));
+                if relaxed {
+                    agenda.relax();
+                }
+                let parts =
+                    (agenda, checkpointing.create(slots(&assignment)), LocalPort { port, first, count });
+                let extensions = extensions::choose::<M, Chosen<_, _, _>>(&assignment, terms);
+                workers.push(shard::erase(Parallel::new(
+                    assignment,
+                    parts,
+                    throttle(),
+                    extensions,
+                    terms.skips,
+                )));
+            }
+            (workers, gateway)
+        };
+        WorkerFactory { serial, parallel: Box::new(parallel), lowest_first, relaxes, skips_safe_events }
+    }
+
+    /// Lets the optimistic protocol order events within an LP only, whatever the scheduler says.
+    #[must_use]
+    pub fn relaxed(self, relaxed: bool) -> Self {
+        WorkerFactory { relaxes: self.relaxes || relaxed, ..self }
+    }
+
+    /// Whether Time Warp may leave safe events of `model` out of its log.
+    pub(crate) fn can_skip(&self, model: &M, settings: &Settings) -> bool {
+        self.skips_safe_events && !settings.force_rollbacks && !model.stops_or_accesses()
+    }
+
+    /// With `skips`, Time Warp leaves safe events out of its log.
+    pub(crate) fn build(&self, mut assignments: Vec<Assignment<M>>, skips: bool) -> Built<M> {
+        let Assignment { settings, shared, model, route, .. } = &assignments[0];
+        let (optimistic, lone) = (settings.protocol == Protocol::Optimistic, shared.workers() == 1);
+        // With no order or checkpoints asked for by name, a lone worker is the serial loop.
+        let is_plain: bool =
+            self.relaxes && self.skips_safe_events && !extensions::any_beyond_serial(settings);
+        if settings.protocol == Protocol::Serial || (optimistic && lone && is_plain) {
+            return (vec![(self.serial)(assignments.remove(0))], None);
+        }
+        let across: f64 = settings.lookahead_across(&**model, route.all.plan());
+        // Out of order, an event is safe only within the least delay of the links that are not cut.
+        let needs_order: bool = skips && settings.lookahead_within(&**model) < across / 2.0;
+        let relaxed: bool = self.relaxes && optimistic && !lone && !settings.force_rollbacks && !needs_order;
+        let terms: Terms = Terms {
+            skips: !optimistic || (skips && (lone || across > 0.0)),
+            ordered: self.lowest_first && !relaxed,
+            audits: self.skips_safe_events,
+        };
+        (self.parallel)(assignments, terms, relaxed)
+    }
+}
+
+/// Apart from `new`, so that all compositions with one queue share one serial kernel.
+fn serial<M: Model, Q: InputQueue>(queue: Q) -> Box<dyn Fn(Assignment<M>) -> Worker> {
+    Box::new(move |assignment: Assignment<M>| shard::erase(Serial::new(assignment, queue.create())))
+}

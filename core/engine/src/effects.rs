@@ -1,0 +1,173 @@
+//! What events do to the world outside the model, held back until they commit.
+
+use warpline_core::internal::{Describe, Lp, Outbox};
+use warpline_core::{Cause, Envelope, Key, LpId, Model, Stream, growth};
+
+use crate::Totals;
+
+/// One item of a run's committed output.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(bound = "M: warpline_core::Portable")]
+#[non_exhaustive]
+pub struct Output<M: Model> {
+    /// The event that it came from.
+    pub key: Key,
+    /// The LP that ran the event.
+    pub lp: LpId,
+    /// The item.
+    pub item: Item<M>,
+}
+
+/// A record or a trace.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(bound = "M: warpline_core::Portable")]
+#[non_exhaustive]
+pub enum Item<M: Model> {
+    /// What the handler emitted.
+    Record(M::Record),
+    /// The event itself, after its records, if the kernel traces.
+    Trace(Box<Trace<M>>),
+}
+
+/// What one committed event, or one `init`, did.
+#[derive(serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+#[serde(bound = "M: warpline_core::Portable")]
+pub struct Trace<M: Model> {
+    /// The event; `None` for `init`.
+    pub event: Option<M::Event>,
+    /// The LP's state afterwards.
+    pub state: M::State,
+    /// The state as text, in a run of `check`. It is
+    /// written at once, so it is also true of what `state` shares with its clones.
+    pub description: Option<String>,
+    /// The LP's random stream afterwards.
+    pub stream: Stream,
+    /// What it sent.
+    pub sent: Vec<Envelope<M::Event>>,
+}
+
+/// A stop or a failure.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Halt {
+    /// The first key that must not commit.
+    pub limit: Key,
+    pub key: Key,
+    pub lp: LpId,
+    pub failure: Option<Cause>,
+}
+
+enum Effect<M: Model> {
+    Item(LpId, Item<M>),
+    /// The short delays that rounding has changed: materially, and slightly.
+    Rounded(u64, u64),
+    Halt(Box<Halt>),
+}
+
+/// One worker's uncommitted effects.
+pub struct Effects<M: Model> {
+    /// With a number for the event that had each, in the order of those numbers.
+    held: Vec<(u64, Key, Effect<M>)>,
+    /// The least limit of any halt. The worker runs nothing from there on, so an LP that a panic
+    /// left half-changed is never used.
+    limit: Key,
+    /// The first halt that has committed.
+    pub halt: Option<Halt>,
+    absorbed: u64,
+    rounded: u64,
+}
+
+impl<M: Model> Effects<M> {
+    pub(crate) fn new() -> Self {
+        Effects { held: Vec::new(), limit: Key::NEVER, halt: None, absorbed: 0, rounded: 0 }
+    }
+
+    #[inline]
+    pub fn limit(&self) -> Key {
+        self.limit
+    }
+
+    /// `totals`, with the counts of rounded delays that have committed.
+    pub(crate) fn add_to(&self, totals: Totals) -> Totals {
+        Totals { absorbed_delays: self.absorbed, rounded_delays: self.rounded, ..totals }
+    }
+
+    /// Takes over what an unusual call left in `outbox`, apart from its sends. A call that failed
+    /// has no other effect. `after` is the LP as the call left it.
+    #[inline(never)]
+    pub fn hold(
+        &mut self,
+        index: u64,
+        (key, lp): (Key, LpId),
+        event: Option<&M::Event>,
+        after: Option<&Lp<M::State>>,
+        outbox: &mut Outbox<M>,
+    ) {
+        let failure: Option<Cause> = outbox.failure.take();
+        let failed: bool = failure.is_some();
+        if failed {
+            outbox.discard();
+        }
+        let mut push = |effect: Effect<M>| growth::push(&mut self.held, (index, key, effect));
+        for record in outbox.records.drain(..) {
+            push(Effect::Item(lp, Item::Record(record)));
+        }
+        let is_selected = || outbox.rules.traced.as_ref().is_none_or(|selection| selection.0(key.time(), lp));
+        if let Some(after) = after.filter(|_| outbox.rules.trace && !failed && is_selected()) {
+            let trace: Trace<M> = Trace {
+                event: event.cloned(),
+                state: after.state.clone(),
+                description: outbox.rules.describe.map(|describe: Describe| describe(&after.state)),
+                stream: after.stream().clone(),
+                sent: outbox.sent.clone(),
+            };
+            push(Effect::Item(lp, Item::Trace(Box::new(trace))));
+        }
+        if outbox.absorbed + outbox.rounded > 0 {
+            push(Effect::Rounded(outbox.absorbed, outbox.rounded));
+        }
+        if failed || outbox.stop {
+            // A stop in `init` lets the other LPs be built first.
+            let limit: Key = if failed { key.successor() } else { key.successor().max(Key::START) };
+            push(Effect::Halt(Box::new(Halt { limit, key, lp, failure })));
+            self.limit = self.limit.min(limit);
+        }
+        outbox.reset();
+    }
+
+    /// Drops the effects of the event numbered `index`.
+    pub fn undo(&mut self, index: u64) {
+        if self.held.last().is_none_or(|last| last.0 < index) {
+            return;
+        }
+        let start: usize = self.held.partition_point(|held: &(u64, Key, Effect<M>)| held.0 < index);
+        let end: usize = self.held.partition_point(|held: &(u64, Key, Effect<M>)| held.0 <= index);
+        if self.held.drain(start..end).any(|held: (u64, Key, Effect<M>)| matches!(held.2, Effect::Halt(_))) {
+            let limits = self.held.iter().filter_map(|held: &(u64, Key, Effect<M>)| match &held.2 {
+                Effect::Halt(halt) => Some(halt.limit),
+                _ => None,
+            });
+            self.limit = limits.min().unwrap_or(Key::NEVER);
+        }
+    }
+
+    /// Commits the effects of events before `gvt`, and returns their output.
+    pub fn commit(&mut self, gvt: Key) -> Vec<Output<M>> {
+        let mut outputs: Vec<Output<M>> = Vec::new();
+        for (_, key, effect) in self.held.extract_if(.., |held: &mut (u64, Key, Effect<M>)| held.1 < gvt) {
+            match effect {
+                Effect::Item(lp, item) => growth::push(&mut outputs, Output { key, lp, item }),
+                Effect::Rounded(materially, slightly) => {
+                    self.absorbed += materially;
+                    self.rounded += slightly;
+                }
+                Effect::Halt(halt) => {
+                    if self.halt.as_ref().is_none_or(|first: &Halt| halt.limit < first.limit) {
+                        self.halt = Some(*halt);
+                    }
+                }
+            }
+        }
+        outputs
+    }
+}

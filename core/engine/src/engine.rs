@@ -1,0 +1,305 @@
+//! A set of workers, seen from between two epochs of a run: cut, act, go on.
+
+mod collector;
+mod epoch;
+mod outside;
+mod rebind;
+mod stall;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use collector::Collector;
+pub use epoch::{Observer, Reason};
+use rebind::held;
+use warpline_core::internal::{Lp, init_key};
+use warpline_core::strategy::{Address, Observation, Outlook, Plan};
+use warpline_core::{Envelope, Error, Key, LpId, Model};
+
+use crate::route::Routes;
+use crate::shard::{self, Measurements};
+use crate::shared::Shared;
+use crate::{
+    Gateway, Image, Peers, Profile, Protocol, Settings, Totals, Worker, WorkerFactory, WorkerTime,
+    inline_bytes,
+};
+
+/// A simulation at a committed cut: nothing is speculative and nothing is in flight.
+///
+/// [`advance`](Self::advance) moves it to the next cut. All else reads or rearranges it in place.
+/// The LPs exist from the first `advance` on.
+pub struct Engine<M: Model> {
+    model: Arc<M>,
+    settings: Settings,
+    factory: WorkerFactory<M>,
+    routes: Routes,
+    shared: Arc<Shared<M>>,
+    workers: Vec<Worker>,
+    peers: Option<Box<dyn Peers<M>>>,
+    gateway: Option<Gateway<M>>,
+    /// The image that the run began with and its plan, kept only if a stop may need a replay.
+    origin: Option<(Image<M>, Plan)>,
+    /// Whether its protocol ever replays.
+    may_replay: bool,
+    /// Events from outside that the workers do not have yet, each with its LP and time.
+    injected: Vec<(LpId, f64, M::Event)>,
+    /// Whether that, or else `init`, and no more is needed to run again up to the cut.
+    replayable: bool,
+    /// Whether Time Warp may leave safe events out of its log. The first cross-state access ends that.
+    skips: bool,
+    collector: Collector,
+    stall: stall::Stall,
+
+    unborn: bool,
+    cut: Key,
+    /// At most the least pending key.
+    earliest: Key,
+    pending: usize,
+    time: f64,
+    last_live_time: f64,
+    /// The observer has had all output before this key. A replay does not set it back.
+    delivered: Key,
+    stopped: bool,
+    failure: Option<Error>,
+    /// It stays set if a panic unwinds out of an epoch, which leaves the workers at no cut.
+    in_epoch: bool,
+    /// The counts from before the present workers were built, and those with theirs.
+    base: Totals,
+    totals: Totals,
+}
+
+impl<M: Model> Engine<M> {
+    /// An engine that starts `model` under `plan`, from its `init` or from an `image`. With `peers`
+    /// it holds only the LPs of the workers that they leave to it.
+    pub fn new(
+        model: Arc<M>,
+        settings: Settings,
+        factory: WorkerFactory<M>,
+        plan: Plan,
+        image: Option<Image<M>>,
+        peers: Option<Box<dyn Peers<M>>>,
+    ) -> Result<Self, Error> {
+        check(&*model, &settings, &factory, &plan)?;
+        // A later plan that does so is let through, as the event at GVT can always run.
+        if matches!(settings.protocol, Protocol::Conservative | Protocol::Stepped)
+            && settings.lookahead_across(&*model, &plan) == 0.0
+        {
+            let remedy: &str = "the placement cuts a link with no delay, which the conservative and stepped protocols \
+                                cannot wait on; keep its LPs together, or use the optimistic protocol";
+            return Err(Error::Config(remedy.to_owned()));
+        }
+        let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
+        if let Some(fault) =
+            image.as_ref().and_then(|image: &Image<M>| image.fault(&model, held(&plan, local).count()))
+        {
+            return Err(Error::Config(format!("the saved run does not fit the model: {fault}")));
+        }
+        let (needed, limit): (u64, u64) = (inline_bytes::<M>(model.lps() as usize, 0), settings.memory_limit);
+        if needed > limit {
+            return Err(Error::memory(0.0, needed, limit));
+        }
+        warpline_core::internal::install_hook();
+        // A replay needs the image, which is not worth its memory where only a lone worker could skip.
+        let skips: bool =
+            factory.can_skip(&model, &settings) && (image.is_none() || settings.lookahead(&*model) > 0.0);
+        let may_replay: bool = match settings.protocol {
+            Protocol::Optimistic => skips,
+            protocol => protocol != Protocol::Serial,
+        };
+        let mut engine: Engine<M> = Engine {
+            collector: Collector::new(&settings, &plan),
+            stall: stall::Stall::new(&settings, model.lps(), size_of::<Envelope<M::Event>>()),
+            shared: Arc::new(Shared::new(1, 0.0, None)),
+            origin: if may_replay { image.clone().zip(Some(plan.clone())) } else { None },
+            may_replay,
+            injected: Vec::new(),
+            replayable: peers.is_none() && (may_replay || image.is_none()),
+            routes: Routes::new(plan),
+            skips,
+            peers,
+            gateway: None,
+            model,
+            settings,
+            factory,
+            workers: Vec::new(),
+            unborn: true,
+            cut: Key::START,
+            earliest: Key::START,
+            pending: 0,
+            time: 0.0,
+            last_live_time: 0.0,
+            delivered: image.as_ref().map_or(init_key(0), |image| image.cut),
+            stopped: false,
+            failure: None,
+            in_epoch: false,
+            base: Totals::default(),
+            totals: Totals::default(),
+        };
+        engine.start(image)?;
+        Ok(engine)
+    }
+
+    /// The model.
+    pub fn model(&self) -> &Arc<M> {
+        &self.model
+    }
+
+    /// The plan in force.
+    pub fn plan(&self) -> &Plan {
+        self.routes.plan()
+    }
+
+    /// The protocol in force.
+    pub fn protocol(&self) -> Protocol {
+        self.settings.protocol
+    }
+
+    /// The simulated time reached: the last time that was run up to, or that of the last event.
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// The time of the last event that was not stale.
+    pub fn last_live_time(&self) -> f64 {
+        self.last_live_time
+    }
+
+    /// Whether a handler has stopped the run.
+    pub fn is_stopped(&self) -> bool {
+        self.stopped
+    }
+
+    /// A time before which no event is pending; infinite if there is none.
+    pub fn next_time(&self) -> f64 {
+        if self.pending == 0 && !self.unborn { f64::INFINITY } else { self.earliest.time() }
+    }
+
+    /// The number of pending events. Until [`recount`](Self::recount), it may include cancelled ones.
+    pub fn pending(&self) -> usize {
+        self.pending
+    }
+
+    /// Makes [`pending`](Self::pending) exact, by a pass over the events. With peers it always is.
+    pub fn recount(&mut self) {
+        if self.peers.is_none() {
+            let mut pending = 0;
+            self.for_each_pending(|_| pending += 1);
+            self.pending = pending;
+        }
+    }
+
+    /// The counts so far.
+    pub fn totals(&self) -> &Totals {
+        &self.totals
+    }
+
+    /// The LP with this id, if it exists in this process.
+    pub fn lp(&self, id: LpId) -> Option<&Lp<M::State>> {
+        let address: Address = (id < self.plan().lps()).then(|| self.routes.address(id))?;
+        let worker: &Worker = self.workers.get(address.worker().checked_sub(self.shared.local.start)?)?;
+        shard::of::<M>(worker).lp(address.slot())
+    }
+
+    /// Calls `visit` on every pending event in this process, in any order.
+    pub fn for_each_pending(&self, mut visit: impl FnMut(&Envelope<M::Event>)) {
+        self.workers.iter().for_each(|worker: &Worker| shard::of::<M>(worker).for_each_pending(&mut visit));
+    }
+
+    /// An image of the run without its LPs and events, which [`lp`](Self::lp) and
+    /// [`for_each_pending`](Self::for_each_pending) give with no copy.
+    pub fn outline(&self) -> Image<M> {
+        let Engine { time, last_live_time, stopped, totals, .. } = *self;
+        Image { time, last_live_time: Some(last_live_time), stopped, totals, ..Image::new(self.cut) }
+    }
+
+    /// What was committed since the last call or the last change of plan. The engine leaves the
+    /// wall times, the rounds and the cores for the caller to fill in.
+    pub fn observe(&mut self) -> Observation {
+        self.gather();
+        self.collector.make_room(if self.settings.needs.costs { self.plan().lps() as usize } else { 0 });
+        let mut observed: Observation = self.collector.close(self.routes.plan(), self.time);
+        if self.settings.needs.outlook {
+            let end: f64 = observed.to + (observed.to - observed.from);
+            observed.outlook = vec![Outlook::default(); self.plan().lps() as usize];
+            self.for_each_pending(|event: &Envelope<M::Event>| {
+                if event.time() <= end {
+                    observed.outlook[event.lp() as usize].add(event.time());
+                }
+            });
+            if let Some(Err(error)) = self.peers.as_mut().map(|peers| peers.outlook(&mut observed.outlook)) {
+                self.failure.get_or_insert(error);
+            }
+        }
+        observed
+    }
+
+    /// Sets the two [needs](warpline_core::strategy::Needs) that can change. Call it just after
+    /// [`observe`](Self::observe).
+    pub fn renew_needs(&mut self, (skipped, join_after): (u32, u64)) {
+        (self.settings.needs.skipped, self.settings.needs.join_after) = (skipped, join_after);
+    }
+
+    /// Where the time of each thread went, and the profile if the settings ask for one.
+    pub fn measurements(&mut self) -> (&[WorkerTime], Option<&Profile>) {
+        self.gather();
+        (&self.collector.times, self.settings.profile.then_some(&self.collector.profile))
+    }
+
+    /// Ends the run: from now on the engine only repeats `error`.
+    pub fn fail(&mut self, error: Error) -> Error {
+        self.failure.insert(error).clone()
+    }
+
+    /// Ends the run because its resident memory is over the limit.
+    pub fn fail_for_memory(&mut self) -> Error {
+        let time =
+            Some(self.cut.time()).filter(|time| self.in_epoch && time.is_finite()).unwrap_or(self.time);
+        self.fail(self.settings.watch.memory_error(time, self.settings.memory_limit))
+    }
+
+    /// Whether [`replay_serially`](Self::replay_serially) can work.
+    pub fn is_replayable(&self) -> bool {
+        self.replayable
+    }
+
+    fn check_sound(&self) -> Result<(), Error> {
+        match &self.failure {
+            Some(error) => Err(error.clone()),
+            None if self.in_epoch => {
+                Err(Error::System("an earlier panic ended this run; start another".to_owned()))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn gather(&mut self) {
+        let own =
+            self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).take_measurements());
+        let mut all_measurements: Vec<(usize, Measurements)> = self.shared.local.clone().zip(own).collect();
+        if let Some(peers) = &mut self.peers {
+            all_measurements = peers.all_measurements(all_measurements).unwrap_or_else(|error: Error| {
+                self.failure.get_or_insert(error);
+                Vec::new()
+            });
+        }
+        for (worker, measurements) in all_measurements {
+            self.collector.add(&self.settings, &self.routes, worker, measurements);
+        }
+    }
+}
+
+fn check<M: Model>(
+    model: &M,
+    settings: &Settings,
+    factory: &WorkerFactory<M>,
+    plan: &Plan,
+) -> Result<(), Error> {
+    settings.check(model)?;
+    let needs_order: bool =
+        settings.force_rollbacks || matches!(settings.protocol, Protocol::Conservative | Protocol::Stepped);
+    if needs_order && !factory.lowest_first {
+        let remedy: &str = "this scheduler does not run the lowest timestamp first, so it needs the optimistic protocol without forced rollbacks";
+        return Err(Error::Config(remedy.to_owned()));
+    }
+    plan.check(model.lps(), if settings.protocol == Protocol::Serial { 1 } else { Plan::MAX_WORKERS })
+}

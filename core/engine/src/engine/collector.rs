@@ -1,0 +1,107 @@
+//! Turns what the workers measured into statistics by LP.
+
+use warpline_core::LpId;
+use warpline_core::strategy::{Access, Observation, Plan, Traffic, WorkerLoad};
+
+use crate::route::Routes;
+use crate::shard::{Measurements, Usage};
+use crate::{Profile, Settings, WorkerTime};
+
+/// The measurements of a run: those of the present period, and those of the whole.
+pub(super) struct Collector {
+    pub period: Observation,
+    pub profile: Profile,
+    pub times: Vec<WorkerTime>,
+}
+
+impl Collector {
+    pub fn new(settings: &Settings, plan: &Plan) -> Collector {
+        let per_lp: Vec<u64> = vec![0; if settings.profile { plan.lps() as usize } else { 0 }];
+        let mut profile: Profile = Profile::default();
+        (profile.events, profile.rollbacks_caused) = (per_lp.clone(), per_lp);
+        Collector { period: Observation::new(plan.clone()), profile, times: Vec::new() }
+    }
+
+    /// Gives the period an event count and a cost for each of so many `lps`.
+    pub fn make_room(&mut self, lps: usize) {
+        self.period.events.resize(lps, 0);
+        self.period.costs.resize(lps, 0.0);
+    }
+
+    pub fn add(&mut self, settings: &Settings, routes: &Routes, worker: usize, measurements: Measurements) {
+        let (lps, workers): (usize, usize) = (routes.plan().lps() as usize, routes.plan().workers());
+        let thread: usize = worker / settings.team;
+        self.times.resize(self.times.len().max(thread + 1), WorkerTime::default());
+        self.times[thread].add(&measurements.time);
+
+        if settings.needs.costs && !measurements.usage.is_empty() {
+            self.make_room(lps);
+        }
+        let load: &mut WorkerLoad = &mut self.period.workers[worker];
+        load.busy_seconds += measurements.time.busy;
+        load.idle_seconds += measurements.time.idle;
+        // An LP's few timings are blended with one at the worker's mean, which also covers the
+        // LPs that the sample missed.
+        let (timed, nanos): (u64, u64) = measurements
+            .usage
+            .iter()
+            .fold((0, 0), |sum: (u64, u64), usage: &Usage| (sum.0 + usage.timed, sum.1 + usage.timed_nanos));
+        let mean: f64 = nanos as f64 / timed.max(1) as f64;
+        let own = measurements.usage.iter().enumerate().map(|(slot, usage)| (routes.lp(worker, slot), usage));
+        for (lp, usage) in own.chain(measurements.guests.iter().map(|(&lp, usage)| (lp, usage))) {
+            let lp: usize = lp as usize;
+            if settings.profile {
+                self.profile.events[lp] += usage.events;
+            }
+            if settings.needs.costs {
+                let each: f64 = (usage.timed_nanos as f64 + mean) / (usage.timed + 1) as f64;
+                let cost: f64 = usage.events as f64 * each / 1e9;
+                self.period.events[lp] += usage.events;
+                self.period.costs[lp] += cost;
+                load.events += usage.events;
+                load.cost += cost;
+            }
+        }
+        for (index, &messages) in
+            measurements.traffic.iter().enumerate().filter(|&(_, &messages)| messages > 0)
+        {
+            self.period.traffic.push(Traffic::new(
+                routes.lp(worker, index / workers),
+                index % workers,
+                u64::from(messages),
+            ));
+        }
+        let access = |((from, to), (count, last)): ((LpId, LpId), (u64, f64))| -> Access {
+            Access::new(from, to, count, last)
+        };
+        self.period.accesses.extend(measurements.accesses.into_iter().map(access));
+        for (lp, events) in measurements.rollbacks_caused {
+            self.profile.rollbacks_caused[lp as usize] += events;
+        }
+        if let Some(latencies) = &measurements.latencies {
+            self.profile.latencies.add(latencies);
+        }
+    }
+
+    /// Ends the period, and starts one under `plan` at simulated time `now`.
+    pub fn close(&mut self, plan: &Plan, now: f64) -> Observation {
+        let mut closed: Observation = std::mem::replace(&mut self.period, Observation::new(plan.clone()));
+        (closed.to, self.period.from) = (now, now);
+        // A period that was measured more than once lists some pairs more than once.
+        closed.traffic.sort_by_key(|traffic: &Traffic| (traffic.lp, traffic.worker));
+        closed.traffic.dedup_by(|next: &mut Traffic, kept: &mut Traffic| {
+            let same: bool = (next.lp, next.worker) == (kept.lp, kept.worker);
+            kept.messages += if same { next.messages } else { 0 };
+            same
+        });
+        closed.accesses.sort_by_key(|access: &Access| (access.from, access.to));
+        closed.accesses.dedup_by(|next: &mut Access, kept: &mut Access| {
+            let same: bool = (next.from, next.to) == (kept.from, kept.to);
+            if same {
+                (kept.count, kept.last) = (kept.count + next.count, kept.last.max(next.last));
+            }
+            same
+        });
+        closed
+    }
+}

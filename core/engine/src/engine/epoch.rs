@@ -1,0 +1,318 @@
+//! Runs the workers from one committed cut to the next.
+
+use std::sync::Arc;
+
+use warpline_core::internal::{Pressure, init_key};
+use warpline_core::strategy::{Needs, Plan};
+use warpline_core::{Cause, Error, Key, Model, hint};
+
+use super::Engine;
+use crate::extensions::UNLOGGED;
+use crate::route::Routes;
+use crate::shard::{self, Status};
+use crate::shared::{News, Shared};
+use crate::{Executor, GvtUpdate, Halt, Output, Protocol, Totals, Worker, inline_bytes};
+
+/// The caller's side of a running engine. It is called on the thread that called the engine.
+pub trait Observer<M: Model> {
+    /// Takes the next item of committed output. An error ends the run.
+    fn output(&mut self, output: Output<M>) -> Result<(), Error>;
+
+    /// Learns of a new GVT, at `seconds` by the executor's clock. Returns whether to cut soon.
+    fn gvt_advanced(&mut self, update: &GvtUpdate, seconds: f64) -> bool {
+        let _ = (update, seconds);
+        false
+    }
+}
+
+/// Why [`Engine::advance`] returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reason {
+    /// All events before the given time have run, and later ones are pending.
+    Reached,
+    /// No event is left.
+    Drained,
+    /// A handler stopped the run.
+    Stopped,
+    /// The observer asked for a cut, or the engine needed one.
+    Cut,
+}
+
+/// Drops the output that a replay produces for the second time.
+struct Deaf;
+
+impl<M: Model> Observer<M> for Deaf {
+    fn output(&mut self, _: Output<M>) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+impl<M: Model> Engine<M> {
+    /// Runs the events before time `until`, or fewer if the observer asks for a cut, and delivers
+    /// their output. After an error the engine only repeats that error.
+    pub fn advance(
+        &mut self,
+        until: f64,
+        executor: &mut dyn Executor,
+        observer: &mut dyn Observer<M>,
+    ) -> Result<Reason, Error> {
+        self.check_sound()?;
+        let limit: Key = Key::at(until);
+        let ready: Result<(), Error> = match self.injected.is_empty() {
+            true => Ok(()),
+            false => self.inject_after_init(executor, observer),
+        };
+        ready
+            .and_then(|()| self.run_to(limit, executor, observer))
+            .inspect_err(|error: &Error| self.failure = Some(error.clone()))?;
+        Ok(if self.stopped {
+            Reason::Stopped
+        } else if self.pending == 0 {
+            Reason::Drained
+        } else if self.earliest >= limit {
+            self.time = self.time.max(until);
+            Reason::Reached
+        } else {
+            Reason::Cut
+        })
+    }
+
+    fn inject_after_init(
+        &mut self,
+        executor: &mut dyn Executor,
+        observer: &mut dyn Observer<M>,
+    ) -> Result<(), Error> {
+        self.run_to(Key::START, executor, observer)?;
+        self.deliver_injected()
+    }
+
+    fn run_to(
+        &mut self,
+        limit: Key,
+        executor: &mut dyn Executor,
+        observer: &mut dyn Observer<M>,
+    ) -> Result<(), Error> {
+        if self.unborn {
+            self.epoch(Key::START, executor, observer)?;
+        }
+        if self.has_events_before(limit) {
+            self.epoch(limit, executor, observer)?;
+        }
+        Ok(())
+    }
+
+    fn has_events_before(&self, limit: Key) -> bool {
+        !self.stopped && self.pending > 0 && self.earliest < limit
+    }
+
+    fn epoch(
+        &mut self,
+        limit: Key,
+        executor: &mut dyn Executor,
+        observer: &mut dyn Observer<M>,
+    ) -> Result<(), Error> {
+        self.in_epoch = true;
+        self.shared.want_cut(false);
+        let needs: Needs = self.settings.needs;
+        self.workers
+            .iter_mut()
+            .for_each(|worker: &mut Worker| shard::of_mut::<M>(worker).begin(limit, needs));
+        let delivered = if self.unborn { init_key(0) } else { self.cut };
+        let mut stream: Merge<'_, M> = Merge { observer, held: Vec::new(), delivered, failure: None };
+        let (shared, base, stall, watch) = (&self.shared, &self.base, &mut self.stall, &self.settings.watch);
+        let mut wants_cut = |News { outputs, round }: News<M>, seconds: f64| -> bool {
+            // Workers drop events from then on, so what they commit may be wrong.
+            if watch.whole.pressure() == Pressure::Exhausted {
+                return true;
+            }
+            let Some((complete, update)) = round else {
+                stream.held.extend(outputs);
+                return false;
+            };
+            stream.deliver(outputs, complete);
+            let update: GvtUpdate = since_start(update, base);
+            stream.failure = stream.failure.take().or_else(|| stall.check(complete, &update).err());
+            stream.observer.gvt_advanced(&update, seconds)
+                || stream.failure.is_some()
+                || watch.is_tight()
+                || stall.suspects_storm()
+        };
+        let ran: Result<(), Error> =
+            if let Some((peers, gateway)) = self.peers.as_mut().zip(self.gateway.as_mut()) {
+                gateway.begin(self.cut);
+                let mut pumped: Result<(), Error> = Ok(());
+                executor
+                    .run(&mut self.workers, &mut |seconds: f64| {
+                        if pumped.is_err() {
+                            return gateway.abandon();
+                        }
+                        pumped = peers.pump(gateway, seconds);
+                        if let Some(news) = gateway.news() {
+                            gateway.cut_wanted |= wants_cut(news, seconds);
+                        }
+                    })
+                    .and(pumped)
+            } else {
+                executor.run(&mut self.workers, &mut |seconds: f64| {
+                    if shared.has_news() && wants_cut(shared.take(), seconds) {
+                        shared.want_cut(true);
+                    }
+                })
+            };
+        // An executor that gives up leaves no cut, but a replay may go on from where the output ends.
+        (self.cut, self.delivered) = (stream.delivered, self.delivered.max(stream.delivered));
+        if self.settings.watch.whole.pressure() == Pressure::Exhausted {
+            return Err(stream.failure.unwrap_or_else(|| self.fail_for_memory()));
+        }
+        if let Err(error) = ran {
+            return Err(stream.failure.unwrap_or(error));
+        }
+
+        let tight = self.settings.watch.take_tight();
+        let own: Vec<Status> = self.own_statuses(tight);
+        if tight {
+            hint::release_free_memory();
+        }
+        stream.deliver(self.shared.take().outputs, own[0].cut);
+        self.delivered = self.delivered.max(stream.delivered);
+        self.in_epoch = false;
+        let was_unborn: bool = std::mem::take(&mut self.unborn);
+        stream.failure.map_or(Ok(()), Err)?;
+        let statuses: Vec<Status> = self.take_stock(own)?;
+
+        let halt: Option<&Halt> = statuses
+            .iter()
+            .filter_map(|status: &Status| status.halt.as_ref())
+            .min_by_key(|halt: &&Halt| halt.limit);
+        self.skips &= !statuses.iter().any(|status: &Status| status.accessed);
+        match halt {
+            Some(&Halt { key, failure: Some(Cause::Access(_, UNLOGGED)), .. }) => {
+                (self.skips, self.delivered) = (false, key);
+                return self.replay_to(key, executor);
+            }
+            Some(Halt { lp, key, failure: Some(cause), .. }) => {
+                return Err(Error::failed(*lp, key.time(), cause.clone()));
+            }
+            _ => {}
+        }
+        if was_unborn || statuses.iter().any(|status| status.crowded) {
+            self.check_memory()?;
+        }
+        if let Some(halt) = halt {
+            if statuses.iter().any(|status: &Status| status.overran) {
+                self.replay_to(halt.limit, executor)?;
+                let fault: &str = "the model did not stop again when replayed, so it is not repeatable";
+                return if self.stopped { Ok(()) } else { Err(Error::Config(fault.to_owned())) };
+            }
+            (self.stopped, self.time) = (true, halt.key.time());
+        } else if self.stall.suspects_storm() {
+            let mut in_storm = 0;
+            self.for_each_pending(|event| in_storm += u64::from(self.stall.is_in_storm(event.key())));
+            self.stall.judge_storm(self.cut, in_storm)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn own_statuses(&mut self, tight: bool) -> Vec<Status> {
+        self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).status(tight)).collect()
+    }
+
+    /// Sums up how all workers stand, given those in this process, and returns their statuses.
+    pub(super) fn take_stock(&mut self, mut statuses: Vec<Status>) -> Result<Vec<Status>, Error> {
+        if let Some(peers) = &mut self.peers {
+            statuses = peers.statuses(statuses)?;
+        }
+        self.cut = statuses[0].cut;
+        (self.totals, self.pending, self.earliest) = (self.base, 0, Key::NEVER);
+        for status in &statuses {
+            self.totals.add(&status.totals);
+            self.pending += status.pending;
+            self.earliest = self.earliest.min(status.earliest);
+            self.time = self.time.max(status.last_time);
+            self.last_live_time = self.last_live_time.max(status.last_live_time);
+        }
+        Ok(statuses)
+    }
+
+    fn check_memory(&mut self) -> Result<(), Error> {
+        self.recount();
+        let lps =
+            self.workers.iter().flat_map(|worker| (0..).map_while(|slot| shard::of::<M>(worker).lp(slot)));
+        let heap: u64 = lps.map(|lp| self.model.heap_bytes(&lp.state) as u64).sum();
+        let heap: u64 = self.peers.as_mut().map_or(Ok(heap), |peers| peers.sum(heap))?;
+        let needed: u64 = inline_bytes::<M>(self.model.lps() as usize, self.pending) + heap;
+        let limit: u64 = self.settings.memory_limit;
+        if needed > limit { Err(Error::memory(self.time, needed, limit)) } else { Ok(()) }
+    }
+
+    /// Frees the workers and their output. Only [`replay_serially`](Self::replay_serially) can follow.
+    pub fn drop_workers(&mut self) {
+        self.workers.clear();
+        self.shared = Arc::new(Shared::new(1, 0.0, None));
+    }
+
+    /// Goes on after the workers were given up: the serial kernel runs again, silently, up to where their
+    /// output ended. The run must stay serial, as it keeps no copy of its start from here on.
+    pub fn replay_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error> {
+        assert!(self.replayable, "the run does not know where it began");
+        let plan: Plan = Plan::blocks(self.plan().lps(), 1);
+        self.drop_workers();
+        self.collector.close(&plan, self.time);
+        (self.failure, self.in_epoch, self.routes) = (None, false, Routes::new(plan));
+        (self.settings.protocol, self.settings.team) = (Protocol::Serial, 1);
+        (self.may_replay, self.replayable) = (false, false);
+        self.replay_to(self.delivered, executor).map_err(|error: Error| self.fail(error))
+    }
+
+    /// Events that were not logged cannot be taken back when a stop, or the first cross-state access,
+    /// turns out to precede them. So the run starts again, this time knowing where to end.
+    fn replay_to(&mut self, limit: Key, executor: &mut dyn Executor) -> Result<(), Error> {
+        self.gather();
+        self.collector.profile.events.fill(0);
+        let (image, plan) = if self.may_replay { self.origin.clone() } else { self.origin.take() }.unzip();
+        // This process has the first states only of the LPs that it began with.
+        if let Some(plan) = plan.filter(|_| self.peers.is_some()) {
+            self.collector.close(&plan, self.time);
+            self.routes = Routes::new(plan);
+        }
+        self.start(image)?;
+        // Before `START`, not even the output of `init` has been delivered.
+        while limit >= Key::START && (self.unborn || self.has_events_before(limit)) {
+            self.run_to(limit, executor, &mut Deaf)?;
+        }
+        Ok(())
+    }
+}
+
+fn since_start(mut update: GvtUpdate, base: &Totals) -> GvtUpdate {
+    update.events += base.committed_events;
+    update.rolled_back_events += base.rolled_back_events;
+    update.local_messages += base.contacts().0;
+    update.remote_messages += base.contacts().1;
+    update
+}
+
+/// Merges the workers' output into event order.
+struct Merge<'a, M: Model> {
+    observer: &'a mut dyn Observer<M>,
+    held: Vec<Output<M>>,
+    /// The observer has had all output before this key.
+    delivered: Key,
+    failure: Option<Error>,
+}
+
+impl<M: Model> Merge<'_, M> {
+    fn deliver(&mut self, mut outputs: Vec<Output<M>>, complete: Key) {
+        self.delivered = self.delivered.max(complete);
+        self.held.append(&mut outputs);
+        // Stable, so the records of one event keep their order.
+        self.held.sort_by_cached_key(|output: &Output<M>| output.key);
+        let ready: usize = self.held.partition_point(|output: &Output<M>| output.key < complete);
+        for output in self.held.drain(..ready) {
+            if self.failure.is_none() {
+                self.failure = self.observer.output(output).err();
+            }
+        }
+    }
+}

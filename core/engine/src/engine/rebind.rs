@@ -1,0 +1,238 @@
+//! Builds the workers, takes them apart, and so moves LPs.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use warpline_core::internal::Lp;
+use warpline_core::strategy::Plan;
+use warpline_core::{Envelope, Error, Key, LpId, Model, growth, hint};
+
+use super::{Engine, check};
+use crate::route::Routes;
+use crate::shard::{self, Assignment, Status};
+use crate::shared::Shared;
+use crate::{Gateway, Image, Migration, Protocol, Settings, Worker};
+
+/// Looking through so many events takes far longer than starting a thread.
+const EVENTS_PER_THREAD: usize = 100_000;
+
+impl<M: Model> Engine<M> {
+    /// Moves the LPs and their events to the workers of `plan`. `protocol` is the one that the engine was
+    /// built with, or the serial one. The plan in force has all workers built anew.
+    pub fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error> {
+        self.check_sound()?;
+        let settings: Settings = Settings { protocol, ..self.settings.clone() };
+        check(&*self.model, &settings, &self.factory, &plan)?;
+        self.gather();
+        if self.can_keep_workers(&plan, protocol) {
+            self.collector.close(&plan, self.time);
+            return self.move_lps(plan).inspect_err(|error: &Error| self.failure = Some(error.clone()));
+        }
+        let mut image: Option<Image<M>> = (!self.unborn).then(|| self.dismantle());
+        let traded: Result<(), Error> = image.as_mut().map_or(Ok(()), |image| self.trade(image, &plan));
+        self.collector.close(&plan, self.time);
+        (self.settings, self.routes) = (settings, Routes::new(plan));
+        traded
+            .and_then(|()| self.start(image))
+            .inspect_err(|error: &Error| self.failure = Some(error.clone()))
+    }
+
+    /// Whether each worker can go on with the LPs that `plan` leaves to it.
+    fn can_keep_workers(&self, plan: &Plan, protocol: Protocol) -> bool {
+        let (old, model): (&Plan, &M) = (self.plan(), &self.model);
+        !self.unborn
+            && protocol == self.settings.protocol
+            && plan.workers() > 1
+            && plan.workers() == old.workers()
+            && (self.peers.is_none() || plan.workers_per_instance() == old.workers_per_instance())
+            && plan != old
+            // How an agenda orders its events depends on the lookahead.
+            && self.settings.lookahead_across(model, plan) == self.settings.lookahead_across(model, old)
+    }
+
+    /// Moves only the LPs that change their workers. The others, their events and all tuning stay in place.
+    fn move_lps(&mut self, plan: Plan) -> Result<(), Error> {
+        let (mut vacated, local): (Vec<Vec<usize>>, Range<usize>) =
+            (self.routes.vacated(&plan), self.local(&plan));
+        let moving: Migration<M> = release::<M>(&mut self.workers, &vacated[local.clone()], self.pending);
+        (self.gateway, self.base) = (None, self.totals);
+        self.routes.rebind(plan.clone(), &vacated);
+        let predecessors: Vec<(Worker, Vec<usize>)> =
+            self.workers.drain(..).zip(vacated.drain(local)).collect();
+        let (lps, events): Migration<M> = self.exchange(&plan, moving)?;
+        self.build(lps.into_iter(), events, predecessors)
+    }
+
+    /// The LPs, by id.
+    pub fn into_lps(mut self) -> Vec<Lp<M::State>> {
+        self.take_lps()
+    }
+
+    fn take_lps(&mut self) -> Vec<Lp<M::State>> {
+        let mut parts: Vec<Box<dyn Iterator<Item = Lp<M::State>>>> = self
+            .workers
+            .iter_mut()
+            .map(|worker: &mut Worker| shard::of_mut::<M>(worker).take_lps())
+            .collect();
+        if !self.routes.is_in_order() {
+            let mut slots: Vec<Vec<Option<Lp<M::State>>>> =
+                parts.into_iter().map(|part| part.map(Some).collect()).collect();
+            let take = |id: LpId| slots[self.place_of(id)][self.routes.address(id).slot()].take();
+            return held(self.plan(), self.shared.local.clone()).map_while(take).collect();
+        }
+        let mut lps: Vec<Lp<M::State>> =
+            growth::with_capacity(parts.iter().map(|part| part.size_hint().0).sum());
+        hint::huge_pages(&lps);
+        lps.extend(
+            held(self.plan(), self.shared.local.clone())
+                .map_while(|id: LpId| parts[self.place_of(id)].next()),
+        );
+        lps
+    }
+
+    /// The place of the worker of `lp` among those in this process.
+    fn place_of(&self, lp: LpId) -> usize {
+        self.plan().worker_of(lp) - self.shared.local.start
+    }
+
+    pub(super) fn dismantle(&mut self) -> Image<M> {
+        let mut image: Image<M> = Image {
+            lps: self.take_lps(),
+            events: growth::with_capacity(if self.peers.is_some() { 0 } else { self.pending }),
+            ..self.outline()
+        };
+        for mut worker in self.workers.drain(..) {
+            shard::of_mut::<M>(&mut worker)
+                .take_pending(&mut |event: Envelope<M::Event>| growth::push(&mut image.events, event));
+        }
+        image
+    }
+
+    /// Builds the workers for the present plan, around `image` or to run `init`.
+    pub(super) fn start(&mut self, image: Option<Image<M>>) -> Result<(), Error> {
+        self.unborn = image.is_none();
+        let Image { cut, time, last_live_time, stopped, lps, events, totals } =
+            image.unwrap_or_else(|| Image::new(Key::START));
+        (self.cut, self.time, self.stopped, self.base, self.totals) = (cut, time, stopped, totals, totals);
+        (self.collector.period.from, self.last_live_time) = (time, last_live_time.unwrap_or(time));
+        self.pending = events.len();
+        self.earliest = events.iter().map(Envelope::key).min().unwrap_or(cut);
+        if !self.routes.is_in_order() {
+            self.routes = Routes::new(self.plan().clone());
+        }
+        let plan: Plan = self.plan().clone();
+        self.build(held(&plan, self.local(&plan)).zip(lps), events, Vec::new())
+    }
+
+    /// Builds workers around their `predecessors`, if they have any, and these `lps`, by id, and `events`.
+    fn build(
+        &mut self,
+        lps: impl Iterator<Item = (LpId, Lp<M::State>)>,
+        events: Vec<Envelope<M::Event>>,
+        predecessors: Vec<(Worker, Vec<usize>)>,
+    ) -> Result<(), Error> {
+        let part: Option<Range<usize>> = self.peers.as_ref().map(|peers| peers.local(self.plan()));
+        self.shared = Arc::new(Shared::new(self.plan().workers(), self.cut.time(), part));
+        let gets_all: bool = !self.unborn && predecessors.is_empty();
+        let mut predecessors = predecessors.into_iter();
+        let assign = |worker: usize| -> Assignment<M> {
+            let lps: Vec<Lp<M::State>> =
+                growth::with_capacity(if gets_all { self.routes.slots(worker) } else { 0 });
+            hint::huge_pages(&lps);
+            Assignment {
+                model: Arc::clone(&self.model),
+                shared: Arc::clone(&self.shared),
+                settings: self.settings.clone(),
+                route: self.routes.of(worker),
+                lps,
+                events: Vec::new(),
+                cut: self.cut,
+                unborn: self.unborn,
+                predecessor: predecessors.next(),
+            }
+        };
+        let mut assignments: Vec<Assignment<M>> = self.shared.local.clone().map(assign).collect();
+        for (id, lp) in lps {
+            assignments[self.place_of(id)].lps.push(lp);
+        }
+        for event in events {
+            growth::push(&mut assignments[self.place_of(event.lp())].events, event);
+        }
+        let (workers, port) = self.factory.build(assignments, self.skips);
+        self.workers = workers;
+        self.gateway = port.map(|port| Gateway::new(Arc::clone(&self.shared), self.routes.clone(), port));
+        if let Some(peers) = &mut self.peers {
+            peers.restart(self.routes.plan());
+            if !self.unborn {
+                let own: Vec<Status> = self.own_statuses(false);
+                self.take_stock(own)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The workers of `plan` that run in this process.
+    fn local(&self, plan: &Plan) -> Range<usize> {
+        self.peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(plan))
+    }
+
+    /// Turns `image`, which holds this process's part under the present plan, into that under `plan`.
+    fn trade(&mut self, image: &mut Image<M>, plan: &Plan) -> Result<(), Error> {
+        if self.peers.is_some() {
+            let lps =
+                held(self.plan(), self.local(self.plan())).zip(std::mem::take(&mut image.lps)).collect();
+            let (lps, events): Migration<M> =
+                self.exchange(plan, (lps, std::mem::take(&mut image.events)))?;
+            (image.lps, image.events) = (lps.into_iter().map(|(_, lp)| lp).collect(), events);
+        }
+        Ok(())
+    }
+
+    /// Gives the peers what `plan` puts in their processes, adds what they give, and sorts the LPs by id.
+    fn exchange(&mut self, plan: &Plan, (mut lps, mut events): Migration<M>) -> Result<Migration<M>, Error> {
+        let local: Range<usize> = self.local(plan);
+        if let Some(peers) = &mut self.peers {
+            let leaves = |lp: LpId| -> bool { !local.contains(&plan.worker_of(lp)) };
+            let leaving: Migration<M> = (
+                lps.extract_if(.., |(id, _)| leaves(*id)).collect(),
+                events.extract_if(.., |event: &mut Envelope<M::Event>| leaves(event.lp())).collect(),
+            );
+            let mut arriving: Migration<M> = peers.trade(plan, leaving)?;
+            lps.append(&mut arriving.0);
+            events.append(&mut arriving.1);
+        }
+        lps.sort_by_cached_key(|&(id, _): &(LpId, Lp<M::State>)| id);
+        Ok((lps, events))
+    }
+}
+
+/// Takes from each of `workers` the LPs in its `vacated` slots, with their events. Each must look through
+/// its queue for those, so with many `events` in all, they share the work out among threads.
+fn release<M: Model>(workers: &mut [Worker], vacated: &[Vec<usize>], events: usize) -> Migration<M> {
+    let join = |mut all: Migration<M>, (mut lps, mut events): Migration<M>| -> Migration<M> {
+        all.0.append(&mut lps);
+        all.1.append(&mut events);
+        all
+    };
+    if workers.len() == 1 || events < 2 * EVENTS_PER_THREAD {
+        let parts =
+            workers.iter_mut().zip(vacated).map(|(worker, slots)| shard::of_mut::<M>(worker).release(slots));
+        return parts.fold(Default::default(), join);
+    }
+    let ((first, second), slots) =
+        (workers.split_at_mut(workers.len() / 2), vacated.split_at(vacated.len() / 2));
+    let mut other: Option<Migration<M>> = None;
+    let own: Migration<M> = std::thread::scope(|scope| {
+        let job = || other = Some(release::<M>(second, slots.1, events / 2));
+        // If the system refuses a thread, its part is done below.
+        let _ = std::thread::Builder::new().spawn_scoped(scope, job);
+        release::<M>(first, slots.0, events / 2)
+    });
+    join(own, other.unwrap_or_else(|| release::<M>(second, slots.1, 0)))
+}
+
+/// The LPs that `plan` puts on `workers`, in order.
+pub(super) fn held(plan: &Plan, workers: Range<usize>) -> impl Iterator<Item = LpId> {
+    let all: bool = workers.len() == plan.workers();
+    (0..plan.lps()).filter(move |&lp: &LpId| all || workers.contains(&plan.worker_of(lp)))
+}

@@ -1,0 +1,62 @@
+//! Catches a handler that is not repeatable, by running a few undone events once more.
+
+use warpline_core::internal::{Label, Lp, Reach};
+use warpline_core::{Cause, Envelope, Key, LpId, Model};
+
+use crate::Halt;
+use crate::shard::Status;
+use crate::timewarp::{Extension, Parts, TimeWarp, Undone};
+
+/// So many first rollbacks are checked, and after them one in so many. A check clones a state.
+const FIRST: u64 = 16;
+const ONE_IN: u64 = 256;
+
+#[derive(Default)]
+pub(super) struct Audit {
+    rollbacks: u64,
+    caught: Option<Label>,
+}
+
+impl<M: Model, P: Parts<M>> Extension<M, P> for Audit {
+    fn is_awake(&self) -> bool {
+        false
+    }
+
+    fn undone(&mut self, worker: &mut TimeWarp<M, P>, undone: &mut Undone<M::Event>) {
+        let Some(event) = undone.event.as_ref().filter(|_| undone.oldest && undone.alone) else { return };
+        self.rollbacks += 1;
+        if self.rollbacks > FIRST && !self.rollbacks.is_multiple_of(ONE_IN) {
+            return;
+        }
+        let mut copy: Lp<M::State> = worker.lps[worker.route.slot(undone.label.lp)].lp.clone();
+        let envelope: Envelope<M::Event> = Envelope::new(undone.label.key, undone.label.lp, event.clone());
+        let outbox = &mut worker.outbox;
+        warpline_core::internal::handle(
+            &*worker.model,
+            (&mut copy.state, &mut copy.ledger),
+            &envelope,
+            outbox,
+            Reach::Later,
+        );
+        let first = sorted(worker.antis[undone.antis..].iter().copied());
+        let ended_early: bool = outbox.failure.is_some() || outbox.wanted.is_some();
+        if !ended_early && first != sorted(outbox.sent.iter().map(|sent| sent.label)) {
+            self.caught.get_or_insert(undone.label);
+            worker.epoch.wants_cut = true;
+        }
+        outbox.discard();
+    }
+
+    fn fill_status(&mut self, status: &mut Status) {
+        if let Some(Label { key, lp, .. }) = self.caught {
+            // Whatever else has halted the run may only follow from this.
+            status.halt = Some(Halt { limit: Key::START, key, lp, failure: Some(Cause::NotRepeatable) });
+        }
+    }
+}
+
+fn sorted(sends: impl Iterator<Item = Label>) -> Vec<(Key, LpId)> {
+    let mut sends: Vec<(Key, LpId)> = sends.map(|sent: Label| (sent.key, sent.lp)).collect();
+    sends.sort_unstable();
+    sends
+}

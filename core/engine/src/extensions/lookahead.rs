@@ -1,0 +1,204 @@
+//! What the model's lookahead proves: a time before which no event can still come or be cancelled.
+//!
+//! The conservative and stepped protocols run only events before that time. Time Warp runs on, and
+//! leaves those events out of its log (Jefferson and Barnes, *Virtual Time III*, 2022).
+//!
+//! Only the links that the plan cuts count, if the model has described its links.
+//!
+//! Workers learn the time from null messages (Chandy, Misra and Bryant), or else from GVT. A delivery
+//! need not keep order, so a null message says how many messages were sent before it.
+
+use serde::{Deserialize, Serialize};
+use warpline_core::internal::{Label, earliest_arrival};
+use warpline_core::strategy::Agenda;
+use warpline_core::{Cause, Key, Model};
+
+use super::Note;
+use crate::Protocol;
+use crate::gvt::Report;
+use crate::shard::Assignment;
+use crate::timewarp::{Batch, Extension, Link, Parts, Phase, TimeWarp};
+
+/// Null messages grow with the square of the workers. Above this many, GVT's tree takes their place,
+/// except under the conservative protocol among ranks, where a round is slow.
+const MOST_WORKERS: usize = 8;
+
+const REFUSED: &str =
+    "the conservative and stepped protocols cannot give it; use the optimistic or the serial one";
+/// No user sees this failure: the engine answers it by replaying the run with every event logged.
+pub(crate) const UNLOGGED: &str = "it may have run later events that cannot be undone";
+
+/// Promises that, after the first `sent` messages on its link, none is before `time`.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Null {
+    pub to: u16,
+    /// A cut rolls workers back, so a promise holds only for the epoch in which it was made.
+    epoch: u32,
+    sent: u32,
+    time: f64,
+}
+
+pub(super) struct Lookahead {
+    protocol: Protocol,
+    /// The least delay of a message between workers.
+    lookahead: f64,
+    /// That of a message within this worker, unless the agenda gives events in the order of their keys.
+    unordered: Option<f64>,
+    epoch: u32,
+    /// What each worker has promised. It is empty if GVT takes the place of null messages.
+    promises: Vec<f64>,
+    /// Null messages that have overtaken others, each with its sender.
+    early: Vec<(usize, Null)>,
+    /// The last promise made here, and the time that the last round of GVT proved safe.
+    promised: f64,
+    proved: f64,
+}
+
+impl Lookahead {
+    pub fn new<M: Model>(assignment: &Assignment<M>, ordered: bool) -> Lookahead {
+        let (mut protocol, workers) = (assignment.settings.protocol, assignment.shared.workers());
+        let nulls: bool = match protocol {
+            Protocol::Stepped => false,
+            Protocol::Conservative if assignment.shared.has_gateway() => true,
+            _ => workers <= MOST_WORKERS,
+        };
+        if protocol == Protocol::Conservative && !nulls {
+            protocol = Protocol::Stepped;
+        }
+        Lookahead {
+            protocol,
+            lookahead: assignment.settings.lookahead_across(&*assignment.model, assignment.route.all.plan()),
+            unordered: (!ordered).then(|| assignment.settings.lookahead_within(&*assignment.model)),
+            epoch: 0,
+            promises: vec![0.0; if nulls { workers } else { 0 }],
+            early: Vec::new(),
+            promised: 0.0,
+            proved: 0.0,
+        }
+    }
+
+    /// No message from another worker is before this time, unless it has come.
+    fn safe_time(&self) -> f64 {
+        self.promises.iter().copied().reduce(f64::min).unwrap_or(self.proved)
+    }
+
+    /// Takes each promise at its word once all messages before it have come.
+    fn trust(&mut self, links: &[Link]) {
+        self.early.retain(|&(from, null): &(usize, Null)| {
+            let Link { received, greatest, .. } = links[from];
+            let complete: bool = received == greatest && received.wrapping_sub(null.sent).cast_signed() >= 0;
+            if complete {
+                self.promises[from] = self.promises[from].max(null.time);
+            }
+            !complete
+        });
+    }
+}
+
+impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Lookahead {
+    fn begin(&mut self, worker: &mut TimeWarp<M, P>) {
+        worker.links.resize(self.promises.len(), Link::default());
+        self.epoch = self.epoch.wrapping_add(1);
+        self.early.clear();
+        // Nothing is in flight, and nothing is pending before the cut. But `init` needs no lookahead.
+        let cut: f64 = worker.epoch.committed.time();
+        let unborn: bool = worker.epoch.phase == Phase::Unborn;
+        self.proved = if unborn { 0.0 } else { earliest_arrival(cut, self.lookahead) };
+        self.promised = self.proved;
+        self.promises.fill(self.proved);
+        if let Some(own) = self.promises.get_mut(worker.route.worker) {
+            *own = f64::INFINITY;
+        }
+    }
+
+    fn plan_batch(&mut self, worker: &mut TimeWarp<M, P>, batch: &mut Batch) {
+        self.trust(&worker.links);
+        let mut safe: f64 = self.safe_time();
+        if self.protocol != Protocol::Optimistic {
+            let (next, last): (Option<Key>, Key) = (worker.agenda.earliest(), worker.epoch.irrevocable());
+            assert!(next.is_none_or(|next| next >= last), "{next:?} came after its worker had run {last:?}");
+            *batch = Batch { horizon: Key::at(safe), safe: f64::INFINITY, unlogged: true, ..*batch };
+            return;
+        }
+        if let Some(within) = self.unordered {
+            // An earlier event of this worker may yet send to the LP that runs.
+            safe = safe.min(earliest_arrival(worker.agenda.floor(), within));
+        }
+        batch.safe = safe;
+        // A horizon at the start means that the log is full, and the checkpointer may log any event.
+        if batch.horizon > Key::START {
+            batch.horizon = batch.horizon.max(Key::at(safe));
+        }
+    }
+
+    fn flush(&mut self, worker: &mut TimeWarp<M, P>, clock: f64) {
+        if self.promises.len() < 2 || !matches!(worker.epoch.phase, Phase::Running | Phase::Closing) {
+            return;
+        }
+        // GVT lets the promises jump over a gap that they would otherwise creep through.
+        let floor: f64 = clock.min(self.safe_time()).min(worker.epoch.limit.time());
+        let time: f64 = earliest_arrival(floor.max(worker.epoch.committed.time()), self.lookahead);
+        if time > self.promised {
+            self.promised = time;
+            let me: usize = worker.route.worker;
+            for to in (0..self.promises.len()).filter(|&to: &usize| to != me) {
+                let null: Null = Null { to: to as u16, epoch: self.epoch, sent: worker.links[to].sent, time };
+                worker.send_note(to, Note::Null(null));
+                worker.totals.null_messages += u64::from(self.protocol == Protocol::Conservative);
+            }
+        }
+    }
+
+    fn receive(&mut self, _: &mut TimeWarp<M, P>, from: usize, note: Note<M>) -> Option<Note<M>> {
+        let Note::Null(null) = note else { return Some(note) };
+        if null.epoch == self.epoch {
+            self.early.push((from, null));
+        }
+        None
+    }
+
+    /// Under the stepped protocol the round is the barrier: it ends when all is done and delivered.
+    fn wants_round(&mut self, worker: &mut TimeWarp<M, P>) -> Option<bool> {
+        (self.protocol == Protocol::Stepped).then(|| {
+            let end: Key =
+                Key::at(self.proved).max(worker.epoch.committed.successor()).min(worker.last_limit());
+            worker.agenda.earliest().is_none_or(|next: Key| next >= end)
+        })
+    }
+
+    fn committed(&mut self, worker: &mut TimeWarp<M, P>, total: &Report) {
+        let reach: f64 = earliest_arrival(worker.epoch.committed.time(), self.lookahead);
+        self.proved = self.proved.max(reach.min(f64::from_bits(total.unsettled)));
+    }
+
+    fn suspended(&mut self, worker: &mut TimeWarp<M, P>, _: Label) -> bool {
+        let reason: &'static str = if self.protocol == Protocol::Optimistic { UNLOGGED } else { REFUSED };
+        worker.outbox.failure = worker.outbox.wanted.take().map(|wanted| Cause::Access(wanted, reason));
+        false
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_null_message_that_overtakes_an_event_waits_for_it() {
+        let null = |sent, time| (1, Null { to: 0, epoch: 0, sent, time });
+        let mut lookahead = Lookahead {
+            protocol: Protocol::Conservative,
+            lookahead: 1.0,
+            unordered: None,
+            epoch: 0,
+            promises: vec![f64::INFINITY, 0.0],
+            early: vec![null(2, 7.0), null(1, 3.0)],
+            promised: 0.0,
+            proved: 0.0,
+        };
+        let safe_times = [(0, 0), (1, 2), (2, 2)].map(|(received, greatest)| {
+            lookahead.trust(&[Link::default(), Link { sent: 0, received, greatest }]);
+            lookahead.safe_time()
+        });
+        assert_eq!(safe_times, [0.0, 0.0, 7.0]);
+    }
+}

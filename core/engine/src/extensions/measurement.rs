@@ -1,0 +1,241 @@
+//! Measurements that cost something, and so are taken only when asked for.
+//!
+//! An event is counted when it runs, and taken off again when it is undone. At a cut, the counts are
+//! therefore those of the committed events. A sample is of whole batches, so that the others take the fast
+//! path, and nothing is taken off it.
+
+use std::time::Instant;
+
+use hdrhistogram::Histogram;
+use warpline_core::internal::Label;
+use warpline_core::strategy::Needs;
+use warpline_core::{LpId, Model};
+
+use crate::Settings;
+use crate::gvt::Report;
+use crate::route::Route;
+use crate::shard::{Assignment, Measurements, Usage};
+use crate::timewarp::{Batch, Extension, Parts, Rollback, Span, TimeWarp, Undone};
+
+/// Handlers are timed about once per this many nanoseconds, which keeps the clock under 1%.
+const SAMPLE_NANOS: f64 = 8_000.0;
+/// A timing this many times the mean was probably interrupted, and is cut back to that.
+const OUTLIER: f64 = 100.0;
+/// An outlier this long may hold another program's time slice. Those strike LPs at random, so the
+/// first that an LP has in a period is dropped, and only further ones are believed.
+const TIME_SLICE_NANOS: u64 = 200_000;
+/// What every event is taken to cost when no clock may be read.
+const NOMINAL_NANOS: u64 = 1000;
+
+pub(super) fn is_needed(settings: &Settings) -> bool {
+    settings.profile || settings.needs.costs || settings.needs.traffic
+}
+
+pub(super) struct Measurement {
+    measured: Measurements,
+    needs: Needs,
+    profile: bool,
+    /// With a fixed pace all events cost the same, so that a run can be replayed.
+    clockless: bool,
+    slots: usize,
+    workers: usize,
+    /// Whether it takes a sample, and whether the present batch is counted.
+    samples: bool,
+    counts: bool,
+    /// The worker's count of events at which a sample takes its next batch.
+    next_sample: u64,
+    /// When the present span began, if it is timed, and what the last call of the handler took.
+    started: Option<Instant>,
+    handler_nanos: Option<u64>,
+    until_sample: u32,
+    mean_nanos: f64,
+    /// The seconds charged to the worker when it first reported to the present round of GVT.
+    round_began: f64,
+}
+
+impl Measurement {
+    pub fn new<M: Model>(Assignment { settings, route, .. }: &Assignment<M>) -> Measurement {
+        Measurement::of(settings, route.all.slots(route.worker), route.all.plan().workers())
+    }
+
+    fn of(settings: &Settings, slots: usize, workers: usize) -> Measurement {
+        Measurement {
+            measured: Measurements::default(),
+            needs: settings.needs,
+            profile: settings.profile,
+            clockless: settings.pace.is_some(),
+            slots,
+            workers,
+            samples: false,
+            counts: true,
+            next_sample: 0,
+            started: None,
+            handler_nanos: None,
+            until_sample: 0,
+            mean_nanos: SAMPLE_NANOS,
+            round_began: 0.0,
+        }
+    }
+
+    /// Makes room for the counts of a period. That is left to the worker's own thread, so that a cut is short.
+    fn prepare(&mut self) {
+        let Measurements { usage, traffic, latencies, .. } = &mut self.measured;
+        usage.resize(if self.profile || self.needs.costs { self.slots } else { 0 }, Usage::default());
+        traffic.resize(if self.needs.traffic { self.slots * self.workers } else { 0 }, 0);
+        if self.profile {
+            latencies.get_or_insert_default();
+        }
+    }
+
+    /// What `lp`, which is in `slot`, has run.
+    fn usage(&mut self, slot: usize, lp: LpId) -> &mut Usage {
+        let Measurements { usage, guests, .. } = &mut self.measured;
+        usage.get_mut(slot).unwrap_or_else(|| guests.entry(lp).or_default())
+    }
+
+    /// Adds a timing of the handler to `lp`, which is in `slot`.
+    fn sample(&mut self, slot: usize, lp: LpId, nanos: u64) {
+        let cost: f64 = (nanos as f64).clamp(1.0, self.mean_nanos * OUTLIER);
+        self.mean_nanos += (cost - self.mean_nanos) / 32.0;
+        // The low bits of the timing jitter the stride, so that it cannot lock on to a cycle.
+        self.until_sample = (SAMPLE_NANOS / self.mean_nanos) as u32 + (nanos & 1) as u32;
+        let usage: &mut Usage = self.usage(slot, lp);
+        let suspect: bool = nanos > TIME_SLICE_NANOS.max(cost as u64);
+        if !suspect || std::mem::replace(&mut usage.excused, true) {
+            usage.timed += 1;
+            usage.timed_nanos += cost as u64;
+        }
+    }
+
+    /// Adds `change` to the counts of an event, which sent to the given LPs.
+    fn count(&mut self, route: &Route, event: Label, sent_to: impl Iterator<Item = LpId>, change: i32) {
+        let slot: usize = route.slot(event.lp);
+        if self.profile || self.needs.costs {
+            let usage: &mut Usage = self.usage(slot, event.lp);
+            usage.events = usage.events.wrapping_add_signed(change.into());
+        }
+        if self.needs.traffic && slot < self.slots {
+            let mut count = |other: LpId| {
+                let messages =
+                    &mut self.measured.traffic[slot * self.workers + route.all.address(other).worker()];
+                *messages = messages.saturating_add_signed(if other == event.lp { 0 } else { change });
+            };
+            count(event.key.sender());
+            sent_to.for_each(count);
+        }
+    }
+}
+
+impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
+    fn begin(&mut self, worker: &mut TimeWarp<M, P>) {
+        self.needs.skipped = worker.settings.needs.skipped;
+        self.samples = self.needs.skipped > 0 && !self.profile;
+        if self.profile {
+            self.prepare();
+        }
+    }
+
+    fn plan_batch(&mut self, worker: &mut TimeWarp<M, P>, batch: &mut Batch) {
+        self.prepare();
+        let run: u64 = worker.totals.calls();
+        self.counts = !self.samples || run >= self.next_sample;
+        self.next_sample = if self.samples { self.next_sample } else { run };
+        batch.watched |= self.counts;
+    }
+
+    fn handled(&mut self, worker: &mut TimeWarp<M, P>, event: Label, _: Option<u64>) {
+        if !self.counts {
+            return;
+        }
+        self.next_sample += 1 + u64::from(self.needs.skipped);
+        self.count(&worker.route, event, worker.outbox.sent.iter().map(|sent| sent.lp()), 1);
+        let timing: Option<u64> =
+            if self.clockless { Some(NOMINAL_NANOS) } else { self.handler_nanos.take() };
+        if let Some(nanos) = timing.filter(|_| self.needs.costs) {
+            self.sample(worker.route.slot(event.lp), event.lp, nanos);
+        }
+    }
+
+    fn undone(&mut self, worker: &mut TimeWarp<M, P>, undone: &mut Undone<M::Event>) {
+        if undone.counts && !self.samples {
+            let sent = worker.antis[undone.antis..].iter().filter(|sent: &&Label| sent.key.step() == 0);
+            self.count(&worker.route, undone.label, sent.map(|sent: &Label| sent.lp), -1);
+        }
+    }
+
+    fn rolled_back(&mut self, _: &mut TimeWarp<M, P>, rollback: &Rollback, entries: u64) {
+        if let Some(latencies) = &mut self.measured.latencies {
+            record(&mut latencies.rollback_length, entries, 1);
+            if let Some(culprit) = rollback.culprit {
+                *self.measured.rollbacks_caused.entry(culprit).or_default() += entries;
+            }
+        }
+    }
+
+    fn start(&mut self, span: Span) {
+        let sampled: bool = span == Span::Handler && self.counts && self.needs.costs && !self.clockless;
+        self.until_sample = self.until_sample.saturating_sub(sampled.into());
+        self.started = (self.profile || (sampled && self.until_sample == 0)).then(Instant::now);
+    }
+
+    fn stop(&mut self, span: Span, count: u64) {
+        let Some(started) = self.started.take() else { return };
+        let nanos: u64 = started.elapsed().as_nanos() as u64;
+        if span == Span::Handler {
+            self.handler_nanos = Some(nanos);
+        }
+        let Measurements { time, latencies: Some(latencies), .. } = &mut self.measured else { return };
+        let (histogram, seconds): (&mut Histogram<u64>, &mut f64) = match span {
+            Span::Handler => (&mut latencies.event, &mut time.events),
+            Span::Checkpoint => (&mut latencies.checkpoint, &mut time.checkpoints),
+            Span::Rollback => (&mut latencies.restore, &mut time.rollbacks),
+            Span::Send => (&mut latencies.top_half, &mut 0.0),
+            Span::Receive => (&mut latencies.bottom_half, &mut 0.0),
+        };
+        *seconds += nanos as f64 / 1e9;
+        if let Some(each) = nanos.checked_div(count) {
+            record(histogram, each, count);
+        }
+    }
+
+    /// A round spans steps, so it goes by the executor's clock, which may be a virtual one.
+    fn reported(&mut self, worker: &TimeWarp<M, P>) {
+        self.round_began = worker.seconds();
+    }
+
+    fn committed(&mut self, worker: &mut TimeWarp<M, P>, _: &Report) {
+        if let Some(latencies) = &mut self.measured.latencies {
+            record(&mut latencies.gvt, ((worker.seconds() - self.round_began) * 1e9) as u64, 1);
+        }
+    }
+
+    fn take_measurements(&mut self, measurements: &mut Measurements) {
+        let Measurements { time, usage, guests, traffic, rollbacks_caused, latencies, .. } =
+            std::mem::take(&mut self.measured);
+        measurements.time.add(&time);
+        (measurements.usage, measurements.guests, measurements.traffic) = (usage, guests, traffic);
+        (measurements.rollbacks_caused, measurements.latencies) = (rollbacks_caused, latencies);
+    }
+}
+
+fn record(histogram: &mut Histogram<u64>, value: u64, count: u64) {
+    if histogram.record_n(value, count).is_err() {
+        histogram.saturating_record_n(value, count);
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn first_timing_as_long_as_a_time_slice_is_dropped_and_the_second_counts() {
+        let mut measurement = Measurement::of(&Settings { profile: true, ..Settings::default() }, 1, 1);
+        measurement.prepare();
+        for timed in [0, 1] {
+            measurement.sample(0, 0, 1_000_000_000);
+            assert_eq!(measurement.measured.usage[0].timed, timed);
+        }
+        assert!((800_000..4_000_000).contains(&measurement.measured.usage[0].timed_nanos));
+    }
+}

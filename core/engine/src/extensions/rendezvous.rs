@@ -1,0 +1,349 @@
+//! Cross-state access.
+//!
+//! A state in the same worker is used in place, and logged as a visit. States in another worker are
+//! fetched by a rendezvous of three ordinary events, whose keys lie between the event's own and the
+//! next: *start* goes to each worker that has some, *ack* brings copies back, and *unblock* returns
+//! those that were lent for writing. The last ack retries the handler, which may ask for more.
+//! Rollback and anti-messages keep these right, as they do any events.
+//!
+//! Steps of a rendezvous that was undone can meet those of its next try. Nothing tells them apart, as
+//! their anti-messages will undo all that was logged under their key.
+//!
+//! An event is deferred only to save work, and only behind a rendezvous with an earlier key. So the
+//! earliest always goes on, and cycles cannot deadlock.
+
+mod groups;
+mod guests;
+mod records;
+mod seams;
+mod step;
+mod vicinity;
+
+use groups::Groups;
+pub(crate) use groups::Join;
+pub(super) use guests::slots_with_guests;
+use records::{Record, Records, Role};
+use rustc_hash::FxHashMap;
+pub(crate) use step::Step;
+use step::{Need, Parcel, send};
+use vicinity::{Held, Vicinity, is_ahead};
+use warpline_core::internal::{Label, Others, Reach};
+use warpline_core::strategy::{Agenda, Checkpointer};
+use warpline_core::{Cause, Envelope, Key, LpId, Model};
+
+use super::Note;
+use crate::shard::Assignment;
+use crate::timewarp::{Extensions, Intercepted, Parts, Rollback, Span, TimeWarp};
+
+const WAITING: Role = Role::Waiting { open: true };
+
+pub(super) struct Rendezvous<M: Model> {
+    /// Until a handler asks for a state, events take a path that knows nothing of this.
+    in_use: bool,
+    records: Records<M::State>,
+    /// Those of the steps that have not run. Kept beside the agenda, so that ordinary events do not grow.
+    parcels: FxHashMap<Label, Parcel<M::State>>,
+    /// Events that wait for an LP to finish its rendezvous.
+    deferred: FxHashMap<LpId, Vec<Envelope<M::Event>>>,
+    /// See [`Vicinity`]. They are kept for their room.
+    missing: Vec<(LpId, Need)>,
+    near: Vec<usize>,
+    /// Count and last time of the committed accesses, by pair of LPs, if a policy reads them.
+    accesses: Option<FxHashMap<(LpId, LpId), (u64, f64)>>,
+    /// If LPs may join other workers between cuts.
+    groups: Option<Groups<M>>,
+}
+
+impl<M: Model> Rendezvous<M> {
+    pub fn new(assignment: &Assignment<M>) -> Self {
+        let (parcels, deferred, missing, near) = Default::default();
+        let accesses = assignment.settings.needs.accesses.then(FxHashMap::default);
+        let groups: Option<Groups<M>> = Groups::new(assignment);
+        Rendezvous {
+            in_use: false,
+            records: Records::new(),
+            parcels,
+            deferred,
+            missing,
+            near,
+            accesses,
+            groups,
+        }
+    }
+
+    /// Calls the handler with the states of this worker, and those that `ack` and the ones before it brought.
+    fn attempt<P: Parts<M, Note = Note<M>>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        rest: &mut Extensions<M, P>,
+        envelope: Envelope<M::Event>,
+        ack: Option<Parcel<M::State>>,
+    ) -> Intercepted<M::Event> {
+        let (label @ Label { key, lp: host, .. }, index) = (envelope.label, worker.log.indices().end);
+        let slot: usize = worker.route.slot(host);
+        let before: u64 = worker.lps[slot].newest;
+        let mut held: Vec<Held<'_, M::State>> = ack.as_ref().map_or_else(Vec::new, |ack| {
+            let earlier =
+                self.records.steps(&worker.log, before, key).filter_map(|step| step.parcel.as_ref());
+            vicinity::held(earlier.chain([ack]))
+        });
+        let TimeWarp { model, route, log, checkpointer, lps, outbox, .. } = worker;
+        let (own, others) = Others::split(lps, slot);
+        log.push(own, envelope.clone(), |state, event| checkpointer.save_for(slot, state, model, event));
+        self.missing.clear();
+        self.near.clear();
+        let mut vicinity: Vicinity<'_, '_, M, P> = Vicinity {
+            host: &envelope,
+            index,
+            route,
+            log,
+            records: &self.records,
+            checkpointer,
+            others,
+            held: &mut held,
+            missing: &mut self.missing,
+            near: &mut self.near,
+        };
+        let (own, reach) = ((&mut own.lp.state, &mut own.lp.ledger), Reach::Through(&mut vicinity));
+        Span::Handler
+            .around(rest, || warpline_core::internal::handle(&**model, own, &envelope, outbox, reach));
+
+        if let Some(wanted) = worker.outbox.wanted {
+            if key.step() + 3 <= Key::LAST_STEP {
+                worker.outbox.discard();
+                (index..worker.log.indices().end).for_each(|_| drop(worker.abandon()));
+                worker.totals.suspended_calls += 1;
+                worker.totals.rolled_back_events += 1;
+                return self.fetch(worker, envelope, ack);
+            }
+            let reason: &str = "one event can wait for other workers only 32,767 times; use `access_all`";
+            worker.outbox.failure = Some(Cause::Access(wanted, reason));
+        }
+        let fetched: Vec<LpId> = held.iter().filter(|held| held.used).map(|held| held.lp).collect();
+        // A loan from an LP that has since come here is one that an anti-message will take back.
+        let lent = held.into_iter().filter(|held| held.lent && worker.route.local(held.lp).is_none());
+        let returns: Vec<(LpId, Option<M::State>)> = lent.map(|held| (held.lp, held.written)).collect();
+        let visits = index + 1..worker.log.indices().end;
+        let alone: bool = visits.is_empty() && ack.is_none();
+        if ack.is_some() {
+            self.records.close(&worker.log, before, key);
+            self.release(worker, host);
+        }
+        if !alone {
+            self.records
+                .push(index, Record { label, role: Role::Host(fetched), follows: false, parcel: ack });
+        }
+        for visit in visits {
+            let label: Label = worker.log.get(visit).expect("it was just logged").executed.envelope.label;
+            worker.checkpointer.executed(worker.route.slot(label.lp), false);
+            self.records.push(visit, Record { label, role: Role::Visit(host), follows: true, parcel: None });
+        }
+        worker.conclude(rest, label, Some(envelope.event()), Some(index), alone);
+        for states in by_owner(worker, returns) {
+            send(worker, index, &envelope, states[0].0, Parcel::Unblock { states });
+        }
+        Intercepted::Yes
+    }
+
+    /// Brings the missing states to the event in `envelope`, whose call was just undone.
+    fn fetch<P: Parts<M, Note = Note<M>>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        envelope: Envelope<M::Event>,
+        ack: Option<Parcel<M::State>>,
+    ) -> Intercepted<M::Event> {
+        let (key, host): (Key, LpId) = (envelope.key(), envelope.lp());
+        self.missing.retain(|&(lp, _): &(LpId, Need)| worker.route.local(lp).is_none());
+        if self.missing.is_empty() {
+            return self.put_off(worker, envelope, ack);
+        }
+        self.missing.sort_unstable();
+        self.missing.dedup_by_key(|missing: &mut (LpId, Need)| missing.0);
+        let index: u64 = worker.log.indices().end;
+        let starts: Vec<Vec<(LpId, Need)>> = by_owner(worker, self.missing.clone());
+        let owners: u16 = starts.len() as u16;
+        let sends: u64 = worker.lps[worker.route.slot(host)].lp.sends();
+        for needs in starts {
+            send(worker, index, &envelope, needs[0].0, Parcel::Start { host, sends, owners, needs });
+        }
+        if let Some(groups) = &mut self.groups {
+            self.missing.iter().for_each(|&(lp, _): &(LpId, Need)| groups.asked(index, lp));
+        }
+        self.roll_back_near(worker, key, host);
+        for &slot in &self.near {
+            if self.records.obstacle(&worker.lps[slot], slot, key).is_none() {
+                self.records.reserve(slot, index, key.time());
+            }
+        }
+        self.log_step(worker, envelope, WAITING, false, None);
+        if let Some(ack) = ack {
+            self.records.keep(index, ack);
+        }
+        Intercepted::Yes
+    }
+
+    /// Defers a step if an earlier rendezvous will use one of the `near` LPs, and else has those that are
+    /// ahead of it rolled back.
+    fn put_off<P: Parts<M>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        envelope: Envelope<M::Event>,
+        parcel: Option<Parcel<M::State>>,
+    ) -> Intercepted<M::Event> {
+        let (key, lp): (Key, LpId) = (envelope.key(), envelope.lp());
+        self.parcels.extend(parcel.map(|parcel: Parcel<M::State>| (envelope.label, parcel)));
+        self.roll_back_near(worker, key, lp);
+        let obstacle =
+            |records: &Records<M::State>, slot: usize| records.obstacle(&worker.lps[slot], slot, key);
+        let Some(index) = self.near.iter().find_map(|&slot: &usize| obstacle(&self.records, slot)) else {
+            // It skips the agenda, as a scheduler might run those LPs ahead again first, and so for ever.
+            return Intercepted::Again(envelope);
+        };
+        for slot in self.near.iter().copied().chain([worker.route.slot(lp)]) {
+            if obstacle(&self.records, slot).is_none() {
+                self.records.reserve(slot, index, key.time());
+            }
+        }
+        self.defer(index, envelope)
+    }
+
+    fn roll_back_near<P: Parts<M>>(&self, worker: &mut TimeWarp<M, P>, from: Key, culprit: LpId) {
+        for &slot in &self.near {
+            if is_ahead(&worker.log, &worker.lps[slot], from) {
+                worker.rollbacks.push(Rollback { slot, from, culprit: Some(culprit) });
+            }
+        }
+    }
+
+    /// Keeps an event until the LP with the waiting entry `index` has moved on.
+    fn defer(&mut self, index: u64, envelope: Envelope<M::Event>) -> Intercepted<M::Event> {
+        let waiting: LpId = self.records.get(index).expect("an obstacle has a record").label.lp;
+        self.deferred.entry(waiting).or_default().push(envelope);
+        Intercepted::Yes
+    }
+
+    /// Returns to the agenda whatever waited for `lp`.
+    fn release<P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>, lp: LpId) {
+        if !self.deferred.is_empty() {
+            for envelope in self.deferred.remove(&lp).into_iter().flatten() {
+                worker.agenda.push(worker.route.slot(envelope.lp()), envelope);
+            }
+        }
+    }
+
+    /// Whether all `lps` of this worker can take part in the step with this key. They become the `near` ones.
+    fn are_ready<P: Parts<M>>(
+        &mut self,
+        worker: &TimeWarp<M, P>,
+        key: Key,
+        lps: impl Iterator<Item = LpId>,
+    ) -> bool {
+        self.near.clear();
+        self.near.extend(lps.map(|lp: LpId| worker.route.slot(lp)));
+        self.near.iter().all(|&slot: &usize| {
+            let lp = &worker.lps[slot];
+            !is_ahead(&worker.log, lp, key) && self.records.obstacle(lp, slot, key).is_none()
+        })
+    }
+
+    /// Runs a step. One that concerns several LPs is addressed to the first, and has an entry for each.
+    fn step<P: Parts<M, Note = Note<M>>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        rest: &mut Extensions<M, P>,
+        envelope: Envelope<M::Event>,
+        parcel: Parcel<M::State>,
+    ) -> Intercepted<M::Event> {
+        let (key, index): (Key, u64) = (envelope.key(), worker.log.indices().end);
+        let part = |place: usize, lp: LpId| -> Envelope<M::Event> {
+            if place == 0 { envelope.clone() } else { Envelope::new(key, lp, envelope.event().clone()) }
+        };
+        match &parcel {
+            &Parcel::Ack { owners, .. } => {
+                let newest: u64 = worker.lps[worker.route.slot(envelope.lp())].newest;
+                let steps = || self.records.steps(&worker.log, newest, key).map(|step| step.label.key.step());
+                let answered: usize = steps().take_while(|&step: &u32| step == key.step()).count();
+                if answered + 1 == usize::from(owners) && steps().nth(answered) == key.step().checked_sub(2) {
+                    return self.attempt(worker, rest, envelope, Some(parcel));
+                }
+                self.log_step(worker, envelope, WAITING, false, None);
+            }
+            Parcel::Start { host, owners, needs, .. } => {
+                if !self.are_ready(worker, key, needs.iter().map(|need| need.0)) {
+                    return self.put_off(worker, envelope, Some(parcel));
+                }
+                let copy = |&(lp, need): &(LpId, Need)| {
+                    let state: &M::State = &worker.lps[worker.route.slot(lp)].lp.state;
+                    (lp, need, (need != Need::Leave).then(|| state.clone()))
+                };
+                let ack: Parcel<M::State> =
+                    Parcel::Ack { owners: *owners, states: needs.iter().map(copy).collect() };
+                send(worker, index, &envelope, *host, ack);
+                for (place, &(lp, need)) in needs.iter().enumerate() {
+                    let role: Role = if need == Need::Copy { Role::Passed } else { WAITING };
+                    self.log_step(worker, part(place, lp), role, place > 0, None);
+                }
+            }
+            Parcel::Unblock { states } => {
+                if !self.are_ready(worker, key, states.iter().map(|state| state.0)) {
+                    return self.put_off(worker, envelope, Some(parcel));
+                }
+                for (place, (lp, state)) in states.iter().enumerate() {
+                    let slot: usize = worker.route.slot(*lp);
+                    self.records.close(&worker.log, worker.lps[slot].newest, key);
+                    self.release(worker, *lp);
+                    let entry: Envelope<M::Event> = part(place, *lp);
+                    self.log_step(worker, entry, Role::Passed, place > 0, state.as_ref());
+                }
+            }
+        }
+        self.records.keep(index, parcel);
+        Intercepted::Yes
+    }
+
+    /// Logs a step that calls no handler, and gives its LP the state that has `returned`, if one has.
+    fn log_step<P: Parts<M>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        envelope: Envelope<M::Event>,
+        role: Role,
+        follows: bool,
+        returned: Option<&M::State>,
+    ) {
+        let slot: usize = worker.route.slot(envelope.lp());
+        self.records
+            .push(worker.log.indices().end, Record { label: envelope.label, role, follows, parcel: None });
+        worker.log.push(&mut worker.lps[slot], envelope, |state: &mut M::State, _| match returned {
+            None => worker.checkpointer.save(slot, state),
+            Some(_) => worker.checkpointer.save_whole(slot, state),
+        });
+        if let Some(state) = returned {
+            worker.lps[slot].lp.state = state.clone();
+        }
+        worker.checkpointer.executed(slot, false);
+    }
+}
+
+/// A sort by cached keys is compiled once for all types of item, and any other once for each.
+fn sort_by<T>(items: &mut [T], key: impl Fn(&T) -> u32) {
+    if !items.is_sorted_by_key(&key) {
+        items.sort_by_cached_key(key);
+    }
+}
+
+/// Sorts `items` by the workers of their LPs.
+fn by_owner<M: Model, P: Parts<M>, T>(
+    worker: &TimeWarp<M, P>,
+    mut items: Vec<(LpId, T)>,
+) -> Vec<Vec<(LpId, T)>> {
+    let owner = |item: &(LpId, T)| -> usize { worker.route.all.address(item.0).worker() };
+    let mut groups: Vec<Vec<(LpId, T)>> = Vec::new();
+    sort_by(&mut items, |item: &(LpId, T)| owner(item) as u32);
+    while let Some(last) = items.last().map(owner) {
+        groups.push(match items.partition_point(|item: &(LpId, T)| owner(item) < last) {
+            0 => std::mem::take(&mut items),
+            first => items.split_off(first),
+        });
+    }
+    groups
+}

@@ -1,0 +1,147 @@
+//! Where LPs are, as one worker knows it, while some are not where the plan has put them.
+//!
+//! The worker changes its own copy of the routes. An LP keeps any slot that it has had here until the next
+//! cut, so a message that comes after it has left, or before it has arrived, has a place in the agenda.
+
+use rustc_hash::FxHashMap;
+use warpline_core::internal::Lp;
+use warpline_core::strategy::{Address, Agenda, Checkpointer};
+use warpline_core::{LpId, Model};
+
+use crate::route::Routes;
+use crate::shard::Assignment;
+use crate::timewarp::{Parts, TimeWarp};
+
+/// A worker has slots for a quarter more LPs than the largest has, and for at least so many more.
+const SPARE_SLOTS: usize = 128;
+/// It invites none once it has this share more LPs than the plan gives it. A review shifts more.
+const GROWTH: f64 = 1.0 / 3.0;
+/// The most addresses in the workers' copies of the routes, which then take 128 MiB.
+const MOST_ADDRESSES: u64 = 1 << 24;
+
+/// The slots that each worker needs if LPs may join others. They may not between ranks, nor under lazy
+/// cancellation, whose held anti-messages would stay behind.
+pub(crate) fn slots_with_guests<M: Model>(assignment: &Assignment<M>) -> Option<usize> {
+    let Assignment { settings, shared, route, .. } = assignment;
+    let allowed: bool = settings.needs.join_after > 0
+        && !shared.has_gateway()
+        && !settings.lazy_cancellation
+        && u64::from(route.all.plan().lps()) * shared.workers() as u64 <= MOST_ADDRESSES;
+    let slots = (0..shared.workers()).map(|worker: usize| route.all.slots(worker));
+    let most: usize = (allowed && shared.workers() > 1).then(|| slots.max())??;
+    Some((most + SPARE_SLOTS.max(most / 4)).min(route.all.plan().lps() as usize))
+}
+
+pub(super) struct Guests {
+    /// The slots that the plan gives this worker, and the most that it may have.
+    own: usize,
+    capacity: usize,
+    /// Whether the checkpointer has the spare slots, and whether the agenda can do without.
+    roomy: bool,
+    slotless: Option<bool>,
+    /// The routes of the plan, once the worker's differ.
+    planned: Option<Routes>,
+    /// The slots of the LPs that have come, gone or been invited.
+    slots: FxHashMap<LpId, usize>,
+    /// How many LPs more are here than the plan says.
+    gained: isize,
+}
+
+impl Guests {
+    pub fn new(own: usize, capacity: usize) -> Guests {
+        let (roomy, slotless, planned, slots, gained) = Default::default();
+        Guests { own, capacity, roomy, slotless, planned, slots, gained }
+    }
+
+    /// Makes room for guests, at the start of an epoch.
+    pub fn open<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) {
+        let checkpointer: &mut P::Checkpointer = &mut worker.checkpointer;
+        self.roomy =
+            self.roomy || (self.own > 0 && checkpointer.reset(0) && checkpointer.rebind(&[], self.capacity));
+    }
+
+    /// Whether the worker's strategies let LPs come and go.
+    pub fn is_open<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) -> bool {
+        self.roomy && *self.slotless.get_or_insert_with(|| worker.agenda.extract(&|_| false).is_some())
+    }
+
+    /// Whether the worker may have so many more LPs.
+    pub fn has_room_for(&self, lps: usize) -> bool {
+        (self.gained + lps as isize) as f64 <= (GROWTH * self.own as f64).ceil()
+    }
+
+    /// Gives the LP `id`, which is elsewhere, a slot here if one is left. A `copy` of it fills that meanwhile.
+    pub fn reserve<M: Model, P: Parts<M>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        id: LpId,
+        copy: Lp<M::State>,
+    ) -> bool {
+        let slot: usize = worker.lps.len();
+        if slot < self.capacity && !self.slots.contains_key(&id) {
+            worker.seat(slot, copy);
+            self.slots.insert(id, slot);
+            self.redirect(worker, id, worker.route.all.address(id).worker());
+        }
+        self.slots.contains_key(&id)
+    }
+
+    /// Notes that `lp` is on the worker `owner`.
+    pub fn redirect<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>, lp: LpId, owner: usize) {
+        self.planned.get_or_insert_with(|| worker.route.all.clone());
+        worker.route.all.redirect(lp, Address::new(owner, self.slots.get(&lp).copied().unwrap_or(0)));
+    }
+
+    /// Lets `id` go to the worker `to`, and returns its state.
+    pub fn see_off<M: Model, P: Parts<M>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        id: LpId,
+        to: usize,
+    ) -> Lp<M::State> {
+        let slot: usize = worker.route.slot(id);
+        self.slots.insert(id, slot);
+        self.redirect(worker, id, to);
+        self.gained -= 1;
+        worker.lps[slot].lp.clone()
+    }
+
+    /// Seats an LP that was invited, or that comes home.
+    pub fn welcome<M: Model, P: Parts<M>>(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        id: LpId,
+        lp: Lp<M::State>,
+    ) {
+        worker.seat(self.slots[&id], lp);
+        self.redirect(worker, id, worker.route.worker);
+        self.gained += 1;
+    }
+
+    /// Treats every LP that has a slot as if it were here, so that no message is passed on any more. Returns
+    /// those that really are.
+    pub fn freeze<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) -> Vec<LpId> {
+        let (present, absent): (Vec<LpId>, Vec<LpId>) =
+            self.slots.keys().partition(|&&lp: &&LpId| worker.route.local(lp).is_some());
+        absent.into_iter().for_each(|lp: LpId| self.redirect(worker, lp, worker.route.worker));
+        present
+    }
+
+    /// The routes of the plan, if any LP of another worker has a slot here.
+    pub fn planned_if_any(&self, slots: usize) -> Option<Routes> {
+        self.planned.clone().filter(|_| slots > self.own)
+    }
+
+    /// Returns to the plan, once all LPs are home.
+    pub fn close<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) {
+        if let Some(planned) = self.planned.take() {
+            worker.route.all = planned;
+        }
+        worker.lps.truncate(self.own);
+        if std::mem::take(&mut self.roomy) {
+            worker.checkpointer.rebind(&(self.own..self.capacity).rev().collect::<Vec<usize>>(), self.own);
+        }
+        self.slots.clear();
+        self.gained = 0;
+    }
+}

@@ -1,0 +1,152 @@
+//! What cross-state access does at each seam of the worker.
+
+use warpline_core::internal::Label;
+use warpline_core::strategy::Agenda;
+use warpline_core::{Envelope, Key, LpId, Model};
+
+use super::groups::Groups;
+use super::records::{Record, Role};
+use super::step::{Need, Parcel, Step};
+use super::{Note, Rendezvous};
+use crate::gvt::Report;
+use crate::shard::{Measurements, Status};
+use crate::timewarp::{Batch, Extension, Extensions, Intercepted, Parts, Rollback, TimeWarp, Undone};
+
+impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
+    fn is_awake(&self) -> bool {
+        self.in_use || self.groups.is_some()
+    }
+
+    /// Takes back the first call that asked for a state, to run it again on the path that can.
+    fn suspended(&mut self, worker: &mut TimeWarp<M, P>, event: Label) -> bool {
+        if self.in_use && worker.outbox.failure.is_some() {
+            return false;
+        }
+        self.in_use = true;
+        worker.outbox.discard();
+        let envelope: Envelope<M::Event> = worker.abandon();
+        worker.agenda.push(worker.route.slot(event.lp), envelope);
+        true
+    }
+
+    fn receive(&mut self, worker: &mut TimeWarp<M, P>, from: usize, note: Note<M>) -> Option<Note<M>> {
+        let step: Box<Step<M>> = match (note, &mut self.groups) {
+            (Note::Rendezvous(step), _) => step,
+            (Note::Join(colour, join), Some(groups)) => {
+                self.in_use = true;
+                worker.gvt.received(colour);
+                groups.receive(worker, &self.records, from, *join);
+                return None;
+            }
+            (other, _) => return Some(other),
+        };
+        let Step { stamp, envelope, parcel } = *step;
+        assert!(envelope.key() >= worker.epoch.committed, "{:?} arrived behind GVT", envelope.key());
+        self.in_use = true;
+        worker.gvt.received(stamp.colour);
+        self.parcels.insert(envelope.label, parcel);
+        worker.agenda.push(worker.route.slot(envelope.lp()), envelope);
+        None
+    }
+
+    fn begin(&mut self, worker: &mut TimeWarp<M, P>) {
+        self.groups.iter_mut().for_each(|groups: &mut Groups<M>| groups.begin(worker));
+    }
+
+    fn plan_batch(&mut self, _: &mut TimeWarp<M, P>, batch: &mut Batch) {
+        batch.watched |= self.in_use;
+    }
+
+    fn settled(&mut self, worker: &mut TimeWarp<M, P>) -> bool {
+        self.groups.as_mut().is_some_and(|groups: &mut Groups<M>| groups.dissolve(worker))
+    }
+
+    fn intercept(
+        &mut self,
+        worker: &mut TimeWarp<M, P>,
+        rest: &mut Extensions<M, P>,
+        envelope: Envelope<M::Event>,
+    ) -> Intercepted<M::Event> {
+        if !self.in_use {
+            return Intercepted::No(envelope);
+        }
+        let envelope: Envelope<M::Event> = match &mut self.groups {
+            Some(groups) => match groups.keep_if_astray(worker, &mut self.parcels, envelope) {
+                Some(envelope) => envelope,
+                None => return Intercepted::Yes,
+            },
+            None => envelope,
+        };
+        let (slot, key): (usize, Key) = (worker.route.slot(envelope.lp()), envelope.key());
+        if let Some(index) = self.records.obstacle(&worker.lps[slot], slot, key) {
+            return self.defer(index, envelope);
+        }
+        if key.step() == 0 {
+            return self.attempt(worker, rest, envelope, None);
+        }
+        let parcel: Parcel<M::State> = self.parcels.remove(&envelope.label).expect("a step has a parcel");
+        self.step(worker, rest, envelope, parcel)
+    }
+
+    fn earliest(&self) -> Key {
+        let astray = self.groups.iter().flat_map(Groups::astray);
+        self.deferred.values().flatten().chain(astray).map(Envelope::key).min().unwrap_or(Key::NEVER)
+    }
+
+    /// The entries of one event or step are neighbours in the log. Each that is undone takes the next one
+    /// on either side with it, and so all of them go.
+    fn undone(&mut self, worker: &mut TimeWarp<M, P>, undone: &mut Undone<M::Event>) {
+        let Some(Record { label, role, follows, parcel }) = self.records.take(undone.index) else { return };
+        (undone.alone, undone.counts) = (false, matches!(role, Role::Host(_)));
+        undone.event.take_if(|_| follows);
+        self.parcels.extend(parcel.map(|parcel: Parcel<M::State>| (label, parcel)));
+        if matches!(role, Role::Waiting { .. }) {
+            self.release(worker, label.lp);
+        }
+        let earlier = self.records.get(undone.index - 1).filter(|_| follows);
+        let later = self.records.get(undone.index + 1).filter(|later| later.follows);
+        for &Record { label: Label { key, lp, .. }, .. } in earlier.into_iter().chain(later) {
+            worker.rollbacks.push(Rollback { slot: worker.route.slot(lp), from: key, culprit: None });
+        }
+    }
+
+    fn committed(&mut self, worker: &mut TimeWarp<M, P>, _: &Report) {
+        for Record { label, role, parcel, .. } in self.records.take_before(worker.log.indices().start) {
+            if let (Some(groups), Some(Parcel::Start { host, sends, needs, .. })) = (&mut self.groups, parcel)
+            {
+                groups.lent(worker, (host, sends), needs.iter().map(|need: &(LpId, Need)| need.0));
+            }
+            let (count, host, used): (&mut u64, LpId, &[LpId]) = match &role {
+                Role::Visit(host) => (&mut worker.totals.direct_accesses, *host, &[label.lp]),
+                Role::Host(fetched) => (&mut worker.totals.rendezvous, label.lp, fetched),
+                Role::Waiting { .. } | Role::Passed => continue,
+            };
+            *count += used.len() as u64;
+            if let Some(accesses) = &mut self.accesses {
+                for &lp in used {
+                    let (count, last): &mut (u64, f64) = accesses.entry((host, lp)).or_default();
+                    (*count, *last) = (*count + 1, last.max(label.key.time()));
+                }
+            }
+        }
+        if let Some(groups) = &mut self.groups
+            && let departing = groups.committed(worker)
+            && !departing.is_empty()
+        {
+            for envelope in self.deferred.drain().flat_map(|(_, deferred)| deferred) {
+                worker.agenda.push(worker.route.slot(envelope.lp()), envelope);
+            }
+            groups.depart(worker, &departing);
+        }
+        // Those of cancelled steps are left.
+        self.parcels.retain(|label: &Label, _| label.key >= worker.epoch.committed);
+    }
+
+    fn fill_status(&mut self, status: &mut Status) {
+        status.accessed = self.in_use;
+    }
+
+    fn take_measurements(&mut self, measurements: &mut Measurements) {
+        measurements.accesses = self.accesses.as_mut().map(std::mem::take).unwrap_or_default();
+    }
+}

@@ -1,0 +1,138 @@
+//! The states that one call of the handler can reach.
+
+use warpline_core::internal::{Neighbours, Others};
+use warpline_core::strategy::Checkpointer;
+use warpline_core::{Envelope, Key, LpId, Model};
+
+use super::records::Records;
+use super::step::{Need, Parcel};
+use crate::route::Route;
+use crate::timewarp::{Log, Parts, Saved, Slot};
+
+/// A state from another worker.
+pub(super) struct Held<'a, S> {
+    pub lp: LpId,
+    /// Whether its LP waits to get it back, and whether this call has used it.
+    pub lent: bool,
+    pub used: bool,
+    /// As it came, for the next call, and as this one has changed it.
+    came: Option<&'a S>,
+    pub written: Option<S>,
+}
+
+/// The states in the answers among `parcels`, in the order of ids.
+pub(super) fn held<'a, S>(parcels: impl Iterator<Item = &'a Parcel<S>>) -> Vec<Held<'a, S>> {
+    let mut held: Vec<Held<'a, S>> = Vec::new();
+    for parcel in parcels {
+        if let Parcel::Ack { states, .. } = parcel {
+            held.extend(states.iter().map(|(lp, need, state)| Held {
+                lp: *lp,
+                lent: *need != Need::Copy,
+                used: false,
+                came: state.as_ref(),
+                written: None,
+            }));
+        }
+    }
+    super::sort_by(&mut held, |held: &Held<'a, S>| held.lp);
+    held.dedup_by(|next: &mut Held<'a, S>, kept: &mut Held<'a, S>| {
+        let same: bool = next.lp == kept.lp;
+        if same {
+            (kept.lent, kept.came) = (kept.lent | next.lent, kept.came.or(next.came));
+        }
+        same
+    });
+    held
+}
+
+pub(super) struct Vicinity<'a, 'b, M: Model, P: Parts<M>> {
+    /// The event that runs, and the index of its entry in the log.
+    pub host: &'a Envelope<M::Event>,
+    pub index: u64,
+    pub route: &'a Route,
+    pub log: &'a mut Log<M::Event, Saved<M, P>>,
+    pub records: &'a Records<M::State>,
+    pub checkpointer: &'a mut P::Checkpointer,
+    pub others: Others<'a, Slot<M::State>>,
+    pub held: &'a mut [Held<'b, M::State>],
+    /// What the call has asked for in vain, and the slots of the LPs here that it has asked for at all.
+    pub missing: &'a mut Vec<(LpId, Need)>,
+    pub near: &'a mut Vec<usize>,
+}
+
+/// Where a state is at hand.
+enum Place {
+    Slot(usize),
+    Held(usize),
+}
+
+impl<M: Model, P: Parts<M>> Vicinity<'_, '_, M, P> {
+    /// An LP of this worker is at hand unless it is ahead of the event, or an earlier rendezvous will use it.
+    fn find(&mut self, lp: LpId, writes: bool) -> Option<Place> {
+        let mut need: Need = if writes { Need::Loan } else { Need::Copy };
+        if let Some(slot) = self.route.local(lp) {
+            let (other, key): (&mut Slot<M::State>, Key) = (self.others.get(slot), self.host.key());
+            if other.newest > self.index {
+                return Some(Place::Slot(slot));
+            }
+            self.near.push(slot);
+            if !is_ahead(self.log, other, key) && self.records.obstacle(other, slot, key).is_none() {
+                return Some(Place::Slot(slot));
+            }
+        } else if let Ok(place) = self.held.binary_search_by_key(&lp, |held| held.lp)
+            && self.held[place].came.is_some()
+        {
+            if self.held[place].lent || !writes {
+                return Some(Place::Held(place));
+            }
+            need = Need::Leave;
+        }
+        self.missing.push((lp, need));
+        None
+    }
+
+    /// Logs the first use of an LP of this worker.
+    fn visit(&mut self, lp: LpId, slot: usize) -> &mut M::State {
+        let other: &mut Slot<M::State> = self.others.get(slot);
+        if other.newest < self.index {
+            let visit: Envelope<M::Event> = Envelope::new(self.host.key(), lp, self.host.event().clone());
+            self.log.push(other, visit, |state: &mut M::State, _| self.checkpointer.save(slot, state));
+        }
+        &mut other.lp.state
+    }
+}
+
+/// Whether `lp` has run an event after `key`.
+#[inline]
+pub(super) fn is_ahead<E, S, T>(log: &Log<E, S>, lp: &Slot<T>, key: Key) -> bool {
+    key.to_words()[0] <= lp.guard && log.get(lp.newest).is_some_and(|newest| newest.executed.key() > key)
+}
+
+impl<M: Model, P: Parts<M>> Neighbours<M> for Vicinity<'_, '_, M, P> {
+    fn state(&mut self, lp: LpId, _: Key) -> Option<&mut M::State> {
+        match self.find(lp, true)? {
+            Place::Slot(slot) => Some(self.visit(lp, slot)),
+            Place::Held(place) => {
+                let held: &mut Held<'_, M::State> = &mut self.held[place];
+                let came: &M::State = held.came?;
+                held.used = true;
+                Some(held.written.get_or_insert_with(|| came.clone()))
+            }
+        }
+    }
+
+    fn view(&mut self, lp: LpId, _: Key) -> Option<&M::State> {
+        match self.find(lp, false)? {
+            Place::Slot(slot) => Some(self.visit(lp, slot)),
+            Place::Held(place) => {
+                let held: &mut Held<'_, M::State> = &mut self.held[place];
+                held.used = true;
+                held.written.as_ref().or(held.came)
+            }
+        }
+    }
+
+    fn has(&mut self, lp: LpId, writes: bool) -> bool {
+        self.find(lp, writes).is_some()
+    }
+}

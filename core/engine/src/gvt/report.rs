@@ -1,0 +1,93 @@
+//! What a worker tells the others in one wave.
+
+use warpline_core::Key;
+
+/// One worker's report, or several merged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Report {
+    /// The least key that is pending, or was sent in the new colour.
+    pub earliest: Key,
+    /// The least key that must not commit: the end of the epoch, or what follows a halt.
+    pub limit: Key,
+    /// The greatest key that has run with no entry in a log.
+    pub frontier: Key,
+    /// Messages of the old colour sent, less those received, modulo 2^64.
+    pub in_flight: u64,
+    /// The bits of the least time that was sent in the new colour. Every earlier message has arrived.
+    pub unsettled: u64,
+    pub cut_wanted: bool,
+    pub bytes: u64,
+    pub events: u64,
+    pub rolled_back_events: u64,
+    pub local_messages: u64,
+    pub remote_messages: u64,
+}
+
+impl Report {
+    pub const WORDS: usize = 16;
+
+    pub fn merge(self, other: Report) -> Report {
+        Report {
+            earliest: self.earliest.min(other.earliest),
+            limit: self.limit.min(other.limit),
+            frontier: self.frontier.max(other.frontier),
+            in_flight: self.in_flight.wrapping_add(other.in_flight),
+            unsettled: self.unsettled.min(other.unsettled),
+            cut_wanted: self.cut_wanted | other.cut_wanted,
+            bytes: self.bytes + other.bytes,
+            events: self.events + other.events,
+            rolled_back_events: self.rolled_back_events + other.rolled_back_events,
+            local_messages: self.local_messages + other.local_messages,
+            remote_messages: self.remote_messages + other.remote_messages,
+        }
+    }
+
+    pub fn to_words(self) -> [u64; Report::WORDS] {
+        let mut words: [u64; Report::WORDS] = [0; Report::WORDS];
+        words[..9]
+            .copy_from_slice([self.earliest, self.limit, self.frontier].map(Key::to_words).as_flattened());
+        words[9..].copy_from_slice(&[
+            self.in_flight,
+            // A time has no sign, which leaves room for the flag.
+            self.unsettled << 1 | u64::from(self.cut_wanted),
+            self.bytes,
+            self.events,
+            self.rolled_back_events,
+            self.local_messages,
+            self.remote_messages,
+        ]);
+        words
+    }
+
+    pub fn from_words(words: [u64; Report::WORDS]) -> Report {
+        let key = |at: usize| -> Key { Key::from_words([words[at], words[at + 1], words[at + 2]]) };
+        let [.., in_flight, packed, bytes, events, rolled_back_events, local_messages, remote_messages] =
+            words;
+        Report {
+            earliest: key(0),
+            limit: key(3),
+            frontier: key(6),
+            in_flight,
+            unsettled: packed >> 1,
+            cut_wanted: packed & 1 == 1,
+            bytes,
+            events,
+            rolled_back_events,
+            local_messages,
+            remote_messages,
+        }
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_merge_takes_the_bounds_and_sums_the_counts_and_survives_as_words() {
+        let one = Report::from_words([1, 0, 0, 9, 0, 0, 4, 0, 0, u64::MAX, 9, 3, 4, 5, 6, 7]);
+        let other = Report::from_words([2, 0, 0, 8, 0, 0, 5, 0, 0, 3, 6, 30, 40, 50, 60, 70]);
+        assert!(one.cut_wanted && !other.cut_wanted && one.merge(one).cut_wanted);
+        assert_eq!(one.merge(other).to_words(), [1, 0, 0, 8, 0, 0, 5, 0, 0, 2, 7, 33, 44, 55, 66, 77]);
+    }
+}

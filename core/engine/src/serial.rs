@@ -1,0 +1,358 @@
+//! The serial kernel: one queue and one loop. It defines the result of every model.
+//!
+//! It is also Time Warp on one worker, where no event can be undone.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+use warpline_core::internal::{Label, Lp, Neighbours, Others, Outbox, Pressure, Reach, lp};
+use warpline_core::strategy::{Needs, Queue};
+use warpline_core::{Envelope, Key, LpId, Model, growth, hint};
+
+use crate::effects::Effects;
+use crate::memory::{Gauge, inline_bytes};
+use crate::shard::{Assignment, Measurements, Shard, Status};
+use crate::shared::Shared;
+use crate::worker::Steps;
+use crate::{GvtUpdate, Progress, Protocol, Settings, Totals, withdrawn};
+
+/// A step should take about this long, so that output flows and interrupts are seen.
+const STEP_NANOS: u64 = 200_000;
+
+pub struct Serial<M: Model, Q> {
+    model: Arc<M>,
+    shared: Arc<Shared<M>>,
+    settings: Settings,
+    lps: Vec<Lp<M::State>>,
+    visits: Visits,
+    queue: Q,
+    /// The events in the queue that the model has cancelled. The loop runs up to the first, as to a limit.
+    withdrawn: BinaryHeap<Reverse<Key>>,
+    outbox: Outbox<M>,
+    effects: Effects<M>,
+    gauge: Gauge,
+    totals: Totals,
+    limit: Key,
+    cut: Key,
+    /// The times of the last event that was not stale, and of the last that was.
+    last_live_time: f64,
+    last_stale_time: f64,
+    batch: usize,
+    busy_nanos: u64,
+}
+
+impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
+    pub fn new(share: Assignment<M>, mut queue: Q) -> Self {
+        let gauge = Gauge::of(&*share.model, &share.lps);
+        share.events.into_iter().for_each(|event: Envelope<M::Event>| queue.push(event));
+        let mut lps: Vec<Lp<M::State>> = share.lps;
+        let missing = share.route.all.slots(0) - lps.len();
+        growth::reserve(&mut lps, missing);
+        hint::huge_pages(&lps);
+        let outbox: Outbox<M> = Outbox::new(share.settings.rules(&*share.model));
+        share.settings.watch.add(&outbox.pulse);
+        Serial {
+            outbox,
+            model: share.model,
+            shared: share.shared,
+            settings: share.settings,
+            lps,
+            visits: Visits::default(),
+            queue,
+            withdrawn: BinaryHeap::new(),
+            effects: Effects::new(),
+            gauge,
+            totals: Totals::default(),
+            limit: share.cut,
+            cut: share.cut,
+            last_live_time: 0.0,
+            last_stale_time: 0.0,
+            batch: 1,
+            busy_nanos: 0,
+        }
+    }
+
+    fn init(&mut self) {
+        for id in self.lps.len() as LpId..self.outbox.rules.lps {
+            let built: Option<Lp<M::State>> =
+                lp::init(&*self.model, self.settings.seed, id, &mut self.outbox);
+            if self.outbox.unusual {
+                self.effects.hold(0, (lp::init_key(id), id), None, built.as_ref(), &mut self.outbox);
+            }
+            let Some(built) = built else { return };
+            self.gauge.add(&*self.model, &built);
+            self.lps.push(built);
+            self.enqueue_sent(id);
+            self.withdrawn.extend(self.outbox.withdrawn.drain(..).map(Reverse));
+            if self.is_crowded() {
+                self.purge();
+            }
+            if self.is_crowded() || self.outbox.pulse.pressure() == Pressure::Exhausted {
+                return;
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn execute_batch(&mut self) {
+        let mut limit: Key = self.next_limit();
+        self.outbox.pulse.begin_batch();
+        for _ in 0..self.batch {
+            if self.outbox.pulse.is_overdue() {
+                return;
+            }
+            // Taken apart, so that only the payload needs a place in memory.
+            let Some(Envelope { label: Label { key, lp: id, .. }, event }) = self.queue.pop_before(&limit)
+            else {
+                std::hint::cold_path();
+                if !self.drop_withdrawn() {
+                    return;
+                }
+                limit = self.next_limit();
+                continue;
+            };
+            if let Some(upcoming) = self.queue.upcoming() {
+                hint::prefetch_whole(self.lps.as_ptr().wrapping_add(upcoming as usize));
+            }
+            self.totals.committed_events += 1;
+            self.totals.digest = self.totals.digest.wrapping_add(key.digest(id));
+            let (own, others) = Others::split(&mut self.lps, id as usize);
+            let mut others = AllOthers(others, &mut self.visits);
+            let (first, _) = lp::handle_inline::<M, Self>(
+                &self.model,
+                (&mut own.state, &mut own.ledger),
+                (key, id, &event),
+                &mut self.outbox,
+                Reach::Through(&mut others),
+            );
+            if self.outbox.unusual {
+                std::hint::cold_path();
+                self.outbox.adopt(first);
+                *(if self.outbox.stale { &mut self.last_stale_time } else { &mut self.last_live_time }) =
+                    key.time();
+                self.effects.hold(0, (key, id), Some(&{ event }), Some(own), &mut self.outbox);
+                limit = if self.outbox.withdrawn.is_empty() {
+                    limit.min(self.effects.limit())
+                } else {
+                    self.next_limit()
+                };
+            } else {
+                self.last_live_time = key.time();
+                if let Some(first) = first {
+                    self.totals.local_messages += u64::from(first.lp() != id);
+                    self.queue.push(first);
+                }
+            }
+            if !self.outbox.sent.is_empty() {
+                self.enqueue_sent(id);
+            }
+        }
+    }
+
+    /// The end of the epoch, a stop, or the first withdrawn event, those of the last call included.
+    #[inline(never)]
+    fn next_limit(&mut self) -> Key {
+        self.outbox
+            .withdrawn
+            .drain(..)
+            .for_each(|key| growth::push_on_heap(&mut self.withdrawn, Reverse(key)));
+        self.limit.min(self.effects.limit()).min(self.withdrawn.peek().map_or(Key::NEVER, |first| first.0))
+    }
+
+    /// Drops the first withdrawn event, if it is what the loop has come to.
+    #[inline(never)]
+    fn drop_withdrawn(&mut self) -> bool {
+        let limit: Key = self.limit.min(self.effects.limit());
+        let Some(&Reverse(key)) = self.withdrawn.peek().filter(|first| first.0 < limit) else { return false };
+        self.pop_withdrawn(key);
+        true
+    }
+
+    /// Drops the first withdrawn event, which has this `key`. No event in the queue may be before it.
+    fn pop_withdrawn(&mut self, key: Key) {
+        self.withdrawn.pop();
+        // An event that was cancelled twice is gone already.
+        if self.queue.earliest() == Some(key) {
+            self.queue.pop();
+        }
+    }
+
+    /// Drops withdrawn events until the first in the queue is one that will run.
+    fn drop_leading_withdrawn(&mut self) {
+        while let Some(&Reverse(key)) = self.withdrawn.peek()
+            && self.queue.earliest().is_none_or(|first| key <= first)
+        {
+            self.pop_withdrawn(key);
+        }
+    }
+
+    /// Drops all withdrawn events.
+    fn purge(&mut self) {
+        let (count, is_pending) = (self.withdrawn.len(), self.is_pending());
+        self.withdrawn.clear();
+        for covers in withdrawn::passes(count) {
+            let taken = self.queue.extract(&|event| covers(event) && !is_pending(event));
+            let taken = taken.unwrap_or_else(|| std::iter::from_fn(|| self.queue.pop()).collect());
+            taken.into_iter().filter(&is_pending).for_each(|event| self.queue.push(event));
+        }
+    }
+
+    /// Tells whether an event in the queue is still to run.
+    fn is_pending(&self) -> impl Fn(&Envelope<M::Event>) -> bool + use<M, Q> {
+        let withdrawn: FxHashSet<Key> = self.withdrawn.iter().map(|key: &Reverse<Key>| key.0).collect();
+        move |envelope: &Envelope<M::Event>| withdrawn.is_empty() || !withdrawn.contains(&envelope.key())
+    }
+
+    #[inline(never)]
+    fn enqueue_sent(&mut self, from: LpId) {
+        for sent in self.outbox.sent.drain(..) {
+            if self.outbox.pulse.pressure() == Pressure::Exhausted {
+                return;
+            }
+            self.totals.local_messages += u64::from(sent.lp() != from);
+            self.queue.push(sent);
+        }
+    }
+
+    fn bytes(&self) -> u64 {
+        inline_bytes::<M>(self.lps.len(), self.queue.len()) + self.gauge.heap_bytes()
+    }
+
+    fn is_crowded(&self) -> bool {
+        self.bytes() > self.settings.memory_limit
+    }
+}
+
+/// Counts the states that events have used, each once per event.
+#[derive(Default)]
+struct Visits {
+    count: u64,
+    /// For each LP that was ever used, the key of the last event that did.
+    last: Vec<Key>,
+}
+
+/// The other LPs, as the running event reaches them.
+struct AllOthers<'a, S>(Others<'a, Lp<S>>, &'a mut Visits);
+
+impl<M: Model> Neighbours<M> for AllOthers<'_, M::State> {
+    fn state(&mut self, lp: LpId, key: Key) -> Option<&mut M::State> {
+        let AllOthers(others, visits) = self;
+        if visits.last.len() <= lp as usize {
+            visits.last.resize(lp as usize + 1, Key::NEVER);
+        }
+        visits.count += u64::from(std::mem::replace(&mut visits.last[lp as usize], key) != key);
+        Some(&mut others.get(lp as usize).state)
+    }
+}
+
+impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
+    fn work(&mut self) -> Progress {
+        if self.lps.is_empty() {
+            self.init()
+        } else {
+            self.execute_batch()
+        }
+        Progress::Busy
+    }
+
+    fn share(&mut self) -> Progress {
+        if withdrawn::are_worth_a_purge(self.withdrawn.len(), self.queue.len(), self.lps.len()) {
+            self.purge();
+        }
+        let limit: Key = self.limit.min(self.effects.limit());
+        self.cut = limit.min(self.bounds().1);
+        self.gauge.sweep(&*self.model, &self.lps);
+        self.shared.post(self.effects.commit(self.cut));
+        let (gvt, events): (f64, u64) = (self.cut.time(), self.totals.committed_events);
+        let counted: bool = self.settings.protocol != Protocol::Serial;
+        let local_messages: u64 = if counted { self.totals.local_messages } else { 0 };
+        let update: GvtUpdate =
+            GvtUpdate { gvt, events, local_messages, bytes: self.bytes(), ..GvtUpdate::default() };
+        self.shared.announce(self.cut, update);
+        let full: bool = self.outbox.pulse.pressure() > Pressure::Fits;
+        if self.cut == limit || self.shared.cut_wanted() || self.is_crowded() || full {
+            Progress::Cut
+        } else {
+            Progress::Busy
+        }
+    }
+
+    fn charge(&mut self, _: Progress, nanos: u64) {
+        self.busy_nanos += nanos;
+        self.batch =
+            (self.batch * STEP_NANOS as usize / nanos.max(1) as usize).clamp(1, 4096).min(self.batch * 2);
+    }
+
+    fn bounds(&mut self) -> (Key, Key) {
+        (self.cut, self.queue.earliest().unwrap_or(Key::NEVER))
+    }
+}
+
+impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
+    fn begin(&mut self, limit: Key, _: Needs) {
+        self.limit = limit;
+    }
+
+    fn status(&mut self, tight: bool) -> Status {
+        let crowded = self.is_crowded();
+        if crowded {
+            self.gauge = Gauge::of(&*self.model, &self.lps);
+        }
+        if tight || crowded || self.shared.has_gateway() {
+            self.purge();
+        }
+        self.drop_leading_withdrawn();
+        let mut totals = self.effects.add_to(self.totals);
+        if self.settings.protocol == Protocol::Serial {
+            totals.local_messages = 0;
+        } else {
+            (totals.direct_accesses, totals.unlogged_events) = (self.visits.count, totals.committed_events);
+        }
+        Status {
+            cut: self.cut,
+            earliest: self.bounds().1,
+            pending: self.queue.len(),
+            last_time: self.last_live_time.max(self.last_stale_time),
+            last_live_time: self.last_live_time,
+            overran: false,
+            accessed: self.visits.count > 0,
+            crowded,
+            halt: self.effects.halt.clone(),
+            totals,
+        }
+    }
+
+    fn lp(&self, slot: usize) -> Option<&Lp<M::State>> {
+        self.lps.get(slot)
+    }
+
+    fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) {
+        let is_pending = self.is_pending();
+        self.queue.for_each(&mut |envelope: &Envelope<M::Event>| {
+            if is_pending(envelope) {
+                visit(envelope);
+            }
+        });
+    }
+
+    fn take_measurements(&mut self) -> Measurements {
+        let mut measurements: Measurements = Measurements::default();
+        measurements.time.busy = std::mem::take(&mut self.busy_nanos) as f64 / 1e9;
+        measurements
+    }
+
+    fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>> {
+        Box::new(std::mem::take(&mut self.lps).into_iter())
+    }
+
+    fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>)) {
+        // Copying plain data is several times as fast as taking it out in order.
+        if !std::mem::needs_drop::<M::Event>() {
+            return self.for_each_pending(&mut |envelope: &Envelope<M::Event>| take(envelope.clone()));
+        }
+        let is_pending = self.is_pending();
+        std::iter::from_fn(|| self.queue.pop()).filter(is_pending).for_each(take);
+    }
+}

@@ -1,0 +1,129 @@
+//! All that the workers of one process share, apart from the delivery strategy. None of it is locked.
+
+use std::ops::Range;
+
+use crossbeam_utils::CachePadded;
+use warpline_core::stack::{Node, Stack};
+use warpline_core::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use warpline_core::{Key, Model, hint};
+
+use crate::gvt::Wave;
+use crate::{GvtUpdate, Output};
+
+/// The run waits once so many items of output and rounds of GVT wait for the caller.
+const MOST_UNREAD: usize = if cfg!(loom) { 64 } else { 1 << 14 };
+
+/// What workers leave for the thread that called the engine.
+pub struct News<M: Model> {
+    pub outputs: Vec<Output<M>>,
+    /// With a new GVT: the key before which all output has come, and the progress.
+    pub round: Option<(Key, GvtUpdate)>,
+}
+
+pub struct Shared<M: Model> {
+    /// The workers in this process, and the wave that they report to.
+    pub local: Range<usize>,
+    pub wave: Wave,
+    /// Where the gateway, if there is one, puts the totals of all processes.
+    global: Option<Wave>,
+    /// The time of each worker's next event. They only steer optimism, so they need no ordering.
+    clocks: Box<[CachePadded<AtomicU64>]>,
+    /// Whether the caller wants a cut. It carries no data, so it needs no ordering.
+    cut_wanted: CachePadded<AtomicBool>,
+    news: CachePadded<Stack<News<M>>>,
+    /// The items and rounds in `news`. It only paces the run, so it needs no ordering.
+    unread: CachePadded<AtomicUsize>,
+}
+
+impl<M: Model> Shared<M> {
+    pub fn new(workers: usize, time: f64, part: Option<Range<usize>>) -> Self {
+        let local: Range<usize> = part.clone().unwrap_or(0..workers);
+        Shared {
+            wave: Wave::new(local.len()),
+            local,
+            global: part.map(|_| Wave::new(1)),
+            clocks: (0..workers).map(|_| CachePadded::new(AtomicU64::new(time.to_bits()))).collect(),
+            cut_wanted: CachePadded::new(AtomicBool::new(false)),
+            news: CachePadded::default(),
+            unread: CachePadded::new(AtomicUsize::new(0)),
+        }
+    }
+
+    pub fn has_gateway(&self) -> bool {
+        self.global.is_some()
+    }
+
+    /// The wave that has the totals of all workers.
+    #[inline]
+    pub fn totals(&self) -> &Wave {
+        self.global.as_ref().unwrap_or(&self.wave)
+    }
+
+    #[inline]
+    pub fn workers(&self) -> usize {
+        self.clocks.len()
+    }
+
+    #[inline]
+    pub fn clock(&self, worker: usize) -> f64 {
+        f64::from_bits(self.clocks[worker].load(Ordering::Relaxed))
+    }
+
+    #[inline]
+    pub fn prefetch_clock(&self, worker: usize) {
+        hint::prefetch(&raw const self.clocks[worker]);
+    }
+
+    #[inline]
+    pub fn set_clock(&self, worker: usize, time: f64) {
+        self.clocks[worker].store(time.to_bits(), Ordering::Relaxed);
+    }
+
+    pub fn cut_wanted(&self) -> bool {
+        self.cut_wanted.load(Ordering::Relaxed)
+    }
+
+    pub fn want_cut(&self, wanted: bool) {
+        self.cut_wanted.store(wanted, Ordering::Relaxed);
+    }
+
+    pub fn post(&self, outputs: Vec<Output<M>>) {
+        if !outputs.is_empty() {
+            self.unread.fetch_add(outputs.len(), Ordering::Relaxed);
+            self.news.push(Node::new(News { outputs, round: None }));
+        }
+    }
+
+    /// Tells the caller of a new GVT. All output before `complete` must have been posted.
+    pub fn announce(&self, complete: Key, update: GvtUpdate) {
+        self.unread.fetch_add(1, Ordering::Relaxed);
+        self.news.push(Node::new(News { outputs: Vec::new(), round: Some((complete, update)) }));
+    }
+
+    #[inline]
+    pub fn has_news(&self) -> bool {
+        !self.news.is_empty()
+    }
+
+    /// Whether the caller is so far behind that the run should wait for it.
+    pub fn is_backlogged(&self) -> bool {
+        self.unread.load(Ordering::Relaxed) >= MOST_UNREAD
+    }
+
+    /// All output since the last call, and the newest round.
+    pub fn take(&self) -> News<M> {
+        let mut all: News<M> = News { outputs: Vec::new(), round: None };
+        let (mut batches, mut read): (Vec<Vec<Output<M>>>, usize) = (Vec::new(), 0);
+        self.news.drain(|mut node: Box<Node<News<M>>>| {
+            node.with(|news: &mut News<M>| {
+                read += usize::from(news.round.is_some()) + news.outputs.len();
+                all.round = all.round.or(news.round);
+                batches.extend((!news.outputs.is_empty()).then(|| std::mem::take(&mut news.outputs)));
+            });
+        });
+        self.unread.fetch_sub(read, Ordering::Relaxed);
+        all.outputs = batches.pop().unwrap_or_default();
+        batches.into_iter().rev().for_each(|batch: Vec<Output<M>>| all.outputs.extend(batch));
+        all
+    }
+}

@@ -1,0 +1,289 @@
+//! What a worker does with GVT: it collects fossils, and finds its way to the committed cut.
+//!
+//! Every worker gets the same totals in the same order, so all change phase alike with no leader.
+
+use warpline_core::internal::{Label, Pressure, lp};
+use warpline_core::strategy::{Agenda, Checkpointer};
+use warpline_core::{Key, Model};
+
+use super::{Entry, Parallel, Parts, Saved, TimeWarp};
+use crate::gvt::Report;
+use crate::memory::inline_bytes;
+use crate::{GvtUpdate, Progress, withdrawn};
+
+/// Cancelled events beyond this many, and beyond half the agenda, are worth a cut to clear out.
+const CANCELLED_TO_PURGE: usize = 1 << 16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    /// Its LPs are yet to be built.
+    Unborn,
+    Running,
+    /// A cut is wanted, but some events cannot be undone: all pause, to learn which is the latest.
+    Holding,
+    /// All run up to that event.
+    Closing,
+    /// GVT is at the cut and nothing is speculative. One more round brings in the last messages.
+    Settling,
+    Cut,
+}
+
+/// A worker's way from one committed cut to the next.
+pub struct Epoch {
+    pub phase: Phase,
+    /// Where it began, and where it ends.
+    pub began: Key,
+    pub limit: Key,
+    /// The last GVT.
+    pub committed: Key,
+    /// Whether any worker may run events with no entry in its log.
+    pub skips: bool,
+    /// The greatest keys that this one has run so, among live and among stale events, and how many events.
+    last_live_unlogged: Key,
+    last_stale_unlogged: Key,
+    pub(super) unlogged: u64,
+    /// Whether a message has come too late for those events. Only a worker that has seen a stop or a
+    /// failure commit sends one, as it rolls back; the engine then discards this worker's LPs.
+    spoiled: bool,
+    /// The latest times of the entries that were committed, among live and among stale ones.
+    last_logged: (f64, f64),
+    /// Whether this worker asks for a cut, and whether memory is the reason.
+    pub wants_cut: bool,
+    pub(super) crowded: bool,
+}
+
+impl Epoch {
+    pub(super) fn new(cut: Key, phase: Phase, skips: bool) -> Epoch {
+        Epoch {
+            phase,
+            began: cut,
+            limit: cut,
+            committed: cut,
+            skips,
+            last_live_unlogged: Key::from_words([0; 3]),
+            last_stale_unlogged: Key::from_words([0; 3]),
+            unlogged: 0,
+            spoiled: false,
+            last_logged: (0.0, 0.0),
+            wants_cut: false,
+            crowded: false,
+        }
+    }
+
+    /// The greatest key that has run here with no entry in the log.
+    #[inline]
+    pub fn irrevocable(&self) -> Key {
+        self.last_live_unlogged.max(self.last_stale_unlogged)
+    }
+
+    /// The time of the last event that cannot be undone, and that of the last which was not stale.
+    pub(super) fn last_times(&self) -> (f64, f64) {
+        let live = self.last_logged.0.max(self.last_live_unlogged.time());
+        (live.max(self.last_logged.1).max(self.last_stale_unlogged.time()), live)
+    }
+
+    /// Notes that the event with this key has run with no entry in the log.
+    #[inline(always)]
+    pub(super) fn pass(&mut self, key: Key) {
+        if self.last_live_unlogged < key {
+            self.last_live_unlogged = key;
+        }
+    }
+
+    /// The same for a stale event.
+    pub(super) fn pass_stale(&mut self, key: Key) {
+        self.last_stale_unlogged = self.last_stale_unlogged.max(key);
+    }
+
+    /// No message should arrive before this key.
+    #[inline]
+    pub(super) fn past(&self) -> Key {
+        if self.irrevocable() < self.committed { self.committed } else { self.irrevocable().successor() }
+    }
+
+    #[cold]
+    pub(super) fn arrived_late(&mut self, key: Key) {
+        assert!(key >= self.committed, "{key:?} arrived after GVT had reached {:?}", self.committed);
+        self.spoiled = true;
+    }
+
+    /// Whether the anti-message can be dropped, as the worker's LPs will be.
+    pub(super) fn is_void(&mut self, Label { key, lp, .. }: Label) -> bool {
+        // An LP's send to itself has no lookahead, so it may precede an unlogged event of another LP.
+        self.spoiled |= key <= self.irrevocable() && key.sender() != lp;
+        self.spoiled || self.has_overrun()
+    }
+
+    /// Whether the cut lies before an event that cannot be undone.
+    pub(super) fn has_overrun(&self) -> bool {
+        matches!(self.phase, Phase::Settling | Phase::Cut) && self.irrevocable() >= self.committed
+    }
+}
+
+impl<M: Model, P: Parts<M>> Parallel<M, P> {
+    /// The least key that is pending here.
+    pub(super) fn earliest(&mut self) -> Key {
+        let (core, awake) = self.with_awake();
+        awake.iter().map(|one| one.earliest()).fold(core.agenda.earliest().unwrap_or(Key::NEVER), Key::min)
+    }
+
+    /// Whether to join a wave now. No event in the agenda is before `clock`.
+    #[inline]
+    pub(super) fn owes_report(&mut self, clock: f64) -> bool {
+        let (core, awake) = self.with_awake();
+        if !core.gvt.is_resting() {
+            return core.gvt.is_repeating();
+        }
+        let due: bool = matches!(core.epoch.phase, Phase::Holding | Phase::Settling)
+            || (awake.iter_mut().find_map(|extension| extension.wants_round(core))).unwrap_or_else(|| {
+                // A fixed pace does not shorten its period when events are slow, but the watchdog's tick does.
+                core.pacer.wants_round()
+                    || clock >= core.last_limit().time()
+                    || core.outbox.pulse.is_overdue()
+            });
+        // With no GVT, the others run only as far as their logs allow.
+        due && !(core.route.worker == 0 && core.shared.is_backlogged())
+    }
+
+    #[inline(never)]
+    pub(super) fn report(&mut self) {
+        let earliest: Key = self.earliest();
+        let (core, awake) = self.with_awake();
+        if core.gvt.is_resting() {
+            awake.iter_mut().for_each(|extension| extension.reported(core));
+            core.gauge.sweep(&*core.model, &core.lps);
+        }
+        core.pacer.reported();
+        core.epoch.crowded |= core.cancelled.len() > CANCELLED_TO_PURGE.max(core.agenda.len() / 2)
+            || withdrawn::are_worth_a_purge(core.cancelled.withdrawn(), core.agenda.len(), core.lps.len());
+        let asked: bool = core.route.worker == 0 && core.shared.cut_wanted();
+        let full: bool = core.outbox.pulse.pressure() > Pressure::Fits;
+        let report: Report = Report {
+            earliest,
+            limit: core.last_limit(),
+            frontier: core.epoch.irrevocable(),
+            in_flight: 0,
+            unsettled: 0,
+            cut_wanted: core.epoch.crowded || core.epoch.wants_cut || asked || full,
+            bytes: inline_bytes::<M>(core.lps.len(), core.agenda.len()) + core.gauge.heap_bytes(),
+            events: core.totals.committed_events,
+            rolled_back_events: core.totals.rolled_back_events,
+            local_messages: core.totals.contacts().0,
+            remote_messages: core.totals.contacts().1,
+        };
+        core.gvt.report(&core.shared.wave, core.route.worker - core.shared.local.start, report);
+    }
+
+    /// Ends a round of GVT.
+    #[inline(never)]
+    pub(super) fn commit(&mut self, total: &Report) -> Progress {
+        let core: &mut TimeWarp<M, P> = &mut self.core;
+        if core.epoch.phase == Phase::Settling {
+            if self.extensions.iter_mut().any(|extension| extension.settled(core)) {
+                return Progress::Busy;
+            }
+            core.epoch.phase = Phase::Cut;
+            return Progress::Cut;
+        }
+        // All steps of one event commit together.
+        let gvt: Key = total.earliest.whole().min(total.limit);
+        let previous: Key = std::mem::replace(&mut core.epoch.committed, gvt);
+        assert!(gvt >= previous || previous == Key::START, "GVT went back from {previous:?} to {gvt:?}");
+        assert!(
+            !core.epoch.spoiled || gvt == total.limit,
+            "a message came before an event that was proved safe"
+        );
+        core.collect_fossils();
+        core.shared.post(core.effects.commit(gvt));
+        if core.route.worker == 0 {
+            // The output of `init` is before START, and is posted only in the first round.
+            core.announce(if previous > Key::START { previous } else { lp::init_key(0) }, total);
+        }
+        core.tune(total.bytes);
+        core.epoch.crowded |= total.bytes > core.settings.memory_limit;
+        self.change_phase(total);
+        let (core, awake) = self.with_awake();
+        awake.iter_mut().for_each(|extension| extension.committed(core, total));
+        self.core.settle(&mut self.extensions, None);
+        if gvt > previous { Progress::Busy } else { Progress::Idle }
+    }
+
+    fn change_phase(&mut self, total: &Report) {
+        let core: &mut TimeWarp<M, P> = &mut self.core;
+        let gvt: Key = core.epoch.committed;
+        // A cut undoes an event of several steps, so an epoch must first get somewhere.
+        let cut_wanted: bool =
+            (total.cut_wanted || total.bytes > core.settings.memory_limit) && gvt > core.epoch.began;
+        let mut undo_from: Option<Key> = None;
+        if gvt == total.limit || (cut_wanted && !core.epoch.skips) {
+            core.epoch.phase = Phase::Settling;
+            undo_from = (!core.epoch.has_overrun()).then_some(gvt);
+        } else if core.epoch.phase == Phase::Holding {
+            core.epoch.limit = core.epoch.limit.min(total.frontier.successor().max(gvt));
+            core.epoch.phase = Phase::Closing;
+        } else if cut_wanted && core.epoch.phase == Phase::Running {
+            core.epoch.phase = Phase::Holding;
+        } else if core.log.len() >= core.pacer.pace.capacity
+            && core.agenda.earliest().is_some_and(|next: Key| next.whole() == gvt)
+        {
+            // All wait for this worker, whose log is full of later events: give those up.
+            undo_from = Some(gvt.max(core.epoch.irrevocable()).successor());
+        }
+        if let Some(from) = undo_from {
+            core.roll_back_all(&mut self.extensions, from);
+            core.collect_fossils();
+        }
+    }
+}
+
+impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+    /// Drops the oldest entries of the log, up to the first that is not before GVT.
+    #[inline(never)]
+    fn collect_fossils(&mut self) {
+        let TimeWarp { log, route, lps, checkpointer, epoch, .. } = self;
+        let (live, stale) = if checkpointer.wants_commits() {
+            log.commit_before(epoch.committed, |place: &mut Option<Entry<M::Event, Saved<M, P>>>| {
+                let Some(Entry { executed, saved, .. }) = place.take() else { return };
+                let slot: usize = route.slot(executed.envelope.lp());
+                checkpointer.commit(slot, &mut lps[slot].lp.state, saved, executed);
+            })
+        } else {
+            log.commit_before(epoch.committed, |place| *place = None)
+        };
+        epoch.last_logged = (epoch.last_logged.0.max(live), epoch.last_logged.1.max(stale));
+        self.cancelled.commit(self.log.indices().start);
+    }
+
+    /// Tells the caller's thread of the new GVT. Each worker posted its output before `complete`
+    /// before it reported to this round. Among ranks, the gateway tells it.
+    fn announce(&mut self, complete: Key, total: &Report) {
+        self.totals.gvt_rounds += 1;
+        if !self.shared.has_gateway() {
+            self.shared.announce(complete, GvtUpdate::new(self.epoch.committed, total));
+        }
+    }
+
+    /// Lets the pacer know what states cost, and how many entries fit in the memory that `used` leaves.
+    fn tune(&mut self, used: u64) {
+        let (per_entry, per_lp): (f64, f64) = self.checkpointer.copies();
+        // What is really used beyond what was counted is taken to be heap data of the states.
+        let uncounted: u64 = self.outbox.pulse.resident().saturating_sub(used);
+        let heap: f64 = (self.gauge.heap_bytes() + uncounted / self.shared.local.len() as u64) as f64;
+        let used: u64 = used + uncounted;
+        let free: f64 = self.settings.memory_limit.saturating_sub(used) as f64 / self.shared.workers() as f64
+            - heap * per_lp;
+        // As many places as entries can be spent, and a growing ring doubles.
+        let entry: usize = 2 * size_of::<Entry<M::Event, Saved<M, P>>>();
+        let room: f64 = free / 2.0 / (entry as f64 + per_entry * heap / self.lps.len().max(1) as f64);
+        self.pacer.charge_states(self.checkpointer.take_seconds());
+        self.pacer.tune(&self.epoch, self.agenda.len(), room as usize);
+    }
+}
+
+impl GvtUpdate {
+    /// The progress at a round that ended with `total`.
+    pub fn new(gvt: Key, total: &Report) -> GvtUpdate {
+        let Report { events, rolled_back_events, local_messages, remote_messages, bytes, .. } = *total;
+        GvtUpdate { gvt: gvt.time(), events, rolled_back_events, local_messages, remote_messages, bytes }
+    }
+}

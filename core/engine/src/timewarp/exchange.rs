@@ -1,0 +1,149 @@
+//! Sending and receiving.
+
+use warpline_core::internal::{Label, Pressure};
+use warpline_core::strategy::{Address, Agenda, Port};
+use warpline_core::{Envelope, LpId, Model, growth};
+
+use super::{Extensions, Message, Parallel, Parts, Span, Stamp, TimeWarp};
+
+/// Counts the events and anti-messages between this worker and another, modulo 2^32.
+#[derive(Clone, Copy, Default)]
+pub struct Link {
+    pub sent: u32,
+    pub received: u32,
+    /// The greatest number received. It differs from the count while an overtaken message is missing.
+    pub greatest: u32,
+}
+
+impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+    /// Sends the events in the outbox, which LP `from` wrote, with receipts for the entry `index`.
+    #[inline(never)]
+    pub(super) fn dispatch_all(&mut self, timers: &mut Extensions<M, P>, from: LpId, index: Option<u64>) {
+        while let Some(sent) = self.outbox.sent.pop() {
+            // The run is over, and a burst must not be copied first.
+            if self.outbox.pulse.pressure() == Pressure::Exhausted {
+                return self.outbox.sent.clear();
+            }
+            if let Some(index) = index {
+                self.log.push_receipt(index, sent.label);
+            }
+            let timed: usize =
+                if timers.is_empty() || self.route.local(sent.lp()).is_some() { 0 } else { timers.len() };
+            Span::Send.around(&mut timers[..timed], || self.dispatch(from, sent));
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn dispatch(&mut self, from: LpId, sent: Envelope<M::Event>) {
+        let label: Label = sent.label;
+        if let Some(slot) = self.route.local(label.lp) {
+            self.totals.local_messages += u64::from(label.lp != from);
+            return self.agenda.push(slot, sent);
+        }
+        let to: Address = self.send(label, |stamp: Stamp| Message::Event(stamp, sent));
+        *self.messages_to(to.worker()) += 1;
+    }
+
+    /// Adds `change`, which is 1 or -1, to the count of messages, if `sent` is one from LP `from` to another.
+    pub fn count_message(&mut self, from: LpId, sent: Label, change: i64) {
+        if sent.lp != from && sent.key.step() == 0 {
+            let count: &mut u64 = self.messages_to(self.route.all.address(sent.lp).worker());
+            match count.checked_add_signed(change) {
+                Some(changed) => *count = changed,
+                // Its LP has changed workers since, so it was counted as the other kind.
+                None if self.totals.local_messages > 0 => self.totals.local_messages -= 1,
+                None => self.totals.remote_messages -= 1,
+            }
+        }
+    }
+
+    /// Workers of one team share a thread, so their messages count as local.
+    #[inline(always)]
+    fn messages_to(&mut self, worker: usize) -> &mut u64 {
+        let near: bool = (worker ^ self.route.worker) < self.settings.team;
+        if near { &mut self.totals.local_messages } else { &mut self.totals.remote_messages }
+    }
+
+    /// Sends a message about the event `label` to the other worker that runs its LP, and counts it for GVT.
+    #[inline(always)]
+    pub fn send(
+        &mut self,
+        label: Label,
+        message: impl FnOnce(Stamp) -> Message<M::Event, P::Note>,
+    ) -> Address {
+        let to: Address = self.route.all.address(label.lp);
+        let number: u32 = self.links.get_mut(to.worker()).map_or(0, |link: &mut Link| {
+            link.sent = link.sent.wrapping_add(1);
+            link.sent
+        });
+        let stamp: Stamp = Stamp { colour: self.gvt.sent(label.key), from: self.route.worker as u16, number };
+        self.port.send(to, message(stamp));
+        self.pacer.exchanged.0 += 1;
+        to
+    }
+
+    /// Sends a note that GVT does not wait for.
+    pub fn send_note(&mut self, worker: usize, note: P::Note) {
+        self.port.send(Address::new(worker, 0), Message::Note(self.route.worker as u16, note));
+        self.pacer.exchanged.0 += 1;
+    }
+}
+
+impl<M: Model, P: Parts<M>> Parallel<M, P> {
+    /// Takes in the messages that have arrived, and returns how many were events or anti-messages.
+    pub(super) fn receive(&mut self) -> usize {
+        let Parallel { core, extensions, awake, notes, .. } = self;
+        let TimeWarp { port, agenda, route, gvt, links, antis, epoch, .. } = core;
+        extensions[..*awake].iter_mut().for_each(|timer| timer.start(Span::Receive));
+        let (mut count, past) = (0, epoch.past());
+        port.receive(
+            #[inline(always)]
+            |message: Message<M::Event, P::Note>| {
+                let (stamp, key) = match message {
+                    Message::Event(stamp, envelope) => {
+                        let key = envelope.key();
+                        agenda.push(route.slot(envelope.lp()), envelope);
+                        (stamp, key)
+                    }
+                    Message::Anti(stamp, label) => {
+                        growth::push(antis, label);
+                        (stamp, label.key)
+                    }
+                    Message::Note(from, note) => return notes.push((from, note)),
+                };
+                if key < past {
+                    epoch.arrived_late(key);
+                }
+                gvt.received(stamp.colour);
+                count += 1;
+                if let Some(link) = links.get_mut(usize::from(stamp.from)) {
+                    let ahead: i32 = stamp.number.wrapping_sub(link.greatest).cast_signed();
+                    link.greatest = link.greatest.wrapping_add_signed(ahead.max(0));
+                    link.received = link.received.wrapping_add(1);
+                }
+            },
+        );
+        extensions[..*awake].iter_mut().for_each(|timer| timer.stop(Span::Receive, count as u64));
+        core.pacer.exchanged.1 += (count + notes.len()) as u64;
+        if !notes.is_empty() {
+            for (from, note) in notes.drain(..) {
+                extensions.iter_mut().try_fold(note, |note, one| one.receive(core, usize::from(from), note));
+            }
+            self.wake();
+        }
+        if !(self.core.antis.is_empty() && self.core.rollbacks.is_empty()) {
+            self.core.settle(&mut self.extensions, None);
+        }
+        count
+    }
+
+    /// Sends what was held, and tells the others how far this worker is.
+    #[inline]
+    pub(super) fn flush(&mut self, clock: f64) {
+        let (core, awake) = self.with_awake();
+        awake.iter_mut().for_each(|extension| extension.flush(core, clock));
+        core.pacer.prefetch_clocks(&core.shared);
+        core.port.flush();
+        core.pacer.publish(&core.shared, core.route.worker, clock);
+    }
+}

@@ -1,0 +1,115 @@
+//! The fast path: the steps of [`execute`](super::execute) for an ordinary event, in one tight loop.
+//!
+//! It makes no allocation, atomic exchange or call of an extension. It leaves the loop for anything
+//! out of the ordinary, and so keeps few enough values alive to hold them in registers.
+
+use warpline_core::internal::{Label, Reach, lp};
+use warpline_core::strategy::{Agenda, Checkpointer};
+use warpline_core::{Envelope, Key, Model, hint};
+
+use super::{Parts, Slot, TimeWarp};
+
+/// Why the fast path has ended.
+pub(super) enum Exit<E> {
+    /// The budget is spent, or no event is before the horizon.
+    Done,
+    /// This event has not run. It may be a straggler, be cancelled, have to wait, or need an entry in the log.
+    Before(Envelope<E>),
+    /// This event has run, and has left more than sends in the outbox. The payload is for a trace.
+    After(Label, Option<E>),
+}
+
+/// Gives each of the two loops a copy of the handler.
+struct Loop<P, const LOGGED: bool>(P);
+
+impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+    /// Runs events before `horizon`, and takes them off `budget`. Unless they are `LOGGED`, all must be
+    /// safe, and `asks` says whether the checkpointer may still want one in the log.
+    #[inline(never)]
+    pub(super) fn run_fast<const LOGGED: bool>(
+        &mut self,
+        model: &M,
+        horizon: &Key,
+        budget: &mut usize,
+        asks: bool,
+    ) -> Exit<M::Event> {
+        let (given, mut left): (usize, usize) = (*budget, *budget);
+        if LOGGED {
+            self.log.reserve(given);
+        }
+        let exit: Exit<M::Event> = loop {
+            if left == 0 || self.outbox.pulse.is_overdue() {
+                break Exit::Done;
+            }
+            let Some(envelope) = self.agenda.pop_before(horizon) else { break Exit::Done };
+            if let Some(upcoming) = self.agenda.upcoming() {
+                hint::prefetch_whole(self.lps.as_ptr().wrapping_add(self.route.slot(upcoming)));
+            }
+            let Label { key, lp, .. } = envelope.label;
+            let slot: usize = self.route.slot(lp);
+            let own: &mut Slot<M::State> = &mut self.lps[slot];
+            if key.to_words()[0] <= own.guard {
+                std::hint::cold_path();
+                if !self.log.is_past(own, key) {
+                    break Exit::Before(envelope);
+                }
+            }
+            let ordinary: bool = match LOGGED {
+                true => model.may_speculate(lp, &envelope.event),
+                false => !asks || self.checkpointer.skip(slot),
+            };
+            if !ordinary {
+                break Exit::Before(envelope);
+            }
+            self.totals.digest = self.totals.digest.wrapping_add(key.digest(lp));
+
+            let (unlogged, receipt): (Envelope<M::Event>, Option<&mut Option<Label>>);
+            let envelope: &Envelope<M::Event> = if LOGGED {
+                self.outbox.pulse.speculate(lp, key.time());
+                let entry = self.log.push_reserved(
+                    own,
+                    envelope,
+                    #[inline(always)]
+                    |state, event| self.checkpointer.save_for(slot, state, model, event),
+                );
+                receipt = Some(&mut entry.sent);
+                &entry.executed.envelope
+            } else {
+                (unlogged, receipt) = (envelope, None);
+                &unlogged
+            };
+            let (first, outbox) = lp::handle_inline::<M, Loop<P, LOGGED>>(
+                model,
+                (&mut own.lp.state, &mut own.lp.ledger),
+                (key, lp, &envelope.event),
+                &mut self.outbox,
+                Reach::Later,
+            );
+            if outbox.unusual {
+                std::hint::cold_path();
+                outbox.adopt(first);
+                self.totals.digest = self.totals.digest.wrapping_sub(envelope.key().digest(envelope.lp()));
+                break Exit::After(envelope.label, outbox.rules.trace.then(|| envelope.event.clone()));
+            }
+
+            left -= 1;
+            if LOGGED {
+                self.checkpointer.executed(slot, true);
+            } else {
+                self.epoch.pass(key);
+            }
+            if let Some(first) = first {
+                receipt.into_iter().for_each(|receipt: &mut Option<Label>| *receipt = Some(first.label));
+                self.dispatch(lp, first);
+                if !self.outbox.sent.is_empty() {
+                    self.dispatch_all(&mut [], lp, LOGGED.then(|| self.log.indices().end - 1));
+                }
+            }
+        };
+        let ran: u64 = (given - left) as u64;
+        self.totals.committed_events += ran;
+        self.epoch.unlogged += if LOGGED { 0 } else { ran };
+        *budget = left - usize::from(!matches!(exit, Exit::Done));
+        exit
+    }
+}

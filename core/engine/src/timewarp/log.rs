@@ -1,0 +1,250 @@
+//! A worker's uncommitted events, in the order in which they ran.
+
+use std::borrow::Borrow;
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use warpline_core::internal::{Label, Lp};
+use warpline_core::strategy::Executed;
+use warpline_core::{Envelope, Key, growth};
+
+/// The ring is never shorter than this.
+const SHORTEST: usize = 16;
+/// It is halved once so many commits in a row have found it a quarter full at most. A ring that is
+/// longer than it needs to be pushes the LPs out of the cache.
+const SLACK_COMMITS: u32 = 32;
+
+/// An LP in a worker.
+pub struct Slot<S> {
+    pub lp: Lp<S>,
+    /// The index of its newest entry in the log.
+    pub newest: u64,
+    /// An event whose time has greater bits than this is neither a straggler nor cancelled.
+    pub guard: u64,
+}
+
+impl<S> Slot<S> {
+    pub fn new(lp: Lp<S>) -> Self {
+        Slot { lp, newest: 0, guard: 0 }
+    }
+}
+
+impl<S> Borrow<Lp<S>> for Slot<S> {
+    fn borrow(&self) -> &Lp<S> {
+        &self.lp
+    }
+}
+
+/// An event, and its LP as it was before.
+pub struct Entry<E, S> {
+    pub executed: Executed<E>,
+    pub saved: S,
+    /// The index of the same LP's entry before this one.
+    pub previous: u64,
+    /// The receipt for the first event that it sent. Most send one.
+    pub sent: Option<Label>,
+}
+
+/// A ring of entries, with a chain of back-links for each LP. A rollback follows one chain and
+/// leaves holes; fossil collection drops a prefix. Indices count from 1.
+pub struct Log<E, S> {
+    /// Its length is a power of two, and all places outside `first..end` are empty.
+    ring: Box<[Option<Entry<E, S>>]>,
+    first: u64,
+    end: u64,
+    slack_commits: u32,
+    /// The receipts for all further sends, each with the index of its entry, in that order.
+    receipts: VecDeque<(u64, Label)>,
+    /// The indices of the entries whose events were stale, in order.
+    stale: VecDeque<u64>,
+}
+
+impl<E, S> Log<E, S> {
+    pub(super) fn new() -> Self {
+        Log {
+            ring: Box::new([]),
+            first: 1,
+            end: 1,
+            slack_commits: 0,
+            receipts: VecDeque::new(),
+            stale: VecDeque::new(),
+        }
+    }
+
+    /// The indices of the entries and holes.
+    #[inline]
+    pub fn indices(&self) -> Range<u64> {
+        self.first..self.end
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        (self.end - self.first) as usize
+    }
+
+    #[inline(always)]
+    fn place(&self, index: u64) -> usize {
+        index as usize & self.ring.len().wrapping_sub(1)
+    }
+
+    /// Whether the event with this key is plainly neither a straggler for `own` nor cancelled.
+    #[inline(always)]
+    pub(super) fn is_past<T>(&self, own: &Slot<T>, key: Key) -> bool {
+        let time: u64 = key.to_words()[0];
+        time > own.guard
+            || (time == own.guard && self.get(own.newest).is_none_or(|newest| newest.executed.key() < key))
+    }
+
+    /// Makes room for so many more entries.
+    #[inline]
+    pub(super) fn reserve(&mut self, entries: usize) {
+        if self.len() + entries > self.ring.len() {
+            self.resize((self.len() + entries).next_power_of_two().max(SHORTEST));
+        }
+    }
+
+    /// Logs the event that `own` is about to run.
+    pub fn push<T>(
+        &mut self,
+        own: &mut Slot<T>,
+        envelope: Envelope<E>,
+        save: impl FnOnce(&mut T, &E) -> S,
+    ) -> &mut Entry<E, S> {
+        self.reserve(1);
+        let guard: u64 = own.guard;
+        let entry: &mut Entry<E, S> = self.push_reserved(own, envelope, save);
+        own.guard = own.guard.max(guard);
+        entry
+    }
+
+    /// The same, where there is room and the LP has no cancelled event. The entry is built in its place,
+    /// with no copy on the stack, which would stall the processor on its own stores.
+    #[inline(always)]
+    pub(super) fn push_reserved<T>(
+        &mut self,
+        own: &mut Slot<T>,
+        envelope: Envelope<E>,
+        save: impl FnOnce(&mut T, &E) -> S,
+    ) -> &mut Entry<E, S> {
+        let (index, at): (u64, usize) = (self.end, self.place(self.end));
+        self.end += 1;
+        own.guard = envelope.key().to_words()[0];
+        let place: &mut Option<Entry<E, S>> = &mut self.ring[at];
+        let entry: Entry<E, S> = Entry {
+            saved: save(&mut own.lp.state, &envelope.event),
+            executed: Executed { envelope, ledger: own.lp.ledger.clone() },
+            previous: std::mem::replace(&mut own.newest, index),
+            sent: None,
+        };
+        // The place is empty, and this way no code looks.
+        std::mem::forget(place.replace(entry));
+        place.as_mut().expect("it was just filled")
+    }
+
+    /// Takes back the entry that was pushed last. It must have no receipt.
+    pub(super) fn unpush(&mut self) -> Entry<E, S> {
+        self.end -= 1;
+        self.ring[self.place(self.end)].take().expect("it was just pushed")
+    }
+
+    #[cold]
+    fn resize(&mut self, length: usize) {
+        let mut ring = growth::with_capacity(length);
+        ring.resize_with(length, || None);
+        for index in self.indices() {
+            ring[index as usize & (length - 1)] = self.ring[self.place(index)].take();
+        }
+        (self.ring, self.slack_commits) = (ring.into_boxed_slice(), 0);
+    }
+
+    /// Notes that the entry at `index`, after which none has a receipt, has sent `label`.
+    #[inline]
+    pub fn push_receipt(&mut self, index: u64, label: Label) {
+        if self.receipts.len() == self.receipts.capacity() {
+            growth::ensure::<(u64, Label)>(self.receipts.len(), self.receipts.try_reserve(1));
+        }
+        self.receipts.push_back((index, label));
+    }
+
+    /// Notes that the event of the entry at `index` was stale.
+    pub(super) fn mark_stale(&mut self, index: u64) {
+        self.stale.insert(self.stale.partition_point(|&known| known < index), index);
+    }
+
+    /// What the entry at `index` sent, apart from [`Entry::sent`].
+    pub(super) fn receipts(&self, index: u64) -> impl Iterator<Item = Label> {
+        let start: usize = self.receipts.partition_point(|receipt| receipt.0 < index);
+        self.receipts.range(start..).take_while(move |receipt| receipt.0 == index).map(|receipt| receipt.1)
+    }
+
+    /// The entry at `index`, unless it is committed or undone.
+    #[inline]
+    pub fn get(&self, index: u64) -> Option<&Entry<E, S>> {
+        if self.indices().contains(&index) { self.ring[self.place(index)].as_ref() } else { None }
+    }
+
+    /// The entries of one LP, from its `newest` back.
+    pub(super) fn chain(&self, newest: u64) -> impl Iterator<Item = &Entry<E, S>> {
+        std::iter::successors(self.get(newest), |entry| self.get(entry.previous))
+    }
+
+    /// The events from key `from` on that the LP with this `newest` entry has run.
+    pub(super) fn labels_from(&self, newest: u64, from: Key) -> impl Iterator<Item = Label> {
+        self.chain(newest)
+            .map(|entry: &Entry<E, S>| entry.executed.envelope.label)
+            .take_while(move |label: &Label| label.key >= from)
+    }
+
+    /// Removes the entry at `index` if its key is `from` or later.
+    pub(super) fn take_from(&mut self, index: u64, from: Key) -> Option<Entry<E, S>> {
+        self.get(index).filter(|entry| entry.executed.key() >= from)?;
+        self.ring[self.place(index)].take()
+    }
+
+    /// Has `commit` empty the places of the oldest entries, up to the first that is not before `gvt`.
+    /// Returns the latest time among those that were not stale, and among those that were, or 0.
+    #[inline(never)]
+    pub(super) fn commit_before(
+        &mut self,
+        gvt: Key,
+        mut commit: impl FnMut(&mut Option<Entry<E, S>>),
+    ) -> (f64, f64) {
+        let mut latest: [u64; 2] = [0; 2];
+        self.slack_commits = if self.len() <= self.ring.len() / 4 { self.slack_commits + 1 } else { 0 };
+        while self.first < self.end {
+            // A stretch is either one stale entry, or has none.
+            let is_stale = self.stale.front() == Some(&self.first);
+            let end = self.stale.front().map_or(self.end, |&stale| stale + u64::from(is_stale));
+            let start: usize = self.place(self.first);
+            let stop: usize = (start + (end - self.first) as usize).min(self.ring.len());
+            let (mut last, mut committed) = (0, stop - start);
+            for (taken, place) in self.ring[start..stop].iter_mut().enumerate() {
+                match place {
+                    Some(entry) if entry.executed.key() < gvt => {
+                        last = last.max(entry.executed.key().to_words()[0]);
+                        commit(place);
+                    }
+                    Some(_) => {
+                        committed = taken;
+                        break;
+                    }
+                    None => {}
+                }
+            }
+            latest[usize::from(is_stale)] = latest[usize::from(is_stale)].max(last);
+            self.first += committed as u64;
+            if committed < stop - start {
+                break;
+            }
+            self.stale.pop_front_if(|_| is_stale);
+        }
+        self.receipts.drain(..self.receipts.partition_point(|receipt| receipt.0 < self.first));
+        if self.slack_commits > SLACK_COMMITS {
+            self.slack_commits = 0;
+            if self.ring.len() > SHORTEST {
+                self.resize(self.ring.len() / 2);
+            }
+        }
+        (f64::from_bits(latest[0]), f64::from_bits(latest[1]))
+    }
+}

@@ -1,0 +1,147 @@
+//! Time Warp (Jefferson, *Virtual Time*, 1985) for the LPs of one worker.
+//!
+//! A worker runs its events without waiting to learn whether earlier ones will come. It logs each
+//! (`execute.rs`, `log.rs`). When a *straggler* arrives in an LP's past, the LP is rolled back, and
+//! *anti-messages* cancel what it had sent (`rollback.rs`, `exchange.rs`). *Global virtual time* (GVT)
+//! is the least key that can still run anywhere; the log before it is *fossil*, and is committed
+//! (`commit.rs`). Read the files in that order, starting from `work` below.
+//!
+//! Everything else that a worker can do is an [`Extension`], which attaches at the seams in `seams.rs`.
+
+mod cancelled;
+mod commit;
+mod cut;
+mod exchange;
+mod execute;
+mod fast;
+mod log;
+mod message;
+mod pacer;
+mod rollback;
+mod seams;
+mod succession;
+
+use std::sync::Arc;
+
+use cancelled::Cancelled;
+pub use commit::{Epoch, Phase};
+pub use exchange::Link;
+pub use log::{Entry, Log, Slot};
+pub use message::{Message, Stamp};
+use pacer::Pacer;
+pub use seams::{Batch, Extension, Extensions, Intercepted, Rollback, Span, Undone};
+use warpline_core::internal::{Label, Outbox};
+use warpline_core::strategy::{Agenda, Checkpointer, Port};
+use warpline_core::{Envelope, Key, Model};
+
+use crate::effects::Effects;
+use crate::gvt::Gvt;
+use crate::memory::Gauge;
+use crate::route::Route;
+use crate::shared::Shared;
+use crate::worker::Steps;
+use crate::{Progress, Settings, Totals};
+
+/// The per-worker parts of a composition of strategies.
+pub trait Parts<M: Model>: 'static {
+    type Agenda: Agenda<M::Event>;
+    type Checkpointer: Checkpointer<M>;
+    /// What extensions send to each other.
+    type Note: Send;
+    type Port: Port<Message<M::Event, Self::Note>>;
+}
+
+pub type Saved<M, P> = <<P as Parts<M>>::Checkpointer as Checkpointer<M>>::Saved;
+
+/// The state of Time Warp in one worker.
+pub struct TimeWarp<M: Model, P: Parts<M>> {
+    pub(crate) model: Arc<M>,
+    pub(crate) shared: Arc<Shared<M>>,
+    pub(crate) settings: Settings,
+    pub(crate) route: Route,
+
+    pub(crate) agenda: P::Agenda,
+    pub(crate) checkpointer: P::Checkpointer,
+    pub(crate) port: P::Port,
+
+    pub(crate) lps: Vec<Slot<M::State>>,
+    pub(crate) outbox: Outbox<M>,
+    pub(crate) log: Log<M::Event, Saved<M, P>>,
+    pub(crate) effects: Effects<M>,
+    cancelled: Cancelled<M::Event>,
+    /// The work lists of a rollback: LPs to roll back, events to retract, and anti-messages.
+    pub(crate) rollbacks: Vec<Rollback>,
+    undone: Vec<Undone<M::Event>>,
+    pub(crate) antis: Vec<Label>,
+
+    pub(crate) gvt: Gvt,
+    /// The messages to and from each worker, if an extension has made room to count them.
+    pub(crate) links: Vec<Link>,
+    pub(crate) epoch: Epoch,
+    pacer: Pacer,
+    gauge: Gauge,
+    /// Its committed events include those that may yet be undone, except at a cut.
+    pub(crate) totals: Totals,
+}
+
+/// Time Warp with its extensions. It is aligned so that two workers never share a cache line.
+#[repr(align(128))]
+pub struct Parallel<M: Model, P: Parts<M>> {
+    core: TimeWarp<M, P>,
+    /// The same as in `core`. Held apart, it is seen not to change while an event runs.
+    model: Arc<M>,
+    extensions: Vec<Box<dyn Extension<M, P>>>,
+    /// How many of the first extensions take part in each step.
+    awake: usize,
+    /// The events that it was built with, until its first step.
+    packed: Vec<Envelope<M::Event>>,
+    /// Notes that have just come, each with its sender.
+    notes: Vec<(u16, P::Note)>,
+}
+
+impl<M: Model, P: Parts<M>> Steps for Parallel<M, P> {
+    fn work(&mut self) -> Progress {
+        match self.core.epoch.phase {
+            Phase::Cut => return Progress::Cut,
+            Phase::Unborn => return self.core.init(),
+            _ => self.unpack(),
+        }
+        // Clocks are read before messages and published after them, so a worker has usually
+        // received all that the others sent up to the clocks that it goes by.
+        let slowest: f64 = self.core.pacer.slowest(&self.core.shared, self.core.route.worker);
+        let received: usize = self.receive(); // anti-messages roll back here
+        let executed: usize = self.execute_batch(slowest); // and stragglers here
+        self.core.pacer.count(executed);
+        if received + executed > 0 { Progress::Busy } else { Progress::Idle }
+    }
+
+    fn share(&mut self) -> Progress {
+        match self.core.epoch.phase {
+            Phase::Cut => return Progress::Cut,
+            Phase::Unborn => return Progress::Idle,
+            _ => {}
+        }
+        let clock: f64 = self.core.agenda.floor();
+        self.flush(clock);
+        if self.owes_report(clock) {
+            self.report();
+        }
+        match self.core.gvt.poll(self.core.shared.totals()) {
+            Some(total) => self.commit(&total),
+            None => Progress::Idle,
+        }
+    }
+
+    fn charge(&mut self, progress: Progress, nanos: u64) {
+        self.core.pacer.charge(progress != Progress::Idle, nanos);
+    }
+
+    fn bounds(&mut self) -> (Key, Key) {
+        self.unpack();
+        (self.core.epoch.committed, self.earliest())
+    }
+
+    fn exchanged(&self) -> (u64, u64) {
+        self.core.pacer.exchanged
+    }
+}

@@ -1,0 +1,287 @@
+//! How much a worker does at a time, by measured cost, and how far the throttle lets it run ahead.
+//!
+//! Work is counted in one unit throughout: events taken from the agenda.
+
+use std::ops::RangeInclusive;
+
+use warpline_core::Model;
+use warpline_core::strategy::{Feedback, Throttle};
+
+use super::Epoch;
+use crate::shared::Shared;
+use crate::{Pace, WorkerTime};
+
+/// A step lasts between so many nanoseconds. Each one costs a few cache misses on the other workers'
+/// clocks and inboxes, and a long one delays its messages.
+const SHORTEST_STEP: f64 = 1_000.0;
+const LONGEST_STEP: f64 = 32_000.0;
+/// So many steps fit in the window, so that a worker need not wait for a clock that is one step old.
+const STEPS_PER_WINDOW: f64 = 3.0;
+/// A worker reports to GVT after about so many nanoseconds of events.
+const PERIOD_NANOS: f64 = 50_000.0;
+/// The log has room for so many periods, which outlasts a round that a slow worker delays.
+const PERIODS_PER_LOG: usize = 16;
+const MAX_BATCH: usize = 1024;
+const PERIODS: RangeInclusive<usize> = 8..=2048;
+/// A full log still takes the events in this first share of the window.
+const URGENT: f64 = 0.25;
+/// A worker that has waited for so many steps asks for GVT before its period is over.
+const PATIENCE: usize = 32;
+/// The pace and the window are judged on at least so many events.
+const SAMPLE: u64 = 16;
+/// An event is slow if it takes so many nanoseconds, which is longer than a period.
+const SLOW_EVENT: u64 = 100_000;
+
+pub(super) struct Pacer {
+    pub pace: Pace,
+    fixed: Option<Pace>,
+    throttle: Box<dyn Throttle>,
+    /// How far past the other workers' clocks this one may run.
+    window: f64,
+    /// The worker with the least clock seen, the next one to compare it with, and its own last clock.
+    laggard: usize,
+    rotor: usize,
+    published: f64,
+    /// Events since the last report to GVT, and steps in a row that had none.
+    unreported: usize,
+    idle_steps: usize,
+    /// The events of the last step, and whether the last that ran were slow. The first are taken to be.
+    stepped: usize,
+    slow: bool,
+    /// The most entries for the log, since memory ran short.
+    ceiling: usize,
+    /// The entries beyond its capacity that the log has for urgent events.
+    reserve: usize,
+    /// Whether the window holds the next event back.
+    held: bool,
+    /// What has happened since the last tuning, and the GVT and the unlogged events then.
+    feedback: Feedback,
+    pub undone: u64,
+    saving_seconds: f64,
+    tuned_at: (f64, u64),
+    /// Messages of any kind, sent and received.
+    pub exchanged: (u64, u64),
+    pub time: WorkerTime,
+}
+
+/// The feedback of a worker that has done nothing yet.
+fn no_feedback(lookahead: f64) -> Feedback {
+    let mut feedback = Feedback::default();
+    feedback.lookahead = lookahead;
+    feedback
+}
+
+impl Pacer {
+    pub fn new(fixed: Option<Pace>, mut throttle: Box<dyn Throttle>, lookahead: f64, worker: usize) -> Pacer {
+        let (first, feedback) = (*PERIODS.start(), no_feedback(lookahead));
+        Pacer {
+            pace: fixed.unwrap_or(Pace::new(1, first, first * PERIODS_PER_LOG, None)),
+            fixed,
+            window: fixed.and_then(|pace: Pace| pace.window).unwrap_or_else(|| throttle.window(&feedback)),
+            throttle,
+            laggard: worker,
+            rotor: worker,
+            published: f64::NAN,
+            unreported: 0,
+            idle_steps: 0,
+            stepped: 0,
+            slow: fixed.is_none(),
+            ceiling: usize::MAX,
+            reserve: 0,
+            held: false,
+            feedback,
+            undone: 0,
+            saving_seconds: 0.0,
+            tuned_at: (0.0, 0),
+            exchanged: (0, 0),
+            time: WorkerTime::default(),
+        }
+    }
+
+    /// Takes over what the `old` pacer of the same worker has learnt.
+    pub fn succeed(&mut self, old: &mut Pacer) {
+        std::mem::swap(&mut self.throttle, &mut old.throttle);
+        (self.pace, self.window, self.slow, self.ceiling) = (old.pace, old.window, old.slow, old.ceiling);
+        (self.feedback, self.feedback.lookahead) = (old.feedback, self.feedback.lookahead);
+        (self.undone, self.tuned_at.0) = (old.undone, old.tuned_at.0);
+    }
+
+    /// About the least clock of the other workers. It reads two of them, however many there are.
+    #[inline]
+    pub fn slowest<M: Model>(&mut self, shared: &Shared<M>, worker: usize) -> f64 {
+        let clock =
+            |other: usize| -> f64 { if other == worker { f64::INFINITY } else { shared.clock(other) } };
+        self.rotor = if self.rotor + 1 < shared.workers() { self.rotor + 1 } else { 0 };
+        let (known, rival): (f64, f64) = (clock(self.laggard), clock(self.rotor));
+        if rival < known {
+            self.laggard = self.rotor;
+        }
+        known.min(rival)
+    }
+
+    /// Starts to fetch the clock that the next step is sure to read.
+    #[inline]
+    pub fn prefetch_clocks<M: Model>(&self, shared: &Shared<M>) {
+        shared.prefetch_clock(self.laggard);
+    }
+
+    #[inline]
+    pub fn publish<M: Model>(&mut self, shared: &Shared<M>, worker: usize, clock: f64) {
+        if std::mem::replace(&mut self.published, clock) != clock {
+            shared.set_clock(worker, clock);
+        }
+    }
+
+    /// The time before which events may run. Those tied with `slowest` always may.
+    #[inline]
+    pub fn horizon(&self, slowest: f64) -> f64 {
+        (slowest + self.window).max(slowest.next_up())
+    }
+
+    /// The same for a log that is full with so many `entries`, or 0 if only the event at GVT may run.
+    ///
+    /// A worker that has filled its log far ahead must still answer stragglers. Otherwise each link in a
+    /// chain of them would wait for a round of GVT, and with many workers the run would crawl.
+    #[cold]
+    pub fn urgent_horizon(&self, slowest: f64, entries: usize) -> f64 {
+        if entries - self.pace.capacity < self.reserve { slowest + URGENT * self.window } else { 0.0 }
+    }
+
+    /// Notes whether the window held back the next event, and at what distance from the others.
+    #[inline]
+    pub fn hold(&mut self, distance: Option<f64>) {
+        self.held = distance.is_some();
+        if let Some(distance) = distance {
+            self.feedback.held_at = Some(self.feedback.held_at.map_or(distance, |least| distance.min(least)));
+        }
+    }
+
+    /// Counts the events of a step.
+    #[inline]
+    pub fn count(&mut self, events: usize) {
+        self.stepped = events;
+        self.unreported += events;
+        self.feedback.events += events as u64;
+        self.feedback.steps += u64::from(events > 0);
+        self.idle_steps = if events == 0 { self.idle_steps + 1 } else { 0 };
+    }
+
+    #[inline]
+    pub fn wants_round(&self) -> bool {
+        self.unreported >= self.pace.period || self.idle_steps > PATIENCE.min(self.pace.period - 1)
+    }
+
+    #[inline]
+    pub fn is_slow(&self) -> bool {
+        self.slow
+    }
+
+    /// Memory is short while the log has so many `entries`. From now on it gets half as many.
+    #[cold]
+    pub fn shrink(&mut self, entries: usize) {
+        if entries > 0 {
+            self.ceiling = self.ceiling.min(entries.div_ceil(2));
+        }
+        (self.pace.capacity, self.reserve) = (1, 0);
+    }
+
+    pub fn reported(&mut self) {
+        self.unreported = 0;
+    }
+
+    #[inline]
+    pub fn charge(&mut self, busy: bool, nanos: u64) {
+        let seconds: f64 = nanos as f64 * 1e-9;
+        if let events @ 1.. = std::mem::take(&mut self.stepped) as u64 {
+            self.slow = nanos > events * SLOW_EVENT && self.fixed.is_none();
+            self.unreported += if self.slow { self.pace.period } else { 0 };
+        }
+        if busy {
+            self.time.busy += seconds;
+            self.feedback.busy_seconds += seconds;
+        } else {
+            self.time.idle += seconds;
+            self.feedback.held_seconds += if self.held { seconds } else { 0.0 };
+        }
+    }
+
+    /// Takes the checkpointer's own timings, unless the run is to be repeatable.
+    pub fn charge_states(&mut self, (saving, restoring): (f64, f64)) {
+        if self.fixed.is_none() {
+            self.saving_seconds += saving;
+            self.feedback.state_seconds += restoring;
+        }
+    }
+
+    /// Tunes everything from what happened since the last time. `room` is the most entries that the
+    /// memory limit allows in the log.
+    pub fn tune(&mut self, epoch: &Epoch, pending: usize, room: usize) {
+        if self.feedback.events >= SAMPLE {
+            let fresh: Feedback = no_feedback(self.feedback.lookahead);
+            let mut feedback: Feedback = std::mem::replace(&mut self.feedback, fresh);
+            let (gvt, unlogged) =
+                std::mem::replace(&mut self.tuned_at, (epoch.committed.time(), epoch.unlogged));
+            let events: f64 = feedback.events as f64;
+            // The more events were safe, the likelier it is that a wait would have spared a save.
+            let safe_share: f64 = (epoch.unlogged - unlogged) as f64 / events;
+            feedback.state_seconds += std::mem::take(&mut self.saving_seconds) * safe_share;
+            feedback.undone = std::mem::take(&mut self.undone);
+            if self.pace.window.is_none() {
+                self.window = self.throttle.window(&feedback);
+            }
+            if self.fixed.is_none() {
+                self.tune_pace(&feedback, events / (self.tuned_at.0 - gvt));
+            }
+        }
+        // A whole generation of events must fit, as they may all tie and so commit together.
+        let wanted: usize = (self.pace.period * PERIODS_PER_LOG).max(pending);
+        self.pace.capacity =
+            self.fixed.map_or(wanted, |pace: Pace| pace.capacity).min(room.min(self.ceiling)).max(1);
+        self.reserve = room.min(self.ceiling).saturating_sub(self.pace.capacity).min(self.pace.capacity);
+        // A pace that was given keeps to its capacity.
+        self.reserve *= usize::from(self.fixed.is_none());
+    }
+
+    /// Sizes periods and steps for events that come at this `rate` in simulated time.
+    fn tune_pace(&mut self, feedback: &Feedback, rate: f64) {
+        let nanos: f64 = feedback.busy_seconds * 1e9 / feedback.events as f64;
+        let period: usize = ((PERIOD_NANOS / nanos) as usize).min(self.pace.period * 2);
+        self.pace.period = period.max(self.pace.period / 2).clamp(*PERIODS.start(), *PERIODS.end());
+        let per_nano: f64 = self.pace.period as f64 / PERIOD_NANOS;
+        // Events stay safe only if several steps fit in the lookahead, which is worth steps of half the length.
+        let within_lookahead: f64 = feedback.lookahead * rate / STEPS_PER_WINDOW;
+        let longest: f64 = match LONGEST_STEP * per_nano {
+            longest if within_lookahead > longest / 8.0 => longest.min(within_lookahead.max(longest / 2.0)),
+            longest => longest,
+        };
+        let batch: f64 = (self.window.max(feedback.lookahead) * rate / STEPS_PER_WINDOW)
+            .min(longest)
+            .max(SHORTEST_STEP * per_nano);
+        self.pace.batch = (batch as usize).clamp(1, MAX_BATCH);
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use crate::timewarp::Phase;
+    use warpline_core::Key;
+
+    struct Eight;
+
+    impl Throttle for Eight {
+        fn window(&mut self, _: &Feedback) -> f64 {
+            8.0
+        }
+    }
+
+    #[test]
+    fn a_full_log_takes_urgent_events_while_memory_has_room() {
+        let horizons = |room| {
+            let mut pacer = Pacer::new(None, Box::new(Eight), 0.0, 0);
+            pacer.tune(&Epoch::new(Key::START, Phase::Cut, false), 1000, room);
+            [1000, 1499, 2000].map(|entries| pacer.urgent_horizon(10.0, entries))
+        };
+        assert_eq!([1000, 1400, 9000].map(horizons), [[0.0; 3], [12.0, 0.0, 0.0], [12.0, 12.0, 0.0]]);
+    }
+}

@@ -1,0 +1,101 @@
+//! How a worker gives up LPs. At a rebind, a successor takes over the rest.
+//!
+//! The successor is built as any new worker is, so nothing that depends on the plan can be out of date.
+
+use std::mem::swap;
+
+use warpline_core::internal::{Label, Lp};
+use warpline_core::strategy::{Agenda, Checkpointer, Plan};
+use warpline_core::{Envelope, Key, LpId, Model};
+
+use super::{Parallel, Parts, Slot, TimeWarp};
+use crate::route::Routes;
+use crate::shard::Migration;
+
+impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+    /// Takes out the pending events of the LPs that `leaves` names, and the anti-messages that still wait for
+    /// theirs. No event of those LPs may be undone afterwards.
+    pub fn take_mail(&mut self, leaves: &dyn Fn(LpId) -> bool) -> (Vec<Envelope<M::Event>>, Vec<Label>) {
+        let TimeWarp { route, agenda, cancelled, .. } = self;
+        let events: Vec<Envelope<M::Event>> =
+            take_events(agenda, &|event: &Envelope<M::Event>| leaves(event.lp()))
+                .into_iter()
+                .filter_map(|event: Envelope<M::Event>| {
+                    let slot: usize = route.slot(event.lp());
+                    if leaves(event.lp()) {
+                        return cancelled.filter(slot, event, 0..0);
+                    }
+                    agenda.push(slot, event);
+                    None
+                })
+                .collect();
+        (events, cancelled.extract(&|lp: LpId| leaves(lp).then(|| route.slot(lp))))
+    }
+
+    /// Puts `lp` in `slot`, which is a new one if it is the number of slots.
+    pub fn seat(&mut self, slot: usize, lp: Lp<M::State>) {
+        match self.lps.get_mut(slot) {
+            Some(own) => own.lp = lp,
+            None => self.lps.push(Slot::new(lp)),
+        }
+        self.cancelled.resize(self.lps.len());
+        self.checkpointer.reset(slot);
+        self.reset_guard(slot);
+    }
+}
+
+/// The events that `leaves` names, or all if the agenda cannot pick them out.
+pub(super) fn take_events<E>(
+    agenda: &mut impl Agenda<E>,
+    leaves: &dyn Fn(&Envelope<E>) -> bool,
+) -> Vec<Envelope<E>> {
+    agenda.extract(leaves).unwrap_or_else(|| std::iter::from_fn(|| agenda.pop_before(&Key::NEVER)).collect())
+}
+
+impl<M: Model, P: Parts<M>> Parallel<M, P> {
+    /// See [`Shard::release`](crate::shard::Shard::release). Cancelled events are dropped here, as the
+    /// successor knows of none.
+    pub(super) fn part_with(&mut self, vacated: &[usize]) -> Migration<M> {
+        self.unpack();
+        let TimeWarp { route, lps, agenda, cancelled, .. } = &mut self.core;
+        cancelled.lps().for_each(|lp: LpId| lps[route.slot(lp)].guard = 0);
+        let take = |&slot: &usize| -> (LpId, Lp<M::State>) {
+            // Slots are vacated from the highest down, so each still has its own LP.
+            (route.all.lp(route.worker, slot), lps.swap_remove(slot).lp)
+        };
+        let leaving: Vec<(LpId, Lp<M::State>)> = vacated.iter().map(take).collect();
+        // A bit for each LP fits in the cache, which the routes do not.
+        let mut marks: Vec<[u64; 2]> = vec![[0; 2]; route.all.plan().lps() as usize / 64 + 1];
+        leaving.iter().for_each(|&(lp, _)| marks[lp as usize / 64][0] |= 1 << (lp % 64));
+        cancelled.lps().for_each(|lp: LpId| marks[lp as usize / 64][1] |= 1 << (lp % 64));
+        let is_marked =
+            |lp: LpId, mark: usize| -> bool { marks[lp as usize / 64][mark] >> (lp % 64) & 1 == 1 };
+        let is_void =
+            |event: &Envelope<M::Event>| is_marked(event.lp(), 1) && cancelled.contains(&event.label);
+
+        // Events that stay may come too, and then come back as if they had moved.
+        let mut events: Vec<Envelope<M::Event>> =
+            take_events(agenda, &|event: &Envelope<M::Event>| is_marked(event.lp(), 0) || is_void(event));
+        events.retain(|event: &Envelope<M::Event>| !is_void(event));
+        // The engine can change the routes in place once no worker shares them.
+        route.all = Routes::new(Plan::blocks(1, 1));
+        (leaving, events)
+    }
+
+    /// Takes over the LPs and events that `old` has kept, and what it has learnt. It has `vacated` these slots.
+    pub(super) fn succeed(&mut self, old: &mut Self, vacated: &[usize]) {
+        let (new, old): (&mut TimeWarp<M, P>, &mut TimeWarp<M, P>) = (&mut self.core, &mut old.core);
+        // The LPs name entries of the log, and the events that stay have the old worker's copy numbers.
+        swap(&mut new.lps, &mut old.lps);
+        swap(&mut new.log, &mut old.log);
+        new.outbox.copy = old.outbox.copy;
+        new.gauge = old.gauge.restarted();
+        new.pacer.succeed(&mut old.pacer);
+        if !old.agenda.is_empty() {
+            swap(&mut new.agenda, &mut old.agenda);
+        }
+        if old.checkpointer.rebind(vacated, new.route.all.slots(new.route.worker)) {
+            swap(&mut new.checkpointer, &mut old.checkpointer);
+        }
+    }
+}

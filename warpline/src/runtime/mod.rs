@@ -1,0 +1,31 @@
+//! Drives a run from cut to cut, on threads, on simulated cores or among ranks.
+
+mod collective;
+mod cores;
+mod cut;
+mod governor;
+mod handle;
+mod machine;
+mod maths;
+mod monitor;
+mod options;
+mod published;
+mod ranks;
+mod review;
+mod run;
+mod runner;
+mod threads;
+mod timeline;
+mod watchdog;
+
+pub use cut::Cut;
+pub use handle::Handle;
+pub use run::{Ended, Run, Summary};
+pub use timeline::Sample;
+pub use watchdog::within_memory_limit;
+pub(crate) use {
+    handle::Control,
+    options::Options,
+    ranks::join,
+    runner::{Load, Runner},
+};

@@ -1,0 +1,95 @@
+//! What a run does at its limits: when memory is short, an event is stuck, or time is too coarse.
+
+use warpline_core::internal::Pressure;
+use warpline_core::strategy::Plan;
+use warpline_core::{Cause, Error, Model};
+use warpline_engine::{Protocol, Totals, inline_bytes};
+
+use super::Runner;
+use crate::runtime::watchdog::OnStuck;
+
+/// Chance distorts about one in fifteen of the shortest draws from a smooth distribution. So it almost
+/// never distorts most of them once it has distorted this number.
+const FEWEST_DISTORTED: u64 = 16;
+
+impl<M: Model> Runner<'_, M> {
+    pub(super) fn on_stuck(&self) -> OnStuck {
+        if self.engine.protocol() != Protocol::Optimistic || self.engine.plan().workers() == 1 {
+            OnStuck::Wait
+        } else if self.gather.is_some() {
+            OnStuck::FailIfFree
+        } else if self.engine.is_replayable() {
+            OnStuck::Replay
+        } else {
+            OnStuck::Fail
+        }
+    }
+
+    /// Does `work`, and turns a refusal of memory by the system into the run's error.
+    pub(super) fn guarded<T>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let post = self.hooks.post.clone();
+        post.guard(|| work(self)).unwrap_or_else(|| Err(self.engine.fail_for_memory()))
+    }
+
+    /// Runs again on the serial kernel up to where `error` came, if that kernel may not meet it.
+    pub(super) fn recover(&mut self, error: Error) -> Result<(), Error> {
+        match error {
+            _ if !self.may_recover || !self.engine.is_replayable() => return Err(error),
+            Error::Failed { cause: Cause::Stuck(_), .. } => self.stuck = Some(error),
+            Error::Memory { .. } if self.hooks.post.pressure() > Pressure::Fits && self.may_go_serial() => {}
+            _ => return Err(error),
+        }
+        self.stay_serial();
+        self.may_recover = false;
+        self.hooks.post.set_on_stuck(OnStuck::Wait);
+        self.engine.drop_workers();
+        self.hooks.post.start_over(self.loaded_bytes);
+        self.guarded(|runner| runner.engine.replay_serially(&mut *runner.executor))
+    }
+
+    /// Whether the serial kernel may take over to save memory. A test of rollbacks would then test nothing.
+    fn may_go_serial(&self) -> bool {
+        self.gather.is_none() && !self.options.settings.force_rollbacks
+    }
+
+    fn stay_serial(&mut self) {
+        (self.governor, self.options.settings.protocol) = (None, Protocol::Serial);
+    }
+
+    /// Whether memory has room for the copies of LPs and events that a change of workers makes.
+    pub(super) fn can_rebind(&self) -> bool {
+        let copies = 2 * inline_bytes::<M>(self.engine.plan().lps() as usize, self.engine.pending());
+        self.hooks.post.has_room_for(copies)
+    }
+
+    /// If the run uses more than its limit, frees what the parallel workers held. Fails if that is not enough.
+    pub(super) fn relieve_memory(&mut self) -> Result<(), Error> {
+        if self.hooks.post.pressure() == Pressure::Fits || self.hooks.post.fits_when_tidied() {
+            return Ok(());
+        }
+        // The serial kernel keeps no checkpoint.
+        if self.engine.protocol() != Protocol::Serial && self.may_go_serial() && self.can_rebind() {
+            self.stay_serial();
+            self.engine.rebind(Plan::blocks(self.engine.plan().lps(), 1), Protocol::Serial)?;
+            if self.hooks.post.fits_when_tidied() {
+                return Ok(());
+            }
+        }
+        Err(self.engine.fail_for_memory())
+    }
+
+    /// Fails if rounding has distorted most of the shortest delays. The counts are those of committed
+    /// events, so at one cut all kernels decide alike.
+    pub(super) fn check_rounding(&mut self) -> Result<(), Error> {
+        let Totals { absorbed_delays: distorted, rounded_delays: rounded, .. } = *self.engine.totals();
+        let distorted = distorted.saturating_sub(self.unjudged_delays);
+        if self.options.allows_rounding || distorted < FEWEST_DISTORTED || distorted <= rounded {
+            return Ok(());
+        }
+        let error = Error::rounding(self.time(), distorted, distorted + rounded);
+        Err(self.engine.fail(error))
+    }
+}

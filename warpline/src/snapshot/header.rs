@@ -1,0 +1,84 @@
+//! What a snapshot says about the run that it came from.
+
+use std::fmt::Display;
+
+use serde::{Deserialize, Serialize};
+use warpline_core::{Key, Model};
+use warpline_engine::{Image, Totals};
+use warpline_output::Identity;
+
+fn mismatch(name: &str, then: impl Display, now: impl Display) -> String {
+    format!("{name} was {then} when it was saved, but is {now} now; give the same model, input and options")
+}
+
+/// The order of these fields is that of the format.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Header {
+    pub identity: Identity,
+    pub seed: u64,
+    pub lps: u32,
+    pub events: u64,
+    pub cut: Key,
+    pub time: f64,
+    pub stopped: bool,
+    pub counts: Vec<u64>,
+    pub note: Vec<u8>,
+}
+
+/// The counts in the order of the format. New ones go last.
+pub(crate) fn counts(totals: &mut Totals) -> [&mut u64; 12] {
+    [
+        &mut totals.digest,
+        &mut totals.committed_events,
+        &mut totals.absorbed_delays,
+        &mut totals.rolled_back_events,
+        &mut totals.rollbacks,
+        &mut totals.anti_messages,
+        &mut totals.null_messages,
+        &mut totals.gvt_rounds,
+        &mut totals.local_messages,
+        &mut totals.remote_messages,
+        &mut totals.rendezvous,
+        &mut totals.direct_accesses,
+    ]
+}
+
+impl Header {
+    pub fn decode(mut bytes: &[u8]) -> Result<Header, String> {
+        let plausible = |header: &Header| -> bool {
+            // No run counts so far, and one that did could not go on counting.
+            let counted: bool = header.counts.iter().skip(1).all(|&count: &u64| count < 1 << 62);
+            counted && header.time >= 0.0
+        };
+        crate::snapshot::item::take::<Header>(&mut bytes, "")
+            .ok()
+            .filter(plausible)
+            .ok_or_else(|| "its header is corrupt; use another snapshot".to_owned())
+    }
+
+    /// Checks that the run was saved with this `identity`.
+    pub fn check_identity(&self, identity: &Identity) -> Result<(), String> {
+        let difference: Option<[&str; 3]> = self.identity.difference_on_resuming(identity);
+        difference.map_or(Ok(()), |[name, then, now]| Err(mismatch(name, then, now)))
+    }
+
+    /// Checks that a run of `lps` LPs can go on from here to `end`.
+    pub fn check(&self, lps: u32, seed: u64, end: f64) -> Result<(), String> {
+        if self.seed != seed {
+            Err(mismatch("the seed", self.seed, seed))
+        } else if self.lps != lps {
+            Err(mismatch("the number of LPs", self.lps, lps))
+        } else if end < self.time || (end == self.time && self.cut > Key::at(end)) {
+            Err(format!("its run is past the end time {end}; give an end after {}", self.time))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn outline<M: Model>(&self) -> Image<M> {
+        let mut image: Image<M> = Image::new(self.cut);
+        (image.time, image.stopped) = (self.time, self.stopped);
+        counts(&mut image.totals).into_iter().zip(&self.counts).for_each(|(count, &saved)| *count = saved);
+        image
+    }
+}

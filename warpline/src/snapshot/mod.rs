@@ -1,0 +1,13 @@
+//! Saves a run at a committed cut, and reads it back. `docs/snapshots.md` gives the format.
+
+mod frames;
+mod header;
+mod item;
+mod read;
+mod save;
+
+pub use read::Snapshot;
+pub(crate) use {
+    item::round_trip,
+    save::{save, save_compared, save_in_memory},
+};

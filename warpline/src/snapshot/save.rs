@@ -1,0 +1,194 @@
+//! Writes a snapshot.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use warpline_core::{Error, LpId, Model};
+use warpline_engine::{Engine, Image};
+use warpline_output::Identity;
+use warpline_output::file::{Claim, Draft, Sharing};
+
+use crate::runtime::Runner;
+use crate::snapshot::frames::{Framer, Kind};
+use crate::snapshot::header::{self, Header};
+use crate::snapshot::item::Prover;
+
+/// A frame is closed once it has this many bytes.
+const FRAME_BYTES: usize = 1 << 20;
+
+/// Says how a value differs from its copy that has been written and read back, if it does.
+pub type Comparison<T> = fn(&T, &T) -> Option<String>;
+
+/// Saves the run at its cut as `path`. Among ranks, all call it and the leads write.
+pub fn save<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
+    runner: &mut Runner<'_, M>,
+    path: &Path,
+    identity: &Identity,
+    note: &[u8],
+) -> Result<(), Error> {
+    save_compared(runner, path, identity, note, (|_, _| None, |_, _| None))
+}
+
+/// Like [`save`], and refuses a state or an event in which its comparison finds a difference.
+pub fn save_compared<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
+    runner: &mut Runner<'_, M>,
+    path: &Path,
+    identity: &Identity,
+    note: &[u8],
+    comparisons: (Comparison<M::State>, Comparison<M::Event>),
+) -> Result<(), Error> {
+    let header: Header = header_of(runner, identity, note)?;
+    // Replicas save the same bytes under the same name, so the first holds the claim for all.
+    let claim = runner.lead_rank().filter(|&rank| rank == 0).map(|_| Claim::take(path, Sharing::Process));
+    let mut draft = runner.lead_rank().map(|_| match &claim {
+        Some(Err(_)) => Err(io::Error::other("another run is saving to it")),
+        _ => Draft::create(path),
+    });
+    let sink = draft.as_mut().and_then(|draft| draft.as_mut().ok());
+    let written = write(runner, &header, sink.map(|sink| sink as &mut dyn Write), comparisons)?;
+    let synced = written.and_then(|()| Ok(draft.iter_mut().flatten().try_for_each(Draft::sync)?));
+    // A rank that the others have given up on meanwhile must not replace a later snapshot.
+    runner.engine()?;
+    let published = synced.and_then(|()| Ok(draft.map_or(Ok(()), |draft| draft?.publish())?));
+    published.map_err(|fault| fault.into_error(&format!("the snapshot {}", path.display())))
+}
+
+/// The bytes that [`save`] would write for a run in one process.
+pub fn save_in_memory<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
+    runner: &mut Runner<'_, M>,
+    identity: &Identity,
+) -> Result<Vec<u8>, Error> {
+    let (header, mut bytes): (Header, Vec<u8>) = (header_of(runner, identity, &[])?, Vec::new());
+    write(runner, &header, Some(&mut bytes), (|_, _| None, |_, _| None))?
+        .map_err(|fault| fault.into_error("a snapshot"))?;
+    Ok(bytes)
+}
+
+fn header_of<M: Model>(
+    runner: &mut Runner<'_, M>,
+    identity: &Identity,
+    note: &[u8],
+) -> Result<Header, Error> {
+    let seed: u64 = runner.options().settings.seed;
+    let engine: &Engine<M> = runner.engine()?;
+    let mut outline: Image<M> = engine.outline();
+    Ok(Header {
+        identity: identity.clone(),
+        seed,
+        lps: engine.plan().lps(),
+        events: engine.pending() as u64,
+        cut: outline.cut,
+        time: outline.time,
+        stopped: outline.stopped,
+        counts: header::counts(&mut outline.totals).map(|count: &mut u64| *count).to_vec(),
+        note: note.to_vec(),
+    })
+}
+
+/// The outer error is that of the run. After a fault, or with no `sink`, a rank still takes all that
+/// the others send, so the run can go on.
+fn write<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
+    runner: &Runner<'_, M>,
+    header: &Header,
+    sink: Option<&mut dyn Write>,
+    (compare_states, compare_events): (Comparison<M::State>, Comparison<M::Event>),
+) -> Result<Result<(), Fault>, Error> {
+    let mut writer: Option<Result<Writer<'_>, Fault>> = sink.map(|sink| Writer::start(sink, header));
+    let (mut prover, mut id): (Prover, LpId) = (Prover::default(), 0);
+    runner.for_each_lp(&mut |lp| {
+        attempt(&mut writer, |writer| {
+            prover
+                .read_back(lp.state())
+                .and_then(|copy| compare_states(lp.state(), &copy).map_or(Ok(()), Err))
+                .map_err(|cause| Fault::Unreadable(format!("the state of LP {id}"), cause))?;
+            writer.add(Kind::Lps, lp)
+        });
+        id += 1;
+    })?;
+    runner.for_each_pending(&mut |event| {
+        attempt(&mut writer, |writer| {
+            let place = || format!("the event for LP {} at time {}", event.lp(), event.time());
+            prover
+                .read_back(event.event())
+                .and_then(|copy| compare_events(event.event(), &copy).map_or(Ok(()), Err))
+                .map_err(|cause| Fault::Unreadable(place(), cause))?;
+            writer.add(Kind::Events, &(event.key(), event.lp(), event.event()))
+        });
+    })?;
+    Ok(writer.map_or(Ok(()), |writer| writer?.finish()))
+}
+
+/// Calls `add`, if this rank writes and nothing has gone wrong so far.
+fn attempt<'a>(
+    writer: &mut Option<Result<Writer<'a>, Fault>>,
+    add: impl FnOnce(&mut Writer<'a>) -> Result<(), Fault>,
+) {
+    if let Some(Ok(open)) = writer
+        && let Err(fault) = add(open)
+    {
+        *writer = Some(Err(fault));
+    }
+}
+
+/// Why a snapshot was not saved.
+enum Fault {
+    Io(io::Error),
+    /// An item, and why it could not be read back.
+    Unreadable(String, String),
+}
+
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Fault {
+        Fault::Io(error)
+    }
+}
+
+impl Fault {
+    fn into_error(self, name: &str) -> Error {
+        match self {
+            Fault::Io(error) => {
+                Error::System(format!("cannot save {name}: {error}; any earlier one is whole"))
+            }
+            Fault::Unreadable(item, cause) => {
+                Error::Config(format!("cannot save {name}, because {item} could not be resumed: {cause}"))
+            }
+        }
+    }
+}
+
+/// Packs items into frames.
+struct Writer<'a> {
+    framer: Framer<&'a mut dyn Write>,
+    kind: Kind,
+    buffer: Vec<u8>,
+}
+
+impl<'a> Writer<'a> {
+    fn start(sink: &'a mut dyn Write, header: &Header) -> Result<Self, Fault> {
+        let mut writer: Writer<'a> =
+            Writer { framer: Framer::start(sink)?, kind: Kind::Header, buffer: Vec::new() };
+        writer.add(Kind::Header, header).map(|()| writer)
+    }
+
+    fn add(&mut self, kind: Kind, item: &impl Serialize) -> Result<(), Fault> {
+        self.turn_to(kind)?;
+        self.buffer =
+            postcard::to_extend(item, std::mem::take(&mut self.buffer)).map_err(io::Error::other)?;
+        Ok(())
+    }
+
+    fn turn_to(&mut self, kind: Kind) -> io::Result<()> {
+        if kind != self.kind || self.buffer.len() >= FRAME_BYTES {
+            self.framer.frame(std::mem::replace(&mut self.kind, kind), &self.buffer)?;
+            self.buffer.clear();
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<(), Fault> {
+        self.turn_to(Kind::End)?;
+        Ok(self.framer.frame(Kind::End, &[])?)
+    }
+}
