@@ -6,6 +6,7 @@ use clap::{ArgMatches, Command, ValueHint};
 use serde_json::Value;
 use warpline_output::json;
 
+use crate::building;
 use crate::failure::Failure;
 use crate::files::Files;
 use crate::inputs::{Copies, Inputs, Need};
@@ -85,7 +86,9 @@ impl Invocation {
         self.inputs.read(&self.paths, |copies| {
             let copied = (!copies.is_empty()).then(|| self.options_with(copies)).transpose()?;
             let options: &dyn AnyOptions = copied.as_deref().unwrap_or(&*self.options);
-            let built = options.build(setup.experiment.seed, setup.experiment.end);
+            let built = building::within_limit(setup.kernel.memory_limit, || {
+                options.build(setup.experiment.seed, setup.experiment.end)
+            });
             let (mut info, model) = built.map_err(|error| Failure::Refused(copies.restore_names(&error)))?;
             info.warnings.iter_mut().for_each(|warning| *warning = copies.restore_names(warning));
             Ok((info, model))

@@ -58,6 +58,7 @@
 //! The program then takes `ring run --stations 64 --end 1000 --threads 2 --json`, and all else that
 //! the `warpline` binary does. [`Program`] puts several models in one binary.
 
+mod building;
 mod check;
 mod compare;
 mod console;

@@ -1,5 +1,6 @@
 //! The builder that composes a kernel.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
@@ -8,10 +9,10 @@ use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, S
 use warpline_core::{Error, Model, Portable};
 use warpline_engine::{Executor, Pace, Protocol, ThrottleFactory, WorkerFactory};
 use warpline_output::Identity;
-use warpline_strategies::checkpoint::{Auto, Full, Periodic};
+use warpline_strategies::checkpoint::Auto;
 use warpline_strategies::delivery::Mpsc;
 use warpline_strategies::queue::Calendar;
-use warpline_strategies::scheduler::Ltf;
+use warpline_strategies::scheduler::LpOrder;
 use warpline_strategies::throttle::AdaptiveWindow;
 
 use crate::runtime::{Load, Options, Run, Runner};
@@ -37,20 +38,15 @@ pub enum Cancellation {
 ///
 /// Settings are checked when a run starts. Only the end time, the seed and the maximum depth can
 /// change its result.
-///
-/// Until [`checkpoint`](Self::checkpoint) and [`scheduler`](Self::scheduler) are called, it uses [`Auto`]
-/// and [`LpOrder`](crate::scheduler::LpOrder); `Full` and `Ltf` in its type only hold their places.
 #[derive(Clone)]
 #[must_use]
-pub struct Kernel<Q = Calendar, C = Full, S = Ltf, D = Mpsc> {
+pub struct Kernel<Q = Calendar, C = Auto, S = LpOrder, D = Mpsc> {
     pub(crate) options: Options,
     queue: Q,
     checkpoint: C,
     scheduler: S,
     delivery: D,
     throttle: ThrottleFactory,
-    chose_checkpoint: bool,
-    chose_scheduler: bool,
 }
 
 impl Kernel {
@@ -59,12 +55,10 @@ impl Kernel {
         Kernel {
             options: Options::default(),
             queue: Calendar,
-            checkpoint: Full,
-            scheduler: Ltf,
+            checkpoint: Auto::new(),
+            scheduler: LpOrder,
             delivery: Mpsc,
             throttle: Arc::new(|| Box::new(AdaptiveWindow::new())),
-            chose_checkpoint: false,
-            chose_scheduler: false,
         }
     }
 }
@@ -204,73 +198,26 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
 
     /// Chooses the input queue.
     pub fn queue<T: InputQueue>(self, queue: T) -> Kernel<T, C, S, D> {
-        let Kernel {
-            options,
-            checkpoint,
-            scheduler,
-            delivery,
-            throttle,
-            chose_checkpoint,
-            chose_scheduler,
-            ..
-        } = self;
-        Kernel {
-            options,
-            queue,
-            checkpoint,
-            scheduler,
-            delivery,
-            throttle,
-            chose_checkpoint,
-            chose_scheduler,
-        }
+        let Kernel { options, throttle, checkpoint, scheduler, delivery, .. } = self;
+        Kernel { options, throttle, queue, checkpoint, scheduler, delivery }
     }
 
     /// Chooses how states are saved.
     pub fn checkpoint<T>(self, checkpoint: T) -> Kernel<Q, T, S, D> {
-        let Kernel { options, queue, scheduler, delivery, throttle, chose_scheduler, .. } = self;
-        Kernel {
-            options,
-            queue,
-            checkpoint,
-            scheduler,
-            delivery,
-            throttle,
-            chose_checkpoint: true,
-            chose_scheduler,
-        }
+        let Kernel { options, throttle, queue, scheduler, delivery, .. } = self;
+        Kernel { options, throttle, queue, checkpoint, scheduler, delivery }
     }
 
     /// Chooses the scheduler.
     pub fn scheduler<T: Scheduler>(self, scheduler: T) -> Kernel<Q, C, T, D> {
-        let Kernel { options, queue, checkpoint, delivery, throttle, chose_checkpoint, .. } = self;
-        Kernel {
-            options,
-            queue,
-            checkpoint,
-            scheduler,
-            delivery,
-            throttle,
-            chose_checkpoint,
-            chose_scheduler: true,
-        }
+        let Kernel { options, throttle, queue, checkpoint, delivery, .. } = self;
+        Kernel { options, throttle, queue, checkpoint, scheduler, delivery }
     }
 
     /// Chooses how messages reach other workers.
     pub fn delivery<T: Delivery>(self, delivery: T) -> Kernel<Q, C, S, T> {
-        let Kernel {
-            options, queue, checkpoint, scheduler, throttle, chose_checkpoint, chose_scheduler, ..
-        } = self;
-        Kernel {
-            options,
-            queue,
-            checkpoint,
-            scheduler,
-            delivery,
-            throttle,
-            chose_checkpoint,
-            chose_scheduler,
-        }
+        let Kernel { options, throttle, queue, checkpoint, scheduler, .. } = self;
+        Kernel { options, throttle, queue, checkpoint, scheduler, delivery }
     }
 }
 
@@ -358,27 +305,22 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     where
         C: Checkpointing<M>,
     {
-        if const { !C::IS_PLACEHOLDER } {
-            self.compose(self.checkpoint.clone())
-        } else if const { size_of::<M::State>() > LARGEST_INLINE_STATE } {
-            match (self.chose_checkpoint, self.options.settings.pace) {
-                (true, _) => self.compose(Full),
-                (false, Some(_)) => self.compose(Periodic::every(1).skipping()),
-                (false, None) => self.compose(Periodic::tuned().skipping()),
+        let mut checkpoint: C = self.checkpoint.clone();
+        if let Some(auto) = (&mut checkpoint as &mut dyn Any).downcast_mut::<Auto>() {
+            // A fixed pace promises that the run reads no clock.
+            if self.options.settings.pace.is_some() && *auto == Auto::new() {
+                *auto = Auto::scripted(0);
             }
-        } else {
-            self.compose(match (self.chose_checkpoint, self.options.settings.pace) {
-                (true, _) => Auto::full(),
-                (false, Some(_)) => Auto::scripted(0),
-                (false, None) => Auto::new(),
-            })
+            if const { size_of::<M::State>() > LARGEST_INLINE_STATE } {
+                return self.compose(auto.for_large_states());
+            }
         }
+        self.compose(checkpoint)
     }
 
     fn compose<M: Model>(&self, checkpoint: impl Checkpointing<M>) -> WorkerFactory<M> {
         let (queue, scheduler, delivery) =
             (self.queue.clone(), self.scheduler.clone(), self.delivery.clone());
         WorkerFactory::new(queue, checkpoint, scheduler, delivery, Arc::clone(&self.throttle))
-            .relaxed(!self.chose_scheduler)
     }
 }

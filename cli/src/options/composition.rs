@@ -2,7 +2,7 @@
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
-use warpline::checkpoint::{AnyCheckpoint, Auto};
+use warpline::checkpoint::AnyCheckpoint;
 use warpline::delivery::AnyDelivery;
 use warpline::queue::AnyQueue;
 use warpline::scheduler::AnyScheduler;
@@ -13,17 +13,17 @@ use warpline::{Cancellation, Kernel, UnknownStrategy};
 pub(crate) type AnyKernel = Kernel<AnyQueue, AnyCheckpoint, AnyScheduler, AnyDelivery>;
 
 /// The strategies of the event path.
-#[derive(Args, Clone, Copy, Debug, PartialEq)]
+#[derive(Args, Clone, Copy, Debug, Default, PartialEq)]
 #[group(skip)]
 pub(crate) struct Composition {
     /// How pending events are kept in order
     #[arg(long, value_name = "QUEUE", default_value_t, value_parser = one_of(AnyQueue::ALL, AnyQueue::name))]
     pub queue: AnyQueue,
     /// How states are saved: auto, full, incremental, reverse, periodic (self-tuned), or periodic:N for every N events
-    #[arg(long, value_name = "HOW", default_value_t = CHECKPOINT)]
+    #[arg(long, value_name = "HOW", default_value_t)]
     pub checkpoint: AnyCheckpoint,
     /// Which event runs next: the earliest of some LP (lp-order), or of all, from one queue or from one per LP
-    #[arg(long, value_name = "SCHEDULER", default_value_t = SCHEDULER, value_parser = one_of(AnyScheduler::ALL, AnyScheduler::name))]
+    #[arg(long, value_name = "SCHEDULER", default_value_t, value_parser = one_of(AnyScheduler::ALL, AnyScheduler::name))]
     pub scheduler: AnyScheduler,
     /// How messages reach other workers: in lock-free batches, or under a spin lock per LP
     #[arg(long, value_name = "DELIVERY", default_value_t, value_parser = one_of(AnyDelivery::ALL, AnyDelivery::name))]
@@ -52,16 +52,6 @@ pub(crate) enum When {
 }
 
 /// What a plain [`Kernel`] uses.
-const CHECKPOINT: AnyCheckpoint = AnyCheckpoint::Auto(Auto::new());
-const SCHEDULER: AnyScheduler = AnyScheduler::LpOrder;
-
-impl Default for Composition {
-    fn default() -> Composition {
-        let (queue, delivery, throttle, cancellation) = Default::default();
-        Composition { queue, checkpoint: CHECKPOINT, scheduler: SCHEDULER, delivery, throttle, cancellation }
-    }
-}
-
 impl Composition {
     /// Whether a plain [`Kernel`], which dispatches statically, has these strategies.
     pub fn is_default(&self) -> bool {

@@ -139,3 +139,11 @@ fn records_for_a_closed_pipe_end_the_run() {
     let exit = Exit::from(child.wait_with_output().unwrap());
     assert!(&start == b"time,lp" && exit.code == Some(1) && exit.err.contains("/dev/stdout"), "{exit:?}");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_model_that_outgrows_the_memory_limit_while_it_is_built_is_refused() {
+    let exit = Shell::new()
+        .script("ulimit -v 1500000; warpline run logic --gates 30000000 --cycles 1 --memory-limit 50MiB");
+    assert!(exit.code == Some(2) && exit.err.contains("building the model"), "{exit:?}");
+}

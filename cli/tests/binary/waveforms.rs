@@ -60,3 +60,12 @@ fn a_new_dump_of_a_resumed_run_starts_with_the_value_of_every_net() {
     let values = dump.split_once("$dumpvars\n").unwrap().1.split_once("$end").unwrap().0;
     assert!(values.lines().all(|line| line.starts_with(['0', '1'])) && values.contains("\n1"), "{values}");
 }
+
+#[test]
+fn an_end_beyond_the_last_cycle_changes_nothing() {
+    let (shell, run) = (Shell::new(), "run logic --gates 64");
+    let far = shell.json(&format!("{run} --cycles 5 --end inf --snapshot saved"));
+    assert_eq!(result(&far), result(&shell.json(&format!("{run} --cycles 5"))));
+    let resumed = shell.json(&format!("{run} --cycles 9 --end 1e9 --resume saved"));
+    assert_eq!(result(&resumed), result(&shell.json(&format!("{run} --cycles 9"))));
+}

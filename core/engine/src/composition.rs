@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use warpline_core::Model;
 use warpline_core::strategy::{
-    Agenda, Checkpointer, Checkpointing, Delivery, InputQueue, Port, Scheduler, Throttle,
+    Checkpointer, Checkpointing, Delivery, InputQueue, Order, Port, Queue, Scheduler, Throttle,
 };
 
 use crate::extensions::{self, Mail, Note, Terms};
@@ -24,7 +24,7 @@ type Built<M> = (Vec<Worker>, Option<Box<dyn ErasedPort<Mail<M>>>>);
 /// What one worker is made of.
 struct Chosen<A, C, P>(PhantomData<(A, C, P)>);
 
-impl<M: Model, A: Agenda<M::Event>, C: Checkpointer<M>, P: Port<Mail<M>>> Parts<M> for Chosen<A, C, P> {
+impl<M: Model, A: Queue<M::Event>, C: Checkpointer<M>, P: Port<Mail<M>>> Parts<M> for Chosen<A, C, P> {
     type Agenda = A;
     type Checkpointer = C;
     type Note = Note<M>;
@@ -39,8 +39,7 @@ type BuildParallel<M> = dyn Fn(Vec<Assignment<M>>, Terms, bool) -> Built<M>;
 pub struct WorkerFactory<M: Model> {
     serial: Box<dyn Fn(Assignment<M>) -> Worker>,
     parallel: Box<BuildParallel<M>>,
-    pub(crate) lowest_first: bool,
-    relaxes: bool,
+    pub(crate) order: Order,
     skips_safe_events: bool,
 }
 
@@ -59,7 +58,7 @@ impl<M: Model> WorkerFactory<M> {
         S: Scheduler,
         D: Delivery,
     {
-        let (lowest_first, relaxes) = (scheduler.is_lowest_first(), scheduler.relaxes());
+        let order: Order = scheduler.order();
         let (skips_safe_events, serial) = (checkpointing.skips_safe_events(), serial(queue.clone()));
         let parallel = move |assignments: Vec<Assignment<M>>, terms: Terms, relaxed: bool| -> Built<M> {
             let (first, count): (usize, usize) = (assignments[0].route.worker, assignments.len());
@@ -77,12 +76,13 @@ impl<M: Model> WorkerFactory<M> {
                 if relaxed {
                     agenda.relax();
                 }
-                let parts =
-                    (agenda, checkpointing.create(slots(&assignment)), LocalPort { port, first, count });
+                let room: usize = extensions::addresses(&assignment);
+                let parts = (agenda, checkpointing.create(room), LocalPort { port, first, count });
                 let extensions = extensions::choose::<M, Chosen<_, _, _>>(&assignment, terms);
                 workers.push(shard::erase(Parallel::new(
                     assignment,
                     parts,
+                    room,
                     throttle(),
                     extensions,
                     terms.skips,
@@ -90,13 +90,7 @@ impl<M: Model> WorkerFactory<M> {
             }
             (workers, gateway)
         };
-        WorkerFactory { serial, parallel: Box::new(parallel), lowest_first, relaxes, skips_safe_events }
-    }
-
-    /// Lets the optimistic protocol order events within an LP only, whatever the scheduler says.
-    #[must_use]
-    pub fn relaxed(self, relaxed: bool) -> Self {
-        WorkerFactory { relaxes: self.relaxes || relaxed, ..self }
+        WorkerFactory { serial, parallel: Box::new(parallel), order, skips_safe_events }
     }
 
     /// Whether Time Warp may leave safe events of `model` out of its log.
@@ -109,18 +103,23 @@ impl<M: Model> WorkerFactory<M> {
         let Assignment { settings, shared, model, route, .. } = &assignments[0];
         let (optimistic, lone) = (settings.protocol == Protocol::Optimistic, shared.workers() == 1);
         // With no order or checkpoints asked for by name, a lone worker is the serial loop.
-        let is_plain: bool =
-            self.relaxes && self.skips_safe_events && !extensions::any_beyond_serial(settings);
+        let is_plain: bool = self.order == Order::Relaxable
+            && self.skips_safe_events
+            && !extensions::any_beyond_serial(settings);
         if settings.protocol == Protocol::Serial || (optimistic && lone && is_plain) {
             return (vec![(self.serial)(assignments.remove(0))], None);
         }
         let across: f64 = settings.lookahead_across(&**model, route.all.plan());
         // Out of order, an event is safe only within the least delay of the links that are not cut.
         let needs_order: bool = skips && settings.lookahead_within(&**model) < across / 2.0;
-        let relaxed: bool = self.relaxes && optimistic && !lone && !settings.force_rollbacks && !needs_order;
+        let relaxed: bool = self.order == Order::Relaxable
+            && optimistic
+            && !lone
+            && !settings.force_rollbacks
+            && !needs_order;
         let terms: Terms = Terms {
             skips: !optimistic || (skips && (lone || across > 0.0)),
-            ordered: self.lowest_first && !relaxed,
+            ordered: self.order != Order::WithinLp && !relaxed,
             audits: self.skips_safe_events,
         };
         (self.parallel)(assignments, terms, relaxed)

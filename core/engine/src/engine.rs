@@ -13,7 +13,7 @@ use collector::Collector;
 pub use epoch::{Observer, Reason};
 use rebind::held;
 use warpline_core::internal::{Lp, init_key};
-use warpline_core::strategy::{Address, Observation, Outlook, Plan};
+use warpline_core::strategy::{Address, Observation, Order, Outlook, Plan};
 use warpline_core::{Envelope, Error, Key, LpId, Model};
 
 use crate::route::Routes;
@@ -297,7 +297,7 @@ fn check<M: Model>(
     settings.check(model)?;
     let needs_order: bool =
         settings.force_rollbacks || matches!(settings.protocol, Protocol::Conservative | Protocol::Stepped);
-    if needs_order && !factory.lowest_first {
+    if needs_order && factory.order == Order::WithinLp {
         let remedy: &str = "this scheduler does not run the lowest timestamp first, so it needs the optimistic protocol without forced rollbacks";
         return Err(Error::Config(remedy.to_owned()));
     }

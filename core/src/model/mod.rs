@@ -49,6 +49,12 @@ pub trait Model: Send + Sync + Sized + 'static {
     /// Executes one event.
     fn handle(&self, state: &mut Self::State, event: &Self::Event, ctx: &mut Context<Self>) -> Outcome;
 
+    /// The time at which the model itself is over. No kernel runs an event from then on, whatever end it is given.
+    /// Such events stay pending, so a snapshot can go on in a model that lasts longer.
+    fn lasts_until(&self) -> f64 {
+        f64::INFINITY
+    }
+
     /// The least delay of any event that a handler sends to another LP.
     ///
     /// The conservative and stepped protocols need it to be positive, and Time Warp saves no state

@@ -10,7 +10,7 @@ pub trait Checkpointing<M: Model>: Clone + Send + Sync + 'static {
     /// One worker's part.
     type Checkpointer: Checkpointer<M>;
 
-    /// A checkpointer for a worker with `slots` LPs, whose states are all committed.
+    /// A checkpointer for a worker with room for `slots` LPs, whose states are all committed.
     fn create(&self, slots: usize) -> Self::Checkpointer;
 
     /// Whether its checkpointers ever [`skip`](Checkpointer::skip) an event. If not, the kernel
@@ -18,64 +18,58 @@ pub trait Checkpointing<M: Model>: Clone + Send + Sync + 'static {
     fn skips_safe_events(&self) -> bool {
         false
     }
-
-    /// Marks the strategy whose type stands for the default in a kernel that has chosen none.
-    #[doc(hidden)]
-    const IS_PLACEHOLDER: bool = false;
 }
 
 /// Saves and restores the states of one worker's LPs.
 ///
-/// For each LP, every [`save`](Self::save) is answered by one [`undo`](Self::undo), newest first,
-/// or by one [`commit`](Self::commit), oldest first.
+/// For each LP, every [`save`](Self::save) is answered by one [`undo`](Self::undo), newest first, or by one
+/// [`commit`](Self::commit), oldest first. Three methods are required. This is a whole checkpointer:
+///
+/// ```
+/// use warpline_core::Model;
+/// use warpline_core::strategy::Checkpointer;
+///
+/// struct Copies;
+///
+/// impl<M: Model> Checkpointer<M> for Copies {
+///     type Saved = M::State;
+///
+///     fn save(&mut self, _slot: usize, state: &mut M::State, _next: Option<(&M, &M::Event)>) -> M::State {
+///         state.clone()
+///     }
+///
+///     fn undo(&mut self, _slot: usize, state: &mut M::State, saved: M::State, _: impl FnOnce(&mut M::State, u64) -> bool) {
+///         *state = saved;
+///     }
+///
+///     fn reset(&mut self, _slot: usize) {}
+/// }
+/// ```
 pub trait Checkpointer<M: Model>: Send + 'static {
     /// What the kernel keeps in its log for each event.
     type Saved: Send + 'static;
 
-    /// Called before an event changes `state`.
-    fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved;
+    /// Called before `state` changes. `next` is the model and the event that it is about to handle. It is `None`
+    /// when another LP's event is about to use the state, and may replace it whole.
+    fn save(&mut self, slot: usize, state: &mut M::State, next: Option<(&M, &M::Event)>) -> Self::Saved;
 
-    /// What the kernel calls in place of [`save`](Self::save) before it runs `event`, for a
-    /// checkpointer that needs to see the event.
-    #[inline(always)]
-    fn save_for(&mut self, slot: usize, state: &mut M::State, model: &M, event: &M::Event) -> Self::Saved {
-        let _ = (model, event);
-        self.save(slot, state)
-    }
-
-    /// Asked before an event that cannot be rolled back. If it returns true, the event changes the
-    /// state with no other call here and no entry in the [`History`]. No earlier event of the LP will
-    /// then be undone, though they may still be committed.
-    #[inline]
-    fn skip(&mut self, slot: usize) -> bool {
-        let _ = slot;
-        false
-    }
-
-    /// Called in place of `save` before the kernel overwrites `state` with a clone of it that
-    /// another worker changed during a rendezvous.
-    #[inline]
-    fn save_whole(&mut self, slot: usize, state: &mut M::State) -> Self::Saved {
-        self.save(slot, state)
-    }
-
-    /// Takes back the newest event of an LP. Its handler may have panicked half-way. `state` need
-    /// not be right until [`restore`](Self::restore) returns.
-    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved);
-
-    /// What the kernel calls in place of [`undo`](Self::undo), for a checkpointer that uses reverse
-    /// computation. `reverse` runs [`Model::undo`] for the event, and returns false if that panicked.
-    #[inline]
-    fn undo_with(
+    /// Takes back the newest event of an LP. Its handler may have panicked half-way. `state` need not be right
+    /// until [`restore`](Self::restore) returns.
+    ///
+    /// `reverse` is for reverse computation. Given what [`Model::before_event`] returned, it runs [`Model::undo`]
+    /// for the event, and returns false if that panicked.
+    fn undo(
         &mut self,
         slot: usize,
         state: &mut M::State,
         saved: Self::Saved,
         reverse: impl FnOnce(&mut M::State, u64) -> bool,
-    ) {
-        let _ = reverse;
-        self.undo(slot, state, saved);
-    }
+    );
+
+    /// Called when an LP that [joins this worker](super::Needs::join_after), or comes home, takes `slot`. The next
+    /// `save` must not rely on any earlier state of the slot. No earlier event of the slot will be undone, though
+    /// they may still be committed.
+    fn reset(&mut self, slot: usize);
 
     /// Ends a rollback of one LP, after one or more calls of `undo`. It must leave `state` as it
     /// was before the oldest undone event, for which it may coast forward through `history`.
@@ -93,16 +87,31 @@ pub trait Checkpointer<M: Model>: Send + 'static {
         let _ = (slot, replayable);
     }
 
-    /// Hands over the oldest event of an LP, which can no longer be undone. `state` is the
-    /// current one, which later events may have changed.
+    /// Hands over the oldest event of an LP, which can no longer be undone. `state` is the current one, which
+    /// later events may have changed. For an LP that has left, it is the last one that it had here.
     #[inline]
     fn commit(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved, event: Executed<M::Event>) {
         let _ = (slot, state, saved, event);
     }
 
-    /// Called when LPs move between workers, at which time all events are committed. Each slot of
-    /// `vacated` in turn loses its LP and gets the last one, as in [`Vec::swap_remove`]. New LPs then
-    /// follow until there are `slots`.
+    /// Whether `commit` needs to be called. If not, the kernel drops what was saved where it lies, which is faster.
+    #[inline]
+    fn wants_commits(&self) -> bool {
+        true
+    }
+
+    /// Asked before an event that cannot be rolled back, if the strategy [skips safe
+    /// events](Checkpointing::skips_safe_events). If it returns true, the event changes the state with no other call
+    /// here and no entry in the [`History`]. No earlier event of the LP will then be undone, though they may still be
+    /// committed.
+    #[inline]
+    fn skip(&mut self, slot: usize) -> bool {
+        let _ = slot;
+        false
+    }
+
+    /// Called when LPs move between workers at a cut, where all events are committed. Each slot of `vacated` in
+    /// turn is removed as by [`Vec::swap_remove`]. Slots for new LPs then follow until there are `slots`.
     ///
     /// Return true to go on with what has been learnt. The default returns false, and the kernel then
     /// creates a new checkpointer.
@@ -111,33 +120,31 @@ pub trait Checkpointer<M: Model>: Send + 'static {
         false
     }
 
-    /// Called when `slot` gets a state that the checkpointer may never have seen. No earlier
-    /// event of the slot will be undone, though they may still be committed.
-    ///
-    /// LPs [join other workers](super::Needs::join_after) only if this returns true, which the default does
-    /// not. `rebind` must then return true too: it adds spare slots after each cut, and vacates them before the
-    /// next. The `state` that `commit` gets for an LP that has left is its last one here.
-    fn reset(&mut self, slot: usize) -> bool {
-        let _ = slot;
-        false
+    /// What it holds now, and the time that it has taken since the last call.
+    fn take_costs(&mut self) -> Costs {
+        Costs::copies(1.0, 0.0)
     }
+}
 
-    /// Whether `commit` needs to be called. If not, the kernel drops what was saved where it lies.
-    #[inline]
-    fn wants_commits(&self) -> bool {
-        true
-    }
+/// What a checkpointer costs. The memory limit counts the copies, and the [`Throttle`](super::Throttle) weighs the
+/// seconds against waiting.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Costs {
+    /// About how many copies of a state one [`Checkpointer::Saved`] holds on the heap.
+    pub copies_per_event: f64,
+    /// About how many copies of each LP's state the checkpointer itself holds.
+    pub copies_per_lp: f64,
+    /// The seconds that saving has taken, or 0 if it is not measured.
+    pub save_seconds: f64,
+    /// The same for restoring.
+    pub restore_seconds: f64,
+}
 
-    /// About how many copies of its state one `Saved` holds on the heap, and how many the
-    /// checkpointer holds per LP, for the memory limit.
-    fn copies(&self) -> (f64, f64) {
-        (1.0, 0.0)
-    }
-
-    /// The seconds that saving and restoring have taken since the last call, if it measures them.
-    /// The [`Throttle`](super::Throttle) weighs them against waiting.
-    fn take_seconds(&mut self) -> (f64, f64) {
-        (0.0, 0.0)
+impl Costs {
+    /// The costs of a checkpointer that measures no time.
+    pub fn copies(per_event: f64, per_lp: f64) -> Costs {
+        Costs { copies_per_event: per_event, copies_per_lp: per_lp, save_seconds: 0.0, restore_seconds: 0.0 }
     }
 }
 

@@ -7,13 +7,14 @@
 //! | --- | --- | --- |
 //! | [`InputQueue`] | how pending events are kept in order | [`Queue`] |
 //! | [`Checkpointing`] | how state is saved and restored | [`Checkpointer`] |
-//! | [`Scheduler`] | which LP runs next | [`Agenda`] |
+//! | [`Scheduler`] | which LP runs next | a [`Queue`] of all its events |
 //! | [`Delivery`] | how a message reaches another worker | [`Port`] |
 //! | [`Allocation`] | which worker runs which LP | none: it runs at cuts |
 //! | [`Throttle`] | how far a worker may run ahead | a clone of it |
 //!
-//! Within a worker, LPs are numbered from 0 by their *slot*. When LPs move, the per-worker parts
-//! are dropped and created anew.
+//! Within a worker, LPs are numbered from 0 by their *slot*. When LPs move between workers, a queue that has
+//! [`extract`](Queue::extract) and a checkpointer that has [`rebind`](Checkpointer::rebind) stay in use. Any other
+//! part is created anew.
 
 mod allocation;
 mod checkpoint;
@@ -25,10 +26,10 @@ mod scheduler;
 mod throttle;
 
 pub use allocation::{Allocation, Layout, Review};
-pub use checkpoint::{Checkpointer, Checkpointing, Executed, History};
+pub use checkpoint::{Checkpointer, Checkpointing, Costs, Executed, History};
 pub use delivery::{Address, Delivery, Port};
 pub use observation::{Access, Needs, Observation, Outlook, Traffic, WorkerLoad};
 pub use plan::Plan;
 pub use queue::{InputQueue, Queue};
-pub use scheduler::{Agenda, Scheduler};
+pub use scheduler::{Order, Scheduler};
 pub use throttle::{Feedback, Throttle};

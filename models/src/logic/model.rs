@@ -266,6 +266,10 @@ impl Model for Logic {
         self.circuit.nets() + 1
     }
 
+    fn lasts_until(&self) -> f64 {
+        self.end
+    }
+
     fn lookahead(&self) -> f64 {
         1.0
     }
@@ -294,10 +298,6 @@ impl Model for Logic {
 
     #[inline(always)]
     fn handle(&self, net: &mut Net, event: &Event, ctx: &mut Context<Self>) -> Outcome {
-        if ctx.now() >= self.end {
-            net.marked = -self.end;
-            return Ok(());
-        }
         match (*event, self.circuit.drivers.get(ctx.lp() as usize)) {
             (Event::Pin(value), Some(driver)) => match driver.kind {
                 Kind::FlipFlop => self.flip_flop_pin(net, value, ctx),

@@ -16,7 +16,7 @@ pub struct Net {
     /// The tick of the newest change, pending or not.
     pub(super) due: f64,
     /// For a gate, the last tick at which its pending change was dropped. For any other LP, the tick of
-    /// its newest clock event. It is minus the end of the run once the LP has ignored an event after that.
+    /// its newest clock event.
     pub(super) marked: f64,
     /// The changes from the first edge on, or for the watcher the cycles that have ended.
     pub(super) count: u64,

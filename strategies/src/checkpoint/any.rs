@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use warpline_core::Model;
-use warpline_core::strategy::{Checkpointer, Checkpointing, Executed, History};
+use warpline_core::strategy::{Checkpointer, Checkpointing, Costs, Executed, History};
 
 use super::auto::{AutoCheckpointer, AutoSaved};
 use super::incremental::{Increment, IncrementalCheckpointer};
@@ -16,11 +16,10 @@ use crate::choice::dispatch;
 
 /// Any shipped checkpointing, chosen at run time, so that one compiled kernel serves them all. It
 /// parses from, and prints as, the value of `--checkpoint`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum AnyCheckpoint {
     /// [`Full`](super::Full)
-    #[default]
     Full,
     /// [`Incremental`]
     Incremental,
@@ -35,13 +34,19 @@ pub enum AnyCheckpoint {
 impl AnyCheckpoint {
     /// Every choice, starting with [`Default::default`]. An interval of 8 stands for the fixed ones.
     pub const ALL: &[AnyCheckpoint] = &[
+        AnyCheckpoint::Auto(Auto::new()),
         AnyCheckpoint::Full,
         AnyCheckpoint::Incremental,
         AnyCheckpoint::Periodic(Periodic::tuned()),
         AnyCheckpoint::Periodic(Periodic::every(8)),
-        AnyCheckpoint::Auto(Auto::new()),
         AnyCheckpoint::Reverse,
     ];
+}
+
+impl Default for AnyCheckpoint {
+    fn default() -> AnyCheckpoint {
+        AnyCheckpoint::Auto(Auto::new())
+    }
 }
 
 impl fmt::Display for AnyCheckpoint {
@@ -122,18 +127,6 @@ impl<S> ChosenSaved<S> {
     }
 }
 
-/// Evaluates `$call` with `$own` bound to the checkpointer, and wraps what it saved.
-macro_rules! save {
-    ($chosen:expr, $own:ident => $call:expr) => {
-        match $chosen {
-            Self::Auto($own) => ChosenSaved::Auto($call),
-            Self::Incremental($own) => ChosenSaved::Incremental($call),
-            Self::Periodic($own) => ChosenSaved::Periodic($call),
-            Self::Reverse($own) => ChosenSaved::Reverse($call),
-        }
-    };
-}
-
 /// Evaluates `$call` with `$own` bound to the checkpointer, and `$saved` unwrapped.
 macro_rules! give_back {
     ($chosen:expr, $own:ident, $saved:ident => $call:expr) => {
@@ -150,13 +143,14 @@ macro_rules! give_back {
 impl<M: Model> Checkpointer<M> for ChosenCheckpointer<M> {
     type Saved = ChosenSaved<M::State>;
 
-    fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved {
-        save!(self, own => own.save(slot, state))
-    }
-
     #[inline(always)]
-    fn save_for(&mut self, slot: usize, state: &mut M::State, model: &M, event: &M::Event) -> Self::Saved {
-        save!(self, own => own.save_for(slot, state, model, event))
+    fn save(&mut self, slot: usize, state: &mut M::State, next: Option<(&M, &M::Event)>) -> Self::Saved {
+        match self {
+            Self::Auto(own) => ChosenSaved::Auto(own.save(slot, state, next)),
+            Self::Incremental(own) => ChosenSaved::Incremental(own.save(slot, state, next)),
+            Self::Periodic(own) => ChosenSaved::Periodic(own.save(slot, state, next)),
+            Self::Reverse(own) => ChosenSaved::Reverse(own.save(slot, state, next)),
+        }
     }
 
     #[inline(always)]
@@ -164,18 +158,14 @@ impl<M: Model> Checkpointer<M> for ChosenCheckpointer<M> {
         if let Self::Auto(auto) = self { auto.skip(slot) } else { false }
     }
 
-    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved) {
-        self.undo_with(slot, state, saved, |_, _| false);
-    }
-
-    fn undo_with(
+    fn undo(
         &mut self,
         slot: usize,
         state: &mut M::State,
         saved: Self::Saved,
         reverse: impl FnOnce(&mut M::State, u64) -> bool,
     ) {
-        give_back!(self, own, saved => own.undo_with(slot, state, saved, reverse));
+        give_back!(self, own, saved => own.undo(slot, state, saved, reverse));
     }
 
     fn restore(&mut self, slot: usize, state: &mut M::State, history: &impl History<M, Self::Saved>) {
@@ -201,7 +191,7 @@ impl<M: Model> Checkpointer<M> for ChosenCheckpointer<M> {
         dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.rebind(vacated, slots))
     }
 
-    fn reset(&mut self, slot: usize) -> bool {
+    fn reset(&mut self, slot: usize) {
         dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.reset(slot))
     }
 
@@ -209,11 +199,7 @@ impl<M: Model> Checkpointer<M> for ChosenCheckpointer<M> {
         dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.wants_commits())
     }
 
-    fn copies(&self) -> (f64, f64) {
-        dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.copies())
-    }
-
-    fn take_seconds(&mut self) -> (f64, f64) {
-        dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.take_seconds())
+    fn take_costs(&mut self) -> Costs {
+        dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.take_costs())
     }
 }

@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use warpline_core::Model;
-use warpline_core::strategy::{Checkpointer, Checkpointing, Executed, History};
+use warpline_core::strategy::{Checkpointer, Checkpointing, Costs, Executed, History};
 
 use super::Periodic;
 use super::periodic::PeriodicCheckpointer;
@@ -46,16 +46,24 @@ impl Auto {
         Auto { mode: Mode::Measured }
     }
 
-    /// Reads no clock, so that a test can be replayed: after so many `events` it takes a checkpoint
-    /// every so many. With 0 it always clones.
-    #[doc(hidden)]
+    /// What does the work of this strategy for a state that is too large to lie in the kernel's log. It holds
+    /// each checkpoint on the heap.
+    pub const fn for_large_states(self) -> Periodic {
+        match self.mode {
+            Mode::Measured => Periodic::tuned().skipping(),
+            Mode::Scripted(events) => Periodic::every(if events == 0 { 1 } else { events }).skipping(),
+            Mode::Full => Periodic::every(1),
+        }
+    }
+
+    /// Reads no clock, so that a test can be replayed: it clones before the first `events` events, and from
+    /// then on takes a checkpoint every `events` events. With 0 it always clones.
     pub const fn scripted(events: u32) -> Auto {
         Auto { mode: Mode::Scripted(events) }
     }
 
     /// Does exactly what `Full` does, so that one compiled worker serves both.
-    #[doc(hidden)]
-    pub const fn full() -> Auto {
+    pub(super) const fn full() -> Auto {
         Auto { mode: Mode::Full }
     }
 }
@@ -137,7 +145,7 @@ impl<M: Model> AutoCheckpointer<M> {
             };
             self.periodic = Some(Box::new(periodic.skipping().create(self.slots)));
         }
-        self.periodic().map(|periodic| periodic.save(slot, state))
+        self.periodic().map(|periodic| periodic.save(slot, state, None))
     }
 }
 
@@ -161,7 +169,7 @@ impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {
     type Saved = AutoSaved<M::State>;
 
     #[inline(always)]
-    fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved {
+    fn save(&mut self, slot: usize, state: &mut M::State, _: Option<(&M, &M::Event)>) -> Self::Saved {
         if !Self::IS_TRIVIAL {
             if self.countdown > 0 {
                 self.countdown -= 1;
@@ -177,10 +185,18 @@ impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {
         self.periodic().is_none_or(|periodic| periodic.skip(slot))
     }
 
-    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved) {
+    fn undo(
+        &mut self,
+        slot: usize,
+        state: &mut M::State,
+        saved: Self::Saved,
+        reverse: impl FnOnce(&mut M::State, u64) -> bool,
+    ) {
         match (saved, self.periodic()) {
-            (AutoSaved::Periodic(saved), Some(periodic)) => periodic.undo(slot, state, saved),
-            (AutoSaved::Copy(copy), Some(periodic)) => periodic.undo(slot, state, Some(Box::new(copy))),
+            (AutoSaved::Periodic(saved), Some(periodic)) => periodic.undo(slot, state, saved, reverse),
+            (AutoSaved::Copy(copy), Some(periodic)) => {
+                periodic.undo(slot, state, Some(Box::new(copy)), reverse)
+            }
             (AutoSaved::Copy(copy), None) => *state = copy,
             (AutoSaved::Periodic(_), None) => unreachable!("a checkpointer gets back only what it saved"),
         }
@@ -209,20 +225,16 @@ impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {
         self.periodic().is_none_or(|periodic| periodic.rebind(vacated, slots))
     }
 
-    fn reset(&mut self, slot: usize) -> bool {
-        self.periodic().is_none_or(|periodic| periodic.reset(slot))
+    fn reset(&mut self, slot: usize) {
+        self.periodic().into_iter().for_each(|periodic| periodic.reset(slot));
     }
 
     fn wants_commits(&self) -> bool {
         !Self::IS_TRIVIAL && self.periodic.is_some()
     }
 
-    fn copies(&self) -> (f64, f64) {
-        self.periodic.as_ref().map_or((1.0, 0.0), |periodic| periodic.copies())
-    }
-
-    fn take_seconds(&mut self) -> (f64, f64) {
-        self.periodic().map_or((0.0, 0.0), |periodic| periodic.take_seconds())
+    fn take_costs(&mut self) -> Costs {
+        self.periodic().map_or(Costs::copies(1.0, 0.0), |periodic| periodic.take_costs())
     }
 }
 

@@ -10,8 +10,6 @@ pub struct Full;
 impl<M: Model> Checkpointing<M> for Full {
     type Checkpointer = Full;
 
-    const IS_PLACEHOLDER: bool = true;
-
     fn create(&self, _: usize) -> Full {
         Full
     }
@@ -21,7 +19,7 @@ impl<M: Model> Checkpointer<M> for Full {
     type Saved = M::State;
 
     #[inline]
-    fn save(&mut self, _: usize, state: &mut M::State) -> M::State {
+    fn save(&mut self, _: usize, state: &mut M::State, _: Option<(&M, &M::Event)>) -> M::State {
         state.clone()
     }
 
@@ -29,16 +27,20 @@ impl<M: Model> Checkpointer<M> for Full {
         true
     }
 
-    fn reset(&mut self, _: usize) -> bool {
-        true
-    }
+    fn reset(&mut self, _: usize) {}
 
     fn wants_commits(&self) -> bool {
         false
     }
 
     #[inline]
-    fn undo(&mut self, _: usize, state: &mut M::State, saved: M::State) {
+    fn undo(
+        &mut self,
+        _: usize,
+        state: &mut M::State,
+        saved: M::State,
+        _: impl FnOnce(&mut M::State, u64) -> bool,
+    ) {
         *state = saved;
     }
 }

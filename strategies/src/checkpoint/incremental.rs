@@ -1,6 +1,6 @@
 //! Only what each event wrote.
 
-use warpline_core::strategy::{Checkpointer, Checkpointing};
+use warpline_core::strategy::{Checkpointer, Checkpointing, Costs};
 use warpline_core::{Changes, Model};
 
 /// The most of a state that a save holds if it is not bulky.
@@ -41,7 +41,7 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
     type Saved = Increment<M::State>;
 
     #[inline]
-    fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved {
+    fn save(&mut self, slot: usize, state: &mut M::State, _: Option<(&M, &M::Event)>) -> Self::Saved {
         if !M::JOURNAL.is_on() {
             return Increment::Copy(state.clone());
         }
@@ -56,7 +56,13 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
         Increment::Changes(changes)
     }
 
-    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved) {
+    fn undo(
+        &mut self,
+        slot: usize,
+        state: &mut M::State,
+        saved: Self::Saved,
+        _: impl FnOnce(&mut M::State, u64) -> bool,
+    ) {
         match saved {
             Increment::Copy(copy) => *state = copy,
             Increment::Changes(changes) => {
@@ -74,16 +80,15 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
         true
     }
 
-    fn reset(&mut self, slot: usize) -> bool {
+    fn reset(&mut self, slot: usize) {
         self.shadows.get_mut(slot).map(Option::take);
-        true
     }
 
     fn wants_commits(&self) -> bool {
         false
     }
 
-    fn copies(&self) -> (f64, f64) {
-        (self.whole, if M::JOURNAL.is_on() { 1.0 } else { 0.0 })
+    fn take_costs(&mut self) -> Costs {
+        Costs::copies(self.whole, if M::JOURNAL.is_on() { 1.0 } else { 0.0 })
     }
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use tuner::Tuner;
 use warpline_core::Model;
-use warpline_core::strategy::{Checkpointer, Checkpointing, Executed, History};
+use warpline_core::strategy::{Checkpointer, Checkpointing, Costs, Executed, History};
 
 /// Clones an LP's state before every χ-th event only. A rollback restores the checkpoint before
 /// its target and *coasts forward*: it runs the events in between again, silently.
@@ -39,10 +39,8 @@ impl Periodic {
         Periodic { interval: NonZeroU32::new(events), skips: false }
     }
 
-    /// Takes no checkpoint for a safe event, as [`Auto`](super::Auto) does.
-    #[doc(hidden)]
-    #[must_use]
-    pub const fn skipping(self) -> Periodic {
+    /// Takes no checkpoint for an event that cannot be rolled back, as [`Auto`](super::Auto) does.
+    pub(super) const fn skipping(self) -> Periodic {
         Periodic { skips: true, ..self }
     }
 
@@ -175,7 +173,7 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
     type Saved = Checkpoint<M>;
 
     #[inline]
-    fn save(&mut self, slot: usize, state: &mut M::State) -> Checkpoint<M> {
+    fn save(&mut self, slot: usize, state: &mut M::State, _: Option<(&M, &M::Event)>) -> Checkpoint<M> {
         self.saves += 1;
         if let Some(tuner) = self.tuners.get_mut(slot) {
             tuner.count_event();
@@ -203,7 +201,13 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
 
     /// Leaves `since` at `DUE` if the state is right already. The checkpoint is then used up, and
     /// the event before it may not be replayable, so the next save must take it again.
-    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Checkpoint<M>) {
+    fn undo(
+        &mut self,
+        slot: usize,
+        state: &mut M::State,
+        saved: Checkpoint<M>,
+        _: impl FnOnce(&mut M::State, u64) -> bool,
+    ) {
         self.tracks[slot].since = if saved.is_some() { DUE } else { 0 };
         if let Some(checkpoint) = saved {
             *state = *checkpoint;
@@ -245,16 +249,13 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
         true
     }
 
-    fn reset(&mut self, slot: usize) -> bool {
+    fn reset(&mut self, slot: usize) {
         self.tracks[slot].since = DUE;
-        true
     }
 
-    fn take_seconds(&mut self) -> (f64, f64) {
-        std::mem::take(&mut self.seconds)
-    }
-
-    fn copies(&self) -> (f64, f64) {
-        ((self.checkpoints + 1) as f64 / (self.saves + 1) as f64, 1.0)
+    fn take_costs(&mut self) -> Costs {
+        let mut costs = Costs::copies((self.checkpoints + 1) as f64 / (self.saves + 1) as f64, 1.0);
+        (costs.save_seconds, costs.restore_seconds) = std::mem::take(&mut self.seconds);
+        costs
     }
 }

@@ -1,7 +1,7 @@
 //! Reverse computation: the model undoes its own events.
 
 use warpline_core::Model;
-use warpline_core::strategy::{Checkpointer, Checkpointing, Executed, History};
+use warpline_core::strategy::{Checkpointer, Checkpointing, Costs, Executed, History};
 
 use super::Periodic;
 use super::periodic::PeriodicCheckpointer;
@@ -66,13 +66,10 @@ impl<M: Model> ReverseCheckpointer<M> {
 impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
     type Saved = ReverseSaved<M::State>;
 
-    fn save(&mut self, slot: usize, state: &mut M::State) -> Self::Saved {
-        ReverseSaved { kept: None, checkpoint: self.periodic.save(slot, state) }
-    }
-
     #[inline]
-    fn save_for(&mut self, slot: usize, state: &mut M::State, model: &M, event: &M::Event) -> Self::Saved {
-        ReverseSaved { kept: model.before_event(state, event), checkpoint: self.periodic.save(slot, state) }
+    fn save(&mut self, slot: usize, state: &mut M::State, next: Option<(&M, &M::Event)>) -> Self::Saved {
+        let kept = next.and_then(|(model, event)| model.before_event(state, event));
+        ReverseSaved { kept, checkpoint: self.periodic.save(slot, state, next) }
     }
 
     #[inline]
@@ -82,11 +79,7 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
         self.periodic.executed(slot, replayable);
     }
 
-    fn undo(&mut self, slot: usize, state: &mut M::State, saved: Self::Saved) {
-        self.undo_with(slot, state, saved, |_, _| false);
-    }
-
-    fn undo_with(
+    fn undo(
         &mut self,
         slot: usize,
         state: &mut M::State,
@@ -100,7 +93,7 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
             self.periodic.forget(slot, checkpoint.is_some());
         } else {
             own.lost = checkpoint.is_none();
-            self.periodic.undo(slot, state, checkpoint);
+            self.periodic.undo(slot, state, checkpoint, |_, _| false);
         }
     }
 
@@ -119,12 +112,14 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
         self.periodic.rebind(vacated, slots)
     }
 
-    fn reset(&mut self, slot: usize) -> bool {
+    fn reset(&mut self, slot: usize) {
         self.lps[slot] = Track::default();
-        self.periodic.reset(slot)
+        self.periodic.reset(slot);
     }
 
-    fn copies(&self) -> (f64, f64) {
-        self.periodic.copies()
+    fn take_costs(&mut self) -> Costs {
+        // Rollbacks seldom use the periodic checkpoints, so their time says nothing about the cost of optimism.
+        let periodic = self.periodic.take_costs();
+        Costs::copies(periodic.copies_per_event, periodic.copies_per_lp)
     }
 }

@@ -17,8 +17,8 @@ pub struct LtfIndexed;
 impl Scheduler for LtfIndexed {
     type Agenda<Q: InputQueue, E: Send + 'static> = PerLp<Q, E, Tournament>;
 
-    fn create<Q: InputQueue, E: Send + 'static>(&self, queue: &Q, slots: usize) -> Self::Agenda<Q, E> {
-        PerLp::new(queue, slots)
+    fn create<Q: InputQueue, E: Send + 'static>(&self, queue: &Q, lps: usize) -> Self::Agenda<Q, E> {
+        PerLp::new(queue, lps)
     }
 }
 

@@ -3,12 +3,12 @@
 mod any;
 mod indexed;
 mod lp_order;
-mod merged;
+mod ltf;
 mod per_lp;
 mod scan;
 
 pub use any::AnyScheduler;
 pub use indexed::LtfIndexed;
 pub use lp_order::LpOrder;
-pub use merged::Ltf;
+pub use ltf::Ltf;
 pub use scan::LtfScan;

@@ -1,11 +1,12 @@
 //! An agenda with a queue for each LP, and some way to find the earliest of their heads.
 
-use warpline_core::strategy::{Agenda, InputQueue, Queue};
-use warpline_core::{Envelope, Key};
+use warpline_core::strategy::{InputQueue, Queue};
+use warpline_core::{Envelope, Key, LpId};
 
 /// A queue that has held more events than this gives its memory back when it runs empty.
 const SMALL: usize = 16;
 const NO_QUEUE: u32 = u32::MAX;
+const NO_SLOT: u32 = u32::MAX;
 
 /// Finds the LP with the least head. `heads` has each LP's least key, or [`Key::NEVER`].
 pub trait Selector: Send + 'static {
@@ -29,6 +30,9 @@ pub struct PerLp<Q: InputQueue, E: Send + 'static, S> {
     strategy: Q,
     pool: Vec<Lent<Q::Queue<E>>>,
     free: Vec<u32>,
+    /// For each LP id, its slot here. LPs get slots in the order of their first events, and `seated` have one.
+    slot_of: Vec<u32>,
+    seated: usize,
     /// For each slot, the index of its queue in the pool.
     queue_of: Vec<u32>,
     heads: Vec<Key>,
@@ -42,11 +46,32 @@ impl<Q: InputQueue, E: Send + 'static, S: Selector> PerLp<Q, E, S> {
             strategy: strategy.clone(),
             pool: Vec::new(),
             free: Vec::new(),
+            slot_of: Vec::new(),
+            seated: 0,
             queue_of: vec![NO_QUEUE; slots],
             heads: vec![Key::NEVER; slots],
             selector: S::new(slots),
             events: 0,
         }
+    }
+
+    /// Gives `lp` the next slot. The slots double if more LPs come than the worker started with.
+    #[cold]
+    fn seat(&mut self, lp: LpId) -> usize {
+        if self.seated == self.heads.len() {
+            let slots = (2 * self.seated).max(1);
+            self.queue_of.resize(slots, NO_QUEUE);
+            let old = std::mem::replace(&mut self.heads, vec![Key::NEVER; slots]);
+            self.selector = S::new(slots);
+            for (slot, head) in old.into_iter().enumerate() {
+                self.heads[slot] = head;
+                self.selector.update(slot, &self.heads);
+            }
+        }
+        self.slot_of.resize(self.slot_of.len().max(lp as usize + 1), NO_SLOT);
+        self.slot_of[lp as usize] = self.seated as u32;
+        self.seated += 1;
+        self.seated - 1
     }
 
     fn least(&mut self) -> Option<usize> {
@@ -63,8 +88,12 @@ impl<Q: InputQueue, E: Send + 'static, S: Selector> PerLp<Q, E, S> {
     }
 }
 
-impl<Q: InputQueue, E: Send + 'static, S: Selector> Agenda<E> for PerLp<Q, E, S> {
-    fn push(&mut self, slot: usize, event: Envelope<E>) {
+impl<Q: InputQueue, E: Send + 'static, S: Selector> Queue<E> for PerLp<Q, E, S> {
+    fn push(&mut self, event: Envelope<E>) {
+        let slot: usize = match self.slot_of.get(event.lp() as usize) {
+            Some(&slot) if slot != NO_SLOT => slot as usize,
+            _ => self.seat(event.lp()),
+        };
         if self.queue_of[slot] == NO_QUEUE {
             self.queue_of[slot] = self.free.pop().unwrap_or_else(|| {
                 self.pool.push(Lent { queue: self.strategy.create(), grown: false });
@@ -97,6 +126,10 @@ impl<Q: InputQueue, E: Send + 'static, S: Selector> Agenda<E> for PerLp<Q, E, S>
         self.heads[slot] = next.unwrap_or(Key::NEVER);
         self.selector.update(slot, &self.heads);
         Some(event)
+    }
+
+    fn pop(&mut self) -> Option<Envelope<E>> {
+        self.pop_before(&Key::NEVER)
     }
 
     fn len(&self) -> usize {

@@ -18,8 +18,8 @@ pub struct LtfScan;
 impl Scheduler for LtfScan {
     type Agenda<Q: InputQueue, E: Send + 'static> = PerLp<Q, E, Scan>;
 
-    fn create<Q: InputQueue, E: Send + 'static>(&self, queue: &Q, slots: usize) -> Self::Agenda<Q, E> {
-        PerLp::new(queue, slots)
+    fn create<Q: InputQueue, E: Send + 'static>(&self, queue: &Q, lps: usize) -> Self::Agenda<Q, E> {
+        PerLp::new(queue, lps)
     }
 }
 

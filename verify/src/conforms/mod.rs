@@ -28,7 +28,7 @@ use proptest::prelude::*;
 use script::STEP;
 use warpline::queue::AnyQueue;
 use warpline::strategy::{
-    Allocation, Checkpointer, Checkpointing, Delivery, InputQueue, Scheduler, Throttle,
+    self, Allocation, Checkpointer, Checkpointing, Costs, Delivery, InputQueue, Scheduler, Throttle,
 };
 
 use crate::explore::{explore, search};
@@ -52,10 +52,11 @@ pub fn queue(queue: impl InputQueue) -> Result<(), Failure> {
 /// handlers that panic or use other LPs' states, and that it drops all that it saves.
 pub fn checkpointing(checkpointing: impl Checkpointing<Generated>) -> Result<(), Failure> {
     let subject: Subject = subject(&checkpointing, Role::Checkpointing);
-    let (per_event, per_lp): (f64, f64) = checkpointing.create(1).copies();
+    let Costs { copies_per_event: per_event, copies_per_lp: per_lp, .. } =
+        checkpointing.create(1).take_costs();
     if ![per_event, per_lp].iter().all(|copies: &f64| (0.0..f64::INFINITY).contains(copies)) {
-        let fault: Fault = Rule("both figures of `copies` must be finite and not negative")
-            .broken(format!("`copies` is ({per_event}, {per_lp}) on a new checkpointer with one slot"));
+        let fault: Fault = Rule("the copies in `take_costs` must be finite and not negative")
+            .broken(format!("the copies are ({per_event}, {per_lp}) on a new checkpointer with one slot"));
         let replay: String = subject.replay(|value| format!("conforms::checkpointing({value})"));
         return Err(Failure::of(&[subject], fault, replay));
     }
@@ -63,11 +64,12 @@ pub fn checkpointing(checkpointing: impl Checkpointing<Generated>) -> Result<(),
 }
 
 /// Checks a scheduler against a sorted reference, over each shipped queue, and then in the kernel:
-/// under every protocol if it [runs the lowest timestamp first](Scheduler::is_lowest_first).
+/// under every protocol if it [runs the lowest timestamp first](Scheduler::order).
 pub fn scheduler(scheduler: impl Scheduler) -> Result<(), Failure> {
     scripts(&|script: &[u8]| scheduler_script(&scheduler, script))?;
     cases(&|case: Case| {
-        let case: Case = if scheduler.is_lowest_first() { case } else { case.optimistic() };
+        let case: Case =
+            if scheduler.order() != strategy::Order::WithinLp { case } else { case.optimistic() };
         case.check_with(|kernel: CaseKernel| kernel.scheduler(scheduler.clone()))
     })
 }
@@ -105,7 +107,7 @@ pub fn throttle(throttle: impl Throttle + Clone + Sync) -> Result<(), Failure> {
 /// script, so this is a fuzz target's whole body.
 pub fn queue_script(queue: &impl InputQueue, script: &[u8]) -> Result<(), Failure> {
     judge(subject(queue, Role::Queue), script, || {
-        let create = || Box::new(pending::OneQueue(queue.create()));
+        let create = || Box::new(queue.create::<pending::Numbered>());
         pending::follow(create(), 1, Order::Exact, script)?;
         // A relaxed queue gains most where few events share an LP.
         let lps: usize = [1, 5, 300, 20_000][script.last().map_or(0, |&last| usize::from(last % 4))];
@@ -119,10 +121,17 @@ pub fn scheduler_script(scheduler: &impl Scheduler, script: &[u8]) -> Result<(),
     let (queue, slots): (AnyQueue, usize) =
         (AnyQueue::ALL[first % AnyQueue::ALL.len()], [1, 2, 3, 5, 8, 17, 70, 0][first / 32]);
     judge(subject(scheduler, Role::Scheduler), script, || {
-        let create = || Box::new(pending::OneAgenda(scheduler.create(&queue, slots)));
-        let order: Order = if scheduler.is_lowest_first() { Order::Exact } else { Order::WithinLp };
+        // In half of the scripts more LPs come than the worker started with.
+        let create =
+            || Box::new(scheduler.create::<_, pending::Numbered>(&queue, slots >> (first / 16 % 2 * 2)));
+        let order: Order =
+            if scheduler.order() != strategy::Order::WithinLp { Order::Exact } else { Order::WithinLp };
         pending::follow(create(), slots, order, script)?;
-        if scheduler.relaxes() { pending::follow(create(), slots, Order::Relaxed, script) } else { Ok(()) }
+        if scheduler.order() == strategy::Order::Relaxable {
+            pending::follow(create(), slots, Order::Relaxed, script)
+        } else {
+            Ok(())
+        }
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use warpline::strategy::{Agenda, Queue};
+use warpline::strategy::Queue;
 use warpline::{Envelope, Key, LpId};
 
 use super::script::{after, steps};
@@ -11,10 +11,10 @@ use crate::failure::{Fault, Rule};
 use crate::token::{Register, Token};
 
 /// The number of an event, which tells those with equal keys apart.
-type Numbered = (u64, Token);
+pub(super) type Numbered = (u64, Token);
 type Event = Envelope<Numbered>;
 
-/// An agenda must go by the slot, so the ids of LPs differ from their slots.
+/// The ids of a worker's LPs need not start at 0.
 const FIRST_LP: LpId = 1000;
 
 const LEAST_FIRST: Rule = Rule("a pop must remove the least key, if that is below the limit");
@@ -32,93 +32,6 @@ pub(super) enum Order {
     WithinLp,
     /// Within each LP, after a call of `relax`.
     Relaxed,
-}
-
-/// What queues and agendas have in common.
-pub(super) trait Pending {
-    fn relax(&mut self);
-    fn floor(&mut self) -> f64;
-    fn push(&mut self, slot: usize, event: Event);
-    fn earliest(&mut self) -> Option<Key>;
-    fn pop(&mut self, limit: Option<Key>) -> Option<Event>;
-    /// The length, and whether it is empty. It also asks for the hint, which may be anything.
-    fn size(&self) -> (usize, bool);
-    fn for_each(&self, visit: &mut dyn FnMut(&Event));
-    fn extract(&mut self, leaves: &dyn Fn(&Event) -> bool) -> Option<Vec<Event>>;
-}
-
-pub(super) struct OneQueue<Q>(pub Q);
-
-impl<Q: Queue<Numbered>> Pending for OneQueue<Q> {
-    fn relax(&mut self) {
-        self.0.relax();
-    }
-
-    fn floor(&mut self) -> f64 {
-        self.0.floor()
-    }
-
-    fn push(&mut self, _: usize, event: Event) {
-        self.0.push(event);
-    }
-
-    fn earliest(&mut self) -> Option<Key> {
-        self.0.earliest()
-    }
-
-    fn pop(&mut self, limit: Option<Key>) -> Option<Event> {
-        if let Some(limit) = limit { self.0.pop_before(&limit) } else { self.0.pop() }
-    }
-
-    fn size(&self) -> (usize, bool) {
-        self.0.upcoming();
-        (self.0.len(), self.0.is_empty())
-    }
-
-    fn for_each(&self, visit: &mut dyn FnMut(&Event)) {
-        self.0.for_each(visit);
-    }
-
-    fn extract(&mut self, leaves: &dyn Fn(&Event) -> bool) -> Option<Vec<Event>> {
-        self.0.extract(leaves)
-    }
-}
-
-pub(super) struct OneAgenda<A>(pub A);
-
-impl<A: Agenda<Numbered>> Pending for OneAgenda<A> {
-    fn relax(&mut self) {
-        self.0.relax();
-    }
-
-    fn floor(&mut self) -> f64 {
-        self.0.floor()
-    }
-
-    fn push(&mut self, slot: usize, event: Event) {
-        self.0.push(slot, event);
-    }
-
-    fn earliest(&mut self) -> Option<Key> {
-        self.0.earliest()
-    }
-
-    fn pop(&mut self, limit: Option<Key>) -> Option<Event> {
-        self.0.pop_before(&limit.unwrap_or(Key::NEVER))
-    }
-
-    fn size(&self) -> (usize, bool) {
-        self.0.upcoming();
-        (self.0.len(), self.0.is_empty())
-    }
-
-    fn for_each(&self, visit: &mut dyn FnMut(&Event)) {
-        self.0.for_each(visit);
-    }
-
-    fn extract(&mut self, leaves: &dyn Fn(&Event) -> bool) -> Option<Vec<Event>> {
-        self.0.extract(leaves)
-    }
 }
 
 /// How the times of new events lie around that of the last one popped.
@@ -173,7 +86,7 @@ impl Call {
 }
 
 struct Trial {
-    pending: Box<dyn Pending>,
+    pending: Box<dyn Queue<Numbered>>,
     order: Order,
     /// Key, slot and number of each event; and the same with the slot first.
     sorted: BTreeSet<(Key, usize, u64)>,
@@ -187,7 +100,7 @@ struct Trial {
 }
 
 pub(super) fn follow(
-    mut pending: Box<dyn Pending>,
+    mut pending: Box<dyn Queue<Numbered>>,
     slots: usize,
     order: Order,
     script: &[u8],
@@ -259,7 +172,13 @@ impl Trial {
                 }
             }
         }
-        EACH_ONCE.same("`(len, is_empty)`", self.pending.size(), (self.sorted.len(), self.sorted.is_empty()))
+        // The hint may be anything, but asking for it must do no harm.
+        self.pending.upcoming();
+        EACH_ONCE.same(
+            "`(len, is_empty)`",
+            (self.pending.len(), self.pending.is_empty()),
+            (self.sorted.len(), self.sorted.is_empty()),
+        )
     }
 
     fn extract(&mut self, one_in: u64) -> Result<(), Fault> {
@@ -312,17 +231,19 @@ impl Trial {
         self.pushed += 1;
         self.sorted.insert((key, slot, number));
         self.by_slot.insert((slot, key, number));
-        self.pending.push(slot, Envelope::new(key, FIRST_LP + slot as LpId, (number, self.register.issue())));
+        self.pending.push(Envelope::new(key, FIRST_LP + slot as LpId, (number, self.register.issue())));
     }
 
     /// Returns whether an event came out.
     fn pop(&mut self, limit: Option<Key>) -> Result<bool, Fault> {
-        // A relaxed queue is never asked for a pop with no limit.
-        let limit: Option<Key> = limit.or((self.order == Order::Relaxed).then_some(Key::NEVER));
+        // A queue that may give events out of order is never asked for a pop with no limit.
+        let limit: Option<Key> = limit.or((self.order != Order::Exact).then_some(Key::NEVER));
         let below = |key: &Key| -> bool { limit.is_none_or(|limit: Key| *key < limit) };
         let rule: Rule = if self.order == Order::Exact { LEAST_FIRST } else { LEAST_OF_ITS_LP };
         let least: Option<Key> = self.least().filter(below);
-        let Some((key, slot, number)) = self.pending.pop(limit).as_ref().map(entry) else {
+        let popped =
+            if let Some(limit) = limit { self.pending.pop_before(&limit) } else { self.pending.pop() };
+        let Some((key, slot, number)) = popped.as_ref().map(entry) else {
             return rule.same("the key popped", None, least).map(|()| false);
         };
         let of_its_lp = self.by_slot.range((slot, Key::from_words([0; 3]), 0)..).next();

@@ -59,7 +59,10 @@ impl Model for Diaries {
 }
 
 /// Asserts that `kernel` gives the serial result, and returns its clones and its counts.
-fn clones(kernel: Kernel, lookahead: f64) -> (u64, Totals) {
+fn clones(
+    kernel: Kernel<warpline::queue::Calendar, impl warpline::strategy::Checkpointing<Diaries>>,
+    lookahead: f64,
+) -> (u64, Totals) {
     let [serial, (states, clones, totals)] =
         [kernel.clone().protocol(Protocol::Serial), kernel].map(|kernel| {
             let model = Diaries { lookahead, clones: Arc::default() };

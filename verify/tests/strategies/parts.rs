@@ -7,7 +7,7 @@ use warpline::delivery::BottomHalves;
 use warpline::prelude::*;
 use warpline::queue::AnyQueue;
 use warpline::scheduler::AnyScheduler;
-use warpline::strategy::{Address, Agenda, Delivery, Port, Scheduler};
+use warpline::strategy::{Address, Delivery, Port, Queue, Scheduler};
 use warpline::{Envelope, Key, Stream};
 
 #[test]
@@ -28,7 +28,7 @@ fn schedulers_order_times_that_tie_or_differ_only_in_double_precision() {
                         count,
                     );
                     let slot = rng.random_range(0..slots);
-                    agenda.push(slot, Envelope::new(key, slot as LpId, ()));
+                    agenda.push(Envelope::new(key, slot as LpId, ()));
                     sorted.insert(key);
                 } else {
                     assert_eq!(agenda.pop_before(&Key::NEVER).map(|event| event.key()), sorted.pop_first());

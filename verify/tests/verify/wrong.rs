@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 
 use warpline::delivery::AnyDelivery;
 use warpline::strategy::*;
-use warpline::{Envelope, Key, Model};
+use warpline::{Envelope, Key, LpId, Model};
 use warpline_verify::{Case, Failure, conforms, explore};
 
 /// The failure, which must name the `strategy`, have `rule` in its rule and `words` in its fault.
@@ -115,11 +115,19 @@ impl<M: Model> Checkpointing<M> for Copies {
 impl<M: Model> Checkpointer<M> for Copies {
     type Saved = M::State;
 
-    fn save(&mut self, _: usize, state: &mut M::State) -> M::State {
+    fn reset(&mut self, _: usize) {}
+
+    fn save(&mut self, _: usize, state: &mut M::State, _: Option<(&M, &M::Event)>) -> M::State {
         state.clone()
     }
 
-    fn undo(&mut self, _: usize, state: &mut M::State, saved: M::State) {
+    fn undo(
+        &mut self,
+        _: usize,
+        state: &mut M::State,
+        saved: M::State,
+        _: impl FnOnce(&mut M::State, u64) -> bool,
+    ) {
         match self {
             Copies::Shallow { undoing: true } => return,
             Copies::Shallow { undoing } => *undoing = true,
@@ -188,32 +196,36 @@ enum RoundRobin {
 
 struct Turns<E> {
     kind: RoundRobin,
-    turn: usize,
-    heaps: Vec<BinaryHeap<Reverse<Envelope<E>>>>,
+    turn: LpId,
+    heaps: BTreeMap<LpId, BinaryHeap<Reverse<Envelope<E>>>>,
 }
 
 impl Scheduler for RoundRobin {
     type Agenda<Q: InputQueue, E: Send + 'static> = Turns<E>;
 
-    fn create<Q: InputQueue, E: Send + 'static>(&self, _: &Q, slots: usize) -> Turns<E> {
-        Turns { kind: *self, turn: 0, heaps: (0..slots).map(|_| BinaryHeap::new()).collect() }
+    fn create<Q: InputQueue, E: Send + 'static>(&self, _: &Q, _: usize) -> Turns<E> {
+        Turns { kind: *self, turn: 0, heaps: BTreeMap::new() }
     }
 
-    fn is_lowest_first(&self) -> bool {
-        *self == RoundRobin::ClaimsLowestFirst
+    fn order(&self) -> Order {
+        if *self == RoundRobin::ClaimsLowestFirst { Order::LowestFirst } else { Order::WithinLp }
     }
 }
 
 impl<E> Turns<E> {
-    fn heads(&self) -> impl Iterator<Item = (usize, Key)> {
-        let slots = (self.turn..self.heaps.len()).chain(0..self.turn);
-        slots.filter_map(|slot| Some((slot, self.heaps[slot].peek()?.0.key())))
+    fn heads(&self) -> impl Iterator<Item = (LpId, Key)> {
+        let heaps = self.heaps.range(self.turn..).chain(self.heaps.range(..self.turn));
+        heaps.filter_map(|(&lp, heap)| Some((lp, heap.peek()?.0.key())))
     }
 }
 
-impl<E: Send + 'static> Agenda<E> for Turns<E> {
-    fn push(&mut self, slot: usize, event: Envelope<E>) {
-        self.heaps[slot].push(Reverse(event));
+impl<E: Send + 'static> Queue<E> for Turns<E> {
+    fn push(&mut self, event: Envelope<E>) {
+        self.heaps.entry(event.lp()).or_default().push(Reverse(event));
+    }
+
+    fn pop(&mut self) -> Option<Envelope<E>> {
+        self.pop_before(&Key::NEVER)
     }
 
     fn earliest(&mut self) -> Option<Key> {
@@ -222,17 +234,17 @@ impl<E: Send + 'static> Agenda<E> for Turns<E> {
     }
 
     fn pop_before(&mut self, limit: &Key) -> Option<Envelope<E>> {
-        let (slot, _) = self.heads().find(|(_, key)| key < limit)?;
-        self.turn = slot + 1;
-        self.heaps[slot].pop().map(|event| event.0)
+        let (lp, _) = self.heads().find(|(_, key)| key < limit)?;
+        self.turn = lp + 1;
+        self.heaps.get_mut(&lp)?.pop().map(|event| event.0)
     }
 
     fn len(&self) -> usize {
-        self.heaps.iter().map(BinaryHeap::len).sum()
+        self.heaps.values().map(BinaryHeap::len).sum()
     }
 
     fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>)) {
-        self.heaps.iter().flatten().for_each(|event| visit(&event.0));
+        self.heaps.values().flatten().for_each(|event| visit(&event.0));
     }
 }
 

@@ -106,7 +106,10 @@ impl Snapshot {
     {
         let (seed, end) = (options.settings.seed, options.end);
         Box::new(move |model: &M, holds: &dyn Fn(LpId) -> bool| {
-            let loaded = self.header.check(model.lps(), seed, end).and_then(|()| self.contents(holds));
+            let loaded = self
+                .header
+                .check(model.lps(), seed, end.min(model.lasts_until()))
+                .and_then(|()| self.contents(holds));
             loaded.map_err(|cause| refusal(&self.name, &cause))
         })
     }

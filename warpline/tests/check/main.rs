@@ -10,7 +10,7 @@ use warpline::checkpoint::Full;
 use warpline::prelude::*;
 use warpline::{Error, Handle};
 
-fn kernel() -> Kernel {
+fn kernel() -> Kernel<warpline::queue::Calendar, Full> {
     Kernel::new().end(40.0).threads(2).checkpoint(Full)
 }
 

@@ -10,7 +10,7 @@
 
 use serde::{Deserialize, Serialize};
 use warpline_core::internal::{Label, earliest_arrival};
-use warpline_core::strategy::Agenda;
+use warpline_core::strategy::Queue;
 use warpline_core::{Cause, Key, Model};
 
 use super::Note;

@@ -69,7 +69,7 @@ pub(crate) fn choose<M: Model, P: Parts<M, Note = Note<M>>>(
     chosen
 }
 
-/// How many addresses the port of a worker needs.
+/// How many LPs the port and the checkpointer of a worker need room for.
 pub(crate) fn addresses<M: Model>(assignment: &Assignment<M>) -> usize {
     rendezvous::slots_with_guests(assignment)
         .unwrap_or_else(|| assignment.route.all.slots(assignment.route.worker))

@@ -28,7 +28,7 @@ pub(crate) use step::Step;
 use step::{Need, Parcel, send};
 use vicinity::{Held, Vicinity, is_ahead};
 use warpline_core::internal::{Label, Others, Reach};
-use warpline_core::strategy::{Agenda, Checkpointer};
+use warpline_core::strategy::{Checkpointer, Queue};
 use warpline_core::{Cause, Envelope, Key, LpId, Model};
 
 use super::Note;
@@ -89,7 +89,7 @@ impl<M: Model> Rendezvous<M> {
         });
         let TimeWarp { model, route, log, checkpointer, lps, outbox, .. } = worker;
         let (own, others) = Others::split(lps, slot);
-        log.push(own, envelope.clone(), |state, event| checkpointer.save_for(slot, state, model, event));
+        log.push(own, envelope.clone(), |state, event| checkpointer.save(slot, state, Some((model, event))));
         self.missing.clear();
         self.near.clear();
         let mut vicinity: Vicinity<'_, '_, M, P> = Vicinity {
@@ -226,7 +226,7 @@ impl<M: Model> Rendezvous<M> {
     fn release<P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>, lp: LpId) {
         if !self.deferred.is_empty() {
             for envelope in self.deferred.remove(&lp).into_iter().flatten() {
-                worker.agenda.push(worker.route.slot(envelope.lp()), envelope);
+                worker.agenda.push(envelope);
             }
         }
     }
@@ -313,10 +313,9 @@ impl<M: Model> Rendezvous<M> {
         let slot: usize = worker.route.slot(envelope.lp());
         self.records
             .push(worker.log.indices().end, Record { label: envelope.label, role, follows, parcel: None });
-        worker.log.push(&mut worker.lps[slot], envelope, |state: &mut M::State, _| match returned {
-            None => worker.checkpointer.save(slot, state),
-            Some(_) => worker.checkpointer.save_whole(slot, state),
-        });
+        worker
+            .log
+            .push(&mut worker.lps[slot], envelope, |state, _| worker.checkpointer.save(slot, state, None));
         if let Some(state) = returned {
             worker.lps[slot].lp.state = state.clone();
         }

@@ -3,7 +3,7 @@
 //! Every worker gets the same totals in the same order, so all change phase alike with no leader.
 
 use warpline_core::internal::{Label, Pressure, lp};
-use warpline_core::strategy::{Agenda, Checkpointer};
+use warpline_core::strategy::{Checkpointer, Queue};
 use warpline_core::{Key, Model};
 
 use super::{Entry, Parallel, Parts, Saved, TimeWarp};
@@ -265,17 +265,18 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
 
     /// Lets the pacer know what states cost, and how many entries fit in the memory that `used` leaves.
     fn tune(&mut self, used: u64) {
-        let (per_entry, per_lp): (f64, f64) = self.checkpointer.copies();
+        let costs = self.checkpointer.take_costs();
         // What is really used beyond what was counted is taken to be heap data of the states.
         let uncounted: u64 = self.outbox.pulse.resident().saturating_sub(used);
         let heap: f64 = (self.gauge.heap_bytes() + uncounted / self.shared.local.len() as u64) as f64;
         let used: u64 = used + uncounted;
         let free: f64 = self.settings.memory_limit.saturating_sub(used) as f64 / self.shared.workers() as f64
-            - heap * per_lp;
+            - heap * costs.copies_per_lp;
         // As many places as entries can be spent, and a growing ring doubles.
         let entry: usize = 2 * size_of::<Entry<M::Event, Saved<M, P>>>();
-        let room: f64 = free / 2.0 / (entry as f64 + per_entry * heap / self.lps.len().max(1) as f64);
-        self.pacer.charge_states(self.checkpointer.take_seconds());
+        let room: f64 =
+            free / 2.0 / (entry as f64 + costs.copies_per_event * heap / self.lps.len().max(1) as f64);
+        self.pacer.charge_states((costs.save_seconds, costs.restore_seconds));
         self.pacer.tune(&self.epoch, self.agenda.len(), room as usize);
     }
 }

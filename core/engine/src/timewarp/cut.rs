@@ -5,7 +5,7 @@ use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use warpline_core::internal::{Lp, Outbox};
-use warpline_core::strategy::{Agenda, Needs, Throttle};
+use warpline_core::strategy::{Needs, Queue, Throttle};
 use warpline_core::{Envelope, Key, Model, growth, hint};
 
 use super::succession::take_events;
@@ -22,6 +22,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     pub fn new(
         assignment: Assignment<M>,
         (agenda, checkpointer, port): (P::Agenda, P::Checkpointer, P::Port),
+        checkpointer_slots: usize,
         throttle: Box<dyn Throttle>,
         extensions: Vec<Box<dyn Extension<M, P>>>,
         skips: bool,
@@ -42,6 +43,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             route,
             agenda,
             checkpointer,
+            checkpointer_slots,
             port,
             lps: Vec::new(),
             outbox,
@@ -90,7 +92,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     #[cold]
     fn unpack_all(&mut self) {
         for envelope in std::mem::take(&mut self.packed) {
-            self.core.agenda.push(self.core.route.slot(envelope.lp()), envelope);
+            self.core.agenda.push(envelope);
         }
     }
 }
@@ -192,7 +194,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         {
             let slot = self.route.slot(event.lp());
             if let Some(live) = self.cancelled.filter(slot, event, 0..0) {
-                return self.agenda.push(slot, live);
+                return self.agenda.push(live);
             }
             self.reset_guard(slot);
         }
@@ -204,7 +206,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         for covers in withdrawn::passes(cancelled.len() + cancelled.withdrawn()) {
             let taken = take_events(agenda, &|event| covers(event) && is_void(event));
             for event in taken.into_iter().filter(|event| !is_void(event)) {
-                agenda.push(route.slot(event.lp()), event);
+                agenda.push(event);
             }
         }
         // The log is empty at a cut, so no event can be a straggler.

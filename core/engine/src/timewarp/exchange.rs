@@ -1,7 +1,7 @@
 //! Sending and receiving.
 
 use warpline_core::internal::{Label, Pressure};
-use warpline_core::strategy::{Address, Agenda, Port};
+use warpline_core::strategy::{Address, Port, Queue};
 use warpline_core::{Envelope, LpId, Model, growth};
 
 use super::{Extensions, Message, Parallel, Parts, Span, Stamp, TimeWarp};
@@ -36,9 +36,9 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     #[inline(always)]
     pub(super) fn dispatch(&mut self, from: LpId, sent: Envelope<M::Event>) {
         let label: Label = sent.label;
-        if let Some(slot) = self.route.local(label.lp) {
+        if self.route.local(label.lp).is_some() {
             self.totals.local_messages += u64::from(label.lp != from);
-            return self.agenda.push(slot, sent);
+            return self.agenda.push(sent);
         }
         let to: Address = self.send(label, |stamp: Stamp| Message::Event(stamp, sent));
         *self.messages_to(to.worker()) += 1;
@@ -93,7 +93,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     /// Takes in the messages that have arrived, and returns how many were events or anti-messages.
     pub(super) fn receive(&mut self) -> usize {
         let Parallel { core, extensions, awake, notes, .. } = self;
-        let TimeWarp { port, agenda, route, gvt, links, antis, epoch, .. } = core;
+        let TimeWarp { port, agenda, gvt, links, antis, epoch, .. } = core;
         extensions[..*awake].iter_mut().for_each(|timer| timer.start(Span::Receive));
         let (mut count, past) = (0, epoch.past());
         port.receive(
@@ -102,7 +102,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
                 let (stamp, key) = match message {
                     Message::Event(stamp, envelope) => {
                         let key = envelope.key();
-                        agenda.push(route.slot(envelope.lp()), envelope);
+                        agenda.push(envelope);
                         (stamp, key)
                     }
                     Message::Anti(stamp, label) => {

@@ -1,7 +1,7 @@
 //! Forward execution.
 
 use warpline_core::internal::{Label, Pressure, Reach, lp};
-use warpline_core::strategy::{Agenda, Checkpointer};
+use warpline_core::strategy::{Checkpointer, Queue};
 use warpline_core::{Envelope, Key, LpId, Model, hint};
 
 use super::fast::Exit;
@@ -148,7 +148,8 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
             &envelope
         } else {
             let save = |state: &mut M::State, event: &M::Event| {
-                Span::Checkpoint.around(awake, || core.checkpointer.save_for(slot, state, &core.model, event))
+                Span::Checkpoint
+                    .around(awake, || core.checkpointer.save(slot, state, Some((&*core.model, event))))
             };
             &core.log.push(own, envelope, save).executed.envelope
         };
@@ -193,7 +194,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     /// Returns an event to the agenda, and ends the batch before it.
     fn put_off(&mut self, batch: &mut Batch, envelope: Envelope<M::Event>) {
         batch.horizon = envelope.key();
-        self.agenda.push(self.route.slot(envelope.lp()), envelope);
+        self.agenda.push(envelope);
     }
 
     /// Ends an event whose handler has left all that it did in the outbox. `index` is its entry in

@@ -4,7 +4,7 @@
 //! out of the ordinary, and so keeps few enough values alive to hold them in registers.
 
 use warpline_core::internal::{Label, Reach, lp};
-use warpline_core::strategy::{Agenda, Checkpointer};
+use warpline_core::strategy::{Checkpointer, Queue};
 use warpline_core::{Envelope, Key, Model, hint};
 
 use super::{Parts, Slot, TimeWarp};
@@ -70,7 +70,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
                     own,
                     envelope,
                     #[inline(always)]
-                    |state, event| self.checkpointer.save_for(slot, state, model, event),
+                    |state, event| self.checkpointer.save(slot, state, Some((model, event))),
                 );
                 receipt = Some(&mut entry.sent);
                 &entry.executed.envelope

@@ -31,7 +31,7 @@ pub use message::{Message, Stamp};
 use pacer::Pacer;
 pub use seams::{Batch, Extension, Extensions, Intercepted, Rollback, Span, Undone};
 use warpline_core::internal::{Label, Outbox};
-use warpline_core::strategy::{Agenda, Checkpointer, Port};
+use warpline_core::strategy::{Checkpointer, Port, Queue};
 use warpline_core::{Envelope, Key, Model};
 
 use crate::effects::Effects;
@@ -44,7 +44,7 @@ use crate::{Progress, Settings, Totals};
 
 /// The per-worker parts of a composition of strategies.
 pub trait Parts<M: Model>: 'static {
-    type Agenda: Agenda<M::Event>;
+    type Agenda: Queue<M::Event>;
     type Checkpointer: Checkpointer<M>;
     /// What extensions send to each other.
     type Note: Send;
@@ -62,6 +62,8 @@ pub struct TimeWarp<M: Model, P: Parts<M>> {
 
     pub(crate) agenda: P::Agenda,
     pub(crate) checkpointer: P::Checkpointer,
+    /// The slots of the checkpointer: those of the plan's LPs, and then spare ones for LPs that join.
+    checkpointer_slots: usize,
     pub(crate) port: P::Port,
 
     pub(crate) lps: Vec<Slot<M::State>>,

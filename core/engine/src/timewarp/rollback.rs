@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::num::NonZeroU32;
 
 use warpline_core::internal::{Label, Outbox, Reach, lp};
-use warpline_core::strategy::{Agenda, Checkpointer, Executed, History};
+use warpline_core::strategy::{Checkpointer, Executed, History, Queue};
 use warpline_core::{Envelope, Key, LpId, Model, growth};
 
 use super::{Entry, Extensions, Log, Message, Parts, Rollback, Saved, Slot, Span, TimeWarp, Undone};
@@ -121,7 +121,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         }
         self.effects.undo(2 * undone.index + 1);
         let slot: usize = self.route.slot(lp);
-        if self.cancelled.undo(slot, undone.index, |parked| self.agenda.push(slot, parked)) {
+        if self.cancelled.undo(slot, undone.index, |parked| self.agenda.push(parked)) {
             self.reset_guard(slot);
         }
         extensions.iter_mut().for_each(|extension| extension.undone(self, &mut undone));
@@ -131,7 +131,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             self.totals.digest = self.totals.digest.wrapping_sub(key.digest(lp));
         }
         if let Some(event) = undone.event {
-            self.agenda.push(slot, Envelope { label: undone.label, event });
+            self.agenda.push(Envelope { label: undone.label, event });
         }
     }
 
@@ -173,7 +173,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     fn unwind(&mut self, slot: usize, entry: Entry<M::Event, Saved<M, P>>) -> Envelope<M::Event> {
         let Entry { executed: Executed { envelope, ledger }, saved, previous, .. } = entry;
         let own: &mut Slot<M::State> = &mut self.lps[slot];
-        self.checkpointer.undo_with(slot, &mut own.lp.state, saved, |state: &mut M::State, kept: u64| {
+        self.checkpointer.undo(slot, &mut own.lp.state, saved, |state: &mut M::State, kept: u64| {
             lp::reverse(&*self.model, (state, &mut ledger.clone()), (&envelope, kept), &mut self.outbox)
         });
         (own.lp.ledger, own.newest) = (ledger, previous);

@@ -5,7 +5,7 @@
 use std::mem::swap;
 
 use warpline_core::internal::{Label, Lp};
-use warpline_core::strategy::{Agenda, Checkpointer, Plan};
+use warpline_core::strategy::{Checkpointer, Plan, Queue};
 use warpline_core::{Envelope, Key, LpId, Model};
 
 use super::{Parallel, Parts, Slot, TimeWarp};
@@ -25,7 +25,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
                     if leaves(event.lp()) {
                         return cancelled.filter(slot, event, 0..0);
                     }
-                    agenda.push(slot, event);
+                    agenda.push(event);
                     None
                 })
                 .collect();
@@ -46,7 +46,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
 
 /// The events that `leaves` names, or all if the agenda cannot pick them out.
 pub(super) fn take_events<E>(
-    agenda: &mut impl Agenda<E>,
+    agenda: &mut impl Queue<E>,
     leaves: &dyn Fn(&Envelope<E>) -> bool,
 ) -> Vec<Envelope<E>> {
     agenda.extract(leaves).unwrap_or_else(|| std::iter::from_fn(|| agenda.pop_before(&Key::NEVER)).collect())
@@ -94,7 +94,9 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         if !old.agenda.is_empty() {
             swap(&mut new.agenda, &mut old.agenda);
         }
-        if old.checkpointer.rebind(vacated, new.route.all.slots(new.route.worker)) {
+        let spare = (new.lps.len() + vacated.len()..old.checkpointer_slots).rev();
+        let vacated = Vec::from_iter(spare.chain(vacated.iter().copied()));
+        if old.checkpointer.rebind(&vacated, new.checkpointer_slots) {
             swap(&mut new.checkpointer, &mut old.checkpointer);
         }
     }

@@ -21,8 +21,6 @@ impl Logic {
         let refuse = |fault: &str| {
             Err(Error::Config(format!("cannot resume with --cycles {}: {fault}", self.vectors.cycles)))
         };
-        let past_its_end = "the saved run had an --end after its last cycle, so its clock has stopped; give the \
-                            same --cycles as then, or run from the start";
         let cut = simulation.run_until(0.0)?;
         let (time, watcher) = (cut.time(), cut.state(self.circuit.nets()));
         if watcher.is_some_and(|watcher| watcher.count > self.vectors.cycles.into())
@@ -30,15 +28,14 @@ impl Logic {
         {
             return refuse("the saved run has gone further; raise it");
         }
-        if cut.states().any(|net| net.marked < -1.0 && net.marked != -self.end) {
-            return refuse(past_its_end);
-        }
         let Some(old_cycles) = old_cycles.filter(|&cycles| cycles < self.vectors.cycles) else {
             return Ok(());
         };
         let old_end = (f64::from(old_cycles) + 1.0) * self.period;
         if time > old_end {
-            return refuse(past_its_end);
+            return refuse(
+                "the saved run had an --end after its last cycle; give the same --cycles as then, or run from the start",
+            );
         }
         if time < old_end - self.period {
             return Ok(());

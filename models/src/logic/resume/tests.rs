@@ -145,9 +145,9 @@ fn a_snapshot_that_cannot_go_on_exactly_is_refused() {
     };
     let saved = |end| whole(counter(true, 5, 20), end).1;
     assert!(refusal(counter(true, 4, 20), None, saved(None)).contains("past the end"));
-    assert!(refusal(counter(true, 4, 20), Some(500.0), saved(None)).contains("has gone further"));
-    assert!(refusal(counter(true, 4, 20), Some(500.0), saved(Some(110.0))).contains("has gone further"));
-    assert!(refusal(counter(true, 10, 20), None, saved(Some(125.0))).contains("clock has stopped"));
+    assert!(refusal(counter(true, 4, 20), Some(500.0), saved(None)).contains("past the end"));
+    assert!(refusal(counter(true, 4, 20), Some(500.0), saved(Some(110.0))).contains("past the end"));
+    run(serial(), counter(true, 10, 20), None, saved(Some(125.0)), &mut Written::default()).unwrap();
     run(serial(), counter(true, 5, 20), Some(500.0), saved(Some(125.0)), &mut Written::default()).unwrap();
     let model = counter(true, 10, 1);
     let start = old(fixture!("period-1.snapshot"), &model);

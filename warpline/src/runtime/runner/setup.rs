@@ -36,6 +36,7 @@ impl<M: Model> Runner<'_, M> {
         options.settings.read_links(&*model)?;
         options.settings.check(&*model)?;
         let threads: usize = options.workers(model.lps())?;
+        options.end = options.end.min(model.lasts_until());
         let policy: Box<dyn Allocation> = (options.allocation)();
         options.settings.needs = policy.needs();
         let mut reviewer: Reviewer =

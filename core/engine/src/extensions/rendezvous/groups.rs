@@ -20,7 +20,7 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 use warpline_core::internal::{Label, Lp};
-use warpline_core::strategy::Agenda;
+use warpline_core::strategy::Queue;
 use warpline_core::{Envelope, Key, LpId, Model};
 
 use super::super::Note;
@@ -95,10 +95,6 @@ impl<M: Model> Groups<M> {
         })
     }
 
-    pub fn begin<P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) {
-        self.guests.open(worker);
-    }
-
     /// Notes that the waiting entry `index` has asked for `lp`.
     pub fn asked(&mut self, index: u64, lp: LpId) {
         self.asked.push_back((index, lp));
@@ -114,7 +110,7 @@ impl<M: Model> Groups<M> {
         let (weight, other): (u64, usize) = (lps.len() as u64, worker.route.all.address(host).worker());
         let join_after: u64 = worker.settings.needs.join_after;
         let wanted: bool = worker.epoch.phase == Phase::Running && (1..u64::MAX).contains(&join_after);
-        if !wanted || other == worker.route.worker || !self.guests.is_open(worker) {
+        if !wanted || other == worker.route.worker || !self.guests.is_open() {
             return;
         }
         let is_busier = |&lp: &LpId| -> bool { worker.lps[worker.route.slot(lp)].lp.sends() > sends };
@@ -145,7 +141,7 @@ impl<M: Model> Groups<M> {
         copies.retain(|&(lp, _)| worker.route.local(lp).is_none());
         let lps: Vec<LpId> = copies.iter().map(|&(lp, _)| lp).collect();
         if !lps.is_empty()
-            && self.guests.is_open(worker)
+            && self.guests.is_open()
             && self.guests.has_room_for(lps.len())
             && copies.into_iter().all(|(lp, copy)| self.guests.reserve(worker, lp, copy))
         {
@@ -185,7 +181,7 @@ impl<M: Model> Groups<M> {
     ) {
         let arrived: Vec<(LpId, u32)> = lps.iter().map(|&(id, moves, _)| (id, moves)).collect();
         lps.into_iter().for_each(|(id, _, lp)| self.guests.welcome(worker, id, lp));
-        events.into_iter().for_each(|event| worker.agenda.push(worker.route.slot(event.lp()), event));
+        events.into_iter().for_each(|event| worker.agenda.push(event));
         worker.antis.append(&mut antis);
         match &mut self.stage {
             Stage::Running => {
@@ -264,14 +260,14 @@ impl<M: Model> Groups<M> {
 
     /// Ends a round of GVT, and returns the LPs that can now [`depart`](Self::depart), with their new workers.
     pub fn committed<P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) -> FxHashMap<LpId, usize> {
-        self.astray.drain(..).for_each(|step| worker.agenda.push(worker.route.slot(step.lp()), step));
+        self.astray.drain(..).for_each(|step| worker.agenda.push(step));
         self.asked.drain(..self.asked.partition_point(|asked| asked.0 < worker.log.indices().start));
         let mut departing: FxHashMap<LpId, usize> = FxHashMap::default();
         if worker.epoch.phase == Phase::Settling {
             self.stage = Stage::Frozen(self.guests.freeze(worker));
         } else if !self.invited.is_empty()
             && worker.totals.calls() >= self.next_departure
-            && self.guests.is_open(worker)
+            && self.guests.is_open()
         {
             self.invited.retain(|&lp: &LpId, (to, rounds): &mut (usize, u32)| {
                 let Some(slot) = worker.route.local(lp) else { return false };

@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashMap;
 use warpline_core::internal::Lp;
-use warpline_core::strategy::{Address, Agenda, Checkpointer};
+use warpline_core::strategy::Address;
 use warpline_core::{LpId, Model};
 
 use crate::route::Routes;
@@ -36,9 +36,6 @@ pub(super) struct Guests {
     /// The slots that the plan gives this worker, and the most that it may have.
     own: usize,
     capacity: usize,
-    /// Whether the checkpointer has the spare slots, and whether the agenda can do without.
-    roomy: bool,
-    slotless: Option<bool>,
     /// The routes of the plan, once the worker's differ.
     planned: Option<Routes>,
     /// The slots of the LPs that have come, gone or been invited.
@@ -49,20 +46,13 @@ pub(super) struct Guests {
 
 impl Guests {
     pub fn new(own: usize, capacity: usize) -> Guests {
-        let (roomy, slotless, planned, slots, gained) = Default::default();
-        Guests { own, capacity, roomy, slotless, planned, slots, gained }
+        let (planned, slots, gained) = Default::default();
+        Guests { own, capacity, planned, slots, gained }
     }
 
-    /// Makes room for guests, at the start of an epoch.
-    pub fn open<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) {
-        let checkpointer: &mut P::Checkpointer = &mut worker.checkpointer;
-        self.roomy =
-            self.roomy || (self.own > 0 && checkpointer.reset(0) && checkpointer.rebind(&[], self.capacity));
-    }
-
-    /// Whether the worker's strategies let LPs come and go.
-    pub fn is_open<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) -> bool {
-        self.roomy && *self.slotless.get_or_insert_with(|| worker.agenda.extract(&|_| false).is_some())
+    /// Whether LPs may come and go at all.
+    pub fn is_open(&self) -> bool {
+        self.own > 0
     }
 
     /// Whether the worker may have so many more LPs.
@@ -138,9 +128,6 @@ impl Guests {
             worker.route.all = planned;
         }
         worker.lps.truncate(self.own);
-        if std::mem::take(&mut self.roomy) {
-            worker.checkpointer.rebind(&(self.own..self.capacity).rev().collect::<Vec<usize>>(), self.own);
-        }
         self.slots.clear();
         self.gained = 0;
     }

@@ -1,7 +1,7 @@
 //! What cross-state access does at each seam of the worker.
 
 use warpline_core::internal::Label;
-use warpline_core::strategy::Agenda;
+use warpline_core::strategy::Queue;
 use warpline_core::{Envelope, Key, LpId, Model};
 
 use super::groups::Groups;
@@ -18,14 +18,14 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
     }
 
     /// Takes back the first call that asked for a state, to run it again on the path that can.
-    fn suspended(&mut self, worker: &mut TimeWarp<M, P>, event: Label) -> bool {
+    fn suspended(&mut self, worker: &mut TimeWarp<M, P>, _: Label) -> bool {
         if self.in_use && worker.outbox.failure.is_some() {
             return false;
         }
         self.in_use = true;
         worker.outbox.discard();
         let envelope: Envelope<M::Event> = worker.abandon();
-        worker.agenda.push(worker.route.slot(event.lp), envelope);
+        worker.agenda.push(envelope);
         true
     }
 
@@ -45,12 +45,8 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
         self.in_use = true;
         worker.gvt.received(stamp.colour);
         self.parcels.insert(envelope.label, parcel);
-        worker.agenda.push(worker.route.slot(envelope.lp()), envelope);
+        worker.agenda.push(envelope);
         None
-    }
-
-    fn begin(&mut self, worker: &mut TimeWarp<M, P>) {
-        self.groups.iter_mut().for_each(|groups: &mut Groups<M>| groups.begin(worker));
     }
 
     fn plan_batch(&mut self, _: &mut TimeWarp<M, P>, batch: &mut Batch) {
@@ -134,7 +130,7 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
             && !departing.is_empty()
         {
             for envelope in self.deferred.drain().flat_map(|(_, deferred)| deferred) {
-                worker.agenda.push(worker.route.slot(envelope.lp()), envelope);
+                worker.agenda.push(envelope);
             }
             groups.depart(worker, &departing);
         }

@@ -96,7 +96,7 @@ impl<M: Model, P: Parts<M>> Vicinity<'_, '_, M, P> {
         let other: &mut Slot<M::State> = self.others.get(slot);
         if other.newest < self.index {
             let visit: Envelope<M::Event> = Envelope::new(self.host.key(), lp, self.host.event().clone());
-            self.log.push(other, visit, |state: &mut M::State, _| self.checkpointer.save(slot, state));
+            self.log.push(other, visit, |state: &mut M::State, _| self.checkpointer.save(slot, state, None));
         }
         &mut other.lp.state
     }
