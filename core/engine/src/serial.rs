@@ -78,7 +78,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
         for id in self.lps.len() as LpId..self.outbox.rules.lps {
             let built: Option<Lp<M::State>> =
                 lp::init(&*self.model, self.settings.seed, id, &mut self.outbox);
-            if self.outbox.unusual {
+            if self.outbox.unusual.get() {
                 self.effects.hold(0, (lp::init_key(id), id), None, built.as_ref(), &mut self.outbox);
             }
             let Some(built) = built else { return };
@@ -127,11 +127,14 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
                 &mut self.outbox,
                 Reach::Through(&mut others),
             );
-            if self.outbox.unusual {
+            if self.outbox.unusual.get() {
                 std::hint::cold_path();
                 self.outbox.adopt(first);
-                *(if self.outbox.stale { &mut self.last_stale_time } else { &mut self.last_live_time }) =
-                    key.time();
+                *(if self.outbox.is_stale() {
+                    &mut self.last_stale_time
+                } else {
+                    &mut self.last_live_time
+                }) = key.time();
                 self.effects.hold(0, (key, id), Some(&{ event }), Some(own), &mut self.outbox);
                 limit = if self.outbox.withdrawn.is_empty() {
                     limit.min(self.effects.limit())

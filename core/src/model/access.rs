@@ -74,7 +74,7 @@ impl<M: Model> Context<'_, M> {
         match found {
             Ok(Some(state)) => return Ok(state),
             Ok(None) if self.outbox.failure.is_none() => {
-                self.outbox.unusual = true;
+                self.outbox.unusual.set(true);
                 self.outbox.wanted.get_or_insert(lp);
             }
             Ok(None) => {}

@@ -72,15 +72,15 @@ pub struct Outbox<M: Model> {
     pub copy: NonZeroU32,
     pub sent: Vec<Envelope<M::Event>>,
     /// Whether any field below is set, so that an ordinary event tests one flag.
-    pub unusual: bool,
+    pub unusual: Cell<bool>,
     pub records: Vec<M::Record>,
     /// The events that it has cancelled.
     pub withdrawn: Vec<Key>,
     /// The short delays that rounding has changed: materially, and slightly.
     pub absorbed: u64,
     pub rounded: u64,
-    /// Whether the event was [stale](Context::mark_stale), and has had no effect.
-    pub stale: bool,
+    /// Whether the handler has marked its event as [stale](Context::mark_stale).
+    stale: Cell<bool>,
     pub stop: bool,
     pub failure: Option<Cause>,
     /// The LP whose state was not at hand. It voids the whole call, a later failure included.
@@ -92,7 +92,7 @@ pub struct Outbox<M: Model> {
 impl<M: Model> Outbox<M> {
     pub fn new(rules: Rules) -> Self {
         Outbox {
-            unusual: rules.trace,
+            unusual: Cell::new(rules.trace),
             rules,
             pulse: Arc::default(),
             copy: NonZeroU32::MIN,
@@ -101,7 +101,7 @@ impl<M: Model> Outbox<M> {
             withdrawn: Vec::new(),
             absorbed: 0,
             rounded: 0,
-            stale: false,
+            stale: Cell::new(false),
             stop: false,
             failure: None,
             wanted: None,
@@ -112,7 +112,7 @@ impl<M: Model> Outbox<M> {
     /// Keeps the first failure of a call.
     #[cold]
     pub fn fail(&mut self, cause: Cause) {
-        self.unusual = true;
+        self.unusual.set(true);
         if self.wanted.is_none() {
             self.failure.get_or_insert(cause);
         }
@@ -120,7 +120,7 @@ impl<M: Model> Outbox<M> {
 
     #[inline]
     fn emit(&mut self, record: M::Record) {
-        self.unusual = true;
+        self.unusual.set(true);
         if self.has_room(self.records.len()) && growth::try_reserve(&mut self.records, 1) {
             self.records.push(record);
         } else {
@@ -136,7 +136,7 @@ impl<M: Model> Outbox<M> {
 
     #[inline]
     pub(crate) fn withdraw(&mut self, key: Key) {
-        self.unusual = true;
+        self.unusual.set(true);
         if self.has_room(self.withdrawn.len()) && growth::try_reserve(&mut self.withdrawn, 1) {
             self.withdrawn.push(key);
         } else {
@@ -154,12 +154,14 @@ impl<M: Model> Outbox<M> {
         }
     }
 
-    /// Notes that a call which has sent nothing found its event stale. That holds if it did nothing else.
-    #[cold]
-    pub(crate) fn note_stale(&mut self) {
-        self.stale =
-            self.records.is_empty() && self.withdrawn.is_empty() && !self.stop && self.failure.is_none();
-        self.unusual = true;
+    /// Whether the call has found its event stale, and has had no effect. Its first send must be adopted.
+    pub fn is_stale(&self) -> bool {
+        self.stale.get()
+            && self.sent.is_empty()
+            && self.records.is_empty()
+            && self.withdrawn.is_empty()
+            && !self.stop
+            && self.failure.is_none()
     }
 
     /// Takes over the first event that a call sent.
@@ -172,9 +174,9 @@ impl<M: Model> Outbox<M> {
 
     /// Forgets all that the call did but what it sent and cancelled.
     pub fn reset(&mut self) {
-        self.unusual = self.rules.trace;
+        self.unusual.set(self.rules.trace);
         self.records.clear();
-        (self.absorbed, self.rounded, self.stale) = (0, 0, false);
+        (self.absorbed, self.rounded, self.stale) = (0, 0, Cell::new(false));
         (self.stop, self.failure, self.wanted) = (false, None, None);
     }
 
@@ -233,8 +235,8 @@ pub struct Context<'a, M: Model> {
     pub(crate) first: Option<Envelope<M::Event>>,
     /// A bit for each part of the state that the handler has yet to poll.
     pub(crate) unpolled: Cell<u64>,
-    /// Whether the event is stale, once the handler has said so or has used another LP's state.
-    pub(crate) stale: Cell<Option<bool>>,
+    /// Whether the handler has said that the event is not stale, or has used another LP's state.
+    is_live: Cell<bool>,
 }
 
 impl<'a, M: Model> Context<'a, M> {
@@ -254,7 +256,7 @@ impl<'a, M: Model> Context<'a, M> {
             reach,
             first: None,
             unpolled: Cell::new(0),
-            stale: Cell::new(None),
+            is_live: Cell::new(false),
         }
     }
 
@@ -324,7 +326,7 @@ impl<'a, M: Model> Context<'a, M> {
     /// Ends the run after this event.
     #[inline(always)]
     pub fn stop(&mut self) {
-        self.outbox.unusual = true;
+        self.outbox.unusual.set(true);
         self.outbox.stop = true;
     }
 
@@ -335,7 +337,11 @@ impl<'a, M: Model> Context<'a, M> {
     /// the run: if no event is left, the run's time is that of the last event that was not stale.
     #[inline(always)]
     pub fn mark_stale(&self, stale: bool) {
-        self.stale.set(Some(stale && self.stale.get() != Some(false)));
+        self.is_live.set(self.is_live.get() || !stale);
+        self.outbox.stale.set(!self.is_live.get());
+        if !self.is_live.get() {
+            self.outbox.unusual.set(true);
+        }
     }
 
     /// Sends an event, to the end of its instant if `LAST`, and returns its key unless the send has failed.
@@ -410,7 +416,7 @@ fn check_send<M: Model, const LAST: bool>(
     let depth: u32 = checked.map_err(|cause: Cause| outbox.fail(cause)).ok()?;
     let change = (time - now - delay).abs();
     if change > 0.0 && time <= now * PRECISE {
-        outbox.unusual = true;
+        outbox.unusual.set(true);
         *(if change > MATERIAL * delay { &mut outbox.absorbed } else { &mut outbox.rounded }) += 1;
     }
     Some(depth)

@@ -98,9 +98,6 @@ pub fn handle_inline<'a, M: Model, Caller>(
         Ok(Err(error)) => returned(ctx.outbox, error),
         Err(payload) => ctx.outbox.fail(Cause::Panic(contain::describe(payload))),
     }
-    if ctx.stale.get() == Some(true) && ctx.first.is_none() {
-        ctx.outbox.note_stale();
-    }
     (ctx.first, ctx.outbox)
 }
 

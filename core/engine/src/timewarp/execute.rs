@@ -211,13 +211,13 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         if index.is_some() {
             self.checkpointer.executed(slot, alone && self.outbox.failure.is_none());
         }
-        match (index, self.outbox.stale) {
+        match (index, self.outbox.is_stale()) {
             (Some(index), true) => self.log.mark_stale(index),
             (Some(_), false) => {}
             (None, true) => self.epoch.pass_stale(key),
             (None, false) => self.epoch.pass(key),
         }
-        if self.outbox.unusual {
+        if self.outbox.unusual.get() {
             // Odd numbers are those of entries, so no rollback names the effects of an unlogged event.
             let number: u64 = index.map_or(2 * self.log.indices().end, |index: u64| 2 * index + 1);
             self.effects.hold(number, (key.whole(), lp), event, Some(&self.lps[slot].lp), &mut self.outbox);
@@ -236,7 +236,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         for slot in 0..self.route.all.slots(self.route.worker) {
             let id: LpId = self.route.all.lp(self.route.worker, slot);
             let built = lp::init(&*self.model, self.settings.seed, id, &mut self.outbox);
-            if self.outbox.unusual {
+            if self.outbox.unusual.get() {
                 self.effects.hold(0, (lp::init_key(id), id), None, built.as_ref(), &mut self.outbox);
             }
             let Some(built) = built else { break };

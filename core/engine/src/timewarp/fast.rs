@@ -85,7 +85,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
                 &mut self.outbox,
                 Reach::Later,
             );
-            if outbox.unusual {
+            if outbox.unusual.get() {
                 std::hint::cold_path();
                 outbox.adopt(first);
                 self.totals.digest = self.totals.digest.wrapping_sub(envelope.key().digest(envelope.lp()));
