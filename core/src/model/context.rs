@@ -68,8 +68,8 @@ pub struct Rules {
 pub struct Outbox<M: Model> {
     pub rules: Rules,
     pub pulse: Arc<Pulse>,
-    /// Stamped on each event sent; it changes with every rollback.
-    pub copy: NonZeroU32,
+    /// The [`Label::incarnation`] of each event sent. It changes with every rollback.
+    pub incarnation: NonZeroU32,
     pub sent: Vec<Envelope<M::Event>>,
     /// Whether any field below is set, so that an ordinary event tests one flag.
     pub unusual: Cell<bool>,
@@ -95,7 +95,7 @@ impl<M: Model> Outbox<M> {
             unusual: Cell::new(rules.trace),
             rules,
             pulse: Arc::default(),
-            copy: NonZeroU32::MIN,
+            incarnation: NonZeroU32::MIN,
             sent: Vec::new(),
             records: Vec::new(),
             withdrawn: Vec::new(),
@@ -371,7 +371,7 @@ impl<'a, M: Model> Context<'a, M> {
         let key: Key = Key::new(time, depth, priority, self.lp, ledger.sends);
         ledger.sends += 1;
         let sent: Envelope<M::Event> =
-            Envelope { label: Label { key, lp: to, copy: self.outbox.copy }, event };
+            Envelope { label: Label { key, lp: to, incarnation: self.outbox.incarnation }, event };
         if self.first.is_none() {
             self.first = Some(sent);
         } else if self.outbox.has_room(self.outbox.sent.len() + 1)

@@ -176,13 +176,14 @@ impl fmt::Debug for Key {
     }
 }
 
-/// Names one copy of an event. A sender that rolled back reuses its keys, but never with the same
-/// `copy`, so an anti-message cancels the right one.
+/// Names one sending of an event. A sender that rolled back reuses its keys, but never with the same
+/// `incarnation`, so an anti-message cancels the right one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Label {
     pub key: Key,
     pub lp: LpId,
-    pub copy: NonZeroU32,
+    /// Worker w of n uses w + 1, w + 1 + n, and so on, so no two workers use the same number.
+    pub incarnation: NonZeroU32,
 }
 
 /// An event with its key and destination. Envelopes compare by key alone.
@@ -198,7 +199,7 @@ impl<E> Envelope<E> {
     /// Addresses `event` to `lp`.
     #[inline]
     pub fn new(key: Key, lp: LpId, event: E) -> Self {
-        Envelope { label: Label { key, lp, copy: NonZeroU32::MIN }, event }
+        Envelope { label: Label { key, lp, incarnation: NonZeroU32::MIN }, event }
     }
 
     /// The event's place in the order.

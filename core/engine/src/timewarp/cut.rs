@@ -30,7 +30,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         let Assignment { model, shared, settings, route, lps: given, events, cut, unborn, predecessor } =
             assignment;
         let mut outbox: Outbox<M> = Outbox::new(settings.rules(&*model));
-        outbox.copy = NonZeroU32::MIN.saturating_add(route.worker as u32);
+        outbox.incarnation = NonZeroU32::MIN.saturating_add(route.worker as u32);
         settings.watch.add(&outbox.pulse);
         let slots: usize = route.all.slots(route.worker);
         let lookahead: f64 = settings.lookahead_across(&*model, route.all.plan());

@@ -37,7 +37,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     /// anti-messages lag would double at every link.
     #[inline(never)]
     pub(super) fn has_run_twin(&self, slot: usize, event: Label) -> bool {
-        let sender = |label: Label| -> usize { label.copy.get() as usize % self.shared.workers() };
+        let sender = |label: Label| -> usize { label.incarnation.get() as usize % self.shared.workers() };
         let is_twin = |ran: Label| -> bool { ran.key == event.key && sender(ran) == sender(event) };
         self.log.labels_from(self.lps[slot].newest, event.key).any(is_twin)
             && !self.cancelled.contains(&event)
@@ -103,7 +103,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         });
         let entries: u64 = self.undone.len() as u64;
         self.undone.last_mut().into_iter().for_each(|undone| undone.oldest = true);
-        self.next_copy();
+        self.next_incarnation();
         self.totals.rollbacks += 1;
         self.pacer.undone += entries;
         extensions.iter_mut().for_each(|extension| extension.rolled_back(self, rollback, entries));
@@ -196,9 +196,10 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     }
 
     /// Moves on to a stamp that no event in the system has. Each worker has its own residue class.
-    pub fn next_copy(&mut self) {
+    pub fn next_incarnation(&mut self) {
         let first: NonZeroU32 = NonZeroU32::MIN.saturating_add(self.route.worker as u32);
-        self.outbox.copy = self.outbox.copy.checked_add(self.shared.workers() as u32).unwrap_or(first);
+        self.outbox.incarnation =
+            self.outbox.incarnation.checked_add(self.shared.workers() as u32).unwrap_or(first);
     }
 }
 

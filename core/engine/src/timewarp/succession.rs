@@ -88,7 +88,7 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         // The LPs name entries of the log, and the events that stay have the old worker's copy numbers.
         swap(&mut new.lps, &mut old.lps);
         swap(&mut new.log, &mut old.log);
-        new.outbox.copy = old.outbox.copy;
+        new.outbox.incarnation = old.outbox.incarnation;
         new.gauge = old.gauge.restarted();
         new.pacer.succeed(&mut old.pacer);
         if !old.agenda.is_empty() {

@@ -56,8 +56,8 @@ pub(super) fn send<M: Model, P: Parts<M, Note = Note<M>>>(
 ) {
     let mut envelope: Envelope<M::Event> = Envelope::new(after.key().next_step(), to, after.event().clone());
     // Two copies of one event can both be alive, and their steps must not be confused.
-    worker.next_copy();
-    envelope.label.copy = worker.outbox.copy;
+    worker.next_incarnation();
+    envelope.label.incarnation = worker.outbox.incarnation;
     worker.log.push_receipt(index, envelope.label);
     post(worker, envelope, parcel);
 }
