@@ -345,8 +345,8 @@ pub mod prelude {
 struct Readme;
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/maths.md")]
-struct Maths;
+#[doc = include_str!("../../docs/semantics.md")]
+struct Semantics;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/resources.md")]
