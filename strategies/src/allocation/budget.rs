@@ -13,6 +13,7 @@ pub(super) struct Budget(Option<f64>);
 
 impl Budget {
     /// The seconds to the next review for which reviews take this `share` of the time.
+    #[inline]
     pub fn period(&mut self, observed: &Observation, share: f64) -> f64 {
         let measured: f64 = observed.review_seconds + observed.rebind_seconds + CUT_SECONDS;
         let cost: f64 = self.0.map_or(measured, |before: f64| measured.min(before * RISE));

@@ -41,16 +41,19 @@ pub struct Cadence {
 
 impl Cadence {
     /// A review after each `seconds` of wall time. Zero, less or NaN means as often as possible.
+    #[inline]
     pub fn wall(seconds: f64) -> Cadence {
         Cadence { period: Period::Wall(seconds.max(0.0)), unconditional: false }
     }
 
     /// A review after each `period` of simulated time. Zero, less or NaN means as often as possible.
+    #[inline]
     pub fn simulated(period: f64) -> Cadence {
         Cadence { period: Period::Simulated(period.max(0.0)), unconditional: false }
     }
 
     /// Applies the plan of every review, whether it pays or not, as the papers do.
+    #[inline]
     pub fn unconditional(self, unconditional: bool) -> Cadence {
         Cadence { unconditional, ..self }
     }
@@ -77,6 +80,7 @@ pub(super) struct Judge {
 }
 
 impl Judge {
+    #[inline]
     pub fn review(&self) -> Review {
         match self.cadence.period {
             Period::SelfTuned => Review::AfterSeconds(self.period.max(SHORTEST_PERIOD)),
@@ -122,6 +126,7 @@ impl Judge {
     }
 
     /// The share of the time that `new` should save, or 0 if that may be chance.
+    #[inline]
     fn gain(&self, loads: &Loads, old: &Plan, new: &Plan, tolerance: f64) -> f64 {
         let under = |loads: &Loads| -> f64 { 1.0 - loads.bottleneck(new).1 / loads.bottleneck(old).1 };
         let gain: f64 = under(loads);
@@ -129,6 +134,7 @@ impl Judge {
         if gain > tolerance + PLAIN_GAIN || (gain > tolerance && confirmed()) { gain } else { 0.0 }
     }
 
+    #[inline]
     fn take_note(&mut self, observed: &Observation, peak: f64) {
         let seconds: f64 = amount(observed.seconds);
         self.time = amount(observed.to);
@@ -137,6 +143,7 @@ impl Judge {
         self.busiest = (self.busiest.0 + peak * seconds, self.busiest.1 + seconds);
     }
 
+    #[inline]
     pub fn figures(&self) -> Vec<(&'static str, f64)> {
         vec![
             ("reviews", self.reviews as f64),
@@ -147,6 +154,7 @@ impl Judge {
     }
 }
 
+#[inline]
 fn amount(seconds: f64) -> f64 {
     if is_amount(seconds) { seconds } else { 0.0 }
 }

@@ -15,6 +15,7 @@ const TELLING_TIMINGS: f64 = 8.0;
 ///
 /// An exchange prefers to move heavy LPs, and so would pick those that a few timings overrate. The cost of
 /// an event is therefore drawn towards the mean of all.
+#[inline]
 pub(super) fn loads(observed: &Observation) -> Vec<f64> {
     let mean: f64 = observed.costs.iter().sum::<f64>() / observed.events.iter().sum::<u64>().max(1) as f64;
     let load = |(&events, &cost): (&u64, &f64)| -> f64 {
@@ -29,6 +30,7 @@ pub(super) fn loads(observed: &Observation) -> Vec<f64> {
 }
 
 /// The plan that puts each LP on `worker_of` it, with the workers and instances of `old`.
+#[inline]
 pub(super) fn replace(old: &Plan, worker_of: Vec<u32>) -> Plan {
     Plan::new(worker_of, old.workers()).with_instances(|worker: usize| old.instance_of(worker))
 }
@@ -59,11 +61,13 @@ pub(super) struct Exchange {
 }
 
 impl Exchange {
+    #[inline]
     pub fn new(workers: usize) -> Exchange {
         Exchange { units: Vec::new(), pulls: Vec::new(), loads: vec![0.0; workers] }
     }
 
     /// Adds a unit that must stay on `home`.
+    #[inline]
     pub fn keep(&mut self, load: f64, home: usize) {
         self.loads[home] += load;
         self.units.push(Unit { load, worker: home, held_by: 0.0, pulls: 0..0 });
@@ -86,6 +90,7 @@ impl Exchange {
     /// The worker of each unit. Every wish is granted, and then paid for with the cheapest moves
     /// back, until each worker is within `tolerance` of a share in proportion to its speed. No move
     /// gives up more pull per second of load than `top_price`.
+    #[inline]
     pub fn settle(mut self, speeds: &[f64], tolerance: f64, top_price: f64) -> Vec<usize> {
         let scale: f64 = self.loads.iter().sum::<f64>() / speeds.iter().sum::<f64>();
         let mut excess: Vec<f64> =
@@ -115,6 +120,7 @@ impl Exchange {
     }
 
     /// The moves from the `givers` to workers with too little load, cheapest first.
+    #[inline]
     fn reliefs(&self, givers: &[bool], excess: &[f64], top_price: f64) -> Vec<Relief> {
         let mut reliefs: Vec<Relief> = Vec::new();
         for (index, unit) in self.units.iter().enumerate() {
@@ -134,6 +140,7 @@ impl Exchange {
     }
 }
 
+#[inline]
 fn least(values: &[f64]) -> usize {
     (0..values.len())
         .min_by(|&one: &usize, &other: &usize| values[one].total_cmp(&values[other]))

@@ -60,6 +60,7 @@ pub struct Gaia {
 }
 
 impl Default for Gaia {
+    #[inline]
     fn default() -> Gaia {
         Gaia {
             min_stay: Gaia::DEFAULT_MIN_STAY,
@@ -82,11 +83,13 @@ impl Gaia {
 
     /// Makes an LP that has moved stay while the average LP sends or receives so many messages.
     #[must_use]
+    #[inline]
     pub fn min_stay(self, messages: u32) -> Gaia {
         Gaia { min_stay: messages, ..self }
     }
 
     /// Updates the speeds and the imbalance from the `loads` of the LPs.
+    #[inline]
     fn measure(&mut self, observed: &Observation, loads: &[f64]) {
         let mut done: Vec<f64> = vec![0.0; observed.plan.workers()];
         (0..).zip(loads).for_each(|(lp, load): (LpId, &f64)| done[observed.plan.worker_of(lp)] += load);
@@ -104,6 +107,7 @@ impl Gaia {
     }
 
     /// The speeds that the load is shared by.
+    #[inline]
     fn shares(&self) -> Vec<f64> {
         let fastest: f64 = self.speeds.iter().copied().fold(0.0, f64::max);
         let share = |speed: f64| -> f64 { if speed >= FULL_SPEED { 1.0 } else { speed.max(LEAST_SPEED) } };
@@ -112,6 +116,7 @@ impl Gaia {
 
     /// Sets the next period and its sample, after a review that made this share of the messages local.
     /// Counting every event gives enough evidence in so many seconds.
+    #[inline]
     fn schedule(&mut self, observed: &Observation, gain: f64, for_evidence: f64) {
         let one_in: f64 = f64::from(self.skipped + 1);
         let busy: f64 = observed.workers.iter().map(|worker| worker.busy_seconds).sum();
@@ -126,6 +131,7 @@ impl Gaia {
     }
 
     /// The worker that each LP is to be on.
+    #[inline]
     fn trade(&self, observed: &Observation, loads: &[f64]) -> Vec<usize> {
         let mut exchange: Exchange = Exchange::new(observed.plan.workers());
         let mut talks = by_lp(&observed.traffic).peekable();
@@ -144,11 +150,13 @@ impl Gaia {
     }
 }
 
+#[inline]
 fn by_lp(traffic: &[Traffic]) -> impl Iterator<Item = &[Traffic]> {
     traffic.chunk_by(|one: &Traffic, next: &Traffic| one.lp == next.lp)
 }
 
 impl Allocation for Gaia {
+    #[inline]
     fn place(&mut self, layout: &Layout<'_>) -> Plan {
         self.free_from.clear();
         self.speeds.clear();
@@ -156,16 +164,19 @@ impl Allocation for Gaia {
         layout.even()
     }
 
+    #[inline]
     fn needs(&self) -> Needs {
         let mut needs: Needs = Needs::default();
         (needs.traffic, needs.costs, needs.skipped) = (true, true, self.skipped);
         needs
     }
 
+    #[inline]
     fn review(&self) -> Review {
         Review::AfterSeconds(self.period)
     }
 
+    #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
         let old: &Plan = &observed.plan;
         let messages_with = |worker_of: &dyn Fn(&Traffic) -> usize| -> f64 {
@@ -207,6 +218,7 @@ impl Allocation for Gaia {
             .then(|| exchange::replace(old, workers.into_iter().map(|worker: usize| worker as u32).collect()))
     }
 
+    #[inline]
     fn figures(&self) -> Vec<(&'static str, f64)> {
         vec![
             ("reviews", self.round as f64),

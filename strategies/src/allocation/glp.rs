@@ -59,6 +59,7 @@ pub struct Glp {
 }
 
 impl Default for Glp {
+    #[inline]
     fn default() -> Glp {
         Glp {
             tau_dep: Glp::DEFAULT_TAU_DEP,
@@ -80,6 +81,7 @@ impl Glp {
 
     /// Sets τ_dep: how many accesses between two LPs it takes to tie them.
     #[must_use]
+    #[inline]
     pub fn tau_dep(self, accesses: u64) -> Glp {
         Glp { tau_dep: accesses, ..self }
     }
@@ -87,11 +89,13 @@ impl Glp {
     /// Sets τ_freshness: the simulated time with no access after which two LPs' count is forgotten.
     /// The default is twice the time between reviews. At NaN or below 0, no count is kept.
     #[must_use]
+    #[inline]
     pub fn tau_freshness(self, time: f64) -> Glp {
         Glp { tau_freshness: Some(time), ..self }
     }
 
     /// The group of each LP. One whose lifetime is not over stays as it is.
+    #[inline]
     fn regroup(&self, now: f64, lps: usize, workers: usize) -> Vec<LpId> {
         let ties: Vec<Option<LpId>> = (0..lps as LpId).map(|lp: LpId| self.groups.tie(lp, now)).collect();
         let strongest: Vec<Option<LpId>> =
@@ -103,6 +107,7 @@ impl Glp {
     }
 
     /// The worker of each LP. `lps` lists the members of each group together.
+    #[inline]
     fn bind(&self, observed: &Observation, outward: &[Access], lps: &[LpId]) -> Vec<u32> {
         let (plan, loads): (&Plan, Vec<f64>) = (&observed.plan, exchange::loads(observed));
         // Counting each LP once more gives the idle ones a pull to their homes.
@@ -141,6 +146,7 @@ impl Glp {
     }
 
     /// Sets the next review: when the first group is untied, but no sooner than pays.
+    #[inline]
     fn schedule(&mut self, observed: &Observation) {
         let span: f64 = observed.to - observed.from;
         let rendezvous: f64 =
@@ -159,11 +165,13 @@ impl Glp {
 }
 
 impl Allocation for Glp {
+    #[inline]
     fn place(&mut self, layout: &Layout<'_>) -> Plan {
         (self.affinities, self.next) = (Affinities::default(), 0.0);
         layout.even()
     }
 
+    #[inline]
     fn needs(&self) -> Needs {
         let mut needs: Needs = Needs::default();
         (needs.accesses, needs.costs) = (true, true);
@@ -171,10 +179,12 @@ impl Allocation for Glp {
         needs
     }
 
+    #[inline]
     fn review(&self) -> Review {
         Review::AtTime(self.next)
     }
 
+    #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
         let (old, now, span): (&Plan, f64, f64) = (&observed.plan, observed.to, observed.to - observed.from);
         self.dependencies
@@ -201,6 +211,7 @@ impl Allocation for Glp {
         changed.then(|| exchange::replace(old, worker_of))
     }
 
+    #[inline]
     fn figures(&self) -> Vec<(&'static str, f64)> {
         self.groups.figures()
     }

@@ -8,12 +8,14 @@ use warpline_core::strategy::{Observation, Plan};
 
 use super::Binding;
 use super::loads::{Loads, rank};
+use super::order::sorted_by_key;
 
 /// The LPs of each instance, in the order of their workers and then of their ids.
 pub(super) struct Instances(pub Vec<Vec<LpId>>);
 
 impl Instances {
     /// If there are fewer `cores` than instances, the last core takes all that are left over.
+    #[inline]
     pub fn of(plan: &Plan, cores: usize) -> Instances {
         let mut by_worker: Vec<Vec<LpId>> = vec![Vec::new(); plan.workers()];
         (0..plan.lps()).for_each(|lp: LpId| by_worker[plan.worker_of(lp)].push(lp));
@@ -26,11 +28,13 @@ impl Instances {
     }
 
     /// Each instance's share of the load.
+    #[inline]
     pub fn shares(&self, loads: &Loads) -> Vec<f64> {
         self.0.iter().map(|lps: &Vec<LpId>| loads.sum(lps)).collect()
     }
 
     /// The plan in which instance `i` has `cores[i]` workers.
+    #[inline]
     pub fn plan(&self, cores: &[usize], loads: &Loads, binding: Binding) -> Plan {
         let mut worker_of: Vec<u32> = vec![0; loads.len()];
         let mut instance_of: Vec<usize> = Vec::new();
@@ -54,8 +58,9 @@ pub(super) fn apportion_by_host(
     priority: impl Fn(usize, f64, usize) -> f64,
 ) -> Vec<usize> {
     let host = |instance: usize| -> Option<&usize> { observed.hosts.get(instance) };
-    let mut order: Vec<usize> = (0..shares.len()).collect();
-    order.sort_by_key(|&instance: &usize| host(instance));
+    let order = sorted_by_key(0..shares.len(), |instance| {
+        host(instance).map_or(0, |&host| (host as u64).saturating_add(1))
+    });
     let mut given: Vec<usize> = vec![0; shares.len()];
     for members in order.chunk_by(|&one: &usize, &next: &usize| host(one) == host(next)) {
         let cores: usize = observed.cores * members.len() / shares.len();
@@ -95,8 +100,8 @@ fn apportion(
         take_back(shares, &mut given, total - cores);
         return given;
     }
-    let mut order: Vec<usize> = (0..given.len()).collect();
-    order.sort_by_key(|&instance: &usize| Reverse(rank(priority(instance, given[instance]))));
+    let mut order =
+        sorted_by_key(0..given.len(), |instance| u64::MAX - rank(priority(instance, given[instance])));
     let mut spare: usize = cores - total;
     while spare > 0 && !order.is_empty() {
         order.retain(|&instance: &usize| given[instance] < caps[instance]);
@@ -109,6 +114,7 @@ fn apportion(
 
 /// The floor of one core can promise more cores than exist. Each core in `excess` comes from the
 /// instance whose other cores are then the least loaded.
+#[inline]
 fn take_back(shares: &[f64], given: &mut [usize], excess: usize) {
     let offer = |instance: usize, cores: usize| -> Option<Reverse<(u64, usize)>> {
         (cores > 1).then(|| Reverse((rank(shares[instance] / (cores - 1) as f64), instance)))

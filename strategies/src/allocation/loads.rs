@@ -3,6 +3,8 @@
 use warpline_core::LpId;
 use warpline_core::strategy::{Observation, Plan};
 
+use super::order::sorted_by_key;
+
 /// An LP that did nothing counts as this share of the mean, so that such LPs are spread out too.
 const FLOOR: f64 = 0.01;
 
@@ -12,6 +14,7 @@ pub(super) struct Loads(Vec<f64>);
 
 impl Loads {
     /// A weight that is missing, negative or not finite is taken to be the mean of the others.
+    #[inline]
     pub fn new(lps: u32, weights: &[f64]) -> Loads {
         let known = || weights.iter().take(lps as usize).copied().filter(|&weight: &f64| is_amount(weight));
         // Dividing by the largest keeps sums finite.
@@ -31,6 +34,7 @@ impl Loads {
     }
 
     /// By the time that committed events took, or by their number if none was timed.
+    #[inline]
     pub fn committed(observed: &Observation) -> Loads {
         if observed.costs.iter().any(|&cost: &f64| cost > 0.0 && cost.is_finite()) {
             return Loads::new(observed.plan.lps(), &observed.costs);
@@ -39,30 +43,34 @@ impl Loads {
         Loads::new(observed.plan.lps(), &events)
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.0.len()
     }
 
+    #[inline]
     pub fn of(&self, lp: LpId) -> f64 {
         self.0[lp as usize]
     }
 
+    #[inline]
     pub fn sum(&self, lps: &[LpId]) -> f64 {
         lps.iter().map(|&lp: &LpId| self.of(lp)).sum()
     }
 
+    #[inline]
     pub fn largest(&self) -> f64 {
         self.0.iter().copied().fold(0.0, f64::max)
     }
 
     /// `lps` with their loads, the heaviest first. Ties keep their order.
     pub fn heaviest_first(&self, lps: impl Iterator<Item = LpId>) -> Vec<(LpId, f64)> {
-        let mut sorted: Vec<(LpId, f64)> = lps.map(|lp: LpId| (lp, self.of(lp))).collect();
-        sorted.sort_by_key(|&(_, load): &(LpId, f64)| std::cmp::Reverse(rank(load)));
-        sorted
+        let sorted = sorted_by_key(lps.map(|lp| lp as usize), |lp| u64::MAX - rank(self.0[lp]));
+        sorted.iter().map(|&lp| (lp as LpId, self.0[lp])).collect()
     }
 
     /// The load of each worker under `plan`.
+    #[inline]
     pub fn per_worker(&self, plan: &Plan) -> Vec<f64> {
         let mut sums: Vec<f64> = vec![0.0; plan.workers()];
         (0..).zip(&self.0).for_each(|(lp, load): (LpId, &f64)| sums[plan.worker_of(lp)] += load);
@@ -70,6 +78,7 @@ impl Loads {
     }
 
     /// The worker that has most to do under `plan`, and its load, which sets the pace of the run.
+    #[inline]
     pub fn bottleneck(&self, plan: &Plan) -> (usize, f64) {
         let sums = self.per_worker(plan).into_iter().enumerate();
         sums.max_by_key(|&(_, load): &(usize, f64)| rank(load)).unwrap_or_default()
@@ -77,11 +86,13 @@ impl Loads {
 }
 
 /// Whether `value` can be a time or a cost.
+#[inline]
 pub(super) fn is_amount(value: f64) -> bool {
     value >= 0.0 && value.is_finite()
 }
 
 /// An integer that sorts like `amount`. What is not an amount sorts like 0.
+#[inline]
 pub(super) fn rank(amount: f64) -> u64 {
     if amount > 0.0 { amount.to_bits() } else { 0 }
 }

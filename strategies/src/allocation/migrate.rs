@@ -1,6 +1,7 @@
 //! Load balancing: LPs move, and cores stay.
 
-use std::collections::BTreeSet;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use warpline_core::LpId;
 use warpline_core::strategy::{Allocation, Layout, Needs, Observation, Plan, Review};
@@ -22,6 +23,7 @@ pub struct Migrate {
 
 impl Migrate {
     /// Sets when it reviews the run.
+    #[inline]
     pub fn cadence(mut self, cadence: Cadence) -> Migrate {
         self.judge.cadence = cadence;
         self
@@ -29,25 +31,30 @@ impl Migrate {
 }
 
 impl Allocation for Migrate {
+    #[inline]
     fn place(&mut self, layout: &Layout<'_>) -> Plan {
         layout.even().with_instances(|worker: usize| worker)
     }
 
+    #[inline]
     fn needs(&self) -> Needs {
         let mut needs: Needs = Needs::default();
         needs.costs = true;
         needs
     }
 
+    #[inline]
     fn review(&self) -> Review {
         self.judge.review()
     }
 
+    #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
         let plan = |loads: &Loads| -> Plan { level(&observed.plan, loads, observed.cores.max(1)) };
         self.judge.decide(observed, Loads::committed(observed), plan)
     }
 
+    #[inline]
     fn figures(&self) -> Vec<(&'static str, f64)> {
         self.judge.figures()
     }
@@ -55,20 +62,25 @@ impl Allocation for Migrate {
 
 /// Moves an LP to the idlest worker if that brings its own nearer to the mean and lowers the higher
 /// load of the two. Heavy LPs go first, so light ones can make up for a move that overshot.
+#[inline]
 fn level(old: &Plan, loads: &Loads, workers: usize) -> Plan {
     let mut worker_of: Vec<u32> =
         (0..old.lps()).map(|lp: LpId| (old.worker_of(lp) % workers) as u32).collect();
     let mut levels: Vec<f64> = loads.per_worker(&Plan::new(worker_of.clone(), workers));
-    let mut idlest: BTreeSet<(u64, usize)> = levels.iter().copied().map(rank).zip(0..).collect();
+    // A worker gets a new entry whenever its load changes. An outdated entry is dropped when it comes to the top.
+    let mut idlest: BinaryHeap<_> =
+        (0..workers).map(|worker| Reverse((rank(levels[worker]), worker))).collect();
     let mean: f64 = 1.0 / workers as f64;
     for (lp, load) in loads.heaviest_first(0..old.lps()) {
         let from: usize = worker_of[lp as usize] as usize;
-        let &(_, to) = idlest.first().expect("there is a worker");
+        while idlest.peek().is_some_and(|&Reverse((level, worker))| level != rank(levels[worker])) {
+            idlest.pop();
+        }
+        let &Reverse((_, to)) = idlest.peek().expect("there is a worker");
         if levels[from] - load / 2.0 > mean && levels[to] + load < levels[from] - f64::EPSILON {
             for (worker, change) in [(from, -load), (to, load)] {
-                idlest.remove(&(rank(levels[worker]), worker));
                 levels[worker] += change;
-                idlest.insert((rank(levels[worker]), worker));
+                idlest.push(Reverse((rank(levels[worker]), worker)));
             }
             worker_of[lp as usize] = to as u32;
         }

@@ -1,5 +1,8 @@
 //! Which worker runs which LP.
 
+// Every function of a policy is `#[inline]` or generic. That is for the build and not for speed: the compiler then
+// generates a policy's code only in a crate that uses the policy, and most programs use none but `Static`.
+
 mod binding;
 mod budget;
 mod cadence;
@@ -10,6 +13,7 @@ mod glp;
 mod instances;
 mod loads;
 mod migrate;
+mod order;
 mod wevr;
 mod workload_factor;
 

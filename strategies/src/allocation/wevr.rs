@@ -23,6 +23,7 @@ pub struct Wevr {
 }
 
 impl Default for Wevr {
+    #[inline]
     fn default() -> Wevr {
         Wevr { judge: Judge::default(), binding: Binding::Runs }
     }
@@ -30,28 +31,33 @@ impl Default for Wevr {
 
 impl Wevr {
     /// Sets when it reviews the run.
+    #[inline]
     pub fn cadence(mut self, cadence: Cadence) -> Wevr {
         self.judge.cadence = cadence;
         self
     }
 
     /// Sets how it binds LPs to the workers of an instance. The default is [`Binding::Runs`].
+    #[inline]
     pub fn binding(self, binding: Binding) -> Wevr {
         Wevr { binding, ..self }
     }
 }
 
 impl Allocation for Wevr {
+    #[inline]
     fn needs(&self) -> Needs {
         let mut needs: Needs = Needs::default();
         (needs.costs, needs.skipped) = (true, if self.judge.balanced { SKIPPED_IF_BALANCED } else { 0 });
         needs
     }
 
+    #[inline]
     fn review(&self) -> Review {
         self.judge.review()
     }
 
+    #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
         self.judge.decide(observed, Loads::committed(observed), |loads: &Loads| {
             let instances: Instances = Instances::of(&observed.plan, observed.cores);
@@ -67,6 +73,7 @@ impl Allocation for Wevr {
         })
     }
 
+    #[inline]
     fn figures(&self) -> Vec<(&'static str, f64)> {
         self.judge.figures()
     }
@@ -74,6 +81,7 @@ impl Allocation for Wevr {
 
 /// The paper's wcta of each instance, but for a common factor: between two cuts all advance by the
 /// same simulated time, and each needs as long for it as its busiest worker works.
+#[inline]
 fn wall_time_to_advance(observed: &Observation) -> Vec<f64> {
     // Not zero, so that the remainders alone decide where nothing was timed.
     let mut seconds: Vec<f64> = vec![1e-12; observed.plan.workers_per_instance().len().max(1)];

@@ -29,16 +29,19 @@ pub struct WorkloadFactor {
 
 impl WorkloadFactor {
     /// Sets when it reviews the run.
+    #[inline]
     pub fn cadence(mut self, cadence: Cadence) -> WorkloadFactor {
         self.judge.cadence = cadence;
         self
     }
 
     /// Sets how it binds LPs to the workers of an instance.
+    #[inline]
     pub fn binding(self, binding: Binding) -> WorkloadFactor {
         WorkloadFactor { binding, ..self }
     }
 
+    #[inline]
     fn learn_costs(&mut self, observed: &Observation) {
         self.event_costs.resize(observed.plan.lps() as usize, 0.0);
         for (mean, (cost, &events)) in
@@ -52,6 +55,7 @@ impl WorkloadFactor {
     }
 
     /// The workload factors, or `None` if no event is in sight.
+    #[inline]
     fn factors(&self, observed: &Observation) -> Option<Loads> {
         let known = || self.event_costs.iter().filter(|&&cost: &&f64| cost > 0.0);
         let usual: f64 =
@@ -69,16 +73,19 @@ impl WorkloadFactor {
 }
 
 impl Allocation for WorkloadFactor {
+    #[inline]
     fn needs(&self) -> Needs {
         let mut needs: Needs = Needs::default();
         (needs.costs, needs.outlook) = (true, true);
         needs
     }
 
+    #[inline]
     fn review(&self) -> Review {
         self.judge.review()
     }
 
+    #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
         self.learn_costs(observed);
         let past: Loads = Loads::committed(observed);
@@ -94,12 +101,14 @@ impl Allocation for WorkloadFactor {
         })
     }
 
+    #[inline]
     fn figures(&self) -> Vec<(&'static str, f64)> {
         self.judge.figures()
     }
 }
 
 /// The loads to expect: each instance has its share of the future, split as its LPs split the past.
+#[inline]
 fn forecast(instances: &Instances, shares: &[f64], past: &Loads) -> Loads {
     let mut weights: Vec<f64> = vec![0.0; past.len()];
     for (lps, share) in instances.0.iter().zip(shares) {
@@ -111,6 +120,7 @@ fn forecast(instances: &Instances, shares: &[f64], past: &Loads) -> Loads {
 
 /// How many workers `lps` can keep busy: the knapsacks that they fill, when the heaviest LP has one
 /// to itself and sets the size of the others.
+#[inline]
 fn parallelism(lps: &[LpId], factors: &Loads) -> usize {
     let sorted: Vec<(LpId, f64)> = factors.heaviest_first(lps.iter().copied());
     let [(_, reference), rest @ ..] = sorted.as_slice() else { return 1 };

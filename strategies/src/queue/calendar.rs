@@ -308,8 +308,12 @@ fn per_day(count: usize, halvings: u32) -> f64 {
 }
 
 /// The mean gap between the earliest events, from a sample of all their times.
-fn guess_gap(mut sample: Vec<f64>, first: f64, count: usize) -> f64 {
-    sample.sort_by(f64::total_cmp);
+fn guess_gap(times: Vec<f64>, first: f64, count: usize) -> f64 {
+    // Insertion is quick enough for `SAMPLES` times, and compiles far faster than a library sort.
+    let mut sample = Vec::with_capacity(times.len());
+    for time in times {
+        sample.insert(sample.partition_point(|&other| other <= time), time);
+    }
     let quartile = sample.iter().enumerate().skip(sample.len() / 4).find(|&(_, &time)| time > first);
     quartile.map_or(1.0 / count as f64, |(rank, &time)| {
         (time - first) * sample.len() as f64 / ((rank + 1) * count) as f64

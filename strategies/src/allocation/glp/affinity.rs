@@ -20,6 +20,7 @@ pub(super) struct Affinities {
 
 impl Affinities {
     /// Adds `accesses`, oldest first, which were made under `plan`.
+    #[inline]
     pub fn update(&mut self, plan: &Plan, accesses: &[Access]) {
         if (self.workers, self.shares.len()) != (plan.workers(), plan.lps() as usize) {
             let at_home = |lp: LpId| -> [(u32, f32); WIDTH] {
@@ -35,11 +36,13 @@ impl Affinities {
         }
     }
 
+    #[inline]
     pub fn of(&self, lp: LpId) -> impl Iterator<Item = (usize, f64)> {
         let known = self.shares[lp as usize].iter().filter(|share: &&(u32, f32)| share.1 > 0.0);
         known.map(|&(worker, share): &(u32, f32)| (worker as usize, f64::from(share)))
     }
 
+    #[inline]
     fn note(&mut self, lp: LpId, worker: usize, kept: f32) {
         let shares: &mut [(u32, f32); WIDTH] = &mut self.shares[lp as usize];
         // Tiny shares are dropped before they become subnormal, and slow.

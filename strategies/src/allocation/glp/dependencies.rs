@@ -11,6 +11,7 @@ pub(super) struct Dependencies(FxHashMap<(LpId, LpId), (u64, f64)>);
 
 impl Dependencies {
     /// Adds `accesses`, and forgets the pairs whose last was before `fresh_from`.
+    #[inline]
     pub fn update(&mut self, accesses: &[Access], fresh_from: f64) {
         for &Access { from, to, count, last, .. } in accesses {
             let pair: &mut (u64, f64) = self.0.entry((from.min(to), from.max(to))).or_default();
@@ -36,6 +37,7 @@ impl Dependencies {
     }
 
     /// The accesses that each of `lps` LPs took part in.
+    #[inline]
     pub fn totals(&self, lps: usize) -> Vec<u64> {
         let mut totals: Vec<u64> = vec![0; lps];
         for (&(low, high), &(count, _)) in &self.0 {

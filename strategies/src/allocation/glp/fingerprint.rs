@@ -14,6 +14,7 @@ const CAPACITY: usize = 256;
 pub(super) struct Fingerprint([u64; WORDS]);
 
 impl Fingerprint {
+    #[inline]
     pub fn of(members: &[LpId]) -> Fingerprint {
         let hash = |lp: &LpId| -> u64 { BuildHasherDefault::<DefaultHasher>::new().hash_one(lp) };
         let mut hashes: Vec<u64> = members.iter().map(hash).collect();
@@ -33,12 +34,14 @@ impl Fingerprint {
     }
 
     /// The estimated intersection of two groups as a share of their union: 1 if they are the same.
+    #[inline]
     pub fn similarity(&self, other: &Fingerprint) -> f64 {
         let union: f64 = Fingerprint(std::array::from_fn(|word: usize| self.0[word] | other.0[word])).size();
         (self.size() + other.size() - union) / union
     }
 
     /// The estimated number of LPs (Swamidass and Baldi, 2007).
+    #[inline]
     fn size(&self) -> f64 {
         let set: u32 = self.0.iter().map(|word: &u64| word.count_ones()).sum();
         -(BITS as f64) * (1.0 - f64::from(set) / BITS as f64).ln() / HASHES as f64

@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 use warpline_core::LpId;
 
 use super::fingerprint::Fingerprint;
+use crate::allocation::order::sorted_by_key;
 
 /// A lifetime is k times the simulated time that GVT gains in a round. This is the first k, the
 /// share by which it grows or shrinks, and its range.
@@ -37,21 +38,24 @@ pub(super) struct Groups {
 
 impl Groups {
     /// The group that `lp` is still tied to at time `now`.
+    #[inline]
     pub fn tie(&self, lp: LpId, now: f64) -> Option<LpId> {
         let group: LpId = *self.of.get(lp as usize)?;
         self.ties.get(&group).is_some_and(|tie: &Tie| tie.until > now).then_some(group)
     }
 
     /// When the first group is untied.
+    #[inline]
     pub fn first_end(&self) -> Option<f64> {
         self.ties.values().map(|tie: &Tie| tie.until).reduce(f64::min)
     }
 
     /// Puts new groups in force at time `now`. `delta` is what GVT gains in a round. Returns the LPs,
     /// with those of each group together.
+    #[inline]
     pub fn install(&mut self, of: Vec<LpId>, now: f64, delta: f64) -> Vec<LpId> {
-        let mut lps: Vec<LpId> = (0..of.len() as LpId).collect();
-        lps.sort_by_key(|&lp: &LpId| of[lp as usize]);
+        let by_group = sorted_by_key(0..of.len(), |lp| u64::from(of[lp]));
+        let lps: Vec<LpId> = by_group.iter().map(|&lp| lp as LpId).collect();
         self.of = of;
         let mut old: FxHashMap<LpId, Tie> = std::mem::take(&mut self.ties);
         let ties: Vec<&[LpId]> = self.split(&lps).filter(|members: &&[LpId]| members.len() > 1).collect();
@@ -67,10 +71,12 @@ impl Groups {
     }
 
     /// The members of each group, from the LPs as [`install`](Self::install) returned them.
+    #[inline]
     pub fn split<'a>(&self, lps: &'a [LpId]) -> impl Iterator<Item = &'a [LpId]> {
         lps.chunk_by(|&one: &LpId, &next: &LpId| self.of[one as usize] == self.of[next as usize])
     }
 
+    #[inline]
     fn form(&mut self, members: &[LpId], last: Option<Tie>, now: f64, delta: f64) -> Tie {
         let fingerprint: Fingerprint = Fingerprint::of(members);
         let k: f64 = last.map_or(FIRST_K, |last: Tie| {
@@ -84,6 +90,7 @@ impl Groups {
         Tie { fingerprint, k, until: now + k * delta }
     }
 
+    #[inline]
     pub fn figures(&self) -> Vec<(&'static str, f64)> {
         let formed: f64 = self.formed.max(1) as f64;
         vec![

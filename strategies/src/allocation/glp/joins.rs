@@ -19,6 +19,7 @@ pub(super) struct Joins {
 }
 
 impl Joins {
+    #[inline]
     pub fn observe(&mut self, observed: &Observation) {
         self.events += observed.events.iter().sum::<u64>();
         self.accesses += observed.accesses.iter().map(|access: &Access| access.count).sum::<u64>();
@@ -28,31 +29,37 @@ impl Joins {
         }
     }
 
+    #[inline]
     pub fn suffice(&self, observed: &Observation) -> bool {
         observed.rendezvous.is_some() && self.share <= FEW_RENDEZVOUS
     }
 
+    #[inline]
     pub fn are_futile(&self) -> bool {
         self.share > FUTILE_RENDEZVOUS
     }
 }
 
+#[inline]
 pub(super) fn rendezvous(observed: &Observation) -> u64 {
     observed.rendezvous.unwrap_or_else(|| accesses_apart(observed))
 }
 
 /// The accesses between LPs that the plan has on different workers.
+#[inline]
 fn accesses_apart(Observation { plan, accesses, .. }: &Observation) -> u64 {
     let apart = accesses.iter().filter(|it: &&Access| plan.worker_of(it.from) != plan.worker_of(it.to));
     apart.map(|access: &Access| access.count).sum()
 }
 
+#[inline]
 fn is_telling(events: u64, observed: &Observation) -> bool {
     events >= TELLING_EVENTS * u64::from(observed.plan.lps())
 }
 
 /// Whether a worker's load exceeds the `tolerance` by more than the rendezvous that joins have spared, at so
 /// many `seconds` each. A new plan puts that saving at risk, as it scatters the places that LPs travel between.
+#[inline]
 pub(super) fn need_balancing(observed: &Observation, tolerance: f64, seconds: f64) -> bool {
     let spared: u64 = accesses_apart(observed).saturating_sub(rendezvous(observed));
     let costs = || observed.workers.iter().map(|worker: &WorkerLoad| worker.cost);

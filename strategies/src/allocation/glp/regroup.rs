@@ -2,7 +2,10 @@
 
 use warpline_core::LpId;
 
+use crate::allocation::order::sorted_by_key;
+
 /// The group of each LP: the one that its `strongest` dependency is in.
+#[inline]
 pub(super) fn regroup(strongest: &[Option<LpId>]) -> Vec<LpId> {
     const NONE: LpId = LpId::MAX;
     let mut groups: Vec<LpId> = vec![NONE; strongest.len()];
@@ -28,9 +31,9 @@ pub(super) fn sanitize(groups: &mut [LpId], workers: usize, accesses: impl FnOnc
     if count >= workers {
         return;
     }
-    let (accesses, mut order): (Vec<u64>, Vec<LpId>) = (accesses(), all.clone().collect());
-    order.sort_by_key(|&lp: &LpId| accesses[lp as usize]);
-    for lp in order {
+    let accesses = accesses();
+    for lp in sorted_by_key(0..groups.len(), |lp| accesses[lp]) {
+        let lp = lp as LpId;
         let group: LpId = std::mem::replace(&mut groups[lp as usize], lp);
         if group != lp {
             count += 1;
