@@ -6,8 +6,9 @@
 
 use std::collections::{BinaryHeap, TryReserveError};
 
-/// A container doubles up to this size in bytes. Above it, allocators move pages and copy nothing.
-const LARGE: usize = 32 << 20;
+/// A container doubles up to this size in bytes. Beyond it small steps are cheap, because allocators
+/// remap the pages of so large a block and copy nothing.
+const LARGE_BYTES: usize = 32 << 20;
 
 /// What unwinds when the system has refused more memory.
 #[derive(Debug)]
@@ -37,7 +38,7 @@ pub fn push<T>(vector: &mut Vec<T>, item: T) {
 /// Pushes `item` on `heap`, or unwinds with [`Refused`].
 #[inline(always)]
 pub fn push_on_heap<T: Ord>(heap: &mut BinaryHeap<T>, item: T) {
-    if heap.len() == heap.capacity() && heap.try_reserve_exact(step::<T>(heap.len(), 1)).is_err() {
+    if heap.len() == heap.capacity() && heap.try_reserve_exact(increment::<T>(heap.len(), 1)).is_err() {
         refuse::<T>(heap.len(), 1);
     }
     heap.push(item);
@@ -69,18 +70,18 @@ pub fn try_reserve<T>(vector: &mut Vec<T>, additional: usize) -> bool {
 #[cold]
 #[inline(never)]
 fn grow<T>(vector: &mut Vec<T>, additional: usize) -> bool {
-    vector.try_reserve_exact(step::<T>(vector.len(), additional)).is_ok()
+    vector.try_reserve_exact(increment::<T>(vector.len(), additional)).is_ok()
 }
 
 /// The items to make room for in a container that has `len`, and needs `additional` more.
 #[cold]
-fn step<T>(len: usize, additional: usize) -> usize {
-    additional.max(if len * size_of::<T>() < LARGE { len.max(4) } else { len / 8 })
+fn increment<T>(len: usize, additional: usize) -> usize {
+    additional.max(if len * size_of::<T>() < LARGE_BYTES { len.max(4) } else { len / 8 })
 }
 
 #[cold]
 fn refuse<T>(len: usize, additional: usize) -> ! {
-    let bytes = step::<T>(len, additional).saturating_mul(size_of::<T>()) as u64;
+    let bytes = increment::<T>(len, additional).saturating_mul(size_of::<T>()) as u64;
     std::panic::resume_unwind(Box::new(Refused { bytes }))
 }
 
@@ -90,8 +91,8 @@ mod tests {
 
     #[test]
     fn a_small_container_doubles_and_a_large_one_grows_by_an_eighth() {
-        assert_eq!([0, 1000, LARGE].map(|len| step::<u8>(len, 1)), [4, 1000, LARGE / 8]);
-        assert_eq!(step::<u8>(LARGE, LARGE), LARGE);
+        assert_eq!([0, 1000, LARGE_BYTES].map(|len| increment::<u8>(len, 1)), [4, 1000, LARGE_BYTES / 8]);
+        assert_eq!(increment::<u8>(LARGE_BYTES, LARGE_BYTES), LARGE_BYTES);
     }
 
     #[test]

@@ -27,20 +27,20 @@ pub fn prefetch_to_write<T>(address: *const T) {
 }
 
 /// Asks for huge pages under the whole capacity of a large vector. With a million LPs, misses of
-/// the address cache and page faults otherwise cost as much as the events.
+/// the TLB and page faults otherwise cost as much as the events.
 pub fn huge_pages<T>(vector: &Vec<T>) {
-    const WORTHWHILE: usize = 4 << 20;
-    let bytes: usize = vector.capacity() * size_of::<T>();
-    if bytes < WORTHWHILE {
+    const MIN_BYTES: usize = 4 << 20;
+    let bytes = vector.capacity() * size_of::<T>();
+    if bytes < MIN_BYTES {
         return;
     }
     #[cfg(target_os = "linux")]
     // SAFETY: `sysconf` has no precondition. The range covers the pages of a live allocation, and
     // this advice changes no contents. A refusal is harmless, so the result is ignored.
     unsafe {
-        let lead: usize = vector.as_ptr().addr() % libc::sysconf(libc::_SC_PAGESIZE) as usize;
-        let start: *const u8 = vector.as_ptr().cast::<u8>().wrapping_sub(lead);
-        libc::madvise(start.cast_mut().cast(), bytes + lead, libc::MADV_HUGEPAGE);
+        let offset_in_page = vector.as_ptr().addr() % libc::sysconf(libc::_SC_PAGESIZE) as usize;
+        let start: *const u8 = vector.as_ptr().cast::<u8>().wrapping_sub(offset_in_page);
+        libc::madvise(start.cast_mut().cast(), bytes + offset_in_page, libc::MADV_HUGEPAGE);
     }
 }
 

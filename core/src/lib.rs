@@ -2,7 +2,27 @@
 //! from which a kernel is composed. It holds no kernel and no strategy, takes no lock, and does no I/O.
 //!
 //! Users depend on the `warpline` crate, which has these items, the kernels and a builder.
-#![allow(missing_docs)]
+//!
+//! Read [`Model`] and [`Context`] for what a model sees, [`Key`] for the order of events, and then [`strategy`].
+//! [`growth`], [`hint`], [`stack`] and [`sync`] are tools for those who write a strategy.
+//!
+//! Beside the usual words of Time Warp, these occur throughout:
+//!
+//! | word | meaning |
+//! | --- | --- |
+//! | worker | what runs a share of the LPs, usually on a thread of its own |
+//! | step | one turn of a worker's loop: it receives, runs a *batch* of events, sends, and takes part in GVT |
+//! | slot | an LP's number within its worker, from 0 |
+//! | agenda | all pending events of a worker |
+//! | log | the events that a worker has run and not yet committed, each with what is needed to undo it |
+//! | safe | said of an event that no straggler can precede, so that it is never rolled back |
+//! | cut | a pause of all workers at which nothing is speculative or in flight |
+//! | plan | which worker runs which LP. To *rebind* is to apply a new plan, at a cut |
+//! | review | a cut at which an allocation policy looks at the run |
+//! | kernel instance | a set of workers that keeps its LPs under load sharing, while cores move between instances |
+//! | rank | one process of a distributed run |
+//! | instant | all events of one simulated time |
+//! | rendezvous | the messages by which an event borrows the state of an LP on another worker |
 
 pub mod growth;
 pub mod hint;

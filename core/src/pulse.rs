@@ -10,6 +10,7 @@ use crate::LpId;
 /// How the memory that a run really uses stands to its limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Pressure {
+    /// It is within the limit.
     Fits,
     /// It is over the limit. Speculation stops, and the run looks again at a cut.
     Full,
@@ -17,23 +18,26 @@ pub enum Pressure {
     Exhausted,
 }
 
-/// One worker's line to the watchdog.
+/// The flags that one worker shares with the watchdog. They have their own cache lines.
 #[derive(Debug, Default)]
 #[repr(align(128))]
 pub struct Pulse {
     /// Set at each of the watchdog's ticks, and cleared when a batch begins.
     overdue: AtomicBool,
+    /// A [`Pressure`], by its number.
     pressure: AtomicU8,
+    /// The bytes of memory that the run uses.
     resident: AtomicU64,
-    /// The LP and the bits of the time of the logged event at hand. The time is inverted, so that
-    /// 0 means none.
+    /// The LP of the logged event that is running.
     lp: AtomicU32,
+    /// The bits of that event's time, inverted, so that 0 means that no logged event is running.
     time: AtomicU64,
     /// The bits of the time before which the events of this batch are safe, although they may be logged.
     safe: AtomicU64,
 }
 
 impl Pulse {
+    /// Tells the watchdog that the worker has begun another batch, and so is not stuck.
     #[inline]
     pub fn begin_batch(&self) {
         self.overdue.store(false, Relaxed);
@@ -51,17 +55,21 @@ impl Pulse {
         self.overdue.load(Relaxed)
     }
 
+    /// Tells the watchdog which logged event is about to run, so that it can name the event if the handler
+    /// never returns.
     #[inline(always)]
     pub fn speculate(&self, lp: LpId, time: f64) {
         self.lp.store(lp, Relaxed);
         self.time.store(!time.to_bits(), Relaxed);
     }
 
+    /// Tells the watchdog that no logged event is running.
     #[inline]
     pub fn end_speculation(&self) {
         self.time.store(0, Relaxed);
     }
 
+    /// What the watchdog last found of the memory.
     #[inline]
     pub fn pressure(&self) -> Pressure {
         match self.pressure.load(Relaxed) {

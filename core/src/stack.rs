@@ -21,25 +21,29 @@ pub struct Node<T>(UnsafeCell<Contents<T>>);
 unsafe impl<T: Send> Send for Node<T> {}
 
 impl<T> Node<T> {
+    /// A node that holds `value`. It can be pushed, drained and pushed again with no new allocation.
     pub fn new(value: T) -> Box<Node<T>> {
         Box::new(Node(UnsafeCell::new(Contents { value, next: ptr::null_mut() })))
     }
 
+    /// Calls `access` on the value.
     #[inline(always)]
     pub fn with<R>(&mut self, access: impl FnOnce(&mut T) -> R) -> R {
-        self.contents(|contents: &mut Contents<T>| access(&mut contents.value))
+        self.contents(|contents| access(&mut contents.value))
     }
 
     #[inline(always)]
     fn contents<R>(&mut self, access: impl FnOnce(&mut Contents<T>) -> R) -> R {
         // SAFETY: `&mut self` excludes every other reference to the contents.
-        self.0.with_mut(|contents: *mut Contents<T>| access(unsafe { &mut *contents }))
+        self.0.with_mut(|contents| access(unsafe { &mut *contents }))
     }
 }
 
-/// Nothing is ever popped alone, so there is no ABA problem: a producer links to the head that it
-/// swaps out, and never reads through it. That address may have been freed and used again since the
-/// producer saw it, so a link counts only as an address.
+/// A stack of [`Node`]s that any thread may push to, and that is emptied whole.
+///
+/// Nothing is ever popped alone, so there is no ABA problem: a producer links to the head that it swaps out,
+/// and never reads through it. That address may have been freed and used again since the producer saw it, so
+/// a link counts only as an address.
 pub struct Stack<T>(AtomicPtr<Node<T>>, PhantomData<Box<Node<T>>>);
 
 // SAFETY: a shared stack only moves whole nodes from one thread to another.
@@ -52,6 +56,7 @@ impl<T> Default for Stack<T> {
 }
 
 impl<T> Stack<T> {
+    /// Adds `node`. Any thread may call this.
     pub fn push(&self, node: Box<Node<T>>) {
         let node: *mut Node<T> = Box::into_raw(node);
         node.expose_provenance();
@@ -59,7 +64,7 @@ impl<T> Stack<T> {
         let mut head: *mut Node<T> = ptr::null_mut();
         loop {
             // SAFETY: the pointer is from a box, and is not shared until the exchange succeeds.
-            unsafe { &mut *node }.contents(|contents: &mut Contents<T>| contents.next = head);
+            unsafe { &mut *node }.contents(|contents| contents.next = head);
             // Release: pairs with the Acquire swap in `drain`, which reads the node.
             match self.0.compare_exchange(head, node, Ordering::Release, Ordering::Relaxed) {
                 Ok(_) => return,
@@ -68,6 +73,7 @@ impl<T> Stack<T> {
         }
     }
 
+    /// Whether there was no node just now. Another thread may push one at any time.
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.0.load(Ordering::Relaxed).is_null()
@@ -83,7 +89,7 @@ impl<T> Stack<T> {
             // made the whole chain ours alone.
             let mut node: Box<Node<T>> =
                 unsafe { Box::from_raw(ptr::with_exposed_provenance_mut(next.addr())) };
-            next = node.contents(|contents: &mut Contents<T>| contents.next);
+            next = node.contents(|contents| contents.next);
             take(node);
         }
     }

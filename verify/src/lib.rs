@@ -14,11 +14,11 @@ mod seeded;
 mod subject;
 mod token;
 
-pub use case::{Case, CaseKernel, Coverage};
-pub use delayed::{Delayed, DelayedPort};
+pub use case::{Case, Coverage};
+pub use delayed::Delayed;
 pub use explore::explore;
 pub use failure::Failure;
-pub use generated::{Generated, GeneratedState, Payload};
+pub use generated::Generated;
 pub use restless::Restless;
 pub use seeded::Seeded;
 

@@ -96,8 +96,8 @@ impl Seeded {
         Seeded { tick, ..self }
     }
 
-    /// Reports a livelock once GVT has stood still while every worker took so many steps. The
-    /// default is 100,000.
+    /// Reports a livelock once GVT has stood still while every worker took this number of `steps`.
+    /// The default is 100,000.
     #[must_use]
     pub fn patience(self, steps: u64) -> Seeded {
         Seeded { patience: steps, ..self }

@@ -13,7 +13,7 @@ impl<M: Model> Context<'_, M> {
     /// The event fails if `lp` is unknown or this LP, in `init`, and under the conservative and
     /// stepped protocols.
     pub fn access(&mut self, lp: LpId) -> Result<&mut M::State, Suspended> {
-        self.reach(lp, |neighbours, key: Key| neighbours.state(lp, key))
+        self.reach(lp, |neighbours, key| neighbours.state(lp, key))
     }
 
     /// Like [`access`](Self::access), but only to read. A state from another worker then needs no
@@ -23,7 +23,7 @@ impl<M: Model> Context<'_, M> {
     ///
     /// As for `access`.
     pub fn read(&mut self, lp: LpId) -> Result<&M::State, Suspended> {
-        self.reach(lp, |neighbours, key: Key| neighbours.view(lp, key))
+        self.reach(lp, |neighbours, key| neighbours.view(lp, key))
     }
 
     /// Asks for the states of all `lps` at once, so that those of other workers come in one round
@@ -33,7 +33,7 @@ impl<M: Model> Context<'_, M> {
     ///
     /// As for `access`.
     pub fn access_all(&mut self, lps: impl IntoIterator<Item = LpId>) -> Result<(), Suspended> {
-        self.ask(lps, true)
+        self.request_all(lps, true)
     }
 
     /// Like [`access_all`](Self::access_all), for states that the handler will only [`read`](Self::read).
@@ -42,11 +42,13 @@ impl<M: Model> Context<'_, M> {
     ///
     /// As for [`access`](Self::access).
     pub fn read_all(&mut self, lps: impl IntoIterator<Item = LpId>) -> Result<(), Suspended> {
-        self.ask(lps, false)
+        self.request_all(lps, false)
     }
 
-    fn ask(&mut self, lps: impl IntoIterator<Item = LpId>, writes: bool) -> Result<(), Suspended> {
-        let mut outcome: Result<(), Suspended> = Ok(());
+    /// Asks for every state before it reports that one is missing, so that the kernel can fetch them
+    /// together.
+    fn request_all(&mut self, lps: impl IntoIterator<Item = LpId>, writes: bool) -> Result<(), Suspended> {
+        let mut outcome = Ok(());
         for lp in lps {
             outcome = outcome.and(self.reach(lp, |neighbours, _| neighbours.has(lp, writes).then_some(())));
             if self.outbox.failure.is_some() {
@@ -56,14 +58,15 @@ impl<M: Model> Context<'_, M> {
         outcome
     }
 
-    /// What `find` makes of the state of `lp`. If that is nothing, the call is suspended.
+    /// Looks up the state of `lp` with `find`. If that returns `None`, the state is on another worker: the
+    /// handler call is suspended, and the kernel learns which LP to fetch.
     fn reach<'a, T>(
         &'a mut self,
         lp: LpId,
         find: impl FnOnce(&'a mut dyn Neighbours<M>, Key) -> Option<T>,
     ) -> Result<T, Suspended> {
         self.mark_stale(false);
-        let lps: u32 = self.outbox.rules.lps;
+        let lps = self.outbox.rules.lps;
         let found: Result<Option<T>, Cause> = match &mut self.reach {
             _ if lp >= lps => Err(Cause::UnknownLp { to: lp, lps }),
             Reach::Refused(reason) => Err(Cause::Access(lp, reason)),

@@ -6,11 +6,13 @@
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
-use std::panic::{self, PanicHookInfo};
+use std::panic;
 use std::sync::Once;
 
 thread_local! {
+    /// The number of [`Quiet`] guards that are alive on this thread.
     static QUIET: Cell<u32> = const { Cell::new(0) };
+    /// The message and place of the last panic that was not printed.
     static LAST_PANIC: RefCell<Option<String>> = const { RefCell::new(None) };
 }
 
@@ -18,12 +20,12 @@ thread_local! {
 pub fn install_hook() {
     static INSTALLED: Once = Once::new();
     INSTALLED.call_once(|| {
-        let previous: Box<dyn Fn(&PanicHookInfo<'_>) + Send + Sync> = panic::take_hook();
-        panic::set_hook(Box::new(move |info: &PanicHookInfo<'_>| {
+        let previous = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
             if QUIET.get() == 0 || cfg!(panic = "abort") {
                 return previous(info);
             }
-            let text: &str = text_of(info.payload());
+            let text = text_of(info.payload());
             LAST_PANIC.set(Some(match info.location() {
                 Some(place) => format!("{text} (at {place})"),
                 None => text.to_owned(),
@@ -36,6 +38,7 @@ pub fn install_hook() {
 pub struct Quiet(());
 
 impl Quiet {
+    /// Starts to record. Guards may nest.
     #[inline]
     pub fn new() -> Quiet {
         QUIET.set(QUIET.get() + 1);
@@ -63,6 +66,6 @@ pub(crate) fn describe(payload: Box<dyn Any + Send>) -> String {
 }
 
 fn text_of(payload: &(dyn Any + Send)) -> &str {
-    let owned = || -> Option<&str> { payload.downcast_ref::<String>().map(String::as_str) };
+    let owned = || payload.downcast_ref::<String>().map(String::as_str);
     payload.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("no message")
 }

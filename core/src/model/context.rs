@@ -33,63 +33,81 @@ pub fn earliest_arrival(now: f64, lookahead: f64) -> f64 {
     ((now + lookahead) * (1.0 - 4.0 * f64::EPSILON)).max(now + lookahead * (1.0 - 1.0 / 1024.0))
 }
 
-/// A send to a time beyond so many times the present one has a delay of at least 256 units in the last place.
+/// A send to a time beyond `now * PRECISE` has a delay of at least 256 units in the last place, so rounding
+/// changes that delay by far less than [`MATERIAL`].
 const PRECISE: f64 = 1.0 + 256.0 * f64::EPSILON;
-/// Rounding has changed a delay materially if by more than this share of it.
+/// Rounding has distorted a delay if it has changed it by more than this share.
 const MATERIAL: f64 = 0.01;
-/// A call that has produced so many items is taken to be the cause if memory runs out.
+/// If memory runs out, a handler call that has produced this number of sends, cancellations or records is
+/// taken to be the cause, and fails.
 const BURST: usize = 8;
 
 /// What the kernel keeps for an LP beside its state, and rolls back with it.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Ledger {
+    /// The LP's random stream.
     pub stream: Stream,
+    /// The number of events that the LP has sent, which is the [`Key::count`] of its next.
     pub sends: u64,
 }
 
 /// What a send is checked against.
 #[derive(Clone, Debug)]
 pub struct Rules {
+    /// The number of LPs in the model.
     pub lps: u32,
     /// A send with this delay may go to any LP, and one with less only along a link.
     pub lookahead: f64,
+    /// The least delays between pairs of LPs, if the model declares links.
     pub links: Option<Arc<LinkTable>>,
+    /// The longest chain of zero-delay events that is allowed.
     pub max_depth: u32,
     /// The most events, or records, that one handler call may produce.
     pub room: usize,
-    /// Whether events are traced, which makes every event unusual.
+    /// Whether events are traced. If so, [`Outbox::unusual`] is always set.
     pub trace: bool,
-    /// Which are, if not all.
+    /// The events to trace, or `None` for all.
     pub traced: Option<Selection>,
+    /// Writes the state after a traced event, if the trace shows states.
     pub describe: Option<Describe>,
 }
 
 /// Everything that one handler call did outside its state. The kernel empties it after each call.
 pub struct Outbox<M: Model> {
+    /// What each send is checked against.
     pub rules: Rules,
+    /// The flags of the watchdog, which tell whether memory has run out.
     pub pulse: Arc<Pulse>,
     /// The [`Label::incarnation`] of each event sent. It changes with every rollback.
     pub incarnation: NonZeroU32,
+    /// The events sent. The first of a call is missing until it is [adopted](Self::adopt).
     pub sent: Vec<Envelope<M::Event>>,
-    /// Whether any field below is set, so that an ordinary event tests one flag.
+    /// Whether the call did anything but send. After an ordinary event the kernel tests this flag alone, and
+    /// none of the fields below.
     pub unusual: Cell<bool>,
+    /// The output that the call has emitted.
     pub records: Vec<M::Record>,
-    /// The events that it has cancelled.
+    /// The keys of the events that the model has [cancelled](Context::cancel) in this call.
     pub withdrawn: Vec<Key>,
-    /// The short delays that rounding has changed: materially, and slightly.
+    /// The number of sends whose delay rounding has lost, or changed by more than the share `MATERIAL`.
     pub absorbed: u64,
+    /// The number of other sends whose delay was short enough to be at risk, and was changed by less.
     pub rounded: u64,
     /// Whether the handler has marked its event as [stale](Context::mark_stale).
     stale: Cell<bool>,
+    /// Whether the handler has called [`Context::stop`].
     pub stop: bool,
+    /// The first thing that went wrong in the call.
     pub failure: Option<Cause>,
-    /// The LP whose state was not at hand. It voids the whole call, a later failure included.
+    /// The first LP whose state the handler asked for and did not get. The kernel then discards the whole
+    /// call, with any failure that followed, and runs it again once it has the state.
     pub wanted: Option<LpId>,
     /// For each bit of `Context::unpolled`, the part that has changed and the call that changed it.
     pub(crate) notes: Box<[Cell<(&'static str, &'static Location<'static>)>; u64::BITS as usize]>,
 }
 
 impl<M: Model> Outbox<M> {
+    /// An empty outbox.
     pub fn new(rules: Rules) -> Self {
         Outbox {
             unusual: Cell::new(rules.trace),
@@ -128,7 +146,7 @@ impl<M: Model> Outbox<M> {
         }
     }
 
-    /// Whether a call that has produced so many `items` may produce another.
+    /// Whether a call may add to a list of sends, cancellations or records whose length is `items`.
     #[inline]
     fn has_room(&self, items: usize) -> bool {
         items < self.rules.room && (items < BURST || self.pulse.pressure() < Pressure::Exhausted)
@@ -154,7 +172,8 @@ impl<M: Model> Outbox<M> {
         }
     }
 
-    /// Whether the call has found its event stale, and has had no effect. Its first send must be adopted.
+    /// Whether the call has marked its event as stale, and has had no effect. Call [`adopt`](Self::adopt)
+    /// before this, or the first send is overlooked.
     pub fn is_stale(&self) -> bool {
         self.stale.get()
             && self.sent.is_empty()
@@ -164,7 +183,7 @@ impl<M: Model> Outbox<M> {
             && self.failure.is_none()
     }
 
-    /// Takes over the first event that a call sent.
+    /// Puts the first event that a call sent, which the [`Context`] holds apart, at the front of `sent`.
     #[inline]
     pub fn adopt(&mut self, first: Option<Envelope<M::Event>>) {
         if let Some(first) = first {
@@ -172,7 +191,7 @@ impl<M: Model> Outbox<M> {
         }
     }
 
-    /// Forgets all that the call did but what it sent and cancelled.
+    /// Clears the effects of the call, except for `sent` and `withdrawn`.
     pub fn reset(&mut self) {
         self.unusual.set(self.rules.trace);
         self.records.clear();
@@ -193,12 +212,13 @@ pub trait Neighbours<M: Model> {
     /// The state of `lp` as of the event with this `key`, if it is at hand.
     fn state(&mut self, lp: LpId, key: Key) -> Option<&mut M::State>;
 
-    /// The same, to read.
+    /// Like [`state`](Self::state), but only to read.
     fn view(&mut self, lp: LpId, key: Key) -> Option<&M::State> {
-        self.state(lp, key).map(|state: &mut M::State| &*state)
+        self.state(lp, key).map(|state| &*state)
     }
 
-    /// Whether the state of `lp` is at hand, to write or only to read. Asking is no use of it.
+    /// Whether the state of `lp` is at hand, to write or only to read. Unlike `state` and `view`, this does
+    /// not count as an access to it.
     fn has(&mut self, lp: LpId, writes: bool) -> bool {
         let _ = (lp, writes);
         true
@@ -207,9 +227,11 @@ pub trait Neighbours<M: Model> {
 
 /// How far a handler call can reach into other LPs.
 pub enum Reach<'a, M: Model> {
-    /// Nothing is at hand, but the event can be retried.
+    /// No other state is at hand. An access suspends the call, and the kernel retries the event.
     Later,
+    /// An access fails the event, for this reason.
     Refused(&'static str),
+    /// An access is answered by these neighbours.
     Through(&'a mut dyn Neighbours<M>),
 }
 
@@ -344,7 +366,8 @@ impl<'a, M: Model> Context<'a, M> {
         }
     }
 
-    /// Sends an event, to the end of its instant if `LAST`, and returns its key unless the send has failed.
+    /// Sends an event, and returns its key unless the send has failed. With `LAST`, the event goes to the
+    /// [end of its instant](Self::send_last).
     #[inline(always)]
     pub(super) fn post<const LAST: bool>(
         &mut self,
@@ -354,24 +377,24 @@ impl<'a, M: Model> Context<'a, M> {
         priority: i8,
         event: M::Event,
     ) -> Option<Key> {
-        let (now, rules): (f64, &Rules) = (self.now(), &self.outbox.rules);
-        // Whether an LP sends to itself is often a coin toss, so that is asked last.
-        // The bits of a number that is positive and finite lie between those of 0 and of infinity.
+        let (now, rules) = (self.now(), &self.outbox.rules);
+        // The first line tests in one comparison that `time - now * PRECISE` is positive and finite: the bits of
+        // such a number lie between those of 0 and of infinity. `to == self.lp` is tested only if the lookahead
+        // does not settle the matter, because the processor often mispredicts it.
         let ordinary: bool = (time - now * PRECISE).to_bits().wrapping_sub(1) < f64::INFINITY.to_bits() - 1
             && to < rules.lps
             && (time >= now + rules.lookahead || to == self.lp)
             && !(LAST && rules.max_depth >= instant::FIRST_ROUND);
-        let mut depth: u32 = if LAST { instant::FIRST_ROUND } else { 0 };
+        let mut depth = if LAST { instant::FIRST_ROUND } else { 0 };
         if !ordinary {
             std::hint::cold_path();
-            let parent: (f64, u32) = (now, self.key.depth());
+            let parent = (now, self.key.depth());
             depth = check_send::<M, LAST>(self.outbox, self.lp, parent, to, time, delay)?;
         }
-        let ledger: &mut Ledger = self.ledger.get_mut();
-        let key: Key = Key::new(time, depth, priority, self.lp, ledger.sends);
+        let ledger = self.ledger.get_mut();
+        let key = Key::new(time, depth, priority, self.lp, ledger.sends);
         ledger.sends += 1;
-        let sent: Envelope<M::Event> =
-            Envelope { label: Label { key, lp: to, incarnation: self.outbox.incarnation }, event };
+        let sent = Envelope { label: Label { key, lp: to, incarnation: self.outbox.incarnation }, event };
         if self.first.is_none() {
             self.first = Some(sent);
         } else if self.outbox.has_room(self.outbox.sent.len() + 1)
@@ -385,7 +408,8 @@ impl<'a, M: Model> Context<'a, M> {
     }
 }
 
-/// The zero-delay depth of a send that is not ordinary, or `None` once it has failed the event.
+/// Checks a send that the quick test in [`Context::post`] did not pass: one that has a zero or tiny delay,
+/// relies on a link, or is wrong. Returns its zero-delay depth, or fails the event and returns `None`.
 #[inline(never)]
 fn check_send<M: Model, const LAST: bool>(
     outbox: &mut Outbox<M>,
@@ -397,14 +421,14 @@ fn check_send<M: Model, const LAST: bool>(
 ) -> Option<u32> {
     let Rules { lps, lookahead, max_depth, .. } = outbox.rules;
     // Every `init` has run before the first event, so its sends need no lookahead.
-    let bound: bool = to != from && (now > 0.0 || depth > 0);
-    let links: Option<&LinkTable> = outbox.rules.links.as_deref().filter(|_| bound);
-    let least: f64 = links.map_or(lookahead, |links: &LinkTable| links.least_delay(from, to));
-    let checked: Result<u32, Cause> = if !(delay >= 0.0 && time.is_finite()) {
+    let needs_lookahead = to != from && (now > 0.0 || depth > 0);
+    let links = outbox.rules.links.as_deref().filter(|_| needs_lookahead);
+    let least = links.map_or(lookahead, |links| links.least_delay(from, to));
+    let checked = if !(delay >= 0.0 && time.is_finite()) {
         Err(Cause::Delay(delay))
     } else if to >= lps {
         Err(Cause::UnknownLp { to, lps })
-    } else if bound && time < earliest_arrival(now, least) {
+    } else if needs_lookahead && time < earliest_arrival(now, least) {
         Err(if links.is_some() {
             Cause::Link { to, delay, least }
         } else {
@@ -413,7 +437,7 @@ fn check_send<M: Model, const LAST: bool>(
     } else {
         instant::depth((time <= now).then_some(depth), LAST, max_depth)
     };
-    let depth: u32 = checked.map_err(|cause: Cause| outbox.fail(cause)).ok()?;
+    let depth = checked.map_err(|cause| outbox.fail(cause)).ok()?;
     let change = (time - now - delay).abs();
     if change > 0.0 && time <= now * PRECISE {
         outbox.unusual.set(true);

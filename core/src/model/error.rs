@@ -63,7 +63,8 @@ pub enum Error {
     },
 }
 
-/// The message, because `unwrap` and an error that leaves `main` are printed by `Debug`.
+/// Prints the same message as `Display`, because `unwrap` and an error that leaves `main` are printed by
+/// `Debug`.
 impl std::fmt::Debug for Error {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         std::fmt::Display::fmt(self, f)
@@ -159,7 +160,7 @@ pub enum Cause {
     EndOfInstant(#[serde(deserialize_with = "leak_text")] Text),
 }
 
-/// Other crates cannot name all fields of these variants.
+/// Constructors for the kernel, which as another crate cannot build the `non_exhaustive` variants.
 #[doc(hidden)]
 impl Error {
     pub fn failed(lp: LpId, time: f64, cause: Cause) -> Error {

@@ -20,7 +20,7 @@ const STEP_MASK: u64 = (1 << STEP_BITS) - 1;
 /// of these depends on threads or placement, and a child always sorts after its parent.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Key {
-    /// The bits of a float that is not negative sort as the float does.
+    /// The bits of the time. They sort as the float does, because it is not negative.
     time: u64,
     /// Depth (24 bits), priority (8) and sender (32).
     rank: u64,
@@ -33,17 +33,12 @@ impl Key {
     pub const MAX_DEPTH: u32 = (1 << 24) - 2;
     /// Sorts after every event.
     pub const NEVER: Key = Key::from_words([f64::INFINITY.to_bits(), 0, 0]);
-    /// Sorts after every `init`, which has depth 0, and before every event.
-    #[doc(hidden)]
-    pub const START: Key = Key::from_words([0, 1 << DEPTH_SHIFT, 0]);
-    #[doc(hidden)]
-    pub const LAST_STEP: u32 = STEP_MASK as u32;
 
     /// Builds a key from its parts. `time` must not be negative or NaN.
     #[inline]
     pub fn new(time: f64, depth: u32, priority: i8, sender: LpId, count: u64) -> Key {
         debug_assert!(time >= 0.0 && depth <= Key::MAX_DEPTH);
-        let priority: u64 = u64::from(priority.cast_unsigned() ^ 0x80);
+        let priority = u64::from(priority.cast_unsigned() ^ 0x80);
         Key {
             // Clearing the sign turns -0.0 into 0.0.
             time: time.abs().to_bits(),
@@ -100,41 +95,51 @@ impl Key {
         Key { time, rank, serial }
     }
 
+    /// This event's term of the run's digest, a hash of its key and its destination `lp`. The digest is the
+    /// sum of the terms of all committed events, so the order of commits is irrelevant.
+    #[inline]
+    pub fn digest(self, lp: LpId) -> u64 {
+        let fold = |a: u64, b: u64| {
+            let product = u128::from(a) * u128::from(b);
+            product as u64 ^ (product >> 64) as u64
+        };
+        let when = fold(self.time ^ 0xa076_1d64_78bd_642f, self.rank ^ 0xe703_7ed1_a0b4_28db);
+        fold(when ^ self.count(), u64::from(lp) ^ 0x8ebc_6af0_9c88_c6e3)
+    }
+}
+
+/// What only the kernel needs.
+///
+/// The messages of a rendezvous must sort right after the event that needs them. So they have that event's key, and
+/// count up its lowest bits, which are called the *step*.
+#[doc(hidden)]
+impl Key {
+    /// Sorts after every `init`, which has depth 0, and before every event.
+    pub const START: Key = Key::from_words([0, 1 << DEPTH_SHIFT, 0]);
+    /// The greatest step that a key can hold.
+    pub const LAST_STEP: u32 = STEP_MASK as u32;
+
     /// Zero for a model's event; the messages of its rendezvous count up from there.
     #[inline]
-    #[doc(hidden)]
     pub fn step(&self) -> u32 {
         (self.serial & STEP_MASK) as u32
     }
 
-    #[doc(hidden)]
+    /// The key of the next message of the same rendezvous.
     pub fn next_step(self) -> Key {
         Key { serial: self.serial + 1, ..self }
     }
 
     /// The key of the model's event that this step belongs to.
     #[inline]
-    #[doc(hidden)]
     pub fn whole(self) -> Key {
         Key { serial: self.serial & !STEP_MASK, ..self }
     }
 
     /// The least bound after this event and all steps of its rendezvous.
     #[inline]
-    #[doc(hidden)]
     pub fn successor(self) -> Key {
         Key { serial: (self.serial | STEP_MASK) + 1, ..self }
-    }
-
-    /// This event's term of the digest. Terms are summed, so the order of commits is irrelevant.
-    #[inline]
-    pub fn digest(self, lp: LpId) -> u64 {
-        let fold = |a: u64, b: u64| -> u64 {
-            let product: u128 = u128::from(a) * u128::from(b);
-            product as u64 ^ (product >> 64) as u64
-        };
-        let when: u64 = fold(self.time ^ 0xa076_1d64_78bd_642f, self.rank ^ 0xe703_7ed1_a0b4_28db);
-        fold(when ^ self.count(), u64::from(lp) ^ 0x8ebc_6af0_9c88_c6e3)
     }
 }
 
@@ -154,7 +159,7 @@ impl PartialOrd for Key {
     /// Most comparisons end at the time, after one instruction.
     #[inline(always)]
     fn lt(&self, other: &Key) -> bool {
-        let rest = |key: &Key| -> u128 { u128::from(key.rank) << 64 | u128::from(key.serial) };
+        let rest = |key: &Key| u128::from(key.rank) << 64 | u128::from(key.serial);
         if self.time == other.time {
             std::hint::cold_path();
             return rest(self) < rest(other);
@@ -180,7 +185,9 @@ impl fmt::Debug for Key {
 /// `incarnation`, so an anti-message cancels the right one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Label {
+    /// The event's place in the order.
     pub key: Key,
+    /// The destination.
     pub lp: LpId,
     /// Worker w of n uses w + 1, w + 1 + n, and so on, so no two workers use the same number.
     pub incarnation: NonZeroU32,

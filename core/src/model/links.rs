@@ -12,9 +12,13 @@ pub struct Links {
 /// One link, as the model gave it.
 #[derive(Clone, Copy, Debug)]
 pub struct Link {
+    /// The sender.
     pub from: LpId,
+    /// The receiver.
     pub to: LpId,
+    /// About how many events take the link, in any one unit.
     pub weight: f64,
+    /// The least delay of those events.
     pub delay: f64,
 }
 
@@ -29,10 +33,11 @@ impl Links {
         self.all.push(Link { from, to, weight, delay: least_delay });
     }
 
-    /// Asks that each worker get so many separate `regions` of the graph, in place of one.
+    /// Asks the partitioner to give each worker this number of separate `regions` of the graph. The default
+    /// is one.
     ///
-    /// More links are then cut. But where activity moves about the graph in bursts, as it does in a
-    /// circuit, every worker has a share of each burst.
+    /// More links are then cut. But where activity moves about the graph in bursts, as it does in a circuit,
+    /// every worker has a share of each burst.
     pub fn regions_per_worker(&mut self, regions: u32) {
         self.regions = regions.max(1);
     }
@@ -40,8 +45,11 @@ impl Links {
 
 /// A model's links, checked and indexed.
 pub struct LinkTable {
+    /// The number of LPs in the model.
     pub lps: u32,
+    /// The links as the model gave them.
     pub links: Vec<Link>,
+    /// See [`Links::regions_per_worker`].
     pub regions_per_worker: u32,
     /// The least delay of a send that has no link. No link is slower.
     pub unlinked: f64,
@@ -59,16 +67,16 @@ impl LinkTable {
         let mut links: Links = Links { all: Vec::new(), regions: 1 };
         describe(&mut links);
         let Links { all: links, regions: regions_per_worker } = links;
-        links.iter().try_for_each(|link: &Link| check(link, lps))?;
-        let between = || links.iter().filter(|link: &&Link| link.from != link.to);
-        let unlinked: f64 = between().map(|link: &Link| link.delay).fold(lookahead, f64::max);
-        let least: f64 = between().map(|link: &Link| link.delay).fold(unlinked, f64::min);
-        let mut quick: Vec<&Link> = between().filter(|link: &&Link| link.delay < unlinked).collect();
-        quick.sort_unstable_by_key(|link: &&Link| (link.from, link.to, link.delay.abs().to_bits()));
+        links.iter().try_for_each(|link| check(link, lps))?;
+        let between = || links.iter().filter(|link| link.from != link.to);
+        let unlinked = between().map(|link| link.delay).fold(lookahead, f64::max);
+        let least = between().map(|link| link.delay).fold(unlinked, f64::min);
+        let mut quick: Vec<&Link> = between().filter(|link| link.delay < unlinked).collect();
+        quick.sort_unstable_by_key(|link| (link.from, link.to, link.delay.abs().to_bits()));
         let mut starts: Vec<usize> = vec![0; if quick.is_empty() { 0 } else { lps as usize + 1 }];
-        quick.iter().for_each(|link: &&Link| starts[link.from as usize + 1] += 1);
-        (1..starts.len()).for_each(|lp: usize| starts[lp] += starts[lp - 1]);
-        let quick: Vec<(LpId, f64)> = quick.into_iter().map(|link: &Link| (link.to, link.delay)).collect();
+        quick.iter().for_each(|link| starts[link.from as usize + 1] += 1);
+        (1..starts.len()).for_each(|lp| starts[lp] += starts[lp - 1]);
+        let quick: Vec<(LpId, f64)> = quick.into_iter().map(|link| (link.to, link.delay)).collect();
         Ok((!links.is_empty()).then_some(LinkTable {
             lps,
             links,
@@ -81,20 +89,20 @@ impl LinkTable {
     }
 
     fn quick_from(&self, from: LpId) -> &[(LpId, f64)] {
-        let span: Option<&[usize]> = self.starts.get(from as usize..from as usize + 2);
-        span.map_or(&[], |span: &[usize]| &self.quick[span[0]..span[1]])
+        let span = self.starts.get(from as usize..from as usize + 2);
+        span.map_or(&[], |span| &self.quick[span[0]..span[1]])
     }
 
     /// The least delay of a send from one LP to another.
     pub fn least_delay(&self, from: LpId, to: LpId) -> f64 {
-        let quick: &[(LpId, f64)] = self.quick_from(from);
-        let first: Option<&(LpId, f64)> = quick.get(quick.partition_point(|link| link.0 < to));
+        let quick = self.quick_from(from);
+        let first = quick.get(quick.partition_point(|link| link.0 < to));
         first.filter(|link| link.0 == to).map_or(self.unlinked, |link| link.1)
     }
 
     /// The least delay of any send between two parts, if `part` tells the part of each LP.
     pub fn least_across(&self, part: &dyn Fn(LpId) -> usize) -> f64 {
-        let mut across: f64 = self.unlinked;
+        let mut across = self.unlinked;
         for from in 0..self.lps {
             if across == self.least {
                 break;
@@ -113,8 +121,8 @@ impl std::fmt::Debug for LinkTable {
 }
 
 fn check(&Link { from, to, weight, delay }: &Link, lps: u32) -> Result<(), Error> {
-    let is_sound = |value: f64| -> bool { value >= 0.0 && value.is_finite() };
-    let fault: String = if from >= lps || to >= lps {
+    let is_sound = |value: f64| value >= 0.0 && value.is_finite();
+    let fault = if from >= lps || to >= lps {
         format!("names an LP that does not exist; the model has {lps}, numbered from 0")
     } else if !is_sound(weight) {
         format!("has the weight {weight}; it must be finite and not negative")

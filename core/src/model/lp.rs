@@ -11,7 +11,7 @@ use crate::{Cause, Context, Envelope, Key, LpId, Model, Stream};
 pub struct Lp<S> {
     /// The model's state.
     pub state: S,
-    /// What the kernel keeps beside it.
+    /// The random stream and the count of sends.
     pub ledger: Ledger,
 }
 
@@ -50,10 +50,10 @@ pub fn init_key(lp: LpId) -> Key {
 /// Runs the `init` of `lp`. `None` means that it failed, and `outbox` says why.
 #[inline]
 pub fn init<M: Model>(model: &M, seed: u64, lp: LpId, outbox: &mut Outbox<M>) -> Option<Lp<M::State>> {
-    let mut ledger: Ledger = Ledger { stream: Stream::new(seed, lp), sends: 0 };
-    let reach: Reach<'_, M> = Reach::Refused("other states do not exist yet during `init`");
-    let mut ctx: Context<'_, M> = Context::new(lp, init_key(lp), &mut ledger, outbox, reach);
-    let built: std::thread::Result<M::State> = catch_unwind(AssertUnwindSafe(|| model.init(&mut ctx)));
+    let mut ledger = Ledger { stream: Stream::new(seed, lp), sends: 0 };
+    let reach = Reach::Refused("other states do not exist yet during `init`");
+    let mut ctx = Context::new(lp, init_key(lp), &mut ledger, outbox, reach);
+    let built = catch_unwind(AssertUnwindSafe(|| model.init(&mut ctx)));
     if built.is_ok() {
         ctx.check_polls();
     }
@@ -76,13 +76,15 @@ pub fn handle<'a, M: Model>(
     outbox: &'a mut Outbox<M>,
     reach: Reach<'a, M>,
 ) {
-    let event: (Key, LpId, &M::Event) = (envelope.key().whole(), envelope.lp(), &envelope.event);
+    let event = (envelope.key().whole(), envelope.lp(), &envelope.event);
     let (first, outbox) = handle_inline::<M, ()>(model, (state, ledger), event, outbox, reach);
     outbox.adopt(first);
 }
 
-/// Like [`handle`], but returns the first event sent. Each `Caller` gets a copy of the code that
-/// catches panics, which the compiler inlines only where it has one caller.
+/// Like [`handle`], but inlined, and it returns the first event sent instead of putting that in `outbox`.
+///
+/// `Caller` is any type that is unique to the call site. It gives that site its own instance of
+/// `catch_unwind`, which the compiler inlines only where it has one caller.
 #[inline(always)]
 #[expect(clippy::extra_unused_type_parameters, reason = "it makes the closure's type the caller's own")]
 pub fn handle_inline<'a, M: Model, Caller>(
@@ -92,16 +94,17 @@ pub fn handle_inline<'a, M: Model, Caller>(
     outbox: &'a mut Outbox<M>,
     reach: Reach<'a, M>,
 ) -> (Option<Envelope<M::Event>>, &'a mut Outbox<M>) {
-    let mut ctx: Context<'a, M> = Context::new(lp, key, ledger, outbox, reach);
+    let mut ctx = Context::new(lp, key, ledger, outbox, reach);
     match catch_unwind(AssertUnwindSafe(|| model.handle(state, event, &mut ctx))) {
         Ok(Ok(())) => ctx.check_polls(),
-        Ok(Err(error)) => returned(ctx.outbox, error),
+        Ok(Err(error)) => fail_with_error(ctx.outbox, error),
         Err(payload) => ctx.outbox.fail(Cause::Panic(contain::describe(payload))),
     }
     (ctx.first, ctx.outbox)
 }
 
-/// Runs the model's undo of `envelope`, and returns whether it came to its end.
+/// Runs [`Model::undo`] for `envelope`, and returns false if that panicked. `kept` is from
+/// [`Model::before_event`].
 pub fn reverse<M: Model>(
     model: &M,
     (state, ledger): (&mut M::State, &mut Ledger),
@@ -109,14 +112,15 @@ pub fn reverse<M: Model>(
     outbox: &mut Outbox<M>,
 ) -> bool {
     let (lp, key) = (envelope.lp(), envelope.key());
-    let mut ctx: Context<'_, M> = Context::new(lp, key, ledger, outbox, Reach::Later);
+    let mut ctx = Context::new(lp, key, ledger, outbox, Reach::Later);
     let outcome = catch_unwind(AssertUnwindSafe(|| model.undo(state, &envelope.event, kept, &mut ctx)));
     outbox.discard();
     outcome.map_err(contain::describe).is_ok()
 }
 
+/// Fails the event with the `error` that its handler returned, unless the call was only suspended.
 #[cold]
-fn returned<M: Model>(outbox: &mut Outbox<M>, error: Box<dyn std::error::Error + Send + Sync>) {
+fn fail_with_error<M: Model>(outbox: &mut Outbox<M>, error: Box<dyn std::error::Error + Send + Sync>) {
     if outbox.wanted.is_none() {
         outbox.fail(Cause::Handler(error.to_string()));
     }

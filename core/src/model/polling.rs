@@ -1,5 +1,8 @@
-//! What a part of a state needs if the handler polls it, as it does a resource: wake-ups that follow all
-//! other events of their instant, and a failure if the handler forgets to poll.
+//! Support for parts of a state that the handler must poll, such as the toolkit's resources.
+//!
+//! A handler changes such a part, say by releasing a server, and then polls it to learn who is served next. The part
+//! needs two things of the kernel: wake-ups that run after all other events of their instant, and a failure if the
+//! handler forgets to poll.
 
 use std::panic::Location;
 
@@ -53,7 +56,8 @@ impl<M: Model> Context<'_, M> {
         };
         let Some(mut key) = posted else { return Scheduled::default() };
         if phase == Phase::Closed && key.depth() < phase.depth() {
-            // A send reaches only the next round, so the event is moved on before it leaves the context.
+            // `post` can reach only the next round of the instant, and `Closed` is the second. So the key of the
+            // event just sent is rewritten, wherever the context holds it.
             let later = Key::new(time, phase.depth(), i8::MAX, lp, key.count());
             let is_posted = |sent: &&mut Envelope<M::Event>| sent.key() == key;
             if let Some(sent) = self.first.as_mut().filter(is_posted) {
@@ -98,13 +102,20 @@ impl<M: Model> Context<'_, M> {
     pub(super) fn check_polls(&mut self) {
         if self.unpolled.get() != 0 {
             let first = self.first.as_ref().map(|sent| (sent.lp(), sent.time()));
-            forgotten(self.outbox, self.unpolled.get(), (self.lp, self.now()), first);
+            fail_unpolled(self.outbox, self.unpolled.get(), (self.lp, self.now()), first);
         }
     }
 }
 
+/// Fails the event, unless it has stopped the run or sent an event to `here`, its own LP and time, which can
+/// still poll. `first` is the LP and time of its first send, which is not in the outbox yet.
 #[cold]
-fn forgotten<M: Model>(outbox: &mut Outbox<M>, unpolled: u64, here: (LpId, f64), first: Option<(LpId, f64)>) {
+fn fail_unpolled<M: Model>(
+    outbox: &mut Outbox<M>,
+    unpolled: u64,
+    here: (LpId, f64),
+    first: Option<(LpId, f64)>,
+) {
     let mut sent = outbox.sent.iter().map(|sent| (sent.lp(), sent.time())).chain(first);
     if !outbox.stop && !sent.any(|destination| destination == here) {
         let (part, place) = outbox.notes[unpolled.trailing_zeros() as usize].get();

@@ -1,10 +1,10 @@
-//! The sends beyond one event to one LP: those that can be cancelled, that end an instant, or that go to many.
+//! Special sends: events that can be cancelled, events for the end of an instant, and multicasts.
 
 use serde::{Deserialize, Serialize};
 
 use crate::{Cause, Context, Key, LpId, Model};
 
-/// Sorts before every event, as one that has run does.
+/// The key of a [`Scheduled`] that names no event. It sorts before every event, so it is never due.
 const NOTHING: Key = Key::from_words([0; 3]);
 
 /// Names an event that an LP has [scheduled](Context::schedule) for itself, so that it can
@@ -56,12 +56,12 @@ impl<M: Model> Context<'_, M> {
     /// waiting for its time. The running event fails if another LP has scheduled that one.
     #[inline(always)]
     pub fn cancel(&mut self, scheduled: &mut Scheduled) -> bool {
-        let key: Key = std::mem::take(scheduled).0;
+        let key = std::mem::take(scheduled).0;
         if key != NOTHING && key.sender() != self.lp() {
             self.outbox.fail(Cause::Cancel(key.sender()));
             return false;
         }
-        let due: bool = self.key() < key;
+        let due = self.key() < key;
         if due {
             self.outbox.withdraw(key);
         }

@@ -18,14 +18,14 @@ pub struct Stream(Xoroshiro128PlusPlus);
 impl Stream {
     /// The stream that LP `lp` starts with in a run with this `seed`.
     pub fn new(seed: u64, lp: LpId) -> Stream {
-        let mix = |word: u64| -> u64 {
+        let mix = |word: u64| {
             let Ok(mixed) = SplitMix64::seed_from_u64(word).try_next_u64();
             mixed
         };
         // Each mix is a bijection, so no two pairs of seed and LP share a state.
-        let low: u64 = mix(mix(seed) ^ u64::from(lp));
-        let high: u64 = mix(low ^ seed);
-        let state: u128 = u128::from(high) << 64 | u128::from(low);
+        let low = mix(mix(seed) ^ u64::from(lp));
+        let high = mix(low ^ seed);
+        let state = u128::from(high) << 64 | u128::from(low);
         Stream(Xoroshiro128PlusPlus::from_seed(state.to_le_bytes()))
     }
 }

@@ -8,6 +8,26 @@ use crate::LpId;
 /// A policy maps committed statistics to a plan. It runs only at committed cuts, touches no
 /// thread and reads no clock, so it can be tested with made-up observations. No plan can change
 /// the result of a run; an invalid one ends it with [`Error::Plan`](crate::Error::Plan).
+///
+/// The kernel calls [`place`](Self::place) at the start, and then [`replan`](Self::replan) at each time that
+/// [`review`](Self::review) names. Every method has a default, and together those keep the model's own placement.
+///
+/// ```
+/// use warpline_core::strategy::{Allocation, Layout, Plan};
+///
+/// /// Deals the LPs out to the workers in turn, and never moves them.
+/// struct RoundRobin;
+///
+/// impl Allocation for RoundRobin {
+///     fn place(&mut self, layout: &Layout<'_>) -> Plan {
+///         let workers = layout.workers();
+///         Plan::new((0..layout.lps()).map(|lp| lp % workers as u32).collect(), workers)
+///     }
+/// }
+///
+/// let plan = RoundRobin.place(&Layout::new(5, 2, 1, &|_, _| None));
+/// assert_eq!([0, 1, 2].map(|lp| plan.worker_of(lp)), [0, 1, 0]);
+/// ```
 pub trait Allocation: Send + 'static {
     /// The plan to start with. It is asked for again when the number of workers changes.
     fn place(&mut self, layout: &Layout<'_>) -> Plan {
@@ -84,14 +104,14 @@ impl<'a> Layout<'a> {
 
     /// The model's own placement, or else blocks, with the workers split evenly among instances.
     pub fn even(&self) -> Plan {
-        let mut plan: Plan = Plan::blocks(self.lps, self.workers);
+        let mut plan = Plan::blocks(self.lps, self.workers);
         if (self.preference)(0, self.workers).is_some() {
-            let worker_of = |lp: LpId| -> u32 {
-                let part: usize = (self.preference)(lp, self.workers).unwrap_or_else(|| plan.worker_of(lp));
+            let worker_of = |lp: LpId| {
+                let part = (self.preference)(lp, self.workers).unwrap_or_else(|| plan.worker_of(lp));
                 u32::try_from(part).unwrap_or(u32::MAX)
             };
             plan = Plan::new((0..self.lps).map(worker_of).collect(), self.workers);
         }
-        plan.with_instances(|worker: usize| worker * self.instances / self.workers)
+        plan.with_instances(|worker| worker * self.instances / self.workers)
     }
 }

@@ -137,7 +137,7 @@ pub struct Costs {
     pub copies_per_lp: f64,
     /// The seconds that saving has taken, or 0 if it is not measured.
     pub save_seconds: f64,
-    /// The same for restoring.
+    /// The seconds that restoring has taken, or 0 if it is not measured.
     pub restore_seconds: f64,
 }
 
@@ -150,7 +150,8 @@ impl Costs {
 
 /// An event that has run, with all that is needed to run it again.
 #[derive(Clone, Debug)]
-// In this order a copy reads the words as they were written, and the processor does not stall.
+// With the fields in this order, a copy loads the same words that were just stored. Loads that straddled two
+// stores would stall the processor.
 #[repr(C)]
 pub struct Executed<E> {
     #[doc(hidden)]

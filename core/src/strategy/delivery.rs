@@ -29,6 +29,46 @@ impl Address {
 }
 
 /// The strategy that carries messages between workers.
+///
+/// [`Port`] has the contract. This delivery gives each worker a channel:
+///
+/// ```
+/// use std::sync::mpsc::{Receiver, Sender, channel};
+/// use warpline_core::strategy::{Address, Delivery, Port};
+///
+/// #[derive(Clone)]
+/// struct Channels;
+///
+/// struct Ends<T>(Vec<Sender<T>>, Receiver<T>);
+///
+/// impl Delivery for Channels {
+///     type Port<T: Send + 'static> = Ends<T>;
+///
+///     fn connect<T: Send + 'static>(&self, slots: &[usize]) -> Vec<Ends<T>> {
+///         let (senders, receivers): (Vec<_>, Vec<_>) = slots.iter().map(|_| channel()).unzip();
+///         receivers.into_iter().map(|receiver| Ends(senders.clone(), receiver)).collect()
+///     }
+/// }
+///
+/// impl<T: Send + 'static> Port<T> for Ends<T> {
+///     fn send(&mut self, to: Address, message: T) {
+///         // This fails only once the receiver is gone, at the end of the run.
+///         let _ = self.0[to.worker()].send(message);
+///     }
+///
+///     fn flush(&mut self) {}
+///
+///     fn receive(&mut self, deliver: impl FnMut(T)) {
+///         self.1.try_iter().for_each(deliver);
+///     }
+/// }
+///
+/// let mut ports = Channels.connect(&[1, 1]);
+/// ports[0].send(Address::new(1, 0), "hello");
+/// let mut received = Vec::new();
+/// ports[1].receive(|message| received.push(message));
+/// assert_eq!(received, ["hello"]);
+/// ```
 pub trait Delivery: Clone + Send + Sync + 'static {
     /// One worker's end of the network, for messages of type `T`.
     type Port<T: Send + 'static>: Port<T>;

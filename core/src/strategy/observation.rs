@@ -20,7 +20,8 @@ pub struct Needs {
     ///
     /// This is asked for again after each review. A profile counts every event all the same.
     pub skipped: u32,
-    /// Above 0, an LP joins the worker that it has had so many rendezvous with, while all other LPs run on.
+    /// Above 0, an LP moves to (*joins*) a worker once it has had this number of rendezvous with it. That needs
+    /// no cut: all other LPs run on.
     ///
     /// It stays there until another worker draws it in the same way, or until the next cut. So an
     /// [`Observation`] still finds each LP where the plan has put it. This too is asked for again after each
@@ -142,7 +143,7 @@ pub struct Traffic {
 }
 
 impl Traffic {
-    /// See the fields.
+    /// The traffic of `lp` with the LPs of `worker`.
     pub fn new(lp: LpId, worker: usize, messages: u64) -> Traffic {
         Traffic { lp, worker, messages }
     }
@@ -163,7 +164,7 @@ pub struct Access {
 }
 
 impl Access {
-    /// See the fields.
+    /// A `count` of accesses by LP `from` to LP `to`, the `last` of them at that time.
     pub fn new(from: LpId, to: LpId, count: u64, last: f64) -> Access {
         Access { from, to, count, last }
     }

@@ -8,8 +8,9 @@ use crate::{Error, LpId};
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Plan {
     lps: u32,
-    /// `None` for equal blocks of consecutive LPs, which need no table.
+    /// The worker of each LP, or `None` for equal blocks of consecutive LPs, which need no table.
     table: Option<Arc<[u32]>>,
+    /// The kernel instance of each worker.
     instances: Vec<u32>,
 }
 
@@ -30,7 +31,7 @@ impl Plan {
     /// Puts each worker in the instance that `instance_of` gives for it.
     #[must_use]
     pub fn with_instances(mut self, instance_of: impl Fn(usize) -> usize) -> Plan {
-        self.instances = (0..self.workers()).map(|worker: usize| instance_of(worker) as u32).collect();
+        self.instances = (0..self.workers()).map(|worker| instance_of(worker) as u32).collect();
         self
     }
 
@@ -61,7 +62,7 @@ impl Plan {
     /// The number of workers in each instance.
     pub fn workers_per_instance(&self) -> Vec<usize> {
         let mut counts: Vec<usize> =
-            vec![0; self.instances.iter().max().map_or(0, |&last: &u32| last as usize + 1)];
+            vec![0; self.instances.iter().max().map_or(0, |&last| last as usize + 1)];
         for &instance in &self.instances {
             counts[instance as usize] += 1;
         }
@@ -70,20 +71,15 @@ impl Plan {
 
     /// Checks that the plan places each of `lps` LPs on one of at most `cores` workers.
     pub fn check(&self, lps: u32, cores: usize) -> Result<(), Error> {
-        let (workers, most): (usize, usize) = (self.workers(), cores.min(Plan::MAX_WORKERS));
-        let fault: String = if self.lps != lps {
+        let (workers, most) = (self.workers(), cores.min(Plan::MAX_WORKERS));
+        let fault = if self.lps != lps {
             format!("it places {} LPs, but the model has {lps}", self.lps)
         } else if !(1..=most).contains(&workers) {
             format!("it has {workers} workers, but must have from 1 to {most}")
-        } else if let Some(instance) =
-            self.instances.iter().find(|&&instance: &&u32| instance as usize >= most)
-        {
+        } else if let Some(instance) = self.instances.iter().find(|&&instance| instance as usize >= most) {
             format!("it names instance {instance}, but there can be only {most}")
-        } else if let Some(lp) = self
-            .table
-            .iter()
-            .flat_map(|table: &Arc<[u32]>| table.iter())
-            .position(|&worker: &u32| worker as usize >= workers)
+        } else if let Some(lp) =
+            self.table.iter().flat_map(|table| table.iter()).position(|&worker| worker as usize >= workers)
         {
             format!(
                 "it puts LP {lp} on worker {}, but has only {workers} workers",
@@ -95,14 +91,16 @@ impl Plan {
         Err(Error::Plan(fault))
     }
 
-    /// The LPs that `other`, a plan for as many, puts on a worker with another number.
+    /// The LPs that `other` puts on a different worker. Both plans must have the same number of LPs.
     pub fn differences(&self, other: &Plan) -> Vec<LpId> {
         let Some((own, theirs)) = self.table.as_deref().zip(other.table.as_deref()) else {
-            return (0..self.lps).filter(|&lp: &LpId| self.worker_of(lp) != other.worker_of(lp)).collect();
+            return (0..self.lps).filter(|&lp| self.worker_of(lp) != other.worker_of(lp)).collect();
         };
         (0..).zip(own.iter().zip(theirs)).filter(|(_, (one, two))| one != two).map(|(lp, _)| lp).collect()
     }
 
+    /// Whether the plan is known to give each worker one of the equal [blocks](Self::blocks), so that routing
+    /// needs no table.
     pub fn is_blocks(&self) -> bool {
         self.table.is_none() || self.workers() == 1
     }

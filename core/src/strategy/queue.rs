@@ -3,6 +3,55 @@
 use crate::{Envelope, Key, LpId};
 
 /// The strategy that keeps pending events in order.
+///
+/// [`Queue`] has the contract. Five of its methods are required, and the others serve speed alone. This queue is a
+/// sorted vector:
+///
+/// ```
+/// use warpline_core::strategy::{InputQueue, Queue};
+/// use warpline_core::{Envelope, Key};
+///
+/// #[derive(Clone)]
+/// struct Sorted;
+///
+/// struct LatestFirst<E>(Vec<Envelope<E>>);
+///
+/// impl InputQueue for Sorted {
+///     type Queue<E: Send + 'static> = LatestFirst<E>;
+///
+///     fn create<E: Send + 'static>(&self) -> LatestFirst<E> {
+///         LatestFirst(Vec::new())
+///     }
+/// }
+///
+/// impl<E: Send + 'static> Queue<E> for LatestFirst<E> {
+///     fn push(&mut self, event: Envelope<E>) {
+///         self.0.insert(self.0.partition_point(|other| *other > event), event);
+///     }
+///
+///     fn earliest(&mut self) -> Option<Key> {
+///         self.0.last().map(Envelope::key)
+///     }
+///
+///     fn pop(&mut self) -> Option<Envelope<E>> {
+///         self.0.pop()
+///     }
+///
+///     fn len(&self) -> usize {
+///         self.0.len()
+///     }
+///
+///     fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>)) {
+///         self.0.iter().for_each(visit);
+///     }
+/// }
+///
+/// let mut queue = Sorted.create();
+/// for time in [2.0, 1.0, 3.0] {
+///     queue.push(Envelope::new(Key::at(time), 0, ()));
+/// }
+/// assert_eq!(queue.earliest(), Some(Key::at(1.0)));
+/// ```
 pub trait InputQueue: Clone + Send + Sync + 'static {
     /// The queue of events with payload `E`.
     type Queue<E: Send + 'static>: Queue<E>;
@@ -65,6 +114,6 @@ pub trait Queue<E>: Send + 'static {
     /// faster than [`earliest`](Self::earliest). After `pop_before` has returned `None`, it is exact.
     #[inline]
     fn floor(&mut self) -> f64 {
-        self.earliest().map_or(f64::INFINITY, |key: Key| key.time())
+        self.earliest().map_or(f64::INFINITY, |key| key.time())
     }
 }

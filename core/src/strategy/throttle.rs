@@ -40,11 +40,12 @@ pub struct Feedback {
     pub events: u64,
     /// The events that rollbacks put back.
     pub undone: u64,
-    /// The steps that took them. A narrow window makes steps short, and each exchanges messages and clocks.
+    /// The worker's steps in which it took those events.
+    /// A narrow window makes steps short, and each exchanges messages and clocks.
     pub steps: u64,
-    /// Seconds in steps that did work.
+    /// The seconds of wall time in steps that did work.
     pub busy_seconds: f64,
-    /// Of those, the seconds that went on restoring states, and on saving states for events that a
+    /// Of `busy_seconds`, those that went on restoring states, and on saving states for events that a
     /// wait would have made safe. It is zero unless the checkpointer measures them.
     pub state_seconds: f64,
     /// Seconds spent waiting because the window held the next event back.

@@ -5,9 +5,10 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use warpline_core::LpId;
 
-use super::loads::{Loads, rank};
+use super::loads::{Loads, sort_key};
 
-/// A knapsack may hold this many times the load of its reference.
+/// In a round of [`Binding::Knapsack`], a worker may be filled to this multiple of the load of the LP that
+/// began the round, which the papers call the reference.
 pub(super) const OVERFLOW: f64 = 1.3;
 
 /// How a load-sharing policy binds the LPs of an instance to its workers.
@@ -34,32 +35,34 @@ impl Binding {
     }
 }
 
-/// A round opens only the workers that get an LP in it, so the whole takes O(n log workers).
+/// See [`Binding::Knapsack`]. In a round, a worker is `waiting` until it gets its first LP, then `open`, and
+/// `full` once an LP does not fit. A round touches only the workers that get an LP in it, so the whole takes
+/// O(n log workers).
 fn knapsack(heaviest_first: &[(LpId, f64)], workers: usize, mut bind: impl FnMut(LpId, usize)) {
     let mut levels: Vec<f64> = vec![0.0; workers];
-    let mut resting: BinaryHeap<Reverse<(u64, usize)>> =
-        (0..workers).map(|worker: usize| Reverse((0, worker))).collect();
+    let mut waiting: BinaryHeap<Reverse<(u64, usize)>> =
+        (0..workers).map(|worker| Reverse((0, worker))).collect();
     let (mut open, mut full): (VecDeque<usize>, Vec<usize>) = (VecDeque::new(), Vec::new());
-    let mut brim: f64 = 0.0;
+    let mut capacity = 0.0;
     for &(lp, load) in heaviest_first {
-        let fits = |worker: usize| -> bool { levels[worker] + load <= brim };
-        // Those that have had no turn in this round come first, the emptiest in front.
-        if let Some(&Reverse((_, worker))) = resting.peek()
+        let fits = |worker: usize| levels[worker] + load <= capacity;
+        // Workers that have had no LP in this round come first, the emptiest in front.
+        if let Some(&Reverse((_, worker))) = waiting.peek()
             && fits(worker)
         {
-            resting.pop();
+            waiting.pop();
             open.push_front(worker);
         }
-        while let Some(worker) = open.pop_front_if(|worker: &mut usize| !fits(*worker)) {
+        while let Some(worker) = open.pop_front_if(|worker| !fits(*worker)) {
             full.push(worker);
         }
-        let worker: usize = if let Some(worker) = open.pop_front() {
+        let worker = if let Some(worker) = open.pop_front() {
             open.push_back(worker);
             worker
         } else {
-            resting.extend(full.drain(..).map(|worker: usize| Reverse((rank(levels[worker]), worker))));
-            let Reverse((_, emptiest)) = resting.pop().expect("an instance has a worker");
-            brim = levels[emptiest] + OVERFLOW * load;
+            waiting.extend(full.drain(..).map(|worker| Reverse((sort_key(levels[worker]), worker))));
+            let Reverse((_, emptiest)) = waiting.pop().expect("an instance has a worker");
+            capacity = levels[emptiest] + OVERFLOW * load;
             full.push(emptiest);
             emptiest
         };
@@ -68,11 +71,12 @@ fn knapsack(heaviest_first: &[(LpId, f64)], workers: usize, mut bind: impl FnMut
     }
 }
 
+/// See [`Binding::Runs`].
 fn runs(lps: &[LpId], loads: &Loads, workers: usize, mut bind: impl FnMut(LpId, usize)) {
     let (mut worker, mut level, mut left): (usize, f64, f64) = (0, 0.0, loads.sum(lps));
     for &lp in lps {
         // The fair share is of what is left, so one heavy LP does not starve the next run.
-        let fair: f64 = left / (workers - worker) as f64;
+        let fair = left / (workers - worker) as f64;
         if level > 0.0 && level + loads.of(lp) / 2.0 > fair && worker + 1 < workers {
             (worker, left, level) = (worker + 1, left - level, 0.0);
         }
@@ -95,7 +99,7 @@ mod tests {
 
     #[test]
     fn knapsacks_fill_in_turn_to_thirty_percent_over_the_reference() {
-        // The reference is 100, so the brim is 130. Worker 1 takes 70 + 55, and worker 2 takes
+        // The reference is 100, so the capacity is 130. Worker 1 takes 70 + 55, and worker 2 takes
         // 60 + 50 + 19. Then 8 fits in neither, and starts a round on worker 0.
         let weights = [100.0, 70.0, 60.0, 55.0, 50.0, 19.0, 8.0];
         assert_eq!(bound(Binding::Knapsack, &weights, 3), [0, 1, 2, 1, 2, 2, 0]);

@@ -1,23 +1,23 @@
 //! When a balancing policy looks at the run, and whether a new plan is worth applying.
 
-use warpline_core::strategy::{Observation, Plan, Review, WorkerLoad};
+use warpline_core::strategy::{Observation, Plan, Review};
 
 use super::loads::{Loads, is_amount};
 
 /// The range of the self-tuned period in seconds. It doubles while there is nothing to gain.
 const SHORTEST_PERIOD: f64 = 0.004;
 const LONGEST_PERIOD: f64 = 0.128;
-/// Whatever that range says, a period lasts so many times as long as a review takes.
-const THRIFT: f64 = 100.0;
-/// A gain counts only above this share of the time, plus so many standard errors of the busiest
-/// worker's count of events.
+/// A period is at least this multiple of the time that a review takes, even beyond [`LONGEST_PERIOD`].
+const MIN_PERIOD_IN_REVIEWS: f64 = 100.0;
+/// A plan must save more than this share of the time, plus an allowance for chance.
 const TOLERANCE: f64 = 0.05;
+/// The allowance for chance, in standard errors of the busiest worker's count of events.
 const STANDARD_ERRORS: f64 = 3.0;
 /// A gain this far above the tolerance needs no second period to confirm it.
-const PLAIN_GAIN: f64 = 0.25;
-/// After a rebind, caches are cold and the workers tune themselves anew. That is taken to cost as
-/// much as the rebind itself.
-const AFTERMATH: f64 = 2.0;
+const CLEAR_GAIN: f64 = 0.25;
+/// The whole cost of a new plan, as a multiple of the time to apply it. Afterwards caches are cold and the
+/// workers tune themselves anew, which is taken to cost as much as the rebind itself.
+const REBIND_COST_FACTOR: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 enum Period {
@@ -65,8 +65,10 @@ pub(super) struct Judge {
     pub cadence: Cadence,
     /// The self-tuned period, or 0 before the first review.
     period: f64,
+    /// The simulated time of the last review.
     time: f64,
-    /// The loads of the last period. A plan was not fitted to them, so they show what chance adds.
+    /// The loads of the period before this one. The new plan was not fitted to them, so a gain that also
+    /// shows on them is not chance.
     earlier: Loads,
     /// Seconds that the plans since the last balanced period would have saved.
     forgone: f64,
@@ -75,7 +77,8 @@ pub(super) struct Judge {
     reviews: u64,
     declined: u64,
     longest_review: f64,
-    /// The sum over periods of the busiest worker's share of the work, weighted by their seconds.
+    /// The sum over periods of the busiest worker's share of the work times the period's seconds, and the sum
+    /// of those seconds.
     busiest: (f64, f64),
 }
 
@@ -89,34 +92,34 @@ impl Judge {
         }
     }
 
-    /// The result of `plan` if it should be applied. It is not called if no plan could pay.
+    /// Calls `plan`, unless the load is so even that no plan could pay, and returns the result if it should
+    /// be applied.
     pub fn decide(
         &mut self,
         observed: &Observation,
         loads: Loads,
         plan: impl FnOnce(&Loads) -> Plan,
     ) -> Option<Plan> {
-        let (worker, peak): (usize, f64) = loads.bottleneck(&observed.plan);
-        self.take_note(observed, peak);
-        let busiest: WorkerLoad = observed.workers.get(worker).copied().unwrap_or_default();
-        let chance: f64 =
-            if busiest.events == 0 { 0.0 } else { STANDARD_ERRORS / (busiest.events as f64).sqrt() };
-        let tolerance: f64 = TOLERANCE + chance;
-        let ideal: f64 = loads.largest().max(1.0 / observed.cores as f64);
-        let forced: bool = self.cadence.unconditional || observed.plan.workers() > observed.cores;
-        let plan: Option<Plan> = (forced || 1.0 - ideal / peak > tolerance).then(|| plan(&loads));
+        let (worker, peak) = loads.bottleneck(&observed.plan);
+        self.record(observed, peak);
+        let busiest = observed.workers.get(worker).copied().unwrap_or_default();
+        let chance = if busiest.events == 0 { 0.0 } else { STANDARD_ERRORS / (busiest.events as f64).sqrt() };
+        let tolerance = TOLERANCE + chance;
+        let ideal = loads.largest().max(1.0 / observed.cores as f64);
+        let forced = self.cadence.unconditional || observed.plan.workers() > observed.cores;
+        let plan = (forced || 1.0 - ideal / peak > tolerance).then(|| plan(&loads));
         self.balanced = plan.is_none();
 
-        let gain: f64 =
-            plan.as_ref().map_or(0.0, |plan: &Plan| self.gain(&loads, &observed.plan, plan, tolerance));
+        let gain = plan.as_ref().map_or(0.0, |plan| self.gain(&loads, &observed.plan, plan, tolerance));
         // Only the time in which the busiest worker worked can shrink.
-        let seconds: f64 = amount(busiest.busy_seconds).max(amount(busiest.cost));
+        let seconds = or_zero(busiest.busy_seconds).max(or_zero(busiest.cost));
         self.forgone = if gain > 0.0 { self.forgone + gain * seconds } else { 0.0 };
-        let pays: bool = gain > 0.0 && self.forgone >= AFTERMATH * amount(observed.rebind_seconds);
+        let pays = gain > 0.0 && self.forgone >= REBIND_COST_FACTOR * or_zero(observed.rebind_seconds);
         self.earlier = loads;
 
-        let period: f64 = self.period.max(SHORTEST_PERIOD) * if pays { 0.5 } else { 2.0 };
-        self.period = period.min(LONGEST_PERIOD).max(THRIFT * amount(observed.review_seconds));
+        let period = self.period.max(SHORTEST_PERIOD) * if pays { 0.5 } else { 2.0 };
+        self.period =
+            period.min(LONGEST_PERIOD).max(MIN_PERIOD_IN_REVIEWS * or_zero(observed.review_seconds));
         if forced || pays {
             self.forgone = 0.0;
             return plan;
@@ -128,18 +131,18 @@ impl Judge {
     /// The share of the time that `new` should save, or 0 if that may be chance.
     #[inline]
     fn gain(&self, loads: &Loads, old: &Plan, new: &Plan, tolerance: f64) -> f64 {
-        let under = |loads: &Loads| -> f64 { 1.0 - loads.bottleneck(new).1 / loads.bottleneck(old).1 };
-        let gain: f64 = under(loads);
-        let confirmed = || -> bool { self.earlier.len() == loads.len() && under(&self.earlier) > tolerance };
-        if gain > tolerance + PLAIN_GAIN || (gain > tolerance && confirmed()) { gain } else { 0.0 }
+        let under = |loads: &Loads| 1.0 - loads.bottleneck(new).1 / loads.bottleneck(old).1;
+        let gain = under(loads);
+        let confirmed = || self.earlier.len() == loads.len() && under(&self.earlier) > tolerance;
+        if gain > tolerance + CLEAR_GAIN || (gain > tolerance && confirmed()) { gain } else { 0.0 }
     }
 
     #[inline]
-    fn take_note(&mut self, observed: &Observation, peak: f64) {
-        let seconds: f64 = amount(observed.seconds);
-        self.time = amount(observed.to);
+    fn record(&mut self, observed: &Observation, peak: f64) {
+        let seconds = or_zero(observed.seconds);
+        self.time = or_zero(observed.to);
         self.reviews += 1;
-        self.longest_review = self.longest_review.max(amount(observed.review_seconds));
+        self.longest_review = self.longest_review.max(or_zero(observed.review_seconds));
         self.busiest = (self.busiest.0 + peak * seconds, self.busiest.1 + seconds);
     }
 
@@ -154,7 +157,8 @@ impl Judge {
     }
 }
 
+/// `seconds`, or 0 if that is negative or not finite.
 #[inline]
-fn amount(seconds: f64) -> f64 {
+fn or_zero(seconds: f64) -> f64 {
     if is_amount(seconds) { seconds } else { 0.0 }
 }

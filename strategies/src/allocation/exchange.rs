@@ -1,4 +1,7 @@
 //! Moves LPs, alone or in groups, to the workers that pull them most, and keeps the load in balance.
+//!
+//! A worker's *pull* on an LP is the communication that would be local if the LP were on that worker: messages for
+//! [`Gaia`](super::Gaia), and accesses for [`Glp`](super::Glp).
 
 use std::ops::Range;
 
@@ -7,9 +10,10 @@ use warpline_core::strategy::{Observation, Plan};
 /// What the kernel itself spends on an event, which the timings of handlers leave out.
 const KERNEL_SECONDS_PER_EVENT: f64 = 30e-9;
 
-/// Handlers are timed about once in so many seconds. An LP's own timings count for half once it has so many.
+/// The kernel times about one handler call in this number of seconds.
 const SECONDS_PER_TIMING: f64 = 8e-6;
-const TELLING_TIMINGS: f64 = 8.0;
+/// With this number of timings, an LP's own cost per event weighs as much as the mean of all LPs.
+const HALF_TRUST_TIMINGS: f64 = 8.0;
 
 /// The load of each LP in the period, in seconds.
 ///
@@ -18,10 +22,10 @@ const TELLING_TIMINGS: f64 = 8.0;
 #[inline]
 pub(super) fn loads(observed: &Observation) -> Vec<f64> {
     let mean: f64 = observed.costs.iter().sum::<f64>() / observed.events.iter().sum::<u64>().max(1) as f64;
-    let load = |(&events, &cost): (&u64, &f64)| -> f64 {
-        let usual: f64 = events as f64 * mean;
-        let timings: f64 = (cost.max(usual) / SECONDS_PER_TIMING).min(events as f64);
-        let trust: f64 = timings / (timings + TELLING_TIMINGS);
+    let load = |(&events, &cost): (&u64, &f64)| {
+        let usual = events as f64 * mean;
+        let timings = (cost.max(usual) / SECONDS_PER_TIMING).min(events as f64);
+        let trust = timings / (timings + HALF_TRUST_TIMINGS);
         usual + trust * (cost - usual) + events as f64 * KERNEL_SECONDS_PER_EVENT
     };
     let mut loads: Vec<f64> = observed.events.iter().zip(&observed.costs).map(load).collect();
@@ -32,31 +36,33 @@ pub(super) fn loads(observed: &Observation) -> Vec<f64> {
 /// The plan that puts each LP on `worker_of` it, with the workers and instances of `old`.
 #[inline]
 pub(super) fn replace(old: &Plan, worker_of: Vec<u32>) -> Plan {
-    Plan::new(worker_of, old.workers()).with_instances(|worker: usize| old.instance_of(worker))
+    Plan::new(worker_of, old.workers()).with_instances(|worker| old.instance_of(worker))
 }
 
-/// What moves as one.
+/// An LP, or a group of LPs that move together.
 struct Unit {
     load: f64,
     worker: usize,
-    /// The pull of that worker.
-    held_by: f64,
+    /// The pull of `worker` on this unit.
+    current_pull: f64,
     /// Its part of [`Exchange::pulls`]; empty if it must stay.
     pulls: Range<usize>,
 }
 
-/// A move that would help the balance. With no worker, it is to whichever lacks most.
-struct Relief {
-    /// The pull given up per second of load.
+/// A move of one unit that would help the balance. If `to` is `None`, it is to the worker that lacks most
+/// load.
+struct Move {
+    /// The pull that the move gives up, per second of load that it shifts.
     price: f64,
     unit: usize,
     to: Option<usize>,
 }
 
-/// Units, in the order in which they were added, and the workers that they would like to be on.
+/// The units, in the order in which they were added, and the pulls on them.
 pub(super) struct Exchange {
     units: Vec<Unit>,
     pulls: Vec<(usize, f64)>,
+    /// The load of each worker, with every unit where it is pulled most.
     loads: Vec<f64>,
 }
 
@@ -70,81 +76,80 @@ impl Exchange {
     #[inline]
     pub fn keep(&mut self, load: f64, home: usize) {
         self.loads[home] += load;
-        self.units.push(Unit { load, worker: home, held_by: 0.0, pulls: 0..0 });
+        self.units.push(Unit { load, worker: home, current_pull: 0.0, pulls: 0..0 });
     }
 
     /// Adds a unit that leaves `home` if the pull of another worker is greater by more than
     /// `inertia`. `pulls` names each worker at most once.
     pub fn offer(&mut self, load: f64, home: usize, inertia: f64, pulls: impl Iterator<Item = (usize, f64)>) {
-        let first: usize = self.pulls.len();
+        let first = self.pulls.len();
         self.pulls.push((home, inertia));
         for (worker, pull) in pulls {
             if worker == home { self.pulls[first].1 += pull } else { self.pulls.push((worker, pull)) }
         }
         let stronger = |best: (usize, f64), &next: &(usize, f64)| if next.1 > best.1 { next } else { best };
-        let (worker, held_by): (usize, f64) = self.pulls[first..].iter().fold(self.pulls[first], stronger);
+        let (worker, current_pull) = self.pulls[first..].iter().fold(self.pulls[first], stronger);
         self.loads[worker] += load;
-        self.units.push(Unit { load, worker, held_by, pulls: first..self.pulls.len() });
+        self.units.push(Unit { load, worker, current_pull, pulls: first..self.pulls.len() });
     }
 
-    /// The worker of each unit. Every wish is granted, and then paid for with the cheapest moves
-    /// back, until each worker is within `tolerance` of a share in proportion to its speed. No move
-    /// gives up more pull per second of load than `top_price`.
+    /// The worker of each unit. Each starts where it is pulled most. The cheapest moves then restore the
+    /// balance, until each worker is within `tolerance` of a share in proportion to its speed. No move gives
+    /// up more pull per second of load than `max_price`.
     #[inline]
-    pub fn settle(mut self, speeds: &[f64], tolerance: f64, top_price: f64) -> Vec<usize> {
-        let scale: f64 = self.loads.iter().sum::<f64>() / speeds.iter().sum::<f64>();
+    pub fn settle(mut self, speeds: &[f64], tolerance: f64, max_price: f64) -> Vec<usize> {
+        let scale = self.loads.iter().sum::<f64>() / speeds.iter().sum::<f64>();
         let mut excess: Vec<f64> =
-            self.loads.iter().zip(speeds).map(|(load, speed): (&f64, &f64)| load - speed * scale).collect();
-        let strays =
+            self.loads.iter().zip(speeds).map(|(load, speed)| load - speed * scale).collect();
+        let is_unbalanced =
             |excess: &[f64], worker: usize| excess[worker].abs() > tolerance * speeds[worker] * scale;
         // A worker with under half its share takes from any other, not only from those with too much.
-        let starves = |excess: &[f64], worker: usize| excess[worker] < -0.5 * speeds[worker] * scale;
-        let gives = |excess: &[f64], from: usize, to: usize| excess[from] > 0.0 || starves(excess, to);
-        if (0..speeds.len()).any(|worker: usize| strays(&excess, worker)) {
+        let is_starved = |excess: &[f64], worker: usize| excess[worker] < -0.5 * speeds[worker] * scale;
+        let may_give = |excess: &[f64], from: usize, to: usize| excess[from] > 0.0 || is_starved(excess, to);
+        if (0..speeds.len()).any(|worker| is_unbalanced(&excess, worker)) {
             let mut moved: Vec<bool> = vec![false; self.units.len()];
-            let mut neediest: usize = least(&excess);
-            let givers: Vec<bool> =
-                (0..speeds.len()).map(|from: usize| gives(&excess, from, neediest)).collect();
-            for Relief { unit: index, to, .. } in self.reliefs(&givers, &excess, top_price) {
-                let (unit, to): (&mut Unit, usize) = (&mut self.units[index], to.unwrap_or(neediest));
-                let from: usize = unit.worker;
-                let helps: bool =
-                    gives(&excess, from, to) && excess[to] < 0.0 && unit.load < excess[from] - excess[to];
-                if helps && !moved[index] && (strays(&excess, from) || strays(&excess, to)) {
+            let mut neediest = index_of_least(&excess);
+            let givers: Vec<bool> = (0..speeds.len()).map(|from| may_give(&excess, from, neediest)).collect();
+            for Move { unit: index, to, .. } in self.candidates(&givers, &excess, max_price) {
+                let (unit, to) = (&mut self.units[index], to.unwrap_or(neediest));
+                let from = unit.worker;
+                let helps =
+                    may_give(&excess, from, to) && excess[to] < 0.0 && unit.load < excess[from] - excess[to];
+                if helps && !moved[index] && (is_unbalanced(&excess, from) || is_unbalanced(&excess, to)) {
                     (excess[from], excess[to]) = (excess[from] - unit.load, excess[to] + unit.load);
-                    (unit.worker, moved[index], neediest) = (to, true, least(&excess));
+                    (unit.worker, moved[index], neediest) = (to, true, index_of_least(&excess));
                 }
             }
         }
-        self.units.iter().map(|unit: &Unit| unit.worker).collect()
+        self.units.iter().map(|unit| unit.worker).collect()
     }
 
     /// The moves from the `givers` to workers with too little load, cheapest first.
     #[inline]
-    fn reliefs(&self, givers: &[bool], excess: &[f64], top_price: f64) -> Vec<Relief> {
-        let mut reliefs: Vec<Relief> = Vec::new();
+    fn candidates(&self, givers: &[bool], excess: &[f64], max_price: f64) -> Vec<Move> {
+        let mut candidates: Vec<Move> = Vec::new();
         for (index, unit) in self.units.iter().enumerate() {
             if givers[unit.worker] && unit.load > 0.0 && !unit.pulls.is_empty() {
-                let relief = |to: Option<usize>, pull: f64| -> Relief {
-                    Relief { price: (unit.held_by - pull) / unit.load, unit: index, to }
+                let candidate = |to: Option<usize>, pull: f64| Move {
+                    price: (unit.current_pull - pull) / unit.load,
+                    unit: index,
+                    to,
                 };
                 let needy = self.pulls[unit.pulls.clone()].iter().filter(|pull| excess[pull.0] < 0.0);
-                reliefs.extend(needy.map(|&(to, pull): &(usize, f64)| relief(Some(to), pull)));
-                reliefs.push(relief(None, 0.0));
+                candidates.extend(needy.map(|&(to, pull)| candidate(Some(to), pull)));
+                candidates.push(candidate(None, 0.0));
             }
         }
-        reliefs.retain(|relief: &Relief| relief.price <= top_price);
+        candidates.retain(|candidate| candidate.price <= max_price);
         // Prices are not negative, so their bits sort as they do.
-        reliefs.sort_unstable_by_key(|relief: &Relief| relief.price.to_bits());
-        reliefs
+        candidates.sort_unstable_by_key(|candidate| candidate.price.to_bits());
+        candidates
     }
 }
 
 #[inline]
-fn least(values: &[f64]) -> usize {
-    (0..values.len())
-        .min_by(|&one: &usize, &other: &usize| values[one].total_cmp(&values[other]))
-        .unwrap_or(0)
+fn index_of_least(values: &[f64]) -> usize {
+    (0..values.len()).min_by(|&one, &other| values[one].total_cmp(&values[other])).unwrap_or(0)
 }
 
 #[cfg(test)]

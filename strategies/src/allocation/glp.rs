@@ -17,22 +17,22 @@ use dependencies::Dependencies;
 use groups::Groups;
 use joins::Joins;
 
-/// Unless τ_freshness is given, a dependency is stale after so many periods with no access.
+/// Unless τ_freshness is given, a dependency is forgotten after this number of periods with no access.
 const FRESH_PERIODS: f64 = 2.0;
 /// A group moves if another worker leads in its accesses by this share of them.
 const INERTIA: f64 = 0.1;
-/// How far a worker's load may be from an equal share.
+/// How far a worker's load may be from the mean, as a share of that.
 const TOLERANCE: f64 = 0.1;
-/// About what a rendezvous costs a worker. Balance is not bought with rendezvous that cost more
-/// than the load that moves.
+/// About what a rendezvous costs a worker, in seconds. No LP is moved for the sake of balance if the
+/// rendezvous that this causes cost more than the load that moves.
 const RENDEZVOUS_SECONDS: f64 = 2e-6;
-/// Reviews may take this share of the time for each share of events that needed a rendezvous,
-/// within the given range.
-const WORTH: f64 = 1.0;
+/// The share of the time that reviews may take is this factor times the share of the events that needed a
+/// rendezvous, kept within [`OVERHEAD`].
+const OVERHEAD_PER_RENDEZVOUS: f64 = 1.0;
 const OVERHEAD: std::ops::RangeInclusive<f64> = 0.02..=0.25;
-/// A period is at most so many times as long as each of the two before it, since one period may
-/// span a gap with no events.
-const GROWTH: f64 = 4.0;
+/// A period is at most this multiple of each of the two before it, since one period may span a gap with no
+/// events.
+const MAX_GROWTH: f64 = 4.0;
 
 /// Ties LPs that use each other's states into groups, and keeps each group on one worker: granular
 /// LPs (Marziale, Nobilia, Pellegrini and Quaglia, 2016).
@@ -53,8 +53,9 @@ pub struct Glp {
     groups: Groups,
     budget: Budget,
     joins: Joins,
-    /// The simulated length of the last period, and the end of this one.
+    /// The length of the last period in simulated time.
     span: f64,
+    /// The simulated time of the next review.
     next: f64,
 }
 
@@ -94,36 +95,36 @@ impl Glp {
         Glp { tau_freshness: Some(time), ..self }
     }
 
-    /// The group of each LP. One whose lifetime is not over stays as it is.
+    /// The group of each LP. A group whose lifetime is not over stays as it is.
     #[inline]
     fn regroup(&self, now: f64, lps: usize, workers: usize) -> Vec<LpId> {
-        let ties: Vec<Option<LpId>> = (0..lps as LpId).map(|lp: LpId| self.groups.tie(lp, now)).collect();
-        let strongest: Vec<Option<LpId>> =
-            self.dependencies.strongest(lps, self.tau_dep, |lp: LpId| ties[lp as usize].is_none());
-        let mut groups: Vec<LpId> = regroup::regroup(&strongest);
-        groups.iter_mut().zip(ties).for_each(|(group, tie)| *group = tie.unwrap_or(*group));
+        let live: Vec<Option<LpId>> = (0..lps as LpId).map(|lp| self.groups.live_group(lp, now)).collect();
+        let strongest = self.dependencies.strongest(lps, self.tau_dep, |lp| live[lp as usize].is_none());
+        let mut groups = regroup::regroup(&strongest);
+        groups.iter_mut().zip(live).for_each(|(group, live)| *group = live.unwrap_or(*group));
         regroup::sanitize(&mut groups, workers, || self.dependencies.totals(lps));
         groups
     }
 
-    /// The worker of each LP. `lps` lists the members of each group together.
+    /// The worker of each LP. `outward` has the accesses between different groups, and `lps` lists the
+    /// members of each group together.
     #[inline]
     fn bind(&self, observed: &Observation, outward: &[Access], lps: &[LpId]) -> Vec<u32> {
-        let (plan, loads): (&Plan, Vec<f64>) = (&observed.plan, exchange::loads(observed));
+        let (plan, loads) = (&observed.plan, exchange::loads(observed));
         // Counting each LP once more gives the idle ones a pull to their homes.
         let mut accesses: Vec<f64> = vec![1.0; lps.len()];
         for access in outward {
             accesses[access.from as usize] += access.count as f64;
             accesses[access.to as usize] += access.count as f64;
         }
-        let mut exchange: Exchange = Exchange::new(plan.workers());
+        let mut exchange = Exchange::new(plan.workers());
         let mut pulls: Vec<(usize, f64)> = Vec::new();
         for members in self.groups.split(lps) {
-            let sum = |of: &[f64]| -> f64 { members.iter().map(|&lp: &LpId| of[lp as usize]).sum() };
+            let sum = |of: &[f64]| -> f64 { members.iter().map(|&lp| of[lp as usize]).sum() };
             for &lp in members {
                 for (worker, share) in self.affinities.of(lp) {
-                    let pull: f64 = share * accesses[lp as usize];
-                    match pulls.iter_mut().find(|known: &&mut (usize, f64)| known.0 == worker) {
+                    let pull = share * accesses[lp as usize];
+                    match pulls.iter_mut().find(|known| known.0 == worker) {
                         Some(known) => known.1 += pull,
                         None => pulls.push((worker, pull)),
                     }
@@ -140,27 +141,27 @@ impl Glp {
         let workers: Vec<usize> =
             exchange.settle(&vec![1.0; plan.workers()], TOLERANCE, RENDEZVOUS_SECONDS.recip());
         for (members, worker) in self.groups.split(lps).zip(workers) {
-            members.iter().for_each(|&lp: &LpId| worker_of[lp as usize] = worker as u32);
+            members.iter().for_each(|&lp| worker_of[lp as usize] = worker as u32);
         }
         worker_of
     }
 
-    /// Sets the next review: when the first group is untied, but no sooner than pays.
+    /// Sets the next review: when the first group expires, but no sooner than the budget for reviews allows.
     #[inline]
     fn schedule(&mut self, observed: &Observation) {
-        let span: f64 = observed.to - observed.from;
-        let rendezvous: f64 =
-            if self.joins.suffice(observed) { 0.0 } else { joins::rendezvous(observed) as f64 };
+        let span = observed.to - observed.from;
+        let rendezvous = if self.joins.suffice(observed) { 0.0 } else { joins::rendezvous(observed) as f64 };
         let events: f64 = observed.events.iter().sum::<u64>().max(1) as f64;
-        let overhead: f64 = (WORTH * rendezvous / events).clamp(*OVERHEAD.start(), *OVERHEAD.end());
-        // By the time spent working: the time to wake a worker does not shrink with the period, so
-        // counting it could make each period shorter than the last.
-        let busy: f64 = observed.workers.iter().map(|worker| worker.busy_seconds).fold(0.0, f64::max);
-        let affordable: f64 = span * self.budget.period(observed, overhead) / busy;
-        let period: f64 = affordable.min(GROWTH * span.min(std::mem::replace(&mut self.span, span)));
+        let overhead =
+            (OVERHEAD_PER_RENDEZVOUS * rendezvous / events).clamp(*OVERHEAD.start(), *OVERHEAD.end());
+        // Wall time is turned into simulated time by the busy seconds alone. The time to wake a worker does not
+        // shrink with the period, so counting it could make each period shorter than the last.
+        let busy = observed.workers.iter().map(|worker| worker.busy_seconds).fold(0.0, f64::max);
+        let affordable = span * self.budget.period(observed, overhead) / busy;
+        let period = affordable.min(MAX_GROWTH * span.min(std::mem::replace(&mut self.span, span)));
         // LPs outside the groups need their reviews too.
-        let untied: f64 = self.groups.first_end().unwrap_or(0.0);
-        self.next = untied.max(observed.to + period).min(observed.to + GROWTH * period);
+        let first_expiry = self.groups.first_expiry().unwrap_or(0.0);
+        self.next = first_expiry.max(observed.to + period).min(observed.to + MAX_GROWTH * period);
     }
 }
 
@@ -173,7 +174,7 @@ impl Allocation for Glp {
 
     #[inline]
     fn needs(&self) -> Needs {
-        let mut needs: Needs = Needs::default();
+        let mut needs = Needs::default();
         (needs.accesses, needs.costs) = (true, true);
         needs.join_after = if self.joins.are_futile() { u64::MAX } else { self.tau_dep.max(1) };
         needs
@@ -186,18 +187,18 @@ impl Allocation for Glp {
 
     #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
-        let (old, now, span): (&Plan, f64, f64) = (&observed.plan, observed.to, observed.to - observed.from);
+        let (old, now, span) = (&observed.plan, observed.to, observed.to - observed.from);
         self.dependencies
             .update(&observed.accesses, now - self.tau_freshness.unwrap_or(FRESH_PERIODS * span));
-        let groups: Vec<LpId> = self.regroup(now, old.lps() as usize, old.workers());
+        let groups = self.regroup(now, old.lps() as usize, old.workers());
         let lps: Vec<LpId> = self.groups.install(groups, now, span / observed.gvt_rounds.max(1) as f64);
         self.joins.observe(observed);
         self.schedule(observed);
         // Accesses within a group are direct wherever it goes, so only the others pull it.
-        let group = |lp: LpId| -> LpId { self.groups.of[lp as usize] };
-        let mut outward: Vec<Access> = observed.accesses.clone();
-        outward.retain(|access: &Access| group(access.from) != group(access.to));
-        outward.sort_unstable_by_key(|access: &Access| access.last.to_bits());
+        let group = |lp: LpId| self.groups.of[lp as usize];
+        let mut outward = observed.accesses.clone();
+        outward.retain(|access| group(access.from) != group(access.to));
+        outward.sort_unstable_by_key(|access| access.last.to_bits());
         self.affinities.update(old, &outward);
         // A few events say nothing about the load, and with no access among them nothing at all.
         if observed.accesses.is_empty() && observed.events.iter().sum::<u64>() < u64::from(old.lps()) {
@@ -206,8 +207,8 @@ impl Allocation for Glp {
         if self.joins.suffice(observed) && !joins::need_balancing(observed, TOLERANCE, RENDEZVOUS_SECONDS) {
             return None;
         }
-        let worker_of: Vec<u32> = self.bind(observed, &outward, &lps);
-        let changed: bool = (0..).zip(&worker_of).any(|(lp, &worker)| old.worker_of(lp) != worker as usize);
+        let worker_of = self.bind(observed, &outward, &lps);
+        let changed = (0..).zip(&worker_of).any(|(lp, &worker)| old.worker_of(lp) != worker as usize);
         changed.then(|| exchange::replace(old, worker_of))
     }
 

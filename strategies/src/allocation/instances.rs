@@ -7,7 +7,7 @@ use warpline_core::LpId;
 use warpline_core::strategy::{Observation, Plan};
 
 use super::Binding;
-use super::loads::{Loads, rank};
+use super::loads::{Loads, sort_key};
 use super::order::sorted_by_key;
 
 /// The LPs of each instance, in the order of their workers and then of their ids.
@@ -18,7 +18,7 @@ impl Instances {
     #[inline]
     pub fn of(plan: &Plan, cores: usize) -> Instances {
         let mut by_worker: Vec<Vec<LpId>> = vec![Vec::new(); plan.workers()];
-        (0..plan.lps()).for_each(|lp: LpId| by_worker[plan.worker_of(lp)].push(lp));
+        (0..plan.lps()).for_each(|lp| by_worker[plan.worker_of(lp)].push(lp));
         let count: usize = plan.workers_per_instance().len().min(cores).max(1);
         let mut members: Vec<Vec<LpId>> = vec![Vec::new(); count];
         for (worker, lps) in by_worker.iter_mut().enumerate() {
@@ -30,7 +30,7 @@ impl Instances {
     /// Each instance's share of the load.
     #[inline]
     pub fn shares(&self, loads: &Loads) -> Vec<f64> {
-        self.0.iter().map(|lps: &Vec<LpId>| loads.sum(lps)).collect()
+        self.0.iter().map(|lps| loads.sum(lps)).collect()
     }
 
     /// The plan in which instance `i` has `cores[i]` workers.
@@ -39,13 +39,13 @@ impl Instances {
         let mut worker_of: Vec<u32> = vec![0; loads.len()];
         let mut instance_of: Vec<usize> = Vec::new();
         for (instance, (lps, &workers)) in self.0.iter().zip(cores).enumerate() {
-            let first: usize = instance_of.len();
-            binding.bind(lps, loads, workers, |lp: LpId, worker: usize| {
+            let first = instance_of.len();
+            binding.bind(lps, loads, workers, |lp, worker| {
                 worker_of[lp as usize] = (first + worker) as u32;
             });
             instance_of.resize(first + workers, instance);
         }
-        Plan::new(worker_of, instance_of.len()).with_instances(|worker: usize| instance_of[worker])
+        Plan::new(worker_of, instance_of.len()).with_instances(|worker| instance_of[worker])
     }
 }
 
@@ -57,24 +57,21 @@ pub(super) fn apportion_by_host(
     observed: &Observation,
     priority: impl Fn(usize, f64, usize) -> f64,
 ) -> Vec<usize> {
-    let host = |instance: usize| -> Option<&usize> { observed.hosts.get(instance) };
+    let host = |instance: usize| observed.hosts.get(instance);
     let order = sorted_by_key(0..shares.len(), |instance| {
         host(instance).map_or(0, |&host| (host as u64).saturating_add(1))
     });
     let mut given: Vec<usize> = vec![0; shares.len()];
-    for members in order.chunk_by(|&one: &usize, &next: &usize| host(one) == host(next)) {
-        let cores: usize = observed.cores * members.len() / shares.len();
-        let load: f64 = match members.len() == shares.len() {
+    for members in order.chunk_by(|&one, &next| host(one) == host(next)) {
+        let cores = observed.cores * members.len() / shares.len();
+        let load = match members.len() == shares.len() {
             true => 1.0,
-            false => {
-                members.iter().map(|&instance: &usize| shares[instance]).sum::<f64>().max(f64::MIN_POSITIVE)
-            }
+            false => members.iter().map(|&instance| shares[instance]).sum::<f64>().max(f64::MIN_POSITIVE),
         };
         let (shares, caps): (Vec<f64>, Vec<usize>) =
-            members.iter().map(|&instance: &usize| (shares[instance] / load, caps[instance])).unzip();
-        let priority = |member: usize, given: usize| -> f64 {
-            priority(members[member], shares[member] * cores as f64, given)
-        };
+            members.iter().map(|&instance| (shares[instance] / load, caps[instance])).unzip();
+        let priority =
+            |member: usize, given: usize| priority(members[member], shares[member] * cores as f64, given);
         for (&instance, cores) in members.iter().zip(apportion(&shares, &caps, cores, priority)) {
             given[instance] = cores;
         }
@@ -92,8 +89,7 @@ fn apportion(
     priority: impl Fn(usize, usize) -> f64,
 ) -> Vec<usize> {
     // Shares are sums, and one that is a rounding error short of a whole core has earned it.
-    let whole =
-        |(share, &cap): (&f64, &usize)| -> usize { ((share * cores as f64 + 1e-9) as usize).min(cap).max(1) };
+    let whole = |(share, &cap): (&f64, &usize)| ((share * cores as f64 + 1e-9) as usize).min(cap).max(1);
     let mut given: Vec<usize> = shares.iter().zip(caps).map(whole).collect();
     let total: usize = given.iter().sum();
     if total > cores {
@@ -101,12 +97,12 @@ fn apportion(
         return given;
     }
     let mut order =
-        sorted_by_key(0..given.len(), |instance| u64::MAX - rank(priority(instance, given[instance])));
-    let mut spare: usize = cores - total;
+        sorted_by_key(0..given.len(), |instance| u64::MAX - sort_key(priority(instance, given[instance])));
+    let mut spare = cores - total;
     while spare > 0 && !order.is_empty() {
-        order.retain(|&instance: &usize| given[instance] < caps[instance]);
+        order.retain(|&instance| given[instance] < caps[instance]);
         order.truncate(spare);
-        order.iter().for_each(|&instance: &usize| given[instance] += 1);
+        order.iter().for_each(|&instance| given[instance] += 1);
         spare -= order.len();
     }
     given
@@ -116,11 +112,12 @@ fn apportion(
 /// instance whose other cores are then the least loaded.
 #[inline]
 fn take_back(shares: &[f64], given: &mut [usize], excess: usize) {
-    let offer = |instance: usize, cores: usize| -> Option<Reverse<(u64, usize)>> {
-        (cores > 1).then(|| Reverse((rank(shares[instance] / (cores - 1) as f64), instance)))
+    // The load on each of the other cores of `instance`, if it gave one up.
+    let offer = |instance: usize, cores: usize| {
+        (cores > 1).then(|| Reverse((sort_key(shares[instance] / (cores - 1) as f64), instance)))
     };
     let mut offers: BinaryHeap<Reverse<(u64, usize)>> =
-        (0..given.len()).filter_map(|instance: usize| offer(instance, given[instance])).collect();
+        (0..given.len()).filter_map(|instance| offer(instance, given[instance])).collect();
     for _ in 0..excess {
         let Some(Reverse((_, instance))) = offers.pop() else { return };
         given[instance] -= 1;

@@ -16,30 +16,30 @@ impl Loads {
     /// A weight that is missing, negative or not finite is taken to be the mean of the others.
     #[inline]
     pub fn new(lps: u32, weights: &[f64]) -> Loads {
-        let known = || weights.iter().take(lps as usize).copied().filter(|&weight: &f64| is_amount(weight));
+        let known = || weights.iter().take(lps as usize).copied().filter(|&weight| is_amount(weight));
         // Dividing by the largest keeps sums finite.
-        let largest: f64 = known().fold(0.0, f64::max);
+        let largest = known().fold(0.0, f64::max);
         if largest == 0.0 {
             return Loads(vec![1.0 / f64::from(lps); lps as usize]);
         }
-        let mean: f64 = known().map(|weight: f64| weight / largest).sum::<f64>() / known().count() as f64;
-        let scaled = |lp: usize| -> f64 {
-            let weight: Option<&f64> = weights.get(lp).filter(|&&weight: &&f64| is_amount(weight));
-            weight.map_or(mean, |weight: &f64| weight / largest).max(FLOOR * mean)
+        let mean = known().map(|weight| weight / largest).sum::<f64>() / known().count() as f64;
+        let scaled = |lp: usize| {
+            let weight = weights.get(lp).filter(|&&weight| is_amount(weight));
+            weight.map_or(mean, |weight| weight / largest).max(FLOOR * mean)
         };
         let mut shares: Vec<f64> = (0..lps as usize).map(scaled).collect();
         let total: f64 = shares.iter().sum();
-        shares.iter_mut().for_each(|share: &mut f64| *share /= total);
+        shares.iter_mut().for_each(|share| *share /= total);
         Loads(shares)
     }
 
     /// By the time that committed events took, or by their number if none was timed.
     #[inline]
     pub fn committed(observed: &Observation) -> Loads {
-        if observed.costs.iter().any(|&cost: &f64| cost > 0.0 && cost.is_finite()) {
+        if observed.costs.iter().any(|&cost| cost > 0.0 && cost.is_finite()) {
             return Loads::new(observed.plan.lps(), &observed.costs);
         }
-        let events: Vec<f64> = observed.events.iter().map(|&events: &u64| events as f64).collect();
+        let events: Vec<f64> = observed.events.iter().map(|&events| events as f64).collect();
         Loads::new(observed.plan.lps(), &events)
     }
 
@@ -55,7 +55,7 @@ impl Loads {
 
     #[inline]
     pub fn sum(&self, lps: &[LpId]) -> f64 {
-        lps.iter().map(|&lp: &LpId| self.of(lp)).sum()
+        lps.iter().map(|&lp| self.of(lp)).sum()
     }
 
     #[inline]
@@ -65,7 +65,7 @@ impl Loads {
 
     /// `lps` with their loads, the heaviest first. Ties keep their order.
     pub fn heaviest_first(&self, lps: impl Iterator<Item = LpId>) -> Vec<(LpId, f64)> {
-        let sorted = sorted_by_key(lps.map(|lp| lp as usize), |lp| u64::MAX - rank(self.0[lp]));
+        let sorted = sorted_by_key(lps.map(|lp| lp as usize), |lp| u64::MAX - sort_key(self.0[lp]));
         sorted.iter().map(|&lp| (lp as LpId, self.0[lp])).collect()
     }
 
@@ -73,7 +73,7 @@ impl Loads {
     #[inline]
     pub fn per_worker(&self, plan: &Plan) -> Vec<f64> {
         let mut sums: Vec<f64> = vec![0.0; plan.workers()];
-        (0..).zip(&self.0).for_each(|(lp, load): (LpId, &f64)| sums[plan.worker_of(lp)] += load);
+        (0..).zip(&self.0).for_each(|(lp, load)| sums[plan.worker_of(lp)] += load);
         sums
     }
 
@@ -81,18 +81,18 @@ impl Loads {
     #[inline]
     pub fn bottleneck(&self, plan: &Plan) -> (usize, f64) {
         let sums = self.per_worker(plan).into_iter().enumerate();
-        sums.max_by_key(|&(_, load): &(usize, f64)| rank(load)).unwrap_or_default()
+        sums.max_by_key(|&(_, load)| sort_key(load)).unwrap_or_default()
     }
 }
 
-/// Whether `value` can be a time or a cost.
+/// Whether `value` can be a time or a cost: it is finite and not negative.
 #[inline]
 pub(super) fn is_amount(value: f64) -> bool {
     value >= 0.0 && value.is_finite()
 }
 
-/// An integer that sorts like `amount`. What is not an amount sorts like 0.
+/// An integer that sorts like `amount`. NaN and negative numbers sort like 0.
 #[inline]
-pub(super) fn rank(amount: f64) -> u64 {
+pub(super) fn sort_key(amount: f64) -> u64 {
     if amount > 0.0 { amount.to_bits() } else { 0 }
 }

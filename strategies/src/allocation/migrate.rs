@@ -3,12 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use warpline_core::LpId;
 use warpline_core::strategy::{Allocation, Layout, Needs, Observation, Plan, Review};
 
 use super::Cadence;
 use super::cadence::Judge;
-use super::loads::{Loads, rank};
+use super::loads::{Loads, sort_key};
 
 /// Makes every worker a kernel instance of its own, and moves LPs from the busiest to the idlest.
 ///
@@ -33,12 +32,12 @@ impl Migrate {
 impl Allocation for Migrate {
     #[inline]
     fn place(&mut self, layout: &Layout<'_>) -> Plan {
-        layout.even().with_instances(|worker: usize| worker)
+        layout.even().with_instances(|worker| worker)
     }
 
     #[inline]
     fn needs(&self) -> Needs {
-        let mut needs: Needs = Needs::default();
+        let mut needs = Needs::default();
         needs.costs = true;
         needs
     }
@@ -50,7 +49,7 @@ impl Allocation for Migrate {
 
     #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
-        let plan = |loads: &Loads| -> Plan { level(&observed.plan, loads, observed.cores.max(1)) };
+        let plan = |loads: &Loads| level(&observed.plan, loads, observed.cores.max(1));
         self.judge.decide(observed, Loads::committed(observed), plan)
     }
 
@@ -64,26 +63,25 @@ impl Allocation for Migrate {
 /// load of the two. Heavy LPs go first, so light ones can make up for a move that overshot.
 #[inline]
 fn level(old: &Plan, loads: &Loads, workers: usize) -> Plan {
-    let mut worker_of: Vec<u32> =
-        (0..old.lps()).map(|lp: LpId| (old.worker_of(lp) % workers) as u32).collect();
-    let mut levels: Vec<f64> = loads.per_worker(&Plan::new(worker_of.clone(), workers));
+    let mut worker_of: Vec<u32> = (0..old.lps()).map(|lp| (old.worker_of(lp) % workers) as u32).collect();
+    let mut levels = loads.per_worker(&Plan::new(worker_of.clone(), workers));
     // A worker gets a new entry whenever its load changes. An outdated entry is dropped when it comes to the top.
     let mut idlest: BinaryHeap<_> =
-        (0..workers).map(|worker| Reverse((rank(levels[worker]), worker))).collect();
-    let mean: f64 = 1.0 / workers as f64;
+        (0..workers).map(|worker| Reverse((sort_key(levels[worker]), worker))).collect();
+    let mean = 1.0 / workers as f64;
     for (lp, load) in loads.heaviest_first(0..old.lps()) {
-        let from: usize = worker_of[lp as usize] as usize;
-        while idlest.peek().is_some_and(|&Reverse((level, worker))| level != rank(levels[worker])) {
+        let from = worker_of[lp as usize] as usize;
+        while idlest.peek().is_some_and(|&Reverse((level, worker))| level != sort_key(levels[worker])) {
             idlest.pop();
         }
         let &Reverse((_, to)) = idlest.peek().expect("there is a worker");
         if levels[from] - load / 2.0 > mean && levels[to] + load < levels[from] - f64::EPSILON {
             for (worker, change) in [(from, -load), (to, load)] {
                 levels[worker] += change;
-                idlest.push(Reverse((rank(levels[worker]), worker)));
+                idlest.push(Reverse((sort_key(levels[worker]), worker)));
             }
             worker_of[lp as usize] = to as u32;
         }
     }
-    Plan::new(worker_of, workers).with_instances(|worker: usize| worker)
+    Plan::new(worker_of, workers).with_instances(|worker| worker)
 }

@@ -7,7 +7,8 @@ use super::instances::{Instances, apportion_by_host};
 use super::loads::{Loads, is_amount};
 use super::{Binding, Cadence};
 
-/// A small sample is enough to see that a load is still even.
+/// While the load is even, this number of events is left out for each that is measured. A small sample is
+/// enough to see that it stays even.
 const SKIPPED_IF_BALANCED: u32 = 7;
 
 /// Moves cores to the kernel instances whose committed events take the most time, and then binds
@@ -47,7 +48,7 @@ impl Wevr {
 impl Allocation for Wevr {
     #[inline]
     fn needs(&self) -> Needs {
-        let mut needs: Needs = Needs::default();
+        let mut needs = Needs::default();
         (needs.costs, needs.skipped) = (true, if self.judge.balanced { SKIPPED_IF_BALANCED } else { 0 });
         needs
     }
@@ -59,14 +60,14 @@ impl Allocation for Wevr {
 
     #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
-        self.judge.decide(observed, Loads::committed(observed), |loads: &Loads| {
-            let instances: Instances = Instances::of(&observed.plan, observed.cores);
+        self.judge.decide(observed, Loads::committed(observed), |loads| {
+            let instances = Instances::of(&observed.plan, observed.cores);
             // An event rate times the mean cost of those events is their total cost over a period
             // that is the same for all instances, so these shares are the paper's α.
-            let shares: Vec<f64> = instances.shares(loads);
+            let shares = instances.shares(loads);
             let sizes: Vec<usize> = instances.0.iter().map(Vec::len).collect();
-            let wcta: Vec<f64> = wall_time_to_advance(observed);
-            let priority = |instance: usize, earned: f64, given: usize| -> f64 {
+            let wcta = wall_time_to_advance(observed);
+            let priority = |instance: usize, earned: f64, given: usize| {
                 (earned - given as f64).max(0.0) * wcta[instance]
             };
             instances.plan(&apportion_by_host(&shares, &sizes, observed, priority), loads, self.binding)
@@ -79,14 +80,15 @@ impl Allocation for Wevr {
     }
 }
 
-/// The paper's wcta of each instance, but for a common factor: between two cuts all advance by the
-/// same simulated time, and each needs as long for it as its busiest worker works.
+/// The wall-clock time that each instance needs to advance (the paper's wcta), but for a common factor:
+/// between two cuts all advance by the same simulated time, and each needs as long for it as its busiest
+/// worker works.
 #[inline]
 fn wall_time_to_advance(observed: &Observation) -> Vec<f64> {
     // Not zero, so that the remainders alone decide where nothing was timed.
     let mut seconds: Vec<f64> = vec![1e-12; observed.plan.workers_per_instance().len().max(1)];
     for (worker, load) in (0..observed.plan.workers()).zip(&observed.workers) {
-        let longest: &mut f64 = &mut seconds[observed.plan.instance_of(worker)];
+        let longest = &mut seconds[observed.plan.instance_of(worker)];
         if is_amount(load.busy_seconds) {
             *longest = longest.max(load.busy_seconds);
         }

@@ -47,7 +47,7 @@ impl WorkloadFactor {
         for (mean, (cost, &events)) in
             self.event_costs.iter_mut().zip(observed.costs.iter().zip(&observed.events))
         {
-            let each: f64 = cost / events as f64;
+            let each = cost / events as f64;
             if is_amount(each) && each > 0.0 {
                 *mean += (each - *mean) * if *mean == 0.0 { 1.0 } else { SMOOTHING };
             }
@@ -57,25 +57,24 @@ impl WorkloadFactor {
     /// The workload factors, or `None` if no event is in sight.
     #[inline]
     fn factors(&self, observed: &Observation) -> Option<Loads> {
-        let known = || self.event_costs.iter().filter(|&&cost: &&f64| cost > 0.0);
-        let usual: f64 =
-            if known().count() == 0 { 1.0 } else { known().sum::<f64>() / known().count() as f64 };
-        let window: f64 = Some(observed.to - observed.from).filter(|&span: &f64| span > 0.0).unwrap_or(1.0);
-        let factor = |(outlook, &cost): (&Outlook, &f64)| -> f64 {
-            let events: f64 = outlook.events as f64;
-            // One event, or a few that tie, would span no time and so have an endless factor.
-            let span: f64 = (outlook.last - outlook.first).max(window / events);
+        let known = || self.event_costs.iter().filter(|&&cost| cost > 0.0);
+        let usual = if known().count() == 0 { 1.0 } else { known().sum::<f64>() / known().count() as f64 };
+        let window = Some(observed.to - observed.from).filter(|&span| span > 0.0).unwrap_or(1.0);
+        let factor = |(outlook, &cost): (&Outlook, &f64)| {
+            let events = outlook.events as f64;
+            // One event, or a few that tie, would span no time and so have an infinite factor.
+            let span = (outlook.last - outlook.first).max(window / events);
             events * if cost > 0.0 { cost } else { usual } / span
         };
         let factors: Vec<f64> = observed.outlook.iter().zip(&self.event_costs).map(factor).collect();
-        factors.iter().any(|&factor: &f64| factor > 0.0).then(|| Loads::new(observed.plan.lps(), &factors))
+        factors.iter().any(|&factor| factor > 0.0).then(|| Loads::new(observed.plan.lps(), &factors))
     }
 }
 
 impl Allocation for WorkloadFactor {
     #[inline]
     fn needs(&self) -> Needs {
-        let mut needs: Needs = Needs::default();
+        let mut needs = Needs::default();
         (needs.costs, needs.outlook) = (true, true);
         needs
     }
@@ -88,15 +87,13 @@ impl Allocation for WorkloadFactor {
     #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
         self.learn_costs(observed);
-        let past: Loads = Loads::committed(observed);
-        let factors: Loads = self.factors(observed).unwrap_or_else(|| past.clone());
-        let instances: Instances = Instances::of(&observed.plan, observed.cores);
-        let shares: Vec<f64> = instances.shares(&factors);
-        self.judge.decide(observed, forecast(&instances, &shares, &past), |loads: &Loads| {
-            let wanted: Vec<usize> =
-                instances.0.iter().map(|lps: &Vec<LpId>| parallelism(lps, &factors)).collect();
-            let unmet =
-                |instance: usize, _: f64, given: usize| -> f64 { wanted[instance] as f64 - given as f64 };
+        let past = Loads::committed(observed);
+        let factors = self.factors(observed).unwrap_or_else(|| past.clone());
+        let instances = Instances::of(&observed.plan, observed.cores);
+        let shares = instances.shares(&factors);
+        self.judge.decide(observed, forecast(&instances, &shares, &past), |loads| {
+            let wanted: Vec<usize> = instances.0.iter().map(|lps| parallelism(lps, &factors)).collect();
+            let unmet = |instance: usize, _: f64, given: usize| wanted[instance] as f64 - given as f64;
             instances.plan(&apportion_by_host(&shares, &wanted, observed, unmet), loads, self.binding)
         })
     }
@@ -112,8 +109,8 @@ impl Allocation for WorkloadFactor {
 fn forecast(instances: &Instances, shares: &[f64], past: &Loads) -> Loads {
     let mut weights: Vec<f64> = vec![0.0; past.len()];
     for (lps, share) in instances.0.iter().zip(shares) {
-        let scale: f64 = share / past.sum(lps);
-        lps.iter().for_each(|&lp: &LpId| weights[lp as usize] = past.of(lp) * scale);
+        let scale = share / past.sum(lps);
+        lps.iter().for_each(|&lp| weights[lp as usize] = past.of(lp) * scale);
     }
     Loads::new(past.len() as u32, &weights)
 }
@@ -122,7 +119,7 @@ fn forecast(instances: &Instances, shares: &[f64], past: &Loads) -> Loads {
 /// to itself and sets the size of the others.
 #[inline]
 fn parallelism(lps: &[LpId], factors: &Loads) -> usize {
-    let sorted: Vec<(LpId, f64)> = factors.heaviest_first(lps.iter().copied());
+    let sorted = factors.heaviest_first(lps.iter().copied());
     let [(_, reference), rest @ ..] = sorted.as_slice() else { return 1 };
     let (mut sacks, mut room): (usize, f64) = (1, 0.0);
     for &(_, factor) in rest {

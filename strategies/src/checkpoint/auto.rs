@@ -9,18 +9,21 @@ use warpline_core::strategy::{Checkpointer, Checkpointing, Costs, Executed, Hist
 use super::Periodic;
 use super::periodic::PeriodicCheckpointer;
 
-/// A state of at most so many bytes that owns nothing is never worth a timing.
-const SMALL: usize = 128;
+/// A state of at most this size that owns no heap data is always cloned, and never timed.
+const SMALL_STATE_BYTES: usize = 128;
 /// Periodic checkpoints cost each event about this much, so a clone must be slower to be spared.
 const SLOW_CLONE: Duration = Duration::from_nanos(80);
-/// One LP with a slow clone must not decide for all, unless that is so many times slower still.
-const VERY_SLOW: u32 = 16;
-/// Otherwise a slow clone adds the first number to a suspicion, a quick one takes off 1, and the second
-/// number settles the matter.
-const SUSPICIOUS: u32 = 4;
-const CONVINCING: u32 = 3 * SUSPICIOUS;
-/// So many clones are timed, once in at most so many saves. The second is prime, so as to meet every LP.
+/// One LP with a slow clone must not decide for the whole worker, unless its clone takes this multiple of
+/// [`SLOW_CLONE`].
+const VERY_SLOW_FACTOR: u32 = 16;
+/// What a slow timing adds to the worker's score. A quick one takes off 1.
+const SCORE_PER_SLOW_CLONE: u32 = 4;
+/// At this score the worker switches to periodic checkpoints.
+const SCORE_TO_SWITCH: u32 = 3 * SCORE_PER_SLOW_CLONE;
+/// The number of clones in one timing.
 const CLONES_PER_TIMING: u32 = 16;
+/// The most saves from one timing to the next. It is prime, so that the timings come to every LP of a model
+/// that runs its LPs in turn.
 const SAVES_PER_TIMING: u32 = 4093;
 
 /// Saves no state for an event that cannot be rolled back. Before the others it clones the state, as
@@ -33,10 +36,12 @@ pub struct Auto {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 enum Mode {
+    /// Switches to periodic checkpoints once clones are measured to be slow.
     #[default]
     Measured,
-    /// Changes to this interval after as many saves, or never with 0.
+    /// Switches to periodic checkpoints at this interval after this number of saves, or never with 0.
     Scripted(u32),
+    /// Always clones, also before a safe event.
     Full,
 }
 
@@ -46,8 +51,8 @@ impl Auto {
         Auto { mode: Mode::Measured }
     }
 
-    /// What does the work of this strategy for a state that is too large to lie in the kernel's log. It holds
-    /// each checkpoint on the heap.
+    /// The strategy that the kernel uses in place of this one if a state is too large to lie in its log. It
+    /// holds each checkpoint on the heap.
     pub const fn for_large_states(self) -> Periodic {
         match self.mode {
             Mode::Measured => Periodic::tuned().skipping(),
@@ -72,8 +77,8 @@ impl<M: Model> Checkpointing<M> for Auto {
     type Checkpointer = AutoCheckpointer<M>;
 
     fn create(&self, slots: usize) -> AutoCheckpointer<M> {
-        let countdown: u32 = if let Mode::Scripted(events) = self.mode { events } else { 0 };
-        AutoCheckpointer { mode: self.mode, slots, countdown, stride: 0, suspicion: 0, periodic: None }
+        let countdown = if let Mode::Scripted(events) = self.mode { events } else { 0 };
+        AutoCheckpointer { mode: self.mode, slots, countdown, stride: 0, slow_score: 0, periodic: None }
     }
 
     fn skips_safe_events(&self) -> bool {
@@ -85,10 +90,13 @@ impl<M: Model> Checkpointing<M> for Auto {
 pub struct AutoCheckpointer<M: Model> {
     mode: Mode,
     slots: usize,
-    /// Plain clones until the next look at their cost, and how many there were before this one.
+    /// The saves that are left until the next timing.
     countdown: u32,
+    /// The saves between the last timing and the next. It doubles after each timing.
     stride: u32,
-    suspicion: u32,
+    /// See [`SCORE_PER_SLOW_CLONE`].
+    slow_score: u32,
+    /// Present once the worker has switched to periodic checkpoints.
     periodic: Option<Box<PeriodicCheckpointer<M>>>,
 }
 
@@ -100,14 +108,16 @@ pub enum AutoSaved<S> {
 
 impl<M: Model> AutoCheckpointer<M> {
     /// Whether states are so cheap that no code for anything but a clone is compiled.
-    const IS_TRIVIAL: bool = !std::mem::needs_drop::<M::State>() && size_of::<M::State>() <= SMALL;
+    const IS_TRIVIAL: bool =
+        !std::mem::needs_drop::<M::State>() && size_of::<M::State>() <= SMALL_STATE_BYTES;
 
     #[inline(always)]
     fn periodic(&mut self) -> Option<&mut PeriodicCheckpointer<M>> {
         if Self::IS_TRIVIAL { None } else { self.periodic.as_deref_mut() }
     }
 
-    /// Ends a rollback whose `history` holds its checkpoints where `checkpoint` finds them.
+    /// [`Checkpointer::restore`] for a log whose entries are of any type `S`, so that a checkpointer which
+    /// wraps this one can call it. `checkpoint` gives the state that an entry holds, if it holds one.
     pub(super) fn coast<S>(
         &mut self,
         slot: usize,
@@ -120,22 +130,24 @@ impl<M: Model> AutoCheckpointer<M> {
         }
     }
 
-    fn is_convinced_by(&mut self, state: &M::State) -> bool {
+    /// Times clones of `state`, and returns whether the worker should switch to periodic checkpoints.
+    fn should_switch(&mut self, state: &M::State) -> bool {
         if !is_slow_to_clone(state, SLOW_CLONE) {
-            self.suspicion = self.suspicion.saturating_sub(1);
+            self.slow_score = self.slow_score.saturating_sub(1);
             return false;
         }
-        (self.suspicion, self.stride) = (self.suspicion + SUSPICIOUS, self.stride.min(SAVES_PER_TIMING / 64));
-        self.suspicion >= CONVINCING || is_slow_to_clone(state, SLOW_CLONE * VERY_SLOW)
+        (self.slow_score, self.stride) =
+            (self.slow_score + SCORE_PER_SLOW_CLONE, self.stride.min(SAVES_PER_TIMING / 64));
+        self.slow_score >= SCORE_TO_SWITCH || is_slow_to_clone(state, SLOW_CLONE * VERY_SLOW_FACTOR)
     }
 
     /// Decides whether this save is a periodic one, and if so takes it.
     #[inline(never)]
     fn save_periodically(&mut self, slot: usize, state: &mut M::State) -> Option<Option<Box<M::State>>> {
         if self.periodic.is_none() {
-            let mode: Mode = self.mode;
-            let periodic: Periodic = match mode {
-                Mode::Measured if self.is_convinced_by(state) => Periodic::tuned(),
+            let mode = self.mode;
+            let periodic = match mode {
+                Mode::Measured if self.should_switch(state) => Periodic::tuned(),
                 Mode::Scripted(events @ 1..) => Periodic::every(events),
                 _ => {
                     self.stride = (2 * self.stride + 1).min(SAVES_PER_TIMING - 1);
@@ -149,12 +161,14 @@ impl<M: Model> AutoCheckpointer<M> {
     }
 }
 
-/// The clock is coarse and at times slow, and the thread may lose its core. So clones must be slow many
-/// times in a row, each time for long enough to tell, and slower than an empty loop.
+/// Whether a clone of `state` takes longer than `slow`.
+///
+/// The clock is coarse and at times slow, and the thread may lose its core. So clones must be slow many times
+/// in a row, each time for long enough to tell, and slower than an empty loop.
 fn is_slow_to_clone<S: Clone>(state: &S, slow: Duration) -> bool {
-    let is_slow = |work: &dyn Fn(), threshold: Duration| -> bool {
-        let start: Instant = Instant::now();
-        (1..=CLONES_PER_TIMING).any(|count: u32| {
+    let is_slow = |work: &dyn Fn(), threshold: Duration| {
+        let start = Instant::now();
+        (1..=CLONES_PER_TIMING).any(|count| {
             work();
             (count == 1 || count == CLONES_PER_TIMING) && start.elapsed() > threshold * CLONES_PER_TIMING
         })

@@ -3,7 +3,7 @@
 use warpline_core::strategy::{Checkpointer, Checkpointing, Costs};
 use warpline_core::{Changes, Model};
 
-/// The most of a state that a save holds if it is not bulky.
+/// The greatest share of a state that a save holds if it is not [bulky](Changes::is_bulky).
 const SMALL_SAVE: f64 = 1.0 / 64.0;
 
 /// Saves only what each event wrote to the state's journalled containers, and clones its other
@@ -18,17 +18,18 @@ impl<M: Model> Checkpointing<M> for Incremental {
     type Checkpointer = IncrementalCheckpointer<M>;
 
     fn create(&self, slots: usize) -> IncrementalCheckpointer<M> {
-        let slots: usize = if M::JOURNAL.is_on() { slots } else { 0 };
-        IncrementalCheckpointer { shadows: (0..slots).map(|_| None).collect(), whole: 1.0 }
+        let slots = if M::JOURNAL.is_on() { slots } else { 0 };
+        IncrementalCheckpointer { shadows: (0..slots).map(|_| None).collect(), saved_share: 1.0 }
     }
 }
 
 /// The checkpointer of [`Incremental`].
 pub struct IncrementalCheckpointer<M: Model> {
-    /// Each LP's shadow, from its first event on.
+    /// Each LP's shadow, from its first event on: the copy of its state that
+    /// [`Journal`](warpline_core::Journal) describes.
     shadows: Vec<Option<M::State>>,
     /// A bound on the share of a state that recent saves held.
-    whole: f64,
+    saved_share: f64,
 }
 
 /// What [`Incremental`] saves before an event.
@@ -45,14 +46,14 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
         if !M::JOURNAL.is_on() {
             return Increment::Copy(state.clone());
         }
-        let shadow: &mut M::State = self.shadows[slot].get_or_insert_with(|| {
-            let mut shadow: M::State = state.clone();
-            // The first save starts the journals. It leads back to no event, and is large.
+        let shadow = self.shadows[slot].get_or_insert_with(|| {
+            let mut shadow = state.clone();
+            // The first save starts the journals. No event will be undone to it and it is large, so it is dropped.
             M::JOURNAL.save(state, &mut shadow);
             shadow
         });
-        let changes: Changes = M::JOURNAL.save(state, shadow);
-        self.whole += (if changes.is_bulky() { 1.0 } else { SMALL_SAVE } - self.whole) / 256.0;
+        let changes = M::JOURNAL.save(state, shadow);
+        self.saved_share += (if changes.is_bulky() { 1.0 } else { SMALL_SAVE } - self.saved_share) / 256.0;
         Increment::Changes(changes)
     }
 
@@ -66,7 +67,7 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
         match saved {
             Increment::Copy(copy) => *state = copy,
             Increment::Changes(changes) => {
-                let shadow: &mut M::State = self.shadows[slot].as_mut().expect("a save made the shadow");
+                let shadow = self.shadows[slot].as_mut().expect("a save made the shadow");
                 M::JOURNAL.undo(state, shadow, changes);
             }
         }
@@ -74,7 +75,7 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
 
     fn rebind(&mut self, vacated: &[usize], slots: usize) -> bool {
         if M::JOURNAL.is_on() {
-            vacated.iter().for_each(|&slot: &usize| drop(self.shadows.swap_remove(slot)));
+            vacated.iter().for_each(|&slot| drop(self.shadows.swap_remove(slot)));
             self.shadows.resize_with(slots, || None);
         }
         true
@@ -89,6 +90,6 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
     }
 
     fn take_costs(&mut self) -> Costs {
-        Costs::copies(self.whole, if M::JOURNAL.is_on() { 1.0 } else { 0.0 })
+        Costs::copies(self.saved_share, if M::JOURNAL.is_on() { 1.0 } else { 0.0 })
     }
 }

@@ -3,7 +3,7 @@
 mod tuner;
 
 use std::num::NonZeroU32;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use tuner::Tuner;
 use warpline_core::Model;
@@ -56,12 +56,13 @@ impl<M: Model> Checkpointing<M> for Periodic {
     fn create(&self, slots: usize) -> PeriodicCheckpointer<M> {
         PeriodicCheckpointer {
             fixed: self.interval(),
-            tracks: (0..slots).map(|_| Track::new(self.interval())).collect(),
+            lps: (0..slots).map(|_| LpCheckpoints::new(self.interval())).collect(),
             tuners: if self.interval.is_none() { vec![Tuner::new(); slots] } else { Vec::new() },
             timed: None,
             saves: 0,
             checkpoints: 0,
-            seconds: (0.0, 0.0),
+            save_seconds: 0.0,
+            restore_seconds: 0.0,
         }
     }
 
@@ -70,29 +71,35 @@ impl<M: Model> Checkpointing<M> for Periodic {
     }
 }
 
-/// The value of [`Track::since`] that makes the next save a checkpoint, whatever χ is.
-const DUE: u32 = u32::MAX;
+/// The value of [`LpCheckpoints::since`] that makes the next save a checkpoint, whatever χ is.
+const CHECKPOINT_DUE: u32 = u32::MAX;
 
 /// The checkpoints of one LP.
-struct Track<M: Model> {
+struct LpCheckpoints<M: Model> {
     interval: u32,
-    /// Events since the newest checkpoint. All of them can be replayed, or else this is `DUE`.
+    /// Events since the newest checkpoint. All of them can be replayed, or else this is `CHECKPOINT_DUE`.
     since: u32,
     /// The newest checkpoint that has left the kernel's log, and the committed events after it.
     base: Option<Box<M::State>>,
     committed: Vec<Executed<M::Event>>,
 }
 
-impl<M: Model> Track<M> {
-    fn new(fixed: Option<u32>) -> Track<M> {
-        Track { interval: fixed.unwrap_or(1), since: DUE, base: None, committed: Vec::new() }
+impl<M: Model> LpCheckpoints<M> {
+    fn new(fixed: Option<u32>) -> LpCheckpoints<M> {
+        LpCheckpoints {
+            interval: fixed.unwrap_or(1),
+            since: CHECKPOINT_DUE,
+            base: None,
+            committed: Vec::new(),
+        }
     }
 }
 
 /// The checkpointer of [`Periodic`].
 pub struct PeriodicCheckpointer<M: Model> {
+    /// χ, unless it is tuned.
     fixed: Option<u32>,
-    tracks: Vec<Track<M>>,
+    lps: Vec<LpCheckpoints<M>>,
     /// Empty if χ is fixed.
     tuners: Vec<Tuner>,
     /// The slot whose running event is being timed, and since when.
@@ -100,7 +107,8 @@ pub struct PeriodicCheckpointer<M: Model> {
     saves: u64,
     checkpoints: u64,
     /// What tuned saves and restores have taken since the kernel last asked.
-    seconds: (f64, f64),
+    save_seconds: f64,
+    restore_seconds: f64,
 }
 
 type Checkpoint<M> = Option<Box<<M as Model>::State>>;
@@ -109,27 +117,30 @@ impl<M: Model> PeriodicCheckpointer<M> {
     #[inline(never)]
     fn checkpoint(&mut self, slot: usize, state: &M::State) -> Box<M::State> {
         self.checkpoints += 1;
-        let track: &mut Track<M> = &mut self.tracks[slot];
-        track.since = 1;
+        let lp = &mut self.lps[slot];
+        lp.since = 1;
         let Some(tuner) = self.tuners.get_mut(slot) else { return Box::new(state.clone()) };
-        let start: Option<Instant> = tuner.wants_sample().then(Instant::now);
-        let copy: Box<M::State> = Box::new(state.clone());
+        let start = tuner.wants_sample().then(Instant::now);
+        let copy = Box::new(state.clone());
         if let Some(start) = start {
-            let wants_event: bool = tuner.saved(start.elapsed());
-            track.interval = tuner.interval();
+            let wants_event = tuner.saved(start.elapsed());
+            lp.interval = tuner.interval();
             self.timed = wants_event.then(|| (slot, Instant::now()));
         }
-        self.seconds.0 += tuner.save_seconds();
+        self.save_seconds += tuner.save_seconds();
         copy
     }
 
-    /// Notes that the newest event was undone in some other way, and whether it had a checkpoint.
+    /// Notes that reverse computation has undone the newest event of `slot`, and whether that event had a
+    /// checkpoint.
     pub(super) fn forget(&mut self, slot: usize, had_checkpoint: bool) {
-        let since: &mut u32 = &mut self.tracks[slot].since;
-        *since = if had_checkpoint || *since == DUE { DUE } else { since.saturating_sub(1) };
+        let since = &mut self.lps[slot].since;
+        *since =
+            if had_checkpoint || *since == CHECKPOINT_DUE { CHECKPOINT_DUE } else { since.saturating_sub(1) };
     }
 
-    /// Ends a rollback whose `history` holds its checkpoints where `checkpoint` finds them.
+    /// [`Checkpointer::restore`] for a log whose entries are of any type `S`, so that a checkpointer which
+    /// wraps this one can call it. `checkpoint` gives the state that an entry holds, if it holds one.
     pub(super) fn coast<S>(
         &mut self,
         slot: usize,
@@ -138,33 +149,32 @@ impl<M: Model> PeriodicCheckpointer<M> {
         checkpoint: fn(&S) -> Option<&M::State>,
     ) {
         self.timed = None;
-        let (track, mut tuner): (&mut Track<M>, Option<&mut Tuner>) =
-            (&mut self.tracks[slot], self.tuners.get_mut(slot));
+        let (lp, mut tuner) = (&mut self.lps[slot], self.tuners.get_mut(slot));
         if let Some(tuner) = &mut tuner {
             tuner.count_rollback();
         }
-        if track.since == DUE {
+        if lp.since == CHECKPOINT_DUE {
             return;
         }
         let mut uncommitted: Vec<&Executed<M::Event>> = Vec::new();
-        let newest: Option<&M::State> = history.events().find_map(|(saved, event): (&S, _)| {
+        let newest = history.events().find_map(|(saved, event)| {
             uncommitted.push(event);
             checkpoint(saved)
         });
-        let (checkpoint, committed): (&M::State, &[Executed<M::Event>]) = match newest {
+        let (checkpoint, committed): (_, &[_]) = match newest {
             Some(checkpoint) => (checkpoint, &[]),
-            None => (track.base.as_deref().expect("an LP's first save is a checkpoint"), &track.committed),
+            None => (lp.base.as_deref().expect("an LP's first save is a checkpoint"), &lp.committed),
         };
         state.clone_from(checkpoint);
-        track.since = (committed.len() + uncommitted.len()) as u32;
-        let timing: Option<(&mut Tuner, Instant)> = tuner.map(|tuner: &mut Tuner| (tuner, Instant::now()));
+        lp.since = (committed.len() + uncommitted.len()) as u32;
+        let timing = tuner.map(|tuner| (tuner, Instant::now()));
         for event in committed.iter().chain(uncommitted.into_iter().rev()) {
             history.replay(state, event);
         }
         if let Some((tuner, start)) = timing {
-            let took: Duration = start.elapsed();
-            tuner.coasted(took, track.since);
-            self.seconds.1 += took.as_secs_f64() + tuner.save_seconds();
+            let took = start.elapsed();
+            tuner.coasted(took, lp.since);
+            self.restore_seconds += took.as_secs_f64() + tuner.save_seconds();
         }
     }
 }
@@ -178,18 +188,18 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
         if let Some(tuner) = self.tuners.get_mut(slot) {
             tuner.count_event();
         }
-        let track: &mut Track<M> = &mut self.tracks[slot];
-        if track.since >= track.interval {
+        let lp = &mut self.lps[slot];
+        if lp.since >= lp.interval {
             return Some(self.checkpoint(slot, state));
         }
-        track.since += 1;
+        lp.since += 1;
         None
     }
 
     #[inline]
     fn executed(&mut self, slot: usize, replayable: bool) {
         if !replayable {
-            self.tracks[slot].since = DUE;
+            self.lps[slot].since = CHECKPOINT_DUE;
         }
         if let Some((timed, start)) = self.timed.take()
             && timed == slot
@@ -199,8 +209,9 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
         }
     }
 
-    /// Leaves `since` at `DUE` if the state is right already. The checkpoint is then used up, and
-    /// the event before it may not be replayable, so the next save must take it again.
+    /// If the event has a checkpoint, this restores it and makes the next one due, which tells `coast` that
+    /// the state is right already. That checkpoint is used up, and the event before it may not be replayable,
+    /// so the next save must take it again.
     fn undo(
         &mut self,
         slot: usize,
@@ -208,7 +219,7 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
         saved: Checkpoint<M>,
         _: impl FnOnce(&mut M::State, u64) -> bool,
     ) {
-        self.tracks[slot].since = if saved.is_some() { DUE } else { 0 };
+        self.lps[slot].since = if saved.is_some() { CHECKPOINT_DUE } else { 0 };
         if let Some(checkpoint) = saved {
             *state = *checkpoint;
         }
@@ -220,42 +231,44 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
 
     #[inline]
     fn commit(&mut self, slot: usize, _: &mut M::State, saved: Checkpoint<M>, event: Executed<M::Event>) {
-        let track: &mut Track<M> = &mut self.tracks[slot];
+        let lp = &mut self.lps[slot];
         if saved.is_some() {
-            track.base = saved;
-            track.committed.clear();
+            lp.base = saved;
+            lp.committed.clear();
         }
-        track.committed.push(event);
+        lp.committed.push(event);
     }
 
-    /// An event within an interval is logged all the same, as skipping it would cost a checkpoint.
+    /// Skips a safe event only if a checkpoint is due. One within an interval is logged all the same: the LP
+    /// could not coast forward over a skipped event, and so would need a new checkpoint.
     #[inline]
     fn skip(&mut self, slot: usize) -> bool {
-        let track: &mut Track<M> = &mut self.tracks[slot];
-        if track.since != DUE && track.since >= track.interval {
-            (track.since, track.base, track.committed) = (DUE, None, Vec::new());
+        let lp = &mut self.lps[slot];
+        if lp.since != CHECKPOINT_DUE && lp.since >= lp.interval {
+            (lp.since, lp.base, lp.committed) = (CHECKPOINT_DUE, None, Vec::new());
         }
-        track.since == DUE
+        lp.since == CHECKPOINT_DUE
     }
 
     fn rebind(&mut self, vacated: &[usize], slots: usize) -> bool {
         self.timed = None;
-        vacated.iter().for_each(|&slot: &usize| drop(self.tracks.swap_remove(slot)));
-        self.tracks.resize_with(slots, || Track::new(self.fixed));
+        vacated.iter().for_each(|&slot| drop(self.lps.swap_remove(slot)));
+        self.lps.resize_with(slots, || LpCheckpoints::new(self.fixed));
         if self.fixed.is_none() {
-            vacated.iter().for_each(|&slot: &usize| _ = self.tuners.swap_remove(slot));
+            vacated.iter().for_each(|&slot| _ = self.tuners.swap_remove(slot));
             self.tuners.resize(slots, Tuner::new());
         }
         true
     }
 
     fn reset(&mut self, slot: usize) {
-        self.tracks[slot].since = DUE;
+        self.lps[slot].since = CHECKPOINT_DUE;
     }
 
     fn take_costs(&mut self) -> Costs {
         let mut costs = Costs::copies((self.checkpoints + 1) as f64 / (self.saves + 1) as f64, 1.0);
-        (costs.save_seconds, costs.restore_seconds) = std::mem::take(&mut self.seconds);
+        costs.save_seconds = std::mem::take(&mut self.save_seconds);
+        costs.restore_seconds = std::mem::take(&mut self.restore_seconds);
         costs
     }
 }

@@ -18,26 +18,31 @@ impl<M: Model> Checkpointing<M> for Reverse {
     type Checkpointer = ReverseCheckpointer<M>;
 
     fn create(&self, slots: usize) -> ReverseCheckpointer<M> {
-        ReverseCheckpointer { periodic: Periodic::tuned().create(slots), lps: vec![Track::default(); slots] }
+        ReverseCheckpointer {
+            periodic: Periodic::tuned().create(slots),
+            lps: vec![Reversibility::default(); slots],
+        }
     }
 }
 
 #[derive(Clone, Copy, Default)]
-struct Track {
+struct Reversibility {
     /// How many of the LP's newest events can be reversed.
     reversible: u32,
-    /// Whether the present rollback has met one that cannot, and so must coast.
-    lost: bool,
+    /// Whether the present rollback has met an event that cannot be reversed, and so must coast forward from
+    /// a checkpoint.
+    must_coast: bool,
 }
 
 /// The checkpointer of [`Reverse`].
 pub struct ReverseCheckpointer<M: Model> {
     periodic: PeriodicCheckpointer<M>,
-    lps: Vec<Track>,
+    lps: Vec<Reversibility>,
 }
 
 /// What [`Reverse`] saves before an event.
 pub struct ReverseSaved<S> {
+    /// What [`Model::before_event`] returned.
     kept: Option<u64>,
     checkpoint: Option<Box<S>>,
 }
@@ -49,7 +54,8 @@ impl<S> ReverseSaved<S> {
 }
 
 impl<M: Model> ReverseCheckpointer<M> {
-    /// Ends a rollback whose `history` holds its checkpoints where `checkpoint` finds them.
+    /// [`Checkpointer::restore`] for a log whose entries are of any type `S`, so that a checkpointer which
+    /// wraps this one can call it. `checkpoint` gives the state that an entry holds, if it holds one.
     pub(super) fn coast<S>(
         &mut self,
         slot: usize,
@@ -57,7 +63,7 @@ impl<M: Model> ReverseCheckpointer<M> {
         history: &impl History<M, S>,
         checkpoint: fn(&S) -> Option<&M::State>,
     ) {
-        if std::mem::take(&mut self.lps[slot].lost) {
+        if std::mem::take(&mut self.lps[slot].must_coast) {
             self.periodic.coast(slot, state, history, checkpoint);
         }
     }
@@ -74,7 +80,7 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
 
     #[inline]
     fn executed(&mut self, slot: usize, replayable: bool) {
-        let reversible: &mut u32 = &mut self.lps[slot].reversible;
+        let reversible = &mut self.lps[slot].reversible;
         *reversible = if replayable { reversible.saturating_add(1) } else { 0 };
         self.periodic.executed(slot, replayable);
     }
@@ -86,13 +92,13 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
         ReverseSaved { kept, checkpoint }: Self::Saved,
         reverse: impl FnOnce(&mut M::State, u64) -> bool,
     ) {
-        let own: &mut Track = &mut self.lps[slot];
-        let kept: Option<u64> = kept.filter(|_| own.reversible > 0 && !own.lost);
+        let own = &mut self.lps[slot];
+        let kept = kept.filter(|_| own.reversible > 0 && !own.must_coast);
         own.reversible = own.reversible.saturating_sub(1);
-        if kept.is_some_and(|kept: u64| reverse(state, kept)) {
+        if kept.is_some_and(|kept| reverse(state, kept)) {
             self.periodic.forget(slot, checkpoint.is_some());
         } else {
-            own.lost = checkpoint.is_none();
+            own.must_coast = checkpoint.is_none();
             self.periodic.undo(slot, state, checkpoint, |_, _| false);
         }
     }
@@ -107,13 +113,13 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
     }
 
     fn rebind(&mut self, vacated: &[usize], slots: usize) -> bool {
-        vacated.iter().for_each(|&slot: &usize| _ = self.lps.swap_remove(slot));
-        self.lps.resize(slots, Track::default());
+        vacated.iter().for_each(|&slot| _ = self.lps.swap_remove(slot));
+        self.lps.resize(slots, Reversibility::default());
         self.periodic.rebind(vacated, slots)
     }
 
     fn reset(&mut self, slot: usize) {
-        self.lps[slot] = Track::default();
+        self.lps[slot] = Reversibility::default();
         self.periodic.reset(slot);
     }
 

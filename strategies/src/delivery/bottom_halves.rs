@@ -8,9 +8,10 @@ use warpline_core::strategy::{Address, Delivery, Port};
 use warpline_core::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use warpline_core::sync::{UnsafeCell, spin_loop, thread};
 
-/// A port keeps at most so many emptied nodes to fill again.
+/// The most emptied nodes that a port keeps to fill again.
 const SPARES: usize = 1024;
-/// A lock that is still held after so many looks has a holder that lost its core.
+/// If a lock is still held after this number of spins, its holder has probably lost its core, and the waiter
+/// yields.
 const SPINS: u32 = 64;
 const BITS: usize = u64::BITS as usize;
 
@@ -33,14 +34,12 @@ impl Delivery for BottomHalves {
             Inbox { queues: (0..slots).map(|_| LockedQueue::new()).collect(), flags: Flags::new(slots) }
         };
         let inboxes: Arc<[Inbox<T>]> = slots.iter().map(inbox).collect();
-        let port = |worker: usize| -> BottomHalvesPort<T> {
-            BottomHalvesPort {
-                worker,
-                inboxes: Arc::clone(&inboxes),
-                due: Vec::new(),
-                unlinked: Vec::new(),
-                spares: Vec::new(),
-            }
+        let port = |worker: usize| BottomHalvesPort {
+            worker,
+            inboxes: Arc::clone(&inboxes),
+            due: Vec::new(),
+            unlinked: Vec::new(),
+            spares: Vec::new(),
         };
         (0..slots.len()).map(port).collect()
     }
@@ -75,7 +74,7 @@ impl<T> LockedQueue<T> {
         // Acquire: pairs with the Release below, by which the last holder published the chain.
         self.locked.compare_exchange(false, true, Ordering::Acquire, Ordering::Relaxed).ok()?;
         // SAFETY: this thread took the lock, and the reference ends before it is released.
-        let result: R = self.chain.with_mut(|chain: *mut Chain<T>| critical(unsafe { &mut *chain }));
+        let result = self.chain.with_mut(|chain| critical(unsafe { &mut *chain }));
         self.locked.store(false, Ordering::Release);
         Some(result)
     }
@@ -83,11 +82,11 @@ impl<T> LockedQueue<T> {
     /// Links `node` in, and returns whether the queue was empty.
     #[inline]
     fn link(&self, node: Box<Node<T>>) -> bool {
-        let mut waiting: Chain<T> = Some(node);
+        let mut waiting = Some(node);
         loop {
-            let linked: Option<bool> = self.try_locked(|chain: &mut Chain<T>| {
-                let older: Chain<T> = std::mem::replace(chain, waiting.take());
-                let was_empty: bool = older.is_none();
+            let linked = self.try_locked(|chain| {
+                let older = std::mem::replace(chain, waiting.take());
+                let was_empty = older.is_none();
                 if let Some(newest) = chain {
                     newest.older = older;
                 }
@@ -115,7 +114,7 @@ impl<T> LockedQueue<T> {
 impl<T> Drop for LockedQueue<T> {
     /// Node by node, because dropping a long chain by recursion would overflow the stack.
     fn drop(&mut self) {
-        let mut chain: Chain<T> = self.try_locked(Option::take).flatten();
+        let mut chain = self.try_locked(Option::take).flatten();
         while let Some(node) = chain {
             chain = node.older;
         }
@@ -139,7 +138,7 @@ impl Flags {
 
     #[inline]
     fn raise(&self, slot: usize) {
-        let word: usize = slot / BITS;
+        let word = slot / BITS;
         // Release, twice: pairs with the Acquire swaps in `lower_all`. Whoever lowers a bit then
         // finds what it announces, and cannot have looked too early.
         if self.words[word].fetch_or(1 << (slot % BITS), Ordering::Release) == 0 {
@@ -163,7 +162,7 @@ impl Flags {
 /// The positions of the set `bits` of word number `index`.
 fn ones(index: usize, mut bits: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
-        let bit: u32 = (bits != 0).then(|| bits.trailing_zeros())?;
+        let bit = (bits != 0).then(|| bits.trailing_zeros())?;
         bits &= bits - 1;
         Some(index * BITS + bit as usize)
     })
@@ -193,7 +192,7 @@ impl<T: Send + 'static> Port<T> for BottomHalvesPort<T> {
         let mut node: Box<Node<T>> =
             self.spares.pop().unwrap_or_else(|| Box::new(Node { message: None, older: None }));
         node.message = Some(message);
-        let inbox: &Inbox<T> = &self.inboxes[to.worker()];
+        let inbox = &self.inboxes[to.worker()];
         if inbox.queues[to.slot()].link(node) {
             inbox.flags.raise(to.slot());
         }
@@ -203,9 +202,9 @@ impl<T: Send + 'static> Port<T> for BottomHalvesPort<T> {
     fn flush(&mut self) {}
 
     fn receive(&mut self, mut deliver: impl FnMut(T)) {
-        let inbox: &Inbox<T> = &self.inboxes[self.worker];
+        let inbox = &self.inboxes[self.worker];
         inbox.flags.lower_all(&mut self.due);
-        self.due.retain(|&slot: &usize| {
+        self.due.retain(|&slot| {
             let Some(mut chain) = inbox.queues[slot].try_locked(Option::take) else { return true };
             while let Some(mut node) = chain {
                 chain = node.older.take();

@@ -7,10 +7,11 @@ use warpline_core::stack::{Node, Stack};
 use warpline_core::strategy::{Address, Delivery, Port};
 use warpline_core::{growth, hint};
 
-/// A port keeps emptied batches to fill again, with room for at most so many messages in all.
-/// Freeing one takes a lock in the allocator of the thread that made it, and a worker with many
-/// senders gets hundreds of small ones at once.
+/// The total capacity, in messages, of the emptied batches that a port keeps to fill again. Freeing one takes
+/// a lock in the allocator of the thread that made it, and a worker with many senders gets hundreds of small
+/// ones at once.
 const SPARE_ROOM: usize = 1 << 14;
+/// The most bytes of a batch that are prefetched.
 const PREFETCH_BYTES: usize = 8192;
 
 /// Lock-free delivery from many producers to a single consumer (MPSC).
@@ -26,16 +27,14 @@ impl Delivery for Mpsc {
     fn connect<T: Send + 'static>(&self, slots: &[usize]) -> Vec<MpscPort<T>> {
         let inboxes: Arc<[CachePadded<Stack<Vec<T>>>]> =
             slots.iter().map(|_| CachePadded::default()).collect();
-        let port = |worker: usize| -> MpscPort<T> {
-            MpscPort {
-                worker,
-                inboxes: Arc::clone(&inboxes),
-                held: slots.iter().map(|_| None).collect(),
-                receivers: Vec::new(),
-                expects_mail: false,
-                spares: Vec::new(),
-                spare_room: 0,
-            }
+        let port = |worker: usize| MpscPort {
+            worker,
+            inboxes: Arc::clone(&inboxes),
+            held: slots.iter().map(|_| None).collect(),
+            receivers: Vec::new(),
+            received_last_time: false,
+            spares: Vec::new(),
+            spare_room: 0,
         };
         (0..slots.len()).map(port).collect()
     }
@@ -45,39 +44,42 @@ impl Delivery for Mpsc {
 type Batch<T> = Node<Vec<T>>;
 
 fn room<T>(batch: &mut Batch<T>) -> usize {
-    batch.with(|messages: &mut Vec<T>| messages.capacity())
+    batch.with(|messages| messages.capacity())
 }
 
 /// The port of [`Mpsc`].
 pub struct MpscPort<T> {
     worker: usize,
     inboxes: Arc<[CachePadded<Stack<Vec<T>>>]>,
-    /// The batch being filled for each worker, and the workers that have one.
+    /// The batch being filled for each worker.
     held: Vec<Option<Box<Batch<T>>>>,
+    /// The workers that have a batch in `held`.
     receivers: Vec<usize>,
-    /// Whether the last call of `receive` found any.
-    expects_mail: bool,
+    /// Whether the last call of `receive` found a batch. If so, the next probably will too.
+    received_last_time: bool,
     #[expect(clippy::vec_box, reason = "the boxes are the allocations to reuse")]
     spares: Vec<Box<Batch<T>>>,
+    /// The total capacity of `spares`, in messages.
     spare_room: usize,
 }
 
 impl<T: Send + 'static> Port<T> for MpscPort<T> {
     #[inline(always)]
     fn send(&mut self, to: Address, message: T) {
-        let batch: &mut Box<Batch<T>> = self.held[to.worker()].get_or_insert_with(|| {
+        let batch = self.held[to.worker()].get_or_insert_with(|| {
             self.receivers.push(to.worker());
-            let mut spare: Option<Box<Batch<T>>> = self.spares.pop();
+            let mut spare = self.spares.pop();
             self.spare_room -= spare.as_deref_mut().map_or(0, room);
             spare.unwrap_or_else(|| Node::new(Vec::new()))
         });
-        batch.with(|messages: &mut Vec<T>| growth::push(messages, message));
+        batch.with(|messages| growth::push(messages, message));
     }
 
     #[inline]
     fn flush(&mut self) {
-        // The next step begins by emptying the inbox. Its wait can overlap with those below.
-        if self.expects_mail {
+        // The next step begins by emptying this worker's inbox. Fetching its cache line now overlaps that miss
+        // with the misses of the pushes below.
+        if self.received_last_time {
             hint::prefetch_to_write(&raw const self.inboxes[self.worker]);
         }
         while let Some(receiver) = self.receivers.pop() {
@@ -87,21 +89,21 @@ impl<T: Send + 'static> Port<T> for MpscPort<T> {
 
     #[inline]
     fn receive(&mut self, mut deliver: impl FnMut(T)) {
-        // Looking first would fetch the line twice when there is mail. Not looking would take it
-        // from the senders again and again when there is none.
-        if !std::mem::take(&mut self.expects_mail) && self.inboxes[self.worker].is_empty() {
+        // Testing for an empty inbox before the swap fetches its cache line twice if there are messages. Swapping
+        // with no test takes the line from the senders again and again if there are none. So the last call decides.
+        if !std::mem::take(&mut self.received_last_time) && self.inboxes[self.worker].is_empty() {
             return;
         }
-        self.inboxes[self.worker].drain(|mut batch: Box<Batch<T>>| {
-            self.expects_mail = true;
-            batch.with(|messages: &mut Vec<T>| {
+        self.inboxes[self.worker].drain(|mut batch| {
+            self.received_last_time = true;
+            batch.with(|messages| {
                 // Another core wrote these lines. Asking for all at once overlaps the waits, and this
                 // worker will be the next to write them.
-                let (start, bytes): (*const T, usize) =
+                let (start, bytes) =
                     (messages.as_ptr(), messages.capacity().min(messages.len() * 5 / 4 + 2) * size_of::<T>());
                 (0..bytes.min(PREFETCH_BYTES))
                     .step_by(64)
-                    .for_each(|at: usize| hint::prefetch_to_write(start.wrapping_byte_add(at)));
+                    .for_each(|at| hint::prefetch_to_write(start.wrapping_byte_add(at)));
                 for message in messages.drain(..) {
                     deliver(message);
                 }

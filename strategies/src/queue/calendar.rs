@@ -1,40 +1,48 @@
 //! A calendar queue that sorts only the day at hand.
+//!
+//! As in Brown's paper, a *day* is a bucket for one interval of simulated time, and the *year* is the ring of all
+//! days. To *open* a day is to move its events into `today`, from which they are popped.
 
 mod days;
-mod loose;
 mod radix;
 mod ties;
+mod unsorted;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use days::Days;
-use loose::Loose;
+use unsorted::UnsortedDay;
 use warpline_core::strategy::{InputQueue, Queue};
 use warpline_core::{Envelope, Key, LpId, growth};
 
 use super::heap;
 
-/// Below this many events one sorted vector is faster, and takes less memory.
-const SMALL: usize = 16;
-/// Below this many, it is faster to compare with all than to search.
-const FEW: usize = 4;
-/// An event for the present day goes into its place if it has at most so many before it, and more
-/// in a long queue.
-const NEAR: usize = 2 * SMALL;
-const NEAR_IN_LONG: usize = 192;
+/// With fewer events than this, one sorted vector is faster than a year, and takes less memory.
+const MIN_EVENTS_FOR_YEAR: usize = 16;
+/// With fewer events than this, a linear search is faster than a binary one.
+const LINEAR_SEARCH_EVENTS: usize = 4;
+/// An event for the present day is inserted in its place if that shifts at most this number of events.
+/// Otherwise it goes into the heap `late`.
+const MAX_SHIFT: usize = 2 * MIN_EVENTS_FOR_YEAR;
+/// [`MAX_SHIFT`] grows with the length of the queue, up to this number of events.
+const MAX_SHIFT_IN_LONG: usize = 192;
 /// How many pops ahead the hint for prefetching looks.
-const LOOKAHEAD: usize = 8;
+const PREFETCH_DISTANCE: usize = 8;
 /// The day length is reviewed after as many pops as there are events, but at least this many.
 const REVIEW_POPS: usize = 512;
-/// Days are halved while each pop brings more than so many shifts, until the events fill so many days.
+/// The length of a day is halved if insertions into the present day shift more than this number of events per
+/// pop.
 const SHIFTS_PER_POP: usize = 2;
-const MOST_TAILS: usize = 512;
-/// So many times are sampled to guess a day length before any pop has shown the rate.
+/// Halving stops when the pending events would fill this number of days.
+const MAX_FILLED_DAYS: usize = 512;
+/// The number of events whose times are sampled to guess a day length, before any pop has shown the rate.
 const SAMPLES: usize = 64;
-/// What opening a day, or an event outside the ring, takes off [`Year::tied`], and the most that that holds.
-const UNTIED: isize = 4;
-const MOST_TIED: isize = 1 << 15;
+/// What is taken off [`Year::tie_score`] for opening a day of ties, and for an event that does not go into
+/// the ring.
+const TIE_PENALTY: isize = 4;
+/// The bound on [`Year::tie_score`] in both directions, so that it follows the model's phases.
+const MAX_TIE_SCORE: isize = 1 << 15;
 /// Fewer bytes than this are not worth giving back.
 const SHRINK_BYTES: usize = 1 << 20;
 
@@ -55,7 +63,13 @@ impl InputQueue for Calendar {
     type Queue<E: Send + 'static> = CalendarQueue<E>;
 
     fn create<E: Send + 'static>(&self) -> CalendarQueue<E> {
-        CalendarQueue { today: Vec::new(), late: BinaryHeap::new(), year: None, loose: None, unsorted: false }
+        CalendarQueue {
+            today: Vec::new(),
+            late: BinaryHeap::new(),
+            year: None,
+            relaxed: None,
+            unsorted: false,
+        }
     }
 }
 
@@ -68,8 +82,9 @@ pub struct CalendarQueue<E> {
     /// Events of the present day that came after it was sorted, and would be slow to insert.
     late: Heap<E>,
     year: Option<Box<Year<E>>>,
-    /// Present once it is relaxed. While `today` is `unsorted`, `late` is empty.
-    loose: Option<Box<Loose<E>>>,
+    /// Present once the queue is [relaxed](Queue::relax).
+    relaxed: Option<Box<UnsortedDay<E>>>,
+    /// Whether `today` is in order only within each LP. If so, `late` is empty.
     unsorted: bool,
 }
 
@@ -79,23 +94,26 @@ struct Year<E> {
     far: Heap<E>,
     /// The number of events that the days were sized for.
     sized_for: usize,
-    /// Events that have reached the present day since the last review, the number of pops that
-    /// brings the next, and the time then.
+    /// The events that have reached the present day since the last review of the day length.
     opened: usize,
+    /// The number of pops from one review to the next.
     review_at: usize,
+    /// The simulated time of the last review.
     since: f64,
-    /// Events moved aside since then, to make room for others in the present day.
+    /// The events that insertions into the present day have shifted since the last review.
     shifted: usize,
-    /// How often the days were halved for that reason.
+    /// How often the length of a day was halved because of such shifts.
     halvings: u32,
-    /// It grows with the events of days that hold one time alone, and falls with all that costs more. While
-    /// it is positive no other length of day would be better, however the number of events swings.
-    tied: isize,
+    /// Positive if most events lie in days that hold a single timestamp, as in a model of time steps. No
+    /// other length of day would then be better, however the number of events swings. It grows with the
+    /// events of such days, and falls with empty days, days of several timestamps, and events that miss the
+    /// ring.
+    tie_score: isize,
 }
 
 impl<E> CalendarQueue<E> {
     fn count(&self) -> usize {
-        let later: usize = self.year.as_deref().map_or(0, |year: &Year<E>| year.days.len() + year.far.len());
+        let later: usize = self.year.as_deref().map_or(0, |year| year.days.len() + year.far.len());
         self.today.len() + self.late.len() + later
     }
 
@@ -113,42 +131,42 @@ impl<E> CalendarQueue<E> {
             return;
         }
         self.unsorted = false;
-        let (count, present): (usize, usize) = (self.count(), self.today.len() + self.late.len());
+        let (count, present) = (self.count(), self.today.len() + self.late.len());
         match &self.year {
             Some(year) if year.opened - present >= year.review_at => {
                 self.review(count, year.opened - present)
             }
             Some(year) if count > 4 * year.sized_for => {
-                self.rebuild((year.tied > 0).then(|| year.days.length() / per_day(count, year.halvings)))
+                self.rebuild((year.tie_score > 0).then(|| year.days.length() / per_day(count, year.halvings)))
             }
-            None if count > NEAR => self.rebuild(None),
+            None if count > MAX_SHIFT => self.rebuild(None),
             _ => {}
         }
         match (self.late.peek(), &mut self.year) {
-            (Some(Reverse(late)), _) if self.today.last().is_none_or(|head: &Envelope<E>| late < head) => {
+            (Some(Reverse(late)), _) if self.today.last().is_none_or(|head| late < head) => {
                 self.late.pop().into_iter().for_each(|late| growth::push(&mut self.today, late.0));
             }
-            (None, Some(year)) if self.today.is_empty() => match self.loose.as_deref_mut() {
-                Some(loose) if loose.is_worthwhile() => {
-                    year.turn(&mut self.today, Days::open_unsorted);
+            (None, Some(year)) if self.today.is_empty() => match self.relaxed.as_deref_mut() {
+                Some(relaxed) if relaxed.is_worthwhile() => {
+                    year.open_next_day(&mut self.today, Days::open_unsorted);
                     self.unsorted = !self.today.is_empty();
-                    if !loose.arrange(&mut self.today) {
+                    if !relaxed.arrange(&mut self.today) {
                         self.sort_today();
                     }
                 }
-                loose => {
-                    year.turn(&mut self.today, Days::open_next);
-                    loose.into_iter().for_each(|loose: &mut Loose<E>| loose.count_sorted(self.today.len()));
+                relaxed => {
+                    year.open_next_day(&mut self.today, Days::open_next);
+                    relaxed.into_iter().for_each(|relaxed| relaxed.count_sorted(self.today.len()));
                 }
             },
             _ => {}
         }
     }
 
-    /// What keeps track of `today`, if that is unsorted.
+    /// `today` and the index of its LPs, if it is unsorted.
     #[inline]
-    fn loose(&mut self) -> Option<(&mut Loose<E>, &mut Vec<Envelope<E>>)> {
-        self.loose.as_deref_mut().filter(|_| self.unsorted).zip(Some(&mut self.today))
+    fn relaxed(&mut self) -> Option<(&mut UnsortedDay<E>, &mut Vec<Envelope<E>>)> {
+        self.relaxed.as_deref_mut().filter(|_| self.unsorted).zip(Some(&mut self.today))
     }
 
     #[cold]
@@ -160,28 +178,31 @@ impl<E> CalendarQueue<E> {
     /// Whether an unsorted day has an event before `limit`, which is then at its end.
     #[inline(never)]
     fn finds_before(&mut self, limit: &Key) -> bool {
-        let Some((loose, today)) = self.loose() else { return false };
-        let found: bool = loose.least(today) < *limit;
-        if found && !loose.bring_forward(today, limit) {
+        let Some((relaxed, today)) = self.relaxed() else { return false };
+        let found = relaxed.least(today) < *limit;
+        if found && !relaxed.bring_forward(today, limit) {
             self.sort_today();
         }
         found
     }
 
+    /// Rebuilds the year if its days no longer suit the `count` of events, or the rate that the last `pops`
+    /// have shown.
     fn review(&mut self, count: usize, pops: usize) {
         let Some(year) = &mut self.year else { return };
         let heads = self.today.last().into_iter().chain(self.late.peek().map(|late| &late.0));
-        let now: f64 = heads.map(Envelope::time).fold(year.days.present(), f64::min);
-        let gap: f64 = (now - year.since) / pops as f64;
-        // Where many delays are shorter than a day, shorter days take them unsorted.
-        let crowded: bool = std::mem::take(&mut year.shifted) > SHIFTS_PER_POP * pops
+        let now = heads.map(Envelope::time).fold(year.days.present(), f64::min);
+        let gap = (now - year.since) / pops as f64;
+        // An event whose delay is shorter than a day must be inserted into the sorted present day. With shorter
+        // days it goes into a later one, unsorted.
+        let shifts_too_much = std::mem::take(&mut year.shifted) > SHIFTS_PER_POP * pops
             && per_day(count, year.halvings + 1) < per_day(count, year.halvings);
-        year.halvings += u32::from(crowded);
-        let wanted: f64 = gap * per_day(count, year.halvings);
-        let fits: bool = gap <= 0.0 || (!crowded && (0.5..2.0).contains(&(wanted / year.days.length())));
-        let is_wasteful: bool = year.sized_for > (4 * count).max(SHRINK_BYTES / size_of::<Envelope<E>>());
-        if (fits && count >= SMALL && (year.sized_for / 4..year.sized_for * 2).contains(&count))
-            || (year.tied > 0 && !is_wasteful)
+        year.halvings += u32::from(shifts_too_much);
+        let wanted = gap * per_day(count, year.halvings);
+        let fits = gap <= 0.0 || (!shifts_too_much && (0.5..2.0).contains(&(wanted / year.days.length())));
+        let is_wasteful = year.sized_for > (4 * count).max(SHRINK_BYTES / size_of::<Envelope<E>>());
+        if (fits && count >= MIN_EVENTS_FOR_YEAR && (year.sized_for / 4..year.sized_for * 2).contains(&count))
+            || (year.tie_score > 0 && !is_wasteful)
         {
             (year.opened, year.since) = (year.opened - pops, now);
         } else {
@@ -192,19 +213,19 @@ impl<E> CalendarQueue<E> {
     /// Sizes the days anew, for the mean `gap` between events if that is known.
     #[cold]
     fn rebuild(&mut self, gap: Option<f64>) {
-        let count: usize = self.count();
-        let halvings: u32 = self.year.as_deref().map_or(0, |year: &Year<E>| year.halvings);
-        let late: Heap<E> = std::mem::take(&mut self.late);
-        let mut events: Vec<Reverse<Envelope<E>>> = late.into_vec();
+        let count = self.count();
+        let halvings: u32 = self.year.as_deref().map_or(0, |year| year.halvings);
+        let late = std::mem::take(&mut self.late);
+        let mut events = late.into_vec();
         drain_and_shrink(std::mem::take(&mut self.today))
             .for_each(|event| growth::push(&mut events, Reverse(event)));
-        let old: Option<Days<E>> = self.year.take().map(|year: Box<Year<E>>| {
+        let old = self.year.take().map(|year| {
             drain_and_shrink(year.far.into_vec()).for_each(|event| growth::push(&mut events, event));
             year.days
         });
-        if count >= SMALL {
+        if count >= MIN_EVENTS_FOR_YEAR {
             let (mut first, mut seen, mut sample): (f64, usize, Vec<f64>) = (f64::INFINITY, 0, Vec::new());
-            let stride: usize = count.div_ceil(SAMPLES);
+            let stride = count.div_ceil(SAMPLES);
             for event in events.iter().map(|event| &event.0).chain(old.iter().flat_map(Days::iter)) {
                 first = first.min(event.time());
                 seen += 1;
@@ -213,9 +234,9 @@ impl<E> CalendarQueue<E> {
                     sample.push(event.time());
                 }
             }
-            let per_day: f64 = per_day(count, halvings);
-            let length: f64 = gap.unwrap_or_else(|| guess_gap(sample, first, count)) * per_day;
-            let days: Days<E> = Days::new(first, length, count, per_day as usize);
+            let per_day = per_day(count, halvings);
+            let length = gap.unwrap_or_else(|| guess_gap(sample, first, count)) * per_day;
+            let days = Days::new(first, length, count, per_day as usize);
             let (far, review_at) = (Heap::new(), count.max(REVIEW_POPS));
             self.year = Some(Box::new(Year {
                 days,
@@ -226,7 +247,7 @@ impl<E> CalendarQueue<E> {
                 since: first,
                 shifted: 0,
                 halvings,
-                tied: 0,
+                tie_score: 0,
             }));
         }
         let pool = drain_and_shrink(old.map_or_else(Vec::new, Days::into_pool)).flatten();
@@ -242,7 +263,7 @@ impl<E> CalendarQueue<E> {
             && year.days.holds(ahead)
         {
             year.days.push(ahead, event);
-        } else if self.year.is_none() && self.today.len() < FEW {
+        } else if self.year.is_none() && self.today.len() < LINEAR_SEARCH_EVENTS {
             self.insert_among_few(event);
         } else {
             self.insert_elsewhere(event);
@@ -251,7 +272,7 @@ impl<E> CalendarQueue<E> {
 
     #[inline(always)]
     fn insert_among_few(&mut self, event: Envelope<E>) {
-        let place: usize = self.today.iter().filter(|other: &&Envelope<E>| event < **other).count();
+        let place = self.today.iter().filter(|other| event < **other).count();
         self.today.push(event);
         for at in (place + 1..self.today.len()).rev() {
             self.today.swap(at - 1, at);
@@ -261,25 +282,25 @@ impl<E> CalendarQueue<E> {
     /// Takes an event that is not for a day of the ring.
     #[inline(never)]
     fn insert_elsewhere(&mut self, event: Envelope<E>) {
-        let mut reach: usize = NEAR;
+        let mut reach = MAX_SHIFT;
         if let Some(year) = &mut self.year {
-            year.tied -= UNTIED;
+            year.tie_score -= TIE_PENALTY;
             if year.days.ahead(event.time()) >= 0 {
                 return growth::push_on_heap(&mut year.far, Reverse(event));
             }
             year.opened += 1;
-            reach = (year.sized_for / 8).clamp(NEAR, NEAR_IN_LONG);
+            reach = (year.sized_for / 8).clamp(MAX_SHIFT, MAX_SHIFT_IN_LONG);
         }
-        if let Some((loose, today)) = self.loose() {
-            return if !loose.push(today, event) {
+        if let Some((relaxed, today)) = self.relaxed() {
+            return if !relaxed.push(today, event) {
                 self.sort_today()
             };
         }
-        let near: usize = self.today.len().saturating_sub(reach);
+        let near = self.today.len().saturating_sub(reach);
         if near > 0 && self.today[near] < event {
             return growth::push_on_heap(&mut self.late, Reverse(event));
         }
-        let later: usize = self.today[near..].partition_point(|other: &Envelope<E>| event < *other);
+        let later = self.today[near..].partition_point(|other| event < *other);
         if let Some(year) = &mut self.year {
             year.shifted += self.today.len() - near - later;
         }
@@ -291,7 +312,7 @@ impl<E> CalendarQueue<E> {
 /// Takes the items from the end, and gives their memory back on the way. So a queue that is rebuilt
 /// never holds much more than one copy of its events.
 fn drain_and_shrink<T>(mut items: Vec<T>) -> impl Iterator<Item = T> {
-    let piece: usize = (items.len() / 16).max(SHRINK_BYTES / size_of::<T>());
+    let piece = (items.len() / 16).max(SHRINK_BYTES / size_of::<T>());
     std::iter::from_fn(move || {
         if items.capacity() - items.len() > piece {
             items.shrink_to_fit();
@@ -300,11 +321,11 @@ fn drain_and_shrink<T>(mut items: Vec<T>) -> impl Iterator<Item = T> {
     })
 }
 
-/// Events per day. Longer days sort more cheaply per event and have fewer tails to keep in the
-/// cache, but more events come too late for them.
+/// Events per day. Longer days sort more cheaply per event and leave fewer partly filled chunks to keep
+/// in the cache, but more events come too late for them.
 fn per_day(count: usize, halvings: u32) -> f64 {
-    let usual: f64 = (2.0 * (count as f64).sqrt()).clamp(4.0, 1024.0);
-    (usual / f64::from(1 << halvings)).max(SMALL.max(count / MOST_TAILS) as f64).min(usual)
+    let usual = (2.0 * (count as f64).sqrt()).clamp(4.0, 1024.0);
+    (usual / f64::from(1 << halvings)).max(MIN_EVENTS_FOR_YEAR.max(count / MAX_FILLED_DAYS) as f64).min(usual)
 }
 
 /// The mean gap between the earliest events, from a sample of all their times.
@@ -323,7 +344,11 @@ fn guess_gap(times: Vec<f64>, first: f64, count: usize) -> f64 {
 impl<E> Year<E> {
     /// Moves on to the next day that has an event, and puts that day in the empty `today`.
     #[inline(always)]
-    fn turn(&mut self, today: &mut Vec<Envelope<E>>, open: impl Fn(&mut Days<E>, &mut Vec<Envelope<E>>)) {
+    fn open_next_day(
+        &mut self,
+        today: &mut Vec<Envelope<E>>,
+        open: impl Fn(&mut Days<E>, &mut Vec<Envelope<E>>),
+    ) {
         while today.is_empty() {
             if self.days.len() == 0 {
                 let Some(Reverse(first)) = self.far.peek() else { return };
@@ -336,11 +361,11 @@ impl<E> Year<E> {
                 self.days.push(ahead, self.far.pop().expect("it was just seen").0);
             }
             open(&mut self.days, today);
-            self.tied -= 1;
+            self.tie_score -= 1;
         }
-        let is_one_time: bool = today.first().map(Envelope::time) == today.last().map(Envelope::time);
-        let change: isize = if is_one_time { today.len() as isize - UNTIED } else { -(today.len() as isize) };
-        self.tied = (self.tied + change).clamp(-MOST_TIED, MOST_TIED);
+        let is_one_time = today.first().map(Envelope::time) == today.last().map(Envelope::time);
+        let change = if is_one_time { today.len() as isize - TIE_PENALTY } else { -(today.len() as isize) };
+        self.tie_score = (self.tie_score + change).clamp(-MAX_TIE_SCORE, MAX_TIE_SCORE);
         self.opened += today.len();
     }
 }
@@ -354,8 +379,8 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
     #[inline]
     fn earliest(&mut self) -> Option<Key> {
         self.prepare();
-        match self.loose() {
-            Some((loose, today)) => Some(loose.least(today)),
+        match self.relaxed() {
+            Some((relaxed, today)) => Some(relaxed.least(today)),
             None => self.today.last().map(Envelope::key),
         }
     }
@@ -389,15 +414,15 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
 
     #[inline(always)]
     fn upcoming(&self) -> Option<LpId> {
-        self.today.get(self.today.len().wrapping_sub(LOOKAHEAD)).map(Envelope::lp)
+        self.today.get(self.today.len().wrapping_sub(PREFETCH_DISTANCE)).map(Envelope::lp)
     }
 
     fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Option<Vec<Envelope<E>>> {
         if self.unsorted {
             self.sort_today();
         }
-        let mut left: Vec<Envelope<E>> = heap::extract(&mut self.late, leaves);
-        left.extend(self.today.extract_if(.., |event: &mut Envelope<E>| leaves(event)));
+        let mut left = heap::extract(&mut self.late, leaves);
+        left.extend(self.today.extract_if(.., |event| leaves(event)));
         if let Some(year) = &mut self.year {
             left.append(&mut heap::extract(&mut year.far, leaves));
             year.days.extract(leaves, &mut left);
@@ -410,14 +435,14 @@ impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
     }
 
     fn relax(&mut self) {
-        self.loose = Some(Box::new(Loose::new()));
+        self.relaxed = Some(Box::new(UnsortedDay::new()));
     }
 
     #[inline]
     fn floor(&mut self) -> f64 {
         self.prepare();
-        match self.loose() {
-            Some((loose, _)) => loose.floor,
+        match self.relaxed() {
+            Some((relaxed, _)) => relaxed.floor,
             None => self.today.last().map_or(f64::INFINITY, Envelope::time),
         }
     }

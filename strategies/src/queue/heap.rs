@@ -29,12 +29,12 @@ impl<E: Send + 'static> Queue<E> for HeapQueue<E> {
 
     #[inline]
     fn earliest(&mut self) -> Option<Key> {
-        self.0.peek().map(|least: &Reverse<Envelope<E>>| least.0.key())
+        self.0.peek().map(|least| least.0.key())
     }
 
     #[inline]
     fn pop(&mut self) -> Option<Envelope<E>> {
-        self.0.pop().map(|least: Reverse<Envelope<E>>| least.0)
+        self.0.pop().map(|least| least.0)
     }
 
     fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool) -> Option<Vec<Envelope<E>>> {
@@ -46,7 +46,7 @@ impl<E: Send + 'static> Queue<E> for HeapQueue<E> {
     }
 
     fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>)) {
-        self.0.iter().for_each(|event: &Reverse<Envelope<E>>| visit(&event.0));
+        self.0.iter().for_each(|event| visit(&event.0));
     }
 }
 
@@ -55,7 +55,7 @@ pub(super) fn extract<E>(
     heap: &mut BinaryHeap<Reverse<Envelope<E>>>,
     leaves: &dyn Fn(&Envelope<E>) -> bool,
 ) -> Vec<Envelope<E>> {
-    let mut events: Vec<Reverse<Envelope<E>>> = std::mem::take(heap).into_vec();
+    let mut events = std::mem::take(heap).into_vec();
     let left: Vec<Envelope<E>> =
         events.extract_if(.., |event| leaves(&event.0)).map(|event| event.0).collect();
     shrink_if_sparse(&mut events);

@@ -23,16 +23,16 @@ impl Scheduler for LtfIndexed {
 }
 
 /// The time of a head, as the first word of its key, and its slot.
-type Player = (u64, usize);
+type Entry = (u64, usize);
 
 /// The selector of [`LtfIndexed`]. Node `n` holds the winner of nodes `2n` and `2n + 1`, the root
 /// is node 1, and the second half of the nodes are the LPs.
-pub struct Tournament(Vec<Player>);
+pub struct Tournament(Vec<Entry>);
 
 impl Selector for Tournament {
     fn new(slots: usize) -> Tournament {
-        let mut nodes: Vec<Player> =
-            (0..2 * slots).map(|node: usize| (Key::NEVER.to_words()[0], node % slots)).collect();
+        let mut nodes: Vec<Entry> =
+            (0..2 * slots).map(|node| (Key::NEVER.to_words()[0], node % slots)).collect();
         for node in (1..slots).rev() {
             nodes[node] = nodes[2 * node];
         }
@@ -41,12 +41,12 @@ impl Selector for Tournament {
 
     #[inline]
     fn update(&mut self, slot: usize, heads: &[Key]) {
-        let mut node: usize = heads.len() + slot;
-        let mut winner: Player = (heads[slot].to_words()[0], slot);
+        let mut node = heads.len() + slot;
+        let mut winner = (heads[slot].to_words()[0], slot);
         self.0[node] = winner;
         while node > 1 {
-            let rival: Player = self.0[node ^ 1];
-            let loses: bool =
+            let rival = self.0[node ^ 1];
+            let loses =
                 if rival.0 == winner.0 { heads[rival.1] < heads[winner.1] } else { rival.0 < winner.0 };
             winner = select_unpredictable(loses, rival, winner);
             node /= 2;

@@ -4,7 +4,7 @@ use warpline_core::strategy::{InputQueue, Queue};
 use warpline_core::{Envelope, Key, LpId};
 
 /// A queue that has held more events than this gives its memory back when it runs empty.
-const SMALL: usize = 16;
+const MAX_KEPT_EVENTS: usize = 16;
 const NO_QUEUE: u32 = u32::MAX;
 const NO_SLOT: u32 = u32::MAX;
 
@@ -20,21 +20,23 @@ pub trait Selector: Send + 'static {
     fn least(&mut self, heads: &[Key]) -> usize;
 }
 
-struct Lent<Q> {
+struct Pooled<Q> {
     queue: Q,
+    /// Whether it has held more than [`MAX_KEPT_EVENTS`].
     grown: bool,
 }
 
 /// An LP borrows a queue from a pool only while it has events, so an idle one costs a few words.
 pub struct PerLp<Q: InputQueue, E: Send + 'static, S> {
     strategy: Q,
-    pool: Vec<Lent<Q::Queue<E>>>,
+    pool: Vec<Pooled<Q::Queue<E>>>,
     free: Vec<u32>,
-    /// For each LP id, its slot here. LPs get slots in the order of their first events, and `seated` have one.
+    /// For each LP id, its slot here. LPs get slots in the order of their first events.
     slot_of: Vec<u32>,
-    seated: usize,
+    used_slots: usize,
     /// For each slot, the index of its queue in the pool.
     queue_of: Vec<u32>,
+    /// For each slot, its *head*: the least key in its queue, or [`Key::NEVER`].
     heads: Vec<Key>,
     selector: S,
     events: usize,
@@ -47,7 +49,7 @@ impl<Q: InputQueue, E: Send + 'static, S: Selector> PerLp<Q, E, S> {
             pool: Vec::new(),
             free: Vec::new(),
             slot_of: Vec::new(),
-            seated: 0,
+            used_slots: 0,
             queue_of: vec![NO_QUEUE; slots],
             heads: vec![Key::NEVER; slots],
             selector: S::new(slots),
@@ -57,9 +59,9 @@ impl<Q: InputQueue, E: Send + 'static, S: Selector> PerLp<Q, E, S> {
 
     /// Gives `lp` the next slot. The slots double if more LPs come than the worker started with.
     #[cold]
-    fn seat(&mut self, lp: LpId) -> usize {
-        if self.seated == self.heads.len() {
-            let slots = (2 * self.seated).max(1);
+    fn assign_slot(&mut self, lp: LpId) -> usize {
+        if self.used_slots == self.heads.len() {
+            let slots = (2 * self.used_slots).max(1);
             self.queue_of.resize(slots, NO_QUEUE);
             let old = std::mem::replace(&mut self.heads, vec![Key::NEVER; slots]);
             self.selector = S::new(slots);
@@ -69,20 +71,20 @@ impl<Q: InputQueue, E: Send + 'static, S: Selector> PerLp<Q, E, S> {
             }
         }
         self.slot_of.resize(self.slot_of.len().max(lp as usize + 1), NO_SLOT);
-        self.slot_of[lp as usize] = self.seated as u32;
-        self.seated += 1;
-        self.seated - 1
+        self.slot_of[lp as usize] = self.used_slots as u32;
+        self.used_slots += 1;
+        self.used_slots - 1
     }
 
     fn least(&mut self) -> Option<usize> {
         (self.events > 0).then(|| self.selector.least(&self.heads))
     }
 
-    fn take_back(&mut self, slot: usize) {
-        let index: u32 = std::mem::replace(&mut self.queue_of[slot], NO_QUEUE);
-        let lent: &mut Lent<Q::Queue<E>> = &mut self.pool[index as usize];
-        if lent.grown {
-            *lent = Lent { queue: self.strategy.create(), grown: false };
+    fn release_queue(&mut self, slot: usize) {
+        let index = std::mem::replace(&mut self.queue_of[slot], NO_QUEUE);
+        let pooled = &mut self.pool[index as usize];
+        if pooled.grown {
+            *pooled = Pooled { queue: self.strategy.create(), grown: false };
         }
         self.free.push(index);
     }
@@ -90,20 +92,20 @@ impl<Q: InputQueue, E: Send + 'static, S: Selector> PerLp<Q, E, S> {
 
 impl<Q: InputQueue, E: Send + 'static, S: Selector> Queue<E> for PerLp<Q, E, S> {
     fn push(&mut self, event: Envelope<E>) {
-        let slot: usize = match self.slot_of.get(event.lp() as usize) {
+        let slot = match self.slot_of.get(event.lp() as usize) {
             Some(&slot) if slot != NO_SLOT => slot as usize,
-            _ => self.seat(event.lp()),
+            _ => self.assign_slot(event.lp()),
         };
         if self.queue_of[slot] == NO_QUEUE {
             self.queue_of[slot] = self.free.pop().unwrap_or_else(|| {
-                self.pool.push(Lent { queue: self.strategy.create(), grown: false });
+                self.pool.push(Pooled { queue: self.strategy.create(), grown: false });
                 self.pool.len() as u32 - 1
             });
         }
-        let key: Key = event.key();
-        let lent: &mut Lent<Q::Queue<E>> = &mut self.pool[self.queue_of[slot] as usize];
-        lent.queue.push(event);
-        lent.grown |= lent.queue.len() > SMALL;
+        let key = event.key();
+        let pooled = &mut self.pool[self.queue_of[slot] as usize];
+        pooled.queue.push(event);
+        pooled.grown |= pooled.queue.len() > MAX_KEPT_EVENTS;
         self.events += 1;
         if key < self.heads[slot] {
             self.heads[slot] = key;
@@ -112,15 +114,15 @@ impl<Q: InputQueue, E: Send + 'static, S: Selector> Queue<E> for PerLp<Q, E, S> 
     }
 
     fn earliest(&mut self) -> Option<Key> {
-        self.least().map(|slot: usize| self.heads[slot])
+        self.least().map(|slot| self.heads[slot])
     }
 
     fn pop_before(&mut self, limit: &Key) -> Option<Envelope<E>> {
-        let slot: usize = self.least().filter(|&slot: &usize| self.heads[slot] < *limit)?;
-        let queue: &mut Q::Queue<E> = &mut self.pool[self.queue_of[slot] as usize].queue;
-        let (event, next): (Envelope<E>, Option<Key>) = (queue.pop()?, queue.earliest());
+        let slot = self.least().filter(|&slot| self.heads[slot] < *limit)?;
+        let queue = &mut self.pool[self.queue_of[slot] as usize].queue;
+        let (event, next) = (queue.pop()?, queue.earliest());
         if next.is_none() {
-            self.take_back(slot);
+            self.release_queue(slot);
         }
         self.events -= 1;
         self.heads[slot] = next.unwrap_or(Key::NEVER);
@@ -137,6 +139,6 @@ impl<Q: InputQueue, E: Send + 'static, S: Selector> Queue<E> for PerLp<Q, E, S> 
     }
 
     fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>)) {
-        self.pool.iter().for_each(|lent: &Lent<Q::Queue<E>>| lent.queue.for_each(visit));
+        self.pool.iter().for_each(|pooled| pooled.queue.for_each(visit));
     }
 }

@@ -5,7 +5,7 @@ use warpline_core::strategy::{InputQueue, Scheduler};
 
 use super::per_lp::{PerLp, Selector};
 
-/// So many times are compared at once, without a branch.
+/// The number of times that vector instructions compare at once, without a branch.
 const LANES: usize = 16;
 
 /// Lowest timestamp first (LTF) over a queue per LP, found by a scan of their heads.
@@ -50,14 +50,16 @@ impl Selector for Scan {
 
 fn scan(times: &[[f32; LANES]], heads: &[Key]) -> usize {
     // Unlike `f32::min`, this is one vector instruction; no time is NaN.
-    let lesser = |one: f32, other: f32| -> f32 { if one < other { one } else { other } };
+    let lesser = |one: f32, other: f32| {
+        if one < other { one } else { other }
+    };
     let mut lanes: [f32; LANES] = [f32::INFINITY; LANES];
     for row in times {
-        lanes = std::array::from_fn(|lane: usize| lesser(lanes[lane], row[lane]));
+        lanes = std::array::from_fn(|lane| lesser(lanes[lane], row[lane]));
     }
-    let earliest: f32 = lanes.into_iter().fold(f32::INFINITY, lesser);
+    let earliest = lanes.into_iter().fold(f32::INFINITY, lesser);
     let mut least: usize = 0;
-    for lane in (0..LANES).filter(|&lane: &usize| lanes[lane] == earliest) {
+    for lane in (0..LANES).filter(|&lane| lanes[lane] == earliest) {
         for (row, slot) in times.iter().zip((lane..heads.len()).step_by(LANES)) {
             if row[lane] == earliest && heads[slot] < heads[least] {
                 least = slot;

@@ -2,15 +2,18 @@
 
 use warpline_core::strategy::{Feedback, Throttle};
 
-/// Rollbacks come in bursts, so a sample smaller than this often has none by chance. Doubling the
+/// Rollbacks come in bursts, so a sample of fewer events than this often has none by chance. Doubling the
 /// window on such luck sends many workers far ahead, into a storm of anti-messages that feeds itself.
-const TELLING_SAMPLE: u64 = 1024;
-/// Until so many events are undone, the window is still finding the model's scale of time.
-const FIRST_UNDONE: u64 = 64;
-/// The share of events that may always be undone. It is small, as undoing one costs about ten.
+const MIN_EVENTS_TO_DOUBLE: u64 = 1024;
+/// Until this number of events has been undone, the window is still finding the model's scale of time.
+const WARM_UP_UNDONE: u64 = 64;
+/// The share of events that may always be undone. It is small, as undoing an event costs about as much as
+/// running ten.
 const TOLERATED: f64 = 0.002;
-/// How much more is tolerated by a worker that spends all its time held back, or between short steps.
+/// The further share that is tolerated by a worker that the window holds back all the time.
 const TOLERATED_IF_HELD: f64 = 0.1;
+/// The further share that is tolerated by a worker whose steps are so short that [`STEP_OVERHEAD`] takes all
+/// its time.
 const TOLERATED_IF_STEPPING: f64 = 0.06;
 /// About what the exchange with the other workers costs in each step, in seconds.
 const STEP_OVERHEAD: f64 = 1e-6;
@@ -20,6 +23,7 @@ const STEP_OVERHEAD: f64 = 1e-6;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct AdaptiveWindow {
     window: f64,
+    /// The events undone since the start of the run.
     undone: u64,
 }
 
@@ -37,26 +41,29 @@ impl Throttle for AdaptiveWindow {
             self.window = lookahead;
             return self.window;
         }
-        let share = |part: f64, whole: f64| -> f64 { if whole > 0.0 { part / whole } else { 0.0 } };
-        let on_states: f64 = share(feedback.state_seconds, busy_seconds);
-        let wasted: f64 = undone as f64 / events as f64 + on_states;
-        let held: f64 = share(held_seconds, held_seconds + busy_seconds);
-        let stepping: f64 = share(feedback.steps as f64 * STEP_OVERHEAD, busy_seconds).min(1.0);
-        let tolerated: f64 = TOLERATED + TOLERATED_IF_HELD * held + TOLERATED_IF_STEPPING * stepping;
-        let bold: bool = events >= TELLING_SAMPLE || self.undone <= FIRST_UNDONE;
+        let share = |part: f64, whole: f64| {
+            if whole > 0.0 { part / whole } else { 0.0 }
+        };
+        let on_states = share(feedback.state_seconds, busy_seconds);
+        let wasted = undone as f64 / events as f64 + on_states;
+        let held = share(held_seconds, held_seconds + busy_seconds);
+        let stepping = share(feedback.steps as f64 * STEP_OVERHEAD, busy_seconds).min(1.0);
+        let tolerated = TOLERATED + TOLERATED_IF_HELD * held + TOLERATED_IF_STEPPING * stepping;
+        let may_double = events >= MIN_EVENTS_TO_DOUBLE || self.undone <= WARM_UP_UNDONE;
         self.undone = self.undone.saturating_add(undone);
-        let factor: f64 = match wasted / tolerated {
+        let factor = match wasted / tolerated {
             4.0.. => 0.5,
             1.0.. => 0.9,
             // A window that held nothing back says nothing about a wider one.
             _ if feedback.held_at.is_none() => 1.0,
-            ..0.1 if bold => 2.0,
+            ..0.1 if may_double => 2.0,
             ..0.1 => 1.2,
             _ => 1.1,
         };
-        // With a lookahead and with rollbacks, a distant event follows a lull, and is no sign of the scale.
-        let seeks_scale: bool = lookahead == 0.0 || self.undone <= FIRST_UNDONE;
-        let floor: f64 = match feedback.held_at {
+        // While the model's scale of time is unknown, the window may jump to the event that it held back. Once there
+        // is a lookahead and there have been rollbacks, a distant event only shows a lull in the model.
+        let seeks_scale = lookahead == 0.0 || self.undone <= WARM_UP_UNDONE;
+        let floor = match feedback.held_at {
             Some(distance) if seeks_scale && factor > 1.0 && self.window < distance / 16.0 => distance,
             // Within the lookahead nothing is undone, but an event that is not yet proved safe is saved.
             _ if on_states > tolerated => 0.0,

@@ -22,7 +22,7 @@ fn observe(instances: &[Vec<f64>], cores: usize) -> Observation {
     observed
 }
 
-/// One unit of simulated time under `plan`, with so many events that chance plays no part.
+/// One unit of simulated time under `plan`, with enough events that chance plays no part.
 fn under(plan: Plan, costs: Vec<f64>) -> Observation {
     let mut observed = Observation::new(plan);
     observed.to = 1.0;

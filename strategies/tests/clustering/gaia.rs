@@ -4,7 +4,7 @@ use warpline_strategies::allocation::Gaia;
 
 use crate::{figure, lps_on, period, workers_of};
 
-/// A period in which each LP exchanged so many `messages` with each worker.
+/// A period in which each LP exchanged this number of `messages` with each worker.
 fn talk(plan: &Plan, messages: impl Fn(LpId, usize) -> u64) -> Observation {
     let mut observed = period(plan, 0.0);
     for lp in 0..plan.lps() {

@@ -4,7 +4,7 @@ use warpline_strategies::allocation::Glp;
 
 use crate::{figure, lps_on, period, workers_of};
 
-/// A period that ends with so many accesses between each of the `pairs`.
+/// A period that ends with the given number of accesses between each of the `pairs`.
 fn meet(plan: &Plan, from: f64, pairs: &[(LpId, LpId, u64)]) -> Observation {
     let mut observed = period(plan, from);
     observed.accesses =

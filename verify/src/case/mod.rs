@@ -12,7 +12,7 @@ use std::any::TypeId;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use report::Replaced;
-pub use shipped::CaseKernel;
+pub(crate) use shipped::CaseKernel;
 use shipped::Composition;
 use warpline::advanced::Pace;
 use warpline::checkpoint::AnyCheckpoint;
@@ -75,7 +75,7 @@ struct Setup {
 enum Pause {
     /// Runs up to a simulated time, and looks at the states.
     Until(f64),
-    /// Runs for so many seconds, and looks at the states at whatever event that comes to.
+    /// Runs for this number of seconds, and looks at the states at whatever event that comes to.
     For(f64),
     Resize(usize),
 }

@@ -10,10 +10,11 @@ use warpline::rand::Rng;
 use warpline::{Cut, Envelope, Error, Key, LpId, Run, Simulation, Summary, Totals};
 
 use super::{Pause, Problem};
+use crate::Generated;
 use crate::failure::Fault;
+use crate::generated::{GeneratedState, Payload};
 use crate::generated::{Role, mix, mix_key};
 use crate::token::Register;
-use crate::{Generated, GeneratedState, Payload};
 
 /// A run on some kernel. It hides the kernel's type, so the rest of a check is compiled only once.
 pub(super) type Started = Result<Simulation<'static, Generated>, Error>;

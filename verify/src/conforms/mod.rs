@@ -31,11 +31,12 @@ use warpline::strategy::{
     self, Allocation, Checkpointer, Checkpointing, Costs, Delivery, InputQueue, Scheduler, Throttle,
 };
 
+use crate::case::CaseKernel;
 use crate::explore::{explore, search};
 use crate::failure::{Fault, Rule};
 use crate::quiet::contain;
 use crate::subject::{Role, Subject};
-use crate::{Case, CaseKernel, Failure, Generated};
+use crate::{Case, Failure, Generated};
 
 /// How many scripts of direct calls a suite tries, and how many cases.
 const SCRIPTS: u32 = 100;

@@ -53,14 +53,14 @@ enum Spread {
 enum Call {
     Push(usize, Spread, f64),
     Pop(usize),
-    /// Pops one and pushes one, so many times.
+    /// Pops one and pushes one, this number of times.
     Hold(usize, Spread, f64),
     /// Pops up to the key of the event with this rank.
     PopBefore(usize),
     Earliest,
     Floor,
     ForEach,
-    /// Takes out one in so many events.
+    /// Takes out one in this number of events.
     Extract(usize),
 }
 

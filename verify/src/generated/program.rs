@@ -40,11 +40,11 @@ pub(crate) struct Rule {
 /// Odds are decided by the state, so that an event out of order decides differently.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum When {
-    /// In one of so many events.
+    /// In one of this number of events.
     OneIn(u8),
-    /// In one of so many calls of `init`.
+    /// In one of this number of calls of `init`.
     Init(u8),
-    /// In one of so many events that the serial run does not have, or has with another state.
+    /// In one of this number of events that the serial run does not have, or has with another state.
     Astray(u8),
 }
 

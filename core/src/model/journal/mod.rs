@@ -101,7 +101,7 @@ impl<S: Journal> Journalling<S> {
     pub const ON: Journalling<S> = Journalling {
         on: true,
         save: |state: &mut S, shadow: &mut S| {
-            let undo: S::Undo = state.save(shadow);
+            let undo = state.save(shadow);
             Changes { bulky: S::is_bulky(&undo), undo: Box::new(undo) }
         },
         undo: |state: &mut S, shadow: &mut S, changes: Changes| state.undo(shadow, changes.open()),

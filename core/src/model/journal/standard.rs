@@ -70,10 +70,8 @@ impl<T: Journal> Journal for Option<T> {
 
     #[inline]
     fn save(&mut self, shadow: &mut Self) -> OptionUndo<T> {
-        let replaced: Option<Option<T>> =
-            (self.is_some() != shadow.is_some()).then(|| std::mem::replace(shadow, self.clone()));
-        let contents: Option<T::Undo> =
-            self.as_mut().zip(shadow.as_mut()).map(|(own, shadow): (&mut T, &mut T)| own.save(shadow));
+        let replaced = (self.is_some() != shadow.is_some()).then(|| std::mem::replace(shadow, self.clone()));
+        let contents = self.as_mut().zip(shadow.as_mut()).map(|(own, shadow)| own.save(shadow));
         OptionUndo { contents, replaced }
     }
 

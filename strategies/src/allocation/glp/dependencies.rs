@@ -14,10 +14,10 @@ impl Dependencies {
     #[inline]
     pub fn update(&mut self, accesses: &[Access], fresh_from: f64) {
         for &Access { from, to, count, last, .. } in accesses {
-            let pair: &mut (u64, f64) = self.0.entry((from.min(to), from.max(to))).or_default();
+            let pair = self.0.entry((from.min(to), from.max(to))).or_default();
             *pair = (pair.0 + count, pair.1.max(last));
         }
-        self.0.retain(|_, pair: &mut (u64, f64)| pair.1 >= fresh_from);
+        self.0.retain(|_, pair| pair.1 >= fresh_from);
     }
 
     /// For each of `lps` LPs, the one that it met most, if that was at least `threshold` times. Of

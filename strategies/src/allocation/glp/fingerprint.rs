@@ -7,7 +7,7 @@ use warpline_core::LpId;
 const WORDS: usize = 16;
 const BITS: usize = WORDS * 64;
 const HASHES: usize = 3;
-/// The bits fill up beyond about so many LPs, so a larger group enters only a sample.
+/// The filter saturates beyond about this number of LPs, so a larger group enters only a sample.
 const CAPACITY: usize = 256;
 
 #[derive(Clone, Debug)]
@@ -16,17 +16,16 @@ pub(super) struct Fingerprint([u64; WORDS]);
 impl Fingerprint {
     #[inline]
     pub fn of(members: &[LpId]) -> Fingerprint {
-        let hash = |lp: &LpId| -> u64 { BuildHasherDefault::<DefaultHasher>::new().hash_one(lp) };
+        let hash = |lp: &LpId| BuildHasherDefault::<DefaultHasher>::new().hash_one(lp);
         let mut hashes: Vec<u64> = members.iter().map(hash).collect();
-        // Like groups have like least hashes.
+        // The sample is the least hashes, so that similar groups choose mostly the same LPs.
         if hashes.len() > CAPACITY {
             hashes.select_nth_unstable(CAPACITY);
             hashes.truncate(CAPACITY);
         }
         let mut words: [u64; WORDS] = [0; WORDS];
         for hash in hashes {
-            for bit in (0..HASHES).map(|part: usize| (hash >> (part * BITS.ilog2() as usize)) as usize % BITS)
-            {
+            for bit in (0..HASHES).map(|part| (hash >> (part * BITS.ilog2() as usize)) as usize % BITS) {
                 words[bit / 64] |= 1 << (bit % 64);
             }
         }
@@ -36,14 +35,14 @@ impl Fingerprint {
     /// The estimated intersection of two groups as a share of their union: 1 if they are the same.
     #[inline]
     pub fn similarity(&self, other: &Fingerprint) -> f64 {
-        let union: f64 = Fingerprint(std::array::from_fn(|word: usize| self.0[word] | other.0[word])).size();
+        let union: f64 = Fingerprint(std::array::from_fn(|word| self.0[word] | other.0[word])).size();
         (self.size() + other.size() - union) / union
     }
 
     /// The estimated number of LPs (Swamidass and Baldi, 2007).
     #[inline]
     fn size(&self) -> f64 {
-        let set: u32 = self.0.iter().map(|word: &u64| word.count_ones()).sum();
+        let set: u32 = self.0.iter().map(|word| word.count_ones()).sum();
         -(BITS as f64) * (1.0 - f64::from(set) / BITS as f64).ln() / HASHES as f64
     }
 }

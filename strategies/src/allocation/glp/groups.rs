@@ -6,19 +6,20 @@ use warpline_core::LpId;
 use super::fingerprint::Fingerprint;
 use crate::allocation::order::sorted_by_key;
 
-/// A lifetime is k times the simulated time that GVT gains in a round. This is the first k, the
-/// share by which it grows or shrinks, and its range.
+/// A group's lifetime is k times the simulated time that GVT gains in a round. This is k for a new group.
 const FIRST_K: f64 = 3.0;
+/// The share by which k grows or shrinks each time that a group forms again.
 const ALPHA: f64 = 0.5;
-const KS: std::ops::RangeInclusive<f64> = 1.0..=1000.0;
-/// A group at least this similar to the last of its name has stayed alike, and lives longer.
-const ALIKE: f64 = 0.5;
+const K_RANGE: std::ops::RangeInclusive<f64> = 1.0..=1000.0;
+/// A group that forms again lives longer if it is at least this similar to the last group of its name.
+const MIN_SIMILARITY: f64 = 0.5;
 
 /// A group of more than one LP.
 #[derive(Clone, Debug)]
-struct Tie {
+struct Group {
     fingerprint: Fingerprint,
     k: f64,
+    /// The simulated time at which it expires.
     until: f64,
 }
 
@@ -26,7 +27,8 @@ struct Tie {
 pub(super) struct Groups {
     /// The group of each LP.
     pub of: Vec<LpId>,
-    ties: FxHashMap<LpId, Tie>,
+    /// The groups of more than one LP, by the LP that each is named after.
+    live: FxHashMap<LpId, Group>,
     /// Over all groups of more than one LP so far: how many, the sums of their sizes and
     /// lifetimes, and the greatest size and k.
     formed: u64,
@@ -37,17 +39,17 @@ pub(super) struct Groups {
 }
 
 impl Groups {
-    /// The group that `lp` is still tied to at time `now`.
+    /// The group of `lp`, if that has other members and has not expired at time `now`.
     #[inline]
-    pub fn tie(&self, lp: LpId, now: f64) -> Option<LpId> {
-        let group: LpId = *self.of.get(lp as usize)?;
-        self.ties.get(&group).is_some_and(|tie: &Tie| tie.until > now).then_some(group)
+    pub fn live_group(&self, lp: LpId, now: f64) -> Option<LpId> {
+        let group = *self.of.get(lp as usize)?;
+        self.live.get(&group).is_some_and(|entry| entry.until > now).then_some(group)
     }
 
-    /// When the first group is untied.
+    /// The simulated time at which the first group expires.
     #[inline]
-    pub fn first_end(&self) -> Option<f64> {
-        self.ties.values().map(|tie: &Tie| tie.until).reduce(f64::min)
+    pub fn first_expiry(&self) -> Option<f64> {
+        self.live.values().map(|entry| entry.until).reduce(f64::min)
     }
 
     /// Puts new groups in force at time `now`. `delta` is what GVT gains in a round. Returns the LPs,
@@ -57,15 +59,15 @@ impl Groups {
         let by_group = sorted_by_key(0..of.len(), |lp| u64::from(of[lp]));
         let lps: Vec<LpId> = by_group.iter().map(|&lp| lp as LpId).collect();
         self.of = of;
-        let mut old: FxHashMap<LpId, Tie> = std::mem::take(&mut self.ties);
-        let ties: Vec<&[LpId]> = self.split(&lps).filter(|members: &&[LpId]| members.len() > 1).collect();
-        for members in ties {
-            let group: LpId = self.of[members[0] as usize];
-            let tie: Tie = match old.remove(&group) {
-                Some(tie) if tie.until > now => tie,
+        let mut old = std::mem::take(&mut self.live);
+        let multiple: Vec<&[LpId]> = self.split(&lps).filter(|members| members.len() > 1).collect();
+        for members in multiple {
+            let group = self.of[members[0] as usize];
+            let entry = match old.remove(&group) {
+                Some(entry) if entry.until > now => entry,
                 last => self.form(members, last, now, delta),
             };
-            self.ties.insert(group, tie);
+            self.live.insert(group, entry);
         }
         lps
     }
@@ -73,21 +75,21 @@ impl Groups {
     /// The members of each group, from the LPs as [`install`](Self::install) returned them.
     #[inline]
     pub fn split<'a>(&self, lps: &'a [LpId]) -> impl Iterator<Item = &'a [LpId]> {
-        lps.chunk_by(|&one: &LpId, &next: &LpId| self.of[one as usize] == self.of[next as usize])
+        lps.chunk_by(|&one, &next| self.of[one as usize] == self.of[next as usize])
     }
 
     #[inline]
-    fn form(&mut self, members: &[LpId], last: Option<Tie>, now: f64, delta: f64) -> Tie {
-        let fingerprint: Fingerprint = Fingerprint::of(members);
-        let k: f64 = last.map_or(FIRST_K, |last: Tie| {
-            let alike: bool = fingerprint.similarity(&last.fingerprint) >= ALIKE;
-            (last.k * if alike { 1.0 + ALPHA } else { 1.0 - ALPHA }).clamp(*KS.start(), *KS.end())
+    fn form(&mut self, members: &[LpId], last: Option<Group>, now: f64, delta: f64) -> Group {
+        let fingerprint = Fingerprint::of(members);
+        let k = last.map_or(FIRST_K, |last| {
+            let alike = fingerprint.similarity(&last.fingerprint) >= MIN_SIMILARITY;
+            (last.k * if alike { 1.0 + ALPHA } else { 1.0 - ALPHA }).clamp(*K_RANGE.start(), *K_RANGE.end())
         });
         self.formed += 1;
         self.members += members.len();
         self.lifetimes += k * delta;
         (self.largest, self.greatest_k) = (self.largest.max(members.len()), self.greatest_k.max(k));
-        Tie { fingerprint, k, until: now + k * delta }
+        Group { fingerprint, k, until: now + k * delta }
     }
 
     #[inline]

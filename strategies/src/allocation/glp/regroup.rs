@@ -12,14 +12,14 @@ pub(super) fn regroup(strongest: &[Option<LpId>]) -> Vec<LpId> {
     // The chain being followed stands in for the paper's recursion, which could be as deep as there are LPs.
     let mut chain: Vec<LpId> = Vec::new();
     for start in 0..strongest.len() as LpId {
-        let mut next: Option<LpId> = Some(start);
-        while let Some(lp) = next.filter(|&lp: &LpId| groups[lp as usize] == NONE) {
+        let mut next = Some(start);
+        while let Some(lp) = next.filter(|&lp| groups[lp as usize] == NONE) {
             groups[lp as usize] = start;
             chain.push(lp);
             next = strongest[lp as usize];
         }
-        let group: LpId = next.map_or(start, |met: LpId| groups[met as usize]);
-        chain.drain(..).for_each(|lp: LpId| groups[lp as usize] = group);
+        let group = next.map_or(start, |met| groups[met as usize]);
+        chain.drain(..).for_each(|lp| groups[lp as usize] = group);
     }
     groups
 }
@@ -27,20 +27,18 @@ pub(super) fn regroup(strongest: &[Option<LpId>]) -> Vec<LpId> {
 /// Takes the LPs with the fewest `accesses` out of their groups until each worker can have a group.
 pub(super) fn sanitize(groups: &mut [LpId], workers: usize, accesses: impl FnOnce() -> Vec<u64>) {
     let all = 0..groups.len() as LpId;
-    let mut count: usize = all.clone().filter(|&lp: &LpId| groups[lp as usize] == lp).count();
+    let mut count = all.clone().filter(|&lp| groups[lp as usize] == lp).count();
     if count >= workers {
         return;
     }
     let accesses = accesses();
     for lp in sorted_by_key(0..groups.len(), |lp| accesses[lp]) {
         let lp = lp as LpId;
-        let group: LpId = std::mem::replace(&mut groups[lp as usize], lp);
+        let group = std::mem::replace(&mut groups[lp as usize], lp);
         if group != lp {
             count += 1;
-        } else if let Some(heir) =
-            all.clone().find(|&other: &LpId| other != lp && groups[other as usize] == lp)
-        {
-            groups.iter_mut().filter(|group: &&mut LpId| **group == lp).for_each(|group| *group = heir);
+        } else if let Some(heir) = all.clone().find(|&other| other != lp && groups[other as usize] == lp) {
+            groups.iter_mut().filter(|group| **group == lp).for_each(|group| *group = heir);
             groups[lp as usize] = lp;
             count += 1;
         }

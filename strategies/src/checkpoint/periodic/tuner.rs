@@ -8,12 +8,14 @@ use std::time::Duration;
 
 /// What it costs each event, in nanoseconds, that its LP keeps one more committed event in memory.
 /// It keeps χ small for small states when nothing is rolled back.
-const KEEPING: f32 = 0.05;
+const RETENTION_NANOS: f32 = 0.05;
 const MAX_INTERVAL: f32 = 4096.0;
-/// The counts are halved at so many events, so that the rate follows the model's phases.
-const MEMORY: u32 = 1 << 13;
-/// A save shorter than this, in nanoseconds, is timed only now and then.
-const WORTH_TIMING: f32 = 2000.0;
+/// The counts of events and rollbacks are halved when the events reach this number, so that the rate follows
+/// the model's phases.
+const HALVING_EVENTS: u32 = 1 << 13;
+/// After a save that is shorter than this, the next [`UNTIMED_SAVES`] are not timed, as reading the clock
+/// would add much to their cost.
+const LONG_SAVE_NANOS: f32 = 2000.0;
 const UNTIMED_SAVES: u8 = 15;
 
 /// A moving average of a duration in nanoseconds; 0 before the first sample.
@@ -22,7 +24,7 @@ struct Cost(f32);
 
 impl Cost {
     fn add(&mut self, sample: f32) {
-        let sample: f32 = sample.max(1.0);
+        let sample = sample.max(1.0);
         // A sample in which the thread lost its core is too long by orders of magnitude. It can
         // raise the average only so far, and one that came first is soon forgotten.
         self.0 = if self.0 == 0.0 {
@@ -39,6 +41,7 @@ pub(super) struct Tuner {
     event: Cost,
     events: u32,
     rollbacks: f32,
+    /// The checkpoints that are left until the next is timed.
     untimed: u8,
     /// Whether coasting has shown the cost of an event since the last timed save.
     coasted: bool,
@@ -53,8 +56,8 @@ impl Tuner {
     #[inline]
     pub fn count_event(&mut self) {
         self.events += 1;
-        if self.events == MEMORY {
-            (self.events, self.rollbacks) = (MEMORY / 2, self.rollbacks / 2.0);
+        if self.events == HALVING_EVENTS {
+            (self.events, self.rollbacks) = (HALVING_EVENTS / 2, self.rollbacks / 2.0);
         }
     }
 
@@ -65,7 +68,7 @@ impl Tuner {
     /// Whether to time the checkpoint that is about to be taken.
     #[inline]
     pub fn wants_sample(&mut self) -> bool {
-        let wanted: bool = self.untimed == 0;
+        let wanted = self.untimed == 0;
         self.untimed = self.untimed.saturating_sub(1);
         wanted
     }
@@ -73,7 +76,7 @@ impl Tuner {
     /// Takes the time of a checkpoint, and returns whether to time the event after it too.
     pub fn saved(&mut self, time: Duration) -> bool {
         self.save.add(time.as_nanos() as f32);
-        self.untimed = if self.save.0 < WORTH_TIMING && self.events > 2 { UNTIMED_SAVES } else { 0 };
+        self.untimed = if self.save.0 < LONG_SAVE_NANOS && self.events > 2 { UNTIMED_SAVES } else { 0 };
         !std::mem::take(&mut self.coasted)
     }
 
@@ -82,21 +85,25 @@ impl Tuner {
         f64::from(self.save.0) / 1e9
     }
 
+    /// Takes the time of one event.
     pub fn ran(&mut self, time: Duration) {
         self.event.add(time.as_nanos() as f32);
     }
 
+    /// Takes the time of coasting forward over a number of `events`.
     pub fn coasted(&mut self, time: Duration, events: u32) {
         self.event.add(time.as_nanos() as f32 / events.max(1) as f32);
         self.coasted = true;
     }
 
+    /// The χ that costs least.
     pub fn interval(&self) -> u32 {
         if self.event.0 == 0.0 {
             return 1;
         }
         let rate: f32 = self.rollbacks / self.events.max(1) as f32;
-        (self.save.0 / (rate * self.event.0 / 2.0 + KEEPING)).sqrt().round().clamp(1.0, MAX_INTERVAL) as u32
+        (self.save.0 / (rate * self.event.0 / 2.0 + RETENTION_NANOS)).sqrt().round().clamp(1.0, MAX_INTERVAL)
+            as u32
     }
 }
 

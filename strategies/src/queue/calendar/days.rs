@@ -4,21 +4,25 @@ use warpline_core::{Envelope, growth, hint};
 
 use super::{radix, ties};
 
-/// The ring is long enough for so many times the events at hand, at their present rate. By
-/// Little's law, at most the inverse of this share of new events then falls beyond it.
+/// The ring has days for this multiple of the pending events, at their present rate. By Little's law, at most
+/// one new event in `SPAN` then falls beyond it.
 const SPAN: usize = 16;
-/// The most bytes that a new pool reserves. The old one still has its address space then.
+/// The most bytes that a new pool reserves at once. It is bounded because, in a rebuild, the old pool still
+/// holds its address space.
 const RESERVED_BYTES: usize = 128 << 20;
 /// A day has 2^16 ticks, which is as finely as the radix sort tells times apart.
 const TICK_BITS: u32 = 16;
 /// Adding this to a number of moderate size leaves it, rounded, in the low bits of the float.
 const ROUNDER: f64 = (3_u64 << 51) as f64;
+/// The number of the day that starts at the origin. It is not 0, because ticks include the bits of
+/// [`ROUNDER`].
 const FIRST_DAY: i64 = ROUNDER.to_bits().cast_signed() >> TICK_BITS;
 
 pub(super) struct Days<E> {
     /// A day is a chain of chunks. They are reused newest first, which keeps them in the cache.
     /// The first chunk is never used, so that the index 0 can end a chain.
     pool: Vec<Option<Envelope<E>>>,
+    /// The events in a chunk, which is a power of two, less one.
     chunk_mask: u32,
     /// For each chunk, the end of the one that its day filled before it.
     previous: Vec<u32>,
@@ -31,8 +35,10 @@ pub(super) struct Days<E> {
 
     origin: f64,
     ticks_per_time: f64,
+    /// The number of the first day in the ring.
     tomorrow: i64,
-    /// Room to sort a day in. An entry is the ticks left in the day above an index in the pool.
+    /// Room to sort a day in. An entry has the ticks from its event to the end of the day in its top
+    /// [`TICK_BITS`], and the event's index in the pool in its lower half.
     order: Vec<u64>,
     scratch: Vec<u64>,
 }
@@ -69,6 +75,7 @@ impl<E> Days<E> {
         size_of_val(self.pool.as_slice()) > bytes && self.len < self.pool.len() / 4
     }
 
+    /// The length of a day in simulated time.
     pub fn length(&self) -> f64 {
         f64::from(1 << TICK_BITS) / self.ticks_per_time
     }
@@ -83,8 +90,9 @@ impl<E> Days<E> {
         (self.origin, self.tomorrow) = (origin, FIRST_DAY);
     }
 
-    /// From the origin on, this never falls as `time` grows, and before it this is no more than
-    /// there. The order of the queue rests on nothing else.
+    /// The tick that `time` falls in. From the origin on it never falls as `time` grows, and no earlier time
+    /// has a greater tick than the origin. The order of the queue rests on nothing else, so rounding does no
+    /// harm.
     #[inline(always)]
     fn tick(&self, time: f64) -> i64 {
         ((time - self.origin) * self.ticks_per_time + ROUNDER).to_bits().cast_signed()
@@ -96,6 +104,7 @@ impl<E> Days<E> {
         (self.tick(time) >> TICK_BITS) - self.tomorrow
     }
 
+    /// Whether the ring has the day that is `ahead` days after tomorrow. It has none for a negative number.
     #[inline(always)]
     pub fn holds(&self, ahead: i64) -> bool {
         (ahead as usize) < self.ring.len()
@@ -103,8 +112,8 @@ impl<E> Days<E> {
 
     #[inline(always)]
     pub fn push(&mut self, ahead: i64, event: Envelope<E>) {
-        let index: usize = (self.tomorrow + ahead) as usize & (self.ring.len() - 1);
-        let mut end: u32 = self.ring[index];
+        let index = (self.tomorrow + ahead) as usize & (self.ring.len() - 1);
+        let mut end = self.ring[index];
         if end & self.chunk_mask == 0 {
             end = self.chunk_after(end);
         }
@@ -116,15 +125,15 @@ impl<E> Days<E> {
     /// The start of a fresh chunk, chained to the one that ends at `end`.
     #[inline(never)]
     fn chunk_after(&mut self, end: u32) -> u32 {
-        let start: u32 = self.free.pop().unwrap_or_else(|| self.grow());
+        let start = self.free.pop().unwrap_or_else(|| self.grow());
         self.previous[(start >> self.chunk_mask.trailing_ones()) as usize] = end;
         start
     }
 
     #[cold]
     fn grow(&mut self) -> u32 {
-        let (start, capacity): (usize, usize) = (self.pool.len(), self.pool.capacity());
-        let size: usize = start + self.chunk_mask as usize + 1;
+        let (start, capacity) = (self.pool.len(), self.pool.capacity());
+        let size = start + self.chunk_mask as usize + 1;
         assert!(u32::try_from(size).is_ok(), "one calendar queue holds fewer than 2^32 events");
         growth::reserve(&mut self.pool, size - start);
         self.pool.resize_with(size, || None);
@@ -138,7 +147,7 @@ impl<E> Days<E> {
     /// Makes tomorrow the present day, and returns the end of its newest chunk.
     #[inline(always)]
     fn advance(&mut self) -> u32 {
-        let index: usize = self.tomorrow as usize & (self.ring.len() - 1);
+        let index = self.tomorrow as usize & (self.ring.len() - 1);
         self.tomorrow += 1;
         std::mem::take(&mut self.ring[index])
     }
@@ -152,14 +161,12 @@ impl<E> Days<E> {
 
     /// Makes tomorrow the present day, and moves its events to the empty `today` as they are.
     pub fn open_unsorted(&mut self, today: &mut Vec<Envelope<E>>) {
-        let mut end: u32 = self.advance();
+        let mut end = self.advance();
         while end != 0 {
-            let start: u32 = (end - 1) & !self.chunk_mask;
+            let start = (end - 1) & !self.chunk_mask;
             let chunk = self.pool[start as usize..end as usize].iter_mut();
             growth::reserve(today, chunk.len());
-            today.extend(
-                chunk.map(|event: &mut Option<Envelope<E>>| event.take().expect("a day has no holes")),
-            );
+            today.extend(chunk.map(|event| event.take().expect("a day has no holes")));
             end = self.release(start);
         }
         self.len -= today.len();
@@ -168,18 +175,18 @@ impl<E> Days<E> {
     /// Makes tomorrow the present day, and moves its events to the empty `today`, latest first.
     #[inline(never)]
     pub fn open_next(&mut self, today: &mut Vec<Envelope<E>>) {
-        let mut end: u32 = self.advance();
+        let mut end = self.advance();
         if end == 0 {
             return;
         }
-        let mut order: Vec<u64> = std::mem::take(&mut self.order);
+        let mut order = std::mem::take(&mut self.order);
         order.clear();
         while end != 0 {
-            let start: u32 = (end - 1) & !self.chunk_mask;
-            let chunk: &[Option<Envelope<E>>] = &self.pool[start as usize..end as usize];
+            let start = (end - 1) & !self.chunk_mask;
+            let chunk = &self.pool[start as usize..end as usize];
             growth::reserve(&mut order, chunk.len());
-            order.extend(chunk.iter().enumerate().map(|(at, event): (usize, &Option<Envelope<E>>)| {
-                let tick: i64 = self.tick(event.as_ref().expect("a day has no holes").time());
+            order.extend(chunk.iter().enumerate().map(|(at, event)| {
+                let tick = self.tick(event.as_ref().expect("a day has no holes").time());
                 (!tick.cast_unsigned() << (64 - TICK_BITS)) + u64::from(start) + at as u64
             }));
             end = self.release(start);
@@ -188,18 +195,16 @@ impl<E> Days<E> {
             growth::reserve(&mut self.scratch, missing);
             self.scratch.resize(order.len(), 0);
         }
-        let scratch: &mut [u64] = &mut self.scratch[..order.len()];
-        let unsorted_bits: u32 = radix::sort(&mut order, scratch);
-        let pool: &mut [Option<Envelope<E>>] = &mut self.pool;
-        let many_ties: bool = ties::are_many(&order, unsorted_bits);
+        let scratch = &mut self.scratch[..order.len()];
+        let unsorted_bits = radix::sort(&mut order, scratch);
+        let pool = &mut self.pool;
+        let many_ties = ties::are_many(&order, unsorted_bits);
         if many_ties {
             let key = |entry: u64| pool[entry as u32 as usize].as_ref().expect("it was listed").key();
             ties::sort(&mut order, unsorted_bits, scratch, key);
         }
         growth::reserve(today, order.len());
-        today.extend(
-            order.iter().map(|&entry: &u64| pool[entry as u32 as usize].take().expect("it was listed")),
-        );
+        today.extend(order.iter().map(|&entry| pool[entry as u32 as usize].take().expect("it was listed")));
         if !many_ties {
             ties::sort_few(&order, unsorted_bits, today);
         }
@@ -209,18 +214,18 @@ impl<E> Days<E> {
 
     /// Moves the events that `leaves` is true of to `left`. A day's newest event fills each hole.
     pub fn extract(&mut self, leaves: &dyn Fn(&Envelope<E>) -> bool, left: &mut Vec<Envelope<E>>) {
-        let (before, shift): (usize, u32) = (left.len(), self.chunk_mask.trailing_ones());
+        let (before, shift) = (left.len(), self.chunk_mask.trailing_ones());
         for day in 0..self.ring.len() {
-            let mut end: u32 = self.ring[day];
+            let mut end = self.ring[day];
             while end != 0 {
-                let start: u32 = (end - 1) & !self.chunk_mask;
-                let older: u32 = self.previous[(start >> shift) as usize];
+                let start = (end - 1) & !self.chunk_mask;
+                let older = self.previous[(start >> shift) as usize];
                 let next: usize = (older.saturating_sub(1) & !self.chunk_mask) as usize;
                 for at in (start as usize..end as usize).rev() {
                     hint::prefetch_whole(self.pool.as_ptr().wrapping_add(next + at - start as usize));
-                    if let Some(event) = self.pool[at].take_if(|event: &mut Envelope<E>| leaves(event)) {
+                    if let Some(event) = self.pool[at].take_if(|event| leaves(event)) {
                         left.push(event);
-                        let newest: u32 = self.ring[day] - 1;
+                        let newest = self.ring[day] - 1;
                         self.pool.swap(at, newest as usize);
                         self.ring[day] =
                             if newest & self.chunk_mask == 0 { self.release(newest) } else { newest };

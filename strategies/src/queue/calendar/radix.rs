@@ -3,8 +3,9 @@
 /// Sorts `entries` by enough of their leading bits that few of them tie, and returns how many of
 /// the trailing bits it left out. `scratch` is as long as `entries`.
 pub(super) fn sort(entries: &mut [u64], scratch: &mut [u64]) -> u32 {
-    // In a model of time steps a long day often has one tick, on which counting would stall at each entry.
-    let is_one_tick = || entries.iter().rev().all(|entry: &u64| (entry ^ entries[0]) >> 48 == 0);
+    // In a model of time steps all events of a long day often have the same tick. Counting them would stall, as
+    // each increment would wait for the one before it.
+    let is_one_tick = || entries.iter().rev().all(|entry| (entry ^ entries[0]) >> 48 == 0);
     match entries.len() {
         ..=24 => two_passes::<16, 64>(entries, scratch),
         25..=64 => two_passes::<32, 64>(entries, scratch),
@@ -24,8 +25,8 @@ pub(super) fn sort_upper_halves(entries: &mut [u64], scratch: &mut [u64], width:
 
 /// A stable sort by the two digits below bit `TOP`.
 fn two_passes<const DIGITS: usize, const TOP: u32>(entries: &mut [u64], scratch: &mut [u64]) -> u32 {
-    let (high_shift, low_shift): (u32, u32) = (TOP - DIGITS.ilog2(), TOP - 2 * DIGITS.ilog2());
-    let digit = |entry: u64, shift: u32| -> usize { (entry >> shift) as usize % DIGITS };
+    let (high_shift, low_shift) = (TOP - DIGITS.ilog2(), TOP - 2 * DIGITS.ilog2());
+    let digit = |entry: u64, shift: u32| (entry >> shift) as usize % DIGITS;
     // The counts of the low digit are in the lower half of each word, and those of the high digit
     // in the upper half, so that one running sum serves both.
     let mut counts: [[u32; 2]; DIGITS] = [[0; 2]; DIGITS];
@@ -35,13 +36,13 @@ fn two_passes<const DIGITS: usize, const TOP: u32>(entries: &mut [u64], scratch:
     }
     let mut sum: u64 = 0;
     for count in &mut counts {
-        let both: u64 = u64::from(count[0]) | u64::from(count[1]) << 32;
+        let both = u64::from(count[0]) | u64::from(count[1]) << 32;
         *count = [sum as u32, (sum >> 32) as u32];
         sum += both;
     }
     let mut scatter = |from: &[u64], to: &mut [u64], half: usize, shift: u32| {
         for &entry in from {
-            let next: &mut u32 = &mut counts[digit(entry, shift)][half];
+            let next = &mut counts[digit(entry, shift)][half];
             *next += 1;
             to[*next as usize - 1] = entry;
         }

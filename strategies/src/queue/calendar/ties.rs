@@ -9,19 +9,19 @@ use super::radix;
 
 /// From this length on, a run of ties is sorted by radix, and not by comparisons.
 const LONG: usize = 128;
-/// The lower half of an entry names its event.
-const NAME_BITS: u32 = 32;
+/// The low bits of an entry, which hold the index of its event in the pool.
+const INDEX_BITS: u32 = 32;
 
 /// Whether a sample of `entries` shows a long run that differs only in the last `unsorted_bits`.
 #[inline]
 pub(super) fn are_many(entries: &[u64], unsorted_bits: u32) -> bool {
-    entries.chunks_exact(LONG).any(|chunk: &[u64]| (chunk[0] ^ chunk[LONG - 1]) >> unsorted_bits == 0)
+    entries.chunks_exact(LONG).any(|chunk| (chunk[0] ^ chunk[LONG - 1]) >> unsorted_bits == 0)
 }
 
-/// One comparison sort for all callers, as each closure would compile another.
+/// Sorts `events` latest first. All callers share this function, as each closure would compile another sort.
 #[inline]
 pub(super) fn sort_descending<E>(events: &mut [Envelope<E>]) {
-    events.sort_unstable_by(|one: &Envelope<E>, other: &Envelope<E>| other.cmp(one));
+    events.sort_unstable_by(|one, other| other.cmp(one));
 }
 
 /// Sorts the tied runs of `events`, which are in the order of `entries`. For a few ties that is
@@ -37,9 +37,8 @@ pub(super) fn sort_few<E>(mut entries: &[u64], unsorted_bits: u32, mut events: &
 #[inline(always)]
 fn first_run(entries: &[u64], unsorted_bits: u32) -> Option<Range<usize>> {
     let grain: u64 = 1 << unsorted_bits;
-    let start: usize = entries.windows(2).position(|pair: &[u64]| pair[0] ^ pair[1] < grain)?;
-    let tied: usize =
-        entries[start..].iter().take_while(|&&entry: &&u64| entry ^ entries[start] < grain).count();
+    let start: usize = entries.windows(2).position(|pair| pair[0] ^ pair[1] < grain)?;
+    let tied = entries[start..].iter().take_while(|&&entry| entry ^ entries[start] < grain).count();
     Some(start..start + tied)
 }
 
@@ -55,7 +54,7 @@ pub(super) fn sort(
         let run: &mut [u64];
         (run, entries) = entries[tied.start..].split_at_mut(tied.len());
         if run.len() < LONG {
-            run.sort_unstable_by_key(|&entry: &u64| Reverse(key(entry)));
+            run.sort_unstable_by_key(|&entry| Reverse(key(entry)));
         } else {
             sort_long(run, scratch, key);
         }
@@ -65,28 +64,29 @@ pub(super) fn sort(
 /// Sorts by the first 32 of the bits in which the keys differ, and then whatever still ties.
 #[inline(never)]
 fn sort_long(run: &mut [u64], scratch: &mut [u64], key: impl Fn(u64) -> Key + Copy) {
-    let first: [u64; 3] = key(run[0]).to_words();
-    let varying: [u64; 3] = run.iter().fold([0; 3], |varying: [u64; 3], &entry: &u64| {
-        let words: [u64; 3] = key(entry).to_words();
-        std::array::from_fn(|word: usize| varying[word] | (words[word] ^ first[word]))
+    let first = key(run[0]).to_words();
+    let varying = run.iter().fold([0; 3], |varying, &entry| {
+        let words = key(entry).to_words();
+        std::array::from_fn(|word| varying[word] | (words[word] ^ first[word]))
     });
     let mut width: u32 = 0;
-    let fields: [Field; 4] = parts(varying).map(|mask: u64| Field::new(mask, &mut width));
+    let fields = parts(varying).map(|mask| Field::new(mask, &mut width));
     if width == 0 {
         return;
     }
     for entry in &mut *run {
-        let words: [u64; 4] = parts(key(*entry).to_words());
-        let packed: u64 = (0..4).map(|word: usize| fields[word].place(words[word])).sum();
-        *entry = !packed >> NAME_BITS << NAME_BITS | u64::from(*entry as u32);
+        let words = parts(key(*entry).to_words());
+        let packed: u64 = (0..4).map(|word| fields[word].place(words[word])).sum();
+        *entry = !packed >> INDEX_BITS << INDEX_BITS | u64::from(*entry as u32);
     }
     radix::sort_upper_halves(run, &mut scratch[..run.len()], width);
-    if width > 64 - NAME_BITS {
-        sort(run, NAME_BITS, scratch, key);
+    if width > 64 - INDEX_BITS {
+        sort(run, INDEX_BITS, scratch, key);
     }
 }
 
-/// The time, depth and priority, sender, and count. Each part has its bits that vary close together.
+/// Splits a key into time, depth with priority, sender, and count. Within each part, the bits that vary
+/// between keys lie close together.
 #[inline(always)]
 fn parts([time, rank, serial]: [u64; 3]) -> [u64; 4] {
     [time, rank >> 32, rank & u64::from(u32::MAX), serial]
@@ -95,15 +95,16 @@ fn parts([time, rank, serial]: [u64; 3]) -> [u64; 4] {
 /// The bits of one word of the keys, from the first that varies to the last.
 struct Field {
     mask: u64,
-    /// The bits before it in its word, and those before it when the fields are packed.
+    /// The bits above the field in its word.
     skipped: u32,
+    /// The bits above the field once all fields are packed into one word.
     offset: u32,
 }
 
 impl Field {
     /// The field that follows `width` packed bits, to which it adds its own.
     fn new(mask: u64, width: &mut u32) -> Field {
-        let (skipped, offset): (u32, u32) = (mask.leading_zeros(), *width);
+        let (skipped, offset) = (mask.leading_zeros(), *width);
         *width += 64_u32.saturating_sub(skipped + mask.trailing_zeros());
         Field { mask: if offset < 64 { mask } else { 0 }, skipped: skipped % 64, offset: offset % 64 }
     }

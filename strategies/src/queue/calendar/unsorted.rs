@@ -1,35 +1,42 @@
 //! A present day in which only the events of each LP are in order.
 //!
 //! Like a sorted day, it is popped from its end. LPs are told apart by the low bits of their ids, so
-//! a few unrelated events are ordered too.
+//! a few unrelated events are ordered too. The LPs with the same low bits are a *group*, and an event's index in
+//! the day is its *place*.
+//!
+//! Keeping that order has a cost, which is counted as *debt*. Each event pays off one unit, for the sorting that it
+//! was spared. If the debt grows too large, the queue goes back to sorted days for a while.
 
 use warpline_core::{Envelope, Key};
 
 /// How many groups of LPs are told apart. Their table fits in the first level of the cache.
 const GROUPS: usize = 8192;
 /// A longer day is sorted: too many of its events share a group, and its least key is slow to find.
-pub(super) const LONGEST: usize = 2048;
-/// Each event pays off one unit of trouble. A swap adds the first number. A scan of the whole day adds
-/// the second, which also stands for the rollback that an LP with a late event is in danger of.
-const SWAP: usize = 2;
-const SCAN: usize = 48;
-/// With this much trouble, days are sorted for the next so many events.
-const MOST_TROUBLE: usize = 2048;
+pub(super) const MAX_EVENTS: usize = 2048;
+/// The debt for swapping two events of a group.
+const SWAP_COST: usize = 2;
+/// The debt for a scan of the whole day. It also stands for the rollback that an LP with a late event is in
+/// danger of.
+const SCAN_COST: usize = 48;
+/// Above this debt, days are sorted until [`SORTED_EVENTS`] events have passed.
+const MAX_DEBT: usize = 2048;
 const SORTED_EVENTS: usize = 1 << 16;
 
-pub(super) struct Loose<E> {
-    /// For each group, the place of its next event, counted from `base` if that is of today.
+pub(super) struct UnsortedDay<E> {
+    /// For each group, `base` plus the place of its next event. A value below `base` is left over from an
+    /// earlier day and means none, so the table need not be cleared for each day.
     next: Box<[u16; GROUPS]>,
     base: u16,
-    /// For each place, that of the event of its group which follows it.
+    /// For each place, the event of the same group that runs after it, in the form of `next`.
     following: Vec<u16>,
-    /// Whether events have left the places that those name.
+    /// Whether events have moved, so that the places in `next` and `following` are out of date.
     shuffled: bool,
     /// A time that no event of today is before.
     pub floor: f64,
     /// The least key, and the length of the day for which that is known.
     least: (Key, usize),
-    trouble: usize,
+    debt: usize,
+    /// The events that must still pass through sorted days before a day is left unsorted again.
     sorted_events: usize,
     scratch: Vec<Envelope<E>>,
 }
@@ -38,16 +45,16 @@ fn group<E>(event: &Envelope<E>) -> usize {
     event.lp() as usize % GROUPS
 }
 
-impl<E> Loose<E> {
+impl<E> UnsortedDay<E> {
     pub fn new() -> Self {
-        Loose {
+        UnsortedDay {
             next: Box::new([0; GROUPS]),
             base: 1,
             following: Vec::new(),
             shuffled: false,
             floor: 0.0,
             least: (Key::NEVER, 0),
-            trouble: 0,
+            debt: 0,
             sorted_events: 0,
             scratch: Vec::new(),
         }
@@ -58,53 +65,53 @@ impl<E> Loose<E> {
         self.sorted_events == 0
     }
 
+    /// Notes that a day with this number of `events` was sorted.
     pub fn count_sorted(&mut self, events: usize) {
         self.sorted_events = self.sorted_events.saturating_sub(events);
     }
 
     /// Orders each LP's events in a new day. Returns false if the day should be sorted after all.
     pub fn arrange(&mut self, today: &mut [Envelope<E>]) -> bool {
-        if today.len() > LONGEST {
+        if today.len() > MAX_EVENTS {
             self.sorted_events = SORTED_EVENTS.max(64 * today.len());
             return false;
         }
         self.base += self.following.len().max(1) as u16;
-        if usize::from(self.base) + 2 * LONGEST > usize::from(u16::MAX) {
+        if usize::from(self.base) + 2 * MAX_EVENTS > usize::from(u16::MAX) {
             self.next.fill(0);
             self.base = 1;
         }
         self.following.resize(today.len(), 0);
         let (base, following) = (self.base, &mut self.following[..today.len()]);
-        let (mut floor, mut trouble): (f64, usize) =
-            (f64::INFINITY, self.trouble.saturating_sub(today.len()));
+        let (mut floor, mut debt) = (f64::INFINITY, self.debt.saturating_sub(today.len()));
         for mut place in 0..today.len() {
-            let event: &Envelope<E> = &today[place];
+            let event = &today[place];
             floor = if event.time() < floor { event.time() } else { floor };
             following[place] = std::mem::replace(&mut self.next[group(event)], base + place as u16);
             while let Some(later) = following[place].checked_sub(base).map(usize::from)
                 && today[later] < today[place]
             {
                 today.swap(later, place);
-                (place, trouble) = (later, trouble + SWAP);
-                if trouble > MOST_TROUBLE {
-                    return self.add_trouble(trouble);
+                (place, debt) = (later, debt + SWAP_COST);
+                if debt > MAX_DEBT {
+                    return self.add_debt(debt);
                 }
             }
         }
-        (self.floor, self.trouble, self.least.1, self.shuffled) = (floor, trouble, 0, false);
+        (self.floor, self.debt, self.least.1, self.shuffled) = (floor, debt, 0, false);
         true
     }
 
-    /// Adds an event to the day, to run before all others that it may. Returns false if the day should
-    /// now be sorted.
+    /// Adds an event to the day, to be popped as soon as the earlier events of its LP allow. Returns false if
+    /// the day should now be sorted.
     pub fn push(&mut self, today: &mut Vec<Envelope<E>>, event: Envelope<E>) -> bool {
         (self.floor, self.least.1) = (self.floor.min(event.time()), 0);
         let (lp, known) = (event.lp(), std::mem::replace(&mut self.next[group(&event)], self.base));
-        let mut place: usize = today.len();
+        let mut place = today.len();
         today.push(event);
         if known < self.base || !self.may_be_pending(known, place) {
-            let endangered: bool = known >= self.base && today[place].key().sender() != lp;
-            return self.add_trouble(if endangered { SCAN } else { 0 }) && today.len() <= LONGEST;
+            let risks_rollback = known >= self.base && today[place].key().sender() != lp;
+            return self.add_debt(if risks_rollback { SCAN_COST } else { 0 }) && today.len() <= MAX_EVENTS;
         }
         while let Some(other) = today[..place].iter().rposition(|other| other.lp() == lp)
             && today[other] < today[place]
@@ -112,7 +119,7 @@ impl<E> Loose<E> {
             today.swap(other, place);
             place = other;
         }
-        self.add_trouble(SCAN) && today.len() <= LONGEST
+        self.add_debt(SCAN_COST) && today.len() <= MAX_EVENTS
     }
 
     /// Whether a group whose first event was at `known` may have one in the first `len` places.
@@ -140,16 +147,17 @@ impl<E> Loose<E> {
     /// Moves the events before `limit` to the end of the day, in their order. Returns false if the day
     /// should be sorted, as limits cut it too often.
     pub fn bring_forward(&mut self, today: &mut Vec<Envelope<E>>, limit: &Key) -> bool {
-        self.scratch.extend(today.extract_if(.., |event: &mut Envelope<E>| event.key() < *limit));
+        self.scratch.extend(today.extract_if(.., |event| event.key() < *limit));
         today.append(&mut self.scratch);
         self.shuffled = true;
-        self.add_trouble(today.len() / 2)
+        self.add_debt(today.len() / 2)
     }
 
-    fn add_trouble(&mut self, more: usize) -> bool {
-        self.trouble += more;
-        if self.trouble > MOST_TROUBLE {
-            (self.trouble, self.sorted_events) = (0, SORTED_EVENTS);
+    /// Returns false if days should be sorted from now on.
+    fn add_debt(&mut self, more: usize) -> bool {
+        self.debt += more;
+        if self.debt > MAX_DEBT {
+            (self.debt, self.sorted_events) = (0, SORTED_EVENTS);
         }
         self.is_worthwhile()
     }
