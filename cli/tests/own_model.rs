@@ -208,6 +208,8 @@ fn a_study_warns_once_of_what_a_run_warns_of() {
     for command in ["run", "study"] {
         let [_, err] = desks(&format!("{command} --fault tiny"), 0);
         assert_eq!(err.matches("too small for the time").count(), 1, "{err}");
+        let [_, err] = desks(&format!("{command} --fault tiny --end 40"), 1);
+        assert!(err.contains("too small beside the time"), "{err}");
     }
 }
 

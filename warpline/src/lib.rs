@@ -328,6 +328,7 @@ pub mod cluster {
 /// For tools that drive or inspect the kernel: custom executors, traces and loom's shim.
 pub mod advanced {
     pub use crate::runtime::within_memory_limit;
+    pub use warpline_core::growth;
     pub use warpline_core::sync;
     pub use warpline_engine::{Executor, Item, Output, Pace, Progress, Trace, Worker};
 }

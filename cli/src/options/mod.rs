@@ -102,7 +102,11 @@ impl Setup {
             .max_depth(experiment.max_depth)
             .protocol(options.sync.protocol())
             .instances(options.kernels)
-            .pin(options.pin);
+            .pin(options.pin)
+            .on_stuck(|error| {
+                crate::console::log("error", &error.to_string());
+                std::process::exit(1)
+            });
         // A kernel that is not told how many threads to use sheds those that do not pay.
         if let Some(threads) = options.threads {
             kernel = kernel.threads(threads);

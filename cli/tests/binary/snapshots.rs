@@ -186,8 +186,10 @@ fn a_version_1_snapshot_of_a_circuit_goes_on_for_more_cycles() {
         shell.json(&format!("{run} --resume logic-ended-1.snapshot"))["results"],
         shell.json(run)["results"]
     );
-    shell
-        .refuse("run logic --gates 64 --cycles 4 --end 1e6 --resume logic-ended-1.snapshot", &["--cycles 4"]);
+    shell.refuse(
+        "run logic --gates 64 --cycles 4 --end 1e6 --resume logic-ended-1.snapshot",
+        &["past the end"],
+    );
 }
 
 #[test]

@@ -109,8 +109,13 @@ impl Settings {
     /// Asks `model` for its links, unless they are known.
     pub fn read_links<M: Model>(&mut self, model: &M) -> Result<(), Error> {
         if self.links.is_none() {
-            self.links =
-                LinkTable::new(model.lps(), model.lookahead(), &|links| model.links(links))?.map(Arc::new);
+            self.links = LinkTable::new(
+                model.lps(),
+                model.lookahead(),
+                self.protocol == Protocol::Serial,
+                &|links| model.links(links),
+            )?
+            .map(Arc::new);
         }
         Ok(())
     }

@@ -7,6 +7,7 @@ use crate::{Error, LpId};
 pub struct Links {
     all: Vec<Link>,
     regions: u32,
+    is_serial: bool,
 }
 
 /// One link, as the model gave it.
@@ -31,6 +32,12 @@ impl Links {
     #[inline]
     pub fn add(&mut self, from: LpId, to: LpId, weight: f64, least_delay: f64) {
         self.all.push(Link { from, to, weight, delay: least_delay });
+    }
+
+    /// Whether the run is serial, and so uses no weights. A model whose weights take time to work out may then add
+    /// no link at all, provided that all their delays would equal its lookahead.
+    pub fn is_for_serial_run(&self) -> bool {
+        self.is_serial
     }
 
     /// Asks the partitioner to give each worker this number of separate `regions` of the graph. The default
@@ -63,10 +70,15 @@ pub struct LinkTable {
 
 impl LinkTable {
     /// The links that `describe` adds for `lps` LPs with this `lookahead`, if it adds any.
-    pub fn new(lps: u32, lookahead: f64, describe: &dyn Fn(&mut Links)) -> Result<Option<LinkTable>, Error> {
-        let mut links: Links = Links { all: Vec::new(), regions: 1 };
+    pub fn new(
+        lps: u32,
+        lookahead: f64,
+        is_serial: bool,
+        describe: &dyn Fn(&mut Links),
+    ) -> Result<Option<LinkTable>, Error> {
+        let mut links: Links = Links { all: Vec::new(), regions: 1, is_serial };
         describe(&mut links);
-        let Links { all: links, regions: regions_per_worker } = links;
+        let Links { all: links, regions: regions_per_worker, .. } = links;
         links.iter().try_for_each(|link| check(link, lps))?;
         let between = || links.iter().filter(|link| link.from != link.to);
         let unlinked = between().map(|link| link.delay).fold(lookahead, f64::max);

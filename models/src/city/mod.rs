@@ -220,7 +220,9 @@ impl Model for City {
     }
 
     fn links(&self, links: &mut Links) {
-        self.map.add_links(links, self.lookahead);
+        if !links.is_for_serial_run() {
+            self.map.add_links(links, self.lookahead);
+        }
     }
 
     fn init(&self, ctx: &mut Context<Self>) -> State {

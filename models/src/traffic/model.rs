@@ -178,7 +178,7 @@ impl Model for Traffic {
 
     fn links(&self, links: &mut Links) {
         // With no links the kernel places blocks of ids.
-        if self.placement == Split::Balanced {
+        if self.placement == Split::Balanced && !links.is_for_serial_run() {
             load::add_links(&self.network, links);
         }
     }

@@ -129,7 +129,9 @@ fn a_save_that_cannot_write_leaves_the_last_snapshot_whole_and_the_run_alive() {
     let path = folder.path().join("run");
     let mut simulation = save(Kernel::new().end(END).simulation(GOSSIP).unwrap(), 5.0, &path).unwrap();
     let before = std::fs::read(&path).unwrap();
-    std::fs::create_dir(folder.path().join("run.0.partial")).unwrap();
+    // This is the lock that another process would hold.
+    let lock = std::fs::File::create(folder.path().join(".run.lock")).unwrap();
+    lock.lock().unwrap();
     simulation.run_until(9.0).unwrap();
     assert!(matches!(simulation.save(&path, &identity(), &[]), Err(Error::System(_))));
     assert_eq!(std::fs::read(&path).unwrap(), before);

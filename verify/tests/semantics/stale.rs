@@ -65,3 +65,14 @@ fn a_pause_before_the_stale_events_does_not_lengthen_the_run() {
         assert_eq!((times, simulation.finish().unwrap().summary.time), ([50.0, 10.0], 10.0), "{name}");
     }
 }
+
+#[test]
+fn a_snapshot_among_the_stale_events_keeps_the_time_of_the_last_live_one() {
+    let (folder, identity) = (tempfile::tempdir().unwrap(), warpline::Identity::new("stale"));
+    let (path, model) = (folder.path().join("saved"), with_late_events(0.0, stale));
+    let mut simulation = Kernel::new().simulation(model.clone()).unwrap();
+    simulation.run_until(105.0).unwrap();
+    simulation.save(&path, &identity, &[]).unwrap();
+    let resumed = Kernel::new().resume(model, warpline::Snapshot::open(&path, &identity).unwrap());
+    assert_eq!(resumed.unwrap().finish().unwrap().summary.time, 10.0);
+}

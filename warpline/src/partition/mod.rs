@@ -145,7 +145,7 @@ mod tests {
     use super::*;
 
     fn table(lps: u32, describe: impl Fn(&mut Links)) -> LinkTable {
-        LinkTable::new(lps, 0.0, &describe).unwrap().unwrap()
+        LinkTable::new(lps, 0.0, false, &describe).unwrap().unwrap()
     }
 
     /// The links that are cut, and the LPs in the largest part.

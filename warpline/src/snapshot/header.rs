@@ -25,8 +25,17 @@ pub(crate) struct Header {
     pub note: Vec<u8>,
 }
 
-/// The counts in the order of the format. New ones go last.
-pub(crate) fn counts(totals: &mut Totals) -> [&mut u64; 12] {
+const COUNTS: usize = 13;
+
+/// The counts of `outline`, and then the upper and lower half of the bits of its last live time.
+pub(crate) fn numbers<M: Model>(outline: &mut Image<M>) -> Vec<u64> {
+    let bits = outline.last_live_time.unwrap_or(outline.time).to_bits();
+    let counts = counts(&mut outline.totals).map(|count| *count);
+    counts.into_iter().chain([bits >> 32, bits & u64::from(u32::MAX)]).collect()
+}
+
+/// The counts in the order of the format.
+fn counts(totals: &mut Totals) -> [&mut u64; COUNTS] {
     [
         &mut totals.digest,
         &mut totals.committed_events,
@@ -40,6 +49,7 @@ pub(crate) fn counts(totals: &mut Totals) -> [&mut u64; 12] {
         &mut totals.remote_messages,
         &mut totals.rendezvous,
         &mut totals.direct_accesses,
+        &mut totals.rounded_delays,
     ]
 }
 
@@ -79,6 +89,10 @@ impl Header {
         let mut image: Image<M> = Image::new(self.cut);
         (image.time, image.stopped) = (self.time, self.stopped);
         counts(&mut image.totals).into_iter().zip(&self.counts).for_each(|(count, &saved)| *count = saved);
+        if let Some(&[upper, lower, ..]) = self.counts.get(COUNTS..) {
+            image.last_live_time =
+                Some(f64::from_bits(upper << 32 | lower)).filter(|time| (0.0..=self.time).contains(time));
+        }
         image
     }
 }

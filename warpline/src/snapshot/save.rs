@@ -82,7 +82,7 @@ fn header_of<M: Model>(
         cut: outline.cut,
         time: outline.time,
         stopped: outline.stopped,
-        counts: header::counts(&mut outline.totals).map(|count: &mut u64| *count).to_vec(),
+        counts: header::numbers(&mut outline),
         note: note.to_vec(),
     })
 }
