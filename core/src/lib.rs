@@ -47,12 +47,11 @@ pub use model::{Model, Outcome, Portable};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::model::contain::{Quiet, install_hook};
-    pub use crate::model::context::{
-        Describe, Ledger, Neighbours, Outbox, Reach, Rules, Selection, earliest_arrival,
-    };
+    pub use crate::model::context::{Ledger, Neighbours, Reach, earliest_arrival};
     pub use crate::model::event::Label;
     pub use crate::model::instant::chain_length;
     pub use crate::model::links::{Link, LinkTable};
     pub use crate::model::lp::{self, Lp, Others, handle, init_key, reverse};
+    pub use crate::model::outbox::{Describe, Outbox, Rules, Selection};
     pub use crate::pulse::{Pressure, Pulse};
 }

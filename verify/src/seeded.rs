@@ -9,6 +9,9 @@ use warpline::{Error, Key};
 use crate::dice::Dice;
 use crate::quiet;
 
+/// How far each step of a worker moves the executor's clock.
+const TICK: Duration = Duration::from_micros(10);
+
 /// An executor that interleaves the two halves of its workers' steps on the calling thread, by a
 /// seed or by given bytes, and on a made-up clock.
 ///
@@ -46,7 +49,6 @@ pub struct Seeded {
     seed: u64,
     script: Vec<u8>,
     dice: Dice,
-    tick: Duration,
     patience: u64,
     clock: Duration,
     /// Rounds since GVT last moved. Cuts do not reset it, as a run can also livelock in cuts.
@@ -66,12 +68,10 @@ struct Slot {
 impl Seeded {
     /// The schedule that `seed` gives.
     pub fn new(seed: u64) -> Seeded {
-        let tick: Duration = Duration::from_micros(10);
         Seeded {
             seed,
             script: Vec::new(),
             dice: Dice::new(seed),
-            tick,
             patience: 100_000,
             clock: Duration::ZERO,
             stalled: 0,
@@ -90,16 +90,10 @@ impl Seeded {
         Seeded { script: bytes.to_vec(), dice: Dice::scripted(self.seed, bytes), ..self }
     }
 
-    /// Sets how far each step moves the clock. The default is 10 µs.
-    #[must_use]
-    pub fn tick(self, tick: Duration) -> Seeded {
-        Seeded { tick, ..self }
-    }
-
     /// Reports a livelock once GVT has stood still while every worker took this number of `steps`.
     /// The default is 100,000.
     #[must_use]
-    pub fn patience(self, steps: u64) -> Seeded {
+    pub(crate) fn patience(self, steps: u64) -> Seeded {
         Seeded { patience: steps, ..self }
     }
 
@@ -119,9 +113,6 @@ impl fmt::Display for Seeded {
         write!(f, "Seeded::new({})", self.seed)?;
         if !self.script.is_empty() {
             write!(f, ".script(&{:?})", self.script)?;
-        }
-        if self.tick != Seeded::new(0).tick {
-            write!(f, ".tick(Duration::from_nanos({}))", self.tick.as_nanos())?;
         }
         Ok(())
     }
@@ -165,8 +156,8 @@ impl Executor for Seeded {
                 let Some(progress) = stepped else { continue };
                 slots[index].round = round;
                 this.stalled = if slots[index].gvt > before { 0 } else { this.stalled };
-                this.clock += this.tick;
-                workers[index].charge(progress, this.tick);
+                this.clock += TICK;
+                workers[index].charge(progress, TICK);
                 if index == 0 {
                     tend(this.seconds());
                 }

@@ -46,6 +46,12 @@ impl Quiet {
     }
 }
 
+impl Default for Quiet {
+    fn default() -> Quiet {
+        Quiet::new()
+    }
+}
+
 impl Drop for Quiet {
     #[inline]
     fn drop(&mut self) {

@@ -3,7 +3,8 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::contain;
-use super::context::{Ledger, Outbox, Reach};
+use super::context::{Ledger, Reach};
+use super::outbox::Outbox;
 use crate::{Cause, Context, Envelope, Key, LpId, Model, Stream};
 
 /// A logical process: its state, its random stream and its count of sends.
@@ -86,7 +87,6 @@ pub fn handle<'a, M: Model>(
 /// `Caller` is any type that is unique to the call site. It gives that site its own instance of
 /// `catch_unwind`, which the compiler inlines only where it has one caller.
 #[inline(always)]
-#[expect(clippy::extra_unused_type_parameters, reason = "it makes the closure's type the caller's own")]
 pub fn handle_inline<'a, M: Model, Caller>(
     model: &M,
     (state, ledger): (&mut M::State, &'a mut Ledger),

@@ -9,6 +9,7 @@ pub(crate) mod instant;
 pub(crate) mod journal;
 pub(crate) mod links;
 pub mod lp;
+pub(crate) mod outbox;
 pub(crate) mod polling;
 pub(crate) mod scheduling;
 pub(crate) mod stream;

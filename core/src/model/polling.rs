@@ -8,8 +8,8 @@ use std::panic::Location;
 
 use serde::{Deserialize, Serialize};
 
-use super::context::Outbox;
 use super::instant::{FIRST_ROUND, ROUND};
+use super::outbox::Outbox;
 use super::scheduling::Scheduled;
 use crate::{Cause, Context, Envelope, Key, LpId, Model};
 

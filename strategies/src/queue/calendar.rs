@@ -7,6 +7,7 @@ mod days;
 mod radix;
 mod ties;
 mod unsorted;
+mod year;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -15,6 +16,7 @@ use days::Days;
 use unsorted::UnsortedDay;
 use warpline_core::strategy::{InputQueue, Queue};
 use warpline_core::{Envelope, Key, LpId, growth};
+use year::{TIE_PENALTY, Year};
 
 use super::heap;
 
@@ -38,11 +40,6 @@ const SHIFTS_PER_POP: usize = 2;
 const MAX_FILLED_DAYS: usize = 512;
 /// The number of events whose times are sampled to guess a day length, before any pop has shown the rate.
 const SAMPLES: usize = 64;
-/// What is taken off [`Year::tie_score`] for opening a day of ties, and for an event that does not go into
-/// the ring.
-const TIE_PENALTY: isize = 4;
-/// The bound on [`Year::tie_score`] in both directions, so that it follows the model's phases.
-const MAX_TIE_SCORE: isize = 1 << 15;
 /// Fewer bytes than this are not worth giving back.
 const SHRINK_BYTES: usize = 1 << 20;
 
@@ -86,29 +83,6 @@ pub struct CalendarQueue<E> {
     relaxed: Option<Box<UnsortedDay<E>>>,
     /// Whether `today` is in order only within each LP. If so, `late` is empty.
     unsorted: bool,
-}
-
-struct Year<E> {
-    days: Days<E>,
-    /// Events beyond the last day.
-    far: Heap<E>,
-    /// The number of events that the days were sized for.
-    sized_for: usize,
-    /// The events that have reached the present day since the last review of the day length.
-    opened: usize,
-    /// The number of pops from one review to the next.
-    review_at: usize,
-    /// The simulated time of the last review.
-    since: f64,
-    /// The events that insertions into the present day have shifted since the last review.
-    shifted: usize,
-    /// How often the length of a day was halved because of such shifts.
-    halvings: u32,
-    /// Positive if most events lie in days that hold a single timestamp, as in a model of time steps. No
-    /// other length of day would then be better, however the number of events swings. It grows with the
-    /// events of such days, and falls with empty days, days of several timestamps, and events that miss the
-    /// ring.
-    tie_score: isize,
 }
 
 impl<E> CalendarQueue<E> {
@@ -339,35 +313,6 @@ fn guess_gap(times: Vec<f64>, first: f64, count: usize) -> f64 {
     quartile.map_or(1.0 / count as f64, |(rank, &time)| {
         (time - first) * sample.len() as f64 / ((rank + 1) * count) as f64
     })
-}
-
-impl<E> Year<E> {
-    /// Moves on to the next day that has an event, and puts that day in the empty `today`.
-    #[inline(always)]
-    fn open_next_day(
-        &mut self,
-        today: &mut Vec<Envelope<E>>,
-        open: impl Fn(&mut Days<E>, &mut Vec<Envelope<E>>),
-    ) {
-        while today.is_empty() {
-            if self.days.len() == 0 {
-                let Some(Reverse(first)) = self.far.peek() else { return };
-                self.days.restart(first.time());
-            }
-            while let Some(Reverse(first)) = self.far.peek()
-                && let ahead = self.days.ahead(first.time())
-                && self.days.holds(ahead)
-            {
-                self.days.push(ahead, self.far.pop().expect("it was just seen").0);
-            }
-            open(&mut self.days, today);
-            self.tie_score -= 1;
-        }
-        let is_one_time = today.first().map(Envelope::time) == today.last().map(Envelope::time);
-        let change = if is_one_time { today.len() as isize - TIE_PENALTY } else { -(today.len() as isize) };
-        self.tie_score = (self.tie_score + change).clamp(-MAX_TIE_SCORE, MAX_TIE_SCORE);
-        self.opened += today.len();
-    }
 }
 
 impl<E: Send + 'static> Queue<E> for CalendarQueue<E> {
