@@ -68,7 +68,8 @@ pub(crate) fn check(arguments: &Arguments<'_>) -> Result<(), Failure> {
     config.insert("end".to_owned(), json::real(info.end));
     config.insert("sync".to_owned(), options::name(&Synchronisation::Optimistic).into());
     config.insert("budget".to_owned(), json::real(budget));
-    let mut object: Value = json!({ "model": info.name, "lps": info.lps, "config": config });
+    let mut object: Value =
+        json!({ "model": info.name, "lps": info.lps, "config": config, "warnings": info.warnings });
     match outcome {
         Ok(summary) => {
             add_pass(&mut object, &summary);

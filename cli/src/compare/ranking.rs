@@ -133,6 +133,7 @@ impl<'a> Ranking<'a> {
             "model": self.info.name,
             "lps": self.info.lps,
             "config": config,
+        "warnings": self.info.warnings,
             "time": json::real(self.benchmark.end()),
             "committed_events": self.committed.events,
             "digest": json::digest(self.committed.digest),

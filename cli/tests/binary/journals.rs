@@ -96,6 +96,10 @@ fn a_warning_about_the_input_is_kept_with_the_results() {
     let shell = Shell::new();
     shell.write("loop.txt", &format!("{ROAD}west north west 5\n"));
     let model = "traffic --network loop.txt --end 100";
+    for command in ["check", "compare --threads 1 --budget 1000"] {
+        let (command, options) = command.split_once(' ').unwrap_or((command, ""));
+        assert!(shell.json(&format!("{command} {model} {options}"))["warnings"][0].is_string());
+    }
     let study = format!("study {model} --replications 2 --journal j");
     for line in [format!("run {model}"), study.clone(), study] {
         let exit = shell.succeed(&format!("{line} --json --report page.html"));

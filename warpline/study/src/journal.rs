@@ -109,7 +109,7 @@ pub(crate) fn refusal(path: &Path, cause: &str) -> Error {
 
 fn read(text: &str, identity: &str, design: &Design) -> Result<Recall, String> {
     let mut recall = Recall::new(design.points.len());
-    let mut lines = text.lines().zip(1..);
+    let mut lines = text.lines().zip(1..).filter(|(line, _)| !line.trim().is_empty());
     let Some((header, _)) = lines.next() else { return Ok(recall) };
     let header: Value = serde_json::from_str(header).unwrap_or_default();
     let header = header["identity"].as_str().ok_or("its first line is corrupt; name another file")?;
