@@ -15,8 +15,8 @@ use warpline_strategies::queue::Calendar;
 use warpline_strategies::scheduler::LpOrder;
 use warpline_strategies::throttle::AdaptiveWindow;
 
-use crate::runtime::{Load, Options, Run, Runner};
-use crate::simulation::Simulation;
+use crate::runtime::{Options, Run};
+use crate::simulation::{Load, Simulation};
 use crate::snapshot::Snapshot;
 
 /// A state of more bytes than this is kept out of the log's entries, which it would make slow to write.
@@ -149,13 +149,6 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self
     }
 
-    /// Passes a trace of every committed event to [`Simulation::on_output`]. [`Simulation::trace`]
-    /// traces chosen events instead.
-    pub fn trace(mut self, trace: bool) -> Self {
-        self.options.settings.trace = trace;
-        self
-    }
-
     /// Replaces the workers' self-tuning with fixed values, for tests that must be repeatable.
     pub fn pace(mut self, pace: Pace) -> Self {
         self.options.settings.pace = Some(pace);
@@ -235,7 +228,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     where
         C: Checkpointing<M>,
     {
-        Runner::start(Arc::new(model), self.options.clone(), self.factory(), None, None).map(Simulation)
+        Simulation::start(Arc::new(model), self.options.clone(), self.factory(), None, None)
     }
 
     /// Like [`simulation`](Self::simulation), but goes on from `snapshot`. The seed must be the one
@@ -246,7 +239,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         C: Checkpointing<M>,
     {
         let load: Load<'_, M> = snapshot.loader(&self.options);
-        Runner::start(Arc::new(model), self.options.clone(), self.factory(), Some(load), None).map(Simulation)
+        Simulation::start(Arc::new(model), self.options.clone(), self.factory(), Some(load), None)
     }
 
     /// Sets up this process's part of a run on all ranks of `cluster`, from the start or from a
@@ -296,9 +289,9 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         let joined = crate::runtime::join(cluster, (&model, identity), start.as_deref(), &mut options)
             .and_then(|ranks| {
                 let load: Option<Load<'_, M>> = snapshot.map(|snapshot| snapshot.loader(&options));
-                Runner::start(Arc::new(model), options, self.factory(), load, Some(ranks))
+                Simulation::start(Arc::new(model), options, self.factory(), load, Some(ranks))
             });
-        joined.map(Simulation).inspect_err(|error: &Error| cluster.fail(error))
+        joined.inspect_err(|error: &Error| cluster.fail(error))
     }
 
     pub(crate) fn factory<M: Model>(&self) -> WorkerFactory<M>

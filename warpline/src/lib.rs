@@ -330,7 +330,7 @@ pub mod advanced {
     pub use crate::runtime::within_memory_limit;
     pub use warpline_core::growth;
     pub use warpline_core::sync;
-    pub use warpline_engine::{Executor, Item, Output, Pace, Progress, Trace, Worker};
+    pub use warpline_engine::{Executor, Pace, Progress, Trace, Worker};
 }
 
 /// What a model and its `main` usually need.

@@ -57,7 +57,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         M: Model<State: Debug + Serialize + DeserializeOwned, Event: Debug + Serialize + DeserializeOwned>,
     {
         let comparisons = (loss as fn(&_, &_) -> _, loss as fn(&_, &_) -> _);
-        crate::snapshot::save_compared(&mut self.0, path.as_ref(), identity, note, comparisons)
+        crate::snapshot::save(self, path.as_ref(), identity, note, comparisons)
     }
 
     /// Shows each LP of a run that has just been resumed to [`Export::resume`]. Among ranks, all must call it.
@@ -65,8 +65,9 @@ impl<'a, M: Model> Simulation<'a, M> {
     where
         M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
     {
-        let (time, mut id) = (self.0.engine()?.time(), 0);
-        self.0.for_each_lp(&mut |lp| {
+        self.runner_mut().settle()?;
+        let (time, mut id) = (self.engine().time(), 0);
+        self.for_each_lp(&mut |lp| {
             export.resume(time, id, lp.state());
             id += 1;
         })
@@ -141,7 +142,7 @@ impl<A: Application> Simulation<'_, A> {
 
     /// Runs to the end, and returns the results with the simulated time that they cover.
     fn conclude(self) -> Result<(Summary, A::Results, f64), Error> {
-        let (model, end) = (self.model(), self.0.options().end);
+        let (model, end) = (self.model(), self.runner().options.end);
         let (mut results, mut tallied): (A::Results, bool) = (A::Results::default(), false);
         let mut summary: Summary = self.finish_with(|lp, state| {
             model.tally(&mut results, lp, &state);
@@ -157,7 +158,7 @@ impl<A: Application> Simulation<'_, A> {
     }
 
     fn results_at(&mut self, warm_up: f64) -> Result<A::Results, Error> {
-        let (model, end) = (self.model(), self.0.options().end);
+        let (model, end) = (self.model(), self.runner().options.end);
         let cut: Cut<'_, A> = self.run_until(warm_up)?;
         let goes_on = |ended: Ended| ended == Ended::Drained && end.is_finite() && warm_up < end;
         let fault: String = if let Some(ended) = cut.ended().filter(|&ended| !goes_on(ended)) {

@@ -5,59 +5,119 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use warpline_core::{Error, LpId, Model, Outcome};
-use warpline_engine::{Item, Output};
+use warpline_cluster::kernel::{gather_events, gather_lps};
+use warpline_core::internal::Lp;
+use warpline_core::{Envelope, Error, LpId, Model, Outcome};
+use warpline_engine::{Engine, Image, WorkerFactory, inline_bytes};
 use warpline_output::Identity;
 
-use crate::runtime::{Cut, Handle, Run, Runner, Summary};
+use crate::runtime::{
+    AnyRunner, Cut, Gather, Handle, Options, Ranks, Run, Runner, Setup, Summary, TypedEngine,
+};
+
+/// Gives the image to start from, with the LPs that its argument is true of.
+pub(crate) type Load<'a, M> = Box<dyn FnOnce(&M, &dyn Fn(LpId) -> bool) -> Result<Image<M>, Error> + 'a>;
 
 /// A run that has been set up by [`Kernel::simulation`](crate::Kernel::simulation).
 ///
 /// Its callbacks are called on the thread that runs it, and may borrow for `'a`.
 #[must_use]
-pub struct Simulation<'a, M: Model>(pub(crate) Runner<'a, M>);
+pub struct Simulation<'a, M: Model> {
+    runner: Runner<TypedEngine<'a, M>>,
+    gather: Option<Gather<M>>,
+}
 
 impl<'a, M: Model> Simulation<'a, M> {
+    /// Sets up a run from `init` or from what `load` gives, alone or as one of `ranks`.
+    pub(crate) fn start(
+        model: Arc<M>,
+        mut options: Options,
+        factory: WorkerFactory<M>,
+        load: Option<Load<'_, M>>,
+        ranks: Option<Ranks<M>>,
+    ) -> Result<Self, Error> {
+        let (collective, peers, gather) = match ranks {
+            Some(Ranks { collective, peers, gather }) => (collective, Some(peers), Some(gather)),
+            None => Default::default(),
+        };
+        options.settings.read_links(&*model)?;
+        options.settings.check(&*model)?;
+        let extent = (model.lps(), model.lasts_until());
+        let mut setup = Setup::new(options, collective, extent, &|lp, parts| model.place(lp, parts))?;
+        let plan = &setup.plan;
+        let local = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(plan));
+        let image = load.map(|load| load(&model, &|lp| local.contains(&plan.worker_of(lp)))).transpose()?;
+        if let Some(image) = &image {
+            let has_lookahead = setup.options.settings.lookahead(&*model) > 0.0;
+            setup.resume(
+                &image.totals,
+                inline_bytes::<M>(image.lps.len(), image.events.len()),
+                has_lookahead,
+            );
+        }
+        let runner = setup.start(|options, plan| {
+            let engine = Engine::new(model, options.settings.clone(), factory, plan, image, peers)?;
+            Ok(TypedEngine { engine, records: None, traces: None, predicate: None })
+        })?;
+        Ok(Simulation { runner, gather })
+    }
+
+    pub(crate) fn runner(&self) -> &AnyRunner<'a> {
+        &self.runner
+    }
+
+    pub(crate) fn runner_mut(&mut self) -> &mut AnyRunner<'a> {
+        &mut self.runner
+    }
+
+    pub(crate) fn engine(&self) -> &Engine<M> {
+        &self.runner.engine.engine
+    }
+
+    pub(crate) fn typed(&mut self) -> &mut TypedEngine<'a, M> {
+        &mut self.runner.engine
+    }
+
+    fn cut(&self) -> Cut<'_, M> {
+        Cut { engine: self.engine(), ended: self.runner().ended(), time: self.runner().shown_time() }
+    }
+
     /// The model.
     pub fn model(&self) -> Arc<M> {
-        self.0.model()
+        Arc::clone(self.engine().model())
     }
 
     /// A handle for other threads to watch and steer this run.
     pub fn handle(&self) -> Handle {
-        self.0.handle()
+        self.runner().handle()
     }
 
     /// Passes each emitted record to `sink` with its time and LP: once, in event order, while the
     /// run goes on. An error from it ends the run. It replaces any earlier sink.
-    pub fn on_record(self, mut sink: impl FnMut(f64, LpId, M::Record) -> Outcome + 'a) -> Self {
-        self.on_output(move |output: Output<M>| match output.item {
-            Item::Record(record) => sink(output.key.time(), output.lp, record),
-            _ => Ok(()),
-        })
-    }
-
-    /// Like [`on_record`](Self::on_record), with whole keys and with any
-    /// [traces](crate::Kernel::trace).
-    pub fn on_output(self, sink: impl FnMut(Output<M>) -> Outcome + 'a) -> Self {
-        Simulation(self.0.on_output(sink))
+    pub fn on_record(mut self, sink: impl FnMut(f64, LpId, M::Record) -> Outcome + 'a) -> Self {
+        self.typed().records = Some(Box::new(sink));
+        self
     }
 
     /// Ends the run at the first multiple of `period` in simulated time at which `holds` is true
     /// of the committed states. It is not asked again while no event has run.
-    pub fn stop_when(self, period: f64, holds: impl FnMut(&Cut<'_, M>) -> bool + 'a) -> Self {
-        Simulation(self.0.stop_when(period, holds))
+    pub fn stop_when(mut self, period: f64, holds: impl FnMut(&Cut<'_, M>) -> bool + 'a) -> Self {
+        self.typed().predicate = Some(Box::new(holds));
+        self.runner_mut().check_every(period);
+        self
     }
 
     /// Runs the events before `time`, unless the run ends first, and shows the states there.
     pub fn run_until(&mut self, time: f64) -> Result<Cut<'_, M>, Error> {
-        self.0.run_until(time)
+        self.runner_mut().run_until(time)?;
+        Ok(self.cut())
     }
 
     /// Runs for about `seconds` of wall time, unless the run ends first, and shows the states at
     /// whatever event it has come to.
     pub fn run_for(&mut self, seconds: f64) -> Result<Cut<'_, M>, Error> {
-        self.0.run_for(seconds)
+        self.runner_mut().run_for(seconds)?;
+        Ok(self.cut())
     }
 
     /// Adds `event` for `lp` at the simulated `time`, before the run or at a pause. It counts as an event
@@ -72,7 +132,10 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// If there is no such LP, if the run is past `time` or has run an event at it, or if the run has ended
     /// for another reason than a lack of events. The run is then as it was.
     pub fn inject(&mut self, lp: LpId, time: f64, event: M::Event) -> Result<(), Error> {
-        self.0.inject(lp, time, event)
+        let now = self.runner().before_injection(lp, time)?;
+        self.typed().engine.inject(lp, time, event, now)?;
+        self.runner_mut().after_injection(time);
+        Ok(())
     }
 
     /// Saves the run as it stands, for [`Kernel::resume`](crate::Kernel::resume). All output so far
@@ -89,17 +152,55 @@ impl<'a, M: Model> Simulation<'a, M> {
     where
         M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
     {
-        crate::snapshot::save(&mut self.0, path.as_ref(), identity, note)
+        crate::snapshot::save(self, path.as_ref(), identity, note, (|_, _| None, |_, _| None))
     }
 
     /// Runs to the end.
     pub fn finish(self) -> Result<Run<M>, Error> {
-        self.0.finish()
+        let (mut states, lps) = (Vec::new(), self.engine().plan().lps() as usize);
+        let summary = self.finish_with(|lp, state| {
+            states.reserve_exact(lps - lp as usize);
+            states.push(state);
+        })?;
+        Ok(Run { states, summary })
     }
 
     /// Runs to the end, and passes each final state to `visit`, in the order of ids. Among ranks,
     /// this spares the lead from holding all states at once.
-    pub fn finish_with(self, visit: impl FnMut(LpId, M::State)) -> Result<Summary, Error> {
-        self.0.finish_with(visit)
+    pub fn finish_with(mut self, mut visit: impl FnMut(LpId, M::State)) -> Result<Summary, Error> {
+        let summary = self.runner_mut().finish()?;
+        let mut next: LpId = 0;
+        let mut visit = |lp: Lp<M::State>| {
+            visit(next, lp.into_state());
+            next += 1;
+        };
+        let collective = &self.runner.collective;
+        match self.gather.zip(collective.0.as_ref()) {
+            Some((gather, member)) => collective.share(gather(member, self.engine(), &mut visit))?,
+            None => self.runner.engine.engine.into_lps().into_iter().for_each(visit),
+        }
+        Ok(summary)
+    }
+}
+
+impl<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>> Simulation<'_, M> {
+    /// Shows all LPs of the run, by id, to `visit` on the lead ranks. Every rank must call it.
+    pub(crate) fn for_each_lp(&self, visit: &mut dyn FnMut(&Lp<M::State>)) -> Result<(), Error> {
+        let (collective, engine) = (&self.runner.collective, self.engine());
+        match &collective.0 {
+            Some(member) => collective.share(gather_lps(member, engine, &mut |lp| visit(&lp)))?,
+            None => (0..).map_while(|id| engine.lp(id)).for_each(visit),
+        }
+        Ok(())
+    }
+
+    /// Like [`for_each_lp`](Self::for_each_lp), for the pending events in any order.
+    pub(crate) fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) -> Result<(), Error> {
+        let (collective, engine) = (&self.runner.collective, self.engine());
+        match &collective.0 {
+            Some(member) => collective.share(gather_events(member, engine, &mut |event| visit(&event)))?,
+            None => engine.for_each_pending(visit),
+        }
+        Ok(())
     }
 }

@@ -1,7 +1,9 @@
 //! Shows what chosen events did.
 
 use std::fmt::Debug;
+use std::sync::Arc;
 
+use warpline_core::internal::Selection;
 use warpline_core::{Envelope, Key, LpId, Model, Outcome};
 use warpline_engine::Trace;
 use warpline_output::{Cell, Table};
@@ -16,11 +18,13 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// its arguments alone. Workers call it, also for events that are later rolled back. An error from
     /// `sink` ends the run. Among ranks, all must make this call, and the lead ranks get the trace.
     pub fn trace(
-        self,
+        mut self,
         select: impl Fn(f64, LpId) -> bool + Send + Sync + 'static,
-        sink: impl FnMut(Key, LpId, &Trace<M>) -> Outcome + 'a,
+        mut sink: impl FnMut(Key, LpId, &Trace<M>) -> Outcome + 'a,
     ) -> Self {
-        Simulation(self.0.trace(select, sink))
+        self.typed().engine.trace(Selection(Arc::new(select)));
+        self.typed().traces = Some(Box::new(move |key, lp, trace| sink(key, lp, &trace)));
+        self
     }
 
     /// Writes a [trace](Self::trace) to `table`, with events and states as `Debug` shows them. Open the

@@ -12,17 +12,14 @@ use crate::generated::{Path, Role};
 use crate::quiet::{self, contain};
 
 /// `start` sets up the run of a model, with or without traces.
-pub(super) fn with_serial(
-    case: &Case,
-    start: &dyn Fn(Generated, bool) -> Started,
-) -> Result<Coverage, Fault> {
+pub(super) fn with_serial(case: &Case, start: &dyn Fn(Generated) -> Started) -> Result<Coverage, Fault> {
     let path: Path = Path::default();
     let expected: Record =
         contain(|| serial(&case.problem, Role::Leads { path: path.clone(), last: None }, &[]))?;
     quiet::precede_the_kernels_hook();
     let run = |trace: bool| -> Result<Record, Fault> {
         let role: Role = Role::Follows(path.lock().unwrap_or_else(PoisonError::into_inner).clone());
-        record(&case.problem, role, &case.setup.pauses, &|model| start(model, trace))
+        record(&case.problem, role, &case.setup.pauses, trace, start)
     };
     let trace: bool = case.setup.trace;
     contain(|| Comparison::new(case, &expected, trace).judge(&run(trace)?)).map_err(|fault| {
@@ -37,8 +34,8 @@ pub(super) fn with_serial(
 
 /// The serial run is always traced, which tells the order, LP and sends of each event.
 fn serial(problem: &Problem, role: Role, pauses: &[Pause]) -> Result<Record, Fault> {
-    let kernel: CaseKernel = problem.pose(shipped::plain()).protocol(Protocol::Serial).trace(true);
-    record(problem, role, pauses, &|model: Generated| kernel.simulation(model))
+    let kernel: CaseKernel = problem.pose(shipped::plain()).protocol(Protocol::Serial);
+    record(problem, role, pauses, true, &|model: Generated| kernel.simulation(model))
 }
 
 struct Comparison<'a> {
@@ -47,6 +44,7 @@ struct Comparison<'a> {
     /// The traces of the serial run's events, and the output that the case should give.
     events: Vec<Line>,
     lines: Vec<Line>,
+    trace: bool,
 }
 
 impl<'a> Comparison<'a> {
@@ -54,7 +52,7 @@ impl<'a> Comparison<'a> {
         let all = || serial.lines.iter().copied();
         let events: Vec<Line> = all().filter(|line: &Line| matches!(line.kind, Kind::Event(_))).collect();
         let lines: Vec<Line> = all().filter(|line: &Line| trace || line.kind == Kind::Record).collect();
-        Comparison { case, serial, events, lines }
+        Comparison { case, serial, events, lines, trace }
     }
 
     fn judge(&self, found: &Record) -> Result<Coverage, Fault> {
@@ -94,8 +92,16 @@ impl<'a> Comparison<'a> {
     /// Names the first item of output that is not the serial run's.
     fn first_difference(&self, found: &Record) -> Option<String> {
         let count: usize = found.lines.len().max(if is_starved(found) { 0 } else { self.lines.len() });
-        let mut pairs = (0..count).map(|index| (found.lines.get(index), self.lines.get(index)));
-        let (line, what): (&Line, String) = match pairs.find(|(found, expected)| found != expected)? {
+        let expected = |index: usize| self.lines.get(index);
+        // With no trace, a record shows its time alone, so the rest of its key is that of the expected one.
+        let keyed = |index: usize| {
+            let line = *found.lines.get(index)?;
+            let known = expected(index).filter(|known| !self.trace && line.key == Key::at(known.key.time()));
+            Some(Line { key: known.map_or(line.key, |known| known.key), ..line })
+        };
+        let index = (0..count).find(|&index| keyed(index).as_ref() != expected(index))?;
+        let found = keyed(index);
+        let (line, what): (&Line, String) = match (found.as_ref(), expected(index)) {
             (Some(found), Some(expected))
                 if found.state != expected.state && is_same_item(found, expected) =>
             {

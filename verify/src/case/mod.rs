@@ -214,7 +214,7 @@ impl Case {
         kernel: Kernel<Q, C, S, D>,
         replaced: &Replaced,
     ) -> Result<Coverage, Failure> {
-        let start = |model: Generated, trace: bool| kernel.clone().trace(trace).simulation(model);
+        let start = |model: Generated| kernel.simulation(model);
         compare::with_serial(self, &start).map_err(|fault| self.failure(replaced, fault))
     }
 

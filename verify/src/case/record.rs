@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use warpline::advanced::{Item, Output};
+use warpline::advanced::Trace;
 use warpline::rand::Rng;
 use warpline::{Cut, Envelope, Error, Key, LpId, Run, Simulation, Summary, Totals};
 
@@ -22,6 +22,7 @@ pub(super) type Started = Result<Simulation<'static, Generated>, Error>;
 /// One item of output.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Line {
+    /// The key of the event. In a run with no trace, a record has only the time, as [`Key::at`] gives it.
     pub key: Key,
     pub lp: LpId,
     pub kind: Kind,
@@ -63,11 +64,12 @@ pub(super) struct Record {
     pub undos: u64,
 }
 
-/// Fails if a value was not dropped exactly once.
+/// Fails if a value was not dropped exactly once. With `trace`, each event is a line of output too.
 pub(super) fn record(
     problem: &Problem,
     role: Role,
     pauses: &[Pause],
+    trace: bool,
     start: &dyn Fn(Generated) -> Started,
 ) -> Result<Record, Fault> {
     let register: Register = Register::default();
@@ -81,10 +83,30 @@ pub(super) fn record(
     let (lines, mut paused): (Rc<RefCell<Vec<Line>>>, Vec<Paused>) = Default::default();
     let ending: Result<Ending, Error> = start(model).and_then(|simulation: Simulation<'_, Generated>| {
         let sink: Rc<RefCell<Vec<Line>>> = Rc::clone(&lines);
-        let mut simulation: Simulation<'_, Generated> = simulation.on_output(move |output: Output<_>| {
-            sink.borrow_mut().push(line(output));
+        let mut simulation = simulation.on_record(move |time, lp, record| {
+            sink.borrow_mut().push(Line {
+                key: Key::at(time),
+                lp,
+                kind: Kind::Record,
+                state: 0,
+                hash: record.value,
+            });
             Ok(())
         });
+        if trace {
+            let sink = Rc::clone(&lines);
+            simulation = simulation.trace(
+                |_, _| true,
+                move |key, lp, trace| {
+                    let mut lines = sink.borrow_mut();
+                    // An event's records come just before its trace.
+                    let records = lines.iter_mut().rev().take_while(|line| line.kind == Kind::Record);
+                    records.filter(|line| line.key == Key::at(key.time())).for_each(|line| line.key = key);
+                    lines.push(line(key, lp, trace));
+                    Ok(())
+                },
+            );
+        }
         if let Some(period) = problem.predicate {
             simulation = simulation.stop_when(period, |cut: &Cut<'_, Generated>| {
                 cut.states().map(GeneratedState::fingerprint).fold(0, mix).is_multiple_of(8)
@@ -118,13 +140,8 @@ pub(super) fn record(
     Ok(Record { lines: lines.take(), paused, ending, undos: undos.load(Ordering::Relaxed) })
 }
 
-fn line(Output { key, lp, item, .. }: Output<Generated>) -> Line {
-    let mut trace = match item {
-        Item::Record(record) => return Line { key, lp, kind: Kind::Record, state: 0, hash: record.value },
-        Item::Trace(trace) => trace,
-        _ => unreachable!("a run gives records and traces"),
-    };
-    let (state, drawn): (u64, u64) = (trace.state.fingerprint(), trace.stream.next_u64());
+fn line(key: Key, lp: LpId, trace: &Trace<Generated>) -> Line {
+    let (state, drawn): (u64, u64) = (trace.state.fingerprint(), trace.stream.clone().next_u64());
     let hash: u64 = trace.sent.iter().fold(drawn, |hash: u64, sent: &Envelope<Payload>| {
         mix_key(mix(hash, sent.event().value ^ u64::from(sent.lp())), sent.key())
     });

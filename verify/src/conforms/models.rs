@@ -1,6 +1,8 @@
 //! Suites for the methods of a user's model that only one strategy calls.
 
-use warpline::advanced::{Item, Output};
+use std::cell::RefCell;
+
+use warpline::advanced::Trace;
 use warpline::check::{CheckError, Inspectable, contrast};
 use warpline::checkpoint::Reverse;
 use warpline::strategy::Checkpointing;
@@ -123,30 +125,28 @@ impl Run {
 
     fn of<M: Inspectable, C: Checkpointing<M>>(kernel: WithCheckpoint<C>, model: M) -> Run {
         let (mut steps, mut has_undo): (Vec<Step>, bool) = (Vec::new(), false);
-        let (mut states, mut records): (Vec<M::State>, Vec<M::Record>) = Default::default();
-        let ending = kernel.trace(true).simulation(model).and_then(|simulation| {
+        let (mut states, records): (Vec<M::State>, RefCell<Vec<M::Record>>) = Default::default();
+        let ending = kernel.simulation(model).and_then(|simulation| {
             let model = simulation.model();
-            let sink = |Output { key, lp, item, .. }: Output<M>| {
-                match item {
-                    Item::Record(record) => records.push(record),
-                    Item::Trace(trace) => {
-                        let effects: String = format!("{:?}, with records {records:?}", trace.state);
-                        records.clear();
-                        let event: String = if let Some(event) = &trace.event {
-                            let before: M::State = std::mem::replace(&mut states[lp as usize], trace.state);
-                            has_undo |= model.before_event(&before, event).is_some();
-                            format!("its event {event:?} at time {} from LP {}", key.time(), key.sender())
-                        } else {
-                            states.push(trace.state);
-                            "its `init`".to_owned()
-                        };
-                        steps.push(Step { key, lp, event, effects });
-                    }
-                    _ => {}
-                }
+            // An event's records come before its trace.
+            let simulation = simulation.on_record(|_, _, record| {
+                records.borrow_mut().push(record);
+                Ok(())
+            });
+            let sink = |key: Key, lp: LpId, trace: &Trace<M>| {
+                let effects = format!("{:?}, with records {:?}", trace.state, records.take());
+                let event = if let Some(event) = &trace.event {
+                    let before = std::mem::replace(&mut states[lp as usize], trace.state.clone());
+                    has_undo |= model.before_event(&before, event).is_some();
+                    format!("its event {event:?} at time {} from LP {}", key.time(), key.sender())
+                } else {
+                    states.push(trace.state.clone());
+                    "its `init`".to_owned()
+                };
+                steps.push(Step { key, lp, event, effects });
                 Ok(())
             };
-            simulation.on_output(sink).finish().map(|run| run.summary.totals)
+            simulation.trace(|_, _| true, sink).finish().map(|run| run.summary.totals)
         });
         Run { steps, has_undo, ending }
     }

@@ -3,8 +3,8 @@
 use std::any::Any;
 use std::fmt::{Debug, Write};
 
-use warpline_core::{Envelope, Key, LpId, Model, Stream};
-use warpline_engine::{Item, Output, Trace};
+use warpline_core::{Key, LpId, Model, Stream};
+use warpline_engine::Trace;
 
 use crate::check::difference::Part;
 use crate::check::text;
@@ -20,20 +20,57 @@ pub(crate) fn describe<S: Debug + 'static>(state: &dyn Any) -> String {
 }
 
 /// One committed event or `init`.
-pub(crate) struct Step<M: Model> {
+pub(crate) struct Step {
     pub key: Key,
     pub lp: LpId,
+    pub values: Box<dyn AnyValues>,
+}
+
+/// An event of any model.
+pub(crate) trait AnyEvent: Any + Debug {}
+
+impl<E: Any + Debug> AnyEvent for E {}
+
+/// The [`Values`] of any model.
+pub(crate) trait AnyValues: Any {
+    /// A copy of the event, or none for an `init`.
+    fn event(&self) -> Option<Box<dyn AnyEvent>>;
+
+    /// Writes the values as text.
+    fn show(&mut self, effects: &mut Effects);
+}
+
+/// What one step did, in the model's own types.
+pub(crate) struct Values<M: Model> {
     pub records: Vec<M::Record>,
     pub trace: Box<Trace<M>>,
 }
 
-/// Turns a sink of steps into one of outputs, in which an event's records come before its trace.
-pub(crate) fn steps<M: Model>(mut sink: impl FnMut(Step<M>)) -> impl FnMut(Output<M>) {
-    let mut records: Vec<M::Record> = Vec::new();
-    move |Output { key, lp, item, .. }: Output<M>| match item {
-        Item::Record(record) => records.push(record),
-        Item::Trace(trace) => sink(Step { key, lp, records: std::mem::take(&mut records), trace }),
-        _ => {}
+impl Step {
+    /// The trace of this step, which is one of the model `M`.
+    pub fn trace<M: Model>(&self) -> &Trace<M> {
+        let values: &dyn Any = &*self.values;
+        &values.downcast_ref::<Values<M>>().expect("a check has one type of model").trace
+    }
+
+    /// Like [`trace`](Self::trace), by value.
+    pub fn into_trace<M: Model>(self) -> Trace<M> {
+        let values: Box<dyn Any> = self.values;
+        *values.downcast::<Values<M>>().expect("a check has one type of model").trace
+    }
+}
+
+impl<M: Inspectable> AnyValues for Values<M> {
+    fn event(&self) -> Option<Box<dyn AnyEvent>> {
+        Some(Box::new(self.trace.event.clone()?))
+    }
+
+    fn show(&mut self, effects: &mut Effects) {
+        effects.state = self.trace.description.take().unwrap_or_default();
+        effects.stream = Some(self.trace.stream.clone());
+        self.trace.sent.iter().for_each(|sent| effects.add_send(sent.event(), sent.lp(), sent.key()));
+        // Only a faulty `Debug` can fail, and it then does so in both runs.
+        let _ = write!(effects.records, "{:?}", self.records);
     }
 }
 
@@ -47,21 +84,18 @@ pub(crate) struct Effects {
 }
 
 impl Effects {
-    pub fn read<M: Inspectable>(&mut self, step: &mut Step<M>) {
-        self.state = step.trace.description.take().unwrap_or_default();
-        self.stream = Some(step.trace.stream.clone());
+    pub fn read(&mut self, step: &mut Step) {
         self.sends.clear();
         self.records.clear();
-        // Only a faulty `Debug` can fail, and it then does so in both runs.
-        let _ = step.trace.sent.iter().try_for_each(|sent: &Envelope<M::Event>| {
-            let separator: &str = if self.sends.is_empty() { "" } else { "; " };
-            write!(self.sends, "{separator}{:?} to LP {} at time {}", sent.event(), sent.lp(), sent.time())?;
-            match sent.key().priority() {
-                0 => Ok(()),
-                priority => write!(self.sends, " with priority {priority}"),
-            }
-        });
-        let _ = write!(self.records, "{:?}", step.records);
+        step.values.show(self);
+    }
+
+    fn add_send(&mut self, event: &dyn Debug, lp: LpId, key: Key) {
+        let separator = if self.sends.is_empty() { "" } else { "; " };
+        let _ = write!(self.sends, "{separator}{event:?} to LP {lp} at time {}", key.time());
+        if key.priority() != 0 {
+            let _ = write!(self.sends, " with priority {}", key.priority());
+        }
     }
 
     /// The first part that differs, with its text here and in `other`.

@@ -3,16 +3,17 @@
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
+use std::sync::Arc;
 
-use warpline_core::{Error, Key, LpId, Model};
+use warpline_core::{Error, Key, LpId};
 use warpline_engine::{Pace, Protocol, WorkerFactory};
 
 use crate::check::difference::{CheckError, Difference, Fault, Part};
-use crate::check::effects::{self, Effects, Inspectable, Step};
-use crate::check::resumed::{Resumed, Snapshots};
-use crate::check::side::{Replay, Side};
+use crate::check::effects::{self, AnyEvent, Effects, Inspectable, Step};
+use crate::check::resumed::{AnyResumed, Resumed, Snapshots};
+use crate::check::side::{AnyRun, AnySide, Replay, Side, States};
 use crate::check::{diagnosis, text};
-use crate::runtime::{Control, Cut, Ended, Handle, Options, Run, Runner, Summary};
+use crate::runtime::{Control, Ended, Handle, Options, Summary};
 
 /// The caller's handle gets the progress once in so many steps.
 const STEPS_PER_REPORT: u64 = 64;
@@ -20,37 +21,37 @@ const STEPS_PER_REPORT: u64 = 64;
 const STEPS_SEARCHED: usize = 1 << 14;
 
 /// An event, or with none an `init`.
-struct Place<M: Model> {
+struct Place {
     key: Key,
     lp: LpId,
-    event: Option<M::Event>,
+    event: Option<Box<dyn AnyEvent>>,
 }
 
 /// A difference, with its cause if that is known without a diagnosis.
-struct Finding<M: Model> {
-    place: Place<M>,
+struct Finding {
+    place: Place,
     part: Part,
     texts: [String; 2],
     fault: Option<Fault>,
 }
 
-struct Lockstep<'a, M: Model> {
+struct Lockstep<'a> {
     /// The serial side and the forced one. All pairs here are in that order.
-    sides: [Side<'a, M>; 2],
+    sides: [&'a mut dyn AnySide; 2],
     effects: [Effects; 2],
-    serial: Runner<'a, M>,
-    resumed: Option<Resumed<M>>,
-    ahead: &'a RefCell<VecDeque<Step<M>>>,
+    serial: Box<dyn AnyRun + 'a>,
+    resumed: Option<&'a mut dyn AnyResumed>,
+    ahead: &'a RefCell<VecDeque<Step>>,
     /// How the serial run ended, once it has.
     ending: Option<Result<Ended, Error>>,
-    last: Option<Place<M>>,
+    last: Option<Place>,
     /// The events that agreed, and their digest.
     agreed: u64,
     digest: u64,
     /// Whether the caller has asked for a stop, and whether any step has been left out since.
     stopping: bool,
     cut_short: bool,
-    finding: Option<Finding<M>>,
+    finding: Option<Finding>,
 }
 
 /// Runs the first of two equal `models` serially and the second with every event rolled back. With
@@ -64,8 +65,18 @@ pub fn check<M: Inspectable>(
 ) -> Result<Summary, CheckError> {
     let mut serial: Options = options.clone();
     serial.settings.read_links(&models[0])?;
-    serial.settings.trace = true;
     serial.settings.describe = Some(effects::describe::<M::State>);
+    let forced = split(&mut serial);
+    let models = models.map(Arc::new);
+    let side = |index: usize| Side::new(Arc::clone(&models[index]), &serial, factory);
+    let mut resumed = snapshots.map(|snapshots| Resumed::start(side(0), snapshots)).transpose()?;
+    let resumed = resumed.as_mut().map(|resumed| resumed as &mut dyn AnyResumed);
+    compare([&mut side(0), &mut side(1)], forced, resumed, handle)
+}
+
+/// Turns the caller's options into those of the `serial` run, and returns those of the forced one.
+fn split(serial: &mut Options) -> Options {
+    serial.settings.trace = true;
     let mut forced: Options = serial.clone();
     (serial.settings.protocol, serial.settings.force_rollbacks) = (Protocol::Serial, false);
     (serial.executor, serial.predicts, serial.pin) = (None, false, false);
@@ -74,21 +85,20 @@ pub fn check<M: Inspectable>(
     (forced.settings.protocol, forced.settings.force_rollbacks) = (Protocol::Optimistic, true);
     // Each uncommitted event holds a copy of its state and that state's text, so keep them few.
     forced.settings.pace.get_or_insert(Pace::new(32, 256, 1024, None));
-
-    compare(models.map(|model| Side::new(model, &serial, factory)), forced, snapshots, handle)
+    forced
 }
 
-fn compare<M: Inspectable>(
-    sides: [Side<'_, M>; 2],
+fn compare(
+    [serial_side, forced_side]: [&mut dyn AnySide; 2],
     options: Options,
-    snapshots: Option<Snapshots<M>>,
+    resumed: Option<&mut dyn AnyResumed>,
     handle: &Handle,
 ) -> Result<Summary, CheckError> {
-    let ahead: RefCell<VecDeque<Step<M>>> = RefCell::default();
-    let shared: RefCell<Option<Lockstep<'_, M>>> = RefCell::new(None);
+    let ahead: RefCell<VecDeque<Step>> = RefCell::default();
+    let shared: RefCell<Option<Lockstep<'_>>> = RefCell::new(None);
     let mut control: Control = Control::new(handle);
     let own: OnceCell<Handle> = OnceCell::new();
-    let forced: Runner<'_, M> = sides[1].start(options, None, |step: Step<M>| {
+    let take = |step: Step| {
         if let (Some(lockstep), Some(own)) = (&mut *shared.borrow_mut(), own.get()) {
             lockstep.take(step);
             if lockstep.agreed % STEPS_PER_REPORT == 0 {
@@ -100,13 +110,14 @@ fn compare<M: Inspectable>(
                 own.stop();
             }
         }
-    })?;
-    own.get_or_init(|| forced.handle());
-    let serial: Runner<'_, M> =
-        sides[0].start(sides[0].serial.clone(), None, |step: Step<M>| ahead.borrow_mut().push_back(step))?;
+    };
+    let mut forced = forced_side.start(options, Box::new(take))?;
+    own.get_or_init(|| forced.runner().handle());
+    let serial = serial_side
+        .start(serial_side.serial().clone(), Box::new(|step| ahead.borrow_mut().push_back(step)))?;
     shared.replace(Some(Lockstep {
-        resumed: snapshots.map(|snapshots| Resumed::start(&sides[0], snapshots)).transpose()?,
-        sides,
+        resumed: resumed.map(|resumed| resumed as _),
+        sides: [serial_side, forced_side],
         effects: Default::default(),
         serial,
         ahead: &ahead,
@@ -118,22 +129,23 @@ fn compare<M: Inspectable>(
         cut_short: false,
         finding: None,
     }));
-    let outcome: Result<Run<M>, Error> = forced.finish();
+    let outcome = forced.finish();
     shared.take().expect("it was put there above").conclude(outcome)
 }
 
-impl<M: Inspectable> Lockstep<'_, M> {
+impl Lockstep<'_> {
     /// The next step of the serial run, if it has one.
-    fn next_serial(&mut self) -> Option<Step<M>> {
+    fn next_serial(&mut self) -> Option<Step> {
         while self.ahead.borrow().is_empty() && self.ending.is_none() {
-            self.ending = self.serial.run_for(0.0).map(|cut: Cut<'_, M>| cut.ended()).transpose();
+            let runner = self.serial.runner();
+            self.ending = runner.run_for(0.0).map(|()| runner.ended()).transpose();
         }
         self.ahead.borrow_mut().pop_front()
     }
 
     /// Compares a step of the forced run with the serial one. While all sends agree, both runs have
     /// the same events pending, so the two steps are of the same event.
-    fn take(&mut self, mut forced: Step<M>) {
+    fn take(&mut self, mut forced: Step) {
         // The forced run may be thousands of events ahead, and a stop does not wait for those.
         self.cut_short = self.stopping;
         if self.finding.is_some() || self.cut_short {
@@ -148,18 +160,19 @@ impl<M: Inspectable> Lockstep<'_, M> {
         let (key, lp): (Key, LpId) = (serial.key, serial.lp);
         let undone = self.effects[0].difference(&self.effects[1]).map(|difference| (difference, None));
         let difference = undone.or_else(|| {
-            let difference = self.resumed.as_mut()?.difference(&self.sides[0], &serial, &self.effects[0])?;
+            let difference = self.resumed.as_mut()?.difference(&serial, &self.effects[0])?;
             Some((difference, Some(Fault::NotSaved)))
         });
         if let Some(finding) = self.wrong_undo(&serial) {
             self.finding = Some(finding);
         } else if let Some(((part, texts), fault)) = difference {
-            let event: Option<M::Event> = serial.trace.event.clone();
+            let event = serial.values.event();
             self.finding = Some(Finding { place: Place { key, lp, event }, part, texts, fault });
             self.ahead.borrow_mut().push_front(serial);
         } else {
             self.sides[1].accept(forced);
-            let event: Option<M::Event> = self.sides[0].accept(serial);
+            let event = serial.values.event();
+            self.sides[0].accept(serial);
             if event.is_some() {
                 (self.agreed, self.digest) = (self.agreed + 1, self.digest.wrapping_add(key.digest(lp)));
             }
@@ -168,22 +181,18 @@ impl<M: Inspectable> Lockstep<'_, M> {
     }
 
     /// The runs end in different ways. One with no ending went on, with the step `next`.
-    fn divergence(
-        &mut self,
-        next: Option<Step<M>>,
-        endings: [Option<Result<Ended, Error>>; 2],
-    ) -> Finding<M> {
+    fn divergence(&mut self, next: Option<Step>, endings: [Option<Result<Ended, Error>>; 2]) -> Finding {
         let stopped: bool = endings.contains(&Some(Ok(Ended::Stopped)));
         let failed: Option<(LpId, f64)> = endings.iter().find_map(|ending| match ending {
             Some(Err(Error::Failed { lp, time, .. })) => Some((*lp, *time)),
             _ => None,
         });
-        let place: Place<M> = match (self.last.take().filter(|_| stopped), next) {
+        let place: Place = match (self.last.take().filter(|_| stopped), next) {
             (Some(last), _) => {
                 self.agreed = self.agreed.saturating_sub(1);
                 last
             }
-            (None, Some(next)) => Place { key: next.key, lp: next.lp, event: next.trace.event },
+            (None, Some(next)) => Place { key: next.key, lp: next.lp, event: next.values.event() },
             // Both failed, so neither has a step that shows the event.
             (None, None) => {
                 let (lp, time): (LpId, f64) = failed.unwrap_or_default();
@@ -198,24 +207,24 @@ impl<M: Inspectable> Lockstep<'_, M> {
         Finding { place, part: Part::Outcome, texts, fault: None }
     }
 
-    fn conclude(mut self, outcome: Result<Run<M>, Error>) -> Result<Summary, CheckError> {
+    fn conclude(mut self, outcome: Result<(Summary, States), Error>) -> Result<Summary, CheckError> {
         if self.cut_short && self.finding.is_none() {
-            let mut summary = outcome?.summary;
+            let mut summary = outcome?.0;
             (summary.ended, summary.time) =
                 (Ended::Interrupted, self.last.map_or(0.0, |last| last.key.time()));
             (summary.totals.committed_events, summary.totals.digest) = (self.agreed, self.digest);
             return Ok(summary);
         }
         let forced: Result<Ended, Error> =
-            outcome.as_ref().map(|run: &Run<M>| run.summary.ended).map_err(Error::clone);
+            outcome.as_ref().map(|(summary, _)| summary.ended).map_err(Error::clone);
         let comparable = |ending: &Result<Ended, Error>| -> bool {
             !matches!(ending, Ok(Ended::Interrupted)) && matches!(ending, Ok(_) | Err(Error::Failed { .. }))
         };
         if self.finding.is_none() && comparable(&forced) {
-            let next: Option<Step<M>> = self.next_serial();
+            let next: Option<Step> = self.next_serial();
             let serial: Option<Result<Ended, Error>> = self.ending.clone().filter(|_| next.is_none());
             // An event that fails when it runs again may only have been undone wrongly.
-            self.finding = next.as_ref().and_then(|next: &Step<M>| self.wrong_undo(next));
+            self.finding = next.as_ref().and_then(|next: &Step| self.wrong_undo(next));
             if self.finding.is_none() && serial.as_ref() != Some(&forced) {
                 self.finding = Some(self.divergence(next, [serial, Some(forced.clone())]));
             }
@@ -226,19 +235,19 @@ impl<M: Inspectable> Lockstep<'_, M> {
                 Err(error.clone().into())
             }
             (Some(finding), _) => Err(self.explain(finding)),
-            (None, _) if forced == Ok(Ended::Interrupted) => Ok(outcome?.summary),
+            (None, _) if forced == Ok(Ended::Interrupted) => Ok(outcome?.0),
             (None, _) => self.compare_final_states(outcome?),
         }
     }
 
     /// Cross-state access changes states that no later step may show.
-    fn compare_final_states(self, forced: Run<M>) -> Result<Summary, CheckError> {
-        let serial: Run<M> = self.serial.finish()?;
-        for (lp, (one, other)) in (0..).zip(serial.states.iter().zip(&forced.states)) {
+    fn compare_final_states(self, (summary, forced): (Summary, States)) -> Result<Summary, CheckError> {
+        let (_, serial) = self.serial.finish()?;
+        for (lp, (one, other)) in (0..).zip(serial.iter().zip(&forced)) {
             if let Some([serial, text]) = effects::contrast(&format!("{one:?}"), &format!("{other:?}")) {
                 return Err(CheckError::Differs(Box::new(Difference {
                     lp,
-                    time: forced.summary.time,
+                    time: summary.time,
                     event: None,
                     agreed: self.agreed,
                     part: Part::FinalState,
@@ -248,34 +257,35 @@ impl<M: Inspectable> Lockstep<'_, M> {
                 })));
             }
         }
-        Ok(forced.summary)
+        Ok(summary)
     }
 
     /// Tries the model's undo on the next `step` of the serial run.
-    fn wrong_undo(&self, step: &Step<M>) -> Option<Finding<M>> {
+    fn wrong_undo(&self, step: &Step) -> Option<Finding> {
         let texts: [String; 2] = self.sides[0].wrong_undo(step)?;
-        let place: Place<M> = Place { key: step.key, lp: step.lp, event: step.trace.event.clone() };
+        let place: Place = Place { key: step.key, lp: step.lp, event: step.values.event() };
         Some(Finding { place, part: Part::Undone, texts, fault: Some(Fault::WrongUndo) })
     }
 
     /// A straggler may have met a state that the undo of a later event had spoiled.
-    fn later_wrong_undo(&mut self) -> Option<Finding<M>> {
+    fn later_wrong_undo(&mut self) -> Option<Finding> {
         let mut agreed: u64 = self.agreed;
         for _ in 0..STEPS_SEARCHED {
-            let step: Step<M> = self.next_serial()?;
+            let step: Step = self.next_serial()?;
             if let Some(finding) = self.wrong_undo(&step) {
                 self.agreed = agreed;
                 return Some(finding);
             }
-            agreed += u64::from(self.sides[0].accept(step).is_some());
+            agreed += u64::from(step.values.event().is_some());
+            self.sides[0].accept(step);
         }
         None
     }
 
-    fn explain(&mut self, finding: Finding<M>) -> CheckError {
+    fn explain(&mut self, finding: Finding) -> CheckError {
         let Finding { place: Place { key, lp, event }, part, texts: [serial, forced], fault } = finding;
-        let [one, other]: [Replay<'_, M>; 2] =
-            self.sides.each_ref().map(|side: &Side<'_, M>| Replay { side, key, lp, event: event.as_ref() });
+        let [one, other] =
+            self.sides.each_ref().map(|side| Replay { side: &**side, key, lp, event: event.as_deref() });
         let fault: Fault =
             fault.unwrap_or_else(|| diagnosis::diagnose(&one, &other, &self.effects[0].whole()));
         if fault == Fault::NotRestored
@@ -284,7 +294,7 @@ impl<M: Inspectable> Lockstep<'_, M> {
             return self.explain(culprit);
         }
         let event: Option<(String, LpId)> =
-            event.map(|event: M::Event| (text::excerpt(&format!("{event:?}"), 0), key.sender()));
+            event.map(|event| (text::excerpt(&format!("{event:?}"), 0), key.sender()));
         let (time, agreed): (f64, u64) = (key.time(), self.agreed);
         CheckError::Differs(Box::new(Difference { lp, time, event, agreed, part, serial, forced, fault }))
     }

@@ -123,10 +123,11 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         let snapshots: Snapshots<M> = Snapshots {
             state: round_trip,
             event: round_trip,
-            run: |runner| {
+            run: |simulation| {
                 let identity: Identity = Identity::new("check");
-                let saved: Cursor<Vec<u8>> = Cursor::new(save_in_memory(runner, &identity)?);
-                Ok(Snapshot::read("the check's snapshot", saved, &identity)?.loader(runner.options()))
+                let saved: Cursor<Vec<u8>> = Cursor::new(save_in_memory(simulation, &identity)?);
+                Ok(Snapshot::read("the check's snapshot", saved, &identity)?
+                    .loader(&simulation.runner().options))
             },
         };
         lockstep::check([build(), build()], &self.options, &|| self.factory(), Some(snapshots), handle)

@@ -12,7 +12,7 @@ use warpline_core::{Error, Model};
 use crate::check::difference::Part;
 use crate::check::effects::{Effects, Inspectable, Step, contrast};
 use crate::check::side::Side;
-use crate::runtime::{Load, Runner};
+use crate::simulation::{Load, Simulation};
 
 /// The way of a model through a snapshot, with no further word of serde.
 pub struct Snapshots<M: Model> {
@@ -21,13 +21,20 @@ pub struct Snapshots<M: Model> {
     /// The same for an event.
     pub event: fn(&M::Event) -> Result<M::Event, String>,
     /// Saves a run, and opens that snapshot.
-    pub run: fn(&mut Runner<'_, M>) -> Result<Load<'static, M>, Error>,
+    pub run: fn(&mut Simulation<'_, M>) -> Result<Load<'static, M>, Error>,
 }
 
-pub(crate) struct Resumed<M: Model> {
+/// A [`Resumed`] run of any model.
+pub(crate) trait AnyResumed {
+    /// The first part of the next `serial` step that a snapshot changes, with its text before and after.
+    fn difference(&mut self, serial: &Step, effects: &Effects) -> Option<(Part, [String; 2])>;
+}
+
+pub(crate) struct Resumed<'a, M: Model> {
+    side: Side<'a, M>,
     snapshots: Snapshots<M>,
-    runner: Runner<'static, M>,
-    ahead: Rc<RefCell<VecDeque<Step<M>>>>,
+    run: Simulation<'static, M>,
+    ahead: Rc<RefCell<VecDeque<Step>>>,
     effects: Effects,
     /// The steps so far, and the count at which the next snapshot is due. It doubles each time, so
     /// even large models spend little time on saving.
@@ -35,30 +42,18 @@ pub(crate) struct Resumed<M: Model> {
     due: u64,
 }
 
-impl<M: Inspectable> Resumed<M> {
-    pub fn start(side: &Side<'_, M>, snapshots: Snapshots<M>) -> Result<Self, Error> {
-        let ahead: Rc<RefCell<VecDeque<Step<M>>>> = Rc::default();
-        let runner: Runner<'static, M> = start(side, None, &ahead)?;
-        Ok(Resumed { snapshots, runner, ahead, effects: Effects::default(), steps: 0, due: 1 })
-    }
-
-    /// The first part of the next `serial` step that a snapshot changes, with its text before and after.
-    pub fn difference(
-        &mut self,
-        side: &Side<'_, M>,
-        serial: &Step<M>,
-        effects: &Effects,
-    ) -> Option<(Part, [String; 2])> {
+impl<M: Inspectable> AnyResumed for Resumed<'_, M> {
+    fn difference(&mut self, serial: &Step, effects: &Effects) -> Option<(Part, [String; 2])> {
+        let trace = serial.trace::<M>();
         // A state that shares data with later ones has changed since its event. That is another
         // fault, which the rollbacks will show.
-        let is_unshared = || effects.left(&format!("{:?}", serial.trace.state));
-        let state = || {
-            Some((Part::State, changed(&serial.trace.state, self.snapshots.state).filter(|_| is_unshared())?))
-        };
-        let mut sent = serial.trace.sent.iter();
+        let is_unshared = || effects.left(&format!("{:?}", trace.state));
+        let state =
+            || Some((Part::State, changed(&trace.state, self.snapshots.state).filter(|_| is_unshared())?));
+        let mut sent = trace.sent.iter();
         let sends =
             || Some((Part::Sends, sent.find_map(|sent| changed(sent.event(), self.snapshots.event))?));
-        state().or_else(sends).or_else(|| match self.next(side, serial.key.time()) {
+        state().or_else(sends).or_else(|| match self.next(serial.key.time()) {
             Ok(Some(mut step)) => {
                 self.effects.read(&mut step);
                 effects.difference(&self.effects)
@@ -67,20 +62,28 @@ impl<M: Inspectable> Resumed<M> {
             Err(error) => Some((Part::Outcome, ["it goes on".to_owned(), error.to_string()])),
         })
     }
+}
+
+impl<'a, M: Inspectable> Resumed<'a, M> {
+    pub fn start(side: Side<'a, M>, snapshots: Snapshots<M>) -> Result<Self, Error> {
+        let ahead = Rc::default();
+        let run = start(&side, None, &ahead)?;
+        Ok(Resumed { side, snapshots, run, ahead, effects: Effects::default(), steps: 0, due: 1 })
+    }
 
     /// The next step, which is at `time` if all is well.
-    fn next(&mut self, side: &Side<'_, M>, time: f64) -> Result<Option<Step<M>>, Error> {
+    fn next(&mut self, time: f64) -> Result<Option<Step>, Error> {
         let mut outcome: Result<(), Error> = Ok(());
         if self.ahead.borrow().is_empty() {
             if self.steps >= self.due {
-                self.runner = start(side, Some((self.snapshots.run)(&mut self.runner)?), &self.ahead)?;
+                self.run = start(&self.side, Some((self.snapshots.run)(&mut self.run)?), &self.ahead)?;
                 self.due = 2 * self.steps;
             }
-            outcome = self.runner.run_until(time.next_up()).map(drop);
+            outcome = self.run.run_until(time.next_up()).map(drop);
         }
         self.steps += 1;
         // A run that fails has delivered the steps before the failure, and repeats its error later.
-        let step: Option<Step<M>> = self.ahead.borrow_mut().pop_front();
+        let step: Option<Step> = self.ahead.borrow_mut().pop_front();
         step.map_or(outcome.map(|()| None), |step| Ok(Some(step)))
     }
 }
@@ -88,10 +91,10 @@ impl<M: Inspectable> Resumed<M> {
 fn start<M: Inspectable>(
     side: &Side<'_, M>,
     load: Option<Load<'_, M>>,
-    ahead: &Rc<RefCell<VecDeque<Step<M>>>>,
-) -> Result<Runner<'static, M>, Error> {
+    ahead: &Rc<RefCell<VecDeque<Step>>>,
+) -> Result<Simulation<'static, M>, Error> {
     let ahead = Rc::clone(ahead);
-    side.start(side.serial.clone(), load, move |step| ahead.borrow_mut().push_back(step))
+    side.simulation(side.serial.clone(), load, Box::new(move |step| ahead.borrow_mut().push_back(step)))
 }
 
 fn changed<T: std::fmt::Debug>(value: &T, round_trip: fn(&T) -> Result<T, String>) -> Option<[String; 2]> {

@@ -10,6 +10,16 @@ use warpline_core::strategy::Plan;
 pub(crate) struct Collective(pub Option<Member>);
 
 impl Collective {
+    /// Whether the run is one of a cluster's ranks.
+    pub fn is_shared(&self) -> bool {
+        self.0.is_some()
+    }
+
+    /// The number of this rank, if it is one that gets output and states. A process on its own is rank 0.
+    pub fn lead_rank(&self) -> Option<usize> {
+        self.is_lead().then(|| self.0.as_ref().map_or(0, Member::rank))
+    }
+
     /// Whether this rank gets the output, the states and the statistics.
     pub fn is_lead(&self) -> bool {
         self.0.as_ref().is_none_or(Member::is_lead)

@@ -3,6 +3,7 @@
 mod collective;
 mod cores;
 mod cut;
+mod engine;
 mod governor;
 mod handle;
 mod machine;
@@ -24,8 +25,9 @@ pub use run::{Ended, Run, Summary};
 pub use timeline::Sample;
 pub use watchdog::within_memory_limit;
 pub(crate) use {
+    engine::TypedEngine,
     handle::Control,
     options::Options,
-    ranks::join,
-    runner::{Load, Runner},
+    ranks::{Gather, Ranks, join},
+    runner::{AnyRunner, Runner, Setup},
 };

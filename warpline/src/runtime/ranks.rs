@@ -42,12 +42,25 @@ pub fn join<M: Portable>(
     snapshot: Option<&str>,
     options: &mut Options,
 ) -> Result<Ranks<M>, Error> {
+    let member = meet(
+        cluster,
+        describe(identity, (model.lps(), model.lookahead()), options, snapshot),
+        model.lps(),
+        options,
+    )?;
+    Ok(Ranks {
+        peers: Box::new(ClusterPeers::new(member.clone())),
+        collective: Collective(Some(member)),
+        gather: gather_lps::<M>,
+    })
+}
+
+fn meet(cluster: &Cluster, identity: Identity, lps: u32, options: &mut Options) -> Result<Member, Error> {
     let mut replicas: usize = 1;
     let (member, all): (Member, Vec<Handshake>) = Member::meet(cluster, "run", |copies, majority| {
         replicas = copies;
-        let identity: Identity = describe(identity, model, options, snapshot)
-            .with("the number of replicas", copies)
-            .with("the majority rule", majority);
+        let identity: Identity =
+            identity.clone().with("the number of replicas", copies).with("the majority rule", majority);
         Handshake {
             identity,
             maths: maths::fingerprint(),
@@ -59,15 +72,13 @@ pub fn join<M: Portable>(
     refuse(options, replicas)?;
 
     let (hosts, sites): (Vec<usize>, Vec<Vec<usize>>) = (member.hosts(), member.sites());
-    check_enough_lps(model.lps() as usize, hosts.len(), replicas, options.instances)?;
+    check_enough_lps(lps as usize, hosts.len(), replicas, options.instances)?;
     let mut ranks_on: Vec<usize> = vec![0; hosts.len()];
     hosts.iter().for_each(|&host: &usize| ranks_on[host] += 1);
     let cores: usize =
         (0..all.len()).map(|rank: usize| all[rank].cores / ranks_on[hosts[rank]]).min().unwrap_or(1);
-    options
-        .threads
-        .get_or_insert(cores.min(model.lps() as usize / sites.len()).max(options.instances).max(1));
-    let threads: usize = options.workers(model.lps())?;
+    options.threads.get_or_insert(cores.min(lps as usize / sites.len()).max(options.instances).max(1));
+    let threads: usize = options.workers(lps)?;
     (options.threads, options.instances) = (Some(threads * sites.len()), options.instances * sites.len());
     // The limit is that of a host, which its ranks share.
     let memory = |&rank: &usize| -> u64 { all[rank].memory / ranks_on[hosts[rank]] as u64 };
@@ -82,11 +93,7 @@ pub fn join<M: Portable>(
             Plan::MAX_WORKERS
         )));
     }
-    Ok(Ranks {
-        peers: Box::new(ClusterPeers::new(member.clone())),
-        collective: Collective(Some(member)),
-        gather: gather_lps::<M>,
-    })
+    Ok(member)
 }
 
 /// Checks that all ranks would run the same simulation.
@@ -108,13 +115,18 @@ fn agree(all: &[Handshake]) -> Result<(), Error> {
     Ok(())
 }
 
-fn describe<M: Model>(identity: &Identity, model: &M, options: &Options, snapshot: Option<&str>) -> Identity {
+fn describe(
+    identity: &Identity,
+    (lps, lookahead): (u32, f64),
+    options: &Options,
+    snapshot: Option<&str>,
+) -> Identity {
     let settings: &warpline_engine::Settings = &options.settings;
     identity
         .clone()
         .with("the number of bits in a `usize`", usize::BITS)
-        .with("the number of LPs", model.lps())
-        .with("the lookahead", model.lookahead())
+        .with("the number of LPs", lps)
+        .with("the lookahead", lookahead)
         .with("the seed", settings.seed)
         .with("the end time", options.end)
         .with("the protocol", format!("{:?}", settings.protocol))
@@ -124,10 +136,7 @@ fn describe<M: Model>(identity: &Identity, model: &M, options: &Options, snapsho
             options.threads.map_or("not set".to_owned(), |threads: usize| threads.to_string()),
         )
         .with("the number of kernel instances", options.instances)
-        .with(
-            "what is measured",
-            format!("{:?}", ((options.allocation)().needs(), settings.profile, settings.trace)),
-        )
+        .with("what is measured", format!("{:?}", ((options.allocation)().needs(), settings.profile)))
         .with("the snapshot to resume from", snapshot.unwrap_or("none"))
 }
 

@@ -1,11 +1,12 @@
 //! Consults the allocation policy at cuts, and applies its plans.
 
 use warpline_core::strategy::{Allocation, Layout, Needs, Observation, Plan, Review};
-use warpline_core::{Error, LpId, Model};
-use warpline_engine::{Engine, Executor, Protocol, Totals};
+use warpline_core::{Error, LpId};
+use warpline_engine::{Executor, Protocol, Totals};
 
 use crate::partition::Partitions;
 use crate::runtime::collective::Collective;
+use crate::runtime::engine::AnyEngine;
 
 /// Until a rebind has been timed, it is taken to cost this much per LP and pending event.
 const REBIND_SECONDS_PER_ITEM: f64 = 50e-9;
@@ -56,17 +57,17 @@ impl Reviewer {
         }
     }
 
-    /// The policy's first plan for the present number of cores.
-    pub fn place<M: Model>(&mut self, model: &M) -> Result<Plan, Error> {
+    /// The policy's first plan for the present number of cores. `choice` is the model's own placement.
+    pub fn place(&mut self, lps: u32, choice: &dyn Fn(LpId, usize) -> Option<usize>) -> Result<Plan, Error> {
         let preference = |lp: LpId, parts: usize| -> Option<usize> {
-            model.place(lp, parts).or_else(|| self.partitions.part(lp, parts))
+            choice(lp, parts).or_else(|| self.partitions.part(lp, parts))
         };
-        let layout: Layout<'_> = Layout::new(model.lps(), self.cores, self.instances, &preference);
+        let layout: Layout<'_> = Layout::new(lps, self.cores, self.instances, &preference);
         let (plan, next): (Plan, Review) =
             self.collective.broadcast(|| (self.policy.place(&layout), self.policy.review()))?;
         self.next = next;
         self.collective.check(&plan)?;
-        plan.check(model.lps(), self.cores).map(|()| split(plan, self.team))
+        plan.check(lps, self.cores).map(|()| split(plan, self.team))
     }
 
     /// Splits the first `plan` into blocks to steal, unless the policy means to move LPs itself.
@@ -84,14 +85,14 @@ impl Reviewer {
     }
 
     /// What a rebind is expected to take, in seconds.
-    pub fn rebind_seconds<M: Model>(&self, engine: &Engine<M>) -> f64 {
+    pub fn rebind_seconds(&self, engine: &dyn AnyEngine) -> f64 {
         let items: f64 = f64::from(engine.plan().lps()) + engine.pending() as f64;
         self.rebind_seconds.unwrap_or(items * REBIND_SECONDS_PER_ITEM)
     }
 
     /// The clock at which the policy wants a cut, and the simulated time at which it does. Either
     /// may be infinite. A time that has passed asks for a cut as soon as an event has run.
-    pub fn deadlines<M: Model>(&self, engine: &Engine<M>) -> (f64, f64) {
+    pub fn deadlines(&self, engine: &dyn AnyEngine) -> (f64, f64) {
         match self.next {
             _ if engine.protocol() == Protocol::Serial => (f64::INFINITY, f64::INFINITY),
             Review::AfterSeconds(seconds) => (self.since.0 + seconds, f64::INFINITY),
@@ -101,7 +102,7 @@ impl Reviewer {
     }
 
     /// Lets the policy plan anew, if that is due.
-    pub fn review<M: Model>(&mut self, engine: &mut Engine<M>, clock: &dyn Executor) -> Result<(), Error> {
+    pub fn review(&mut self, engine: &mut dyn AnyEngine, clock: &dyn Executor) -> Result<(), Error> {
         let now: f64 = clock.seconds();
         let due: bool = match self.next {
             Review::AfterSeconds(seconds) => self.collective.any(now >= self.since.0 + seconds)?,
@@ -135,7 +136,8 @@ impl Reviewer {
         plan.check(engine.plan().lps(), self.cores)?;
         self.collective.check(&plan)?;
         self.count_moves(engine.plan(), &plan);
-        self.apply(engine, clock, plan, engine.protocol())
+        let protocol = engine.protocol();
+        self.apply(engine, clock, plan, protocol)
     }
 
     pub fn count_moves(&mut self, old: &Plan, new: &Plan) {
@@ -145,9 +147,9 @@ impl Reviewer {
     }
 
     /// Rebinds the LPs.
-    pub fn apply<M: Model>(
+    pub fn apply(
         &mut self,
-        engine: &mut Engine<M>,
+        engine: &mut dyn AnyEngine,
         clock: &dyn Executor,
         plan: Plan,
         protocol: Protocol,
@@ -159,7 +161,7 @@ impl Reviewer {
         Ok(())
     }
 
-    fn begin_period<M: Model>(&mut self, engine: &Engine<M>, clock: &dyn Executor) {
+    fn begin_period(&mut self, engine: &dyn AnyEngine, clock: &dyn Executor) {
         self.since = (clock.seconds(), *engine.totals());
     }
 }

@@ -4,52 +4,40 @@ mod limits;
 mod setup;
 mod workers;
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-use warpline_cluster::kernel::{Member, gather_events, gather_lps};
-use warpline_core::internal::{Lp, Selection};
+pub(crate) use setup::Setup;
 use warpline_core::strategy::Plan;
-use warpline_core::{Envelope, Error, Key, LpId, Model, Outcome};
-use warpline_engine::{Engine, Executor, Image, Output, Reason, Trace};
+use warpline_core::{Error, LpId};
+use warpline_engine::{Executor, Reason};
 
 use crate::runtime::collective::Collective;
-use crate::runtime::cut::Cut;
+use crate::runtime::engine::AnyEngine;
 use crate::runtime::governor::Governor;
 use crate::runtime::handle::{Handle, Requests};
 use crate::runtime::monitor::Monitor;
 use crate::runtime::options::Options;
-use crate::runtime::ranks::Gather;
 use crate::runtime::review::Reviewer;
-use crate::runtime::run::{Ended, Run, Summary};
+use crate::runtime::run::{Ended, Summary};
 use crate::runtime::threads::Hooks;
 use crate::runtime::watchdog::Watchdog;
 
-type Test<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
-
-/// Gives the image to start from, with the LPs that its argument is true of.
-pub type Load<'a, M> = Box<dyn FnOnce(&M, &dyn Fn(LpId) -> bool) -> Result<Image<M>, Error> + 'a>;
-
-struct Predicate<'a, M: Model> {
+/// When the caller's predicate is asked, in simulated time.
+struct Checks {
     period: f64,
     next: f64,
-    holds: Test<'a, M>,
 }
 
+/// A runner whose model is hidden. A reference to any [`Runner`] coerces to this, which has the methods.
+pub(crate) type AnyRunner<'a> = Runner<dyn AnyEngine + 'a>;
+
 /// Drives an engine from cut to cut. An epoch is the stretch between two of them.
-///
-/// Its callbacks are called on the thread that runs it, and may borrow for `'a`.
-#[must_use]
-pub struct Runner<'a, M: Model> {
-    engine: Engine<M>,
+pub(crate) struct Runner<E: ?Sized> {
     executor: Box<dyn Executor>,
-    options: Options,
+    pub options: Options,
     reviewer: Reviewer,
-    collective: Collective,
-    gather: Option<Gather<M>>,
+    pub collective: Collective,
     /// Present while the number of workers is the kernel's to choose.
     governor: Option<Governor>,
     /// The plan from before the governor's last change, and its number of workers.
@@ -63,8 +51,8 @@ pub struct Runner<'a, M: Model> {
     loaded_bytes: u64,
     /// The distorted delays of a snapshot that does not say how many others were short.
     unjudged_delays: u64,
-    monitor: Monitor<'a, M>,
-    predicate: Option<Predicate<'a, M>>,
+    monitor: Monitor,
+    checks: Option<Checks>,
     ended: Option<Ended>,
     /// The latest time that it was asked to run until while it had no event left.
     idle_until: f64,
@@ -76,38 +64,27 @@ pub struct Runner<'a, M: Model> {
     core_seconds: f64,
     /// The most cores that the workers can be using.
     cores: usize,
+    pub engine: E,
 }
 
-impl<'a, M: Model> Runner<'a, M> {
-    /// The model.
-    pub fn model(&self) -> Arc<M> {
-        Arc::clone(self.engine.model())
-    }
-
-    /// A handle for other threads to watch and steer this run.
+impl AnyRunner<'_> {
     pub fn handle(&self) -> Handle {
         self.monitor.control.handle()
     }
 
-    /// Passes all output to `sink`, in event order.
-    pub fn on_output(mut self, sink: impl FnMut(Output<M>) -> Outcome + 'a) -> Self {
-        self.monitor.sink = Some(Box::new(sink));
-        self
+    /// Why the run has ended, if it has.
+    pub fn ended(&self) -> Option<Ended> {
+        self.ended
     }
 
-    /// Passes the events that `select` is true of to `sink`, in event order.
-    pub fn trace(
-        mut self,
-        select: impl Fn(f64, LpId) -> bool + Send + Sync + 'static,
-        sink: impl FnMut(Key, LpId, &Trace<M>) -> Outcome + 'a,
-    ) -> Self {
-        self.engine.trace(Selection(Arc::new(select)));
-        self.monitor.tracer = Some(Box::new(sink));
-        self
+    /// The simulated time that the caller is shown. A run with no event left reaches any that it is asked to.
+    pub fn shown_time(&self) -> f64 {
+        self.time().max(self.idle_until)
     }
 
-    /// Adds an event from outside. A run that had no event left goes on.
-    pub fn inject(&mut self, lp: LpId, time: f64, event: M::Event) -> Result<(), Error> {
+    /// Refuses an event from outside if the run cannot go on. Otherwise returns the latest time that the run
+    /// has idled until, which the event must not precede.
+    pub fn before_injection(&self, lp: LpId, time: f64) -> Result<f64, Error> {
         // A run that was saved after a stop has not learnt of it until it runs again.
         let ended = self.ended.or(self.engine.is_stopped().then_some(Ended::Stopped));
         if let Some(ended) = ended.filter(|&ended| ended != Ended::Drained) {
@@ -115,54 +92,49 @@ impl<'a, M: Model> Runner<'a, M> {
                 "cannot inject an event for LP {lp} at time {time}: the run has ended ({ended})"
             )));
         }
-        self.engine.inject(lp, time, event, self.idle_until)?;
+        Ok(self.idle_until)
+    }
+
+    /// Lets a run that had no event left go on with one that has been injected at `time`.
+    pub fn after_injection(&mut self, time: f64) {
         let was_drained: bool = self.ended.take().is_some();
-        if let Some(Predicate { period, next, .. }) = &mut self.predicate {
+        if let Some(Checks { period, next }) = &mut self.checks {
             // Checks are skipped up to the next event, which this one may precede.
             *next = match was_drained {
                 true => next_multiple(*period, self.engine.time()),
                 false => next.min(next_multiple(*period, time)),
             };
         }
-        Ok(())
     }
 
-    /// Ends the run at the first multiple of `period` at which `holds` is true.
-    pub fn stop_when(mut self, period: f64, holds: impl FnMut(&Cut<'_, M>) -> bool + 'a) -> Self {
-        self.predicate = Some(Predicate {
-            period,
-            next: next_multiple(period, self.engine.time()),
-            holds: Box::new(holds),
-        });
-        self
+    /// Asks the engine's predicate at each multiple of `period` from now on.
+    pub fn check_every(&mut self, period: f64) {
+        self.checks = Some(Checks { period, next: next_multiple(period, self.engine.time()) });
     }
 
     /// Runs the events before `time`, unless the run ends first.
-    pub fn run_until(&mut self, time: f64) -> Result<Cut<'_, M>, Error> {
+    pub fn run_until(&mut self, time: f64) -> Result<(), Error> {
         self.reach(time)?;
         self.judge(self.ended != Some(Ended::Interrupted))
     }
 
-    /// Shows the cut. If all kernels come to it, it is `exact`, and the run is first judged by its counts.
-    fn judge(&mut self, exact: bool) -> Result<Cut<'_, M>, Error> {
-        if exact {
-            self.check_rounding()?;
-        }
-        Ok(Cut { engine: &self.engine, ended: self.ended, time: self.time().max(self.idle_until) })
+    /// If all kernels come to this cut, it is `exact`, and the run is judged by its counts there.
+    fn judge(&mut self, exact: bool) -> Result<(), Error> {
+        if exact { self.check_rounding() } else { Ok(()) }
     }
 
     fn reach(&mut self, time: f64) -> Result<(), Error> {
         if time.is_nan() {
             return Err(Error::Config("cannot run until the time NaN".to_owned()));
         }
-        if let Some(Predicate { period, .. }) = self.predicate
+        if let Some(Checks { period, .. }) = self.checks
             && !(period > 0.0 && period.is_finite())
         {
             return Err(Error::Config(format!(
                 "the predicate's period is {period}; it must be positive and finite"
             )));
         }
-        if self.predicate.is_some() && self.gather.is_some() {
+        if self.checks.is_some() && self.collective.is_shared() {
             let remedy: &str =
                 "a predicate needs all states in one process; stop from a handler, or use one rank";
             return Err(Error::Config(remedy.to_owned()));
@@ -175,74 +147,28 @@ impl<'a, M: Model> Runner<'a, M> {
     }
 
     /// Runs for about `seconds` by the executor's clock, unless the run ends first.
-    pub fn run_for(&mut self, seconds: f64) -> Result<Cut<'_, M>, Error> {
+    pub fn run_for(&mut self, seconds: f64) -> Result<(), Error> {
         self.reach(0.0)?;
         self.run(self.options.end, self.executor.seconds() + seconds)?;
         self.judge(self.ended.is_some_and(|ended| ended != Ended::Interrupted))
     }
 
-    /// The choices that the run was set up with.
-    pub fn options(&self) -> &Options {
-        &self.options
-    }
-
-    /// The engine at its cut. It builds the LPs if that is still to do, and repeats the error of a
-    /// run that has failed.
-    pub fn engine(&mut self) -> Result<&Engine<M>, Error> {
+    /// Readies the engine to be read. It builds the LPs if that is still to do, counts the pending events,
+    /// and repeats the error of a run that has failed.
+    pub fn settle(&mut self) -> Result<(), Error> {
         let outcome =
             self.guarded(|runner| runner.engine.advance(0.0, &mut *runner.executor, &mut runner.monitor));
         self.collective.share(outcome)?;
         self.engine.recount();
-        Ok(&self.engine)
-    }
-
-    /// The number of this rank, if it is one that gets output and states. A process on its own is rank 0.
-    pub fn lead_rank(&self) -> Option<usize> {
-        self.collective.is_lead().then(|| self.collective.0.as_ref().map_or(0, Member::rank))
-    }
-
-    /// Shows all LPs of the run, by id, to `visit` on the lead ranks. Every rank must call it.
-    pub fn for_each_lp(&self, visit: &mut dyn FnMut(&Lp<M::State>)) -> Result<(), Error>
-    where
-        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
-    {
-        match &self.collective.0 {
-            Some(member) => self.collective.share(gather_lps(member, &self.engine, &mut |lp| visit(&lp)))?,
-            None => (0..).map_while(|id| self.engine.lp(id)).for_each(visit),
-        }
-        Ok(())
-    }
-
-    /// Like [`for_each_lp`](Self::for_each_lp), for the pending events in any order.
-    pub fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) -> Result<(), Error>
-    where
-        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
-    {
-        match &self.collective.0 {
-            Some(member) => {
-                self.collective.share(gather_events(member, &self.engine, &mut |event| visit(&event)))?
-            }
-            None => self.engine.for_each_pending(visit),
-        }
         Ok(())
     }
 
     /// Runs to the end.
-    pub fn finish(self) -> Result<Run<M>, Error> {
-        let (mut states, lps) = (Vec::new(), self.engine.plan().lps() as usize);
-        let summary: Summary = self.finish_with(|lp, state: M::State| {
-            states.reserve_exact(lps - lp as usize);
-            states.push(state);
-        })?;
-        Ok(Run { states, summary })
-    }
-
-    /// Runs to the end, and passes each final state to `visit`, in the order of ids.
-    pub fn finish_with(mut self, mut visit: impl FnMut(LpId, M::State)) -> Result<Summary, Error> {
+    pub fn finish(&mut self) -> Result<Summary, Error> {
         self.run_until(f64::INFINITY)?;
         let (workers, profile) = self.engine.measurements();
         let (workers, profile) = (workers.to_vec(), profile.cloned());
-        let summary: Summary = Summary {
+        Ok(Summary {
             ended: self.ended.expect("a run that reaches its end time has ended"),
             time: self.time(),
             totals: *self.engine.totals(),
@@ -261,17 +187,7 @@ impl<'a, M: Model> Runner<'a, M> {
             workers,
             timeline: self.monitor.timeline.samples(self.time()),
             profile,
-        };
-        let mut next: LpId = 0;
-        let mut visit = |lp: Lp<M::State>| {
-            visit(next, lp.into_state());
-            next += 1;
-        };
-        match self.gather.zip(self.collective.0.as_ref()) {
-            Some((gather, member)) => self.collective.share(gather(member, &self.engine, &mut visit))?,
-            None => self.engine.into_lps().into_iter().for_each(visit),
-        }
-        Ok(summary)
+        })
     }
 
     /// The simulated time reached. Stale events do not lengthen a run that has no other left.
@@ -323,7 +239,7 @@ impl<'a, M: Model> Runner<'a, M> {
     /// Runs to the next cut and acts there. Returns whether that is at `until`.
     fn epoch(&mut self, until: f64, deadline: f64) -> Result<bool, Error> {
         let (review_clock, review_time): (f64, f64) = self.reviewer.deadlines(&self.engine);
-        let check_time: f64 = self.predicate.as_ref().map_or(f64::INFINITY, |predicate| predicate.next);
+        let check_time: f64 = self.checks.as_ref().map_or(f64::INFINITY, |checks| checks.next);
         let limit: f64 = until.min(review_time).min(check_time);
         let trial_clock: f64 = self.governor.as_ref().map_or(f64::INFINITY, Governor::deadline);
         self.monitor.deadline = deadline.min(review_clock).min(trial_clock);
@@ -353,10 +269,9 @@ impl<'a, M: Model> Runner<'a, M> {
     }
 
     fn predicate_holds(&mut self) -> bool {
-        self.predicate.as_mut().is_some_and(|predicate: &mut Predicate<'a, M>| {
-            predicate.next = next_multiple(predicate.period, self.engine.next_time());
-            (predicate.holds)(&Cut { engine: &self.engine, ended: None, time: self.engine.time() })
-        })
+        let Some(checks) = &mut self.checks else { return false };
+        checks.next = next_multiple(checks.period, self.engine.next_time());
+        self.engine.predicate_holds()
     }
 }
 

@@ -27,10 +27,11 @@ pub(crate) struct Header {
 
 const COUNTS: usize = 13;
 
-/// The counts of `outline`, and then the upper and lower half of the bits of its last live time.
-pub(crate) fn numbers<M: Model>(outline: &mut Image<M>) -> Vec<u64> {
-    let bits = outline.last_live_time.unwrap_or(outline.time).to_bits();
-    let counts = counts(&mut outline.totals).map(|count| *count);
+/// The counts of `totals`, and then the upper and lower half of the bits of the last live time.
+#[inline]
+pub(crate) fn numbers(mut totals: Totals, last_live_time: f64) -> Vec<u64> {
+    let bits = last_live_time.to_bits();
+    let counts = counts(&mut totals).map(|count| *count);
     counts.into_iter().chain([bits >> 32, bits & u64::from(u32::MAX)]).collect()
 }
 

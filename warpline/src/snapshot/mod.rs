@@ -9,5 +9,5 @@ mod save;
 pub use read::Snapshot;
 pub(crate) use {
     item::round_trip,
-    save::{save, save_compared, save_in_memory},
+    save::{save, save_in_memory},
 };

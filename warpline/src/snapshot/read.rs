@@ -10,7 +10,8 @@ use warpline_core::{Envelope, Error, Key, LpId, Model};
 use warpline_engine::Image;
 use warpline_output::Identity;
 
-use crate::runtime::{Load, Options};
+use crate::runtime::Options;
+use crate::simulation::Load;
 use crate::snapshot::frames::{Frames, Kind};
 use crate::snapshot::header::Header;
 use crate::snapshot::item::take;

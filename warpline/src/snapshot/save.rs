@@ -5,12 +5,12 @@ use std::path::Path;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use warpline_core::{Error, LpId, Model};
-use warpline_engine::{Engine, Image};
+use warpline_core::{Error, Key, LpId, Model};
 use warpline_output::Identity;
 use warpline_output::file::{Claim, Draft, Sharing};
 
-use crate::runtime::Runner;
+use crate::runtime::AnyRunner;
+use crate::simulation::Simulation;
 use crate::snapshot::frames::{Framer, Kind};
 use crate::snapshot::header::{self, Header};
 use crate::snapshot::item::Prover;
@@ -21,110 +21,140 @@ const FRAME_BYTES: usize = 1 << 20;
 /// Says how a value differs from its copy that has been written and read back, if it does.
 pub type Comparison<T> = fn(&T, &T) -> Option<String>;
 
-/// Saves the run at its cut as `path`. Among ranks, all call it and the leads write.
-pub fn save<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
-    runner: &mut Runner<'_, M>,
-    path: &Path,
-    identity: &Identity,
-    note: &[u8],
-) -> Result<(), Error> {
-    save_compared(runner, path, identity, note, (|_, _| None, |_, _| None))
+/// The file's writer, if this rank has one, or the first fault in writing.
+type Attempt<'a> = Option<Result<Writer<'a>, Fault>>;
+
+/// All of a run that only code for its model can save.
+trait Contents {
+    fn runner(&mut self) -> &mut AnyRunner<'_>;
+
+    /// The key of the cut.
+    fn cut(&self) -> Key;
+
+    /// Adds the LPs and the events. The error is that of the run. After a fault, or with no writer, a rank
+    /// still takes all that the others send, so the run can go on.
+    fn add_to(&self, writer: &mut Attempt<'_>) -> Result<(), Error>;
 }
 
-/// Like [`save`], and refuses a state or an event in which its comparison finds a difference.
-pub fn save_compared<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
-    runner: &mut Runner<'_, M>,
+/// Saves the run at its cut as `path`, and refuses a state or an event in which its comparison finds a
+/// difference. Among ranks, all call it and the leads write.
+pub fn save<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
+    simulation: &mut Simulation<'_, M>,
     path: &Path,
     identity: &Identity,
     note: &[u8],
     comparisons: (Comparison<M::State>, Comparison<M::Event>),
 ) -> Result<(), Error> {
-    let header: Header = header_of(runner, identity, note)?;
-    // Replicas save the same bytes under the same name, so the first holds the claim for all.
-    let claim = runner.lead_rank().filter(|&rank| rank == 0).map(|_| Claim::take(path, Sharing::Process));
-    let mut draft = runner.lead_rank().map(|_| match &claim {
-        Some(Err(_)) => Err(io::Error::other("another run is saving to it")),
-        _ => Draft::create(path),
-    });
-    let sink = draft.as_mut().and_then(|draft| draft.as_mut().ok());
-    let written = write(runner, &header, sink.map(|sink| sink as &mut dyn Write), comparisons)?;
-    let synced = written.and_then(|()| Ok(draft.iter_mut().flatten().try_for_each(Draft::sync)?));
-    // A rank that the others have given up on meanwhile must not replace a later snapshot.
-    runner.engine()?;
-    let published = synced.and_then(|()| Ok(draft.map_or(Ok(()), |draft| draft?.publish())?));
-    published.map_err(|fault| fault.into_error(&format!("the snapshot {}", path.display())))
+    write_file(&mut Compared { simulation, comparisons }, path, identity, note)
 }
 
 /// The bytes that [`save`] would write for a run in one process.
 pub fn save_in_memory<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
-    runner: &mut Runner<'_, M>,
+    simulation: &mut Simulation<'_, M>,
     identity: &Identity,
 ) -> Result<Vec<u8>, Error> {
-    let (header, mut bytes): (Header, Vec<u8>) = (header_of(runner, identity, &[])?, Vec::new());
-    write(runner, &header, Some(&mut bytes), (|_, _| None, |_, _| None))?
-        .map_err(|fault| fault.into_error("a snapshot"))?;
+    let contents = &mut Compared { simulation, comparisons: (|_, _| None, |_, _| None) };
+    let (header, mut bytes) = (header_of(contents, identity, &[])?, Vec::new());
+    write(contents, &header, Some(&mut bytes))?.map_err(|fault| fault.into_error("a snapshot"))?;
     Ok(bytes)
 }
 
-fn header_of<M: Model>(
-    runner: &mut Runner<'_, M>,
+fn write_file(
+    contents: &mut dyn Contents,
+    path: &Path,
     identity: &Identity,
     note: &[u8],
-) -> Result<Header, Error> {
-    let seed: u64 = runner.options().settings.seed;
-    let engine: &Engine<M> = runner.engine()?;
-    let mut outline: Image<M> = engine.outline();
+) -> Result<(), Error> {
+    let header = header_of(contents, identity, note)?;
+    let lead_rank = contents.runner().collective.lead_rank();
+    // Replicas save the same bytes under the same name, so the first holds the claim for all.
+    let claim = lead_rank.filter(|&rank| rank == 0).map(|_| Claim::take(path, Sharing::Process));
+    let mut draft = lead_rank.map(|_| match &claim {
+        Some(Err(_)) => Err(io::Error::other("another run is saving to it")),
+        _ => Draft::create(path),
+    });
+    let sink = draft.as_mut().and_then(|draft| draft.as_mut().ok());
+    let written = write(contents, &header, sink.map(|sink| sink as &mut dyn Write))?;
+    let synced = written.and_then(|()| Ok(draft.iter_mut().flatten().try_for_each(Draft::sync)?));
+    // A rank that the others have given up on meanwhile must not replace a later snapshot.
+    contents.runner().settle()?;
+    let published = synced.and_then(|()| Ok(draft.map_or(Ok(()), |draft| draft?.publish())?));
+    published.map_err(|fault| fault.into_error(&format!("the snapshot {}", path.display())))
+}
+
+fn header_of(contents: &mut dyn Contents, identity: &Identity, note: &[u8]) -> Result<Header, Error> {
+    contents.runner().settle()?;
+    let cut = contents.cut();
+    let AnyRunner { options, engine, .. } = contents.runner();
     Ok(Header {
         identity: identity.clone(),
-        seed,
+        seed: options.settings.seed,
         lps: engine.plan().lps(),
         events: engine.pending() as u64,
-        cut: outline.cut,
-        time: outline.time,
-        stopped: outline.stopped,
-        counts: header::numbers(&mut outline),
+        cut,
+        time: engine.time(),
+        stopped: engine.is_stopped(),
+        counts: header::numbers(*engine.totals(), engine.last_live_time()),
         note: note.to_vec(),
     })
 }
 
-/// The outer error is that of the run. After a fault, or with no `sink`, a rank still takes all that
-/// the others send, so the run can go on.
-fn write<M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>>(
-    runner: &Runner<'_, M>,
+/// The outer error is that of the run.
+fn write(
+    contents: &dyn Contents,
     header: &Header,
     sink: Option<&mut dyn Write>,
-    (compare_states, compare_events): (Comparison<M::State>, Comparison<M::Event>),
 ) -> Result<Result<(), Fault>, Error> {
-    let mut writer: Option<Result<Writer<'_>, Fault>> = sink.map(|sink| Writer::start(sink, header));
-    let (mut prover, mut id): (Prover, LpId) = (Prover::default(), 0);
-    runner.for_each_lp(&mut |lp| {
-        attempt(&mut writer, |writer| {
-            prover
-                .read_back(lp.state())
-                .and_then(|copy| compare_states(lp.state(), &copy).map_or(Ok(()), Err))
-                .map_err(|cause| Fault::Unreadable(format!("the state of LP {id}"), cause))?;
-            writer.add(Kind::Lps, lp)
-        });
-        id += 1;
-    })?;
-    runner.for_each_pending(&mut |event| {
-        attempt(&mut writer, |writer| {
-            let place = || format!("the event for LP {} at time {}", event.lp(), event.time());
-            prover
-                .read_back(event.event())
-                .and_then(|copy| compare_events(event.event(), &copy).map_or(Ok(()), Err))
-                .map_err(|cause| Fault::Unreadable(place(), cause))?;
-            writer.add(Kind::Events, &(event.key(), event.lp(), event.event()))
-        });
-    })?;
+    let mut writer = sink.map(|sink| Writer::start(sink, header));
+    contents.add_to(&mut writer)?;
     Ok(writer.map_or(Ok(()), |writer| writer?.finish()))
 }
 
+struct Compared<'s, 'a, M: Model> {
+    simulation: &'s mut Simulation<'a, M>,
+    comparisons: (Comparison<M::State>, Comparison<M::Event>),
+}
+
+impl<M> Contents for Compared<'_, '_, M>
+where
+    M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+{
+    fn runner(&mut self) -> &mut AnyRunner<'_> {
+        self.simulation.runner_mut()
+    }
+
+    fn cut(&self) -> Key {
+        self.simulation.engine().outline().cut
+    }
+
+    fn add_to(&self, writer: &mut Attempt<'_>) -> Result<(), Error> {
+        let (compare_states, compare_events) = self.comparisons;
+        let (mut prover, mut id): (Prover, LpId) = (Prover::default(), 0);
+        self.simulation.for_each_lp(&mut |lp| {
+            attempt(writer, |writer| {
+                prover
+                    .read_back(lp.state())
+                    .and_then(|copy| compare_states(lp.state(), &copy).map_or(Ok(()), Err))
+                    .map_err(|cause| Fault::Unreadable(format!("the state of LP {id}"), cause))?;
+                writer.add(Kind::Lps, lp)
+            });
+            id += 1;
+        })?;
+        self.simulation.for_each_pending(&mut |event| {
+            attempt(writer, |writer| {
+                let place = || format!("the event for LP {} at time {}", event.lp(), event.time());
+                prover
+                    .read_back(event.event())
+                    .and_then(|copy| compare_events(event.event(), &copy).map_or(Ok(()), Err))
+                    .map_err(|cause| Fault::Unreadable(place(), cause))?;
+                writer.add(Kind::Events, &(event.key(), event.lp(), event.event()))
+            });
+        })
+    }
+}
+
 /// Calls `add`, if this rank writes and nothing has gone wrong so far.
-fn attempt<'a>(
-    writer: &mut Option<Result<Writer<'a>, Fault>>,
-    add: impl FnOnce(&mut Writer<'a>) -> Result<(), Fault>,
-) {
+fn attempt<'a>(writer: &mut Attempt<'a>, add: impl FnOnce(&mut Writer<'a>) -> Result<(), Fault>) {
     if let Some(Ok(open)) = writer
         && let Err(fault) = add(open)
     {

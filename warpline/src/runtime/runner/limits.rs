@@ -2,21 +2,21 @@
 
 use warpline_core::internal::Pressure;
 use warpline_core::strategy::Plan;
-use warpline_core::{Cause, Error, Model};
-use warpline_engine::{Protocol, Totals, inline_bytes};
+use warpline_core::{Cause, Error};
+use warpline_engine::{Protocol, Totals};
 
-use super::Runner;
+use super::AnyRunner;
 use crate::runtime::watchdog::OnStuck;
 
 /// Chance distorts about one in fifteen of the shortest draws from a smooth distribution. So it almost
 /// never distorts most of them once it has distorted this number.
 const FEWEST_DISTORTED: u64 = 16;
 
-impl<M: Model> Runner<'_, M> {
+impl AnyRunner<'_> {
     pub(super) fn on_stuck(&self) -> OnStuck {
         if self.engine.protocol() != Protocol::Optimistic || self.engine.plan().workers() == 1 {
             OnStuck::Wait
-        } else if self.gather.is_some() {
+        } else if self.collective.is_shared() {
             OnStuck::FailIfFree
         } else if self.engine.is_replayable() {
             OnStuck::Replay
@@ -52,7 +52,7 @@ impl<M: Model> Runner<'_, M> {
 
     /// Whether the serial kernel may take over to save memory. A test of rollbacks would then test nothing.
     fn may_go_serial(&self) -> bool {
-        self.gather.is_none() && !self.options.settings.force_rollbacks
+        !self.collective.is_shared() && !self.options.settings.force_rollbacks
     }
 
     fn stay_serial(&mut self) {
@@ -61,8 +61,7 @@ impl<M: Model> Runner<'_, M> {
 
     /// Whether memory has room for the copies of LPs and events that a change of workers makes.
     pub(super) fn can_rebind(&self) -> bool {
-        let copies = 2 * inline_bytes::<M>(self.engine.plan().lps() as usize, self.engine.pending());
-        self.hooks.post.has_room_for(copies)
+        self.hooks.post.has_room_for(2 * self.engine.inline_bytes())
     }
 
     /// If the run uses more than its limit, frees what the parallel workers held. Fails if that is not enough.

@@ -1,13 +1,12 @@
-//! Sets a run up: its plan, its watchdog, its executor and its engine.
+//! Sets a run up: its plan, its watchdog and its executor.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use warpline_core::strategy::{Allocation, Plan};
-use warpline_core::{Error, LpId, Model};
-use warpline_engine::{Engine, Executor, Image, Protocol, Totals, WorkerFactory, inline_bytes};
+use warpline_core::{Error, LpId};
+use warpline_engine::{Executor, Protocol, Totals};
 
-use super::{Load, Runner};
+use super::Runner;
 use crate::partition::Partitions;
 use crate::runtime::collective::Collective;
 use crate::runtime::cores::SimulatedCores;
@@ -15,99 +14,105 @@ use crate::runtime::governor::Governor;
 use crate::runtime::machine;
 use crate::runtime::monitor::Monitor;
 use crate::runtime::options::Options;
-use crate::runtime::ranks::Ranks;
 use crate::runtime::review::Reviewer;
 use crate::runtime::threads::{Hooks, Threads};
 use crate::runtime::watchdog::Watchdog;
 
-impl<M: Model> Runner<'_, M> {
-    /// Sets up a run from `init` or from what `load` gives, alone or as one of `ranks`.
-    pub fn start(
-        model: Arc<M>,
+/// All of a run that comes before its engine.
+pub(crate) struct Setup {
+    pub options: Options,
+    pub plan: Plan,
+    reviewer: Reviewer,
+    collective: Collective,
+    watchdog: Watchdog,
+    threads: usize,
+    /// The counts and the resident bytes of the image that the run resumes from.
+    resumed: Totals,
+    loaded_bytes: u64,
+}
+
+impl Setup {
+    /// Places the LPs and starts to watch the memory. `lps`, `lasts_until` and `choice` are what the model's
+    /// `lps`, `lasts_until` and `place` say.
+    pub fn new(
         mut options: Options,
-        factory: WorkerFactory<M>,
-        load: Option<Load<'_, M>>,
-        ranks: Option<Ranks<M>>,
-    ) -> Result<Self, Error> {
-        let (collective, peers, gather) = match ranks {
-            Some(Ranks { collective, peers, gather }) => (collective, Some(peers), Some(gather)),
-            None => (Collective::default(), None, None),
-        };
-        options.settings.read_links(&*model)?;
-        options.settings.check(&*model)?;
-        let threads: usize = options.workers(model.lps())?;
-        options.end = options.end.min(model.lasts_until());
+        collective: Collective,
+        (lps, lasts_until): (u32, f64),
+        choice: &dyn Fn(LpId, usize) -> Option<usize>,
+    ) -> Result<Setup, Error> {
+        let threads = options.workers(lps)?;
+        options.end = options.end.min(lasts_until);
         let policy: Box<dyn Allocation> = (options.allocation)();
         options.settings.needs = policy.needs();
-        let mut reviewer: Reviewer =
-            Reviewer::new(policy, threads, options.instances.min(threads), collective.clone());
+        let mut reviewer = Reviewer::new(policy, threads, options.instances.min(threads), collective.clone());
         reviewer.partitions = Partitions::new(&options.settings);
-        let mut plan: Plan = reviewer.place(&*model)?;
+        let mut plan = reviewer.place(lps, choice)?;
         // Blocks to steal would cut the links that the plan has kept whole.
-        let steals: bool = options.is_on_threads() && peers.is_none() && options.settings.links.is_none();
+        let steals = options.is_on_threads() && !collective.is_shared() && options.settings.links.is_none();
         if options.settings.protocol == Protocol::Stepped && steals {
             plan = reviewer.allow_stealing(plan);
             options.settings.team = reviewer.team;
         }
-        let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
-        let holds = |lp: LpId| -> bool { local.contains(&plan.worker_of(lp)) };
         options.settings.watch = Arc::default();
         // A test's executor must be repeatable, so nothing watches it.
-        let watched: bool = options.executor.is_none();
-        let watchdog: Watchdog =
-            Watchdog::new(&options.settings, if watched { threads } else { 0 }, options.on_stuck);
+        let watched = if options.executor.is_none() { threads } else { 0 };
+        let watchdog = Watchdog::new(&options.settings, watched, options.on_stuck);
         watchdog.post.set_running(true);
-        let image: Option<Image<M>> = load.map(|load: Load<'_, M>| load(&model, &holds)).transpose()?;
-        let resumed = image.as_ref().map_or(Totals::default(), |image| image.totals);
-        watchdog.post.set_running(true);
-        let loaded_bytes = if image.is_some() { watchdog.post.resident() } else { 0 };
-        if let Some(image) = image.as_ref().filter(|_| peers.is_none()) {
-            // Parallel workers need room to be rebuilt, and with a lookahead they keep a copy of the image.
-            let copy = if options.settings.lookahead(&*model) > 0.0 { loaded_bytes } else { 0 };
-            if !watchdog.post.has_room_for(copy + 2 * inline_bytes::<M>(image.lps.len(), image.events.len()))
-            {
-                (options.settings.protocol, plan) = (Protocol::Serial, Plan::blocks(model.lps(), 1));
-            }
+        Ok(Setup {
+            options,
+            plan,
+            reviewer,
+            collective,
+            watchdog,
+            threads,
+            resumed: Totals::default(),
+            loaded_bytes: 0,
+        })
+    }
+
+    /// Takes note of the image that has just been loaded, whose LPs and events have `inline_bytes`. The run
+    /// turns serial if memory has no room for parallel workers.
+    pub fn resume(&mut self, totals: &Totals, inline_bytes: u64, has_lookahead: bool) {
+        let post = &self.watchdog.post;
+        post.set_running(true);
+        (self.resumed, self.loaded_bytes) = (*totals, post.resident());
+        // Parallel workers need room to be rebuilt, and with a lookahead they keep a copy of the image.
+        let copy = if has_lookahead { self.loaded_bytes } else { 0 };
+        if !self.collective.is_shared() && !post.has_room_for(copy + 2 * inline_bytes) {
+            (self.options.settings.protocol, self.plan) =
+                (Protocol::Serial, Plan::blocks(self.plan.lps(), 1));
         }
-        let is_parallel = options.settings.protocol != Protocol::Serial;
-        let hooks: Hooks =
-            Hooks { post: Arc::clone(&watchdog.post), steals: Arc::default(), deadline: Arc::default() };
-        let supervises: bool = options.settings.protocol == Protocol::Optimistic && peers.is_none();
-        let executor: Box<dyn Executor> = match &options.executor {
-            Some(create) => create(),
-            None if options.predicts => {
-                Box::new(SimulatedCores::calibrate(supervises, Arc::clone(&hooks.post)))
-            }
-            None => Box::new(Threads::new(options.pin, reviewer.team, supervises, hooks.clone())),
-        };
-        let cores: usize =
-            if options.is_on_threads() && peers.is_none() { machine::cores() } else { usize::MAX };
-        let (fewest, adaptive): (usize, bool) = (reviewer.instances, !reviewer.is_static());
-        let lps: u32 = model.lps();
+    }
+
+    /// The runner of the engine that `build` makes from the settings and the plan.
+    pub fn start<E>(
+        self,
+        build: impl FnOnce(&Options, Plan) -> Result<E, Error>,
+    ) -> Result<Runner<E>, Error> {
+        let (executor, hooks, governor, cores) = self.equip();
+        let Setup { options, plan, reviewer, collective, watchdog, threads, resumed, loaded_bytes } = self;
         let settings = &options.settings;
         let engine = watchdog
             .post
-            .guard(|| Engine::new(model, settings.clone(), factory, plan, image, peers))
+            .guard(|| build(&options, plan))
             .unwrap_or_else(|| Err(settings.watch.memory_error(0.0, settings.memory_limit)))?;
         watchdog.post.set_running(false);
         Ok(Runner {
             engine,
             executor,
-            governor: (options.is_elastic() && is_parallel && threads > fewest)
-                .then(|| Governor::new(fewest, threads, lps, adaptive)),
+            governor,
             previous: None,
             hooks,
             _watchdog: watchdog,
             stuck: None,
-            may_recover: watched && is_parallel,
+            may_recover: options.executor.is_none() && settings.protocol != Protocol::Serial,
             loaded_bytes,
             unjudged_delays: if resumed.rounded_delays == 0 { resumed.absorbed_delays } else { 0 },
             options,
             reviewer,
             collective,
-            gather,
             monitor: Monitor::new(),
-            predicate: None,
+            checks: None,
             ended: None,
             idle_until: 0.0,
             threads,
@@ -117,5 +122,26 @@ impl<M: Model> Runner<'_, M> {
             core_seconds: 0.0,
             cores,
         })
+    }
+
+    /// The executor with its hooks, any governor, and the most cores that the workers can be using.
+    fn equip(&self) -> (Box<dyn Executor>, Hooks, Option<Governor>, usize) {
+        let Setup { options, reviewer, threads, .. } = self;
+        let (protocol, is_alone) = (options.settings.protocol, !self.collective.is_shared());
+        let hooks =
+            Hooks { post: Arc::clone(&self.watchdog.post), steals: Arc::default(), deadline: Arc::default() };
+        let supervises = protocol == Protocol::Optimistic && is_alone;
+        let executor: Box<dyn Executor> = match &options.executor {
+            Some(create) => create(),
+            None if options.predicts => {
+                Box::new(SimulatedCores::calibrate(supervises, Arc::clone(&hooks.post)))
+            }
+            None => Box::new(Threads::new(options.pin, reviewer.team, supervises, hooks.clone())),
+        };
+        let governor =
+            (options.is_elastic() && protocol != Protocol::Serial && *threads > reviewer.instances)
+                .then(|| Governor::new(reviewer.instances, *threads, self.plan.lps(), !reviewer.is_static()));
+        let cores = if options.is_on_threads() && is_alone { machine::cores() } else { usize::MAX };
+        (executor, hooks, governor, cores)
     }
 }

@@ -1,22 +1,26 @@
 //! Changes the workers at a cut: when the caller or the governor asks.
 
+use warpline_core::Error;
 use warpline_core::strategy::Plan;
-use warpline_core::{Error, Model};
 use warpline_engine::{Protocol, Totals};
 
-use super::Runner;
+use super::AnyRunner;
 use crate::runtime::governor::Reading;
 
-impl<M: Model> Runner<'_, M> {
+impl AnyRunner<'_> {
+    fn place(&mut self) -> Result<Plan, Error> {
+        self.reviewer.place(self.engine.plan().lps(), &|lp, parts| self.engine.place(lp, parts))
+    }
+
     pub(super) fn resize(&mut self, workers: usize) -> Result<(), Error> {
         let protocol: Protocol = self.options.settings.protocol;
-        if protocol == Protocol::Serial || self.gather.is_some() {
+        if protocol == Protocol::Serial || self.collective.is_shared() {
             return Ok(());
         }
         self.governor = None;
         self.reviewer.cores = workers.clamp(self.reviewer.instances, Plan::MAX_WORKERS / self.reviewer.team);
         self.threads = self.threads.max(self.reviewer.cores);
-        let plan: Plan = self.reviewer.place(&**self.engine.model())?;
+        let plan: Plan = self.place()?;
         self.reviewer.count_moves(self.engine.plan(), &plan);
         self.reviewer.apply(&mut self.engine, &*self.executor, plan, protocol)
     }
@@ -44,7 +48,7 @@ impl<M: Model> Runner<'_, M> {
         let plan: Plan = match self.previous.replace(before) {
             Some((previous, plan)) if previous == workers => plan,
             _ if workers == 1 => Plan::blocks(self.engine.plan().lps(), 1),
-            _ => self.reviewer.place(&**self.engine.model())?,
+            _ => self.place()?,
         };
         let protocol: Protocol = if workers == 1 { Protocol::Serial } else { self.options.settings.protocol };
         self.reviewer.apply(&mut self.engine, &*self.executor, plan, protocol)

@@ -1,0 +1,181 @@
+//! Hides the model's type from the runtime, which is therefore compiled once and not for each model.
+
+use warpline_core::strategy::{Observation, Plan};
+use warpline_core::{Error, Key, LpId, Model, Outcome};
+use warpline_engine::{
+    Engine, Executor, GvtUpdate, Item, Observer, Output, Profile, Protocol, Reason, Totals, Trace,
+    WorkerTime, inline_bytes,
+};
+
+use crate::runtime::cut::Cut;
+use crate::runtime::monitor::Monitor;
+
+/// An [`Engine`] of any model. A method with no comment is the engine's own of that name.
+pub(crate) trait AnyEngine {
+    fn plan(&self) -> &Plan;
+    fn protocol(&self) -> Protocol;
+    fn time(&self) -> f64;
+    fn last_live_time(&self) -> f64;
+    fn next_time(&self) -> f64;
+    fn is_stopped(&self) -> bool;
+    fn is_replayable(&self) -> bool;
+    fn pending(&self) -> usize;
+    fn recount(&mut self);
+    fn totals(&self) -> &Totals;
+    fn measurements(&mut self) -> (&[WorkerTime], Option<&Profile>);
+    fn observe(&mut self) -> Observation;
+    fn renew_needs(&mut self, needs: (u32, u64));
+    fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error>;
+    fn drop_workers(&mut self);
+    fn replay_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error>;
+    fn fail(&mut self, error: Error) -> Error;
+    fn fail_for_memory(&mut self) -> Error;
+
+    /// Runs [`Engine::advance`], with the output going to the caller's sinks and the progress to `monitor`.
+    fn advance(
+        &mut self,
+        until: f64,
+        executor: &mut dyn Executor,
+        monitor: &mut Monitor,
+    ) -> Result<Reason, Error>;
+
+    /// The model's own [choice](Model::place) of a part for `lp`.
+    fn place(&self, lp: LpId, parts: usize) -> Option<usize>;
+
+    /// The bytes of the LPs and the pending events, without what they hold on the heap.
+    fn inline_bytes(&self) -> u64;
+
+    /// Whether the caller has given a predicate that is true of this cut.
+    fn predicate_holds(&mut self) -> bool;
+}
+
+type RecordSink<'a, M> = Box<dyn FnMut(f64, LpId, <M as Model>::Record) -> Outcome + 'a>;
+type TraceSink<'a, M> = Box<dyn FnMut(Key, LpId, Box<Trace<M>>) -> Outcome + 'a>;
+type Predicate<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
+
+/// An engine, with those of the caller's callbacks that name the model's types.
+pub(crate) struct TypedEngine<'a, M: Model> {
+    pub engine: Engine<M>,
+    pub records: Option<RecordSink<'a, M>>,
+    pub traces: Option<TraceSink<'a, M>>,
+    pub predicate: Option<Predicate<'a, M>>,
+}
+
+impl<M: Model> AnyEngine for TypedEngine<'_, M> {
+    fn plan(&self) -> &Plan {
+        self.engine.plan()
+    }
+
+    fn protocol(&self) -> Protocol {
+        self.engine.protocol()
+    }
+
+    fn time(&self) -> f64 {
+        self.engine.time()
+    }
+
+    fn last_live_time(&self) -> f64 {
+        self.engine.last_live_time()
+    }
+
+    fn next_time(&self) -> f64 {
+        self.engine.next_time()
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.engine.is_stopped()
+    }
+
+    fn is_replayable(&self) -> bool {
+        self.engine.is_replayable()
+    }
+
+    fn pending(&self) -> usize {
+        self.engine.pending()
+    }
+
+    fn recount(&mut self) {
+        self.engine.recount()
+    }
+
+    fn totals(&self) -> &Totals {
+        self.engine.totals()
+    }
+
+    fn measurements(&mut self) -> (&[WorkerTime], Option<&Profile>) {
+        self.engine.measurements()
+    }
+
+    fn observe(&mut self) -> Observation {
+        self.engine.observe()
+    }
+
+    fn renew_needs(&mut self, needs: (u32, u64)) {
+        self.engine.renew_needs(needs)
+    }
+
+    fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error> {
+        self.engine.rebind(plan, protocol)
+    }
+
+    fn drop_workers(&mut self) {
+        self.engine.drop_workers()
+    }
+
+    fn replay_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error> {
+        self.engine.replay_serially(executor)
+    }
+
+    fn fail(&mut self, error: Error) -> Error {
+        self.engine.fail(error)
+    }
+
+    fn fail_for_memory(&mut self) -> Error {
+        self.engine.fail_for_memory()
+    }
+
+    fn advance(
+        &mut self,
+        until: f64,
+        executor: &mut dyn Executor,
+        monitor: &mut Monitor,
+    ) -> Result<Reason, Error> {
+        let TypedEngine { engine, records, traces, .. } = self;
+        engine.advance(until, executor, &mut Sinks { records, traces, monitor })
+    }
+
+    fn place(&self, lp: LpId, parts: usize) -> Option<usize> {
+        self.engine.model().place(lp, parts)
+    }
+
+    fn inline_bytes(&self) -> u64 {
+        inline_bytes::<M>(self.engine.plan().lps() as usize, self.engine.pending())
+    }
+
+    fn predicate_holds(&mut self) -> bool {
+        let cut = Cut { engine: &self.engine, ended: None, time: self.engine.time() };
+        self.predicate.as_mut().is_some_and(|holds| holds(&cut))
+    }
+}
+
+/// Where the engine's reports go during one epoch.
+struct Sinks<'s, 'a, M: Model> {
+    records: &'s mut Option<RecordSink<'a, M>>,
+    traces: &'s mut Option<TraceSink<'a, M>>,
+    monitor: &'s mut Monitor,
+}
+
+impl<M: Model> Observer<M> for Sinks<'_, '_, M> {
+    fn output(&mut self, Output { key, lp, item, .. }: Output<M>) -> Result<(), Error> {
+        let outcome = match (item, &mut self.records, &mut self.traces) {
+            (Item::Record(record), Some(sink), _) => sink(key.time(), lp, record),
+            (Item::Trace(trace), _, Some(sink)) => sink(key, lp, trace),
+            _ => Ok(()),
+        };
+        outcome.map_err(|error| Error::Output(error.to_string()))
+    }
+
+    fn gvt_advanced(&mut self, update: &GvtUpdate, seconds: f64) -> bool {
+        self.monitor.gvt_advanced(update, seconds)
+    }
+}
