@@ -141,6 +141,7 @@ pub enum Statistic<R> {
     TimeAverage,
 }
 
+#[inline]
 fn identity(name: &str, fingerprint: u64, options: serde_json::Result<Value>) -> Result<Identity, Error> {
     let options: Value = options
         .map_err(|error| Error::Config(format!("the options of {name} have no form in JSON: {error}")))?;

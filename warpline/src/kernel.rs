@@ -15,7 +15,7 @@ use warpline_strategies::queue::Calendar;
 use warpline_strategies::scheduler::LpOrder;
 use warpline_strategies::throttle::AdaptiveWindow;
 
-use crate::runtime::{Options, Run};
+use crate::runtime::{Options, Run, SimulatedCores};
 use crate::simulation::{Load, Simulation};
 use crate::snapshot::Snapshot;
 
@@ -158,7 +158,7 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
     /// Steps the workers with a clone of `executor`, in place of real threads.
     pub fn executor(mut self, executor: impl Executor + Clone + Send + Sync + 'static) -> Self {
         self.options.executor = Some(Arc::new(move || Box::new(executor.clone())));
-        self.options.predicts = false;
+        self.options.simulator = None;
         self
     }
 
@@ -167,7 +167,9 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
     /// [`Summary::predicted_seconds`](crate::Summary::predicted_seconds) is the wall time that the run
     /// should take on so many real cores. This replaces [`threads`](Self::threads).
     pub fn simulate_cores(mut self, cores: usize) -> Self {
-        (self.options.executor, self.options.predicts) = (None, true);
+        self.options.executor = None;
+        self.options.simulator =
+            Some(|supervises, post| Box::new(SimulatedCores::calibrate(supervises, post)));
         self.threads(cores)
     }
 

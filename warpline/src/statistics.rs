@@ -1,5 +1,8 @@
 //! Applies [`Application::STATISTICS`] to a model's results: marks means of nothing as missing, and takes
 //! out a warm-up.
+//!
+//! Functions here are `#[inline]` for the build time, not for speed: the compiler then generates their code
+//! only in a program that calls them.
 
 use serde_json::Value;
 use warpline_core::Error;
@@ -75,6 +78,7 @@ fn to_json(results: &impl serde::Serialize) -> Result<Value, Error> {
 }
 
 /// Whether `results` have something at the dotted `name`, or a list, a map or an option that a run may fill.
+#[inline]
 fn may_hold(results: &Value, name: &str) -> bool {
     match results {
         Value::Object(fields) if !fields.is_empty() => fields.iter().any(|(key, field)| {
@@ -86,6 +90,7 @@ fn may_hold(results: &Value, name: &str) -> bool {
 }
 
 /// Calls `visit` on each leaf of `after`. A rule for a struct or a list is `inherited` by all in it.
+#[inline]
 fn walk(
     path: &str,
     before: &Value,
@@ -110,6 +115,7 @@ fn walk(
     }
 }
 
+#[inline]
 fn subtract(name: &str, before: &Value, after: &mut Value, rule: Option<Rule>) -> Result<(), String> {
     let number = |value: &Value| match json::is_non_finite(value) {
         true => value.as_str()?.parse::<f64>().ok(),

@@ -4,8 +4,6 @@
 //! copy will do, and copies that differ are put to the vote. Only what depends on a clock needs
 //! agreement, and gets it by flooding.
 
-use std::collections::BTreeMap;
-
 use warpline_core::Error;
 
 use crate::codec;
@@ -83,8 +81,9 @@ impl Link {
     /// The `own` values of the ranks, in their order. All that go on get the same list, which has the
     /// value of each of them.
     pub fn agree(&mut self, own: Vec<u8>) -> Result<Vec<Vec<u8>>, Error> {
-        let mut known: BTreeMap<usize, Vec<u8>> = BTreeMap::from([(self.rank, own)]);
-        let mut news: BTreeMap<usize, Vec<u8>> = known.clone();
+        // Both hold ranks with their values, and `known` is in the order of ranks.
+        let mut known: Vec<(usize, Vec<u8>)> = vec![(self.rank, own)];
+        let mut news = known.clone();
         for _ in 0..self.flood_rounds() {
             let frame: Vec<u8> = codec::encode(&std::mem::take(&mut news))?;
             let replies: Replies = self.round(&|_| frame.clone())?;
@@ -97,13 +96,15 @@ impl Link {
                 return Err(self.no_quorum(site, false));
             }
             for reply in replies.into_iter().flatten() {
-                let mut told: BTreeMap<usize, Vec<u8>> = codec::take(&mut &reply[..])?;
-                told.retain(|rank: &usize, _| !known.contains_key(rank));
-                known.extend(told.clone());
-                news.append(&mut told);
+                for (rank, value) in codec::take::<Vec<(usize, Vec<u8>)>>(&mut &reply[..])? {
+                    if let Err(place) = known.binary_search_by_key(&rank, |&(rank, _)| rank) {
+                        known.insert(place, (rank, value.clone()));
+                        news.push((rank, value));
+                    }
+                }
             }
         }
-        Ok(known.into_values().collect())
+        Ok(known.into_iter().map(|(_, value)| value).collect())
     }
 
     /// After so many rounds in which each rank passes on what is new to it, all know the same: in one

@@ -31,6 +31,7 @@ pub enum Unit {
 }
 
 impl Unit {
+    #[inline]
     fn show(self, value: f64) -> String {
         match self {
             Unit::Number | Unit::Count if value >= 1e12 => format!("{value:.1e}"),
@@ -41,6 +42,7 @@ impl Unit {
     }
 
     /// A round distance between grid lines, of which about four reach `most`.
+    #[inline]
     fn step(self, most: f64) -> f64 {
         let rough: f64 = if most > 1e-300 { most / 4.0 } else { 0.25 };
         let power: f64 = 10_f64.powf(rough.log10().floor());
@@ -64,6 +66,7 @@ pub struct Series {
 }
 
 /// A chart of `series` over time, as SVG. `label` names it for screen readers.
+#[inline]
 pub fn lines(label: &str, unit: Unit, series: &[Series]) -> String {
     let points = || series.iter().flat_map(|one: &Series| &one.points);
     let seconds: f64 = points().map(|point: &(f64, f64)| point.0).fold(0.0, f64::max);
@@ -108,6 +111,7 @@ pub fn lines(label: &str, unit: Unit, series: &[Series]) -> String {
 pub type Means = (String, Vec<Option<(f64, f64)>>);
 
 /// One line with error bars for each of `series`. If all `ticks` are numbers, they are placed to scale.
+#[inline]
 pub fn intervals(label: &str, ticks: &[String], series: &[Means]) -> String {
     let ends = || {
         series.iter().flat_map(|(_, line)| line).flatten().flat_map(|(mean, half)| [mean - half, mean + half])
@@ -159,6 +163,7 @@ pub fn intervals(label: &str, ticks: &[String], series: &[Means]) -> String {
 }
 
 /// Where each of `ticks` lies on its axis, from 0 to 1.
+#[inline]
 fn tick_shares(ticks: &[String]) -> Vec<f64> {
     let numbers: Option<Vec<f64>> =
         ticks.iter().map(|tick| tick.parse().ok().filter(|number: &f64| number.abs() < 1e300)).collect();
@@ -168,10 +173,12 @@ fn tick_shares(ticks: &[String]) -> Vec<f64> {
     places.iter().map(|place| if span > 0.0 { (place - first) / span } else { 0.5 }).collect()
 }
 
+#[inline]
 fn open_svg(label: &str) -> String {
     format!("<svg viewBox=\"0 0 {WIDTH} {HEIGHT}\" role=\"img\" aria-label=\"{}\">", Text(label))
 }
 
+#[inline]
 fn grid_line(y: f64, text: &str) -> String {
     format!(
         "<path class=\"grid\" d=\"M{LEFT} {y:.1}H{RIGHT}\"/><text x=\"{}\" y=\"{:.1}\" text-anchor=\"end\">{text}</text>",
@@ -180,6 +187,7 @@ fn grid_line(y: f64, text: &str) -> String {
     )
 }
 
+#[inline]
 fn tick_label(x: f64, text: &str) -> String {
     format!("<text x=\"{x:.1}\" y=\"{}\" text-anchor=\"middle\">{}</text>", HEIGHT - 6.0, Text(text))
 }

@@ -5,6 +5,7 @@ use std::fmt::{self, Display, Write};
 use crate::text;
 
 /// A page up to its body, with the style sheet and a policy that forbids scripts and fetching.
+#[inline]
 pub fn head(title: &str) -> String {
     format!(include_str!("head.html"), title = Text(title), style = include_str!("style.css"))
 }
@@ -13,6 +14,7 @@ pub fn head(title: &str) -> String {
 pub struct Text<'a>(pub &'a str);
 
 impl Display for Text<'_> {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         text::printable(self.0).chars().try_for_each(|character: char| match character {
             '&' | '<' | '>' | '"' | '\'' => write!(f, "&#{};", u32::from(character)),
@@ -22,6 +24,7 @@ impl Display for Text<'_> {
 }
 
 /// `text`, in which backticks mark code.
+#[inline]
 pub fn prose(text: &str) -> String {
     let piece = |(index, piece): (usize, &str)| -> String {
         if index % 2 == 1 { format!("<code>{}</code>", Text(piece)) } else { Text(piece).to_string() }
@@ -30,6 +33,7 @@ pub fn prose(text: &str) -> String {
 }
 
 /// A card with a title and a caption around `markup`.
+#[inline]
 pub fn card(title: &str, caption: &str, markup: &str) -> String {
     format!(
         "<section><h2>{}</h2><p class=\"caption\">{}</p>{markup}</section>\n",
@@ -39,6 +43,7 @@ pub fn card(title: &str, caption: &str, markup: &str) -> String {
 }
 
 /// A box with a title and a list of `lines`, or nothing if there are none.
+#[inline]
 pub fn notes(title: &str, lines: &[String]) -> String {
     let items: String = lines.iter().map(|line| format!("<li>{}</li>", Text(line))).collect();
     if items.is_empty() {
@@ -49,11 +54,13 @@ pub fn notes(title: &str, lines: &[String]) -> String {
 }
 
 /// Stands in for a figure that this run does not have.
+#[inline]
 pub fn absent(why: &str) -> String {
     format!("<p class=\"absent\">{}</p>", prose(why))
 }
 
 /// A table of text. With `heading`, the first row names the columns.
+#[inline]
 pub fn table(rows: &[Vec<String>], heading: bool) -> String {
     let row = |(index, cells): (usize, &Vec<String>)| -> String {
         let tag: &str = if heading && index == 0 { "th" } else { "td" };
@@ -84,6 +91,7 @@ pub struct Segment {
 }
 
 /// A row of a bar chart.
+#[inline]
 pub fn bar(label: &str, segments: &[Segment], value: &str) -> String {
     let segment = |Segment { colour, share, tooltip }: &Segment| -> String {
         format!(

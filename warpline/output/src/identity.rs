@@ -37,6 +37,7 @@ impl Identity {
     pub const FINGERPRINT: &str = "the hash of the input";
 
     /// The identity of the model with this name.
+    #[inline]
     pub fn new(model: &str) -> Identity {
         Identity {
             model: model.to_owned(),
@@ -66,12 +67,14 @@ impl Identity {
     /// Says that the option `name` names a file whose bytes have this `hash`. The file may then move,
     /// but not change.
     #[must_use]
+    #[inline]
     pub fn with_file(self, name: &str, hash: u64) -> Identity {
         self.with(&format!("{CONTENTS}{name}"), format_args!("{hash:016x}"))
     }
 
     /// Adds the model's own hash of what it has read, or 0 if it has none.
     #[must_use]
+    #[inline]
     pub fn with_fingerprint(self, hash: u64) -> Identity {
         self.with(Identity::FINGERPRINT, format_args!("{hash:016x}")).with(LISTS_FILES, true)
     }
@@ -86,6 +89,7 @@ impl Identity {
     /// Says that the option `name` only tells how far the run goes, as the end time does. A snapshot
     /// resumes with another value of it.
     #[must_use]
+    #[inline]
     pub fn with_extent(mut self, name: &str) -> Identity {
         self.extents.insert(name.to_owned());
         self
@@ -94,6 +98,7 @@ impl Identity {
     /// Leaves out the option `name`, which cannot change the result, or whose whole effect the
     /// fingerprint covers.
     #[must_use]
+    #[inline]
     pub fn without(mut self, name: &str) -> Identity {
         self.facts.remove(name);
         self.ignored.insert(name.to_owned());
@@ -106,27 +111,32 @@ impl Identity {
     }
 
     /// The value of the fact `name`.
+    #[inline]
     pub fn fact(&self, name: &str) -> Option<&str> {
         self.facts.get(name).map(String::as_str)
     }
 
     /// The name of the model.
+    #[inline]
     pub fn model(&self) -> &str {
         &self.model
     }
 
     /// The first fact in which this stored identity differs from that of the `present` run: its name,
     /// its value here and its value there.
+    #[inline]
     pub fn difference<'a>(&'a self, present: &'a Identity) -> Option<[&'a str; 3]> {
         self.first_difference(present, &BTreeSet::new())
     }
 
     /// Like [`difference`](Self::difference), for a `present` run that goes on from this one and so
     /// may have other [extents](Self::with_extent).
+    #[inline]
     pub fn difference_on_resuming<'a>(&'a self, present: &'a Identity) -> Option<[&'a str; 3]> {
         self.first_difference(present, &present.extents)
     }
 
+    #[inline]
     fn first_difference<'a>(
         &'a self,
         present: &'a Identity,
@@ -168,6 +178,7 @@ impl Identity {
 }
 
 /// `value` without what JSON adds to the way that `Display` writes it.
+#[inline]
 fn plain(value: &str) -> &str {
     let quoted = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     quoted.or(value.strip_suffix(".0").filter(|whole| whole.parse::<i128>().is_ok())).unwrap_or(value)
@@ -175,6 +186,7 @@ fn plain(value: &str) -> &str {
 
 /// A line for the model, and one for each fact but the notes.
 impl Display for Identity {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "the model {}", self.model)?;
         self.facts

@@ -1,23 +1,28 @@
 //! Conversions to and from JSON values.
 
+mod spelt;
+
 use std::path::Path;
 
 use serde::Serialize;
 use serde_json::Value;
-use serde_value::Value as Tree;
+use spelt::Spelt;
 
 /// A number, or `"inf"`, `"-inf"` or `"NaN"`, for which JSON has none.
+#[inline]
 pub fn real(value: f64) -> Value {
     if value.is_finite() { value.into() } else { value.to_string().into() }
 }
 
 /// A digest as 16 hexadecimal digits, since many readers of JSON round a number of 64 bits.
+#[inline]
 pub fn digest(digest: u64) -> String {
     format!("{digest:016x}")
 }
 
 /// All in `value` that is not an object, by name. Nested names are joined by dots, and a `value`
 /// that is no object has the name `value`.
+#[inline]
 pub fn fields(value: &Value) -> Vec<(String, &Value)> {
     let Value::Object(object) = value else { return vec![("value".to_owned(), value)] };
     let mut found: Vec<(String, &Value)> = Vec::new();
@@ -32,12 +37,14 @@ pub fn fields(value: &Value) -> Vec<(String, &Value)> {
 }
 
 /// The fields of serialised `options` that are set, each under a name like `--call-duration`.
+#[inline]
 pub fn options(options: &Value) -> impl Iterator<Item = (String, &Value)> {
     let set = fields(options).into_iter().filter(|(_, value)| !value.is_null());
     set.map(|(field, value)| (format!("--{}", field.replace('_', "-")), value))
 }
 
 /// The texts in the value of an option: the value itself, or the items of a list.
+#[inline]
 pub fn texts(value: &Value) -> impl Iterator<Item = &str> {
     value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().filter_map(Value::as_str)
 }
@@ -52,6 +59,7 @@ pub fn hash_of_files(value: &Value, hash_of: impl Fn(&Path) -> Option<u64>) -> O
 }
 
 /// Whether `value` is the text that [`real`] gives for a number that is not finite.
+#[inline]
 pub fn is_non_finite(value: &Value) -> bool {
     matches!(value.as_str(), Some("inf" | "-inf" | "NaN"))
 }
@@ -59,35 +67,57 @@ pub fn is_non_finite(value: &Value) -> bool {
 /// Like `serde_json::to_value`, but a number that is not finite becomes text as in [`real`], and not null.
 /// Only the toolkit's figure of nothing stays null.
 pub fn to_value(value: &impl Serialize) -> serde_json::Result<Value> {
-    let mut plain = serde_json::to_value(value)?;
-    // This tree keeps such numbers, but neither the order of fields nor integers of 128 bits.
-    if let Ok(tree) = serde_value::to_value(value) {
-        fill_nulls(&mut plain, &serde_json::to_value(spell_out(tree))?);
-    }
-    Ok(plain)
+    serde_json::to_value(Spelt(value))
 }
 
-fn spell_out(tree: Tree) -> Tree {
-    match tree {
-        Tree::F64(number) if warpline_toolkit::is_missing(number) => Tree::Unit,
-        Tree::F32(number) if !number.is_finite() => Tree::String(number.to_string()),
-        Tree::F64(number) if !number.is_finite() => Tree::String(number.to_string()),
-        Tree::Option(Some(inner)) | Tree::Newtype(inner) => spell_out(*inner),
-        Tree::Seq(items) => Tree::Seq(items.into_iter().map(spell_out).collect()),
-        Tree::Map(fields) => {
-            Tree::Map(fields.into_iter().map(|(name, field)| (name, spell_out(field))).collect())
-        }
-        other => other,
-    }
-}
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
 
-fn fill_nulls(plain: &mut Value, spelt: &Value) {
-    match plain {
-        Value::Null => *plain = spelt.clone(),
-        Value::Array(items) => {
-            items.iter_mut().enumerate().for_each(|(index, item)| fill_nulls(item, &spelt[index]))
-        }
-        Value::Object(fields) => fields.iter_mut().for_each(|(name, field)| fill_nulls(field, &spelt[name])),
-        _ => {}
+    use serde_json::json;
+
+    use super::*;
+
+    #[derive(Serialize)]
+    enum Shape {
+        Unit,
+        Newtype(f64),
+        Tuple(f32, f64),
+        Struct { x: f64 },
+    }
+
+    #[derive(Serialize)]
+    struct Pair(f64, Option<f64>);
+
+    #[derive(Serialize)]
+    struct All {
+        wide: u128,
+        shapes: Vec<Shape>,
+        pair: (Pair, [f64; 1]),
+        #[serde(flatten)]
+        map: BTreeMap<u8, f64>,
+    }
+
+    #[test]
+    fn numbers_that_are_not_finite_become_text_at_any_depth() {
+        let (inf, missing) = (f64::INFINITY, warpline_toolkit::MISSING);
+        let all = All {
+            wide: 7,
+            shapes: vec![
+                Shape::Unit,
+                Shape::Newtype(inf),
+                Shape::Tuple(f32::NAN, 0.5),
+                Shape::Struct { x: -inf },
+            ],
+            pair: (Pair(missing, Some(inf)), [f64::NAN]),
+            map: BTreeMap::from([(1, inf)]),
+        };
+        let expected = json!({
+            "wide": 7,
+            "shapes": ["Unit", {"Newtype": "inf"}, {"Tuple": ["NaN", 0.5]}, {"Struct": {"x": "-inf"}}],
+            "pair": [[null, "inf"], ["NaN"]],
+            "1": "inf",
+        });
+        assert_eq!(to_value(&all).unwrap().to_string(), expected.to_string());
     }
 }

@@ -2,6 +2,9 @@
 //!
 //! Users reach [`Table`] and [`Cell`] through the `warpline` crate. The modules are shared by snapshots,
 //! studies and the command line.
+//!
+//! Functions here are `#[inline]` for the build time, not for speed: the compiler then generates their code
+//! only in a program that calls them.
 
 mod cell;
 pub mod chart;

@@ -1,6 +1,7 @@
 //! Numbers as people read them.
 
 /// `1234567` as `1,234,567`.
+#[inline]
 pub fn count(value: u64) -> String {
     match value {
         ..1000 => value.to_string(),
@@ -9,11 +10,13 @@ pub fn count(value: u64) -> String {
 }
 
 /// A count with its noun, as in `1 thread` and `2 threads`.
+#[inline]
 pub fn counted(value: u64, noun: &str) -> String {
     format!("{} {noun}{}", count(value), if value == 1 { "" } else { "s" })
 }
 
 /// `value` to `digits` significant digits, but with all of its whole part.
+#[inline]
 pub fn rounded(value: f64, digits: i32) -> String {
     if value == 0.0 || !value.is_finite() {
         return value.to_string();
@@ -27,6 +30,7 @@ pub fn rounded(value: f64, digits: i32) -> String {
 }
 
 /// `value` in the largest of `units` that it reaches, each `step` times the one before.
+#[inline]
 fn scaled(mut value: f64, step: f64, units: &[&str]) -> String {
     let mut unit: usize = 0;
     while value >= step && unit + 1 < units.len() {
@@ -36,26 +40,31 @@ fn scaled(mut value: f64, step: f64, units: &[&str]) -> String {
 }
 
 /// `1234567.0` as `1.23 M`.
+#[inline]
 pub fn metric(value: f64) -> String {
     scaled(value, 1000.0, &["", " k", " M", " G"])
 }
 
 /// A size in binary units, such as `1.5 MiB`.
+#[inline]
 pub fn bytes(value: f64) -> String {
     scaled(value, 1024.0, &[" B", " KiB", " MiB", " GiB", " TiB"])
 }
 
 /// A duration in the unit that suits it, such as `20 ms`.
+#[inline]
 pub fn seconds(value: f64) -> String {
     scaled(value * 1e9, 1000.0, &[" ns", " µs", " ms", " s"])
 }
 
 /// A share of 1 as a percentage.
+#[inline]
 pub fn percent(share: f64) -> String {
     format!("{:.1}%", share * 100.0)
 }
 
 /// `part / whole`, or 0 where there is no whole.
+#[inline]
 pub fn ratio(part: f64, whole: f64) -> f64 {
     if whole > 0.0 { part / whole } else { 0.0 }
 }

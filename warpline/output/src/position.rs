@@ -26,6 +26,7 @@ pub struct Positions<'a> {
 
 impl<'a> Positions<'a> {
     /// Takes a `note` apart.
+    #[inline]
     pub fn read(note: &'a [u8]) -> Positions<'a> {
         let take = |bytes: &'a [u8], tag: &[u8]| match bytes.strip_suffix(tag) {
             Some(rest) if rest.len() >= BYTES => rest.split_at(rest.len() - BYTES),
@@ -37,6 +38,7 @@ impl<'a> Positions<'a> {
     }
 
     /// The note that holds these.
+    #[inline]
     pub fn note(self) -> Vec<u8> {
         let tag = |position: &[u8], tag: &'static [u8]| if position.is_empty() { &[] } else { tag };
         [self.table, self.export, tag(self.export, b"E"), self.trace, tag(self.trace, b"T")].concat()
@@ -44,6 +46,7 @@ impl<'a> Positions<'a> {
 }
 
 /// The position after `length` bytes. It is empty if the file does not have those.
+#[inline]
 pub(crate) fn mark(path: &Path, length: u64) -> Vec<u8> {
     let wanted: u64 = length.min(TAIL_BYTES);
     let tail: Vec<u8> = file::read_part(path, length - wanted, wanted);
@@ -54,11 +57,13 @@ pub(crate) fn mark(path: &Path, length: u64) -> Vec<u8> {
 }
 
 /// The length in `position`, if it was taken of this file.
+#[inline]
 pub fn length(path: &Path, position: &[u8]) -> Result<u64, Error> {
     let length: Option<u64> = position.first_chunk().copied().map(u64::from_le_bytes);
     length.filter(|&length: &u64| mark(path, length) == position).ok_or_else(|| foreign(path))
 }
 
+#[inline]
 pub(crate) fn foreign(path: &Path) -> Error {
     Error::Config(format!(
         "{} does not hold the output that the saved run had written; name the file that it wrote to, or a \
@@ -68,6 +73,7 @@ pub(crate) fn foreign(path: &Path) -> Error {
 }
 
 /// The refusal of a resumed run whose file at `path` reaches beyond its end.
+#[inline]
 pub fn later_output(path: &Path) -> Error {
     Error::Config(format!(
         "{} holds output from after the end of this run, which is kept; run to that later end, or name a new file",

@@ -32,6 +32,7 @@ struct Writer {
 
 impl Spool {
     /// Opens a file that begins with `header`, or goes on after the `kept` bytes of a saved run.
+    #[inline]
     pub fn open(path: &Path, header: String, kept: Option<u64>) -> Result<Spool, Error> {
         let buffer = if kept.is_some() { Vec::new() } else { header.into_bytes() };
         let file = GrowingFile::open(path, kept)?;
@@ -41,6 +42,7 @@ impl Spool {
     }
 
     /// Asks `guard` before each write from now on.
+    #[inline]
     pub fn guard(&self, guard: Guard) {
         self.0.borrow_mut().guard = Some(guard);
     }
@@ -54,11 +56,13 @@ impl Spool {
     }
 
     /// Hands the lines so far to the system. The first such call empties a file that is not continued.
+    #[inline]
     pub fn drain(&self) -> Result<(), Error> {
         self.0.borrow_mut().drain().map_err(Error::Output)
     }
 
     /// Puts the lines so far on the disk.
+    #[inline]
     pub fn flush(&self) -> Result<(), Error> {
         self.drain()?;
         let writer = &mut *self.0.borrow_mut();
@@ -70,6 +74,7 @@ impl Spool {
     /// # Errors
     ///
     /// Also if whole lines follow, which a longer run from the same snapshot wrote. They are kept.
+    #[inline]
     pub fn finish(&self) -> Result<(), Error> {
         self.flush()?;
         let writer = &mut *self.0.borrow_mut();
@@ -90,6 +95,7 @@ impl Spool {
     }
 
     /// Flushes the file, and returns how far it reaches. That is empty for a stream.
+    #[inline]
     pub fn position(&self) -> Result<Vec<u8>, Error> {
         self.flush()?;
         let file = &self.0.borrow().file;
@@ -97,18 +103,21 @@ impl Spool {
     }
 
     /// The bytes of this run so far, if it goes on in the file of a saved run.
+    #[inline]
     pub fn continued_length(&self) -> Option<u64> {
         let writer = self.0.borrow();
         writer.continued.then(|| writer.file.length())
     }
 
     /// The path that it was opened with.
+    #[inline]
     pub fn path(&self) -> PathBuf {
         self.0.borrow().file.path().to_owned()
     }
 }
 
 impl Writer {
+    #[inline]
     fn drain(&mut self) -> Result<(), String> {
         if self.failure.is_none() {
             let allowed =
@@ -121,6 +130,7 @@ impl Writer {
 }
 
 impl Drop for Writer {
+    #[inline]
     fn drop(&mut self) {
         if self.has_lines && !self.buffer.is_empty() {
             // Whoever wants to hear of an error calls `flush`.

@@ -21,6 +21,7 @@ enum Format {
 }
 
 impl Format {
+    #[inline]
     fn of(path: &Path) -> Result<Format, Error> {
         match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
             // Devices and named pipes have no extension.
@@ -34,10 +35,12 @@ impl Format {
     }
 
     /// What every file of this format starts with.
+    #[inline]
     fn opening(self) -> &'static [u8] {
         if self == Format::Csv { b"time,lp" } else { b"{\"time\":" }
     }
 
+    #[inline]
     fn write(self, line: &mut Vec<u8>, cell: &Cell<'_>) -> io::Result<()> {
         match (cell, self) {
             (Cell::Integer(value), _) => write!(line, "{value}"),
@@ -117,6 +120,7 @@ impl Table {
         )))
     }
 
+    #[inline]
     fn open(path: &Path, columns: &[&str], length: Option<u64>) -> Result<Table, Error> {
         let format: Format = Format::of(path)?;
         let names = || ["time", "lp"].iter().chain(columns);
@@ -135,6 +139,7 @@ impl Table {
     }
 
     /// Adds a row, with one of `cells` for each column.
+    #[inline]
     pub fn row(&self, time: f64, lp: LpId, cells: &[Cell<'_>]) -> Outcome {
         let columns: usize = self.prefixes.len() - 2;
         if cells.len() != columns {
@@ -155,40 +160,47 @@ impl Table {
     }
 
     /// Puts all rows so far on the disk.
+    #[inline]
     pub fn flush(&self) -> Result<(), Error> {
         self.spool.flush()
     }
 
     /// Flushes the table, and returns what [`resume`](Self::resume) needs to go on from here. It is
     /// empty for a pipe or a device.
+    #[inline]
     pub fn position(&self) -> Result<Vec<u8>, Error> {
         self.spool.position()
     }
 
     /// The path that it was opened with.
+    #[inline]
     pub fn path(&self) -> PathBuf {
         self.spool.path()
     }
 }
 
 impl std::fmt::Debug for Table {
+    #[inline]
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_tuple("Table").field(&self.path()).finish()
     }
 }
 
 impl From<&Table> for Spool {
+    #[inline]
     fn from(table: &Table) -> Spool {
         table.spool.clone()
     }
 }
 
 /// The time of the first row of the table at `path`.
+#[inline]
 pub fn first_time(path: &Path) -> Option<f64> {
     file::read_part(path, 0, TAIL_BYTES).split(|&byte| byte == b'\n').take(2).find_map(time_of)
 }
 
 /// The time of the last whole row of the table at `path`, if one starts at the offset `start` or later.
+#[inline]
 pub fn last_time(path: &Path, start: u64) -> Option<f64> {
     let from = start.max(file::length(path).saturating_sub(TAIL_BYTES));
     let tail = file::read_part(path, from, TAIL_BYTES);
@@ -196,6 +208,7 @@ pub fn last_time(path: &Path, start: u64) -> Option<f64> {
     lines.into_iter().rfind(|line| line.ends_with(b"\n")).and_then(time_of)
 }
 
+#[inline]
 fn time_of(row: &[u8]) -> Option<f64> {
     let row = row.strip_prefix(Format::JsonLines.opening()).unwrap_or(row);
     str::from_utf8(&row[..row.iter().position(|&byte| byte == b',')?]).ok()?.parse().ok()

@@ -1,6 +1,7 @@
 //! Text for a terminal.
 
 /// `text` with its control characters spelled out, so that a name from a file cannot steer a terminal.
+#[inline]
 pub fn printable(text: &str) -> String {
     let mut shown: String = String::with_capacity(text.len());
     for character in text.chars() {
@@ -14,6 +15,7 @@ pub fn printable(text: &str) -> String {
 }
 
 /// Lines of cells, each column as wide as its widest cell. The columns in `right` align right.
+#[inline]
 pub fn columns(rows: &[Vec<String>], right: &[usize]) -> String {
     let width = |column: usize| -> usize {
         let cells = rows.iter().filter_map(|row: &Vec<String>| row.get(column));

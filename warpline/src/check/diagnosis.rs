@@ -24,6 +24,7 @@ pub(crate) trait Subject {
 }
 
 /// `original` is what the event did in the serial run.
+#[inline]
 pub(crate) fn diagnose(serial: &dyn Subject, forced: &dyn Subject, original: &str) -> Fault {
     let (before, started): (String, Instant) = (serial.before(), Instant::now());
     let mut results: Vec<String> = Vec::new();
@@ -59,6 +60,7 @@ pub(crate) fn diagnose(serial: &dyn Subject, forced: &dyn Subject, original: &st
 }
 
 /// Names the fault behind `results` that are not all alike.
+#[inline]
 fn pattern(results: &[String]) -> Fault {
     let words: Vec<Vec<&str>> = results.iter().map(|result: &String| text::words(result).collect()).collect();
     let series = |place: usize| -> Option<Vec<f64>> {
@@ -88,6 +90,7 @@ fn pattern(results: &[String]) -> Fault {
 }
 
 /// Whether one number of the results counts calls or tells the time. Either may wrap around.
+#[inline]
 fn trend(values: &[f64]) -> Option<Fault> {
     let steps: Vec<f64> = values.windows(2).map(|pair: &[f64]| pair[1] - pair[0]).collect();
     let median = |skip: usize| -> f64 {

@@ -15,12 +15,14 @@ pub enum CheckError {
 }
 
 impl From<Error> for CheckError {
+    #[inline]
     fn from(error: Error) -> CheckError {
         CheckError::Run(error)
     }
 }
 
 impl fmt::Display for CheckError {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             CheckError::Differs(difference) => difference.fmt(f),
@@ -31,6 +33,7 @@ impl fmt::Display for CheckError {
 
 /// The same as `Display`, because this is what `unwrap` and `?` show in a test.
 impl fmt::Debug for CheckError {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
@@ -63,6 +66,7 @@ pub struct Difference {
 }
 
 impl fmt::Display for Difference {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Difference { lp, time, event, agreed, part, serial, forced, fault } = self;
         let (verdict, labels): (&str, [&str; 2]) = match (part, fault) {
@@ -109,6 +113,7 @@ pub enum Part {
 }
 
 impl fmt::Display for Part {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Part::State => "the state afterwards",
@@ -146,6 +151,7 @@ pub enum Fault {
 
 impl Fault {
     /// What to change in the model.
+    #[inline]
     pub fn remedy(self) -> &'static str {
         match self {
             Fault::Global => "keep it in an LP's state; `(ctx.lp(), ctx.sends())` makes a unique id",
@@ -173,6 +179,7 @@ impl Fault {
 }
 
 impl fmt::Display for Fault {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Fault::Global => "a global counter or other variable outside the state, which no rollback undoes",

@@ -84,12 +84,14 @@ pub(crate) struct Effects {
 }
 
 impl Effects {
+    #[inline]
     pub fn read(&mut self, step: &mut Step) {
         self.sends.clear();
         self.records.clear();
         step.values.show(self);
     }
 
+    #[inline]
     fn add_send(&mut self, event: &dyn Debug, lp: LpId, key: Key) {
         let separator = if self.sends.is_empty() { "" } else { "; " };
         let _ = write!(self.sends, "{separator}{event:?} to LP {lp} at time {}", key.time());
@@ -99,6 +101,7 @@ impl Effects {
     }
 
     /// The first part that differs, with its text here and in `other`.
+    #[inline]
     pub fn difference(&self, other: &Effects) -> Option<(Part, [String; 2])> {
         let parts: [(Part, &str, &str); 3] = [
             (Part::State, &self.state, &other.state),
@@ -113,11 +116,13 @@ impl Effects {
     }
 
     /// Whether the event left a state that read as `state`.
+    #[inline]
     pub fn left(&self, state: &str) -> bool {
         contrast(&self.state, state).is_none()
     }
 
     /// All parts in one text, in which equal effects are equal.
+    #[inline]
     pub fn whole(&self) -> String {
         let [state, sends, records] =
             [&self.state, &self.sends, &self.records].map(|part| text::canonical(part));
@@ -125,6 +130,7 @@ impl Effects {
     }
 
     /// The next random number, which stands for the position of the stream.
+    #[inline]
     fn position(&self) -> String {
         format!(
             "{:016x}",
@@ -134,6 +140,7 @@ impl Effects {
 }
 
 /// The stretches of two `Debug` texts that differ, if any do.
+#[inline]
 pub fn contrast(one: &str, other: &str) -> Option<[String; 2]> {
     if one == other {
         return None;

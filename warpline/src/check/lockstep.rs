@@ -75,11 +75,12 @@ pub fn check<M: Inspectable>(
 }
 
 /// Turns the caller's options into those of the `serial` run, and returns those of the forced one.
+#[inline]
 fn split(serial: &mut Options) -> Options {
     serial.settings.trace = true;
     let mut forced: Options = serial.clone();
     (serial.settings.protocol, serial.settings.force_rollbacks) = (Protocol::Serial, false);
-    (serial.executor, serial.predicts, serial.pin) = (None, false, false);
+    (serial.executor, serial.simulator, serial.pin) = (None, None, false);
     // The serial runs pause where the forced one does not, so only that one judges the rounding.
     serial.allows_rounding = true;
     (forced.settings.protocol, forced.settings.force_rollbacks) = (Protocol::Optimistic, true);
@@ -88,6 +89,7 @@ fn split(serial: &mut Options) -> Options {
     forced
 }
 
+#[inline]
 fn compare(
     [serial_side, forced_side]: [&mut dyn AnySide; 2],
     options: Options,
@@ -135,6 +137,7 @@ fn compare(
 
 impl Lockstep<'_> {
     /// The next step of the serial run, if it has one.
+    #[inline]
     fn next_serial(&mut self) -> Option<Step> {
         while self.ahead.borrow().is_empty() && self.ending.is_none() {
             let runner = self.serial.runner();
@@ -145,6 +148,7 @@ impl Lockstep<'_> {
 
     /// Compares a step of the forced run with the serial one. While all sends agree, both runs have
     /// the same events pending, so the two steps are of the same event.
+    #[inline]
     fn take(&mut self, mut forced: Step) {
         // The forced run may be thousands of events ahead, and a stop does not wait for those.
         self.cut_short = self.stopping;
@@ -181,6 +185,7 @@ impl Lockstep<'_> {
     }
 
     /// The runs end in different ways. One with no ending went on, with the step `next`.
+    #[inline]
     fn divergence(&mut self, next: Option<Step>, endings: [Option<Result<Ended, Error>>; 2]) -> Finding {
         let stopped: bool = endings.contains(&Some(Ok(Ended::Stopped)));
         let failed: Option<(LpId, f64)> = endings.iter().find_map(|ending| match ending {
@@ -207,6 +212,7 @@ impl Lockstep<'_> {
         Finding { place, part: Part::Outcome, texts, fault: None }
     }
 
+    #[inline]
     fn conclude(mut self, outcome: Result<(Summary, States), Error>) -> Result<Summary, CheckError> {
         if self.cut_short && self.finding.is_none() {
             let mut summary = outcome?.0;
@@ -241,6 +247,7 @@ impl Lockstep<'_> {
     }
 
     /// Cross-state access changes states that no later step may show.
+    #[inline]
     fn compare_final_states(self, (summary, forced): (Summary, States)) -> Result<Summary, CheckError> {
         let (_, serial) = self.serial.finish()?;
         for (lp, (one, other)) in (0..).zip(serial.iter().zip(&forced)) {
@@ -261,6 +268,7 @@ impl Lockstep<'_> {
     }
 
     /// Tries the model's undo on the next `step` of the serial run.
+    #[inline]
     fn wrong_undo(&self, step: &Step) -> Option<Finding> {
         let texts: [String; 2] = self.sides[0].wrong_undo(step)?;
         let place: Place = Place { key: step.key, lp: step.lp, event: step.values.event() };
@@ -268,6 +276,7 @@ impl Lockstep<'_> {
     }
 
     /// A straggler may have met a state that the undo of a later event had spoiled.
+    #[inline]
     fn later_wrong_undo(&mut self) -> Option<Finding> {
         let mut agreed: u64 = self.agreed;
         for _ in 0..STEPS_SEARCHED {
@@ -282,6 +291,7 @@ impl Lockstep<'_> {
         None
     }
 
+    #[inline]
     fn explain(&mut self, finding: Finding) -> CheckError {
         let Finding { place: Place { key, lp, event }, part, texts: [serial, forced], fault } = finding;
         let [one, other] =

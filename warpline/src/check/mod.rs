@@ -44,6 +44,8 @@
 //! # Ok::<(), CheckError>(())
 //! ```
 
+// Functions in these modules are `#[inline]` for the build time, not for speed: the compiler then generates
+// their code only in a program that runs a check.
 mod diagnosis;
 mod difference;
 mod effects;

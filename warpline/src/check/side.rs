@@ -157,10 +157,12 @@ pub(crate) struct Replay<'a> {
 }
 
 impl Subject for Replay<'_> {
+    #[inline]
     fn before(&self) -> String {
         self.side.state(self.lp).map(|state| format!("{state:?}")).unwrap_or_default()
     }
 
+    #[inline]
     fn replay(&self) -> String {
         let mut found: Option<Effects> = None;
         let keep = Box::new(|mut step: Step| {

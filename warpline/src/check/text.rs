@@ -13,10 +13,12 @@ struct Group {
 
 /// `text` with the entries of each map and set sorted: a model may well hold a `HashMap`, as long
 /// as it does not depend on its order. Text whose brackets do not match is returned as it is.
+#[inline]
 pub(crate) fn canonical(text: &str) -> String {
     sort_entries(text).unwrap_or_else(|| text.to_owned())
 }
 
+#[inline]
 fn sort_entries(mut rest: &str) -> Option<String> {
     let new = |unordered: bool| -> Group { Group { unordered, entries: Vec::new(), entry: String::new() } };
     let (mut group, mut outer): (Group, Vec<Group>) = (new(false), Vec::new());
@@ -51,6 +53,7 @@ fn sort_entries(mut rest: &str) -> Option<String> {
 }
 
 /// The length of the string or character literal that `text` starts with.
+#[inline]
 fn literal(text: &str) -> Option<usize> {
     let mut characters: std::str::CharIndices<'_> = text.char_indices();
     let quote: char =
@@ -66,18 +69,21 @@ fn literal(text: &str) -> Option<usize> {
 }
 
 /// The names and numbers in `text`.
+#[inline]
 pub(crate) fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|character: char| !(character.is_alphanumeric() || "._-".contains(character)))
         .filter(|word: &&str| !word.is_empty())
 }
 
 /// The number that `word` is, or that it holds as in `car-17` and `1.5ms`.
+#[inline]
 pub(crate) fn number(word: &str) -> Option<f64> {
     let digits: &str = word.trim_matches(|character: char| !character.is_ascii_digit());
     word.parse().or_else(|_| digits.parse()).ok()
 }
 
 /// Both texts, cut down to the stretch around their first difference.
+#[inline]
 pub(crate) fn excerpts(texts: [&str; 2]) -> [String; 2] {
     let common: usize =
         texts[0].chars().zip(texts[1].chars()).take_while(|(one, other)| one == other).count();
@@ -86,6 +92,7 @@ pub(crate) fn excerpts(texts: [&str; 2]) -> [String; 2] {
 }
 
 /// A line's worth of `text`, from its character number `start`.
+#[inline]
 pub(crate) fn excerpt(text: &str, start: usize) -> String {
     let mut rest = text.chars().skip(start);
     let shown: String = rest.by_ref().take(SHOWN).collect();

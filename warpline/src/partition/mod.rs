@@ -11,7 +11,6 @@ mod quick;
 mod refine;
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use graph::{DROPPED, Graph};
@@ -35,7 +34,8 @@ pub struct Partitions {
     links: Option<Arc<LinkTable>>,
     /// Whether the protocol cannot do with a cut link that has no delay.
     waits: bool,
-    made: RefCell<BTreeMap<usize, Vec<u32>>>,
+    /// Each number of parts that was asked for, with the part of each LP.
+    made: RefCell<Vec<(usize, Vec<u32>)>>,
 }
 
 impl Partitions {
@@ -49,8 +49,11 @@ impl Partitions {
     pub fn part(&self, lp: LpId, parts: usize) -> Option<usize> {
         let links: &LinkTable = self.links.as_deref().filter(|_| parts > 1)?;
         let mut made = self.made.borrow_mut();
-        let all: &[u32] = made.entry(parts).or_insert_with(|| partition(links, parts, self.waits));
-        all.get(lp as usize).map(|&part: &u32| part as usize)
+        let index = made.iter().rposition(|(count, _)| *count == parts).unwrap_or_else(|| {
+            made.push((parts, partition(links, parts, self.waits)));
+            made.len() - 1
+        });
+        made[index].1.get(lp as usize).map(|&part: &u32| part as usize)
     }
 }
 

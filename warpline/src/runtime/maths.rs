@@ -45,6 +45,7 @@ const OTHERS: &[Function] = functions! {
 };
 
 /// For each function, a hash of its results for fixed arguments.
+#[inline]
 pub(crate) fn fingerprint() -> Vec<u64> {
     static FINGERPRINT: LazyLock<Vec<u64>> = LazyLock::new(|| {
         let common = COMMON.iter().map(|function| hash(function, ARGUMENTS));
@@ -54,11 +55,13 @@ pub(crate) fn fingerprint() -> Vec<u64> {
 }
 
 /// The name of the first function on which two fingerprints disagree.
+#[inline]
 pub(crate) fn difference(one: &[u64], other: &[u64]) -> Option<&'static str> {
     let mut functions = COMMON.iter().chain(OTHERS).enumerate();
     functions.find(|&(index, _)| one.get(index) != other.get(index)).map(|(_, function)| function.0)
 }
 
+#[inline]
 fn hash(&(_, double, single): &Function, arguments: u32) -> u64 {
     // The fractional parts of multiples of an irrational number cover the interval evenly.
     let spread = |index: u32, step: u64| {

@@ -25,6 +25,7 @@ pub use run::{Ended, Run, Summary};
 pub use timeline::Sample;
 pub use watchdog::within_memory_limit;
 pub(crate) use {
+    cores::SimulatedCores,
     engine::TypedEngine,
     handle::Control,
     options::Options,

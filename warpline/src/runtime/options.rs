@@ -8,9 +8,14 @@ use warpline_engine::{Executor, Protocol, Settings};
 use warpline_strategies::allocation::Static;
 
 use crate::runtime::machine;
+use crate::runtime::watchdog::Post;
 
 /// Makes a new `T` for each run.
 pub type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
+
+/// Makes simulated cores, given whether the calling thread only supervises. Behind a pointer, they are
+/// compiled only for a program that asks for them.
+pub type Simulator = fn(bool, Arc<Post>) -> Box<dyn Executor>;
 
 /// All of a kernel but the strategies that its type names.
 #[derive(Clone)]
@@ -29,8 +34,8 @@ pub struct Options {
     pub allocation: Factory<dyn Allocation>,
     /// What steps the workers, in place of real threads.
     pub executor: Option<Factory<dyn Executor>>,
-    /// Whether simulated cores step the workers, so that the clock is a prediction.
-    pub predicts: bool,
+    /// Present if simulated cores step the workers, so that the clock is a prediction.
+    pub simulator: Option<Simulator>,
     /// Whether a run goes on although rounding distorts most of its shortest delays.
     pub allows_rounding: bool,
     /// What another thread calls if the calling thread is stuck in a speculative event.
@@ -49,7 +54,7 @@ impl Default for Options {
             pin: false,
             allocation,
             executor: None,
-            predicts: false,
+            simulator: None,
             allows_rounding: false,
             on_stuck: |error| eprintln!("warning: {error}"),
         }
@@ -59,7 +64,7 @@ impl Default for Options {
 impl Options {
     /// Whether real threads step the workers.
     pub(crate) fn is_on_threads(&self) -> bool {
-        self.executor.is_none() && !self.predicts
+        self.executor.is_none() && self.simulator.is_none()
     }
 
     /// Whether the kernel may change the number of workers by itself. It does not while the

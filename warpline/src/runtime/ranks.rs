@@ -1,4 +1,7 @@
 //! A run as one of several ranks: what they must agree on, and how they share the work.
+//!
+//! Functions here are `#[inline]` for the build time, not for speed: the compiler then generates their code
+//! only in a program that calls them.
 
 use serde::{Deserialize, Serialize};
 use warpline_cluster::Cluster;
@@ -55,6 +58,7 @@ pub fn join<M: Portable>(
     })
 }
 
+#[inline]
 fn meet(cluster: &Cluster, identity: Identity, lps: u32, options: &mut Options) -> Result<Member, Error> {
     let mut replicas: usize = 1;
     let (member, all): (Member, Vec<Handshake>) = Member::meet(cluster, "run", |copies, majority| {
@@ -97,6 +101,7 @@ fn meet(cluster: &Cluster, identity: Identity, lps: u32, options: &mut Options) 
 }
 
 /// Checks that all ranks would run the same simulation.
+#[inline]
 fn agree(all: &[Handshake]) -> Result<(), Error> {
     for (rank, handshake) in all.iter().enumerate() {
         if let Some([name, first, other]) = all[0].identity.difference(&handshake.identity) {
@@ -115,6 +120,7 @@ fn agree(all: &[Handshake]) -> Result<(), Error> {
     Ok(())
 }
 
+#[inline]
 fn describe(
     identity: &Identity,
     (lps, lookahead): (u32, f64),
@@ -140,6 +146,7 @@ fn describe(
         .with("the snapshot to resume from", snapshot.unwrap_or("none"))
 }
 
+#[inline]
 fn refuse(options: &Options, replicas: usize) -> Result<(), Error> {
     let fault: &str = match options.settings.protocol {
         Protocol::Serial => {
@@ -148,7 +155,7 @@ fn refuse(options: &Options, replicas: usize) -> Result<(), Error> {
         Protocol::Optimistic | Protocol::Conservative if replicas > 1 => {
             "replicas vote after each time step; choose the stepped protocol"
         }
-        _ if options.predicts => "simulated cores run in one process; start one rank",
+        _ if options.simulator.is_some() => "simulated cores run in one process; start one rank",
         _ if options.pin => "ranks would pin their threads to the same cores; let mpirun bind them instead",
         _ => return Ok(()),
     };
@@ -156,6 +163,7 @@ fn refuse(options: &Options, replicas: usize) -> Result<(), Error> {
 }
 
 /// Each kernel instance of each rank needs an LP, which the rank's replicas share.
+#[inline]
 fn check_enough_lps(lps: usize, ranks: usize, replicas: usize, instances: usize) -> Result<(), Error> {
     let needed: usize = (ranks / replicas).saturating_mul(instances);
     // What even one rank could not run is refused later, in the words for one process.

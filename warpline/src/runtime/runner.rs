@@ -174,7 +174,7 @@ impl AnyRunner<'_> {
             totals: *self.engine.totals(),
             resumed_events: self.resumed_events,
             wall_seconds: self.wall_seconds,
-            predicted_seconds: self.options.predicts.then_some(self.clock_seconds),
+            predicted_seconds: self.options.simulator.map(|_| self.clock_seconds),
             core_seconds: self.core_seconds,
             threads: self.threads,
             resizes: self.governor.as_ref().map_or(0, |governor: &Governor| governor.resizes),

@@ -105,7 +105,7 @@ impl Threads {
     }
 
     fn run_teams(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(Instant)) -> Result<(), Error> {
-        let threads: usize = workers.len().div_ceil(self.team);
+        let (count, threads) = (workers.len(), workers.len().div_ceil(self.team));
         let drivers: Vec<Driver> = self.drivers(threads, true)?;
         let mut parts =
             drivers.into_iter().zip(Team::split(std::mem::take(workers), self.team, &self.hooks.steals));
@@ -114,8 +114,9 @@ impl Threads {
         self.pool.start_all(parts.map(job).collect());
         let mut all: Vec<Numbered> = own.drive(team, tend);
         all.extend((0..threads - 1).flat_map(|member: usize| self.pool.finish(member)));
-        all.sort_by_key(|numbered: &Numbered| numbered.0);
-        workers.extend(all.into_iter().map(|numbered: Numbered| numbered.1));
+        let mut places = Vec::from_iter(std::iter::repeat_with(|| None).take(count));
+        all.into_iter().for_each(|(place, worker)| places[place] = Some(worker));
+        workers.extend(places.into_iter().flatten());
         Ok(())
     }
 

@@ -52,6 +52,7 @@ pub(crate) struct Frames {
 }
 
 impl Frames {
+    #[inline]
     pub fn open(source: Box<dyn Read>) -> Result<Frames, String> {
         let mut frames: Frames = Frames { source, hasher: Hasher::new(), position: 0, buffer: Vec::new() };
         let opening: Result<(), String> = frames.checked(12);
@@ -67,6 +68,7 @@ impl Frames {
         }
     }
 
+    #[inline]
     pub fn next(&mut self) -> Result<(Kind, &[u8]), String> {
         self.checked(9)?;
         let code: u8 = self.buffer[0];
@@ -79,6 +81,7 @@ impl Frames {
     }
 
     /// Checks that nothing follows.
+    #[inline]
     pub fn finish(&mut self) -> Result<(), String> {
         match self.source.read_exact(&mut [0]) {
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => Ok(()),
@@ -90,6 +93,7 @@ impl Frames {
     }
 
     /// Fills the buffer with `length` bytes, and checks the checksum after them.
+    #[inline]
     fn checked(&mut self, length: u64) -> Result<(), String> {
         let (start, whole): (u64, u64) = (self.position, length.saturating_add(4));
         self.buffer.clear();

@@ -36,6 +36,7 @@ pub(crate) fn numbers(mut totals: Totals, last_live_time: f64) -> Vec<u64> {
 }
 
 /// The counts in the order of the format.
+#[inline]
 fn counts(totals: &mut Totals) -> [&mut u64; COUNTS] {
     [
         &mut totals.digest,
@@ -55,6 +56,7 @@ fn counts(totals: &mut Totals) -> [&mut u64; COUNTS] {
 }
 
 impl Header {
+    #[inline]
     pub fn decode(mut bytes: &[u8]) -> Result<Header, String> {
         let plausible = |header: &Header| -> bool {
             // No run counts so far, and one that did could not go on counting.
@@ -68,12 +70,14 @@ impl Header {
     }
 
     /// Checks that the run was saved with this `identity`.
+    #[inline]
     pub fn check_identity(&self, identity: &Identity) -> Result<(), String> {
         let difference: Option<[&str; 3]> = self.identity.difference_on_resuming(identity);
         difference.map_or(Ok(()), |[name, then, now]| Err(mismatch(name, then, now)))
     }
 
     /// Checks that a run of `lps` LPs can go on from here to `end`.
+    #[inline]
     pub fn check(&self, lps: u32, seed: u64, end: f64) -> Result<(), String> {
         if self.seed != seed {
             Err(mismatch("the seed", self.seed, seed))

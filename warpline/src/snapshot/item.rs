@@ -68,6 +68,7 @@ const READS_LESS: &str = "reads less than it writes, as with `#[serde(skip_deser
 const CHANGES: &str = "is read back as another value; see that `with`, `serialize_with`, `deserialize_with`, \
                        `from` and `into` undo each other, and that no field or variant is skipped";
 
+#[inline]
 fn cause(error: postcard::Error) -> &'static str {
     match error {
         postcard::Error::WontImplement => {

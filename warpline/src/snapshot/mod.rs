@@ -1,4 +1,7 @@
 //! Saves a run at a committed cut, and reads it back. `docs/snapshots.md` gives the format.
+//!
+//! Functions here are `#[inline]` for the build time, not for speed: the compiler then generates their code
+//! only in a program that calls them.
 
 mod frames;
 mod header;

@@ -77,21 +77,25 @@ impl Snapshot {
     }
 
     /// The identity that it was saved with.
+    #[inline]
     pub fn identity(&self) -> &Identity {
         &self.header.identity
     }
 
     /// The simulated time that the run had reached.
+    #[inline]
     pub fn time(&self) -> f64 {
         self.header.time
     }
 
     /// What the caller of `save` gave it to keep, such as its position in the output.
+    #[inline]
     pub fn note(&self) -> &[u8] {
         &self.header.note
     }
 
     /// What tells this snapshot from others of the same run.
+    #[inline]
     pub(crate) fn describe(&self) -> String {
         format!(
             "that of time {} with the digest {:016x}",
@@ -156,6 +160,7 @@ impl Snapshot {
 }
 
 impl std::fmt::Debug for Snapshot {
+    #[inline]
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Snapshot")
             .field("name", &self.name)
@@ -167,6 +172,7 @@ impl std::fmt::Debug for Snapshot {
 const OUT_OF_ORDER: &str = "its contents do not match its header, so it is corrupt or the model's types have \
                             changed; use another snapshot, or the build that saved it";
 
+#[inline]
 fn refusal(name: &str, cause: &str) -> Error {
     Error::Config(format!("cannot resume from {name}: {cause}"))
 }

@@ -59,6 +59,7 @@ pub fn save_in_memory<M: Model<State: Serialize + DeserializeOwned, Event: Seria
     Ok(bytes)
 }
 
+#[inline]
 fn write_file(
     contents: &mut dyn Contents,
     path: &Path,
@@ -82,6 +83,7 @@ fn write_file(
     published.map_err(|fault| fault.into_error(&format!("the snapshot {}", path.display())))
 }
 
+#[inline]
 fn header_of(contents: &mut dyn Contents, identity: &Identity, note: &[u8]) -> Result<Header, Error> {
     contents.runner().settle()?;
     let cut = contents.cut();
@@ -100,6 +102,7 @@ fn header_of(contents: &mut dyn Contents, identity: &Identity, note: &[u8]) -> R
 }
 
 /// The outer error is that of the run.
+#[inline]
 fn write(
     contents: &dyn Contents,
     header: &Header,
@@ -170,12 +173,14 @@ enum Fault {
 }
 
 impl From<io::Error> for Fault {
+    #[inline]
     fn from(error: io::Error) -> Fault {
         Fault::Io(error)
     }
 }
 
 impl Fault {
+    #[inline]
     fn into_error(self, name: &str) -> Error {
         match self {
             Fault::Io(error) => {
@@ -196,6 +201,7 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
+    #[inline]
     fn start(sink: &'a mut dyn Write, header: &Header) -> Result<Self, Fault> {
         let mut writer: Writer<'a> =
             Writer { framer: Framer::start(sink)?, kind: Kind::Header, buffer: Vec::new() };
@@ -209,6 +215,7 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
+    #[inline]
     fn turn_to(&mut self, kind: Kind) -> io::Result<()> {
         if kind != self.kind || self.buffer.len() >= FRAME_BYTES {
             self.framer.frame(std::mem::replace(&mut self.kind, kind), &self.buffer)?;
@@ -217,6 +224,7 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
+    #[inline]
     fn finish(mut self) -> Result<(), Fault> {
         self.turn_to(Kind::End)?;
         Ok(self.framer.frame(Kind::End, &[])?)

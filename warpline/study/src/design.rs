@@ -34,6 +34,7 @@ impl Precision {
     /// A narrow interval alone is not enough: a few runs, or runs that have seldom met a rare event, show too
     /// little spread. So the values must also be enough for their skewness, by Cochran's rule as Sugden, Smith
     /// and Jones refined it. A rare event then has to happen in about 25 runs. No spread is no precision.
+    #[inline]
     pub(crate) fn excess(self, values: &[f64]) -> f64 {
         let Some(estimate) = Estimate::of(values).filter(|estimate| estimate.half_width() > 0.0) else {
             return f64::INFINITY;
@@ -65,16 +66,19 @@ pub(crate) struct Design {
 
 impl Design {
     /// The most replications that any point can get.
+    #[inline]
     pub fn most(&self) -> u64 {
         if self.targets.is_empty() { self.replications } else { self.max_replications.max(self.replications) }
     }
 
     /// The seed of the first replication. The others follow it, and no study with another seed has them.
+    #[inline]
     pub fn first_seed(&self) -> u64 {
         (u128::from(self.seed) * u128::from(MAX_RUNS) % SEED_MODULUS) as u64
     }
 
     /// Checks the settings, for a study of this many `points`.
+    #[inline]
     pub fn check(&self, points: u64) -> Result<(), Error> {
         let most: u64 = self.most();
         let invalid =
@@ -99,6 +103,7 @@ impl Design {
     ///
     /// The first estimates of a spread are rough, so the count at most doubles; and it grows by a tenth
     /// or more, so that there are few rounds.
+    #[inline]
     pub fn extend(&self, done: u64, excess: f64) -> u64 {
         let needed: u64 = (done as f64 * excess).ceil() as u64;
         if excess <= 1.0 { done } else { needed.clamp(done + done.div_ceil(10), 2 * done).min(self.most()) }
@@ -107,6 +112,7 @@ impl Design {
 
 /// A line for each thing that decides which runs are done, for ranks to compare.
 impl fmt::Display for Design {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "--seed {}\n--replications {}", self.seed, self.replications)?;
         writeln!(f, "--max-replications {}\n--precision {:?}", self.max_replications, self.targets)?;
@@ -119,6 +125,7 @@ impl fmt::Display for Design {
 }
 
 /// A value of an option as one would type it.
+#[inline]
 pub(crate) fn show(value: &Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }
@@ -129,6 +136,7 @@ pub(crate) fn describe<'a>(options: impl IntoIterator<Item = (&'a String, &'a Va
 }
 
 /// ` at a=1, b=2`, or nothing for the only point of a study with no sweep.
+#[inline]
 pub(crate) fn at(options: &Options) -> String {
     if options.is_empty() { String::new() } else { format!(" at {}", describe(options)) }
 }

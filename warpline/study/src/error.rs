@@ -20,6 +20,7 @@ pub enum StudyError {
 }
 
 impl fmt::Display for StudyError {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             StudyError::Refused(error) => write!(f, "{error}"),
@@ -30,6 +31,7 @@ impl fmt::Display for StudyError {
 
 /// An error that leaves `main` is printed by `Debug`, and all results would bury the message.
 impl fmt::Debug for StudyError {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
@@ -38,12 +40,14 @@ impl fmt::Debug for StudyError {
 impl std::error::Error for StudyError {}
 
 impl From<Error> for StudyError {
+    #[inline]
     fn from(error: Error) -> StudyError {
         StudyError::Refused(error)
     }
 }
 
 /// A line for each thing that `results` lack.
+#[inline]
 pub(crate) fn shortcomings(results: &Results) -> Vec<String> {
     let mut lines: Vec<String> =
         results.failures.iter().take(NAMED_FAILURES).map(ToString::to_string).collect();

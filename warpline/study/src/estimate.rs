@@ -21,6 +21,7 @@ pub struct Estimate {
 
 impl Estimate {
     /// The estimate from `values`, if there are any.
+    #[inline]
     pub fn of(values: &[f64]) -> Option<Estimate> {
         let (first, count): (f64, f64) = (*values.first()?, values.len() as f64);
         // Equal values must give exactly that value, and no spread.
@@ -35,26 +36,31 @@ impl Estimate {
     }
 
     /// The mean of the values.
+    #[inline]
     pub fn mean(&self) -> f64 {
         self.mean
     }
 
     /// Half the width of the 95% interval around the mean. It is infinite for a single value.
+    #[inline]
     pub fn half_width(&self) -> f64 {
         self.half_width
     }
 
     /// The number of values.
+    #[inline]
     pub fn count(&self) -> u64 {
         self.count
     }
 
     /// Whether `value` lies in the interval.
+    #[inline]
     pub fn contains(&self, value: f64) -> bool {
         (value - self.mean).abs() <= self.half_width
     }
 
     /// The mean and the half width as text, with as many digits as the half width leaves meaning to.
+    #[inline]
     pub(crate) fn rounded(&self) -> [String; 2] {
         let spare: f64 = self.mean.abs().log10().floor() - self.half_width.log10().floor();
         let digits: i32 = if spare.is_finite() { (spare as i32 + 2).clamp(2, 15) } else { 6 };
@@ -63,12 +69,14 @@ impl Estimate {
 }
 
 impl fmt::Display for Estimate {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&self.rounded().join(" ± "))
     }
 }
 
 /// The value that Student's t with so many `degrees` of freedom stays within, with our confidence.
+#[inline]
 fn t_quantile(degrees: u64) -> f64 {
     let n: f64 = degrees as f64;
     if degrees > MOST_EXACT_DEGREES {
@@ -88,6 +96,7 @@ fn t_quantile(degrees: u64) -> f64 {
 }
 
 /// The probability that |t| is below √`degrees` · tan `angle`, which is a finite series in the cosine.
+#[inline]
 fn weight_within(angle: f64, degrees: u64) -> f64 {
     let ((sine, cosine), odd): ((f64, f64), u64) = (angle.sin_cos(), degrees % 2);
     let (mut sum, mut term): (f64, f64) = (0.0, if odd == 1 { cosine } else { 1.0 });

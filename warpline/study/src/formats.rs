@@ -12,6 +12,7 @@ use crate::results::{Point, Results};
 impl Results {
     /// One object with `points`, `failures`, `warnings` and `complete`. It holds no timings, and does not depend on
     /// threads or ranks.
+    #[inline]
     pub fn to_json(&self) -> Value {
         let point = |(index, point): (usize, &Point)| {
             let by_name = |estimate: &dyn Fn(&str) -> Option<Estimate>| -> Value {
@@ -45,6 +46,7 @@ impl Results {
 
     /// CSV with a row for each result at each point: the swept options, and then `result`, `count`,
     /// `mean`, `half_width`, `difference` and `difference_half_width`.
+    #[inline]
     pub fn to_csv(&self) -> String {
         let fixed = ["result", "count", "mean", "half_width", "difference", "difference_half_width"];
         let heading: Vec<_> = self.swept().chain(fixed).map(csv::field).collect();
@@ -72,16 +74,19 @@ impl Results {
     }
 
     /// The names of the swept options.
+    #[inline]
     pub(crate) fn swept(&self) -> impl Iterator<Item = &str> {
         self.points[0].options().keys().map(String::as_str)
     }
 
     /// The paired difference between a point and the first.
+    #[inline]
     pub(crate) fn difference_at(&self, index: usize, name: &str) -> Option<Estimate> {
         self.points[index].difference(&self.points[0], name).filter(|_| index > 0)
     }
 
     /// A heading, and a row for each result at each point.
+    #[inline]
     pub(crate) fn rows(&self) -> Vec<Vec<String>> {
         let paired: &[&str] = if self.points.len() > 1 { &["minus the first", "±"] } else { &[] };
         let heading = ["result"]
@@ -107,6 +112,7 @@ impl Results {
 
     /// A line for each point with no estimate or with less precision than was asked for, and for each
     /// result that some runs lack.
+    #[inline]
     pub(crate) fn gaps(&self) -> Vec<String> {
         let mut lines = Vec::new();
         for point in &self.points {
@@ -130,6 +136,7 @@ impl Results {
     }
 }
 
+#[inline]
 fn estimate_json(estimate: Option<Estimate>, replications: u64) -> Value {
     let (mean, half_width) = estimate.map(|estimate| (estimate.mean(), estimate.half_width())).unzip();
     let mut object: Value = json!({ "mean": mean, "half_width": half_width });
@@ -141,6 +148,7 @@ fn estimate_json(estimate: Option<Estimate>, replications: u64) -> Value {
 }
 
 impl fmt::Display for Results {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.rows()[..] {
             [_] => writeln!(f, "  no run gave a number")?,

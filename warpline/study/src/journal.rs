@@ -53,6 +53,7 @@ pub(crate) struct Journal {
 impl Journal {
     /// Opens or starts the journal of the study with this `identity`, and returns the runs that it
     /// has of the study's points. Those of other points stay in the file.
+    #[inline]
     pub fn open(path: &Path, identity: &str, design: &Design) -> Result<(Journal, Recall), Error> {
         let refuse = |cause: &str| refusal(path, cause);
         if file::is_stream(path) {
@@ -76,6 +77,7 @@ impl Journal {
     }
 
     /// Puts those of `runs` that succeeded on the disk. The others are tried again next time.
+    #[inline]
     pub fn append(&mut self, runs: &[Finished], design: &Design, confirms: bool) -> Result<(), String> {
         let line = |run: &Finished| {
             let Yield { measures, warnings } = run.outcome.clone().ok()?;
@@ -98,15 +100,18 @@ impl Journal {
         written.map_err(|cause| format!("cannot write the journal {cause}, and lacks the later runs"))
     }
 
+    #[inline]
     pub fn path(&self) -> &Path {
         self.file.path()
     }
 }
 
+#[inline]
 pub(crate) fn refusal(path: &Path, cause: &str) -> Error {
     Error::Config(format!("cannot use {} as the journal: {cause}", path.display()))
 }
 
+#[inline]
 fn read(text: &str, identity: &str, design: &Design) -> Result<Recall, String> {
     let mut recall = Recall::new(design.points.len());
     let mut lines = text.lines().zip(1..).filter(|(line, _)| !line.trim().is_empty());
@@ -156,10 +161,12 @@ fn read(text: &str, identity: &str, design: &Design) -> Result<Recall, String> {
 
 const REMEDY: &str = "give the same model, input and options, or name another file";
 
+#[inline]
 fn key(options: &Options) -> String {
     json!(BTreeMap::from_iter(options)).to_string()
 }
 
+#[inline]
 fn check(then: &Identity, now: &Identity, options: &Options) -> Result<(), String> {
     then.difference(now).map_or(Ok(()), |[name, then, now]| {
         Err(format!(
@@ -169,6 +176,7 @@ fn check(then: &Identity, now: &Identity, options: &Options) -> Result<(), Strin
     })
 }
 
+#[inline]
 fn check_sweeps(then: &Options, now: &Options) -> Result<(), String> {
     let only_in =
         |one: &Options, other: &Options| one.keys().find(|&name| !other.contains_key(name)).cloned();
@@ -181,6 +189,7 @@ fn check_sweeps(then: &Options, now: &Options) -> Result<(), String> {
 
 /// Release 0.1.0 kept one identity in the header: a line for each option of the first point that was not
 /// swept, with `null` if it was unset. Some point of this study must have those options.
+#[inline]
 fn check_header(header: &str, design: &Design) -> Result<(), String> {
     let mut first_fault = None;
     for (now, options) in design.identities.iter().zip(&design.points) {
@@ -202,6 +211,7 @@ fn check_header(header: &str, design: &Design) -> Result<(), String> {
     first_fault.map_or(Ok(()), Err)
 }
 
+#[inline]
 fn check_fingerprint(header: &str, now: &Identity, options: &Options) -> Result<(), String> {
     let known = header.lines().find_map(|line| line.strip_prefix(FINGERPRINTS));
     match known.zip(now.fact(Identity::FINGERPRINT)) {
@@ -213,6 +223,7 @@ fn check_fingerprint(header: &str, now: &Identity, options: &Options) -> Result<
 }
 
 /// The first lines in which two identities differ.
+#[inline]
 pub(crate) fn first_difference<'a>(one: &'a str, other: &'a str) -> Option<[&'a str; 2]> {
     let padded = |text: &'a str| text.lines().map(Some).chain([None]);
     let (one, other) = padded(one).zip(padded(other)).find(|(one, other)| one != other)?;

@@ -2,6 +2,9 @@
 //!
 //! A [`Study`] knows nothing of kernels: it calls a function with options and a seed, and reads the
 //! numbers in what that returns. Users reach this crate as `warpline::study`.
+//!
+//! Functions here are `#[inline]` for the build time, not for speed: the compiler then generates their code
+//! only in a program that calls them.
 
 mod builder;
 mod design;

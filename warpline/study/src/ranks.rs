@@ -20,6 +20,7 @@ pub(crate) struct Update {
 }
 
 /// Refuses ranks whose `identity` differs, and gives all of them the `runs` that each knows of.
+#[inline]
 pub(crate) fn join(cluster: &Cluster, identity: &str, runs: Vec<Finished>) -> Result<Vec<Finished>, Error> {
     let (_, all): (Member, Vec<(String, usize, Vec<Finished>)>) =
         Member::meet(cluster, COMMAND, |replicas, _| (identity.to_owned(), replicas, runs))?;
@@ -39,6 +40,7 @@ pub(crate) fn join(cluster: &Cluster, identity: &str, runs: Vec<Finished>) -> Re
 }
 
 /// Waits for the updates of all ranks, and merges them. Every rank gets the same.
+#[inline]
 pub(crate) fn exchange(cluster: &Cluster, own: &Update) -> Result<Update, Error> {
     let (_, all): (Member, Vec<Update>) = Member::meet(cluster, COMMAND, |_, _| own.clone())?;
     let (stop, busy): (bool, bool) = (all.iter().any(|one| one.stop), all.iter().any(|one| one.busy));
@@ -46,6 +48,7 @@ pub(crate) fn exchange(cluster: &Cluster, own: &Update) -> Result<Update, Error>
 }
 
 /// Gives every rank the `seed` of rank 0, whose journal may have chosen it.
+#[inline]
 pub(crate) fn share_first_seed(cluster: &Cluster, seed: u64) -> Result<u64, Error> {
     Ok(Member::meet(cluster, COMMAND, |_, _| seed)?.1[0])
 }

@@ -32,6 +32,7 @@ pub(crate) struct Recall {
 }
 
 impl Recall {
+    #[inline]
     pub fn new(points: usize) -> Recall {
         Recall {
             points: (0..points).map(|_| BTreeMap::new()).collect(),
@@ -40,6 +41,7 @@ impl Recall {
     }
 
     /// Adds the next line of the journal, which may confirm those before it.
+    #[inline]
     pub fn add(&mut self, point: usize, seed: u64, stored: Stored, confirms: bool) {
         if stored.is_of_first_release() {
             self.first_release_seeds.insert(seed);
@@ -50,11 +52,13 @@ impl Recall {
         self.points[point].insert(seed, stored);
     }
 
+    #[inline]
     pub fn confirm(&mut self, point: usize) {
         self.points[point].values_mut().for_each(|stored| stored.origin = None);
     }
 
     /// Whether release 0.1.0 ran a study with this `seed`. Its replications had the seeds from that one on.
+    #[inline]
     pub fn began_with(&self, seed: u64) -> bool {
         let has = |seed: u64| self.first_release_seeds.contains(&seed);
         has(seed) && !seed.checked_sub(1).is_some_and(has)
@@ -62,6 +66,7 @@ impl Recall {
 
     /// The seeds to repeat at `point`: the first from each other origin. Release 0.1.0 stored a mean of
     /// nothing as 0, so of its runs also the first with each result at 0.
+    #[inline]
     pub fn probes(&self, point: usize) -> BTreeSet<u64> {
         let mut first: BTreeMap<(&Origin, Option<&str>), u64> = BTreeMap::new();
         for (&seed, stored) in &self.points[point] {
@@ -78,6 +83,7 @@ impl Recall {
         first.into_values().collect()
     }
 
+    #[inline]
     pub fn judge(&self, repeated: &Finished) -> Verdict {
         let stored = &self.points[repeated.point][&repeated.seed];
         let fresh = match &repeated.outcome {
@@ -100,6 +106,7 @@ impl Recall {
     }
 
     /// The runs that this build wrote or has confirmed.
+    #[inline]
     pub fn into_believed(self) -> impl Iterator<Item = Finished> {
         self.points.into_iter().enumerate().flat_map(|(point, runs)| {
             let believed = runs.into_iter().filter(|(_, stored)| stored.origin.is_none());
@@ -109,6 +116,7 @@ impl Recall {
 }
 
 impl Stored {
+    #[inline]
     fn is_of_first_release(&self) -> bool {
         matches!(self.origin, Some((None, _)))
     }

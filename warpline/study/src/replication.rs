@@ -33,6 +33,7 @@ pub struct Replication<'a> {
 impl Replication<'_> {
     /// The seed for the kernel, and for anything else that is random about the model. Replication
     /// `i`, counted from 0, has ten million times the study's seed, plus `i`, at every point.
+    #[inline]
     pub fn seed(&self) -> u64 {
         self.seed
     }
@@ -45,6 +46,7 @@ impl Replication<'_> {
 
     /// Whether the study has been stopped. A long run may ask now and then, and return early: once
     /// this has been true, what the run returns is dropped.
+    #[inline]
     pub fn is_stopped(&self) -> bool {
         let stopped: bool = self.stop.load(Ordering::Relaxed);
         self.saw_stop.fetch_or(stopped, Ordering::Relaxed);
@@ -61,6 +63,7 @@ pub(crate) struct Finished {
 }
 
 /// Does one run. There is nothing to show for one that `stop` has cut short.
+#[inline]
 pub(crate) fn execute(run: &RunFn<'_>, point: usize, seed: u64, stop: &AtomicBool) -> Option<Finished> {
     let replication: Replication<'_> =
         Replication { seed, stop, saw_stop: AtomicBool::new(false), warnings: Mutex::default() };
@@ -75,6 +78,7 @@ pub(crate) fn execute(run: &RunFn<'_>, point: usize, seed: u64, stop: &AtomicBoo
 }
 
 /// The numbers and the nulls in `value`. Those in a list are named by their places, from 0.
+#[inline]
 pub(crate) fn measures(value: &Value) -> Result<Measures, String> {
     let mut found: Measures = Vec::new();
     for (name, field) in json::fields(value) {

@@ -10,6 +10,7 @@ use crate::{design, error};
 impl Results {
     /// A page with the table, and with a plot of each result and of its paired differences. The last
     /// sweep lies along the axis, and each combination of the others is a line.
+    #[inline]
     pub fn to_html(&self, title: &str) -> String {
         let missing = [error::shortcomings(self), self.gaps()].concat();
         let mut plots: String = String::new();
@@ -30,6 +31,7 @@ impl Results {
         )
     }
 
+    #[inline]
     fn plot(&self, title: &str, what: &str, estimate: &dyn Fn(usize) -> Option<Estimate>) -> String {
         let outer =
             |index: usize| self.points[index].options().iter().take(self.swept().count().saturating_sub(1));

@@ -25,31 +25,37 @@ pub struct Results {
 
 impl Results {
     /// All combinations of the swept values, with the last sweep varying fastest.
+    #[inline]
     pub fn points(&self) -> &[Point] {
         &self.points
     }
 
     /// The runs that failed, by point and then by seed.
+    #[inline]
     pub fn failures(&self) -> &[FailedRun] {
         &self.failures
     }
 
     /// What the runs [warned of](crate::Replication::warn), those from the journal included. A warning
     /// that not all runs gave names the first that did.
+    #[inline]
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
 
     /// Whether the study was stopped before all its runs were done.
+    #[inline]
     pub fn was_stopped(&self) -> bool {
         self.stopped
     }
 
+    #[inline]
     pub(crate) fn is_complete(&self) -> bool {
         !self.stopped && self.failures.is_empty() && self.problems.is_empty()
     }
 
     /// The names of all results, in the order in which they first occur.
+    #[inline]
     pub(crate) fn names(&self) -> Vec<&str> {
         let mut seen: std::collections::BTreeSet<&str> = std::collections::BTreeSet::new();
         self.points.iter().flat_map(Point::names).filter(|name| seen.insert(name)).collect()
@@ -110,34 +116,40 @@ impl Point {
     }
 
     /// The value of each swept option, by name.
+    #[inline]
     pub fn options(&self) -> &Map<String, Value> {
         &self.options
     }
 
     /// The number of runs that gave results.
+    #[inline]
     pub fn replications(&self) -> u64 {
         self.replications
     }
 
     /// The names of the numeric results. Nested names are joined by dots, and a run that returns a
     /// bare number has the one result `value`.
+    #[inline]
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.names.iter().map(String::as_str)
     }
 
     /// The result `name` of each run, in the order of seeds. A run in which it was missing
     /// has no part in this, or in the estimates.
+    #[inline]
     pub fn values(&self, name: &str) -> Vec<f64> {
         self.values.get(name).into_iter().flat_map(BTreeMap::values).copied().collect()
     }
 
     /// The mean of the result `name`, if any run has it and no run at this point has failed.
+    #[inline]
     pub fn estimate(&self, name: &str) -> Option<Estimate> {
         Estimate::of(&self.values(name)).filter(|_| !self.has_failures)
     }
 
     /// The mean of the result `name` here minus that at `other`, from pairs of runs with one seed.
     /// What chance does to both cancels out, so the interval is usually narrower than either's own.
+    #[inline]
     pub fn difference(&self, other: &Point, name: &str) -> Option<Estimate> {
         let (own, others) = (self.values.get(name)?, other.values.get(name)?);
         Estimate::of(&Vec::from_iter(own.iter().filter_map(|(seed, value)| Some(value - others.get(seed)?))))
@@ -145,6 +157,7 @@ impl Point {
     }
 
     /// Whether every interval that was given a [precision](crate::Study::precision) has it.
+    #[inline]
     pub fn is_precise(&self) -> bool {
         self.excess.is_none_or(|excess| excess <= 1.0)
     }
@@ -163,6 +176,7 @@ pub struct FailedRun {
 }
 
 impl fmt::Display for FailedRun {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let and: &str = if self.options.is_empty() { "" } else { " and " };
         write!(

@@ -64,6 +64,7 @@ struct Scheduler<'a, 'b> {
     problems: Vec<String>,
 }
 
+#[inline]
 pub(crate) fn run(design: &Design, execution: Execution<'_>, run: &RunFn<'_>) -> Result<Results, Error> {
     let mut scheduler: Scheduler<'_, '_> = Scheduler::start(design, execution, run)?;
     loop {
@@ -76,6 +77,7 @@ pub(crate) fn run(design: &Design, execution: Execution<'_>, run: &RunFn<'_>) ->
 }
 
 impl<'a, 'b> Scheduler<'a, 'b> {
+    #[inline]
     fn start(design: &'a Design, mut execution: Execution<'b>, run: &RunFn<'_>) -> Result<Self, Error> {
         let (ranks, journal) = (execution.ranks.take(), execution.journal.take());
         let mut scheduler = Scheduler {
@@ -111,6 +113,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
     }
 
     /// Repeats the stored runs that `recall` doubts, on this rank alone, and returns all that can be believed.
+    #[inline]
     fn confirm(
         &mut self,
         journal: &mut Journal,
@@ -153,6 +156,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
     }
 
     /// The planned runs of `point` that have ended. A journal may hold others.
+    #[inline]
     fn ended(&self, point: usize) -> impl Iterator<Item = (u64, &Result<Yield, String>)> {
         let seeds = self.first_seed..self.first_seed + self.planned[point];
         self.runs[point].range(seeds).map(|(&seed, outcome)| (seed, outcome))
@@ -160,17 +164,20 @@ impl<'a, 'b> Scheduler<'a, 'b> {
 
     /// The runs of `point` that succeeded. In a study that was stopped, those after a gap are left out:
     /// they overtook the missing run by being short, and so are not typical.
+    #[inline]
     fn succeeded(&self, point: usize) -> impl Iterator<Item = (u64, &Yield)> {
         let in_line = self.ended(point).zip(self.first_seed..).take_while(|((seed, _), next)| seed == next);
         in_line.filter_map(|((seed, outcome), _)| Some((seed, outcome.as_ref().ok()?)))
     }
 
+    #[inline]
     fn point(&self, point: usize) -> Point {
         let has_failures = self.ended(point).any(|(_, outcome)| outcome.is_err());
         Point::new(&self.design.points[point], self.succeeded(point), has_failures, &self.design.targets)
     }
 
     /// Each different warning, with the first run that gave it unless all did.
+    #[inline]
     fn warnings(&self) -> Vec<String> {
         let (mut firsts, mut counts, mut runs) = (Vec::new(), HashMap::<&str, u64>::new(), 0);
         for point in 0..self.runs.len() {
@@ -195,6 +202,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
         firsts.iter().take(LISTED_WARNINGS).map(describe).chain(more).collect()
     }
 
+    #[inline]
     fn failures(&self) -> Vec<FailedRun> {
         let of_point = |point: usize| {
             self.ended(point).filter_map(move |(seed, outcome)| {
@@ -207,6 +215,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
 
     /// The planned runs that have not ended, as point and seed. Low seeds come first, so that a study
     /// that is stopped has something to say about every point.
+    #[inline]
     fn missing(&self) -> Vec<(usize, u64)> {
         let mut missing: Vec<(usize, u64)> = Vec::new();
         for (point, (runs, &planned)) in self.runs.iter().zip(&self.planned).enumerate() {
@@ -218,6 +227,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
     }
 
     /// Does the missing runs, and returns whether the study was stopped short of that.
+    #[inline]
     fn round(&mut self, run: &RunFn<'_>) -> bool {
         let mut tasks: Vec<(usize, u64)> = self.missing();
         let planned: u64 = self.planned.iter().sum();
@@ -240,6 +250,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
     }
 
     /// Does `tasks`, each a point and a seed, unless the study is stopped first.
+    #[inline]
     fn execute(&mut self, tasks: &[(usize, u64)], progress: Progress, run: &RunFn<'_>) {
         let (next, stop): (AtomicUsize, AtomicBool) = (AtomicUsize::new(0), AtomicBool::new(self.stopped));
         let work = |sender: Sender<Finished>| {
@@ -272,6 +283,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
     }
 
     /// Takes in runs until all threads of all ranks have ended.
+    #[inline]
     fn supervise(&mut self, receiver: Receiver<Finished>, stop: &AtomicBool, mut progress: Progress) {
         loop {
             let mut update: Update = collect(&receiver);
@@ -310,6 +322,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
     }
 
     /// Plans more runs where intervals are too wide, and returns whether there are any.
+    #[inline]
     fn extend(&mut self, points: &[Point]) -> bool {
         let is_known = |name: &str| points.iter().flat_map(Point::names).any(|known| known == name);
         if let Some(example) = points.iter().find(|point| point.replications() > 0)
@@ -331,6 +344,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
         self.planned != before
     }
 
+    #[inline]
     fn finish(self, points: Vec<Point>, stopped: bool) -> Results {
         Results {
             points,
@@ -343,6 +357,7 @@ impl<'a, 'b> Scheduler<'a, 'b> {
 }
 
 /// The runs that end within a tick, or until the last thread has.
+#[inline]
 fn collect(receiver: &Receiver<Finished>) -> Update {
     let (deadline, mut runs): (Instant, Vec<Finished>) = (Instant::now() + TICK, Vec::new());
     while let Some(left) = deadline.checked_duration_since(Instant::now()) {

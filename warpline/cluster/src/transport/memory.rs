@@ -35,6 +35,7 @@ struct RankSetup {
 
 impl Network {
     /// So many sound ranks on one host.
+    #[inline]
     pub fn new(ranks: usize, seed: u64) -> Network {
         Network {
             seed,
@@ -53,6 +54,7 @@ impl Network {
     }
 
     /// Holds each frame back while its receiver looks for it up to `polls` times.
+    #[inline]
     pub fn delay(self, polls: u16) -> Network {
         Network { delay: polls.into(), ..self }
     }
@@ -67,12 +69,14 @@ impl Network {
     }
 
     /// Makes `rank` crash once it has sent so many frames.
+    #[inline]
     pub fn crash(mut self, rank: usize, frames: u64) -> Network {
         self.ranks[rank].crash = frames;
         self
     }
 
     /// Flips a bit in about half of what `rank` sends after so many frames.
+    #[inline]
     pub fn corrupt(mut self, rank: usize, frames: u64) -> Network {
         self.ranks[rank].corrupt = frames;
         self
@@ -80,12 +84,14 @@ impl Network {
 
     /// Pauses `rank` after its frame number `frame`, counted from 1. The others take it for lost, and it wakes when
     /// they have ended. The seed decides whether it gets what they sent meanwhile.
+    #[inline]
     pub fn pause(mut self, rank: usize, frame: u64) -> Network {
         self.ranks[rank].pause = frame;
         self
     }
 
     /// Pauses all ranks at once, so that none is taken for lost, after `rank` has sent its frame number `frame`.
+    #[inline]
     pub fn suspend(mut self, rank: usize, frame: u64) -> Network {
         self.ranks[rank].suspend = frame;
         self
@@ -144,6 +150,7 @@ struct State {
 }
 
 impl State {
+    #[inline]
     fn below(&mut self, bound: usize) -> usize {
         (self.rng.next_u64() % bound as u64) as usize
     }
@@ -158,31 +165,37 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
+    #[inline]
     fn state(&self) -> MutexGuard<'_, State> {
         self.shared.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    #[inline]
     fn has_crashed(&self) -> bool {
         self.sent > self.network.ranks[self.rank].crash
     }
 
+    #[inline]
     fn post(&self, state: &mut State, to: usize, arrival: Arrival) {
         let due: u64 =
             state.polls[to] + (state.below(2) * state.below(self.network.delay as usize + 1)) as u64;
         state.channels[to * self.ranks() + self.rank].push_back((due, arrival));
     }
 
+    #[inline]
     fn pass_turn(&self, state: &mut State) {
         let next: usize = state.below(state.running.len());
         state.turn = state.running[next];
         self.shared.1[state.turn].notify_one();
     }
 
+    #[inline]
     fn await_turn(&self, state: MutexGuard<'_, State>) {
         drop(self.shared.1[self.rank].wait_while(state, |state: &mut State| state.turn != self.rank));
     }
 
     /// Takes no more turns, and is reported lost. When no rank is left running, those that sleep wake.
+    #[inline]
     fn retire(&self, state: &mut State) {
         state.running.retain(|&rank| rank != self.rank);
         let sleepers: Vec<usize> = state.sleeping.iter().map(|&(rank, _)| rank).collect();
@@ -197,6 +210,7 @@ impl Endpoint {
         }
     }
 
+    #[inline]
     fn sleep(&self, mut state: MutexGuard<'_, State>) {
         let hears: bool = state.below(2) == 0;
         state.sleeping.push((self.rank, hears));
@@ -207,18 +221,22 @@ impl Endpoint {
 }
 
 impl Transport for Endpoint {
+    #[inline]
     fn rank(&self) -> usize {
         self.rank
     }
 
+    #[inline]
     fn ranks(&self) -> usize {
         self.network.ranks.len()
     }
 
+    #[inline]
     fn host(&self) -> String {
         format!("host {}", self.network.ranks[self.rank].host)
     }
 
+    #[inline]
     fn send(&mut self, to: usize, mut frame: Vec<u8>) {
         self.sent += 1;
         if self.has_crashed() {
@@ -242,6 +260,7 @@ impl Transport for Endpoint {
         }
     }
 
+    #[inline]
     fn receive(&mut self) -> Option<Arrival> {
         let (mut state, ranks): (MutexGuard<'_, State>, usize) = (self.state(), self.ranks());
         state.polls[self.rank] += 1;
@@ -259,12 +278,15 @@ impl Transport for Endpoint {
         None
     }
 
+    #[inline]
     fn is_congested(&mut self, to: usize) -> bool {
         self.state().channels[to * self.ranks() + self.rank].len() >= WINDOW
     }
 
+    #[inline]
     fn wait(&mut self, _: u32) {}
 
+    #[inline]
     fn was_paused(&mut self) -> bool {
         std::mem::take(&mut self.state().paused[self.rank])
     }

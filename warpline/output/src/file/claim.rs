@@ -46,6 +46,7 @@ struct Lock {
 
 impl Claim {
     /// Claims `path`, or refuses if another run has. A stream needs no claim.
+    #[inline]
     pub fn take(path: &Path, sharing: Sharing) -> Result<Claim, Error> {
         if is_stream(path) {
             return Ok(Claim { _lock: None });
@@ -67,6 +68,7 @@ impl Claim {
 
 impl Lock {
     /// There is no lock in a folder that takes no new file. Opening the claimed file tells if that matters.
+    #[inline]
     fn take(target: &Path, path: &Path, sharing: Sharing) -> Result<Option<Lock>, Error> {
         // Some network file systems have no locks, which is no reason to refuse.
         let granted = |outcome: Result<(), TryLockError>| match outcome {
@@ -100,6 +102,7 @@ impl Lock {
 }
 
 impl Drop for Lock {
+    #[inline]
     fn drop(&mut self) {
         // The first replica to end removes the file, so that one that hangs does not keep later runs out.
         if is_at(&self.file, &self.path) {
@@ -110,6 +113,7 @@ impl Drop for Lock {
     }
 }
 
+#[inline]
 fn is_at(file: &File, path: &Path) -> bool {
     file.metadata().is_ok_and(|own| path.metadata().is_ok_and(|named| node(&own) == node(&named)))
 }

@@ -43,6 +43,7 @@ enum Rest {
 
 impl GrowingFile {
     /// Opens `path` to write from its start, or to go on after `kept` bytes. A stream is added to.
+    #[inline]
     pub fn open(path: &Path, kept: Option<u64>) -> Result<GrowingFile, Error> {
         let claim = Claim::take(path, Sharing::Process)?;
         let open_file = || -> io::Result<Sink> {
@@ -60,16 +61,19 @@ impl GrowingFile {
     }
 
     /// The path that it was opened with.
+    #[inline]
     pub fn path(&self) -> &Path {
         &self.path
     }
 
     /// The bytes that this run, and the run that it resumes, have written.
+    #[inline]
     pub fn length(&self) -> u64 {
         self.length
     }
 
     /// Adds `bytes`.
+    #[inline]
     pub fn write(&mut self, bytes: &[u8]) -> Result<(), String> {
         let start = self.length;
         self.length += bytes.len() as u64;
@@ -81,6 +85,7 @@ impl GrowingFile {
     }
 
     /// Waits until the disk has all that was written. Some file systems report a full disk only here.
+    #[inline]
     pub fn sync(&mut self) -> Result<(), String> {
         if matches!(self.sink, Sink::File { rest: Rest::Stale, .. }) {
             self.cut()?;
@@ -90,17 +95,20 @@ impl GrowingFile {
     }
 
     /// Removes whatever follows the bytes of this run.
+    #[inline]
     pub fn cut(&mut self) -> Result<(), String> {
         let Sink::File { file, rest } = &mut self.sink else { return Ok(()) };
         *rest = Rest::None;
         file.set_len(self.length).map_err(|error| self.explain(&error))
     }
 
+    #[inline]
     fn explain(&self, error: &io::Error) -> String {
         format!("{}: {error}; the file is incomplete", self.path.display())
     }
 }
 
+#[inline]
 fn write_at(file: &mut File, rest: &mut Rest, start: u64, bytes: &[u8]) -> io::Result<()> {
     match *rest {
         Rest::Created | Rest::Unrelated => {
@@ -125,6 +133,7 @@ fn write_at(file: &mut File, rest: &mut Rest, start: u64, bytes: &[u8]) -> io::R
 }
 
 impl Drop for GrowingFile {
+    #[inline]
     fn drop(&mut self) {
         // Whoever wants to hear of an error calls `sync`.
         match self.sink {

@@ -14,6 +14,7 @@ pub enum FileId {
 
 impl FileId {
     /// That of the regular file to which `path` leads, or which writing to `path` would make.
+    #[inline]
     pub fn of(path: &Path) -> Option<FileId> {
         let place = || FileId::Place(super::place(path));
         match path.metadata() {
@@ -24,12 +25,14 @@ impl FileId {
     }
 
     /// That, and the one that the file had before it was made.
+    #[inline]
     pub fn all(path: &Path) -> impl Iterator<Item = FileId> + use<> {
         FileId::of(path).map(|id| [id, FileId::Place(super::place(path))]).into_iter().flatten()
     }
 
     /// Those behind standard input, output and error.
     #[cfg(unix)]
+    #[inline]
     pub fn of_standard_streams() -> [Option<FileId>; 3] {
         use std::io;
         use std::os::fd::AsFd;
@@ -40,12 +43,14 @@ impl FileId {
 
     /// Only on Unix does the standard library tell the files behind streams.
     #[cfg(not(unix))]
+    #[inline]
     pub fn of_standard_streams() -> [Option<FileId>; 3] {
         [None, None, None]
     }
 }
 
 #[cfg(unix)]
+#[inline]
 pub(super) fn node(metadata: &Metadata) -> Option<FileId> {
     use std::os::unix::fs::MetadataExt;
 
@@ -53,16 +58,19 @@ pub(super) fn node(metadata: &Metadata) -> Option<FileId> {
 }
 
 #[cfg(not(unix))]
+#[inline]
 pub(super) fn node(_: &Metadata) -> Option<FileId> {
     None
 }
 
 #[cfg(unix)]
+#[inline]
 pub(super) fn has_hard_links(path: &Path) -> bool {
     path.metadata().is_ok_and(|metadata| std::os::unix::fs::MetadataExt::nlink(&metadata) > 1)
 }
 
 #[cfg(not(unix))]
+#[inline]
 pub(super) fn has_hard_links(_: &Path) -> bool {
     false
 }

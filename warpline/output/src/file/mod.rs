@@ -26,12 +26,14 @@ pub use whole::{Draft, WholeFile};
 const MAX_LINKS: usize = 40;
 
 /// Whether `path` is `-`, which stands for standard output.
+#[inline]
 pub fn is_standard_output(path: &Path) -> bool {
     path == Path::new("-")
 }
 
 /// Whether `path` is standard output, a pipe, a device, or a descriptor that this process was given,
 /// such as `/dev/fd/3`. Whoever opened that has decided whether to empty the file behind it.
+#[inline]
 pub fn is_stream(path: &Path) -> bool {
     let is_descriptor = |link: PathBuf| {
         let folder = link.parent().and_then(|folder| fs::canonicalize(folder).ok());
@@ -45,11 +47,13 @@ pub fn is_stream(path: &Path) -> bool {
 }
 
 /// The bytes in the regular file at `path`, or 0 if there is none.
+#[inline]
 pub fn length(path: &Path) -> u64 {
     if is_stream(path) { 0 } else { path.metadata().map_or(0, |metadata| metadata.len()) }
 }
 
 /// Up to `length` bytes from `start` on. There are none unless `path` is a readable, regular file.
+#[inline]
 pub fn read_part(path: &Path, start: u64, length: u64) -> Vec<u8> {
     let read = || -> io::Result<Vec<u8>> {
         let (mut file, mut bytes) = (File::open(path)?, Vec::new());
@@ -81,6 +85,7 @@ pub fn hash(mut source: impl Read) -> io::Result<u64> {
 }
 
 /// The name of a companion of the file at `path`, in the folder where that file really lies.
+#[inline]
 pub fn beside(path: &Path, prefix: &str, suffix: &str) -> PathBuf {
     let place = place(path);
     let mut name = std::ffi::OsString::from(prefix);
@@ -89,12 +94,14 @@ pub fn beside(path: &Path, prefix: &str, suffix: &str) -> PathBuf {
 }
 
 /// `path`, and each symbolic link that it leads to.
+#[inline]
 fn links(path: &Path) -> impl Iterator<Item = PathBuf> {
     let follow = |link: &PathBuf| Some(link.parent()?.join(fs::read_link(link).ok()?));
     std::iter::successors(std::path::absolute(path).ok(), follow).take(MAX_LINKS)
 }
 
 /// Where the file that `path` names lies, or would lie: the same for every spelling and symbolic link.
+#[inline]
 fn place(path: &Path) -> PathBuf {
     let last = links(path).last().unwrap_or_else(|| path.to_owned());
     let resolve = || Some(fs::canonicalize(last.parent()?).ok()?.join(last.file_name()?));
@@ -102,6 +109,7 @@ fn place(path: &Path) -> PathBuf {
 }
 
 /// Opens a path that [`is_stream`], to add to its end.
+#[inline]
 fn open_stream(path: &Path) -> io::Result<Box<dyn Write>> {
     Ok(match is_standard_output(path) {
         true => Box::new(io::stdout()),

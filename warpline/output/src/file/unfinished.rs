@@ -16,6 +16,7 @@ pub struct Unfinished {
 
 impl Unfinished {
     /// Marks the file at `path`, unless it is a stream.
+    #[inline]
     pub fn mark(path: &Path) -> Option<Unfinished> {
         let path = (!is_stream(path)).then(|| beside(path, "", ".unfinished"))?;
         // A folder that takes no new file is no reason to refuse the run.
@@ -24,6 +25,7 @@ impl Unfinished {
     }
 
     /// Removes the mark, since the run has reached its end.
+    #[inline]
     pub fn clear(&self) {
         if TEXT.starts_with(&read_part(&self.path, 0, TEXT.len() as u64 + 1)) {
             let _ = fs::remove_file(&self.path);
@@ -31,6 +33,7 @@ impl Unfinished {
     }
 
     /// Removes the mark if this run made it, since the run was refused and the file is as it was.
+    #[inline]
     pub fn withdraw(&self) {
         if self.is_new {
             self.clear();

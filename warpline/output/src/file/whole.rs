@@ -21,6 +21,7 @@ pub struct Draft {
 
 impl Draft {
     /// Starts new contents for `target`. Through a link, it is the linked file that is replaced.
+    #[inline]
     pub fn create(target: &Path) -> io::Result<Draft> {
         if is_stream(target) {
             return Err(io::Error::other("it is not a regular file"));
@@ -43,12 +44,14 @@ impl Draft {
     }
 
     /// Puts the contents on the disk, which can take long.
+    #[inline]
     pub fn sync(&mut self) -> io::Result<()> {
         self.file.flush()?;
         self.file.get_ref().as_file().sync_all()
     }
 
     /// Puts the contents on the disk if that is still to do, and then the name.
+    #[inline]
     pub fn publish(mut self) -> io::Result<()> {
         self.sync()?;
         let file = self.file.into_inner().map_err(io::IntoInnerError::into_error)?;
@@ -61,16 +64,19 @@ impl Draft {
 }
 
 impl Write for Draft {
+    #[inline]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.file.write(bytes)
     }
 
+    #[inline]
     fn flush(&mut self) -> io::Result<()> {
         self.file.flush()
     }
 }
 
 /// Removes the drafts that crashed runs have left, of those whose paths start with `stem`.
+#[inline]
 fn remove_abandoned_drafts(stem: &Path) {
     let (Some(folder), Some(prefix)) = (stem.parent(), stem.file_name()) else { return };
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
@@ -96,6 +102,7 @@ pub struct WholeFile {
 
 impl WholeFile {
     /// Claims `path` and checks that it can be replaced. It changes nothing there.
+    #[inline]
     pub fn open(path: &Path) -> Result<WholeFile, Error> {
         let claim = Claim::take(path, Sharing::Process)?;
         let stream = match is_stream(path) {
@@ -110,11 +117,13 @@ impl WholeFile {
     }
 
     /// The path that it was opened with.
+    #[inline]
     pub fn path(&self) -> &Path {
         &self.path
     }
 
     /// Makes `bytes` the contents of the file, or adds them to the stream.
+    #[inline]
     pub fn replace(&mut self, bytes: &[u8]) -> Result<(), String> {
         let name = self.path.display();
         match &mut self.stream {

@@ -37,6 +37,7 @@ impl CostModel {
     /// For a machine on which two threads cannot be had at once.
     const ASSUMED: CostModel = CostModel { batch: 250, message: 10, signal: 3_000, wake: 20_000 };
 
+    #[inline]
     pub fn measure() -> CostModel {
         let mut pool: ThreadPool<()> = ThreadPool::default();
         if machine::cores() < 2 || pool.grow_to(1).is_err() {
@@ -53,6 +54,7 @@ impl CostModel {
     }
 
     /// One end's share of `count` messages, which are taken to make as many batches as they can.
+    #[inline]
     pub fn messages(&self, count: u64, peers: u64) -> u64 {
         let batches: u64 = count.min(peers);
         (batches * self.batch + (count - batches) * self.message) / 2
@@ -60,28 +62,33 @@ impl CostModel {
 
     /// A step reads other workers' clocks and writes its own, which moves about as many cache lines
     /// as one end of a batch.
+    #[inline]
     pub fn step(&self, peers: u64) -> u64 {
         self.messages(peers.min(1), peers)
     }
 
     /// How long after a cut a core starts: it is woken along the pool's tree, and wakes its own branches.
+    #[inline]
     pub fn start(&self, core: usize, cores: usize) -> u64 {
         let branches: usize = (cores - 1).saturating_sub(core * FAN_OUT).min(FAN_OUT);
         self.woken(core) + branches as u64 * self.signal
     }
 
+    #[inline]
     fn woken(&self, core: usize) -> u64 {
         let Some(member) = core.checked_sub(1) else { return 0 };
         self.woken(member / FAN_OUT) + (member % FAN_OUT + 1) as u64 * self.signal + self.wake
     }
 
     /// How long after a core has reached the cut the first one knows it.
+    #[inline]
     pub fn finish(&self, core: usize) -> u64 {
         if core == 0 { 0 } else { self.wake }
     }
 }
 
 /// How much longer a batch of `count` messages takes to another core than within one.
+#[inline]
 fn cross_core_overhead(pool: &ThreadPool<()>, count: u64) -> Option<u64> {
     let mut ports: Vec<_> = Mpsc.connect::<Payload>(&[1, 1]);
     let (mut far, mut near) = (ports.pop()?, ports.pop()?);
@@ -144,6 +151,7 @@ fn receive(port: &mut impl Port<Payload>, deadline: Instant) -> Option<()> {
 }
 
 /// Times the call that wakes a sleeping thread, and half of the wait for its answer.
+#[inline]
 fn wake_up(pool: &ThreadPool<()>) -> (u64, u64) {
     std::thread::sleep(INTERRUPTED);
     let start: Instant = Instant::now();

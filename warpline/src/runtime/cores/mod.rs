@@ -3,6 +3,9 @@
 //! This is itself a discrete-event simulation. Each core has a clock, and the one that is furthest
 //! behind goes next. The first half of a step runs when the step begins and the second when it ends,
 //! so the other cores see its messages no sooner than they would on real threads.
+//!
+//! Functions here are `#[inline]` for the build time, not for speed: the compiler then generates their code
+//! only in a program that calls them.
 
 mod cost;
 mod stopwatch;
@@ -50,6 +53,7 @@ pub(crate) struct SimulatedCores {
 
 impl SimulatedCores {
     /// Measures what real cores would cost on this machine, and starts the clock.
+    #[inline]
     pub fn calibrate(supervises: bool, post: Arc<Post>) -> SimulatedCores {
         let costs = CostModel::measure();
         SimulatedCores {
@@ -62,9 +66,11 @@ impl SimulatedCores {
     }
 
     /// Has another thread step the cores, which waits while this one tends the run. Returns the time at the cut.
+    #[inline]
     fn supervise(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<u64, Error> {
         self.pool.grow_to(1)?;
-        let ((ask, asked), (answer, answered)) = (mpsc::channel::<f64>(), mpsc::channel::<()>());
+        // Both carry the time, since each type of channel takes a second to compile.
+        let ((ask, asked), (answer, answered)) = (mpsc::channel::<f64>(), mpsc::channel::<f64>());
         let (costs, now, post, mut own) =
             (self.costs, self.nanos(), Arc::clone(&self.post), std::mem::take(workers));
         self.pool.start(0, move || {
@@ -86,7 +92,7 @@ impl SimulatedCores {
                 Ok(seconds) => {
                     tend(seconds);
                     // If the thread has gone, the next receive says so.
-                    let _ = answer.send(());
+                    let _ = answer.send(seconds);
                 }
                 Err(RecvTimeoutError::Timeout) => {
                     if let Some(stuck) = self.post.stuck() {
@@ -104,12 +110,14 @@ impl SimulatedCores {
     }
 
     /// What happens at a cut happens on one core, while the others sleep.
+    #[inline]
     fn nanos(&self) -> u64 {
         self.cut.0 + stopwatch::processor_time().saturating_sub(self.cut.1).as_nanos() as u64
     }
 }
 
 impl Executor for SimulatedCores {
+    #[inline]
     fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
         let end = if self.supervises && workers.len() > 1 {
             self.supervise(workers, tend)?
@@ -123,6 +131,7 @@ impl Executor for SimulatedCores {
         Ok(())
     }
 
+    #[inline]
     fn seconds(&self) -> f64 {
         self.nanos() as f64 / 1e9
     }
@@ -161,6 +170,7 @@ struct Epoch<'a> {
 }
 
 impl<'a> Epoch<'a> {
+    #[inline]
     fn new(costs: &'a CostModel, workers: &'a mut [Worker], now: u64) -> Epoch<'a> {
         let count: usize = workers.len();
         let core = |(index, worker): (usize, &'a mut Worker)| -> Core<'a> {
@@ -185,11 +195,13 @@ impl<'a> Epoch<'a> {
 
     /// Returns the time at which the first core has all workers back. It ends early if memory is
     /// exhausted, or if `tend` returns false.
+    #[inline]
     fn run(mut self, post: &Post, tend: &mut dyn FnMut(f64) -> bool) -> u64 {
         post.guard(|| self.step_to_cut(post, tend));
         self.end
     }
 
+    #[inline]
     fn step_to_cut(&mut self, post: &Post, tend: &mut dyn FnMut(f64) -> bool) {
         let mut is_tended = true;
         while let Some(Reverse((now, index))) = self.due.pop() {
@@ -209,6 +221,7 @@ impl<'a> Epoch<'a> {
     }
 
     /// Begins a step. Returns whether it did work, and so ends later.
+    #[inline]
     fn work(&mut self, index: usize, now: u64) -> bool {
         let peers: u64 = self.cores.len() as u64 - 1;
         let core: &mut Core<'a> = &mut self.cores[index];
@@ -227,6 +240,7 @@ impl<'a> Epoch<'a> {
     }
 
     /// Ends a step, and decides when the core begins its next.
+    #[inline]
     fn share(&mut self, index: usize, now: u64, tend: &mut dyn FnMut(f64)) -> Progress {
         let peers: u64 = self.cores.len() as u64 - 1;
         let core: &mut Core<'a> = &mut self.cores[index];
@@ -268,6 +282,7 @@ impl<'a> Epoch<'a> {
 
 impl Core<'_> {
     /// What the messages since the last call would have cost more between real cores.
+    #[inline]
     fn message_cost(&mut self, costs: &CostModel, peers: u64) -> u64 {
         let (sent, received): (u64, u64) = std::mem::replace(&mut self.exchanged, self.worker.exchanged());
         costs.messages(self.exchanged.0 - sent, peers) + costs.messages(self.exchanged.1 - received, peers)

@@ -16,6 +16,7 @@ pub(super) struct Stopwatch {
 }
 
 impl Stopwatch {
+    #[inline]
     pub fn new() -> Stopwatch {
         let used: Duration = processor_time();
         let now: Instant = Instant::now();
@@ -41,6 +42,7 @@ impl Stopwatch {
 
 /// How long this thread has run, from some fixed moment.
 #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd"))]
+#[inline]
 pub(super) fn processor_time() -> Duration {
     use rustix::time::{ClockId, clock_gettime};
     Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
@@ -48,6 +50,7 @@ pub(super) fn processor_time() -> Duration {
 
 /// Other systems have no fine clock for a thread, so wall time stands in.
 #[cfg(not(any(target_os = "linux", target_os = "macos", target_os = "freebsd")))]
+#[inline]
 pub(super) fn processor_time() -> Duration {
     std::time::UNIX_EPOCH.elapsed().unwrap_or_default()
 }

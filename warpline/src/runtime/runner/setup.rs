@@ -9,7 +9,6 @@ use warpline_engine::{Executor, Protocol, Totals};
 use super::Runner;
 use crate::partition::Partitions;
 use crate::runtime::collective::Collective;
-use crate::runtime::cores::SimulatedCores;
 use crate::runtime::governor::Governor;
 use crate::runtime::machine;
 use crate::runtime::monitor::Monitor;
@@ -131,12 +130,10 @@ impl Setup {
         let hooks =
             Hooks { post: Arc::clone(&self.watchdog.post), steals: Arc::default(), deadline: Arc::default() };
         let supervises = protocol == Protocol::Optimistic && is_alone;
-        let executor: Box<dyn Executor> = match &options.executor {
-            Some(create) => create(),
-            None if options.predicts => {
-                Box::new(SimulatedCores::calibrate(supervises, Arc::clone(&hooks.post)))
-            }
-            None => Box::new(Threads::new(options.pin, reviewer.team, supervises, hooks.clone())),
+        let executor: Box<dyn Executor> = match (&options.executor, options.simulator) {
+            (Some(create), _) => create(),
+            (None, Some(simulator)) => simulator(supervises, Arc::clone(&hooks.post)),
+            (None, None) => Box::new(Threads::new(options.pin, reviewer.team, supervises, hooks.clone())),
         };
         let governor =
             (options.is_elastic() && protocol != Protocol::Serial && *threads > reviewer.instances)

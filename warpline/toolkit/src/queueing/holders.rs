@@ -95,12 +95,14 @@ struct Index {
 
 impl Index {
     #[cold]
+    #[inline]
     fn add(&mut self, rank: Rank, units: usize, place: Place) {
         self.places.insert(rank, place);
         *self.units_by_priority.entry(rank.0).or_default() += units;
     }
 
     #[cold]
+    #[inline]
     fn remove(&mut self, rank: Rank, units: usize) {
         self.places.remove(&rank);
         match self.units_by_priority.get_mut(&rank.0) {
