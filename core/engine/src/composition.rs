@@ -8,11 +8,11 @@ use warpline_core::strategy::{
     Checkpointer, Checkpointing, Delivery, InputQueue, Order, Port, Queue, Scheduler, Throttle,
 };
 
-use crate::extensions::{self, Mail, Note, Terms};
+use crate::extensions::{self, Terms};
 use crate::gateway::{ErasedPort, LocalPort};
 use crate::serial::Serial;
 use crate::shard::{self, Assignment};
-use crate::timewarp::{Parallel, Parts};
+use crate::timewarp::{Composition, Mail, Parallel, TypedParts};
 use crate::{Protocol, Settings, Worker};
 
 /// Makes the throttle of each worker.
@@ -24,10 +24,10 @@ type Built<M> = (Vec<Worker>, Option<Box<dyn ErasedPort<Mail<M>>>>);
 /// What one worker is made of.
 struct Chosen<A, C, P>(PhantomData<(A, C, P)>);
 
-impl<M: Model, A: Queue<M::Event>, C: Checkpointer<M>, P: Port<Mail<M>>> Parts<M> for Chosen<A, C, P> {
+impl<M: Model, A: Queue<M::Event>, C: Checkpointer<M>, P: Port<Mail<M>>> Composition<M> for Chosen<A, C, P> {
     type Agenda = A;
     type Checkpointer = C;
-    type Note = Note<M>;
+
     type Port = P;
 }
 
@@ -62,23 +62,26 @@ impl<M: Model> WorkerFactory<M> {
         let (skips_safe_events, serial) = (checkpointing.skips_safe_events(), serial(queue.clone()));
         let parallel = move |assignments: Vec<Assignment<M>>, terms: Terms, relaxed: bool| -> Built<M> {
             let (first, count): (usize, usize) = (assignments[0].route.worker, assignments.len());
-            let slots = |one: &Assignment<M>| -> usize { one.route.all.slots(one.route.worker) };
-            let mut addresses: Vec<usize> =
-                assignments.iter().map(|one| extensions::addresses(one).max(1)).collect();
-            addresses.extend(assignments[0].shared.has_gateway().then_some(1));
+
+            let addresses = addresses(&assignments);
             let mut ports: Vec<D::Port<Mail<M>>> = delivery.connect(&addresses);
             assert_eq!(ports.len(), addresses.len(), "a delivery strategy must return one port per worker");
             let gateway =
                 ports.drain(count..).next().map(|port| Box::new(port) as Box<dyn ErasedPort<Mail<M>>>);
             let mut workers: Vec<Worker> = Vec::new();
             for (assignment, port) in assignments.into_iter().zip(ports) {
-                let mut agenda: S::Agenda<Q, M::Event> = scheduler.create(&queue, slots(&assignment));
+                let mut agenda: S::Agenda<Q, M::Event> =
+                    scheduler.create(&queue, assignment.route.all.slots(assignment.route.worker));
                 if relaxed {
                     agenda.relax();
                 }
                 let room: usize = extensions::addresses(&assignment);
-                let parts = (agenda, checkpointing.create(room), LocalPort { port, first, count });
-                let extensions = extensions::choose::<M, Chosen<_, _, _>>(&assignment, terms);
+                let parts = TypedParts::<M, Chosen<_, _, _>>::new(
+                    agenda,
+                    checkpointing.create(room),
+                    LocalPort { port, first, count },
+                );
+                let extensions = extensions::choose(&assignment, terms);
                 workers.push(shard::erase(Parallel::new(
                     assignment,
                     parts,
@@ -129,4 +132,16 @@ impl<M: Model> WorkerFactory<M> {
 /// Apart from `new`, so that all compositions with one queue share one serial kernel.
 fn serial<M: Model, Q: InputQueue>(queue: Q) -> Box<dyn Fn(Assignment<M>) -> Worker> {
     Box::new(move |assignment: Assignment<M>| shard::erase(Serial::new(assignment, queue.create())))
+}
+
+/// The number of slots that each port must be able to address: those of the workers, and then the gateway's.
+fn addresses<M: Model>(assignments: &[Assignment<M>]) -> Vec<usize> {
+    let mut addresses = Vec::new();
+    for assignment in assignments {
+        addresses.push(extensions::addresses(assignment).max(1));
+    }
+    if assignments[0].shared.has_gateway() {
+        addresses.push(1);
+    }
+    addresses
 }

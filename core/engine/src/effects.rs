@@ -1,6 +1,6 @@
 //! What events do to the world outside the model, held back until they commit.
 
-use warpline_core::internal::{Describe, Lp, Outbox};
+use warpline_core::internal::{Describe, Lp, Outbox, lp};
 use warpline_core::{Cause, Envelope, Key, LpId, Model, Stream, growth};
 
 use crate::Totals;
@@ -90,6 +90,16 @@ impl<M: Model> Effects<M> {
     /// `totals`, with the counts of rounded delays that have committed.
     pub(crate) fn add_to(&self, totals: Totals) -> Totals {
         Totals { absorbed_delays: self.absorbed, rounded_delays: self.rounded, ..totals }
+    }
+
+    /// Runs the `init` of LP `id` and holds its effects. Its sends stay in `outbox`. `None` means that it failed.
+    #[inline(never)]
+    pub fn init(&mut self, model: &M, seed: u64, id: LpId, outbox: &mut Outbox<M>) -> Option<Lp<M::State>> {
+        let built = lp::init(model, seed, id, outbox);
+        if outbox.unusual.get() {
+            self.hold(0, (lp::init_key(id), id), None, built.as_ref(), outbox);
+        }
+        built
     }
 
     /// Takes over what an unusual call left in `outbox`, apart from its sends. A call that failed

@@ -8,11 +8,10 @@ use warpline_core::internal::{Label, init_key};
 use warpline_core::strategy::{Address, Port};
 use warpline_core::{Key, Model};
 
-use crate::extensions::{Mail, Note};
 use crate::gvt::Report;
 use crate::route::Routes;
 use crate::shared::{News, Shared};
-use crate::timewarp::{Message, Stamp};
+use crate::timewarp::{Mail, Message, Note, Stamp};
 use crate::{GvtUpdate, Output};
 
 /// A worker's port. The delivery strategy connects the `count` workers of this process, from

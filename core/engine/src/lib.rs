@@ -14,6 +14,7 @@ pub mod gvt;
 mod image;
 mod memory;
 mod peers;
+mod pending;
 mod pool;
 mod route;
 mod serial;
@@ -24,7 +25,7 @@ mod statistics;
 pub mod sync;
 mod timewarp;
 pub mod watch;
-mod withdrawn;
+
 mod worker;
 
 pub use composition::{ThrottleFactory, WorkerFactory};

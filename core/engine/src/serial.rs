@@ -16,7 +16,7 @@ use crate::memory::{Gauge, inline_bytes};
 use crate::shard::{Assignment, Measurements, Shard, Status};
 use crate::shared::Shared;
 use crate::worker::Steps;
-use crate::{GvtUpdate, Progress, Protocol, Settings, Totals, withdrawn};
+use crate::{GvtUpdate, Progress, Protocol, Settings, Totals, pending};
 
 /// A step should take about this long, so that output flows and interrupts are seen.
 const STEP_NANOS: u64 = 200_000;
@@ -29,7 +29,7 @@ pub struct Serial<M: Model, Q> {
     visits: Visits,
     queue: Q,
     /// The events in the queue that the model has cancelled. The loop runs up to the first, as to a limit.
-    withdrawn: BinaryHeap<Reverse<Key>>,
+    withdrawn: CancelledKeys,
     outbox: Outbox<M>,
     effects: Effects<M>,
     gauge: Gauge,
@@ -46,7 +46,9 @@ pub struct Serial<M: Model, Q> {
 impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     pub fn new(share: Assignment<M>, mut queue: Q) -> Self {
         let gauge = Gauge::of(&*share.model, &share.lps);
-        share.events.into_iter().for_each(|event: Envelope<M::Event>| queue.push(event));
+        for event in share.events {
+            queue.push(event);
+        }
         let mut lps: Vec<Lp<M::State>> = share.lps;
         let missing = share.route.all.slots(0) - lps.len();
         growth::reserve(&mut lps, missing);
@@ -61,7 +63,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             lps,
             visits: Visits::default(),
             queue,
-            withdrawn: BinaryHeap::new(),
+            withdrawn: CancelledKeys::default(),
             effects: Effects::new(),
             gauge,
             totals: Totals::default(),
@@ -76,16 +78,14 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
 
     fn init(&mut self) {
         for id in self.lps.len() as LpId..self.outbox.rules.lps {
-            let built: Option<Lp<M::State>> =
-                lp::init(&*self.model, self.settings.seed, id, &mut self.outbox);
-            if self.outbox.unusual.get() {
-                self.effects.hold(0, (lp::init_key(id), id), None, built.as_ref(), &mut self.outbox);
-            }
-            let Some(built) = built else { return };
+            let Some(built) = self.effects.init(&*self.model, self.settings.seed, id, &mut self.outbox)
+            else {
+                return;
+            };
             self.gauge.add(&*self.model, &built);
             self.lps.push(built);
             self.enqueue_sent(id);
-            self.withdrawn.extend(self.outbox.withdrawn.drain(..).map(Reverse));
+            self.withdrawn.append(&mut self.outbox.withdrawn);
             if self.is_crowded() {
                 self.purge();
             }
@@ -157,18 +157,15 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     /// The end of the epoch, a stop, or the first withdrawn event, those of the last call included.
     #[inline(never)]
     fn next_limit(&mut self) -> Key {
-        self.outbox
-            .withdrawn
-            .drain(..)
-            .for_each(|key| growth::push_on_heap(&mut self.withdrawn, Reverse(key)));
-        self.limit.min(self.effects.limit()).min(self.withdrawn.peek().map_or(Key::NEVER, |first| first.0))
+        self.withdrawn.append(&mut self.outbox.withdrawn);
+        self.limit.min(self.effects.limit()).min(self.withdrawn.first().unwrap_or(Key::NEVER))
     }
 
     /// Drops the first withdrawn event, if it is what the loop has come to.
     #[inline(never)]
     fn drop_withdrawn(&mut self) -> bool {
         let limit: Key = self.limit.min(self.effects.limit());
-        let Some(&Reverse(key)) = self.withdrawn.peek().filter(|first| first.0 < limit) else { return false };
+        let Some(key) = self.withdrawn.first().filter(|&first| first < limit) else { return false };
         self.pop_withdrawn(key);
         true
     }
@@ -184,7 +181,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
 
     /// Drops withdrawn events until the first in the queue is one that will run.
     fn drop_leading_withdrawn(&mut self) {
-        while let Some(&Reverse(key)) = self.withdrawn.peek()
+        while let Some(key) = self.withdrawn.first()
             && self.queue.earliest().is_none_or(|first| key <= first)
         {
             self.pop_withdrawn(key);
@@ -193,19 +190,9 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
 
     /// Drops all withdrawn events.
     fn purge(&mut self) {
-        let (count, is_pending) = (self.withdrawn.len(), self.is_pending());
-        self.withdrawn.clear();
-        for covers in withdrawn::passes(count) {
-            let taken = self.queue.extract(&|event| covers(event) && !is_pending(event));
-            let taken = taken.unwrap_or_else(|| std::iter::from_fn(|| self.queue.pop()).collect());
-            taken.into_iter().filter(&is_pending).for_each(|event| self.queue.push(event));
-        }
-    }
-
-    /// Tells whether an event in the queue is still to run.
-    fn is_pending(&self) -> impl Fn(&Envelope<M::Event>) -> bool + use<M, Q> {
-        let withdrawn: FxHashSet<Key> = self.withdrawn.iter().map(|key: &Reverse<Key>| key.0).collect();
-        move |envelope: &Envelope<M::Event>| withdrawn.is_empty() || !withdrawn.contains(&envelope.key())
+        let (count, keys) = (self.withdrawn.0.len(), self.withdrawn.to_set());
+        self.withdrawn.0.clear();
+        pending::purge(&mut self.queue, count, &|event| keys.contains(&event.key()));
     }
 
     #[inline(never)]
@@ -225,6 +212,29 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
 
     fn is_crowded(&self) -> bool {
         self.bytes() > self.settings.memory_limit
+    }
+}
+
+/// The keys of the pending events that the model has cancelled, least first.
+#[derive(Default)]
+struct CancelledKeys(BinaryHeap<Reverse<Key>>);
+
+impl CancelledKeys {
+    fn append(&mut self, keys: &mut Vec<Key>) {
+        keys.drain(..).for_each(|key| growth::push_on_heap(&mut self.0, Reverse(key)));
+    }
+
+    #[inline]
+    fn first(&self) -> Option<Key> {
+        self.0.peek().map(|first| first.0)
+    }
+
+    fn pop(&mut self) {
+        self.0.pop();
+    }
+
+    fn to_set(&self) -> FxHashSet<Key> {
+        self.0.iter().map(|key| key.0).collect()
     }
 }
 
@@ -261,7 +271,7 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
     }
 
     fn share(&mut self) -> Progress {
-        if withdrawn::are_worth_a_purge(self.withdrawn.len(), self.queue.len(), self.lps.len()) {
+        if pending::is_worth_a_purge(self.withdrawn.0.len(), self.queue.len(), self.lps.len()) {
             self.purge();
         }
         let limit: Key = self.limit.min(self.effects.limit());
@@ -332,12 +342,8 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
     }
 
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) {
-        let is_pending = self.is_pending();
-        self.queue.for_each(&mut |envelope: &Envelope<M::Event>| {
-            if is_pending(envelope) {
-                visit(envelope);
-            }
-        });
+        let keys = self.withdrawn.to_set();
+        pending::for_each(&self.queue, &|event| keys.contains(&event.key()), visit);
     }
 
     fn take_measurements(&mut self) -> Measurements {
@@ -351,11 +357,7 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
     }
 
     fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>)) {
-        // Copying plain data is several times as fast as taking it out in order.
-        if !std::mem::needs_drop::<M::Event>() {
-            return self.for_each_pending(&mut |envelope: &Envelope<M::Event>| take(envelope.clone()));
-        }
-        let is_pending = self.is_pending();
-        std::iter::from_fn(|| self.queue.pop()).filter(is_pending).for_each(take);
+        let keys = self.withdrawn.to_set();
+        pending::take_all(&mut self.queue, &|event| keys.contains(&event.key()), take);
     }
 }

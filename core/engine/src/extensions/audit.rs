@@ -5,7 +5,7 @@ use warpline_core::{Cause, Envelope, Key, LpId, Model};
 
 use crate::Halt;
 use crate::shard::Status;
-use crate::timewarp::{Extension, Parts, TimeWarp, Undone};
+use crate::timewarp::{EventObserver, TimeWarp, Undone};
 
 /// So many first rollbacks are checked, and after them one in so many. A check clones a state.
 const FIRST: u64 = 16;
@@ -17,12 +17,12 @@ pub(super) struct Audit {
     caught: Option<Label>,
 }
 
-impl<M: Model, P: Parts<M>> Extension<M, P> for Audit {
+impl<M: Model> EventObserver<M> for Audit {
     fn is_awake(&self) -> bool {
         false
     }
 
-    fn undone(&mut self, worker: &mut TimeWarp<M, P>, undone: &mut Undone<M::Event>) {
+    fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &Undone<M::Event>) {
         let Some(event) = undone.event.as_ref().filter(|_| undone.oldest && undone.alone) else { return };
         self.rollbacks += 1;
         if self.rollbacks > FIRST && !self.rollbacks.is_multiple_of(ONE_IN) {
@@ -38,7 +38,7 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Audit {
             outbox,
             Reach::Later,
         );
-        let first = sorted(worker.antis[undone.antis..].iter().copied());
+        let first = sorted(worker.antis[undone.first_anti..].iter().copied());
         let ended_early: bool = outbox.failure.is_some() || outbox.wanted.is_some();
         if !ended_early && first != sorted(outbox.sent.iter().map(|sent| sent.label)) {
             self.caught.get_or_insert(undone.label);

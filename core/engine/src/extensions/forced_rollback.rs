@@ -3,7 +3,7 @@
 use warpline_core::internal::Label;
 use warpline_core::{Key, Model};
 
-use crate::timewarp::{Batch, Extension, Parts, Rollback, TimeWarp};
+use crate::timewarp::{EventObserver, Rollback, TimeWarp};
 
 #[derive(Default)]
 pub(super) struct ForcedRollback {
@@ -11,15 +11,14 @@ pub(super) struct ForcedRollback {
     last: Option<Key>,
 }
 
-impl<M: Model, P: Parts<M>> Extension<M, P> for ForcedRollback {
-    fn plan_batch(&mut self, _: &mut TimeWarp<M, P>, batch: &mut Batch) {
-        batch.watched = true;
+impl<M: Model> EventObserver<M> for ForcedRollback {
+    fn watches_batch(&mut self, _: &TimeWarp<M>) -> bool {
+        true
     }
 
-    fn finished(&mut self, worker: &mut TimeWarp<M, P>, Label { key, lp, .. }: Label) {
+    fn finished(&mut self, worker: &mut TimeWarp<M>, Label { key, lp, .. }: Label) {
         let slot: usize = worker.route.slot(lp);
-        let ran: bool =
-            worker.log.get(worker.lps[slot].newest).is_some_and(|entry| entry.executed.key() == key);
+        let ran: bool = worker.parts.newest_key(&worker.lps[slot]) == Some(key);
         if ran && self.last.replace(key) != Some(key) {
             worker.rollbacks.push(Rollback { slot, from: key, culprit: None });
         }

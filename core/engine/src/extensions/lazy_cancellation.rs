@@ -10,8 +10,7 @@ use rustc_hash::FxHashMap;
 use warpline_core::internal::Label;
 use warpline_core::{Envelope, Model};
 
-use crate::gvt::Report;
-use crate::timewarp::{Batch, Extension, Parts, Phase, TimeWarp, Undone};
+use crate::timewarp::{EventObserver, Phase, TimeWarp, Undone};
 
 pub(super) struct LazyCancellation<M: Model> {
     /// A copy of each uncommitted send, with the index of its entry in the log, in that order.
@@ -26,12 +25,12 @@ impl<M: Model> LazyCancellation<M> {
     }
 }
 
-impl<M: Model, P: Parts<M>> Extension<M, P> for LazyCancellation<M> {
-    fn plan_batch(&mut self, _: &mut TimeWarp<M, P>, batch: &mut Batch) {
-        batch.watched = true;
+impl<M: Model> EventObserver<M> for LazyCancellation<M> {
+    fn watches_batch(&mut self, _: &TimeWarp<M>) -> bool {
+        true
     }
 
-    fn handled(&mut self, worker: &mut TimeWarp<M, P>, event: Label, index: Option<u64>) {
+    fn handled(&mut self, worker: &mut TimeWarp<M>, event: Label, index: Option<u64>) {
         for old in self.held.remove(&event).into_iter().flatten() {
             let same = |new: &Envelope<M::Event>| -> bool {
                 new.key() == old.key()
@@ -46,7 +45,7 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for LazyCancellation<M> {
             worker.count_message(event.lp, old.label, 1);
             worker.totals.reused_messages += 1;
             if let Some(index) = index {
-                worker.log.push_receipt(index, old.label);
+                worker.parts.push_receipt(index, old.label);
                 self.sent.push_back((index, old));
             }
         }
@@ -56,23 +55,23 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for LazyCancellation<M> {
     }
 
     /// The event was cancelled or put off, so it sends nothing now.
-    fn finished(&mut self, worker: &mut TimeWarp<M, P>, event: Label) {
+    fn finished(&mut self, worker: &mut TimeWarp<M>, event: Label) {
         if !self.held.is_empty() {
             worker.antis.extend(self.held.remove(&event).into_iter().flatten().map(|old| old.label));
         }
     }
 
-    fn undone(&mut self, worker: &mut TimeWarp<M, P>, undone: &mut Undone<M::Event>) {
+    fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &Undone<M::Event>) {
         let start: usize = self.sent.partition_point(|sent| sent.0 < undone.index);
         let end: usize = self.sent.partition_point(|sent| sent.0 <= undone.index);
         if undone.alone && start < end {
-            worker.antis.truncate(undone.antis);
+            worker.antis.truncate(undone.first_anti);
             self.held.insert(undone.label, self.sent.range(start..end).map(|sent| sent.1.clone()).collect());
         }
     }
 
-    fn committed(&mut self, worker: &mut TimeWarp<M, P>, _: &Report) {
-        self.sent.drain(..self.sent.partition_point(|sent| sent.0 < worker.log.indices().start));
+    fn committed(&mut self, worker: &mut TimeWarp<M>) {
+        self.sent.drain(..self.sent.partition_point(|sent| sent.0 < worker.parts.log_indices().start));
         if worker.epoch.phase == Phase::Settling {
             worker.antis.extend(self.held.drain().flat_map(|(_, sends)| sends).map(|old| old.label));
         }

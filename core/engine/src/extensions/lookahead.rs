@@ -8,16 +8,13 @@
 //! Workers learn the time from null messages (Chandy, Misra and Bryant), or else from GVT. A delivery
 //! need not keep order, so a null message says how many messages were sent before it.
 
-use serde::{Deserialize, Serialize};
-use warpline_core::internal::{Label, earliest_arrival};
-use warpline_core::strategy::Queue;
+use warpline_core::internal::earliest_arrival;
 use warpline_core::{Cause, Key, Model};
 
-use super::Note;
 use crate::Protocol;
 use crate::gvt::Report;
 use crate::shard::Assignment;
-use crate::timewarp::{Batch, Extension, Link, Parts, Phase, TimeWarp};
+use crate::timewarp::{Batch, Link, Note, Null, Phase, Synchroniser, TimeWarp};
 
 /// Null messages grow with the square of the workers. Above this many, GVT's tree takes their place,
 /// except under the conservative protocol among ranks, where a round is slow.
@@ -27,16 +24,6 @@ const REFUSED: &str =
     "the conservative and stepped protocols cannot give it; use the optimistic or the serial one";
 /// No user sees this failure: the engine answers it by replaying the run with every event logged.
 pub(crate) const UNLOGGED: &str = "it may have run later events that cannot be undone";
-
-/// Promises that, after the first `sent` messages on its link, none is before `time`.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Null {
-    pub to: u16,
-    /// A cut rolls workers back, so a promise holds only for the epoch in which it was made.
-    epoch: u32,
-    sent: u32,
-    time: f64,
-}
 
 pub(super) struct Lookahead {
     protocol: Protocol,
@@ -95,8 +82,8 @@ impl Lookahead {
     }
 }
 
-impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Lookahead {
-    fn begin(&mut self, worker: &mut TimeWarp<M, P>) {
+impl<M: Model> Synchroniser<M> for Lookahead {
+    fn begin(&mut self, worker: &mut TimeWarp<M>) {
         worker.links.resize(self.promises.len(), Link::default());
         self.epoch = self.epoch.wrapping_add(1);
         self.early.clear();
@@ -111,18 +98,19 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Lookahead {
         }
     }
 
-    fn plan_batch(&mut self, worker: &mut TimeWarp<M, P>, batch: &mut Batch) {
+    fn plan_batch(&mut self, worker: &mut TimeWarp<M>, batch: &mut Batch) {
         self.trust(&worker.links);
         let mut safe: f64 = self.safe_time();
         if self.protocol != Protocol::Optimistic {
-            let (next, last): (Option<Key>, Key) = (worker.agenda.earliest(), worker.epoch.irrevocable());
+            let (next, last): (Option<Key>, Key) =
+                (worker.parts.agenda().earliest(), worker.epoch.irrevocable());
             assert!(next.is_none_or(|next| next >= last), "{next:?} came after its worker had run {last:?}");
             *batch = Batch { horizon: Key::at(safe), safe: f64::INFINITY, unlogged: true, ..*batch };
             return;
         }
         if let Some(within) = self.unordered {
             // An earlier event of this worker may yet send to the LP that runs.
-            safe = safe.min(earliest_arrival(worker.agenda.floor(), within));
+            safe = safe.min(earliest_arrival(worker.parts.agenda().floor(), within));
         }
         batch.safe = safe;
         // A horizon at the start means that the log is full, and the checkpointer may log any event.
@@ -131,7 +119,7 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Lookahead {
         }
     }
 
-    fn flush(&mut self, worker: &mut TimeWarp<M, P>, clock: f64) {
+    fn flush(&mut self, worker: &mut TimeWarp<M>, clock: f64) {
         if self.promises.len() < 2 || !matches!(worker.epoch.phase, Phase::Running | Phase::Closing) {
             return;
         }
@@ -149,29 +137,29 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Lookahead {
         }
     }
 
-    fn receive(&mut self, _: &mut TimeWarp<M, P>, from: usize, note: Note<M>) -> Option<Note<M>> {
-        let Note::Null(null) = note else { return Some(note) };
-        if null.epoch == self.epoch {
+    fn receive(&mut self, _: &mut TimeWarp<M>, from: usize, note: Note<M>) {
+        if let Note::Null(null) = note
+            && null.epoch == self.epoch
+        {
             self.early.push((from, null));
         }
-        None
     }
 
     /// Under the stepped protocol the round is the barrier: it ends when all is done and delivered.
-    fn wants_round(&mut self, worker: &mut TimeWarp<M, P>) -> Option<bool> {
+    fn wants_round(&mut self, worker: &mut TimeWarp<M>) -> Option<bool> {
         (self.protocol == Protocol::Stepped).then(|| {
             let end: Key =
                 Key::at(self.proved).max(worker.epoch.committed.successor()).min(worker.last_limit());
-            worker.agenda.earliest().is_none_or(|next: Key| next >= end)
+            worker.parts.agenda().earliest().is_none_or(|next: Key| next >= end)
         })
     }
 
-    fn committed(&mut self, worker: &mut TimeWarp<M, P>, total: &Report) {
+    fn committed(&mut self, worker: &mut TimeWarp<M>, total: &Report) {
         let reach: f64 = earliest_arrival(worker.epoch.committed.time(), self.lookahead);
         self.proved = self.proved.max(reach.min(f64::from_bits(total.unsettled)));
     }
 
-    fn suspended(&mut self, worker: &mut TimeWarp<M, P>, _: Label) -> bool {
+    fn suspended(&mut self, worker: &mut TimeWarp<M>) -> bool {
         let reason: &'static str = if self.protocol == Protocol::Optimistic { UNLOGGED } else { REFUSED };
         worker.outbox.failure = worker.outbox.wanted.take().map(|wanted| Cause::Access(wanted, reason));
         false

@@ -12,10 +12,9 @@ use warpline_core::strategy::Needs;
 use warpline_core::{LpId, Model};
 
 use crate::Settings;
-use crate::gvt::Report;
 use crate::route::Route;
 use crate::shard::{Assignment, Measurements, Usage};
-use crate::timewarp::{Batch, Extension, Parts, Rollback, Span, TimeWarp, Undone};
+use crate::timewarp::{EventObserver, Rollback, Span, TimeWarp, Undone};
 
 /// Handlers are timed about once per this many nanoseconds, which keeps the clock under 1%.
 const SAMPLE_NANOS: f64 = 8_000.0;
@@ -107,6 +106,49 @@ impl Measurement {
         }
     }
 
+    fn count_rollback(&mut self, rollback: &Rollback, entries: u64) {
+        if let Some(latencies) = &mut self.measured.latencies {
+            record(&mut latencies.rollback_length, entries, 1);
+            if let Some(culprit) = rollback.culprit {
+                *self.measured.rollbacks_caused.entry(culprit).or_default() += entries;
+            }
+        }
+    }
+
+    #[inline]
+    fn start_span(&mut self, span: Span) {
+        let sampled: bool = span == Span::Handler && self.counts && self.needs.costs && !self.clockless;
+        self.until_sample = self.until_sample.saturating_sub(sampled.into());
+        self.started = (self.profile || (sampled && self.until_sample == 0)).then(Instant::now);
+    }
+
+    fn stop_span(&mut self, span: Span, started: Instant, count: u64) {
+        let nanos: u64 = started.elapsed().as_nanos() as u64;
+        if span == Span::Handler {
+            self.handler_nanos = Some(nanos);
+        }
+        let Measurements { time, latencies: Some(latencies), .. } = &mut self.measured else { return };
+        let (histogram, seconds): (&mut Histogram<u64>, &mut f64) = match span {
+            Span::Handler => (&mut latencies.event, &mut time.events),
+            Span::Checkpoint => (&mut latencies.checkpoint, &mut time.checkpoints),
+            Span::Rollback => (&mut latencies.restore, &mut time.rollbacks),
+            Span::Send => (&mut latencies.top_half, &mut 0.0),
+            Span::Receive => (&mut latencies.bottom_half, &mut 0.0),
+        };
+        *seconds += nanos as f64 / 1e9;
+        if let Some(each) = nanos.checked_div(count) {
+            record(histogram, each, count);
+        }
+    }
+
+    fn hand_over(&mut self, measurements: &mut Measurements) {
+        let Measurements { time, usage, guests, traffic, rollbacks_caused, latencies, .. } =
+            std::mem::take(&mut self.measured);
+        measurements.time.add(&time);
+        (measurements.usage, measurements.guests, measurements.traffic) = (usage, guests, traffic);
+        (measurements.rollbacks_caused, measurements.latencies) = (rollbacks_caused, latencies);
+    }
+
     /// Adds `change` to the counts of an event, which sent to the given LPs.
     fn count(&mut self, route: &Route, event: Label, sent_to: impl Iterator<Item = LpId>, change: i32) {
         let slot: usize = route.slot(event.lp);
@@ -126,8 +168,8 @@ impl Measurement {
     }
 }
 
-impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
-    fn begin(&mut self, worker: &mut TimeWarp<M, P>) {
+impl<M: Model> EventObserver<M> for Measurement {
+    fn begin(&mut self, worker: &TimeWarp<M>) {
         self.needs.skipped = worker.settings.needs.skipped;
         self.samples = self.needs.skipped > 0 && !self.profile;
         if self.profile {
@@ -135,15 +177,15 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
         }
     }
 
-    fn plan_batch(&mut self, worker: &mut TimeWarp<M, P>, batch: &mut Batch) {
+    fn watches_batch(&mut self, worker: &TimeWarp<M>) -> bool {
         self.prepare();
         let run: u64 = worker.totals.calls();
         self.counts = !self.samples || run >= self.next_sample;
         self.next_sample = if self.samples { self.next_sample } else { run };
-        batch.watched |= self.counts;
+        self.counts
     }
 
-    fn handled(&mut self, worker: &mut TimeWarp<M, P>, event: Label, _: Option<u64>) {
+    fn handled(&mut self, worker: &mut TimeWarp<M>, event: Label, _: Option<u64>) {
         if !self.counts {
             return;
         }
@@ -156,65 +198,40 @@ impl<M: Model, P: Parts<M>> Extension<M, P> for Measurement {
         }
     }
 
-    fn undone(&mut self, worker: &mut TimeWarp<M, P>, undone: &mut Undone<M::Event>) {
+    fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &Undone<M::Event>) {
         if undone.counts && !self.samples {
-            let sent = worker.antis[undone.antis..].iter().filter(|sent: &&Label| sent.key.step() == 0);
+            let sent = worker.antis[undone.first_anti..].iter().filter(|sent: &&Label| sent.key.step() == 0);
             self.count(&worker.route, undone.label, sent.map(|sent: &Label| sent.lp), -1);
         }
     }
 
-    fn rolled_back(&mut self, _: &mut TimeWarp<M, P>, rollback: &Rollback, entries: u64) {
-        if let Some(latencies) = &mut self.measured.latencies {
-            record(&mut latencies.rollback_length, entries, 1);
-            if let Some(culprit) = rollback.culprit {
-                *self.measured.rollbacks_caused.entry(culprit).or_default() += entries;
-            }
-        }
+    fn rolled_back(&mut self, rollback: &Rollback, entries: u64) {
+        self.count_rollback(rollback, entries);
     }
 
     fn start(&mut self, span: Span) {
-        let sampled: bool = span == Span::Handler && self.counts && self.needs.costs && !self.clockless;
-        self.until_sample = self.until_sample.saturating_sub(sampled.into());
-        self.started = (self.profile || (sampled && self.until_sample == 0)).then(Instant::now);
+        self.start_span(span);
     }
 
     fn stop(&mut self, span: Span, count: u64) {
-        let Some(started) = self.started.take() else { return };
-        let nanos: u64 = started.elapsed().as_nanos() as u64;
-        if span == Span::Handler {
-            self.handler_nanos = Some(nanos);
-        }
-        let Measurements { time, latencies: Some(latencies), .. } = &mut self.measured else { return };
-        let (histogram, seconds): (&mut Histogram<u64>, &mut f64) = match span {
-            Span::Handler => (&mut latencies.event, &mut time.events),
-            Span::Checkpoint => (&mut latencies.checkpoint, &mut time.checkpoints),
-            Span::Rollback => (&mut latencies.restore, &mut time.rollbacks),
-            Span::Send => (&mut latencies.top_half, &mut 0.0),
-            Span::Receive => (&mut latencies.bottom_half, &mut 0.0),
-        };
-        *seconds += nanos as f64 / 1e9;
-        if let Some(each) = nanos.checked_div(count) {
-            record(histogram, each, count);
+        if let Some(started) = self.started.take() {
+            self.stop_span(span, started, count);
         }
     }
 
     /// A round spans steps, so it goes by the executor's clock, which may be a virtual one.
-    fn reported(&mut self, worker: &TimeWarp<M, P>) {
+    fn reported(&mut self, worker: &TimeWarp<M>) {
         self.round_began = worker.seconds();
     }
 
-    fn committed(&mut self, worker: &mut TimeWarp<M, P>, _: &Report) {
+    fn committed(&mut self, worker: &mut TimeWarp<M>) {
         if let Some(latencies) = &mut self.measured.latencies {
             record(&mut latencies.gvt, ((worker.seconds() - self.round_began) * 1e9) as u64, 1);
         }
     }
 
     fn take_measurements(&mut self, measurements: &mut Measurements) {
-        let Measurements { time, usage, guests, traffic, rollbacks_caused, latencies, .. } =
-            std::mem::take(&mut self.measured);
-        measurements.time.add(&time);
-        (measurements.usage, measurements.guests, measurements.traffic) = (usage, guests, traffic);
-        (measurements.rollbacks_caused, measurements.latencies) = (rollbacks_caused, latencies);
+        self.hand_over(measurements);
     }
 }
 

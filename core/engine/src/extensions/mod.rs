@@ -9,26 +9,12 @@ mod measurement;
 mod rendezvous;
 
 pub(crate) use lookahead::UNLOGGED;
-use serde::{Deserialize, Serialize};
+
 use warpline_core::Model;
 
 use crate::Protocol;
 use crate::shard::Assignment;
-use crate::timewarp::{Extension, Message, Parts};
-
-/// What extensions send each other.
-#[derive(Serialize, Deserialize)]
-#[serde(bound = "M: warpline_core::Portable")]
-pub(crate) enum Note<M: Model> {
-    Null(lookahead::Null),
-    Rendezvous(Box<rendezvous::Step<M>>),
-    /// Its colour in GVT, and a matter of LPs that change their workers. They do not between ranks.
-    #[serde(skip)]
-    Join(bool, Box<rendezvous::Join<M>>),
-}
-
-/// Any message between the workers of model `M`.
-pub(crate) type Mail<M> = Message<<M as Model>::Event, Note<M>>;
+use crate::timewarp::{EventObserver, Extensions, Synchroniser};
 
 /// What the extensions need to know of a composition.
 #[derive(Clone, Copy)]
@@ -40,33 +26,29 @@ pub(crate) struct Terms {
     pub audits: bool,
 }
 
-/// The extensions of one worker. Those that change what an event sent come after those that read it.
-pub(crate) fn choose<M: Model, P: Parts<M, Note = Note<M>>>(
-    assignment: &Assignment<M>,
-    terms: Terms,
-) -> Vec<Box<dyn Extension<M, P>>> {
+/// The extensions of one worker. Observers that change what an event sent come after those that read it.
+pub(crate) fn choose<M: Model>(assignment: &Assignment<M>, terms: Terms) -> Extensions<M> {
     let settings = &assignment.settings;
     let optimistic: bool = settings.protocol == Protocol::Optimistic;
-    let mut chosen: Vec<Box<dyn Extension<M, P>>> = Vec::new();
-    if terms.skips {
-        chosen.push(Box::new(lookahead::Lookahead::new(assignment, terms.ordered)));
-    } else {
-        chosen.push(Box::new(rendezvous::Rendezvous::new(assignment)));
-    }
+    let synchroniser: Box<dyn Synchroniser<M>> = match terms.skips {
+        true => Box::new(lookahead::Lookahead::new(assignment, terms.ordered)),
+        false => Box::new(rendezvous::Rendezvous::new(assignment)),
+    };
+    let mut observers: Vec<Box<dyn EventObserver<M>>> = Vec::new();
     if measurement::is_needed(settings) {
-        chosen.push(Box::new(measurement::Measurement::new(assignment)));
+        observers.push(Box::new(measurement::Measurement::new(assignment)));
     }
     if optimistic && settings.force_rollbacks {
-        chosen.push(Box::new(forced_rollback::ForcedRollback::default()));
+        observers.push(Box::new(forced_rollback::ForcedRollback::default()));
     } else if optimistic {
         if terms.audits {
-            chosen.push(Box::new(audit::Audit::default()));
+            observers.push(Box::new(audit::Audit::default()));
         }
         if settings.lazy_cancellation {
-            chosen.push(Box::new(lazy_cancellation::LazyCancellation::new()));
+            observers.push(Box::new(lazy_cancellation::LazyCancellation::new()));
         }
     }
-    chosen
+    Extensions::new(synchroniser, observers)
 }
 
 /// How many LPs the port and the checkpointer of a worker need room for.

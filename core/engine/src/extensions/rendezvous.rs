@@ -20,20 +20,17 @@ mod step;
 mod vicinity;
 
 use groups::Groups;
-pub(crate) use groups::Join;
+
 pub(super) use guests::slots_with_guests;
 use records::{Record, Records, Role};
 use rustc_hash::FxHashMap;
-pub(crate) use step::Step;
-use step::{Need, Parcel, send};
+use step::send;
 use vicinity::{Held, Vicinity, is_ahead};
 use warpline_core::internal::{Label, Others, Reach};
-use warpline_core::strategy::{Checkpointer, Queue};
 use warpline_core::{Cause, Envelope, Key, LpId, Model};
 
-use super::Note;
 use crate::shard::Assignment;
-use crate::timewarp::{Extensions, Intercepted, Parts, Rollback, Span, TimeWarp};
+use crate::timewarp::{Intercepted, Need, Observers, Parcel, Rollback, Span, TimeWarp};
 
 const WAITING: Role = Role::Waiting { open: true };
 
@@ -72,33 +69,32 @@ impl<M: Model> Rendezvous<M> {
     }
 
     /// Calls the handler with the states of this worker, and those that `ack` and the ones before it brought.
-    fn attempt<P: Parts<M, Note = Note<M>>>(
+    fn attempt(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
-        rest: &mut Extensions<M, P>,
+        worker: &mut TimeWarp<M>,
+        observers: &mut Observers<M>,
         envelope: Envelope<M::Event>,
         ack: Option<Parcel<M::State>>,
     ) -> Intercepted<M::Event> {
-        let (label @ Label { key, lp: host, .. }, index) = (envelope.label, worker.log.indices().end);
+        let (label @ Label { key, lp: host, .. }, index) = (envelope.label, worker.parts.log_indices().end);
         let slot: usize = worker.route.slot(host);
         let before: u64 = worker.lps[slot].newest;
         let mut held: Vec<Held<'_, M::State>> = ack.as_ref().map_or_else(Vec::new, |ack| {
             let earlier =
-                self.records.steps(&worker.log, before, key).filter_map(|step| step.parcel.as_ref());
+                self.records.steps(&worker.parts, before, key).filter_map(|step| step.parcel.as_ref());
             vicinity::held(earlier.chain([ack]))
         });
-        let TimeWarp { model, route, log, checkpointer, lps, outbox, .. } = worker;
+        let TimeWarp { model, route, parts, lps, outbox, .. } = worker;
         let (own, others) = Others::split(lps, slot);
-        log.push(own, envelope.clone(), |state, event| checkpointer.save(slot, state, Some((model, event))));
+        parts.log(slot, own, envelope.clone(), Some(model));
         self.missing.clear();
         self.near.clear();
-        let mut vicinity: Vicinity<'_, '_, M, P> = Vicinity {
+        let mut vicinity = Vicinity {
             host: &envelope,
             index,
             route,
-            log,
+            parts,
             records: &self.records,
-            checkpointer,
             others,
             held: &mut held,
             missing: &mut self.missing,
@@ -106,12 +102,12 @@ impl<M: Model> Rendezvous<M> {
         };
         let (own, reach) = ((&mut own.lp.state, &mut own.lp.ledger), Reach::Through(&mut vicinity));
         Span::Handler
-            .around(rest, || warpline_core::internal::handle(&**model, own, &envelope, outbox, reach));
+            .around(observers, || warpline_core::internal::handle(&**model, own, &envelope, outbox, reach));
 
         if let Some(wanted) = worker.outbox.wanted {
             if key.step() + 3 <= Key::LAST_STEP {
                 worker.outbox.discard();
-                (index..worker.log.indices().end).for_each(|_| drop(worker.abandon()));
+                (index..worker.parts.log_indices().end).for_each(|_| drop(worker.abandon()));
                 worker.totals.suspended_calls += 1;
                 worker.totals.rolled_back_events += 1;
                 return self.fetch(worker, envelope, ack);
@@ -123,10 +119,10 @@ impl<M: Model> Rendezvous<M> {
         // A loan from an LP that has since come here is one that an anti-message will take back.
         let lent = held.into_iter().filter(|held| held.lent && worker.route.local(held.lp).is_none());
         let returns: Vec<(LpId, Option<M::State>)> = lent.map(|held| (held.lp, held.written)).collect();
-        let visits = index + 1..worker.log.indices().end;
+        let visits = index + 1..worker.parts.log_indices().end;
         let alone: bool = visits.is_empty() && ack.is_none();
         if ack.is_some() {
-            self.records.close(&worker.log, before, key);
+            self.records.close(&worker.parts, before, key);
             self.release(worker, host);
         }
         if !alone {
@@ -134,11 +130,11 @@ impl<M: Model> Rendezvous<M> {
                 .push(index, Record { label, role: Role::Host(fetched), follows: false, parcel: ack });
         }
         for visit in visits {
-            let label: Label = worker.log.get(visit).expect("it was just logged").executed.envelope.label;
-            worker.checkpointer.executed(worker.route.slot(label.lp), false);
+            let (&label, _) = worker.parts.logged(visit).expect("it was just logged");
+            worker.parts.executed(worker.route.slot(label.lp), false);
             self.records.push(visit, Record { label, role: Role::Visit(host), follows: true, parcel: None });
         }
-        worker.conclude(rest, label, Some(envelope.event()), Some(index), alone);
+        worker.conclude(observers, &envelope, index, alone);
         for states in by_owner(worker, returns) {
             send(worker, index, &envelope, states[0].0, Parcel::Unblock { states });
         }
@@ -146,9 +142,9 @@ impl<M: Model> Rendezvous<M> {
     }
 
     /// Brings the missing states to the event in `envelope`, whose call was just undone.
-    fn fetch<P: Parts<M, Note = Note<M>>>(
+    fn fetch(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
+        worker: &mut TimeWarp<M>,
         envelope: Envelope<M::Event>,
         ack: Option<Parcel<M::State>>,
     ) -> Intercepted<M::Event> {
@@ -159,7 +155,7 @@ impl<M: Model> Rendezvous<M> {
         }
         self.missing.sort_unstable();
         self.missing.dedup_by_key(|missing: &mut (LpId, Need)| missing.0);
-        let index: u64 = worker.log.indices().end;
+        let index: u64 = worker.parts.log_indices().end;
         let starts: Vec<Vec<(LpId, Need)>> = by_owner(worker, self.missing.clone());
         let owners: u16 = starts.len() as u16;
         let sends: u64 = worker.lps[worker.route.slot(host)].lp.sends();
@@ -184,9 +180,9 @@ impl<M: Model> Rendezvous<M> {
 
     /// Defers a step if an earlier rendezvous will use one of the `near` LPs, and else has those that are
     /// ahead of it rolled back.
-    fn put_off<P: Parts<M>>(
+    fn put_off(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
+        worker: &mut TimeWarp<M>,
         envelope: Envelope<M::Event>,
         parcel: Option<Parcel<M::State>>,
     ) -> Intercepted<M::Event> {
@@ -207,9 +203,9 @@ impl<M: Model> Rendezvous<M> {
         self.defer(index, envelope)
     }
 
-    fn roll_back_near<P: Parts<M>>(&self, worker: &mut TimeWarp<M, P>, from: Key, culprit: LpId) {
+    fn roll_back_near(&self, worker: &mut TimeWarp<M>, from: Key, culprit: LpId) {
         for &slot in &self.near {
-            if is_ahead(&worker.log, &worker.lps[slot], from) {
+            if is_ahead(&worker.parts, &worker.lps[slot], from) {
                 worker.rollbacks.push(Rollback { slot, from, culprit: Some(culprit) });
             }
         }
@@ -223,48 +219,44 @@ impl<M: Model> Rendezvous<M> {
     }
 
     /// Returns to the agenda whatever waited for `lp`.
-    fn release<P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>, lp: LpId) {
+    fn release(&mut self, worker: &mut TimeWarp<M>, lp: LpId) {
         if !self.deferred.is_empty() {
             for envelope in self.deferred.remove(&lp).into_iter().flatten() {
-                worker.agenda.push(envelope);
+                worker.parts.push(envelope);
             }
         }
     }
 
     /// Whether all `lps` of this worker can take part in the step with this key. They become the `near` ones.
-    fn are_ready<P: Parts<M>>(
-        &mut self,
-        worker: &TimeWarp<M, P>,
-        key: Key,
-        lps: impl Iterator<Item = LpId>,
-    ) -> bool {
+    fn are_ready(&mut self, worker: &TimeWarp<M>, key: Key, lps: impl Iterator<Item = LpId>) -> bool {
         self.near.clear();
         self.near.extend(lps.map(|lp: LpId| worker.route.slot(lp)));
         self.near.iter().all(|&slot: &usize| {
             let lp = &worker.lps[slot];
-            !is_ahead(&worker.log, lp, key) && self.records.obstacle(lp, slot, key).is_none()
+            !is_ahead(&worker.parts, lp, key) && self.records.obstacle(lp, slot, key).is_none()
         })
     }
 
     /// Runs a step. One that concerns several LPs is addressed to the first, and has an entry for each.
-    fn step<P: Parts<M, Note = Note<M>>>(
+    fn step(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
-        rest: &mut Extensions<M, P>,
+        worker: &mut TimeWarp<M>,
+        observers: &mut Observers<M>,
         envelope: Envelope<M::Event>,
         parcel: Parcel<M::State>,
     ) -> Intercepted<M::Event> {
-        let (key, index): (Key, u64) = (envelope.key(), worker.log.indices().end);
+        let (key, index): (Key, u64) = (envelope.key(), worker.parts.log_indices().end);
         let part = |place: usize, lp: LpId| -> Envelope<M::Event> {
             if place == 0 { envelope.clone() } else { Envelope::new(key, lp, envelope.event().clone()) }
         };
         match &parcel {
             &Parcel::Ack { owners, .. } => {
                 let newest: u64 = worker.lps[worker.route.slot(envelope.lp())].newest;
-                let steps = || self.records.steps(&worker.log, newest, key).map(|step| step.label.key.step());
+                let steps =
+                    || self.records.steps(&worker.parts, newest, key).map(|step| step.label.key.step());
                 let answered: usize = steps().take_while(|&step: &u32| step == key.step()).count();
                 if answered + 1 == usize::from(owners) && steps().nth(answered) == key.step().checked_sub(2) {
-                    return self.attempt(worker, rest, envelope, Some(parcel));
+                    return self.attempt(worker, observers, envelope, Some(parcel));
                 }
                 self.log_step(worker, envelope, WAITING, false, None);
             }
@@ -290,7 +282,7 @@ impl<M: Model> Rendezvous<M> {
                 }
                 for (place, (lp, state)) in states.iter().enumerate() {
                     let slot: usize = worker.route.slot(*lp);
-                    self.records.close(&worker.log, worker.lps[slot].newest, key);
+                    self.records.close(&worker.parts, worker.lps[slot].newest, key);
                     self.release(worker, *lp);
                     let entry: Envelope<M::Event> = part(place, *lp);
                     self.log_step(worker, entry, Role::Passed, place > 0, state.as_ref());
@@ -302,24 +294,24 @@ impl<M: Model> Rendezvous<M> {
     }
 
     /// Logs a step that calls no handler, and gives its LP the state that has `returned`, if one has.
-    fn log_step<P: Parts<M>>(
+    fn log_step(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
+        worker: &mut TimeWarp<M>,
         envelope: Envelope<M::Event>,
         role: Role,
         follows: bool,
         returned: Option<&M::State>,
     ) {
         let slot: usize = worker.route.slot(envelope.lp());
-        self.records
-            .push(worker.log.indices().end, Record { label: envelope.label, role, follows, parcel: None });
-        worker
-            .log
-            .push(&mut worker.lps[slot], envelope, |state, _| worker.checkpointer.save(slot, state, None));
+        self.records.push(
+            worker.parts.log_indices().end,
+            Record { label: envelope.label, role, follows, parcel: None },
+        );
+        worker.parts.log(slot, &mut worker.lps[slot], envelope, None);
         if let Some(state) = returned {
             worker.lps[slot].lp.state = state.clone();
         }
-        worker.checkpointer.executed(slot, false);
+        worker.parts.executed(slot, false);
     }
 }
 
@@ -331,10 +323,7 @@ fn sort_by<T>(items: &mut [T], key: impl Fn(&T) -> u32) {
 }
 
 /// Sorts `items` by the workers of their LPs.
-fn by_owner<M: Model, P: Parts<M>, T>(
-    worker: &TimeWarp<M, P>,
-    mut items: Vec<(LpId, T)>,
-) -> Vec<Vec<(LpId, T)>> {
+fn by_owner<M: Model, T>(worker: &TimeWarp<M>, mut items: Vec<(LpId, T)>) -> Vec<Vec<(LpId, T)>> {
     let owner = |item: &(LpId, T)| -> usize { worker.route.all.address(item.0).worker() };
     let mut groups: Vec<Vec<(LpId, T)>> = Vec::new();
     sort_by(&mut items, |item: &(LpId, T)| owner(item) as u32);

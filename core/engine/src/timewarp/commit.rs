@@ -3,13 +3,13 @@
 //! Every worker gets the same totals in the same order, so all change phase alike with no leader.
 
 use warpline_core::internal::{Label, Pressure, lp};
-use warpline_core::strategy::{Checkpointer, Queue};
+
 use warpline_core::{Key, Model};
 
-use super::{Entry, Parallel, Parts, Saved, TimeWarp};
+use super::{Composition, Extensions, Parallel, TimeWarp};
 use crate::gvt::Report;
 use crate::memory::inline_bytes;
-use crate::{GvtUpdate, Progress, withdrawn};
+use crate::{GvtUpdate, Progress, pending};
 
 /// Cancelled events beyond this many, and beyond half the agenda, are worth a cut to clear out.
 const CANCELLED_TO_PURGE: usize = 1 << 16;
@@ -120,138 +120,137 @@ impl Epoch {
     }
 }
 
-impl<M: Model, P: Parts<M>> Parallel<M, P> {
-    /// The least key that is pending here.
-    pub(super) fn earliest(&mut self) -> Key {
-        let (core, awake) = self.with_awake();
-        awake.iter().map(|one| one.earliest()).fold(core.agenda.earliest().unwrap_or(Key::NEVER), Key::min)
-    }
-
+impl<M: Model, C: Composition<M>> Parallel<M, C> {
     /// Whether to join a wave now. No event in the agenda is before `clock`.
     #[inline]
     pub(super) fn owes_report(&mut self, clock: f64) -> bool {
-        let (core, awake) = self.with_awake();
+        let core = &mut self.core;
         if !core.gvt.is_resting() {
             return core.gvt.is_repeating();
         }
         let due: bool = matches!(core.epoch.phase, Phase::Holding | Phase::Settling)
-            || (awake.iter_mut().find_map(|extension| extension.wants_round(core))).unwrap_or_else(|| {
-                // A fixed pace does not shorten its period when events are slow, but the watchdog's tick does.
-                core.pacer.wants_round()
-                    || clock >= core.last_limit().time()
-                    || core.outbox.pulse.is_overdue()
-            });
+            || self
+                .extensions
+                .awake()
+                .0
+                .and_then(|synchroniser| synchroniser.wants_round(core))
+                .unwrap_or_else(|| {
+                    // A fixed pace does not shorten its period when events are slow, but the watchdog's tick does.
+                    core.pacer.wants_round()
+                        || clock >= core.last_limit().time()
+                        || core.outbox.pulse.is_overdue()
+                });
         // With no GVT, the others run only as far as their logs allow.
         due && !(core.route.worker == 0 && core.shared.is_backlogged())
     }
+}
 
+impl<M: Model> TimeWarp<M> {
+    /// The least key that is pending here.
+    pub(super) fn earliest(&mut self, extensions: &mut Extensions<M>) -> Key {
+        let deferred = extensions.awake().0.map_or(Key::NEVER, |synchroniser| synchroniser.earliest());
+        self.parts.agenda().earliest().unwrap_or(Key::NEVER).min(deferred)
+    }
+
+    /// Joins a wave of GVT.
     #[inline(never)]
-    pub(super) fn report(&mut self) {
-        let earliest: Key = self.earliest();
-        let (core, awake) = self.with_awake();
-        if core.gvt.is_resting() {
-            awake.iter_mut().for_each(|extension| extension.reported(core));
-            core.gauge.sweep(&*core.model, &core.lps);
+    pub(super) fn report(&mut self, extensions: &mut Extensions<M>) {
+        let earliest: Key = self.earliest(extensions);
+        let pending = self.parts.pending();
+        if self.gvt.is_resting() {
+            extensions.awake().1.iter_mut().for_each(|observer| observer.reported(self));
+            self.gauge.sweep(&*self.model, &self.lps);
         }
-        core.pacer.reported();
-        core.epoch.crowded |= core.cancelled.len() > CANCELLED_TO_PURGE.max(core.agenda.len() / 2)
-            || withdrawn::are_worth_a_purge(core.cancelled.withdrawn(), core.agenda.len(), core.lps.len());
-        let asked: bool = core.route.worker == 0 && core.shared.cut_wanted();
-        let full: bool = core.outbox.pulse.pressure() > Pressure::Fits;
+        self.pacer.reported();
+        self.epoch.crowded |= self.cancelled.len() > CANCELLED_TO_PURGE.max(pending / 2)
+            || pending::is_worth_a_purge(self.cancelled.withdrawn(), pending, self.lps.len());
+        let asked: bool = self.route.worker == 0 && self.shared.cut_wanted();
+        let full: bool = self.outbox.pulse.pressure() > Pressure::Fits;
         let report: Report = Report {
             earliest,
-            limit: core.last_limit(),
-            frontier: core.epoch.irrevocable(),
+            limit: self.last_limit(),
+            frontier: self.epoch.irrevocable(),
             in_flight: 0,
             unsettled: 0,
-            cut_wanted: core.epoch.crowded || core.epoch.wants_cut || asked || full,
-            bytes: inline_bytes::<M>(core.lps.len(), core.agenda.len()) + core.gauge.heap_bytes(),
-            events: core.totals.committed_events,
-            rolled_back_events: core.totals.rolled_back_events,
-            local_messages: core.totals.contacts().0,
-            remote_messages: core.totals.contacts().1,
+            cut_wanted: self.epoch.crowded || self.epoch.wants_cut || asked || full,
+            bytes: inline_bytes::<M>(self.lps.len(), pending) + self.gauge.heap_bytes(),
+            events: self.totals.committed_events,
+            rolled_back_events: self.totals.rolled_back_events,
+            local_messages: self.totals.contacts().0,
+            remote_messages: self.totals.contacts().1,
         };
-        core.gvt.report(&core.shared.wave, core.route.worker - core.shared.local.start, report);
+        self.gvt.report(&self.shared.wave, self.route.worker - self.shared.local.start, report);
     }
 
     /// Ends a round of GVT.
     #[inline(never)]
-    pub(super) fn commit(&mut self, total: &Report) -> Progress {
-        let core: &mut TimeWarp<M, P> = &mut self.core;
-        if core.epoch.phase == Phase::Settling {
-            if self.extensions.iter_mut().any(|extension| extension.settled(core)) {
+    pub(super) fn commit(&mut self, extensions: &mut Extensions<M>, total: &Report) -> Progress {
+        if self.epoch.phase == Phase::Settling {
+            if extensions.synchroniser.settled(self) {
                 return Progress::Busy;
             }
-            core.epoch.phase = Phase::Cut;
+            self.epoch.phase = Phase::Cut;
             return Progress::Cut;
         }
         // All steps of one event commit together.
         let gvt: Key = total.earliest.whole().min(total.limit);
-        let previous: Key = std::mem::replace(&mut core.epoch.committed, gvt);
+        let previous: Key = std::mem::replace(&mut self.epoch.committed, gvt);
         assert!(gvt >= previous || previous == Key::START, "GVT went back from {previous:?} to {gvt:?}");
         assert!(
-            !core.epoch.spoiled || gvt == total.limit,
+            !self.epoch.spoiled || gvt == total.limit,
             "a message came before an event that was proved safe"
         );
-        core.collect_fossils();
-        core.shared.post(core.effects.commit(gvt));
-        if core.route.worker == 0 {
+        self.collect_fossils();
+        self.shared.post(self.effects.commit(gvt));
+        if self.route.worker == 0 {
             // The output of `init` is before START, and is posted only in the first round.
-            core.announce(if previous > Key::START { previous } else { lp::init_key(0) }, total);
+            self.announce(if previous > Key::START { previous } else { lp::init_key(0) }, total);
         }
-        core.tune(total.bytes);
-        core.epoch.crowded |= total.bytes > core.settings.memory_limit;
-        self.change_phase(total);
-        let (core, awake) = self.with_awake();
-        awake.iter_mut().for_each(|extension| extension.committed(core, total));
-        self.core.settle(&mut self.extensions, None);
+        self.tune(total.bytes);
+        self.epoch.crowded |= total.bytes > self.settings.memory_limit;
+        self.change_phase(extensions, total);
+        let (synchroniser, observers) = extensions.awake();
+        if let Some(synchroniser) = synchroniser {
+            synchroniser.committed(self, total);
+        }
+        observers.iter_mut().for_each(|observer| observer.committed(self));
+        self.settle(extensions, None);
         if gvt > previous { Progress::Busy } else { Progress::Idle }
     }
 
-    fn change_phase(&mut self, total: &Report) {
-        let core: &mut TimeWarp<M, P> = &mut self.core;
-        let gvt: Key = core.epoch.committed;
+    fn change_phase(&mut self, extensions: &mut Extensions<M>, total: &Report) {
+        let gvt: Key = self.epoch.committed;
         // A cut undoes an event of several steps, so an epoch must first get somewhere.
         let cut_wanted: bool =
-            (total.cut_wanted || total.bytes > core.settings.memory_limit) && gvt > core.epoch.began;
+            (total.cut_wanted || total.bytes > self.settings.memory_limit) && gvt > self.epoch.began;
         let mut undo_from: Option<Key> = None;
-        if gvt == total.limit || (cut_wanted && !core.epoch.skips) {
-            core.epoch.phase = Phase::Settling;
-            undo_from = (!core.epoch.has_overrun()).then_some(gvt);
-        } else if core.epoch.phase == Phase::Holding {
-            core.epoch.limit = core.epoch.limit.min(total.frontier.successor().max(gvt));
-            core.epoch.phase = Phase::Closing;
-        } else if cut_wanted && core.epoch.phase == Phase::Running {
-            core.epoch.phase = Phase::Holding;
-        } else if core.log.len() >= core.pacer.pace.capacity
-            && core.agenda.earliest().is_some_and(|next: Key| next.whole() == gvt)
+        if gvt == total.limit || (cut_wanted && !self.epoch.skips) {
+            self.epoch.phase = Phase::Settling;
+            undo_from = (!self.epoch.has_overrun()).then_some(gvt);
+        } else if self.epoch.phase == Phase::Holding {
+            self.epoch.limit = self.epoch.limit.min(total.frontier.successor().max(gvt));
+            self.epoch.phase = Phase::Closing;
+        } else if cut_wanted && self.epoch.phase == Phase::Running {
+            self.epoch.phase = Phase::Holding;
+        } else if self.parts.log_indices().count() >= self.pacer.pace.capacity
+            && self.parts.agenda().earliest().is_some_and(|next: Key| next.whole() == gvt)
         {
             // All wait for this worker, whose log is full of later events: give those up.
-            undo_from = Some(gvt.max(core.epoch.irrevocable()).successor());
+            undo_from = Some(gvt.max(self.epoch.irrevocable()).successor());
         }
         if let Some(from) = undo_from {
-            core.roll_back_all(&mut self.extensions, from);
-            core.collect_fossils();
+            self.roll_back_all(extensions, from);
+            self.collect_fossils();
         }
     }
-}
 
-impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     /// Drops the oldest entries of the log, up to the first that is not before GVT.
     #[inline(never)]
     fn collect_fossils(&mut self) {
-        let TimeWarp { log, route, lps, checkpointer, epoch, .. } = self;
-        let (live, stale) = if checkpointer.wants_commits() {
-            log.commit_before(epoch.committed, |place: &mut Option<Entry<M::Event, Saved<M, P>>>| {
-                let Some(Entry { executed, saved, .. }) = place.take() else { return };
-                let slot: usize = route.slot(executed.envelope.lp());
-                checkpointer.commit(slot, &mut lps[slot].lp.state, saved, executed);
-            })
-        } else {
-            log.commit_before(epoch.committed, |place| *place = None)
-        };
+        let epoch = &mut self.epoch;
+        let (live, stale) = self.parts.commit_before(epoch.committed, &self.route, &mut self.lps);
         epoch.last_logged = (epoch.last_logged.0.max(live), epoch.last_logged.1.max(stale));
-        self.cancelled.commit(self.log.indices().start);
+        self.cancelled.commit(self.parts.log_indices().start);
     }
 
     /// Tells the caller's thread of the new GVT. Each worker posted its output before `complete`
@@ -265,7 +264,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
 
     /// Lets the pacer know what states cost, and how many entries fit in the memory that `used` leaves.
     fn tune(&mut self, used: u64) {
-        let costs = self.checkpointer.take_costs();
+        let (costs, entry_bytes) = self.parts.take_costs();
         // What is really used beyond what was counted is taken to be heap data of the states.
         let uncounted: u64 = self.outbox.pulse.resident().saturating_sub(used);
         let heap: f64 = (self.gauge.heap_bytes() + uncounted / self.shared.local.len() as u64) as f64;
@@ -273,11 +272,11 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         let free: f64 = self.settings.memory_limit.saturating_sub(used) as f64 / self.shared.workers() as f64
             - heap * costs.copies_per_lp;
         // As many places as entries can be spent, and a growing ring doubles.
-        let entry: usize = 2 * size_of::<Entry<M::Event, Saved<M, P>>>();
+        let entry: usize = 2 * entry_bytes;
         let room: f64 =
             free / 2.0 / (entry as f64 + costs.copies_per_event * heap / self.lps.len().max(1) as f64);
         self.pacer.charge_states((costs.save_seconds, costs.restore_seconds));
-        self.pacer.tune(&self.epoch, self.agenda.len(), room as usize);
+        self.pacer.tune(&self.epoch, self.parts.pending(), room as usize);
     }
 }
 

@@ -4,7 +4,9 @@ use warpline_core::internal::{Label, Pressure};
 use warpline_core::strategy::{Address, Port, Queue};
 use warpline_core::{Envelope, LpId, Model, growth};
 
-use super::{Extensions, Message, Parallel, Parts, Span, Stamp, TimeWarp};
+use super::{
+    Composition, Mail, Message, Note, Observers, Parallel, Parts, Span, Stamp, TimeWarp, TypedParts,
+};
 
 /// Counts the events and anti-messages between this worker and another, modulo 2^32.
 #[derive(Clone, Copy, Default)]
@@ -15,21 +17,24 @@ pub struct Link {
     pub greatest: u32,
 }
 
-impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
     /// Sends the events in the outbox, which LP `from` wrote, with receipts for the entry `index`.
     #[inline(never)]
-    pub(super) fn dispatch_all(&mut self, timers: &mut Extensions<M, P>, from: LpId, index: Option<u64>) {
+    pub(super) fn dispatch_all(&mut self, observers: &mut Observers<M>, from: LpId, index: Option<u64>) {
         while let Some(sent) = self.outbox.sent.pop() {
             // The run is over, and a burst must not be copied first.
             if self.outbox.pulse.pressure() == Pressure::Exhausted {
                 return self.outbox.sent.clear();
             }
             if let Some(index) = index {
-                self.log.push_receipt(index, sent.label);
+                self.parts.push_receipt(index, sent.label);
             }
-            let timed: usize =
-                if timers.is_empty() || self.route.local(sent.lp()).is_some() { 0 } else { timers.len() };
-            Span::Send.around(&mut timers[..timed], || self.dispatch(from, sent));
+            let timed: usize = if observers.is_empty() || self.route.local(sent.lp()).is_some() {
+                0
+            } else {
+                observers.len()
+            };
+            Span::Send.around(&mut observers[..timed], || self.dispatch(from, sent));
         }
     }
 
@@ -38,7 +43,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         let label: Label = sent.label;
         if self.route.local(label.lp).is_some() {
             self.totals.local_messages += u64::from(label.lp != from);
-            return self.agenda.push(sent);
+            return self.parts.push(sent);
         }
         let to: Address = self.send(label, |stamp: Stamp| Message::Event(stamp, sent));
         *self.messages_to(to.worker()) += 1;
@@ -66,39 +71,36 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
 
     /// Sends a message about the event `label` to the other worker that runs its LP, and counts it for GVT.
     #[inline(always)]
-    pub fn send(
-        &mut self,
-        label: Label,
-        message: impl FnOnce(Stamp) -> Message<M::Event, P::Note>,
-    ) -> Address {
+    pub fn send(&mut self, label: Label, message: impl FnOnce(Stamp) -> Mail<M>) -> Address {
         let to: Address = self.route.all.address(label.lp);
         let number: u32 = self.links.get_mut(to.worker()).map_or(0, |link: &mut Link| {
             link.sent = link.sent.wrapping_add(1);
             link.sent
         });
         let stamp: Stamp = Stamp { colour: self.gvt.sent(label.key), from: self.route.worker as u16, number };
-        self.port.send(to, message(stamp));
+        self.parts.send(to, message(stamp));
         self.pacer.exchanged.0 += 1;
         to
     }
 
     /// Sends a note that GVT does not wait for.
-    pub fn send_note(&mut self, worker: usize, note: P::Note) {
-        self.port.send(Address::new(worker, 0), Message::Note(self.route.worker as u16, note));
+    pub fn send_note(&mut self, worker: usize, note: Note<M>) {
+        self.parts.send(Address::new(worker, 0), Message::Note(self.route.worker as u16, note));
         self.pacer.exchanged.0 += 1;
     }
 }
 
-impl<M: Model, P: Parts<M>> Parallel<M, P> {
+impl<M: Model, C: Composition<M>> Parallel<M, C> {
     /// Takes in the messages that have arrived, and returns how many were events or anti-messages.
     pub(super) fn receive(&mut self) -> usize {
-        let Parallel { core, extensions, awake, notes, .. } = self;
-        let TimeWarp { port, agenda, gvt, links, antis, epoch, .. } = core;
-        extensions[..*awake].iter_mut().for_each(|timer| timer.start(Span::Receive));
+        let Parallel { core, extensions, notes, .. } = self;
+        let TimeWarp { parts: TypedParts { port, agenda, .. }, gvt, links, antis, epoch, .. } = core;
+        let (_, observers) = extensions.awake();
+        observers.iter_mut().for_each(|observer| observer.start(Span::Receive));
         let (mut count, past) = (0, epoch.past());
         port.receive(
             #[inline(always)]
-            |message: Message<M::Event, P::Note>| {
+            |message: Mail<M>| {
                 let (stamp, key) = match message {
                     Message::Event(stamp, envelope) => {
                         let key = envelope.key();
@@ -123,16 +125,16 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
                 }
             },
         );
-        extensions[..*awake].iter_mut().for_each(|timer| timer.stop(Span::Receive, count as u64));
+        observers.iter_mut().for_each(|observer| observer.stop(Span::Receive, count as u64));
         core.pacer.exchanged.1 += (count + notes.len()) as u64;
         if !notes.is_empty() {
             for (from, note) in notes.drain(..) {
-                extensions.iter_mut().try_fold(note, |note, one| one.receive(core, usize::from(from), note));
+                extensions.synchroniser.receive(core, usize::from(from), note);
             }
-            self.wake();
+            extensions.wake();
         }
         if !(self.core.antis.is_empty() && self.core.rollbacks.is_empty()) {
-            self.core.settle(&mut self.extensions, None);
+            self.core.erased().settle(&mut self.extensions, None);
         }
         count
     }
@@ -140,10 +142,12 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
     /// Sends what was held, and tells the others how far this worker is.
     #[inline]
     pub(super) fn flush(&mut self, clock: f64) {
-        let (core, awake) = self.with_awake();
-        awake.iter_mut().for_each(|extension| extension.flush(core, clock));
+        let core = &mut self.core;
+        if let (Some(synchroniser), _) = self.extensions.awake() {
+            synchroniser.flush(core, clock);
+        }
         core.pacer.prefetch_clocks(&core.shared);
-        core.port.flush();
+        core.parts.port.flush();
         core.pacer.publish(&core.shared, core.route.worker, clock);
     }
 }

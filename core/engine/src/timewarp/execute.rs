@@ -2,49 +2,56 @@
 
 use warpline_core::internal::{Label, Pressure, Reach, lp};
 use warpline_core::strategy::{Checkpointer, Queue};
-use warpline_core::{Envelope, Key, LpId, Model, hint};
+use warpline_core::{Envelope, Key, Model, hint};
 
 use super::fast::Exit;
-use super::{Batch, Extensions, Intercepted, Parallel, Parts, Phase, Slot, Span, TimeWarp};
+use super::{
+    Batch, Composition, Intercepted, Observers, Parallel, Parts, Phase, Slot, Span, TimeWarp, TypedParts,
+};
 use crate::Progress;
 use crate::memory::inline_bytes;
 
-impl<M: Model, P: Parts<M>> Parallel<M, P> {
+impl<M: Model, C: Composition<M>> Parallel<M, C> {
     /// Runs a batch of events up to the horizon, and returns how many it took from the agenda.
     /// `slowest` is the least clock of the other workers.
     pub(super) fn execute_batch(&mut self, slowest: f64) -> usize {
-        let (core, awake) = self.with_awake();
+        let core = &mut self.core;
         if !matches!(core.epoch.phase, Phase::Running | Phase::Closing) {
             return 0;
         }
         // Workers with nothing pending say nothing about where the next message will land.
-        let slowest: f64 = if slowest < f64::INFINITY { slowest } else { core.agenda.floor() };
+        let slowest: f64 = if slowest < f64::INFINITY { slowest } else { core.parts.agenda.floor() };
         let window: Key = Key::at(core.pacer.horizon(slowest));
         if core.outbox.pulse.pressure() > Pressure::Fits {
-            core.pacer.shrink(core.log.len());
+            core.pacer.shrink(core.parts.log.len());
         }
-        let horizon: Key = match core.log.len() {
+        let horizon: Key = match core.parts.log.len() {
             entries if entries < core.pacer.pace.capacity => window,
             entries => Key::at(core.pacer.urgent_horizon(slowest, entries)),
         };
         let mut batch: Batch =
             Batch { horizon, safe: 0.0, unlogged: false, logs_safe: false, watched: false };
-        awake.iter_mut().for_each(|extension| extension.plan_batch(core, &mut batch));
+        let (synchroniser, observers) = self.extensions.awake();
+        if let Some(synchroniser) = synchroniser {
+            synchroniser.plan_batch(core, &mut batch);
+        }
+        observers.iter_mut().for_each(|observer| batch.watched |= observer.watches_batch(core));
         // The event at GVT is the earliest of all. Letting it pass the window rules out deadlock.
         batch.horizon = batch.horizon.max(core.epoch.committed.successor()).min(core.last_limit());
         if core.pacer.is_slow() {
             // Beside slow events, order and a log cost nothing. With both, a cut waits for no catching up.
-            batch.horizon = batch.horizon.min(core.agenda.earliest().map_or(Key::START, Key::successor));
-            batch.logs_safe = !core.checkpointer.wants_commits();
+            batch.horizon =
+                batch.horizon.min(core.parts.agenda.earliest().map_or(Key::START, Key::successor));
+            batch.logs_safe = !core.parts.checkpointer.wants_commits();
         }
 
         core.outbox.pulse.begin_batch();
         let only_gvt = batch.horizon <= core.epoch.committed.successor();
         core.outbox.pulse.set_safe(if only_gvt { f64::INFINITY } else { batch.safe });
         let taken: usize = if batch.watched { self.run_watched(batch) } else { self.run_plain(batch) };
-        let core: &mut TimeWarp<M, P> = &mut self.core;
+        let core = &mut self.core;
         core.outbox.pulse.end_speculation();
-        let next: f64 = if taken < core.pacer.pace.batch { core.agenda.floor() } else { 0.0 };
+        let next: f64 = if taken < core.pacer.pace.batch { core.parts.agenda.floor() } else { 0.0 };
         let held: bool = next >= window.time() && next < core.last_limit().time();
         core.pacer.hold(held.then_some(next - slowest));
         taken
@@ -73,11 +80,11 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
                     self.core.put_off(&mut batch, envelope);
                     budget += 1;
                 }
-                Exit::Before(envelope) => self.execute(&batch, envelope, 0),
+                Exit::Before(envelope) => self.execute(&batch, envelope),
                 Exit::After(label, traced) => {
                     self.core.epoch.unlogged += u64::from(!logged);
-                    let index: Option<u64> = logged.then(|| self.core.log.indices().end - 1);
-                    if !self.conclude(label, traced, index, 0) {
+                    let index: Option<u64> = logged.then(|| self.core.parts.log.indices().end - 1);
+                    if !self.conclude(label, traced, index, false) {
                         break;
                     }
                 }
@@ -92,141 +99,169 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
         let mut taken: usize = 0;
         while taken < self.core.pacer.pace.batch && !self.core.outbox.pulse.is_overdue() {
             let horizon: Key = batch.horizon.min(self.core.effects.limit());
-            let Some(envelope) = self.core.agenda.pop_before(&horizon) else { break };
+            let Some(envelope) = self.core.parts.agenda.pop_before(&horizon) else { break };
             if self.core.must_wait(&batch, &envelope) {
                 self.core.put_off(&mut batch, envelope);
                 continue;
             }
             taken += 1;
-            if let Some(upcoming) = self.core.agenda.upcoming() {
+            if let Some(upcoming) = self.core.parts.agenda.upcoming() {
                 hint::prefetch_whole(self.core.lps.as_ptr().wrapping_add(self.core.route.slot(upcoming)));
             }
             let label: Label = envelope.label;
-            self.execute(&batch, envelope, self.awake);
-            let (core, awake) = self.with_awake();
-            awake.iter_mut().for_each(|extension| extension.finished(core, label));
+            self.execute(&batch, envelope);
+            let core = self.core.erased();
+            self.extensions.awake().1.iter_mut().for_each(|observer| observer.finished(core, label));
             if !(core.rollbacks.is_empty() && core.antis.is_empty()) {
-                self.core.settle(&mut self.extensions, None);
+                core.settle(&mut self.extensions, None);
             }
         }
         taken
     }
 
-    /// Runs one event, which so many of the first extensions watch.
+    /// Runs any one event: a straggler, a cancelled event, or one of a watched batch.
     #[inline(never)]
-    fn execute(&mut self, batch: &Batch, mut envelope: Envelope<M::Event>, watchers: usize) {
+    fn execute(&mut self, batch: &Batch, mut envelope: Envelope<M::Event>) {
         let (label, slot): (Label, usize) = (envelope.label, self.core.route.slot(envelope.lp()));
-        let in_order: bool = self.core.log.is_past(&self.core.lps[slot], label.key);
+        let in_order: bool = self.core.parts.log.is_past(&self.core.lps[slot], label.key);
         if !in_order {
-            let Some(admitted) = self.core.admit(&mut self.extensions, slot, envelope) else { return };
+            let Some(admitted) = self.core.erased().admit(&mut self.extensions, slot, envelope) else {
+                return;
+            };
             envelope = admitted;
         }
         match self.core.is_safe(batch, label.key) {
             true => self.core.outbox.pulse.end_speculation(),
             false => self.core.outbox.pulse.speculate(label.lp, label.key.time()),
         }
-        let mut place: usize = 0;
-        while place < watchers {
-            let (extension, rest) = self.extensions[place..].split_first_mut().expect("it is awake");
-            (envelope, place) = match extension.intercept(&mut self.core, rest, envelope) {
-                Intercepted::No(envelope) => (envelope, place + 1),
-                Intercepted::Yes => return,
-                Intercepted::Again(envelope) => {
-                    self.core.settle(&mut self.extensions, Some(envelope.lp()));
-                    (envelope, place)
+        while batch.watched
+            && let (Some(synchroniser), observers) = self.extensions.awake()
+        {
+            match synchroniser.intercept(&mut self.core, observers, envelope) {
+                Intercepted::No(ordinary) => {
+                    envelope = ordinary;
+                    break;
                 }
-            };
+                Intercepted::Yes => return,
+                Intercepted::Again(again) => envelope = again,
+            }
+            self.core.erased().settle(&mut self.extensions, Some(envelope.lp()));
         }
-        let (core, awake) = (&mut self.core, &mut self.extensions[..watchers]);
+        let (core, observers) = (&mut self.core, self.extensions.watching(batch.watched));
         let own: &mut Slot<M::State> = &mut core.lps[slot];
         let traced: Option<M::Event> = core.outbox.rules.trace.then(|| envelope.event.clone());
         let skips: bool = label.key.time() < batch.safe
-            && (batch.unlogged || (!batch.logs_safe && core.checkpointer.skip(slot)));
-        let index: Option<u64> = (!skips).then(|| core.log.indices().end);
+            && (batch.unlogged || (!batch.logs_safe && core.parts.checkpointer.skip(slot)));
+        let index: Option<u64> = (!skips).then(|| core.parts.log.indices().end);
         let envelope: &Envelope<M::Event> = if skips {
             core.epoch.unlogged += 1;
             &envelope
         } else {
             let save = |state: &mut M::State, event: &M::Event| {
-                Span::Checkpoint
-                    .around(awake, || core.checkpointer.save(slot, state, Some((&*core.model, event))))
+                Span::Checkpoint.around(observers, || {
+                    core.parts.checkpointer.save(slot, state, Some((&*core.model, event)))
+                })
             };
-            &core.log.push(own, envelope, save).executed.envelope
+            &core.parts.log.push(own, envelope, save).executed.envelope
         };
         let lp = (&mut own.lp.state, &mut own.lp.ledger);
         Span::Handler
-            .around(awake, || lp::handle(&*core.model, lp, envelope, &mut core.outbox, Reach::Later));
-        self.conclude(label, traced, index, watchers);
+            .around(observers, || lp::handle(&*core.model, lp, envelope, &mut core.outbox, Reach::Later));
+        self.conclude(label, traced, index, batch.watched);
     }
 
-    /// Returns false if an extension has taken the call back.
+    /// Ends an event whose handler has returned. Returns false if the synchroniser has taken the call back.
     fn conclude(
         &mut self,
         label: Label,
         traced: Option<M::Event>,
         index: Option<u64>,
-        watchers: usize,
+        watched: bool,
     ) -> bool {
-        if self.core.outbox.wanted.is_some()
-            && self.extensions.iter_mut().any(|extension| extension.suspended(&mut self.core, label))
-        {
-            self.wake();
+        if self.core.outbox.wanted.is_some() && self.extensions.synchroniser.suspended(&mut self.core) {
+            self.extensions.wake();
             return false;
         }
-        self.core.conclude(&mut self.extensions[..watchers], label, traced.as_ref(), index, true);
+        let observers = self.extensions.watching(watched);
+        self.core.record_outcome(label, traced.as_ref(), index, true);
+        observers.iter_mut().for_each(|observer| observer.handled(&mut self.core, label, index));
+        self.core.dispatch_all(observers, label.lp, index);
         true
     }
 }
 
-impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
     /// Whether no event before this one can still come.
     fn is_safe(&self, batch: &Batch, key: Key) -> bool {
         key.time() < batch.safe || key.whole() <= self.epoch.committed
     }
 
     #[inline]
-    fn must_wait(&self, batch: &Batch, envelope: &Envelope<M::Event>) -> bool {
+    fn must_wait(&mut self, batch: &Batch, envelope: &Envelope<M::Event>) -> bool {
         let (Label { key, lp, .. }, slot): (Label, usize) = (envelope.label, self.route.slot(envelope.lp()));
         (!self.model.may_speculate(lp, &envelope.event) && !self.is_safe(batch, key))
-            || (!self.log.is_past(&self.lps[slot], key) && self.has_run_twin(slot, envelope.label))
+            || (!self.parts.log.is_past(&self.lps[slot], key)
+                && self.erased().has_run_twin(slot, envelope.label))
     }
 
     /// Returns an event to the agenda, and ends the batch before it.
     fn put_off(&mut self, batch: &mut Batch, envelope: Envelope<M::Event>) {
         batch.horizon = envelope.key();
-        self.agenda.push(envelope);
+        self.erased().parts.push(envelope);
     }
+}
 
-    /// Ends an event whose handler has left all that it did in the outbox. `index` is its entry in
-    /// the log, `alone` whether it touched only its own LP, and `event` is needed for a trace.
-    pub fn conclude(
+impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
+    /// Counts an event, and takes over all that its handler has left in the outbox but the sends. `index` is
+    /// its entry in the log, `alone` says whether it used only its own LP, and `event` is needed for a trace.
+    fn record_outcome(
         &mut self,
-        extensions: &mut Extensions<M, P>,
-        label @ Label { key, lp, .. }: Label,
+        Label { key, lp, .. }: Label,
         event: Option<&M::Event>,
         index: Option<u64>,
         alone: bool,
     ) {
         let slot: usize = self.route.slot(lp);
         if index.is_some() {
-            self.checkpointer.executed(slot, alone && self.outbox.failure.is_none());
+            self.parts.executed(slot, alone && self.outbox.failure.is_none());
         }
         match (index, self.outbox.is_stale()) {
-            (Some(index), true) => self.log.mark_stale(index),
+            (Some(index), true) => self.parts.mark_stale(index),
             (Some(_), false) => {}
             (None, true) => self.epoch.pass_stale(key),
             (None, false) => self.epoch.pass(key),
         }
         if self.outbox.unusual.get() {
             // Odd numbers are those of entries, so no rollback names the effects of an unlogged event.
-            let number: u64 = index.map_or(2 * self.log.indices().end, |index: u64| 2 * index + 1);
+            let number: u64 = index.map_or(2 * self.parts.log_indices().end, |index: u64| 2 * index + 1);
             self.effects.hold(number, (key.whole(), lp), event, Some(&self.lps[slot].lp), &mut self.outbox);
             self.withdraw(slot, index);
         }
-        extensions.iter_mut().for_each(|extension| extension.handled(self, label, index));
+
         self.totals.committed_events += 1;
         self.totals.digest = self.totals.digest.wrapping_add(key.digest(lp));
-        self.dispatch_all(extensions, lp, index);
+    }
+
+    /// The end of the epoch, or what follows this worker's first stop or failure. Nothing runs from
+    /// there on, so a state that a panic left half-changed is never used.
+    #[inline]
+    pub fn last_limit(&self) -> Key {
+        self.epoch.limit.min(self.effects.limit())
+    }
+}
+
+impl<M: Model> TimeWarp<M> {
+    /// Ends a logged event that the synchroniser has run. `alone` says whether it used only its own LP.
+    pub fn conclude(
+        &mut self,
+        observers: &mut Observers<M>,
+        event: &Envelope<M::Event>,
+        index: u64,
+        alone: bool,
+    ) {
+        self.record_outcome(event.label, Some(&event.event), Some(index), alone);
+        observers.iter_mut().for_each(|observer| observer.handled(self, event.label, Some(index)));
+        self.dispatch_all(observers, event.lp(), Some(index));
     }
 
     /// Runs the `init` of each LP here, until one fails or memory runs out.
@@ -234,12 +269,11 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
         self.epoch.phase = Phase::Running;
         let mut sent: usize = 0;
         for slot in 0..self.route.all.slots(self.route.worker) {
-            let id: LpId = self.route.all.lp(self.route.worker, slot);
-            let built = lp::init(&*self.model, self.settings.seed, id, &mut self.outbox);
-            if self.outbox.unusual.get() {
-                self.effects.hold(0, (lp::init_key(id), id), None, built.as_ref(), &mut self.outbox);
-            }
-            let Some(built) = built else { break };
+            let id = self.route.all.lp(self.route.worker, slot);
+            let Some(built) = self.effects.init(&*self.model, self.settings.seed, id, &mut self.outbox)
+            else {
+                break;
+            };
             self.gauge.add(&*self.model, &built);
             self.lps.push(Slot::new(built));
             sent = (sent + self.outbox.sent.len()).saturating_sub(self.outbox.withdrawn.len());
@@ -254,12 +288,5 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             }
         }
         Progress::Busy
-    }
-
-    /// The end of the epoch, or what follows this worker's first stop or failure. Nothing runs from
-    /// there on, so a state that a panic left half-changed is never used.
-    #[inline]
-    pub fn last_limit(&self) -> Key {
-        self.epoch.limit.min(self.effects.limit())
     }
 }

@@ -7,7 +7,7 @@ use warpline_core::internal::{Label, Reach, lp};
 use warpline_core::strategy::{Checkpointer, Queue};
 use warpline_core::{Envelope, Key, Model, hint};
 
-use super::{Parts, Slot, TimeWarp};
+use super::{Composition, TimeWarp, TypedParts};
 
 /// Why the fast path has ended.
 pub(super) enum Exit<E> {
@@ -20,9 +20,9 @@ pub(super) enum Exit<E> {
 }
 
 /// Gives each of the two loops a copy of the handler.
-struct Loop<P, const LOGGED: bool>(P);
+struct Loop<C, const LOGGED: bool>(C);
 
-impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
     /// Runs events before `horizon`, and takes them off `budget`. Unless they are `LOGGED`, all must be
     /// safe, and `asks` says whether the checkpointer may still want one in the log.
     #[inline(never)]
@@ -35,28 +35,28 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
     ) -> Exit<M::Event> {
         let (given, mut left): (usize, usize) = (*budget, *budget);
         if LOGGED {
-            self.log.reserve(given);
+            self.parts.log.reserve(given);
         }
         let exit: Exit<M::Event> = loop {
             if left == 0 || self.outbox.pulse.is_overdue() {
                 break Exit::Done;
             }
-            let Some(envelope) = self.agenda.pop_before(horizon) else { break Exit::Done };
-            if let Some(upcoming) = self.agenda.upcoming() {
+            let Some(envelope) = self.parts.agenda.pop_before(horizon) else { break Exit::Done };
+            if let Some(upcoming) = self.parts.agenda.upcoming() {
                 hint::prefetch_whole(self.lps.as_ptr().wrapping_add(self.route.slot(upcoming)));
             }
             let Label { key, lp, .. } = envelope.label;
             let slot: usize = self.route.slot(lp);
-            let own: &mut Slot<M::State> = &mut self.lps[slot];
+            let own = &mut self.lps[slot];
             if key.to_words()[0] <= own.guard {
                 std::hint::cold_path();
-                if !self.log.is_past(own, key) {
+                if !self.parts.log.is_past(own, key) {
                     break Exit::Before(envelope);
                 }
             }
             let ordinary: bool = match LOGGED {
                 true => model.may_speculate(lp, &envelope.event),
-                false => !asks || self.checkpointer.skip(slot),
+                false => !asks || self.parts.checkpointer.skip(slot),
             };
             if !ordinary {
                 break Exit::Before(envelope);
@@ -66,11 +66,11 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             let (unlogged, receipt): (Envelope<M::Event>, Option<&mut Option<Label>>);
             let envelope: &Envelope<M::Event> = if LOGGED {
                 self.outbox.pulse.speculate(lp, key.time());
-                let entry = self.log.push_reserved(
+                let entry = self.parts.log.push_reserved(
                     own,
                     envelope,
                     #[inline(always)]
-                    |state, event| self.checkpointer.save(slot, state, Some((model, event))),
+                    |state, event| self.parts.checkpointer.save(slot, state, Some((model, event))),
                 );
                 receipt = Some(&mut entry.sent);
                 &entry.executed.envelope
@@ -78,7 +78,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
                 (unlogged, receipt) = (envelope, None);
                 &unlogged
             };
-            let (first, outbox) = lp::handle_inline::<M, Loop<P, LOGGED>>(
+            let (first, outbox) = lp::handle_inline::<M, Loop<C, LOGGED>>(
                 model,
                 (&mut own.lp.state, &mut own.lp.ledger),
                 (key, lp, &envelope.event),
@@ -94,7 +94,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
 
             left -= 1;
             if LOGGED {
-                self.checkpointer.executed(slot, true);
+                self.parts.checkpointer.executed(slot, true);
             } else {
                 self.epoch.pass(key);
             }
@@ -102,7 +102,7 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
                 receipt.into_iter().for_each(|receipt: &mut Option<Label>| *receipt = Some(first.label));
                 self.dispatch(lp, first);
                 if !self.outbox.sent.is_empty() {
-                    self.dispatch_all(&mut [], lp, LOGGED.then(|| self.log.indices().end - 1));
+                    self.dispatch_all(&mut [], lp, LOGGED.then(|| self.parts.log.indices().end - 1));
                 }
             }
         };

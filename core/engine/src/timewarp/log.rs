@@ -53,27 +53,43 @@ pub struct Log<E, S> {
     first: u64,
     end: u64,
     slack_commits: u32,
-    /// The receipts for all further sends, each with the index of its entry, in that order.
+    rare: RareFields,
+}
+
+/// What few entries have. It is kept beside the ring, so that the entries stay small.
+#[derive(Default)]
+struct RareFields {
+    /// The receipts for all sends after an event's first, each with the index of its entry, in that order.
     receipts: VecDeque<(u64, Label)>,
     /// The indices of the entries whose events were stale, in order.
     stale: VecDeque<u64>,
 }
 
+impl RareFields {
+    fn mark_stale(&mut self, index: u64) {
+        self.stale.insert(self.stale.partition_point(|&known| known < index), index);
+    }
+
+    fn copy_receipts(&self, index: u64, labels: &mut Vec<Label>) {
+        let start = self.receipts.partition_point(|receipt| receipt.0 < index);
+        for &(_, label) in self.receipts.range(start..).take_while(|receipt| receipt.0 == index) {
+            growth::push(labels, label);
+        }
+    }
+
+    fn drop_receipts_before(&mut self, index: u64) {
+        self.receipts.drain(..self.receipts.partition_point(|receipt| receipt.0 < index));
+    }
+}
+
 impl<E, S> Log<E, S> {
     pub(super) fn new() -> Self {
-        Log {
-            ring: Box::new([]),
-            first: 1,
-            end: 1,
-            slack_commits: 0,
-            receipts: VecDeque::new(),
-            stale: VecDeque::new(),
-        }
+        Log { ring: Box::new([]), first: 1, end: 1, slack_commits: 0, rare: RareFields::default() }
     }
 
     /// The indices of the entries and holes.
     #[inline]
-    pub fn indices(&self) -> Range<u64> {
+    pub(super) fn indices(&self) -> Range<u64> {
         self.first..self.end
     }
 
@@ -104,7 +120,7 @@ impl<E, S> Log<E, S> {
     }
 
     /// Logs the event that `own` is about to run.
-    pub fn push<T>(
+    pub(super) fn push<T>(
         &mut self,
         own: &mut Slot<T>,
         envelope: Envelope<E>,
@@ -142,7 +158,7 @@ impl<E, S> Log<E, S> {
     }
 
     /// Takes back the entry that was pushed last. It must have no receipt.
-    pub(super) fn unpush(&mut self) -> Entry<E, S> {
+    pub(super) fn pop(&mut self) -> Entry<E, S> {
         self.end -= 1;
         self.ring[self.place(self.end)].take().expect("it was just pushed")
     }
@@ -159,40 +175,35 @@ impl<E, S> Log<E, S> {
 
     /// Notes that the entry at `index`, after which none has a receipt, has sent `label`.
     #[inline]
-    pub fn push_receipt(&mut self, index: u64, label: Label) {
-        if self.receipts.len() == self.receipts.capacity() {
-            growth::ensure::<(u64, Label)>(self.receipts.len(), self.receipts.try_reserve(1));
+    pub(super) fn push_receipt(&mut self, index: u64, label: Label) {
+        if self.rare.receipts.len() == self.rare.receipts.capacity() {
+            growth::ensure::<(u64, Label)>(self.rare.receipts.len(), self.rare.receipts.try_reserve(1));
         }
-        self.receipts.push_back((index, label));
+        self.rare.receipts.push_back((index, label));
     }
 
     /// Notes that the event of the entry at `index` was stale.
     pub(super) fn mark_stale(&mut self, index: u64) {
-        self.stale.insert(self.stale.partition_point(|&known| known < index), index);
+        self.rare.mark_stale(index);
     }
 
-    /// What the entry at `index` sent, apart from [`Entry::sent`].
-    pub(super) fn receipts(&self, index: u64) -> impl Iterator<Item = Label> {
-        let start: usize = self.receipts.partition_point(|receipt| receipt.0 < index);
-        self.receipts.range(start..).take_while(move |receipt| receipt.0 == index).map(|receipt| receipt.1)
+    /// Adds to `labels` what the entry at `index` sent, apart from [`Entry::sent`].
+    #[inline]
+    pub(super) fn copy_receipts(&self, index: u64, labels: &mut Vec<Label>) {
+        if !self.rare.receipts.is_empty() {
+            self.rare.copy_receipts(index, labels);
+        }
     }
 
     /// The entry at `index`, unless it is committed or undone.
     #[inline]
-    pub fn get(&self, index: u64) -> Option<&Entry<E, S>> {
+    pub(super) fn get(&self, index: u64) -> Option<&Entry<E, S>> {
         if self.indices().contains(&index) { self.ring[self.place(index)].as_ref() } else { None }
     }
 
     /// The entries of one LP, from its `newest` back.
     pub(super) fn chain(&self, newest: u64) -> impl Iterator<Item = &Entry<E, S>> {
         std::iter::successors(self.get(newest), |entry| self.get(entry.previous))
-    }
-
-    /// The events from key `from` on that the LP with this `newest` entry has run.
-    pub(super) fn labels_from(&self, newest: u64, from: Key) -> impl Iterator<Item = Label> {
-        self.chain(newest)
-            .map(|entry: &Entry<E, S>| entry.executed.envelope.label)
-            .take_while(move |label: &Label| label.key >= from)
     }
 
     /// Removes the entry at `index` if its key is `from` or later.
@@ -213,8 +224,8 @@ impl<E, S> Log<E, S> {
         self.slack_commits = if self.len() <= self.ring.len() / 4 { self.slack_commits + 1 } else { 0 };
         while self.first < self.end {
             // A stretch is either one stale entry, or has none.
-            let is_stale = self.stale.front() == Some(&self.first);
-            let end = self.stale.front().map_or(self.end, |&stale| stale + u64::from(is_stale));
+            let is_stale = self.rare.stale.front() == Some(&self.first);
+            let end = self.rare.stale.front().map_or(self.end, |&stale| stale + u64::from(is_stale));
             let start: usize = self.place(self.first);
             let stop: usize = (start + (end - self.first) as usize).min(self.ring.len());
             let (mut last, mut committed) = (0, stop - start);
@@ -236,9 +247,9 @@ impl<E, S> Log<E, S> {
             if committed < stop - start {
                 break;
             }
-            self.stale.pop_front_if(|_| is_stale);
+            self.rare.stale.pop_front_if(|_| is_stale);
         }
-        self.receipts.drain(..self.receipts.partition_point(|receipt| receipt.0 < self.first));
+        self.rare.drop_receipts_before(self.first);
         if self.slack_commits > SLACK_COMMITS {
             self.slack_commits = 0;
             if self.ring.len() > SHORTEST {

@@ -6,7 +6,7 @@
 //! is the least key that can still run anywhere; the log before it is *fossil*, and is committed
 //! (`commit.rs`). Read the files in that order, starting from `work` below.
 //!
-//! Everything else that a worker can do is an [`Extension`], which attaches at the seams in `seams.rs`.
+//! Everything else that a worker can do is an extension, which attaches at the seams in `seams.rs`.
 
 mod cancelled;
 mod commit;
@@ -16,7 +16,9 @@ mod execute;
 mod fast;
 mod log;
 mod message;
+mod note;
 mod pacer;
+mod parts;
 mod rollback;
 mod seams;
 mod succession;
@@ -26,12 +28,14 @@ use std::sync::Arc;
 use cancelled::Cancelled;
 pub use commit::{Epoch, Phase};
 pub use exchange::Link;
-pub use log::{Entry, Log, Slot};
+pub use log::Slot;
 pub use message::{Message, Stamp};
+pub use note::{Join, Luggage, Mail, Need, Note, Null, Parcel, Step};
 use pacer::Pacer;
-pub use seams::{Batch, Extension, Extensions, Intercepted, Rollback, Span, Undone};
+pub use parts::{Composition, Parts, TypedParts, Undone};
+pub use seams::{Batch, EventObserver, Extensions, Intercepted, Observers, Rollback, Span, Synchroniser};
 use warpline_core::internal::{Label, Outbox};
-use warpline_core::strategy::{Checkpointer, Port, Queue};
+use warpline_core::strategy::Queue;
 use warpline_core::{Envelope, Key, Model};
 
 use crate::effects::Effects;
@@ -42,34 +46,23 @@ use crate::shared::Shared;
 use crate::worker::Steps;
 use crate::{Progress, Settings, Totals};
 
-/// The per-worker parts of a composition of strategies.
-pub trait Parts<M: Model>: 'static {
-    type Agenda: Queue<M::Event>;
-    type Checkpointer: Checkpointer<M>;
-    /// What extensions send to each other.
-    type Note: Send;
-    type Port: Port<Message<M::Event, Self::Note>>;
-}
-
-pub type Saved<M, P> = <<P as Parts<M>>::Checkpointer as Checkpointer<M>>::Saved;
-
 /// The state of Time Warp in one worker.
-pub struct TimeWarp<M: Model, P: Parts<M>> {
+///
+/// `P` is the worker's [`TypedParts`] in the code that ordinary events pass. Everywhere else it is the
+/// default, so that rollback, commit and the extensions are not compiled again for each composition.
+pub struct TimeWarp<M: Model, P: ?Sized = dyn Parts<M>> {
     pub(crate) model: Arc<M>,
     pub(crate) shared: Arc<Shared<M>>,
     pub(crate) settings: Settings,
     pub(crate) route: Route,
 
-    pub(crate) agenda: P::Agenda,
-    pub(crate) checkpointer: P::Checkpointer,
     /// The slots of the checkpointer: those of the plan's LPs, and then spare ones for LPs that join.
     checkpointer_slots: usize,
-    pub(crate) port: P::Port,
 
     pub(crate) lps: Vec<Slot<M::State>>,
     pub(crate) outbox: Outbox<M>,
-    pub(crate) log: Log<M::Event, Saved<M, P>>,
-    pub(crate) effects: Effects<M>,
+
+    effects: Effects<M>,
     cancelled: Cancelled<M::Event>,
     /// The work lists of a rollback: LPs to roll back, events to retract, and anti-messages.
     pub(crate) rollbacks: Vec<Rollback>,
@@ -84,28 +77,35 @@ pub struct TimeWarp<M: Model, P: Parts<M>> {
     gauge: Gauge,
     /// Its committed events include those that may yet be undone, except at a cut.
     pub(crate) totals: Totals,
+    pub(crate) parts: P,
+}
+
+impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
+    /// The same worker, with the types of its parts hidden.
+    #[inline(always)]
+    fn erased(&mut self) -> &mut TimeWarp<M> {
+        self
+    }
 }
 
 /// Time Warp with its extensions. It is aligned so that two workers never share a cache line.
 #[repr(align(128))]
-pub struct Parallel<M: Model, P: Parts<M>> {
-    core: TimeWarp<M, P>,
+pub struct Parallel<M: Model, C: Composition<M>> {
+    core: TimeWarp<M, TypedParts<M, C>>,
     /// The same as in `core`. Held apart, it is seen not to change while an event runs.
     model: Arc<M>,
-    extensions: Vec<Box<dyn Extension<M, P>>>,
-    /// How many of the first extensions take part in each step.
-    awake: usize,
+    extensions: Extensions<M>,
     /// The events that it was built with, until its first step.
     packed: Vec<Envelope<M::Event>>,
     /// Notes that have just come, each with its sender.
-    notes: Vec<(u16, P::Note)>,
+    notes: Vec<(u16, Note<M>)>,
 }
 
-impl<M: Model, P: Parts<M>> Steps for Parallel<M, P> {
+impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
     fn work(&mut self) -> Progress {
         match self.core.epoch.phase {
             Phase::Cut => return Progress::Cut,
-            Phase::Unborn => return self.core.init(),
+            Phase::Unborn => return self.core.erased().init(),
             _ => self.unpack(),
         }
         // Clocks are read before messages and published after them, so a worker has usually
@@ -123,13 +123,13 @@ impl<M: Model, P: Parts<M>> Steps for Parallel<M, P> {
             Phase::Unborn => return Progress::Idle,
             _ => {}
         }
-        let clock: f64 = self.core.agenda.floor();
+        let clock: f64 = self.core.parts.agenda.floor();
         self.flush(clock);
         if self.owes_report(clock) {
-            self.report();
+            self.core.erased().report(&mut self.extensions);
         }
         match self.core.gvt.poll(self.core.shared.totals()) {
-            Some(total) => self.commit(&total),
+            Some(total) => self.core.erased().commit(&mut self.extensions, &total),
             None => Progress::Idle,
         }
     }
@@ -140,7 +140,7 @@ impl<M: Model, P: Parts<M>> Steps for Parallel<M, P> {
 
     fn bounds(&mut self) -> (Key, Key) {
         self.unpack();
-        (self.core.epoch.committed, self.earliest())
+        (self.core.epoch.committed, self.core.erased().earliest(&mut self.extensions))
     }
 
     fn exchanged(&self) -> (u64, u64) {

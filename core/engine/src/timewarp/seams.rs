@@ -1,17 +1,59 @@
 //! Where extensions attach to Time Warp.
 //!
-//! There are four seams: the step, the event, the rollback and the clock. An extension that is
-//! asleep costs nothing per step, and one that does not watch a batch costs nothing per event.
+//! A worker has one [`Synchroniser`], which may decide when and how events run, and a list of
+//! [`EventObserver`]s, which follow what they do. An extension that is *asleep* is not called in a step. The
+//! events of a batch that no extension *watches* take the fast path, which calls none.
 
 use warpline_core::internal::Label;
 use warpline_core::{Envelope, Key, LpId, Model};
 
-use super::{Parallel, Parts, TimeWarp};
+use super::{Note, TimeWarp, Undone};
 use crate::gvt::Report;
 use crate::shard::{Measurements, Status};
 
-/// Some extensions, in the order in which they are called.
-pub type Extensions<M, P> = [Box<dyn Extension<M, P>>];
+/// Some observers, in the order in which they are called.
+pub type Observers<M> = [Box<dyn EventObserver<M>>];
+
+/// All extensions of one worker. The synchroniser is always called before the observers.
+pub struct Extensions<M: Model> {
+    pub(super) synchroniser: Box<dyn Synchroniser<M>>,
+    pub(super) synchroniser_is_awake: bool,
+    pub(super) observers: Vec<Box<dyn EventObserver<M>>>,
+    /// The number of observers up to the last that is awake.
+    awake_observers: usize,
+}
+
+impl<M: Model> Extensions<M> {
+    pub fn new(synchroniser: Box<dyn Synchroniser<M>>, observers: Vec<Box<dyn EventObserver<M>>>) -> Self {
+        Extensions {
+            synchroniser_is_awake: synchroniser.is_awake(),
+            synchroniser,
+            awake_observers: observers
+                .iter()
+                .rposition(|observer| observer.is_awake())
+                .map_or(0, |last| last + 1),
+            observers,
+        }
+    }
+
+    /// The synchroniser if it is awake, and the observers up to the last that is.
+    #[inline(always)]
+    pub(super) fn awake(&mut self) -> (Option<&mut dyn Synchroniser<M>>, &mut Observers<M>) {
+        let synchroniser: &mut dyn Synchroniser<M> = &mut *self.synchroniser;
+        (self.synchroniser_is_awake.then_some(synchroniser), &mut self.observers[..self.awake_observers])
+    }
+
+    /// The observers that follow the events of a batch: none, unless it is `watched`.
+    #[inline(always)]
+    pub(super) fn watching(&mut self, watched: bool) -> &mut Observers<M> {
+        &mut self.observers[..if watched { self.awake_observers } else { 0 }]
+    }
+
+    /// Asks the synchroniser again whether it is awake.
+    pub(super) fn wake(&mut self) {
+        self.synchroniser_is_awake = self.synchroniser.is_awake();
+    }
+}
 
 /// The terms on which a batch of events runs.
 #[derive(Clone, Copy)]
@@ -45,22 +87,6 @@ pub struct Rollback {
     pub culprit: Option<LpId>,
 }
 
-/// An entry of the log whose LP has been restored, with what is left to take back.
-pub struct Undone<E> {
-    pub index: u64,
-    pub label: Label,
-    /// What returns to the agenda.
-    pub event: Option<E>,
-    /// Its anti-messages are those in the worker's list from here on.
-    pub antis: usize,
-    /// Whether it counts as an event of the model, and whether it touched only its own LP.
-    pub counts: bool,
-    pub alone: bool,
-    /// Whether the LP is now as it was just before this entry.
-    pub oldest: bool,
-    pub(super) first_sent: Option<Label>,
-}
-
 /// A piece of work that can be timed.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Span {
@@ -71,49 +97,28 @@ pub enum Span {
     Receive,
 }
 
-/// A feature of a worker that is no part of Time Warp itself.
+/// What coordinates a worker with the others, beyond Time Warp: the lookahead, or else the rendezvous of
+/// cross-state access. A run cannot have both, since an access has no lookahead.
 #[allow(unused_variables)]
-pub trait Extension<M: Model, P: Parts<M>>: Send {
-    // ---- The step seam. The methods up to `committed` are called only on extensions that are awake.
-
-    /// Asked at the start, and again after `receive` and `suspended`. An extension stays awake.
+pub trait Synchroniser<M: Model>: Send {
+    /// Asked at the start, and again after `receive` and `suspended`. Once awake, it stays so.
     fn is_awake(&self) -> bool {
         true
     }
 
-    /// Changes the terms of the next batch, after all messages have been taken in.
-    fn plan_batch(&mut self, worker: &mut TimeWarp<M, P>, batch: &mut Batch) {}
-
-    /// Called before the port is flushed. No event in the agenda is before `clock`.
-    fn flush(&mut self, worker: &mut TimeWarp<M, P>, clock: f64) {}
-
-    /// Whether to begin a round of GVT now, or `None` to leave that to the worker.
-    fn wants_round(&mut self, worker: &mut TimeWarp<M, P>) -> Option<bool> {
-        None
-    }
-
-    /// The least key among the events that it keeps out of the agenda.
-    fn earliest(&self) -> Key {
-        Key::NEVER
-    }
-
-    /// The worker has joined a round of GVT.
-    fn reported(&mut self, worker: &TimeWarp<M, P>) {}
-
-    /// A round has ended with `total`, and the log before GVT is gone.
-    fn committed(&mut self, worker: &mut TimeWarp<M, P>, total: &Report) {}
-
-    /// Takes a note from worker `from`, or passes it on.
-    fn receive(&mut self, worker: &mut TimeWarp<M, P>, from: usize, note: P::Note) -> Option<P::Note> {
-        Some(note)
-    }
-
     /// An epoch begins.
-    fn begin(&mut self, worker: &mut TimeWarp<M, P>) {}
+    fn begin(&mut self, worker: &mut TimeWarp<M>) {}
+
+    /// Takes a note from the synchroniser of worker `from`.
+    fn receive(&mut self, worker: &mut TimeWarp<M>, from: usize, note: Note<M>);
+
+    /// The handler has asked for a state that is not at hand. Returns true if the synchroniser has taken
+    /// the call back. Otherwise the outbox must hold a failure.
+    fn suspended(&mut self, worker: &mut TimeWarp<M>) -> bool;
 
     /// The epoch is at its cut, with no message in flight. Returns true to have one more round bring in
     /// the notes that it has just sent. All workers must answer alike.
-    fn settled(&mut self, worker: &mut TimeWarp<M, P>) -> bool {
+    fn settled(&mut self, worker: &mut TimeWarp<M>) -> bool {
         false
     }
 
@@ -123,69 +128,96 @@ pub trait Extension<M: Model, P: Parts<M>>: Send {
     /// Gives up what it has measured.
     fn take_measurements(&mut self, measurements: &mut Measurements) {}
 
-    // ---- The event seam. It is passed by the events of watched batches, and by any that is unusual.
+    // The methods below are called only while it is awake.
 
-    /// May run an event in place of the worker. `rest` are the later extensions.
+    /// Changes the terms of the next batch, after all messages have been taken in.
+    fn plan_batch(&mut self, worker: &mut TimeWarp<M>, batch: &mut Batch);
+
+    /// May run an event of a watched batch in place of the worker.
     fn intercept(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
-        rest: &mut Extensions<M, P>,
+        worker: &mut TimeWarp<M>,
+        observers: &mut Observers<M>,
         envelope: Envelope<M::Event>,
     ) -> Intercepted<M::Event> {
         Intercepted::No(envelope)
     }
 
-    /// The handler has asked for a state that is not at hand. Returns true if it has taken the call
-    /// back, and else leaves a failure in the outbox or the matter to the next extension.
-    fn suspended(&mut self, worker: &mut TimeWarp<M, P>, event: Label) -> bool {
+    /// An entry was undone. The worker then retracts whatever the synchroniser leaves in `undone`.
+    fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &mut Undone<M::Event>) {}
+
+    /// Called before the port is flushed. No event in the agenda is before `clock`.
+    fn flush(&mut self, worker: &mut TimeWarp<M>, clock: f64) {}
+
+    /// Whether to begin a round of GVT now, or `None` to leave that to the worker.
+    fn wants_round(&mut self, worker: &mut TimeWarp<M>) -> Option<bool> {
+        None
+    }
+
+    /// The least key among the events that it keeps out of the agenda.
+    fn earliest(&self) -> Key {
+        Key::NEVER
+    }
+
+    /// A round of GVT has ended with `total`, and the log before GVT is gone.
+    fn committed(&mut self, worker: &mut TimeWarp<M>, total: &Report);
+}
+
+/// Follows the events and rollbacks of a worker. It never runs an event in the worker's place, but may
+/// ask for rollbacks and hold sends or anti-messages back.
+#[allow(unused_variables)]
+pub trait EventObserver<M: Model>: Send {
+    /// Asked once. An observer that is asleep can count only on the calls about rollbacks and epochs.
+    fn is_awake(&self) -> bool {
+        true
+    }
+
+    /// An epoch begins.
+    fn begin(&mut self, worker: &TimeWarp<M>) {}
+
+    /// Whether the events of the next batch must pass `handled` and `finished`.
+    fn watches_batch(&mut self, worker: &TimeWarp<M>) -> bool {
         false
     }
 
     /// The handler has returned, and what it sent is still in the outbox. `index` is its log entry.
-    fn handled(&mut self, worker: &mut TimeWarp<M, P>, event: Label, index: Option<u64>) {}
+    fn handled(&mut self, worker: &mut TimeWarp<M>, event: Label, index: Option<u64>) {}
 
     /// The worker is done with the event: it has run, been put off or been cancelled.
-    fn finished(&mut self, worker: &mut TimeWarp<M, P>, event: Label) {}
+    fn finished(&mut self, worker: &mut TimeWarp<M>, event: Label) {}
 
-    // ---- The rollback seam.
+    /// A rollback has undone this number of `entries` of one LP.
+    fn rolled_back(&mut self, rollback: &Rollback, entries: u64) {}
 
-    /// An LP has been rolled back by so many entries of the log.
-    fn rolled_back(&mut self, worker: &mut TimeWarp<M, P>, rollback: &Rollback, entries: u64) {}
+    /// An entry was undone, and its anti-messages are about to be sent.
+    fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &Undone<M::Event>) {}
 
-    /// An entry was undone, and the worker is about to retract what `undone` still holds then.
-    fn undone(&mut self, worker: &mut TimeWarp<M, P>, undone: &mut Undone<M::Event>) {}
+    /// The worker has joined a round of GVT.
+    fn reported(&mut self, worker: &TimeWarp<M>) {}
 
-    // ---- The clock seam. Spans do not nest.
+    /// A round of GVT has ended, and the log before GVT is gone.
+    fn committed(&mut self, worker: &mut TimeWarp<M>) {}
 
+    /// Begins a span. Spans do not nest.
     fn start(&mut self, span: Span) {}
 
-    /// Ends a span in which `count` like things were done.
+    /// Ends a span in which its work was done `count` times.
     fn stop(&mut self, span: Span, count: u64) {}
+
+    /// The epoch has ended, and the engine asks how the worker stands.
+    fn fill_status(&mut self, status: &mut Status) {}
+
+    /// Gives up what it has measured.
+    fn take_measurements(&mut self, measurements: &mut Measurements) {}
 }
 
 impl Span {
     /// Does `work` between the start and the stop of this span.
     #[inline]
-    pub fn around<M: Model, P: Parts<M>, R>(
-        self,
-        timers: &mut Extensions<M, P>,
-        work: impl FnOnce() -> R,
-    ) -> R {
-        timers.iter_mut().for_each(|timer| timer.start(self));
-        let result: R = work();
-        timers.iter_mut().for_each(|timer| timer.stop(self, 1));
+    pub fn around<M: Model, R>(self, observers: &mut Observers<M>, work: impl FnOnce() -> R) -> R {
+        observers.iter_mut().for_each(|observer| observer.start(self));
+        let result = work();
+        observers.iter_mut().for_each(|observer| observer.stop(self, 1));
         result
-    }
-}
-
-impl<M: Model, P: Parts<M>> Parallel<M, P> {
-    /// The worker, and the extensions up to the last that is awake.
-    #[inline(always)]
-    pub(super) fn with_awake(&mut self) -> (&mut TimeWarp<M, P>, &mut Extensions<M, P>) {
-        (&mut self.core, &mut self.extensions[..self.awake])
-    }
-
-    pub(super) fn wake(&mut self) {
-        self.awake = self.extensions.iter().rposition(|one| one.is_awake()).map_or(0, |last: usize| last + 1);
     }
 }

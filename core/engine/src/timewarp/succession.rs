@@ -6,29 +6,26 @@ use std::mem::swap;
 
 use warpline_core::internal::{Label, Lp};
 use warpline_core::strategy::{Checkpointer, Plan, Queue};
-use warpline_core::{Envelope, Key, LpId, Model};
+use warpline_core::{Envelope, LpId, Model};
 
-use super::{Parallel, Parts, Slot, TimeWarp};
+use super::{Composition, Parallel, Slot, TimeWarp};
+use crate::pending;
 use crate::route::Routes;
 use crate::shard::Migration;
 
-impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
+impl<M: Model> TimeWarp<M> {
     /// Takes out the pending events of the LPs that `leaves` names, and the anti-messages that still wait for
     /// theirs. No event of those LPs may be undone afterwards.
     pub fn take_mail(&mut self, leaves: &dyn Fn(LpId) -> bool) -> (Vec<Envelope<M::Event>>, Vec<Label>) {
-        let TimeWarp { route, agenda, cancelled, .. } = self;
-        let events: Vec<Envelope<M::Event>> =
-            take_events(agenda, &|event: &Envelope<M::Event>| leaves(event.lp()))
-                .into_iter()
-                .filter_map(|event: Envelope<M::Event>| {
-                    let slot: usize = route.slot(event.lp());
-                    if leaves(event.lp()) {
-                        return cancelled.filter(slot, event, 0..0);
-                    }
-                    agenda.push(event);
-                    None
-                })
-                .collect();
+        let TimeWarp { route, parts, cancelled, .. } = self;
+        let mut events = Vec::new();
+        for event in pending::extract(parts.agenda(), &|event| leaves(event.lp())) {
+            if !leaves(event.lp()) {
+                parts.push(event);
+            } else if let Some(live) = cancelled.filter(route.slot(event.lp()), event, 0..0) {
+                events.push(live);
+            }
+        }
         (events, cancelled.extract(&|lp: LpId| leaves(lp).then(|| route.slot(lp))))
     }
 
@@ -39,25 +36,14 @@ impl<M: Model, P: Parts<M>> TimeWarp<M, P> {
             None => self.lps.push(Slot::new(lp)),
         }
         self.cancelled.resize(self.lps.len());
-        self.checkpointer.reset(slot);
+        self.parts.reset(slot);
         self.reset_guard(slot);
     }
-}
 
-/// The events that `leaves` names, or all if the agenda cannot pick them out.
-pub(super) fn take_events<E>(
-    agenda: &mut impl Queue<E>,
-    leaves: &dyn Fn(&Envelope<E>) -> bool,
-) -> Vec<Envelope<E>> {
-    agenda.extract(leaves).unwrap_or_else(|| std::iter::from_fn(|| agenda.pop_before(&Key::NEVER)).collect())
-}
-
-impl<M: Model, P: Parts<M>> Parallel<M, P> {
     /// See [`Shard::release`](crate::shard::Shard::release). Cancelled events are dropped here, as the
     /// successor knows of none.
-    pub(super) fn part_with(&mut self, vacated: &[usize]) -> Migration<M> {
-        self.unpack();
-        let TimeWarp { route, lps, agenda, cancelled, .. } = &mut self.core;
+    pub(super) fn release(&mut self, vacated: &[usize]) -> Migration<M> {
+        let TimeWarp { route, lps, parts, cancelled, .. } = self;
         cancelled.lps().for_each(|lp: LpId| lps[route.slot(lp)].guard = 0);
         let take = |&slot: &usize| -> (LpId, Lp<M::State>) {
             // Slots are vacated from the highest down, so each still has its own LP.
@@ -75,29 +61,33 @@ impl<M: Model, P: Parts<M>> Parallel<M, P> {
 
         // Events that stay may come too, and then come back as if they had moved.
         let mut events: Vec<Envelope<M::Event>> =
-            take_events(agenda, &|event: &Envelope<M::Event>| is_marked(event.lp(), 0) || is_void(event));
+            pending::extract(parts.agenda(), &|event: &Envelope<M::Event>| {
+                is_marked(event.lp(), 0) || is_void(event)
+            });
         events.retain(|event: &Envelope<M::Event>| !is_void(event));
         // The engine can change the routes in place once no worker shares them.
         route.all = Routes::new(Plan::blocks(1, 1));
         (leaving, events)
     }
+}
 
+impl<M: Model, C: Composition<M>> Parallel<M, C> {
     /// Takes over the LPs and events that `old` has kept, and what it has learnt. It has `vacated` these slots.
     pub(super) fn succeed(&mut self, old: &mut Self, vacated: &[usize]) {
-        let (new, old): (&mut TimeWarp<M, P>, &mut TimeWarp<M, P>) = (&mut self.core, &mut old.core);
+        let (new, old) = (&mut self.core, &mut old.core);
         // The LPs name entries of the log, and the events that stay have the old worker's copy numbers.
         swap(&mut new.lps, &mut old.lps);
-        swap(&mut new.log, &mut old.log);
+        swap(&mut new.parts.log, &mut old.parts.log);
         new.outbox.incarnation = old.outbox.incarnation;
         new.gauge = old.gauge.restarted();
         new.pacer.succeed(&mut old.pacer);
-        if !old.agenda.is_empty() {
-            swap(&mut new.agenda, &mut old.agenda);
+        if !old.parts.agenda.is_empty() {
+            swap(&mut new.parts.agenda, &mut old.parts.agenda);
         }
         let spare = (new.lps.len() + vacated.len()..old.checkpointer_slots).rev();
         let vacated = Vec::from_iter(spare.chain(vacated.iter().copied()));
-        if old.checkpointer.rebind(&vacated, new.checkpointer_slots) {
-            swap(&mut new.checkpointer, &mut old.checkpointer);
+        if old.parts.checkpointer.rebind(&vacated, new.checkpointer_slots) {
+            swap(&mut new.parts.checkpointer, &mut old.parts.checkpointer);
         }
     }
 }

@@ -20,42 +20,19 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 use warpline_core::internal::{Label, Lp};
-use warpline_core::strategy::Queue;
 use warpline_core::{Envelope, Key, LpId, Model};
 
-use super::super::Note;
 use super::guests::{Guests, slots_with_guests};
 use super::records::Records;
-use super::step::{Parcel, post};
+use super::step::post;
 use crate::shard::Assignment;
-use crate::timewarp::{Message, Parts, Phase, Rollback, Stamp, TimeWarp};
+use crate::timewarp::{Join, Luggage, Message, Note, Parcel, Phase, Rollback, Stamp, TimeWarp};
 
 /// A departure searches the whole agenda. So the next must wait for as many events as the agenda holds, over this.
 const PENDING_PER_EVENT: u64 = 16;
 
 /// An invitation lapses after so many rounds of GVT. An LP that is never at rest waits for a review.
 const PATIENCE: u32 = 6;
-
-/// A note about LPs that change their workers. With each goes the number of its moves since the last cut.
-pub(crate) enum Join<M: Model> {
-    /// The sender would take this LP.
-    Ask(LpId),
-    /// The sender would give these LPs, whose copies can fill their slots.
-    Offer(Vec<(LpId, Lp<M::State>)>),
-    /// The sender has slots for them.
-    Invite(Vec<LpId>),
-    Move(Luggage<M>),
-    /// They are now with the sender, and have run nothing from this key on.
-    Announce(Key, Vec<(LpId, u32)>),
-}
-
-/// LPs as they are before the key `from`, with what is addressed to them.
-pub(crate) struct Luggage<M: Model> {
-    from: Key,
-    lps: Vec<(LpId, u32, Lp<M::State>)>,
-    events: Vec<Envelope<M::Event>>,
-    antis: Vec<Label>,
-}
 
 enum Stage {
     Running,
@@ -101,9 +78,9 @@ impl<M: Model> Groups<M> {
     }
 
     /// Counts a committed rendezvous, in which `lps` were lent to a `host` that had sent so many events.
-    pub fn lent<P: Parts<M, Note = Note<M>>>(
+    pub fn lent(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
+        worker: &mut TimeWarp<M>,
         (host, sends): (LpId, u64),
         lps: impl ExactSizeIterator<Item = LpId>,
     ) {
@@ -132,12 +109,7 @@ impl<M: Model> Groups<M> {
         }
     }
 
-    fn invite<P: Parts<M, Note = Note<M>>>(
-        &mut self,
-        worker: &mut TimeWarp<M, P>,
-        owner: usize,
-        mut copies: Vec<(LpId, Lp<M::State>)>,
-    ) {
+    fn invite(&mut self, worker: &mut TimeWarp<M>, owner: usize, mut copies: Vec<(LpId, Lp<M::State>)>) {
         copies.retain(|&(lp, _)| worker.route.local(lp).is_none());
         let lps: Vec<LpId> = copies.iter().map(|&(lp, _)| lp).collect();
         if !lps.is_empty()
@@ -149,9 +121,9 @@ impl<M: Model> Groups<M> {
         }
     }
 
-    pub fn receive<P: Parts<M, Note = Note<M>>>(
+    pub fn receive(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
+        worker: &mut TimeWarp<M>,
         records: &Records<M::State>,
         sender: usize,
         join: Join<M>,
@@ -167,21 +139,22 @@ impl<M: Model> Groups<M> {
             }
             Join::Announce(from, mut lps) => {
                 lps.retain(|(lp, moves): &(LpId, u32)| self.moves.get(lp).is_none_or(|known| known < moves));
-                lps.iter().for_each(|&(lp, _): &(LpId, u32)| self.guests.redirect(worker, lp, sender));
+                lps.iter()
+                    .for_each(|&(lp, _): &(LpId, u32)| self.guests.redirect(&mut worker.route, lp, sender));
                 self.note_moves(worker, records, from, &lps);
             }
         }
     }
 
-    fn arrive<P: Parts<M, Note = Note<M>>>(
+    fn arrive(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
+        worker: &mut TimeWarp<M>,
         records: &Records<M::State>,
         Luggage { from, lps, events, mut antis }: Luggage<M>,
     ) {
         let arrived: Vec<(LpId, u32)> = lps.iter().map(|&(id, moves, _)| (id, moves)).collect();
         lps.into_iter().for_each(|(id, _, lp)| self.guests.welcome(worker, id, lp));
-        events.into_iter().for_each(|event| worker.agenda.push(event));
+        events.into_iter().for_each(|event| worker.parts.push(event));
         worker.antis.append(&mut antis);
         match &mut self.stage {
             Stage::Running => {
@@ -197,9 +170,9 @@ impl<M: Model> Groups<M> {
     }
 
     /// Rolls back the events from key `from` on that have asked for `lps` where they were before.
-    fn note_moves<P: Parts<M>>(
+    fn note_moves(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
+        worker: &mut TimeWarp<M>,
         records: &Records<M::State>,
         from: Key,
         lps: &[(LpId, u32)],
@@ -220,9 +193,9 @@ impl<M: Model> Groups<M> {
 
     /// Gives back an event that can run here. It passes on one whose LP is elsewhere, and keeps a step that is
     /// astray until the next round of GVT.
-    pub fn keep_if_astray<P: Parts<M, Note = Note<M>>>(
+    pub fn keep_if_astray(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
+        worker: &mut TimeWarp<M>,
         parcels: &mut FxHashMap<Label, Parcel<M::State>>,
         envelope: Envelope<M::Event>,
     ) -> Option<Envelope<M::Event>> {
@@ -259,20 +232,20 @@ impl<M: Model> Groups<M> {
     }
 
     /// Ends a round of GVT, and returns the LPs that can now [`depart`](Self::depart), with their new workers.
-    pub fn committed<P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) -> FxHashMap<LpId, usize> {
-        self.astray.drain(..).for_each(|step| worker.agenda.push(step));
-        self.asked.drain(..self.asked.partition_point(|asked| asked.0 < worker.log.indices().start));
+    pub fn committed(&mut self, worker: &mut TimeWarp<M>) -> FxHashMap<LpId, usize> {
+        self.astray.drain(..).for_each(|step| worker.parts.push(step));
+        self.asked.drain(..self.asked.partition_point(|asked| asked.0 < worker.parts.log_indices().start));
         let mut departing: FxHashMap<LpId, usize> = FxHashMap::default();
         if worker.epoch.phase == Phase::Settling {
-            self.stage = Stage::Frozen(self.guests.freeze(worker));
+            self.stage = Stage::Frozen(self.guests.freeze(&mut worker.route));
         } else if !self.invited.is_empty()
             && worker.totals.calls() >= self.next_departure
             && self.guests.is_open()
         {
             self.invited.retain(|&lp: &LpId, (to, rounds): &mut (usize, u32)| {
                 let Some(slot) = worker.route.local(lp) else { return false };
-                let newest = worker.log.get(worker.lps[slot].newest);
-                let rests: bool = newest.is_none_or(|newest| newest.executed.key() < worker.epoch.committed);
+                let newest = worker.parts.newest_key(&worker.lps[slot]);
+                let rests: bool = newest.is_none_or(|newest| newest < worker.epoch.committed);
                 departing.extend(rests.then_some((lp, *to)));
                 *rounds -= 1;
                 !rests && *rounds > 0
@@ -282,18 +255,14 @@ impl<M: Model> Groups<M> {
     }
 
     /// Sends LPs to their new workers. All their pending events must be in the agenda.
-    pub fn depart<P: Parts<M, Note = Note<M>>>(
-        &mut self,
-        worker: &mut TimeWarp<M, P>,
-        lps: &FxHashMap<LpId, usize>,
-    ) {
+    pub fn depart(&mut self, worker: &mut TimeWarp<M>, lps: &FxHashMap<LpId, usize>) {
         worker.totals.joins += lps.len() as u64;
-        self.next_departure = worker.totals.calls() + worker.agenda.len() as u64 / PENDING_PER_EVENT;
+        self.next_departure = worker.totals.calls() + worker.parts.pending() as u64 / PENDING_PER_EVENT;
         self.send_off(worker, lps.keys().copied().collect(), &|lp: LpId| lps.get(&lp).copied());
     }
 
     /// Takes the LPs home, in the two last rounds of an epoch. Returns true in the first.
-    pub fn dissolve<P: Parts<M, Note = Note<M>>>(&mut self, worker: &mut TimeWarp<M, P>) -> bool {
+    pub fn dissolve(&mut self, worker: &mut TimeWarp<M>) -> bool {
         let Stage::Frozen(present) = std::mem::replace(&mut self.stage, Stage::SentHome) else {
             self.guests.close(worker);
             self.stage = Stage::Running;
@@ -312,9 +281,9 @@ impl<M: Model> Groups<M> {
     }
 
     /// Sends all events to the `destination` of their LP, if it has one, and likewise the states of `lps`.
-    fn send_off<P: Parts<M, Note = Note<M>>>(
+    fn send_off(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
+        worker: &mut TimeWarp<M>,
         lps: Vec<LpId>,
         destination: &dyn Fn(LpId) -> Option<usize>,
     ) {
@@ -344,19 +313,14 @@ impl<M: Model> Groups<M> {
 }
 
 /// Offers those of `lps` that are here to the worker `to`.
-fn offer<M: Model, P: Parts<M, Note = Note<M>>>(worker: &mut TimeWarp<M, P>, to: usize, lps: &[LpId]) {
+fn offer<M: Model>(worker: &mut TimeWarp<M>, to: usize, lps: &[LpId]) {
     let copy = |&lp: &LpId| Some((lp, worker.lps[worker.route.local(lp)?].lp.clone()));
     let copies: Vec<(LpId, Lp<M::State>)> = lps.iter().filter_map(copy).collect();
     send(worker, to, Key::NEVER, Join::Offer(copies));
 }
 
 /// Sends a note that GVT waits for, and that keeps it from passing `key`.
-fn send<M: Model, P: Parts<M, Note = Note<M>>>(
-    worker: &mut TimeWarp<M, P>,
-    to: usize,
-    key: Key,
-    join: Join<M>,
-) {
+fn send<M: Model>(worker: &mut TimeWarp<M>, to: usize, key: Key, join: Join<M>) {
     let colour: bool = worker.gvt.sent(key);
     worker.send_note(to, Note::Join(colour, Box::new(join)));
 }

@@ -8,9 +8,9 @@ use warpline_core::internal::Lp;
 use warpline_core::strategy::Address;
 use warpline_core::{LpId, Model};
 
-use crate::route::Routes;
+use crate::route::{Route, Routes};
 use crate::shard::Assignment;
-use crate::timewarp::{Parts, TimeWarp};
+use crate::timewarp::TimeWarp;
 
 /// A worker has slots for a quarter more LPs than the largest has, and for at least so many more.
 const SPARE_SLOTS: usize = 128;
@@ -61,59 +61,47 @@ impl Guests {
     }
 
     /// Gives the LP `id`, which is elsewhere, a slot here if one is left. A `copy` of it fills that meanwhile.
-    pub fn reserve<M: Model, P: Parts<M>>(
-        &mut self,
-        worker: &mut TimeWarp<M, P>,
-        id: LpId,
-        copy: Lp<M::State>,
-    ) -> bool {
+    pub fn reserve<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, copy: Lp<M::State>) -> bool {
         let slot: usize = worker.lps.len();
         if slot < self.capacity && !self.slots.contains_key(&id) {
             worker.seat(slot, copy);
             self.slots.insert(id, slot);
-            self.redirect(worker, id, worker.route.all.address(id).worker());
+            let owner = worker.route.all.address(id).worker();
+            self.redirect(&mut worker.route, id, owner);
         }
         self.slots.contains_key(&id)
     }
 
     /// Notes that `lp` is on the worker `owner`.
-    pub fn redirect<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>, lp: LpId, owner: usize) {
-        self.planned.get_or_insert_with(|| worker.route.all.clone());
-        worker.route.all.redirect(lp, Address::new(owner, self.slots.get(&lp).copied().unwrap_or(0)));
+    pub fn redirect(&mut self, route: &mut Route, lp: LpId, owner: usize) {
+        self.planned.get_or_insert_with(|| route.all.clone());
+        route.all.redirect(lp, Address::new(owner, self.slots.get(&lp).copied().unwrap_or(0)));
     }
 
     /// Lets `id` go to the worker `to`, and returns its state.
-    pub fn see_off<M: Model, P: Parts<M>>(
-        &mut self,
-        worker: &mut TimeWarp<M, P>,
-        id: LpId,
-        to: usize,
-    ) -> Lp<M::State> {
+    pub fn see_off<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, to: usize) -> Lp<M::State> {
         let slot: usize = worker.route.slot(id);
         self.slots.insert(id, slot);
-        self.redirect(worker, id, to);
+        self.redirect(&mut worker.route, id, to);
         self.gained -= 1;
         worker.lps[slot].lp.clone()
     }
 
     /// Seats an LP that was invited, or that comes home.
-    pub fn welcome<M: Model, P: Parts<M>>(
-        &mut self,
-        worker: &mut TimeWarp<M, P>,
-        id: LpId,
-        lp: Lp<M::State>,
-    ) {
+    pub fn welcome<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, lp: Lp<M::State>) {
         worker.seat(self.slots[&id], lp);
-        self.redirect(worker, id, worker.route.worker);
+        let here = worker.route.worker;
+        self.redirect(&mut worker.route, id, here);
         self.gained += 1;
     }
 
     /// Treats every LP that has a slot as if it were here, so that no message is passed on any more. Returns
     /// those that really are.
-    pub fn freeze<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) -> Vec<LpId> {
+    pub fn freeze(&mut self, route: &mut Route) -> Vec<LpId> {
         let (present, absent): (Vec<LpId>, Vec<LpId>) =
-            self.slots.keys().partition(|&&lp: &&LpId| worker.route.local(lp).is_some());
-        absent.into_iter().for_each(|lp: LpId| self.redirect(worker, lp, worker.route.worker));
+            self.slots.keys().partition(|&&lp: &&LpId| route.local(lp).is_some());
+        let here = route.worker;
+        absent.into_iter().for_each(|lp: LpId| self.redirect(route, lp, here));
         present
     }
 
@@ -123,7 +111,7 @@ impl Guests {
     }
 
     /// Returns to the plan, once all LPs are home.
-    pub fn close<M: Model, P: Parts<M>>(&mut self, worker: &mut TimeWarp<M, P>) {
+    pub fn close<M: Model>(&mut self, worker: &mut TimeWarp<M>) {
         if let Some(planned) = self.planned.take() {
             worker.route.all = planned;
         }

@@ -3,10 +3,9 @@
 use std::collections::VecDeque;
 
 use warpline_core::internal::Label;
-use warpline_core::{Key, LpId};
+use warpline_core::{Key, LpId, Model};
 
-use super::step::Parcel;
-use crate::timewarp::{Log, Slot};
+use crate::timewarp::{Parcel, Parts, Slot};
 
 pub(super) enum Role {
     /// A model's event that used other LPs' states. It names those that came from other workers.
@@ -85,13 +84,18 @@ impl<S> Records<S> {
     }
 
     /// The steps that an LP has logged for the event `key`, from its entry `newest` back.
-    pub fn steps<E, T>(&self, log: &Log<E, T>, newest: u64, key: Key) -> impl Iterator<Item = &Record<S>> {
-        chain(log, newest, key).filter_map(|index: u64| self.get(index))
+    pub fn steps<M: Model>(
+        &self,
+        parts: &(dyn Parts<M> + 'static),
+        newest: u64,
+        key: Key,
+    ) -> impl Iterator<Item = &Record<S>> {
+        chain(parts, newest, key).filter_map(|index: u64| self.get(index))
     }
 
     /// Notes that none of those steps is waited for any longer.
-    pub fn close<E, T>(&mut self, log: &Log<E, T>, newest: u64, key: Key) {
-        for index in chain(log, newest, key) {
+    pub fn close<M: Model>(&mut self, parts: &(dyn Parts<M> + 'static), newest: u64, key: Key) {
+        for index in chain(parts, newest, key) {
             if let Some(Some(Record { role: Role::Waiting { open }, .. })) = self.place(index) {
                 *open = false;
             }
@@ -119,9 +123,10 @@ impl<S> Records<S> {
     }
 }
 
-fn chain<E, T>(log: &Log<E, T>, mut index: u64, key: Key) -> impl Iterator<Item = u64> {
+/// The indices of an LP's entries for the event `key`, from its entry `index` back.
+fn chain<M: Model>(parts: &(dyn Parts<M> + 'static), mut index: u64, key: Key) -> impl Iterator<Item = u64> {
     std::iter::from_fn(move || {
-        let entry = log.get(index).filter(|entry| entry.executed.key().whole() == key.whole())?;
-        Some(std::mem::replace(&mut index, entry.previous))
+        let (_, previous) = parts.logged(index).filter(|(label, _)| label.key.whole() == key.whole())?;
+        Some(std::mem::replace(&mut index, previous))
     })
 }

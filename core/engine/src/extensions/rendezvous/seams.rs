@@ -1,66 +1,64 @@
 //! What cross-state access does at each seam of the worker.
 
 use warpline_core::internal::Label;
-use warpline_core::strategy::Queue;
 use warpline_core::{Envelope, Key, LpId, Model};
 
+use super::Rendezvous;
 use super::groups::Groups;
 use super::records::{Record, Role};
-use super::step::{Need, Parcel, Step};
-use super::{Note, Rendezvous};
 use crate::gvt::Report;
 use crate::shard::{Measurements, Status};
-use crate::timewarp::{Batch, Extension, Extensions, Intercepted, Parts, Rollback, TimeWarp, Undone};
+use crate::timewarp::{
+    Batch, Intercepted, Need, Note, Observers, Parcel, Rollback, Step, Synchroniser, TimeWarp, Undone,
+};
 
-impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
+impl<M: Model> Synchroniser<M> for Rendezvous<M> {
     fn is_awake(&self) -> bool {
         self.in_use || self.groups.is_some()
     }
 
     /// Takes back the first call that asked for a state, to run it again on the path that can.
-    fn suspended(&mut self, worker: &mut TimeWarp<M, P>, _: Label) -> bool {
+    fn suspended(&mut self, worker: &mut TimeWarp<M>) -> bool {
         if self.in_use && worker.outbox.failure.is_some() {
             return false;
         }
         self.in_use = true;
         worker.outbox.discard();
         let envelope: Envelope<M::Event> = worker.abandon();
-        worker.agenda.push(envelope);
+        worker.parts.push(envelope);
         true
     }
 
-    fn receive(&mut self, worker: &mut TimeWarp<M, P>, from: usize, note: Note<M>) -> Option<Note<M>> {
+    fn receive(&mut self, worker: &mut TimeWarp<M>, from: usize, note: Note<M>) {
         let step: Box<Step<M>> = match (note, &mut self.groups) {
             (Note::Rendezvous(step), _) => step,
             (Note::Join(colour, join), Some(groups)) => {
                 self.in_use = true;
                 worker.gvt.received(colour);
-                groups.receive(worker, &self.records, from, *join);
-                return None;
+                return groups.receive(worker, &self.records, from, *join);
             }
-            (other, _) => return Some(other),
+            _ => return,
         };
         let Step { stamp, envelope, parcel } = *step;
         assert!(envelope.key() >= worker.epoch.committed, "{:?} arrived behind GVT", envelope.key());
         self.in_use = true;
         worker.gvt.received(stamp.colour);
         self.parcels.insert(envelope.label, parcel);
-        worker.agenda.push(envelope);
-        None
+        worker.parts.push(envelope);
     }
 
-    fn plan_batch(&mut self, _: &mut TimeWarp<M, P>, batch: &mut Batch) {
+    fn plan_batch(&mut self, _: &mut TimeWarp<M>, batch: &mut Batch) {
         batch.watched |= self.in_use;
     }
 
-    fn settled(&mut self, worker: &mut TimeWarp<M, P>) -> bool {
+    fn settled(&mut self, worker: &mut TimeWarp<M>) -> bool {
         self.groups.as_mut().is_some_and(|groups: &mut Groups<M>| groups.dissolve(worker))
     }
 
     fn intercept(
         &mut self,
-        worker: &mut TimeWarp<M, P>,
-        rest: &mut Extensions<M, P>,
+        worker: &mut TimeWarp<M>,
+        observers: &mut Observers<M>,
         envelope: Envelope<M::Event>,
     ) -> Intercepted<M::Event> {
         if !self.in_use {
@@ -78,10 +76,10 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
             return self.defer(index, envelope);
         }
         if key.step() == 0 {
-            return self.attempt(worker, rest, envelope, None);
+            return self.attempt(worker, observers, envelope, None);
         }
         let parcel: Parcel<M::State> = self.parcels.remove(&envelope.label).expect("a step has a parcel");
-        self.step(worker, rest, envelope, parcel)
+        self.step(worker, observers, envelope, parcel)
     }
 
     fn earliest(&self) -> Key {
@@ -91,7 +89,7 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
 
     /// The entries of one event or step are neighbours in the log. Each that is undone takes the next one
     /// on either side with it, and so all of them go.
-    fn undone(&mut self, worker: &mut TimeWarp<M, P>, undone: &mut Undone<M::Event>) {
+    fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &mut Undone<M::Event>) {
         let Some(Record { label, role, follows, parcel }) = self.records.take(undone.index) else { return };
         (undone.alone, undone.counts) = (false, matches!(role, Role::Host(_)));
         undone.event.take_if(|_| follows);
@@ -106,8 +104,8 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
         }
     }
 
-    fn committed(&mut self, worker: &mut TimeWarp<M, P>, _: &Report) {
-        for Record { label, role, parcel, .. } in self.records.take_before(worker.log.indices().start) {
+    fn committed(&mut self, worker: &mut TimeWarp<M>, _: &Report) {
+        for Record { label, role, parcel, .. } in self.records.take_before(worker.parts.log_indices().start) {
             if let (Some(groups), Some(Parcel::Start { host, sends, needs, .. })) = (&mut self.groups, parcel)
             {
                 groups.lent(worker, (host, sends), needs.iter().map(|need: &(LpId, Need)| need.0));
@@ -130,7 +128,7 @@ impl<M: Model, P: Parts<M, Note = Note<M>>> Extension<M, P> for Rendezvous<M> {
             && !departing.is_empty()
         {
             for envelope in self.deferred.drain().flat_map(|(_, deferred)| deferred) {
-                worker.agenda.push(envelope);
+                worker.parts.push(envelope);
             }
             groups.depart(worker, &departing);
         }

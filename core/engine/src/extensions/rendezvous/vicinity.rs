@@ -1,13 +1,12 @@
 //! The states that one call of the handler can reach.
 
 use warpline_core::internal::{Neighbours, Others};
-use warpline_core::strategy::Checkpointer;
 use warpline_core::{Envelope, Key, LpId, Model};
 
 use super::records::Records;
-use super::step::{Need, Parcel};
+
 use crate::route::Route;
-use crate::timewarp::{Log, Parts, Saved, Slot};
+use crate::timewarp::{Need, Parcel, Parts, Slot};
 
 /// A state from another worker.
 pub(super) struct Held<'a, S> {
@@ -45,14 +44,14 @@ pub(super) fn held<'a, S>(parcels: impl Iterator<Item = &'a Parcel<S>>) -> Vec<H
     held
 }
 
-pub(super) struct Vicinity<'a, 'b, M: Model, P: Parts<M>> {
+pub(super) struct Vicinity<'a, 'b, M: Model> {
     /// The event that runs, and the index of its entry in the log.
     pub host: &'a Envelope<M::Event>,
     pub index: u64,
     pub route: &'a Route,
-    pub log: &'a mut Log<M::Event, Saved<M, P>>,
+    pub parts: &'a mut (dyn Parts<M> + 'static),
     pub records: &'a Records<M::State>,
-    pub checkpointer: &'a mut P::Checkpointer,
+
     pub others: Others<'a, Slot<M::State>>,
     pub held: &'a mut [Held<'b, M::State>],
     /// What the call has asked for in vain, and the slots of the LPs here that it has asked for at all.
@@ -66,7 +65,7 @@ enum Place {
     Held(usize),
 }
 
-impl<M: Model, P: Parts<M>> Vicinity<'_, '_, M, P> {
+impl<M: Model> Vicinity<'_, '_, M> {
     /// An LP of this worker is at hand unless it is ahead of the event, or an earlier rendezvous will use it.
     fn find(&mut self, lp: LpId, writes: bool) -> Option<Place> {
         let mut need: Need = if writes { Need::Loan } else { Need::Copy };
@@ -76,7 +75,7 @@ impl<M: Model, P: Parts<M>> Vicinity<'_, '_, M, P> {
                 return Some(Place::Slot(slot));
             }
             self.near.push(slot);
-            if !is_ahead(self.log, other, key) && self.records.obstacle(other, slot, key).is_none() {
+            if !is_ahead(self.parts, other, key) && self.records.obstacle(other, slot, key).is_none() {
                 return Some(Place::Slot(slot));
             }
         } else if let Ok(place) = self.held.binary_search_by_key(&lp, |held| held.lp)
@@ -96,7 +95,7 @@ impl<M: Model, P: Parts<M>> Vicinity<'_, '_, M, P> {
         let other: &mut Slot<M::State> = self.others.get(slot);
         if other.newest < self.index {
             let visit: Envelope<M::Event> = Envelope::new(self.host.key(), lp, self.host.event().clone());
-            self.log.push(other, visit, |state: &mut M::State, _| self.checkpointer.save(slot, state, None));
+            self.parts.log(slot, other, visit, None);
         }
         &mut other.lp.state
     }
@@ -104,11 +103,11 @@ impl<M: Model, P: Parts<M>> Vicinity<'_, '_, M, P> {
 
 /// Whether `lp` has run an event after `key`.
 #[inline]
-pub(super) fn is_ahead<E, S, T>(log: &Log<E, S>, lp: &Slot<T>, key: Key) -> bool {
-    key.to_words()[0] <= lp.guard && log.get(lp.newest).is_some_and(|newest| newest.executed.key() > key)
+pub(super) fn is_ahead<M: Model>(parts: &(dyn Parts<M> + 'static), lp: &Slot<M::State>, key: Key) -> bool {
+    key.to_words()[0] <= lp.guard && parts.newest_key(lp).is_some_and(|newest| newest > key)
 }
 
-impl<M: Model, P: Parts<M>> Neighbours<M> for Vicinity<'_, '_, M, P> {
+impl<M: Model> Neighbours<M> for Vicinity<'_, '_, M> {
     fn state(&mut self, lp: LpId, _: Key) -> Option<&mut M::State> {
         match self.find(lp, true)? {
             Place::Slot(slot) => Some(self.visit(lp, slot)),

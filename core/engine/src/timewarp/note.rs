@@ -1,0 +1,94 @@
+//! The messages of the synchronisers: null messages, the steps of a rendezvous, and moves of LPs.
+//!
+//! Time Warp carries these and never looks inside. `extensions/` has the protocols that use them.
+
+use serde::{Deserialize, Serialize};
+use warpline_core::internal::{Label, Lp};
+use warpline_core::{Envelope, Key, LpId, Model};
+
+use super::message::{Message, Stamp};
+
+/// What the synchronisers of two workers send each other.
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "M: warpline_core::Portable")]
+pub enum Note<M: Model> {
+    Null(Null),
+    Rendezvous(Box<Step<M>>),
+    /// Its colour in GVT, and a matter of LPs that change their workers. They do not between ranks.
+    #[serde(skip)]
+    Join(bool, Box<Join<M>>),
+}
+
+/// Any message between the workers of model `M`.
+pub type Mail<M> = Message<<M as Model>::Event, Note<M>>;
+
+/// Promises that, after the first `sent` messages on its link, none is before `time`.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Null {
+    pub to: u16,
+    /// A cut rolls workers back, so a promise holds only for the epoch in which it was made.
+    pub epoch: u32,
+    pub sent: u32,
+    pub time: f64,
+}
+
+/// What a handler needs of an LP whose state was not at hand.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Need {
+    /// The state, to write. Its LP waits to get it back.
+    Loan,
+    /// Leave to write a copy that has come before.
+    Leave,
+    /// A copy, to read.
+    Copy,
+}
+
+/// What travels with a step. A round of a rendezvous has a `Start` and an `Ack` for each of `owners` workers.
+#[derive(Serialize, Deserialize)]
+pub enum Parcel<S> {
+    Start {
+        host: LpId,
+        /// How many events the host has sent so far.
+        sends: u64,
+        owners: u16,
+        needs: Vec<(LpId, Need)>,
+    },
+    Ack {
+        owners: u16,
+        states: Vec<(LpId, Need, Option<S>)>,
+    },
+    /// A state that the handler did not write stays away.
+    Unblock {
+        states: Vec<(LpId, Option<S>)>,
+    },
+}
+
+/// A step of a rendezvous on its way.
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "M: warpline_core::Portable")]
+pub struct Step<M: Model> {
+    pub stamp: Stamp,
+    pub envelope: Envelope<M::Event>,
+    pub parcel: Parcel<M::State>,
+}
+
+/// A note about LPs that change their workers. With each goes the number of its moves since the last cut.
+pub enum Join<M: Model> {
+    /// The sender would take this LP.
+    Ask(LpId),
+    /// The sender would give these LPs, whose copies can fill their slots.
+    Offer(Vec<(LpId, Lp<M::State>)>),
+    /// The sender has slots for them.
+    Invite(Vec<LpId>),
+    Move(Luggage<M>),
+    /// They are now with the sender, and have run nothing from this key on.
+    Announce(Key, Vec<(LpId, u32)>),
+}
+
+/// LPs as they are before the key `from`, with what is addressed to them.
+pub struct Luggage<M: Model> {
+    pub from: Key,
+    pub lps: Vec<(LpId, u32, Lp<M::State>)>,
+    pub events: Vec<Envelope<M::Event>>,
+    pub antis: Vec<Label>,
+}
