@@ -150,14 +150,15 @@ impl<M: Model> Effects<M> {
         if self.held.last().is_none_or(|last| last.0 < index) {
             return;
         }
-        let start: usize = self.held.partition_point(|held: &(u64, Key, Effect<M>)| held.0 < index);
-        let end: usize = self.held.partition_point(|held: &(u64, Key, Effect<M>)| held.0 <= index);
-        if self.held.drain(start..end).any(|held: (u64, Key, Effect<M>)| matches!(held.2, Effect::Halt(_))) {
-            let limits = self.held.iter().filter_map(|held: &(u64, Key, Effect<M>)| match &held.2 {
-                Effect::Halt(halt) => Some(halt.limit),
-                _ => None,
-            });
-            self.limit = limits.min().unwrap_or(Key::NEVER);
+        let start = self.held.partition_point(|held| held.0 < index);
+        let end = start + self.held[start..].iter().take_while(|held| held.0 == index).count();
+        if self.held.drain(start..end).any(|held| matches!(held.2, Effect::Halt(_))) {
+            self.limit = Key::NEVER;
+            for (_, _, effect) in &self.held {
+                if let Effect::Halt(halt) = effect {
+                    self.limit = self.limit.min(halt.limit);
+                }
+            }
         }
     }
 

@@ -17,7 +17,7 @@ use warpline_core::strategy::{Address, Observation, Order, Outlook, Plan};
 use warpline_core::{Envelope, Error, Key, LpId, Model};
 
 use crate::route::Routes;
-use crate::shard::{self, Measurements};
+use crate::shard;
 use crate::shared::Shared;
 use crate::{
     Gateway, Image, Peers, Profile, Protocol, Settings, Totals, Worker, WorkerFactory, WorkerTime,
@@ -202,7 +202,9 @@ impl<M: Model> Engine<M> {
 
     /// Calls `visit` on every pending event in this process, in any order.
     pub fn for_each_pending(&self, mut visit: impl FnMut(&Envelope<M::Event>)) {
-        self.workers.iter().for_each(|worker: &Worker| shard::of::<M>(worker).for_each_pending(&mut visit));
+        for worker in &self.workers {
+            shard::of::<M>(worker).for_each_pending(&mut visit);
+        }
     }
 
     /// An image of the run without its LPs and events, which [`lp`](Self::lp) and
@@ -273,18 +275,14 @@ impl<M: Model> Engine<M> {
     }
 
     fn gather(&mut self) {
-        let own =
-            self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).take_measurements());
-        let mut all_measurements: Vec<(usize, Measurements)> = self.shared.local.clone().zip(own).collect();
+        let mut all_measurements = collector::take_from(&mut self.workers, self.shared.local.clone());
         if let Some(peers) = &mut self.peers {
             all_measurements = peers.all_measurements(all_measurements).unwrap_or_else(|error: Error| {
                 self.failure.get_or_insert(error);
                 Vec::new()
             });
         }
-        for (worker, measurements) in all_measurements {
-            self.collector.add(&self.settings, &self.routes, worker, measurements);
-        }
+        self.collector.add_all(&self.settings, &self.routes, all_measurements);
     }
 }
 

@@ -200,7 +200,9 @@ impl<M: Model> Gateway<M> {
 
     /// Tells the workers here how far the `workers` of another process are.
     pub fn set_clock(&self, workers: Range<usize>, time: f64) {
-        workers.for_each(|worker: usize| self.shared.set_clock(worker, time));
+        for worker in workers {
+            self.shared.set_clock(worker, time);
+        }
     }
 
     /// The report of the workers here, once per wave. They then wait for a total or a repeat.

@@ -24,7 +24,9 @@ impl Gauge {
     /// An exact count of `lps`.
     pub fn of<M: Model>(model: &M, lps: &[impl Borrow<Lp<M::State>>]) -> Gauge {
         let mut gauge = Gauge::default();
-        lps.iter().for_each(|lp| gauge.add(model, lp.borrow()));
+        for lp in lps.iter() {
+            gauge.add(model, lp.borrow());
+        }
         gauge
     }
 

@@ -6,7 +6,8 @@ use warpline_core::strategy::{Outlook, Plan};
 use warpline_core::{Error, Model};
 
 use crate::Gateway;
-use crate::shard::{Measurements, Migration, Status};
+use crate::shard::Migration;
+use crate::status::{Measurements, Status};
 
 /// Joins an engine to those in other processes, each of which runs some workers of the same plan.
 ///

@@ -65,7 +65,9 @@ impl Routes {
         for (worker, (own, slots)) in members.iter_mut().zip(vacated).enumerate() {
             for &slot in slots {
                 moving.push(own.swap_remove(slot));
-                own.get(slot).into_iter().for_each(|&lp| addresses[lp as usize] = Address::new(worker, slot));
+                if let Some(&lp) = own.get(slot) {
+                    addresses[lp as usize] = Address::new(worker, slot);
+                }
             }
         }
         moving.sort_unstable();
@@ -120,6 +122,19 @@ impl Routes {
         self.members
             .get(worker)
             .map_or_else(|| self.starts[worker] + slot as u32, |own: &Vec<LpId>| own[slot])
+    }
+
+    /// For each LP of `workers`, in the order of ids, its place in a list of their slots, worker after worker.
+    pub fn places_by_id(&self, workers: Range<usize>) -> Vec<usize> {
+        let mut firsts = vec![0];
+        for worker in workers.clone() {
+            firsts.push(firsts[firsts.len() - 1] + self.slots(worker));
+        }
+        let addresses = (0..self.plan.lps()).map(|lp| self.address(lp));
+        addresses
+            .filter(|address| workers.contains(&address.worker()))
+            .map(|address| firsts[address.worker() - workers.start] + address.slot())
+            .collect()
     }
 
     pub fn of(&self, worker: usize) -> Route {

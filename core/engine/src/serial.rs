@@ -13,8 +13,9 @@ use warpline_core::{Envelope, Key, LpId, Model, growth, hint};
 
 use crate::effects::Effects;
 use crate::memory::{Gauge, inline_bytes};
-use crate::shard::{Assignment, Measurements, Shard, Status};
+use crate::shard::{Assignment, Shard};
 use crate::shared::Shared;
+use crate::status::{Measurements, Status};
 use crate::worker::Steps;
 use crate::{GvtUpdate, Progress, Protocol, Settings, Totals, pending};
 
@@ -221,7 +222,9 @@ struct CancelledKeys(BinaryHeap<Reverse<Key>>);
 
 impl CancelledKeys {
     fn append(&mut self, keys: &mut Vec<Key>) {
-        keys.drain(..).for_each(|key| growth::push_on_heap(&mut self.0, Reverse(key)));
+        for key in keys.drain(..) {
+            growth::push_on_heap(&mut self.0, Reverse(key));
+        }
     }
 
     #[inline]
@@ -301,9 +304,7 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
     fn bounds(&mut self) -> (Key, Key) {
         (self.cut, self.queue.earliest().unwrap_or(Key::NEVER))
     }
-}
 
-impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
     fn begin(&mut self, limit: Key, _: Needs) {
         self.limit = limit;
     }
@@ -337,6 +338,14 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
         }
     }
 
+    fn take_measurements(&mut self) -> Measurements {
+        let mut measurements: Measurements = Measurements::default();
+        measurements.time.busy = std::mem::take(&mut self.busy_nanos) as f64 / 1e9;
+        measurements
+    }
+}
+
+impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
     fn lp(&self, slot: usize) -> Option<&Lp<M::State>> {
         self.lps.get(slot)
     }
@@ -344,12 +353,6 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) {
         let keys = self.withdrawn.to_set();
         pending::for_each(&self.queue, &|event| keys.contains(&event.key()), visit);
-    }
-
-    fn take_measurements(&mut self) -> Measurements {
-        let mut measurements: Measurements = Measurements::default();
-        measurements.time.busy = std::mem::take(&mut self.busy_nanos) as f64 / 1e9;
-        measurements
     }
 
     fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>> {

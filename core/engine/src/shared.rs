@@ -42,7 +42,7 @@ impl<M: Model> Shared<M> {
             wave: Wave::new(local.len()),
             local,
             global: part.map(|_| Wave::new(1)),
-            clocks: (0..workers).map(|_| CachePadded::new(AtomicU64::new(time.to_bits()))).collect(),
+            clocks: clocks_at(workers, time),
             cut_wanted: CachePadded::new(AtomicBool::new(false)),
             news: CachePadded::default(),
             unread: CachePadded::new(AtomicUsize::new(0)),
@@ -118,12 +118,20 @@ impl<M: Model> Shared<M> {
             node.with(|news: &mut News<M>| {
                 read += usize::from(news.round.is_some()) + news.outputs.len();
                 all.round = all.round.or(news.round);
-                batches.extend((!news.outputs.is_empty()).then(|| std::mem::take(&mut news.outputs)));
+                if !news.outputs.is_empty() {
+                    batches.push(std::mem::take(&mut news.outputs));
+                }
             });
         });
         self.unread.fetch_sub(read, Ordering::Relaxed);
         all.outputs = batches.pop().unwrap_or_default();
-        batches.into_iter().rev().for_each(|batch: Vec<Output<M>>| all.outputs.extend(batch));
+        while let Some(mut batch) = batches.pop() {
+            all.outputs.append(&mut batch);
+        }
         all
     }
+}
+
+fn clocks_at(workers: usize, time: f64) -> Box<[CachePadded<AtomicU64>]> {
+    (0..workers).map(|_| CachePadded::new(AtomicU64::new(time.to_bits()))).collect()
 }

@@ -4,7 +4,10 @@ use std::any::Any;
 use std::time::Duration;
 
 use warpline_core::internal::Quiet;
+use warpline_core::strategy::Needs;
 use warpline_core::{Error, Key};
+
+use crate::status::{Measurements, Status};
 
 /// What one step of a worker came to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,6 +78,10 @@ impl Worker {
         Worker(Box::new(steps))
     }
 
+    pub(crate) fn steps(&mut self) -> &mut dyn Steps {
+        &mut *self.0
+    }
+
     /// What it was built from.
     pub(crate) fn inner<T: Any>(&self) -> &T {
         (&*self.0 as &dyn Any).downcast_ref().expect(FOREIGN)
@@ -87,7 +94,7 @@ impl Worker {
 
 const FOREIGN: &str = "an executor must return the workers that it was given";
 
-/// What an executor calls, with the model's type hidden so that executors are compiled once.
+/// What executors and the engine call without knowing the model, so that those calls are compiled once.
 pub(crate) trait Steps: Any + Send {
     fn work(&mut self) -> Progress;
     fn share(&mut self) -> Progress;
@@ -96,6 +103,14 @@ pub(crate) trait Steps: Any + Send {
     fn exchanged(&self) -> (u64, u64) {
         (0, 0)
     }
+
+    /// Starts an epoch that ends when all events before `limit` are committed, if not sooner.
+    fn begin(&mut self, limit: Key, needs: Needs);
+    /// It first purges its cancelled events if memory is `tight`, if it is crowded, or if it is one of
+    /// several processes, whose replicas must stay alike. Otherwise this takes no pass over the queue.
+    fn status(&mut self, tight: bool) -> Status;
+    /// Takes what it has measured since the last call.
+    fn take_measurements(&mut self) -> Measurements;
 }
 
 impl<T: Steps + ?Sized> Steps for Box<T> {
@@ -117,5 +132,17 @@ impl<T: Steps + ?Sized> Steps for Box<T> {
 
     fn exchanged(&self) -> (u64, u64) {
         (**self).exchanged()
+    }
+
+    fn begin(&mut self, limit: Key, needs: Needs) {
+        (**self).begin(limit, needs);
+    }
+
+    fn status(&mut self, tight: bool) -> Status {
+        (**self).status(tight)
+    }
+
+    fn take_measurements(&mut self) -> Measurements {
+        (**self).take_measurements()
     }
 }

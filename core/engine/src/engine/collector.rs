@@ -1,11 +1,13 @@
 //! Turns what the workers measured into statistics by LP.
 
+use std::ops::Range;
+
 use warpline_core::LpId;
 use warpline_core::strategy::{Access, Observation, Plan, Traffic, WorkerLoad};
 
 use crate::route::Routes;
-use crate::shard::{Measurements, Usage};
-use crate::{Profile, Settings, WorkerTime};
+use crate::status::{Measurements, Usage};
+use crate::{Profile, Settings, Worker, WorkerTime};
 
 /// The measurements of a run: those of the present period, and those of the whole.
 pub(super) struct Collector {
@@ -28,7 +30,14 @@ impl Collector {
         self.period.costs.resize(lps, 0.0);
     }
 
-    pub fn add(&mut self, settings: &Settings, routes: &Routes, worker: usize, measurements: Measurements) {
+    /// Adds the measurements of `all` workers, each with its number.
+    pub fn add_all(&mut self, settings: &Settings, routes: &Routes, all: Vec<(usize, Measurements)>) {
+        for (worker, measurements) in all {
+            self.add(settings, routes, worker, measurements);
+        }
+    }
+
+    fn add(&mut self, settings: &Settings, routes: &Routes, worker: usize, measurements: Measurements) {
         let (lps, workers): (usize, usize) = (routes.plan().lps() as usize, routes.plan().workers());
         let thread: usize = worker / settings.team;
         self.times.resize(self.times.len().max(thread + 1), WorkerTime::default());
@@ -104,4 +113,9 @@ impl Collector {
         });
         closed
     }
+}
+
+/// Takes what `workers` have measured, each with its number among `numbers`.
+pub(super) fn take_from(workers: &mut [Worker], numbers: Range<usize>) -> Vec<(usize, Measurements)> {
+    numbers.zip(workers.iter_mut().map(|worker| worker.steps().take_measurements())).collect()
 }

@@ -9,9 +9,10 @@ use warpline_core::{Cause, Error, Key, Model, hint};
 use super::Engine;
 use crate::extensions::UNLOGGED;
 use crate::route::Routes;
-use crate::shard::{self, Status};
+use crate::shard::{self};
 use crate::shared::{News, Shared};
-use crate::{Executor, GvtUpdate, Halt, Output, Protocol, Totals, Worker, inline_bytes};
+use crate::status::Status;
+use crate::{Executor, GvtUpdate, Halt, Output, Protocol, Totals, Worker, inline_bytes, sort};
 
 /// The caller's side of a running engine. It is called on the thread that called the engine.
 pub trait Observer<M: Model> {
@@ -115,9 +116,9 @@ impl<M: Model> Engine<M> {
         self.in_epoch = true;
         self.shared.want_cut(false);
         let needs: Needs = self.settings.needs;
-        self.workers
-            .iter_mut()
-            .for_each(|worker: &mut Worker| shard::of_mut::<M>(worker).begin(limit, needs));
+        for worker in &mut self.workers {
+            worker.steps().begin(limit, needs);
+        }
         let delivered = if self.unborn { init_key(0) } else { self.cut };
         let mut stream: Merge<'_, M> = Merge { observer, held: Vec::new(), delivered, failure: None };
         let (shared, base, stall, watch) = (&self.shared, &self.base, &mut self.stall, &self.settings.watch);
@@ -170,7 +171,7 @@ impl<M: Model> Engine<M> {
         }
 
         let tight = self.settings.watch.take_tight();
-        let own: Vec<Status> = self.own_statuses(tight);
+        let own: Vec<Status> = statuses(&mut self.workers, tight);
         if tight {
             hint::release_free_memory();
         }
@@ -179,13 +180,10 @@ impl<M: Model> Engine<M> {
         self.in_epoch = false;
         let was_unborn: bool = std::mem::take(&mut self.unborn);
         stream.failure.map_or(Ok(()), Err)?;
-        let statuses: Vec<Status> = self.take_stock(own)?;
+        let statuses = self.take_stock(own)?;
 
-        let halt: Option<&Halt> = statuses
-            .iter()
-            .filter_map(|status: &Status| status.halt.as_ref())
-            .min_by_key(|halt: &&Halt| halt.limit);
-        self.skips &= !statuses.iter().any(|status: &Status| status.accessed);
+        let Ending { halt, accessed, crowded, overran } = Ending::of(&statuses);
+        self.skips &= !accessed;
         match halt {
             Some(&Halt { key, failure: Some(Cause::Access(_, UNLOGGED)), .. }) => {
                 (self.skips, self.delivered) = (false, key);
@@ -196,11 +194,11 @@ impl<M: Model> Engine<M> {
             }
             _ => {}
         }
-        if was_unborn || statuses.iter().any(|status| status.crowded) {
+        if was_unborn || crowded {
             self.check_memory()?;
         }
         if let Some(halt) = halt {
-            if statuses.iter().any(|status: &Status| status.overran) {
+            if overran {
                 self.replay_to(halt.limit, executor)?;
                 let fault: &str = "the model did not stop again when replayed, so it is not repeatable";
                 return if self.stopped { Ok(()) } else { Err(Error::Config(fault.to_owned())) };
@@ -212,10 +210,6 @@ impl<M: Model> Engine<M> {
             self.stall.judge_storm(self.cut, in_storm)?;
         }
         Ok(())
-    }
-
-    pub(super) fn own_statuses(&mut self, tight: bool) -> Vec<Status> {
-        self.workers.iter_mut().map(|worker: &mut Worker| shard::of_mut::<M>(worker).status(tight)).collect()
     }
 
     /// Sums up how all workers stand, given those in this process, and returns their statuses.
@@ -237,9 +231,14 @@ impl<M: Model> Engine<M> {
 
     fn check_memory(&mut self) -> Result<(), Error> {
         self.recount();
-        let lps =
-            self.workers.iter().flat_map(|worker| (0..).map_while(|slot| shard::of::<M>(worker).lp(slot)));
-        let heap: u64 = lps.map(|lp| self.model.heap_bytes(&lp.state) as u64).sum();
+        let mut heap = 0;
+        for worker in &self.workers {
+            let (shard, mut slot) = (shard::of::<M>(worker), 0);
+            while let Some(lp) = shard.lp(slot) {
+                heap += self.model.heap_bytes(&lp.state) as u64;
+                slot += 1;
+            }
+        }
         let heap: u64 = self.peers.as_mut().map_or(Ok(heap), |peers| peers.sum(heap))?;
         let needed: u64 = inline_bytes::<M>(self.model.lps() as usize, self.pending) + heap;
         let limit: u64 = self.settings.memory_limit;
@@ -285,6 +284,30 @@ impl<M: Model> Engine<M> {
     }
 }
 
+/// How each of `workers` stands. See [`Steps::status`](crate::worker::Steps::status) for `tight`.
+pub(super) fn statuses(workers: &mut [Worker], tight: bool) -> Vec<Status> {
+    workers.iter_mut().map(|worker| worker.steps().status(tight)).collect()
+}
+
+/// How an epoch has ended: the first halt of all workers, and the flags of [`Status`] that any has set.
+struct Ending<'a> {
+    halt: Option<&'a Halt>,
+    accessed: bool,
+    crowded: bool,
+    overran: bool,
+}
+
+impl Ending<'_> {
+    fn of(statuses: &[Status]) -> Ending<'_> {
+        Ending {
+            halt: statuses.iter().filter_map(|status| status.halt.as_ref()).min_by_key(|halt| halt.limit),
+            accessed: statuses.iter().any(|status| status.accessed),
+            crowded: statuses.iter().any(|status| status.crowded),
+            overran: statuses.iter().any(|status| status.overran),
+        }
+    }
+}
+
 fn since_start(mut update: GvtUpdate, base: &Totals) -> GvtUpdate {
     update.events += base.committed_events;
     update.rolled_back_events += base.rolled_back_events;
@@ -307,7 +330,7 @@ impl<M: Model> Merge<'_, M> {
         self.delivered = self.delivered.max(complete);
         self.held.append(&mut outputs);
         // Stable, so the records of one event keep their order.
-        self.held.sort_by_cached_key(|output: &Output<M>| output.key);
+        sort::by_key(&mut self.held, |output| output.key);
         let ready: usize = self.held.partition_point(|output: &Output<M>| output.key < complete);
         for output in self.held.drain(..ready) {
             if self.failure.is_none() {

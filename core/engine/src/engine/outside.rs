@@ -45,7 +45,7 @@ impl<M: Model> Engine<M> {
     /// Rebuilds the workers with the injected events. The LPs must exist.
     pub(super) fn deliver_injected(&mut self) -> Result<(), Error> {
         self.gather();
-        let own: Vec<LpId> = held(self.plan(), self.shared.local.clone()).collect();
+        let own = held(self.plan(), self.shared.local.clone()).collect::<Vec<LpId>>();
         let mut image: Image<M> = self.dismantle();
         for (id, time, event) in std::mem::take(&mut self.injected) {
             let Ok(place) = own.binary_search(&id) else { continue };

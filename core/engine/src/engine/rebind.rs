@@ -1,5 +1,6 @@
 //! Builds the workers, takes them apart, and so moves LPs.
 
+use std::any::Any;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -7,11 +8,12 @@ use warpline_core::internal::Lp;
 use warpline_core::strategy::Plan;
 use warpline_core::{Envelope, Error, Key, LpId, Model, growth, hint};
 
+use super::epoch::statuses;
 use super::{Engine, check};
 use crate::route::Routes;
-use crate::shard::{self, Assignment, Status};
+use crate::shard::{self, Assignment};
 use crate::shared::Shared;
-use crate::{Gateway, Image, Migration, Protocol, Settings, Worker};
+use crate::{Gateway, Image, Migration, Protocol, Settings, Worker, sort};
 
 /// Looking through so many events takes far longer than starting a thread.
 const EVENTS_PER_THREAD: usize = 100_000;
@@ -52,15 +54,14 @@ impl<M: Model> Engine<M> {
 
     /// Moves only the LPs that change their workers. The others, their events and all tuning stay in place.
     fn move_lps(&mut self, plan: Plan) -> Result<(), Error> {
-        let (mut vacated, local): (Vec<Vec<usize>>, Range<usize>) =
+        let (vacated, local): (Vec<Vec<usize>>, Range<usize>) =
             (self.routes.vacated(&plan), self.local(&plan));
         let moving: Migration<M> = release::<M>(&mut self.workers, &vacated[local.clone()], self.pending);
         (self.gateway, self.base) = (None, self.totals);
         self.routes.rebind(plan.clone(), &vacated);
-        let predecessors: Vec<(Worker, Vec<usize>)> =
-            self.workers.drain(..).zip(vacated.drain(local)).collect();
+        let predecessors = retire(&mut self.workers, vacated, local);
         let (lps, events): Migration<M> = self.exchange(&plan, moving)?;
-        self.build(lps.into_iter(), events, predecessors)
+        self.build(&mut lps.into_iter(), events, predecessors)
     }
 
     /// The LPs, by id.
@@ -69,24 +70,27 @@ impl<M: Model> Engine<M> {
     }
 
     fn take_lps(&mut self) -> Vec<Lp<M::State>> {
-        let mut parts: Vec<Box<dyn Iterator<Item = Lp<M::State>>>> = self
-            .workers
-            .iter_mut()
-            .map(|worker: &mut Worker| shard::of_mut::<M>(worker).take_lps())
-            .collect();
-        if !self.routes.is_in_order() {
-            let mut slots: Vec<Vec<Option<Lp<M::State>>>> =
-                parts.into_iter().map(|part| part.map(Some).collect()).collect();
-            let take = |id: LpId| slots[self.place_of(id)][self.routes.address(id).slot()].take();
-            return held(self.plan(), self.shared.local.clone()).map_while(take).collect();
+        let (mut parts, mut count) = (Vec::new(), 0);
+        for worker in &mut self.workers {
+            let part = shard::of_mut::<M>(worker).take_lps();
+            count += part.size_hint().0;
+            parts.push(part);
         }
-        let mut lps: Vec<Lp<M::State>> =
-            growth::with_capacity(parts.iter().map(|part| part.size_hint().0).sum());
+        let mut lps = growth::with_capacity(count);
         hint::huge_pages(&lps);
-        lps.extend(
-            held(self.plan(), self.shared.local.clone())
-                .map_while(|id: LpId| parts[self.place_of(id)].next()),
-        );
+        if self.routes.is_in_order() {
+            for id in held(self.plan(), self.shared.local.clone()) {
+                let Some(lp) = parts[self.place_of(id)].next() else { break };
+                lps.push(lp);
+            }
+        } else {
+            for lp in parts.into_iter().flatten() {
+                lps.push(lp);
+            }
+            let order = self.routes.places_by_id(self.shared.local.clone());
+            assert_eq!(order.len(), lps.len(), "at a cut each LP is in its slot");
+            sort::permute(order, &mut |one, other| lps.swap(one, other));
+        }
         lps
     }
 
@@ -101,7 +105,7 @@ impl<M: Model> Engine<M> {
             events: growth::with_capacity(if self.peers.is_some() { 0 } else { self.pending }),
             ..self.outline()
         };
-        for mut worker in self.workers.drain(..) {
+        for mut worker in std::mem::take(&mut self.workers) {
             shard::of_mut::<M>(&mut worker)
                 .take_pending(&mut |event: Envelope<M::Event>| growth::push(&mut image.events, event));
         }
@@ -121,13 +125,13 @@ impl<M: Model> Engine<M> {
             self.routes = Routes::new(self.plan().clone());
         }
         let plan: Plan = self.plan().clone();
-        self.build(held(&plan, self.local(&plan)).zip(lps), events, Vec::new())
+        self.build(&mut held(&plan, self.local(&plan)).zip(lps), events, Vec::new())
     }
 
     /// Builds workers around their `predecessors`, if they have any, and these `lps`, by id, and `events`.
     fn build(
         &mut self,
-        lps: impl Iterator<Item = (LpId, Lp<M::State>)>,
+        lps: &mut dyn Iterator<Item = (LpId, Lp<M::State>)>,
         events: Vec<Envelope<M::Event>>,
         predecessors: Vec<(Worker, Vec<usize>)>,
     ) -> Result<(), Error> {
@@ -135,11 +139,12 @@ impl<M: Model> Engine<M> {
         self.shared = Arc::new(Shared::new(self.plan().workers(), self.cut.time(), part));
         let gets_all: bool = !self.unborn && predecessors.is_empty();
         let mut predecessors = predecessors.into_iter();
-        let assign = |worker: usize| -> Assignment<M> {
+        let mut assignments = Vec::new();
+        for worker in self.shared.local.clone() {
             let lps: Vec<Lp<M::State>> =
                 growth::with_capacity(if gets_all { self.routes.slots(worker) } else { 0 });
             hint::huge_pages(&lps);
-            Assignment {
+            assignments.push(Assignment {
                 model: Arc::clone(&self.model),
                 shared: Arc::clone(&self.shared),
                 settings: self.settings.clone(),
@@ -149,9 +154,8 @@ impl<M: Model> Engine<M> {
                 cut: self.cut,
                 unborn: self.unborn,
                 predecessor: predecessors.next(),
-            }
-        };
-        let mut assignments: Vec<Assignment<M>> = self.shared.local.clone().map(assign).collect();
+            });
+        }
         for (id, lp) in lps {
             assignments[self.place_of(id)].lps.push(lp);
         }
@@ -164,7 +168,7 @@ impl<M: Model> Engine<M> {
         if let Some(peers) = &mut self.peers {
             peers.restart(self.routes.plan());
             if !self.unborn {
-                let own: Vec<Status> = self.own_statuses(false);
+                let own = statuses(&mut self.workers, false);
                 self.take_stock(own)?;
             }
         }
@@ -179,11 +183,16 @@ impl<M: Model> Engine<M> {
     /// Turns `image`, which holds this process's part under the present plan, into that under `plan`.
     fn trade(&mut self, image: &mut Image<M>, plan: &Plan) -> Result<(), Error> {
         if self.peers.is_some() {
-            let lps =
-                held(self.plan(), self.local(self.plan())).zip(std::mem::take(&mut image.lps)).collect();
-            let (lps, events): Migration<M> =
-                self.exchange(plan, (lps, std::mem::take(&mut image.events)))?;
-            (image.lps, image.events) = (lps.into_iter().map(|(_, lp)| lp).collect(), events);
+            let (mut ids, mut lps) = (held(self.plan(), self.local(self.plan())), Vec::new());
+            for lp in std::mem::take(&mut image.lps) {
+                lps.push((ids.next().expect("the image has the LPs of this process"), lp));
+            }
+            drop(ids);
+            (lps, image.events) = self.exchange(plan, (lps, std::mem::take(&mut image.events)))?;
+            image.lps.reserve_exact(lps.len());
+            for (_, lp) in lps {
+                image.lps.push(lp);
+            }
         }
         Ok(())
     }
@@ -193,42 +202,69 @@ impl<M: Model> Engine<M> {
         let local: Range<usize> = self.local(plan);
         if let Some(peers) = &mut self.peers {
             let leaves = |lp: LpId| -> bool { !local.contains(&plan.worker_of(lp)) };
-            let leaving: Migration<M> = (
-                lps.extract_if(.., |(id, _)| leaves(*id)).collect(),
-                events.extract_if(.., |event: &mut Envelope<M::Event>| leaves(event.lp())).collect(),
-            );
+            let mut leaving: Migration<M> = Default::default();
+            for lp in lps.extract_if(.., |(id, _)| leaves(*id)) {
+                leaving.0.push(lp);
+            }
+            for event in events.extract_if(.., |event| leaves(event.lp())) {
+                leaving.1.push(event);
+            }
             let mut arriving: Migration<M> = peers.trade(plan, leaving)?;
             lps.append(&mut arriving.0);
             events.append(&mut arriving.1);
         }
-        lps.sort_by_cached_key(|&(id, _): &(LpId, Lp<M::State>)| id);
+        sort::by_number(&mut lps, |&(id, _)| id);
         Ok((lps, events))
     }
 }
 
-/// Takes from each of `workers` the LPs in its `vacated` slots, with their events. Each must look through
-/// its queue for those, so with many `events` in all, they share the work out among threads.
+/// Takes from each of `workers` the LPs in its `vacated` slots, with their events.
 fn release<M: Model>(workers: &mut [Worker], vacated: &[Vec<usize>], events: usize) -> Migration<M> {
-    let join = |mut all: Migration<M>, (mut lps, mut events): Migration<M>| -> Migration<M> {
+    let mut all: Migration<M> = Default::default();
+    for part in release_on_threads(workers, vacated, events, |worker, slots| {
+        Box::new(shard::of_mut::<M>(worker).release(slots))
+    }) {
+        let (mut lps, mut events) = *part.downcast::<Migration<M>>().expect("it was boxed just above");
         all.0.append(&mut lps);
         all.1.append(&mut events);
-        all
-    };
+    }
+    all
+}
+
+/// A [`Migration`] with its type hidden, so that the code that starts threads is not compiled for each model.
+type Released = Box<dyn Any + Send>;
+
+/// Calls `release` on each of `workers` with its `vacated` slots. Each must look through its whole queue, so
+/// with many `events` in all, they share the work out among threads.
+fn release_on_threads(
+    workers: &mut [Worker],
+    vacated: &[Vec<usize>],
+    events: usize,
+    release: fn(&mut Worker, &[usize]) -> Released,
+) -> Vec<Released> {
     if workers.len() == 1 || events < 2 * EVENTS_PER_THREAD {
-        let parts =
-            workers.iter_mut().zip(vacated).map(|(worker, slots)| shard::of_mut::<M>(worker).release(slots));
-        return parts.fold(Default::default(), join);
+        return workers.iter_mut().zip(vacated).map(|(worker, slots)| release(worker, slots)).collect();
     }
     let ((first, second), slots) =
         (workers.split_at_mut(workers.len() / 2), vacated.split_at(vacated.len() / 2));
-    let mut other: Option<Migration<M>> = None;
-    let own: Migration<M> = std::thread::scope(|scope| {
-        let job = || other = Some(release::<M>(second, slots.1, events / 2));
+    let mut other = None;
+    let mut released = std::thread::scope(|scope| {
+        let job = || other = Some(release_on_threads(second, slots.1, events / 2, release));
         // If the system refuses a thread, its part is done below.
         let _ = std::thread::Builder::new().spawn_scoped(scope, job);
-        release::<M>(first, slots.0, events / 2)
+        release_on_threads(first, slots.0, events / 2, release)
     });
-    join(own, other.unwrap_or_else(|| release::<M>(second, slots.1, 0)))
+    released.extend(other.unwrap_or_else(|| release_on_threads(second, slots.1, 0, release)));
+    released
+}
+
+/// Takes out `workers`, which have the numbers `local`, each with the slots that it has vacated.
+fn retire(
+    workers: &mut Vec<Worker>,
+    mut vacated: Vec<Vec<usize>>,
+    local: Range<usize>,
+) -> Vec<(Worker, Vec<usize>)> {
+    workers.drain(..).zip(vacated.drain(local)).collect()
 }
 
 /// The LPs that `plan` puts on `workers`, in order.

@@ -4,7 +4,7 @@ use warpline_core::internal::{Label, Lp, Reach};
 use warpline_core::{Cause, Envelope, Key, LpId, Model};
 
 use crate::Halt;
-use crate::shard::Status;
+use crate::status::Status;
 use crate::timewarp::{EventObserver, TimeWarp, Undone};
 
 /// So many first rollbacks are checked, and after them one in so many. A check clones a state.
@@ -38,9 +38,14 @@ impl<M: Model> EventObserver<M> for Audit {
             outbox,
             Reach::Later,
         );
-        let first = sorted(worker.antis[undone.first_anti..].iter().copied());
+
         let ended_early: bool = outbox.failure.is_some() || outbox.wanted.is_some();
-        if !ended_early && first != sorted(outbox.sent.iter().map(|sent| sent.label)) {
+        if !ended_early
+            && !are_same_sends(
+                &worker.antis[undone.first_anti..],
+                &mut outbox.sent.iter().map(|sent| sent.label),
+            )
+        {
             self.caught.get_or_insert(undone.label);
             worker.epoch.wants_cut = true;
         }
@@ -55,7 +60,12 @@ impl<M: Model> EventObserver<M> for Audit {
     }
 }
 
-fn sorted(sends: impl Iterator<Item = Label>) -> Vec<(Key, LpId)> {
+/// Whether two runs of a handler sent the same keys to the same LPs, in any order.
+fn are_same_sends(first: &[Label], second: &mut dyn Iterator<Item = Label>) -> bool {
+    sorted(&mut first.iter().copied()) == sorted(second)
+}
+
+fn sorted(sends: &mut dyn Iterator<Item = Label>) -> Vec<(Key, LpId)> {
     let mut sends: Vec<(Key, LpId)> = sends.map(|sent: Label| (sent.key, sent.lp)).collect();
     sends.sort_unstable();
     sends

@@ -23,6 +23,11 @@ impl<M: Model> LazyCancellation<M> {
     pub fn new() -> Self {
         LazyCancellation { sent: VecDeque::new(), held: FxHashMap::default() }
     }
+
+    /// Takes what `event` had sent before it was undone, if it was.
+    fn take_held(&mut self, event: Label) -> Vec<Envelope<M::Event>> {
+        if self.held.is_empty() { Vec::new() } else { self.held.remove(&event).unwrap_or_default() }
+    }
 }
 
 impl<M: Model> EventObserver<M> for LazyCancellation<M> {
@@ -31,7 +36,7 @@ impl<M: Model> EventObserver<M> for LazyCancellation<M> {
     }
 
     fn handled(&mut self, worker: &mut TimeWarp<M>, event: Label, index: Option<u64>) {
-        for old in self.held.remove(&event).into_iter().flatten() {
+        for old in self.take_held(event) {
             let same = |new: &Envelope<M::Event>| -> bool {
                 new.key() == old.key()
                     && new.lp() == old.lp()
@@ -50,30 +55,43 @@ impl<M: Model> EventObserver<M> for LazyCancellation<M> {
             }
         }
         if let Some(index) = index {
-            self.sent.extend(worker.outbox.sent.iter().map(|new: &Envelope<M::Event>| (index, new.clone())));
+            for new in &worker.outbox.sent {
+                self.sent.push_back((index, new.clone()));
+            }
         }
     }
 
     /// The event was cancelled or put off, so it sends nothing now.
     fn finished(&mut self, worker: &mut TimeWarp<M>, event: Label) {
-        if !self.held.is_empty() {
-            worker.antis.extend(self.held.remove(&event).into_iter().flatten().map(|old| old.label));
+        for old in self.take_held(event) {
+            worker.antis.push(old.label);
         }
     }
 
     fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &Undone<M::Event>) {
-        let start: usize = self.sent.partition_point(|sent| sent.0 < undone.index);
-        let end: usize = self.sent.partition_point(|sent| sent.0 <= undone.index);
-        if undone.alone && start < end {
+        let (mut place, mut sends) = (self.sent.partition_point(|sent| sent.0 < undone.index), Vec::new());
+        while undone.alone
+            && let Some((_, sent)) = self.sent.get(place).filter(|sent| sent.0 == undone.index)
+        {
+            sends.push(sent.clone());
+            place += 1;
+        }
+        if !sends.is_empty() {
             worker.antis.truncate(undone.first_anti);
-            self.held.insert(undone.label, self.sent.range(start..end).map(|sent| sent.1.clone()).collect());
+            self.held.insert(undone.label, sends);
         }
     }
 
     fn committed(&mut self, worker: &mut TimeWarp<M>) {
-        self.sent.drain(..self.sent.partition_point(|sent| sent.0 < worker.parts.log_indices().start));
+        let first = worker.parts.log_indices().start;
+        while self.sent.pop_front_if(|sent| sent.0 < first).is_some() {}
         if worker.epoch.phase == Phase::Settling {
-            worker.antis.extend(self.held.drain().flat_map(|(_, sends)| sends).map(|old| old.label));
+            for sends in self.held.values() {
+                for old in sends {
+                    worker.antis.push(old.label);
+                }
+            }
+            self.held.clear();
         }
     }
 }

@@ -13,7 +13,8 @@ use warpline_core::{LpId, Model};
 
 use crate::Settings;
 use crate::route::Route;
-use crate::shard::{Assignment, Measurements, Usage};
+use crate::shard::Assignment;
+use crate::status::{Measurements, Usage};
 use crate::timewarp::{EventObserver, Rollback, Span, TimeWarp, Undone};
 
 /// Handlers are timed about once per this many nanoseconds, which keeps the clock under 1%.

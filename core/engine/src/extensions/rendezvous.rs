@@ -17,6 +17,7 @@ mod guests;
 mod records;
 mod seams;
 mod step;
+mod tally;
 mod vicinity;
 
 use groups::Groups;
@@ -25,11 +26,14 @@ pub(super) use guests::slots_with_guests;
 use records::{Record, Records, Role};
 use rustc_hash::FxHashMap;
 use step::send;
+use tally::Accesses;
 use vicinity::{Held, Vicinity, is_ahead};
 use warpline_core::internal::{Label, Others, Reach};
 use warpline_core::{Cause, Envelope, Key, LpId, Model};
 
+use crate::route::Routes;
 use crate::shard::Assignment;
+use crate::sort;
 use crate::timewarp::{Intercepted, Need, Observers, Parcel, Rollback, Span, TimeWarp};
 
 const WAITING: Role = Role::Waiting { open: true };
@@ -46,7 +50,7 @@ pub(super) struct Rendezvous<M: Model> {
     missing: Vec<(LpId, Need)>,
     near: Vec<usize>,
     /// Count and last time of the committed accesses, by pair of LPs, if a policy reads them.
-    accesses: Option<FxHashMap<(LpId, LpId), (u64, f64)>>,
+    accesses: Option<Accesses>,
     /// If LPs may join other workers between cuts.
     groups: Option<Groups<M>>,
 }
@@ -54,7 +58,7 @@ pub(super) struct Rendezvous<M: Model> {
 impl<M: Model> Rendezvous<M> {
     pub fn new(assignment: &Assignment<M>) -> Self {
         let (parcels, deferred, missing, near) = Default::default();
-        let accesses = assignment.settings.needs.accesses.then(FxHashMap::default);
+        let accesses = assignment.settings.needs.accesses.then(Accesses::default);
         let groups: Option<Groups<M>> = Groups::new(assignment);
         Rendezvous {
             in_use: false,
@@ -107,7 +111,9 @@ impl<M: Model> Rendezvous<M> {
         if let Some(wanted) = worker.outbox.wanted {
             if key.step() + 3 <= Key::LAST_STEP {
                 worker.outbox.discard();
-                (index..worker.parts.log_indices().end).for_each(|_| drop(worker.abandon()));
+                for _ in index..worker.parts.log_indices().end {
+                    drop(worker.abandon());
+                }
                 worker.totals.suspended_calls += 1;
                 worker.totals.rolled_back_events += 1;
                 return self.fetch(worker, envelope, ack);
@@ -115,10 +121,16 @@ impl<M: Model> Rendezvous<M> {
             let reason: &str = "one event can wait for other workers only 32,767 times; use `access_all`";
             worker.outbox.failure = Some(Cause::Access(wanted, reason));
         }
-        let fetched: Vec<LpId> = held.iter().filter(|held| held.used).map(|held| held.lp).collect();
-        // A loan from an LP that has since come here is one that an anti-message will take back.
-        let lent = held.into_iter().filter(|held| held.lent && worker.route.local(held.lp).is_none());
-        let returns: Vec<(LpId, Option<M::State>)> = lent.map(|held| (held.lp, held.written)).collect();
+        let (mut fetched, mut returns) = (Vec::new(), Vec::new());
+        for held in held {
+            if held.used {
+                fetched.push(held.lp);
+            }
+            // A loan from an LP that has since come here is one that an anti-message will take back.
+            if held.lent && worker.route.local(held.lp).is_none() {
+                returns.push((held.lp, held.written));
+            }
+        }
         let visits = index + 1..worker.parts.log_indices().end;
         let alone: bool = visits.is_empty() && ack.is_none();
         if ack.is_some() {
@@ -135,7 +147,7 @@ impl<M: Model> Rendezvous<M> {
             self.records.push(visit, Record { label, role: Role::Visit(host), follows: true, parcel: None });
         }
         worker.conclude(observers, &envelope, index, alone);
-        for states in by_owner(worker, returns) {
+        for states in by_owner(&worker.route.all, returns) {
             send(worker, index, &envelope, states[0].0, Parcel::Unblock { states });
         }
         Intercepted::Yes
@@ -153,17 +165,18 @@ impl<M: Model> Rendezvous<M> {
         if self.missing.is_empty() {
             return self.put_off(worker, envelope, ack);
         }
-        self.missing.sort_unstable();
-        self.missing.dedup_by_key(|missing: &mut (LpId, Need)| missing.0);
+
         let index: u64 = worker.parts.log_indices().end;
-        let starts: Vec<Vec<(LpId, Need)>> = by_owner(worker, self.missing.clone());
+        let starts: Vec<Vec<(LpId, Need)>> = needs_by_owner(&worker.route.all, &mut self.missing);
         let owners: u16 = starts.len() as u16;
         let sends: u64 = worker.lps[worker.route.slot(host)].lp.sends();
         for needs in starts {
             send(worker, index, &envelope, needs[0].0, Parcel::Start { host, sends, owners, needs });
         }
         if let Some(groups) = &mut self.groups {
-            self.missing.iter().for_each(|&(lp, _): &(LpId, Need)| groups.asked(index, lp));
+            for &(lp, _) in &self.missing {
+                groups.tally.asked(index, lp);
+            }
         }
         self.roll_back_near(worker, key, host);
         for &slot in &self.near {
@@ -187,7 +200,9 @@ impl<M: Model> Rendezvous<M> {
         parcel: Option<Parcel<M::State>>,
     ) -> Intercepted<M::Event> {
         let (key, lp): (Key, LpId) = (envelope.key(), envelope.lp());
-        self.parcels.extend(parcel.map(|parcel: Parcel<M::State>| (envelope.label, parcel)));
+        if let Some(parcel) = parcel {
+            self.parcels.insert(envelope.label, parcel);
+        }
         self.roll_back_near(worker, key, lp);
         let obstacle =
             |records: &Records<M::State>, slot: usize| records.obstacle(&worker.lps[slot], slot, key);
@@ -221,16 +236,18 @@ impl<M: Model> Rendezvous<M> {
     /// Returns to the agenda whatever waited for `lp`.
     fn release(&mut self, worker: &mut TimeWarp<M>, lp: LpId) {
         if !self.deferred.is_empty() {
-            for envelope in self.deferred.remove(&lp).into_iter().flatten() {
+            for envelope in self.deferred.remove(&lp).unwrap_or_default() {
                 worker.parts.push(envelope);
             }
         }
     }
 
     /// Whether all `lps` of this worker can take part in the step with this key. They become the `near` ones.
-    fn are_ready(&mut self, worker: &TimeWarp<M>, key: Key, lps: impl Iterator<Item = LpId>) -> bool {
+    fn are_ready(&mut self, worker: &TimeWarp<M>, key: Key, lps: &mut dyn Iterator<Item = LpId>) -> bool {
         self.near.clear();
-        self.near.extend(lps.map(|lp: LpId| worker.route.slot(lp)));
+        for lp in lps {
+            self.near.push(worker.route.slot(lp));
+        }
         self.near.iter().all(|&slot: &usize| {
             let lp = &worker.lps[slot];
             !is_ahead(&worker.parts, lp, key) && self.records.obstacle(lp, slot, key).is_none()
@@ -261,7 +278,7 @@ impl<M: Model> Rendezvous<M> {
                 self.log_step(worker, envelope, WAITING, false, None);
             }
             Parcel::Start { host, owners, needs, .. } => {
-                if !self.are_ready(worker, key, needs.iter().map(|need| need.0)) {
+                if !self.are_ready(worker, key, &mut needs.iter().map(|need| need.0)) {
                     return self.put_off(worker, envelope, Some(parcel));
                 }
                 let copy = |&(lp, need): &(LpId, Need)| {
@@ -277,7 +294,7 @@ impl<M: Model> Rendezvous<M> {
                 }
             }
             Parcel::Unblock { states } => {
-                if !self.are_ready(worker, key, states.iter().map(|state| state.0)) {
+                if !self.are_ready(worker, key, &mut states.iter().map(|state| state.0)) {
                     return self.put_off(worker, envelope, Some(parcel));
                 }
                 for (place, (lp, state)) in states.iter().enumerate() {
@@ -315,20 +332,20 @@ impl<M: Model> Rendezvous<M> {
     }
 }
 
-/// A sort by cached keys is compiled once for all types of item, and any other once for each.
-fn sort_by<T>(items: &mut [T], key: impl Fn(&T) -> u32) {
-    if !items.is_sorted_by_key(&key) {
-        items.sort_by_cached_key(key);
-    }
+/// Keeps one need for each LP in `missing`, the strongest, and returns them in one list for each worker.
+fn needs_by_owner(routes: &Routes, missing: &mut Vec<(LpId, Need)>) -> Vec<Vec<(LpId, Need)>> {
+    missing.sort_unstable();
+    missing.dedup_by_key(|missing| missing.0);
+    by_owner(routes, missing.clone())
 }
 
-/// Sorts `items` by the workers of their LPs.
-fn by_owner<M: Model, T>(worker: &TimeWarp<M>, mut items: Vec<(LpId, T)>) -> Vec<Vec<(LpId, T)>> {
-    let owner = |item: &(LpId, T)| -> usize { worker.route.all.address(item.0).worker() };
-    let mut groups: Vec<Vec<(LpId, T)>> = Vec::new();
-    sort_by(&mut items, |item: &(LpId, T)| owner(item) as u32);
+/// Splits `items` into one list for each worker that runs some of their LPs.
+fn by_owner<T>(routes: &Routes, mut items: Vec<(LpId, T)>) -> Vec<Vec<(LpId, T)>> {
+    let owner = |item: &(LpId, T)| routes.address(item.0).worker();
+    let mut groups = Vec::new();
+    sort::by_number(&mut items, |item| owner(item) as u32);
     while let Some(last) = items.last().map(owner) {
-        groups.push(match items.partition_point(|item: &(LpId, T)| owner(item) < last) {
+        groups.push(match items.partition_point(|item| owner(item) < last) {
             0 => std::mem::take(&mut items),
             first => items.split_off(first),
         });

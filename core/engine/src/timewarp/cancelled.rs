@@ -11,6 +11,13 @@ use warpline_core::internal::Label;
 use warpline_core::{Envelope, Key, LpId, growth};
 
 pub(super) struct Cancelled<E> {
+    pub marks: Marks,
+    /// The withdrawn events whose turn has come, each with the index of the entry that withdrew it.
+    parked: FxHashMap<Key, (u64, Envelope<E>)>,
+}
+
+/// Which events are cancelled. It holds no payload, and so is compiled once for all models.
+pub(super) struct Marks {
     /// The events whose anti-messages have come. The event itself may still be on its way.
     labels: FxHashSet<Label>,
     /// The withdrawn events in the agenda, each with the index in the log of the event that withdrew it,
@@ -18,16 +25,14 @@ pub(super) struct Cancelled<E> {
     withdrawn: FxHashMap<Key, u64>,
     /// How many of both kinds each slot has.
     counts: Vec<u32>,
-    /// The withdrawn events whose turn has come, each with that index.
-    parked: FxHashMap<Key, (u64, Envelope<E>)>,
     /// What each entry of the log has withdrawn, in the order of indices.
     uncommitted: VecDeque<(u64, Key)>,
 }
 
-impl<E> Cancelled<E> {
-    pub fn new(slots: usize) -> Self {
-        let (labels, withdrawn, parked, uncommitted) = Default::default();
-        Cancelled { labels, withdrawn, counts: vec![0; slots], parked, uncommitted }
+impl Marks {
+    fn new(slots: usize) -> Marks {
+        let (labels, withdrawn, uncommitted) = Default::default();
+        Marks { labels, withdrawn, counts: vec![0; slots], uncommitted }
     }
 
     /// The number of anti-messages that wait for their events.
@@ -41,11 +46,12 @@ impl<E> Cancelled<E> {
     }
 
     /// The LPs that have a cancelled event, some more than once.
-    pub fn lps(&self) -> impl Iterator<Item = LpId> {
+    pub fn lps(&self) -> Vec<LpId> {
         self.labels
             .iter()
             .map(|label: &Label| label.lp)
             .chain(self.withdrawn.keys().map(|key: &Key| key.sender()))
+            .collect()
     }
 
     /// Whether this event is cancelled in either way.
@@ -65,9 +71,8 @@ impl<E> Cancelled<E> {
         self.counts[slot] += 1;
     }
 
-    /// Notes that the LP in `slot` has withdrawn its event `key`, in the entry `index` if that was logged.
-    pub fn withdraw(&mut self, slot: usize, key: Key, index: Option<u64>) {
-        if !(self.withdrawn.contains_key(&key) || self.parked.contains_key(&key)) {
+    fn withdraw(&mut self, slot: usize, key: Key, index: Option<u64>) {
+        if !self.withdrawn.contains_key(&key) {
             growth::ensure::<(Key, u64)>(self.withdrawn.len(), self.withdrawn.try_reserve(1));
             self.withdrawn.insert(key, index.unwrap_or(0));
             self.uncommitted.extend(index.map(|index: u64| (index, key)));
@@ -75,23 +80,29 @@ impl<E> Cancelled<E> {
         }
     }
 
-    /// Keeps a cancelled event, and gives back any other. `logged` are the indices of the log.
-    #[inline]
-    pub fn filter(&mut self, slot: usize, event: Envelope<E>, logged: Range<u64>) -> Option<Envelope<E>> {
-        if !self.has_any(slot) {
-            return Some(event);
-        }
-        if self.labels.is_empty() || !self.labels.remove(&event.label) {
-            let own: bool = event.key().sender() == event.lp();
-            let Some(index) = own.then(|| self.withdrawn.remove(&event.key())).flatten() else {
-                return Some(event);
-            };
-            if logged.contains(&index) {
-                self.parked.insert(event.key(), (index, event));
-            }
-        }
+    /// Unmarks `event` if it is cancelled. Returns the index of the entry that withdrew it, or 0 if none did.
+    fn take(&mut self, slot: usize, event: &Label) -> Option<u64> {
+        let index = if !self.labels.is_empty() && self.labels.remove(event) {
+            0
+        } else if event.key.sender() == event.lp {
+            self.withdrawn.remove(&event.key)?
+        } else {
+            return None;
+        };
         self.counts[slot] -= 1;
-        None
+        Some(index)
+    }
+
+    /// Unmarks what the entry `index` of the LP in `slot` has withdrawn, and hands each key to `undone`.
+    /// Returns whether there was any.
+    fn undo(&mut self, slot: usize, index: u64, undone: &mut dyn FnMut(Key)) -> bool {
+        let start = self.uncommitted.partition_point(|entry| entry.0 < index);
+        let end = self.uncommitted.partition_point(|entry| entry.0 <= index);
+        for (_, key) in self.uncommitted.range(start..end) {
+            self.counts[slot] -= u32::from(self.withdrawn.remove(key).is_some());
+            undone(*key);
+        }
+        start < end
     }
 
     /// Gives up the anti-messages that wait for the events of LPs that leave, and forgets what they withdrew.
@@ -102,33 +113,56 @@ impl<E> Cancelled<E> {
         self.labels.extract_if(|label: &Label| leaves(label.lp)).collect()
     }
 
-    /// Forgets all events. They must be out of the agenda, and nothing may be left to undo.
-    pub fn clear(&mut self) {
-        *self = Cancelled::new(self.counts.len());
-    }
-
     /// Sets the number of slots. Those that go must have no cancelled event.
     pub fn resize(&mut self, slots: usize) {
         self.counts.resize(slots, 0);
+    }
+}
+
+impl<E> Cancelled<E> {
+    pub fn new(slots: usize) -> Self {
+        Cancelled { marks: Marks::new(slots), parked: FxHashMap::default() }
+    }
+
+    /// Notes that the LP in `slot` has withdrawn its event `key`, in the entry `index` if that was logged.
+    pub fn withdraw(&mut self, slot: usize, key: Key, index: Option<u64>) {
+        if !self.parked.contains_key(&key) {
+            self.marks.withdraw(slot, key, index);
+        }
+    }
+
+    /// Keeps a cancelled event, and gives back any other. `logged` are the indices of the log.
+    #[inline]
+    pub fn filter(&mut self, slot: usize, event: Envelope<E>, logged: Range<u64>) -> Option<Envelope<E>> {
+        let taken = if self.marks.has_any(slot) { self.marks.take(slot, &event.label) } else { None };
+        let Some(index) = taken else { return Some(event) };
+        if logged.contains(&index) {
+            self.parked.insert(event.key(), (index, event));
+        }
+        None
+    }
+
+    /// Forgets all events. They must be out of the agenda, and nothing may be left to undo.
+    pub fn clear(&mut self) {
+        *self = Cancelled::new(self.marks.counts.len());
     }
 
     /// Takes back what the entry `index` of the LP in `slot` has withdrawn, and hands the parked events
     /// to `restore`. Returns whether there was anything.
     #[inline]
     pub fn undo(&mut self, slot: usize, index: u64, mut restore: impl FnMut(Envelope<E>)) -> bool {
-        let start: usize = self.uncommitted.partition_point(|entry| entry.0 < index);
-        let end: usize = self.uncommitted.partition_point(|entry| entry.0 <= index);
-        for (_, key) in self.uncommitted.range(start..end) {
-            self.counts[slot] -= u32::from(self.withdrawn.remove(key).is_some());
-            self.parked.remove(key).into_iter().for_each(|(_, event)| restore(event));
-        }
-        start < end
+        !self.marks.uncommitted.is_empty()
+            && self.marks.undo(slot, index, &mut |key| {
+                if let Some((_, event)) = self.parked.remove(&key) {
+                    restore(event);
+                }
+            })
     }
 
     /// Drops the parked events of the entries before `first`.
     #[inline]
     pub fn commit(&mut self, first: u64) {
-        while let Some((index, key)) = self.uncommitted.pop_front_if(|entry| entry.0 < first) {
+        while let Some((index, key)) = self.marks.uncommitted.pop_front_if(|entry| entry.0 < first) {
             // The entry may be an undone one, and a later one may have withdrawn the event again.
             if self.parked.get(&key).is_some_and(|parked| parked.0 == index) {
                 self.parked.remove(&key);

@@ -158,12 +158,14 @@ impl<M: Model> TimeWarp<M> {
         let earliest: Key = self.earliest(extensions);
         let pending = self.parts.pending();
         if self.gvt.is_resting() {
-            extensions.awake().1.iter_mut().for_each(|observer| observer.reported(self));
+            for observer in extensions.awake().1.iter_mut() {
+                observer.reported(self);
+            }
             self.gauge.sweep(&*self.model, &self.lps);
         }
         self.pacer.reported();
-        self.epoch.crowded |= self.cancelled.len() > CANCELLED_TO_PURGE.max(pending / 2)
-            || pending::is_worth_a_purge(self.cancelled.withdrawn(), pending, self.lps.len());
+        self.epoch.crowded |= self.cancelled.marks.len() > CANCELLED_TO_PURGE.max(pending / 2)
+            || pending::is_worth_a_purge(self.cancelled.marks.withdrawn(), pending, self.lps.len());
         let asked: bool = self.route.worker == 0 && self.shared.cut_wanted();
         let full: bool = self.outbox.pulse.pressure() > Pressure::Fits;
         let report: Report = Report {
@@ -213,7 +215,9 @@ impl<M: Model> TimeWarp<M> {
         if let Some(synchroniser) = synchroniser {
             synchroniser.committed(self, total);
         }
-        observers.iter_mut().for_each(|observer| observer.committed(self));
+        for observer in observers.iter_mut() {
+            observer.committed(self);
+        }
         self.settle(extensions, None);
         if gvt > previous { Progress::Busy } else { Progress::Idle }
     }

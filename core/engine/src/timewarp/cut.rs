@@ -5,14 +5,15 @@ use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use warpline_core::internal::{Lp, Outbox};
-use warpline_core::strategy::{Needs, Throttle};
+use warpline_core::strategy::Throttle;
 use warpline_core::{Envelope, Key, Model, growth, hint};
 
 use super::{Cancelled, Composition, Epoch, Extensions, Pacer, Parallel, Phase, Slot, TimeWarp, TypedParts};
 use crate::effects::Effects;
 use crate::gvt::Gvt;
 use crate::memory::Gauge;
-use crate::shard::{self, Assignment, Measurements, Migration, Shard, Status};
+use crate::shard::{self, Assignment, Migration, Shard};
+use crate::status::Status;
 
 use crate::{Protocol, Totals, pending};
 
@@ -83,22 +84,6 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
 }
 
 impl<M: Model, C: Composition<M>> Shard<M> for Parallel<M, C> {
-    fn begin(&mut self, limit: Key, needs: Needs) {
-        self.core.settings.needs = needs;
-        let epoch: &mut Epoch = &mut self.core.epoch;
-        (epoch.began, epoch.limit, epoch.crowded) = (epoch.committed, limit, false);
-        if epoch.phase == Phase::Cut {
-            epoch.phase = Phase::Running;
-        }
-        self.extensions.synchroniser.begin(&mut self.core);
-        self.extensions.observers.iter_mut().for_each(|observer| observer.begin(&self.core));
-    }
-
-    fn status(&mut self, tight: bool) -> Status {
-        self.unpack();
-        self.core.erased().status(&mut self.extensions, tight)
-    }
-
     fn lp(&self, slot: usize) -> Option<&Lp<M::State>> {
         self.core.lps.get(slot).map(|own: &Slot<M::State>| &own.lp)
     }
@@ -107,20 +92,9 @@ impl<M: Model, C: Composition<M>> Shard<M> for Parallel<M, C> {
         self.packed.iter().for_each(&mut *visit);
         pending::for_each(
             &self.core.parts.agenda,
-            &|event| self.core.cancelled.contains(&event.label),
+            &|event| self.core.cancelled.marks.contains(&event.label),
             visit,
         );
-    }
-
-    fn take_measurements(&mut self) -> Measurements {
-        let mut measurements: Measurements =
-            Measurements { time: std::mem::take(&mut self.core.pacer.time), ..Measurements::default() };
-        self.extensions.synchroniser.take_measurements(&mut measurements);
-        self.extensions
-            .observers
-            .iter_mut()
-            .for_each(|observer| observer.take_measurements(&mut measurements));
-        measurements
     }
 
     fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>> {
@@ -130,7 +104,7 @@ impl<M: Model, C: Composition<M>> Shard<M> for Parallel<M, C> {
     fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>)) {
         self.packed.drain(..).for_each(&mut *take);
         let TimeWarp { parts, cancelled, .. } = &mut self.core;
-        pending::take_all(&mut parts.agenda, &|event| cancelled.contains(&event.label), take);
+        pending::take_all(&mut parts.agenda, &|event| cancelled.marks.contains(&event.label), take);
     }
 
     fn release(&mut self, vacated: &[usize]) -> Migration<M> {
@@ -147,7 +121,9 @@ impl<M: Model> TimeWarp<M> {
             growth::reserve(lps, slots);
             hint::huge_pages(lps);
         }
-        given.iter().for_each(|lp: &Lp<M::State>| gauge.add(&**model, lp));
+        for lp in given.iter() {
+            gauge.add(&**model, lp);
+        }
         lps.extend(given.into_iter().map(Slot::new));
     }
 
@@ -155,9 +131,9 @@ impl<M: Model> TimeWarp<M> {
         Box::new(std::mem::take(&mut self.lps).into_iter().map(|own| own.lp))
     }
 
-    /// See [`Shard::status`].
+    /// See [`Steps::status`](crate::worker::Steps::status).
     #[inline(never)]
-    fn status(&mut self, extensions: &mut Extensions<M>, tight: bool) -> Status {
+    pub(super) fn status(&mut self, extensions: &mut Extensions<M>, tight: bool) -> Status {
         if !self.epoch.has_overrun() {
             self.tidy(tight);
         }
@@ -165,7 +141,8 @@ impl<M: Model> TimeWarp<M> {
         let TimeWarp { epoch, parts, cancelled, effects, totals, settings, .. } = &*self;
         let overran: bool = epoch.has_overrun();
         // Nothing is in flight, so each anti-message has its event in the agenda.
-        let pending: Option<usize> = parts.pending().checked_sub(if overran { 0 } else { cancelled.len() });
+        let pending: Option<usize> =
+            parts.pending().checked_sub(if overran { 0 } else { cancelled.marks.len() });
         let unlogged_events: u64 = if settings.protocol == Protocol::Optimistic { epoch.unlogged } else { 0 };
         let (last_time, last_live_time) = epoch.last_times();
         let mut status: Status = Status {
@@ -181,13 +158,15 @@ impl<M: Model> TimeWarp<M> {
             totals: effects.add_to(Totals { unlogged_events, ..*totals }),
         };
         extensions.synchroniser.fill_status(&mut status);
-        extensions.observers.iter_mut().for_each(|observer| observer.fill_status(&mut status));
+        for observer in &mut extensions.observers {
+            observer.fill_status(&mut status);
+        }
         status
     }
 
     /// Drops cancelled events at a cut: all, or as many as it takes for the first in the agenda to be live.
     fn tidy(&mut self, tight: bool) {
-        let has_withdrawn = self.cancelled.withdrawn() > 0;
+        let has_withdrawn = self.cancelled.marks.withdrawn() > 0;
         if self.epoch.crowded {
             self.gauge = Gauge::of(&*self.model, &self.lps);
         }
@@ -208,10 +187,10 @@ impl<M: Model> TimeWarp<M> {
 
     fn purge(&mut self) {
         let TimeWarp { route, lps, parts, cancelled, .. } = self;
-        let count = cancelled.len() + cancelled.withdrawn();
-        pending::purge(parts.agenda(), count, &|event| cancelled.contains(&event.label));
+        let count = cancelled.marks.len() + cancelled.marks.withdrawn();
+        pending::purge(parts.agenda(), count, &|event| cancelled.marks.contains(&event.label));
         // The log is empty at a cut, so no event can be a straggler.
-        cancelled.lps().for_each(|lp| lps[route.slot(lp)].guard = 0);
+        cancelled.marks.lps().into_iter().for_each(|lp| lps[route.slot(lp)].guard = 0);
         cancelled.clear();
     }
 

@@ -96,7 +96,9 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         let Parallel { core, extensions, notes, .. } = self;
         let TimeWarp { parts: TypedParts { port, agenda, .. }, gvt, links, antis, epoch, .. } = core;
         let (_, observers) = extensions.awake();
-        observers.iter_mut().for_each(|observer| observer.start(Span::Receive));
+        for observer in observers.iter_mut() {
+            observer.start(Span::Receive);
+        }
         let (mut count, past) = (0, epoch.past());
         port.receive(
             #[inline(always)]
@@ -125,7 +127,9 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
                 }
             },
         );
-        observers.iter_mut().for_each(|observer| observer.stop(Span::Receive, count as u64));
+        for observer in observers.iter_mut() {
+            observer.stop(Span::Receive, count as u64);
+        }
         core.pacer.exchanged.1 += (count + notes.len()) as u64;
         if !notes.is_empty() {
             for (from, note) in notes.drain(..) {

@@ -35,7 +35,9 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         if let Some(synchroniser) = synchroniser {
             synchroniser.plan_batch(core, &mut batch);
         }
-        observers.iter_mut().for_each(|observer| batch.watched |= observer.watches_batch(core));
+        for observer in observers.iter_mut() {
+            batch.watched |= observer.watches_batch(core);
+        }
         // The event at GVT is the earliest of all. Letting it pass the window rules out deadlock.
         batch.horizon = batch.horizon.max(core.epoch.committed.successor()).min(core.last_limit());
         if core.pacer.is_slow() {
@@ -111,7 +113,9 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             let label: Label = envelope.label;
             self.execute(&batch, envelope);
             let core = self.core.erased();
-            self.extensions.awake().1.iter_mut().for_each(|observer| observer.finished(core, label));
+            for observer in self.extensions.awake().1.iter_mut() {
+                observer.finished(core, label);
+            }
             if !(core.rollbacks.is_empty() && core.antis.is_empty()) {
                 core.settle(&mut self.extensions, None);
             }
@@ -184,7 +188,9 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         }
         let observers = self.extensions.watching(watched);
         self.core.record_outcome(label, traced.as_ref(), index, true);
-        observers.iter_mut().for_each(|observer| observer.handled(&mut self.core, label, index));
+        for observer in observers.iter_mut() {
+            observer.handled(&mut self.core, label, index);
+        }
         self.core.dispatch_all(observers, label.lp, index);
         true
     }
@@ -260,7 +266,9 @@ impl<M: Model> TimeWarp<M> {
         alone: bool,
     ) {
         self.record_outcome(event.label, Some(&event.event), Some(index), alone);
-        observers.iter_mut().for_each(|observer| observer.handled(self, event.label, Some(index)));
+        for observer in observers.iter_mut() {
+            observer.handled(self, event.label, Some(index));
+        }
         self.dispatch_all(observers, event.lp(), Some(index));
     }
 

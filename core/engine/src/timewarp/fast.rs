@@ -99,7 +99,9 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
                 self.epoch.pass(key);
             }
             if let Some(first) = first {
-                receipt.into_iter().for_each(|receipt: &mut Option<Label>| *receipt = Some(first.label));
+                if let Some(receipt) = receipt {
+                    *receipt = Some(first.label);
+                }
                 self.dispatch(lp, first);
                 if !self.outbox.sent.is_empty() {
                     self.dispatch_all(&mut [], lp, LOGGED.then(|| self.parts.log.indices().end - 1));

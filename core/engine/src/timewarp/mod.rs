@@ -35,7 +35,7 @@ use pacer::Pacer;
 pub use parts::{Composition, Parts, TypedParts, Undone};
 pub use seams::{Batch, EventObserver, Extensions, Intercepted, Observers, Rollback, Span, Synchroniser};
 use warpline_core::internal::{Label, Outbox};
-use warpline_core::strategy::Queue;
+use warpline_core::strategy::{Needs, Queue};
 use warpline_core::{Envelope, Key, Model};
 
 use crate::effects::Effects;
@@ -43,6 +43,7 @@ use crate::gvt::Gvt;
 use crate::memory::Gauge;
 use crate::route::Route;
 use crate::shared::Shared;
+use crate::status::{Measurements, Status};
 use crate::worker::Steps;
 use crate::{Progress, Settings, Totals};
 
@@ -145,5 +146,33 @@ impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
 
     fn exchanged(&self) -> (u64, u64) {
         self.core.pacer.exchanged
+    }
+
+    fn begin(&mut self, limit: Key, needs: Needs) {
+        self.core.settings.needs = needs;
+        let epoch: &mut Epoch = &mut self.core.epoch;
+        (epoch.began, epoch.limit, epoch.crowded) = (epoch.committed, limit, false);
+        if epoch.phase == Phase::Cut {
+            epoch.phase = Phase::Running;
+        }
+        self.extensions.synchroniser.begin(&mut self.core);
+        for observer in &mut self.extensions.observers {
+            observer.begin(&self.core);
+        }
+    }
+
+    fn status(&mut self, tight: bool) -> Status {
+        self.unpack();
+        self.core.erased().status(&mut self.extensions, tight)
+    }
+
+    fn take_measurements(&mut self) -> Measurements {
+        let mut measurements: Measurements =
+            Measurements { time: std::mem::take(&mut self.core.pacer.time), ..Measurements::default() };
+        self.extensions.synchroniser.take_measurements(&mut measurements);
+        for observer in &mut self.extensions.observers {
+            observer.take_measurements(&mut measurements);
+        }
+        measurements
     }
 }

@@ -38,7 +38,8 @@ impl<M: Model> TimeWarp<M> {
     pub(super) fn has_run_twin(&self, slot: usize, event: Label) -> bool {
         let sender = |label: Label| -> usize { label.incarnation.get() as usize % self.shared.workers() };
         let is_twin = |ran: Label| -> bool { ran.key == event.key && sender(ran) == sender(event) };
-        self.parts.labels_from(&self.lps[slot], event.key).any(is_twin) && !self.cancelled.contains(&event)
+        self.parts.labels_from(&self.lps[slot], event.key).any(is_twin)
+            && !self.cancelled.marks.contains(&event)
     }
 
     /// Undoes every event of this worker from key `from` on.
@@ -87,11 +88,15 @@ impl<M: Model> TimeWarp<M> {
             self.reset_guard(slot);
         });
         let entries: u64 = self.undone.len() as u64;
-        self.undone.last_mut().into_iter().for_each(|undone| undone.oldest = true);
+        if let Some(last) = self.undone.last_mut() {
+            last.oldest = true;
+        }
         self.next_incarnation();
         self.totals.rollbacks += 1;
         self.pacer.undone += entries;
-        extensions.observers.iter_mut().for_each(|observer| observer.rolled_back(rollback, entries));
+        for observer in &mut extensions.observers {
+            observer.rolled_back(rollback, entries);
+        }
     }
 
     /// Takes back what an entry did outside its LP, and returns its event to the agenda.
@@ -110,7 +115,9 @@ impl<M: Model> TimeWarp<M> {
         if extensions.synchroniser_is_awake {
             extensions.synchroniser.undone(self, &mut undone);
         }
-        extensions.observers.iter_mut().for_each(|observer| observer.undone(self, &undone));
+        for observer in &mut extensions.observers {
+            observer.undone(self, &undone);
+        }
         if undone.counts {
             self.totals.committed_events -= 1;
             self.totals.rolled_back_events += 1;
@@ -142,7 +149,7 @@ impl<M: Model> TimeWarp<M> {
                 culprit: culprit.or(Some(anti.key.sender())),
             });
         }
-        self.cancelled.insert(slot, anti);
+        self.cancelled.marks.insert(slot, anti);
     }
 
     /// Takes back the entry that was logged last, before it had any effect, and returns its event.
@@ -175,7 +182,7 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
     /// Sets [`Slot::guard`](super::Slot::guard) from the log and the cancelled events.
     pub(super) fn reset_guard(&mut self, slot: usize) {
         let own = &mut self.lps[slot];
-        own.guard = match self.cancelled.has_any(slot) {
+        own.guard = match self.cancelled.marks.has_any(slot) {
             true => u64::MAX,
             false => self.parts.logged(own.newest).map_or(0, |(newest, _)| newest.key.to_words()[0]),
         };

@@ -9,7 +9,7 @@ use warpline_core::{Envelope, Key, LpId, Model};
 
 use super::{Note, TimeWarp, Undone};
 use crate::gvt::Report;
-use crate::shard::{Measurements, Status};
+use crate::status::{Measurements, Status};
 
 /// Some observers, in the order in which they are called.
 pub type Observers<M> = [Box<dyn EventObserver<M>>];
@@ -215,9 +215,13 @@ impl Span {
     /// Does `work` between the start and the stop of this span.
     #[inline]
     pub fn around<M: Model, R>(self, observers: &mut Observers<M>, work: impl FnOnce() -> R) -> R {
-        observers.iter_mut().for_each(|observer| observer.start(self));
+        for observer in observers.iter_mut() {
+            observer.start(self);
+        }
         let result = work();
-        observers.iter_mut().for_each(|observer| observer.stop(self, 1));
+        for observer in observers.iter_mut() {
+            observer.stop(self, 1);
+        }
         result
     }
 }

@@ -26,7 +26,7 @@ impl<M: Model> TimeWarp<M> {
                 events.push(live);
             }
         }
-        (events, cancelled.extract(&|lp: LpId| leaves(lp).then(|| route.slot(lp))))
+        (events, cancelled.marks.extract(&|lp: LpId| leaves(lp).then(|| route.slot(lp))))
     }
 
     /// Puts `lp` in `slot`, which is a new one if it is the number of slots.
@@ -35,7 +35,7 @@ impl<M: Model> TimeWarp<M> {
             Some(own) => own.lp = lp,
             None => self.lps.push(Slot::new(lp)),
         }
-        self.cancelled.resize(self.lps.len());
+        self.cancelled.marks.resize(self.lps.len());
         self.parts.reset(slot);
         self.reset_guard(slot);
     }
@@ -44,25 +44,27 @@ impl<M: Model> TimeWarp<M> {
     /// successor knows of none.
     pub(super) fn release(&mut self, vacated: &[usize]) -> Migration<M> {
         let TimeWarp { route, lps, parts, cancelled, .. } = self;
-        cancelled.lps().for_each(|lp: LpId| lps[route.slot(lp)].guard = 0);
-        let take = |&slot: &usize| -> (LpId, Lp<M::State>) {
+        let with_cancelled = cancelled.marks.lps();
+        for &lp in &with_cancelled {
+            lps[route.slot(lp)].guard = 0;
+        }
+        let mut leaving = Vec::with_capacity(vacated.len());
+        let mut leaves = LpSet::new(route.all.plan().lps(), &[]);
+        for &slot in vacated {
             // Slots are vacated from the highest down, so each still has its own LP.
-            (route.all.lp(route.worker, slot), lps.swap_remove(slot).lp)
+            let id = route.all.lp(route.worker, slot);
+            leaves.insert(id);
+            leaving.push((id, lps.swap_remove(slot).lp));
+        }
+        let with_cancelled = LpSet::new(route.all.plan().lps(), &with_cancelled);
+        let is_void = |event: &Envelope<M::Event>| {
+            with_cancelled.contains(event.lp()) && cancelled.marks.contains(&event.label)
         };
-        let leaving: Vec<(LpId, Lp<M::State>)> = vacated.iter().map(take).collect();
-        // A bit for each LP fits in the cache, which the routes do not.
-        let mut marks: Vec<[u64; 2]> = vec![[0; 2]; route.all.plan().lps() as usize / 64 + 1];
-        leaving.iter().for_each(|&(lp, _)| marks[lp as usize / 64][0] |= 1 << (lp % 64));
-        cancelled.lps().for_each(|lp: LpId| marks[lp as usize / 64][1] |= 1 << (lp % 64));
-        let is_marked =
-            |lp: LpId, mark: usize| -> bool { marks[lp as usize / 64][mark] >> (lp % 64) & 1 == 1 };
-        let is_void =
-            |event: &Envelope<M::Event>| is_marked(event.lp(), 1) && cancelled.contains(&event.label);
 
         // Events that stay may come too, and then come back as if they had moved.
         let mut events: Vec<Envelope<M::Event>> =
             pending::extract(parts.agenda(), &|event: &Envelope<M::Event>| {
-                is_marked(event.lp(), 0) || is_void(event)
+                leaves.contains(event.lp()) || is_void(event)
             });
         events.retain(|event: &Envelope<M::Event>| !is_void(event));
         // The engine can change the routes in place once no worker shares them.
@@ -84,10 +86,36 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         if !old.parts.agenda.is_empty() {
             swap(&mut new.parts.agenda, &mut old.parts.agenda);
         }
-        let spare = (new.lps.len() + vacated.len()..old.checkpointer_slots).rev();
-        let vacated = Vec::from_iter(spare.chain(vacated.iter().copied()));
+        let vacated = with_spare_slots(vacated, new.lps.len(), old.checkpointer_slots);
         if old.parts.checkpointer.rebind(&vacated, new.checkpointer_slots) {
             swap(&mut new.parts.checkpointer, &mut old.parts.checkpointer);
         }
+    }
+}
+
+/// The slots that a checkpointer with `slots` in all gives up, highest first, if its worker keeps `kept` LPs.
+fn with_spare_slots(vacated: &[usize], kept: usize, slots: usize) -> Vec<usize> {
+    (kept + vacated.len()..slots).rev().chain(vacated.iter().copied()).collect()
+}
+
+/// A bit for each LP of the model. That fits in the cache, which the routes do not.
+struct LpSet(Vec<u64>);
+
+impl LpSet {
+    fn new(lps: u32, members: &[LpId]) -> LpSet {
+        let mut set = LpSet(vec![0; lps as usize / 64 + 1]);
+        for &lp in members.iter() {
+            set.insert(lp);
+        }
+        set
+    }
+
+    fn insert(&mut self, lp: LpId) {
+        self.0[lp as usize / 64] |= 1 << (lp % 64);
+    }
+
+    #[inline]
+    fn contains(&self, lp: LpId) -> bool {
+        self.0[lp as usize / 64] >> (lp % 64) & 1 == 1
     }
 }

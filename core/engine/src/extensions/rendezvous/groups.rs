@@ -15,9 +15,6 @@
 //! At a cut, all workers stop passing messages on, and one more round takes every LP home with its events. So
 //! nothing outside this module sees an LP away from its place in the plan.
 
-use std::collections::VecDeque;
-use std::collections::hash_map::Entry;
-
 use rustc_hash::FxHashMap;
 use warpline_core::internal::{Label, Lp};
 use warpline_core::{Envelope, Key, LpId, Model};
@@ -25,14 +22,12 @@ use warpline_core::{Envelope, Key, LpId, Model};
 use super::guests::{Guests, slots_with_guests};
 use super::records::Records;
 use super::step::post;
+use super::tally::{Departures, Tally};
 use crate::shard::Assignment;
-use crate::timewarp::{Join, Luggage, Message, Note, Parcel, Phase, Rollback, Stamp, TimeWarp};
+use crate::timewarp::{Join, Luggage, Message, Need, Note, Parcel, Phase, Rollback, TimeWarp};
 
 /// A departure searches the whole agenda. So the next must wait for as many events as the agenda holds, over this.
 const PENDING_PER_EVENT: u64 = 16;
-
-/// An invitation lapses after so many rounds of GVT. An LP that is never at rest waits for a review.
-const PATIENCE: u32 = 6;
 
 enum Stage {
     Running,
@@ -44,64 +39,43 @@ enum Stage {
 pub(super) struct Groups<M: Model> {
     stage: Stage,
     guests: Guests,
-    /// The states that were lent, by the LP that would move and the worker that it would go to.
-    counts: FxHashMap<(LpId, usize), u64>,
-    moves: FxHashMap<LpId, u32>,
-    /// The workers that have invited LPs of this one, each with the rounds that are left.
-    invited: FxHashMap<LpId, (usize, u32)>,
+    pub tally: Tally,
     /// The worker's count of events before which no LP departs.
     next_departure: u64,
-    /// The LPs that uncommitted events have asked for, each with the index of the waiting entry, in that order.
-    asked: VecDeque<(u64, LpId)>,
     astray: Vec<Envelope<M::Event>>,
 }
 
 impl<M: Model> Groups<M> {
     pub fn new(assignment: &Assignment<M>) -> Option<Self> {
-        let (counts, moves, invited, asked, astray) = Default::default();
         let own: usize = assignment.route.all.slots(assignment.route.worker);
         Some(Groups {
             stage: Stage::Running,
             guests: Guests::new(own, slots_with_guests(assignment)?),
-            counts,
-            moves,
-            invited,
+            tally: Tally::default(),
             next_departure: 0,
-            asked,
-            astray,
+            astray: Vec::new(),
         })
     }
 
-    /// Notes that the waiting entry `index` has asked for `lp`.
-    pub fn asked(&mut self, index: u64, lp: LpId) {
-        self.asked.push_back((index, lp));
-    }
-
     /// Counts a committed rendezvous, in which `lps` were lent to a `host` that had sent so many events.
-    pub fn lent(
-        &mut self,
-        worker: &mut TimeWarp<M>,
-        (host, sends): (LpId, u64),
-        lps: impl ExactSizeIterator<Item = LpId>,
-    ) {
+    pub fn lent(&mut self, worker: &mut TimeWarp<M>, (host, sends): (LpId, u64), lps: &[(LpId, Need)]) {
         let (weight, other): (u64, usize) = (lps.len() as u64, worker.route.all.address(host).worker());
         let join_after: u64 = worker.settings.needs.join_after;
         let wanted: bool = worker.epoch.phase == Phase::Running && (1..u64::MAX).contains(&join_after);
         if !wanted || other == worker.route.worker || !self.guests.is_open() {
             return;
         }
-        let is_busier = |&lp: &LpId| -> bool { worker.lps[worker.route.slot(lp)].lp.sends() > sends };
-        let busier: Vec<LpId> = lps.filter(is_busier).collect();
-        let (movers, to): (Vec<LpId>, usize) =
-            if busier.is_empty() { (vec![host], worker.route.worker) } else { (busier, other) };
-        let mut most: u64 = 0;
-        for &lp in &movers {
-            let count: &mut u64 = self.counts.entry((lp, to)).or_default();
-            *count += weight;
-            most = most.max(*count);
+        let mut movers = Vec::new();
+        for &(lp, _) in lps {
+            if worker.lps[worker.route.slot(lp)].lp.sends() > sends {
+                movers.push(lp);
+            }
         }
-        if most >= join_after {
-            movers.iter().for_each(|&lp: &LpId| _ = self.counts.remove(&(lp, to)));
+        let to = if movers.is_empty() { worker.route.worker } else { other };
+        if movers.is_empty() {
+            movers.push(host);
+        }
+        if self.tally.count_loans(&movers, to, weight, join_after) {
             match to == other {
                 true => offer(worker, other, &movers),
                 false => send(worker, other, Key::NEVER, Join::Ask(host)),
@@ -109,13 +83,19 @@ impl<M: Model> Groups<M> {
         }
     }
 
-    fn invite(&mut self, worker: &mut TimeWarp<M>, owner: usize, mut copies: Vec<(LpId, Lp<M::State>)>) {
-        copies.retain(|&(lp, _)| worker.route.local(lp).is_none());
-        let lps: Vec<LpId> = copies.iter().map(|&(lp, _)| lp).collect();
+    fn invite(&mut self, worker: &mut TimeWarp<M>, owner: usize, copies: Vec<(LpId, Lp<M::State>)>) {
+        let mut lps = Vec::new();
+        for &(lp, _) in &copies {
+            if worker.route.local(lp).is_none() {
+                lps.push(lp);
+            }
+        }
         if !lps.is_empty()
             && self.guests.is_open()
             && self.guests.has_room_for(lps.len())
-            && copies.into_iter().all(|(lp, copy)| self.guests.reserve(worker, lp, copy))
+            && copies
+                .into_iter()
+                .all(|(lp, copy)| worker.route.local(lp).is_some() || self.guests.reserve(worker, lp, copy))
         {
             send(worker, owner, Key::NEVER, Join::Invite(lps));
         }
@@ -134,13 +114,12 @@ impl<M: Model> Groups<M> {
             _ if !running => {}
             Join::Ask(lp) => offer(worker, sender, &[lp]),
             Join::Offer(lps) => self.invite(worker, sender, lps),
-            Join::Invite(lps) => {
-                self.invited.extend(lps.into_iter().map(|lp: LpId| (lp, (sender, PATIENCE))))
-            }
+            Join::Invite(lps) => self.tally.invited(&lps, sender),
             Join::Announce(from, mut lps) => {
-                lps.retain(|(lp, moves): &(LpId, u32)| self.moves.get(lp).is_none_or(|known| known < moves));
-                lps.iter()
-                    .for_each(|&(lp, _): &(LpId, u32)| self.guests.redirect(&mut worker.route, lp, sender));
+                self.tally.keep_news(&mut lps);
+                for &(lp, _) in lps.iter() {
+                    self.guests.redirect(&mut worker.route, lp, sender);
+                }
                 self.note_moves(worker, records, from, &lps);
             }
         }
@@ -152,9 +131,14 @@ impl<M: Model> Groups<M> {
         records: &Records<M::State>,
         Luggage { from, lps, events, mut antis }: Luggage<M>,
     ) {
-        let arrived: Vec<(LpId, u32)> = lps.iter().map(|&(id, moves, _)| (id, moves)).collect();
-        lps.into_iter().for_each(|(id, _, lp)| self.guests.welcome(worker, id, lp));
-        events.into_iter().for_each(|event| worker.parts.push(event));
+        let mut arrived = Vec::new();
+        for (id, moves, lp) in lps {
+            arrived.push((id, moves));
+            self.guests.welcome(worker, id, lp);
+        }
+        for event in events {
+            worker.parts.push(event);
+        }
         worker.antis.append(&mut antis);
         match &mut self.stage {
             Stage::Running => {
@@ -164,7 +148,11 @@ impl<M: Model> Groups<M> {
                     send(worker, other, Key::NEVER, Join::Announce(from, arrived.clone()));
                 }
             }
-            Stage::Frozen(present) => present.extend(arrived.iter().map(|&(lp, _): &(LpId, u32)| lp)),
+            Stage::Frozen(present) => {
+                for (lp, _) in arrived {
+                    present.push(lp);
+                }
+            }
             Stage::SentHome => {}
         }
     }
@@ -177,11 +165,10 @@ impl<M: Model> Groups<M> {
         from: Key,
         lps: &[(LpId, u32)],
     ) {
-        self.moves.extend(lps.iter().copied());
-        let asked = self.asked.iter().filter(|asked: &&(u64, LpId)| lps.iter().any(|lp| lp.0 == asked.1));
-        for Label { key, lp, .. } in asked.filter_map(|asked| records.get(asked.0)).map(|record| record.label)
-        {
-            if key >= from {
+        for index in self.tally.note_moves(lps) {
+            if let Some(Label { key, lp, .. }) = records.get(index).map(|record| record.label)
+                && key >= from
+            {
                 worker.rollbacks.push(Rollback {
                     slot: worker.route.slot(lp),
                     from: key.whole(),
@@ -203,11 +190,12 @@ impl<M: Model> Groups<M> {
         if !is_here(envelope.lp()) {
             // An answer holds wherever its host is, and its sender may not have heard of the move. Any other
             // parcel must stay: a step that has overtaken its LP comes back for it.
-            match parcels.entry(envelope.label) {
-                Entry::Occupied(ack) if matches!(ack.get(), Parcel::Ack { .. }) => {
-                    post(worker, envelope, ack.remove());
-                }
-                _ => _ = worker.send(envelope.label, |stamp: Stamp| Message::Event(stamp, envelope)),
+            if let Some(Parcel::Ack { .. }) = parcels.get(&envelope.label)
+                && let Some(ack) = parcels.remove(&envelope.label)
+            {
+                post(worker, envelope, ack);
+            } else {
+                worker.send(envelope.label, |stamp| Message::Event(stamp, envelope));
             }
             return None;
         }
@@ -232,33 +220,28 @@ impl<M: Model> Groups<M> {
     }
 
     /// Ends a round of GVT, and returns the LPs that can now [`depart`](Self::depart), with their new workers.
-    pub fn committed(&mut self, worker: &mut TimeWarp<M>) -> FxHashMap<LpId, usize> {
-        self.astray.drain(..).for_each(|step| worker.parts.push(step));
-        self.asked.drain(..self.asked.partition_point(|asked| asked.0 < worker.parts.log_indices().start));
-        let mut departing: FxHashMap<LpId, usize> = FxHashMap::default();
+    pub fn committed(&mut self, worker: &mut TimeWarp<M>) -> Departures {
+        for step in std::mem::take(&mut self.astray) {
+            worker.parts.push(step);
+        }
+        self.tally.commit(worker.parts.log_indices().start);
         if worker.epoch.phase == Phase::Settling {
             self.stage = Stage::Frozen(self.guests.freeze(&mut worker.route));
-        } else if !self.invited.is_empty()
-            && worker.totals.calls() >= self.next_departure
-            && self.guests.is_open()
-        {
-            self.invited.retain(|&lp: &LpId, (to, rounds): &mut (usize, u32)| {
-                let Some(slot) = worker.route.local(lp) else { return false };
-                let newest = worker.parts.newest_key(&worker.lps[slot]);
-                let rests: bool = newest.is_none_or(|newest| newest < worker.epoch.committed);
-                departing.extend(rests.then_some((lp, *to)));
-                *rounds -= 1;
-                !rests && *rounds > 0
+        } else if worker.totals.calls() >= self.next_departure && self.guests.is_open() {
+            return self.tally.departures(&|lp| {
+                let newest = worker.parts.newest_key(&worker.lps[worker.route.local(lp)?]);
+                Some(newest.is_none_or(|newest| newest < worker.epoch.committed))
             });
         }
-        departing
+        Departures::default()
     }
 
     /// Sends LPs to their new workers. All their pending events must be in the agenda.
-    pub fn depart(&mut self, worker: &mut TimeWarp<M>, lps: &FxHashMap<LpId, usize>) {
+    pub fn depart(&mut self, worker: &mut TimeWarp<M>, departures: &Departures) {
+        let lps = departures.lps();
         worker.totals.joins += lps.len() as u64;
         self.next_departure = worker.totals.calls() + worker.parts.pending() as u64 / PENDING_PER_EVENT;
-        self.send_off(worker, lps.keys().copied().collect(), &|lp: LpId| lps.get(&lp).copied());
+        self.send_off(worker, lps, &|lp| departures.destination(lp));
     }
 
     /// Takes the LPs home, in the two last rounds of an epoch. Returns true in the first.
@@ -266,9 +249,7 @@ impl<M: Model> Groups<M> {
         let Stage::Frozen(present) = std::mem::replace(&mut self.stage, Stage::SentHome) else {
             self.guests.close(worker);
             self.stage = Stage::Running;
-            self.moves.clear();
-            self.invited.clear();
-            self.counts.clear();
+            self.tally.clear();
             return false;
         };
         if let Some(planned) = self.guests.planned_if_any(worker.lps.len()) {
@@ -288,25 +269,35 @@ impl<M: Model> Groups<M> {
         destination: &dyn Fn(LpId) -> Option<usize>,
     ) {
         let from: Key = worker.epoch.committed;
-        let empty =
-            |_| -> Luggage<M> { Luggage { from, lps: Vec::new(), events: Vec::new(), antis: Vec::new() } };
-        let mut luggage: Vec<Luggage<M>> = (0..worker.shared.workers()).map(empty).collect();
-        let (events, antis) = worker.take_mail(&|lp: LpId| destination(lp).is_some());
-        let place = |lp: LpId| -> usize { destination(lp).expect("it was taken because it leaves") };
-        events
-            .into_iter()
-            .for_each(|event: Envelope<M::Event>| luggage[place(event.lp())].events.push(event));
-        antis.into_iter().for_each(|anti: Label| luggage[place(anti.lp)].antis.push(anti));
-        for (lp, to) in lps.into_iter().filter_map(|lp: LpId| Some((lp, destination(lp)?))) {
-            let moves: &mut u32 = self.moves.entry(lp).or_default();
-            *moves += 1;
-            luggage[to].lps.push((lp, *moves, self.guests.see_off(worker, lp, to)));
+        let mut transfers = Vec::new();
+        for _ in 0..worker.shared.workers() {
+            transfers
+                .push((Key::NEVER, Luggage { from, lps: Vec::new(), events: Vec::new(), antis: Vec::new() }));
         }
-        for (to, luggage) in luggage.into_iter().enumerate() {
-            if !(luggage.lps.is_empty() && luggage.events.is_empty() && luggage.antis.is_empty()) {
-                let labels = luggage.events.iter().map(|event| &event.label).chain(&luggage.antis);
-                let earliest: Key = labels.map(|label: &Label| label.key).min().unwrap_or(Key::NEVER);
-                send(worker, to, earliest, Join::Move(luggage));
+        let (events, antis) = worker.take_mail(&|lp| destination(lp).is_some());
+        let place = |lp| destination(lp).expect("it was taken because it leaves");
+        for event in events {
+            let (earliest, transfer) = &mut transfers[place(event.lp())];
+            *earliest = event.key().min(*earliest);
+            transfer.events.push(event);
+        }
+        for anti in antis {
+            let (earliest, transfer) = &mut transfers[place(anti.lp)];
+            *earliest = anti.key.min(*earliest);
+            transfer.antis.push(anti);
+        }
+        for lp in lps {
+            if let Some(to) = destination(lp) {
+                transfers[to].1.lps.push((
+                    lp,
+                    self.tally.count_move(lp),
+                    self.guests.see_off(worker, lp, to),
+                ));
+            }
+        }
+        for (to, (earliest, transfer)) in transfers.into_iter().enumerate() {
+            if !(transfer.lps.is_empty() && transfer.events.is_empty() && transfer.antis.is_empty()) {
+                send(worker, to, earliest, Join::Move(transfer));
             }
         }
     }
@@ -314,8 +305,12 @@ impl<M: Model> Groups<M> {
 
 /// Offers those of `lps` that are here to the worker `to`.
 fn offer<M: Model>(worker: &mut TimeWarp<M>, to: usize, lps: &[LpId]) {
-    let copy = |&lp: &LpId| Some((lp, worker.lps[worker.route.local(lp)?].lp.clone()));
-    let copies: Vec<(LpId, Lp<M::State>)> = lps.iter().filter_map(copy).collect();
+    let mut copies = Vec::new();
+    for &lp in lps {
+        if let Some(slot) = worker.route.local(lp) {
+            copies.push((lp, worker.lps[slot].lp.clone()));
+        }
+    }
     send(worker, to, Key::NEVER, Join::Offer(copies));
 }
 

@@ -63,25 +63,33 @@ impl Guests {
     /// Gives the LP `id`, which is elsewhere, a slot here if one is left. A `copy` of it fills that meanwhile.
     pub fn reserve<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, copy: Lp<M::State>) -> bool {
         let slot: usize = worker.lps.len();
-        if slot < self.capacity && !self.slots.contains_key(&id) {
+        if slot < self.capacity && self.slot(id).is_none() {
             worker.seat(slot, copy);
-            self.slots.insert(id, slot);
+            self.assign(id, slot);
             let owner = worker.route.all.address(id).worker();
             self.redirect(&mut worker.route, id, owner);
         }
-        self.slots.contains_key(&id)
+        self.slot(id).is_some()
+    }
+
+    fn slot(&self, lp: LpId) -> Option<usize> {
+        self.slots.get(&lp).copied()
+    }
+
+    fn assign(&mut self, lp: LpId, slot: usize) {
+        self.slots.insert(lp, slot);
     }
 
     /// Notes that `lp` is on the worker `owner`.
     pub fn redirect(&mut self, route: &mut Route, lp: LpId, owner: usize) {
         self.planned.get_or_insert_with(|| route.all.clone());
-        route.all.redirect(lp, Address::new(owner, self.slots.get(&lp).copied().unwrap_or(0)));
+        route.all.redirect(lp, Address::new(owner, self.slot(lp).unwrap_or(0)));
     }
 
     /// Lets `id` go to the worker `to`, and returns its state.
     pub fn see_off<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, to: usize) -> Lp<M::State> {
         let slot: usize = worker.route.slot(id);
-        self.slots.insert(id, slot);
+        self.assign(id, slot);
         self.redirect(&mut worker.route, id, to);
         self.gained -= 1;
         worker.lps[slot].lp.clone()
@@ -89,7 +97,7 @@ impl Guests {
 
     /// Seats an LP that was invited, or that comes home.
     pub fn welcome<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, lp: Lp<M::State>) {
-        worker.seat(self.slots[&id], lp);
+        worker.seat(self.slot(id).expect("it was invited, or has left from here"), lp);
         let here = worker.route.worker;
         self.redirect(&mut worker.route, id, here);
         self.gained += 1;
@@ -101,7 +109,9 @@ impl Guests {
         let (present, absent): (Vec<LpId>, Vec<LpId>) =
             self.slots.keys().partition(|&&lp: &&LpId| route.local(lp).is_some());
         let here = route.worker;
-        absent.into_iter().for_each(|lp: LpId| self.redirect(route, lp, here));
+        for lp in absent {
+            self.redirect(route, lp, here);
+        }
         present
     }
 

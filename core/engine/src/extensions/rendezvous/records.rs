@@ -58,12 +58,14 @@ impl<S> Records<S> {
         self.places.get_mut(index.wrapping_sub(self.first) as usize)
     }
 
-    /// Records the entry at `index`, after which none has a record.
+    /// Records the entry at `index`, which must be later than all that have a record.
     pub fn push(&mut self, index: u64, record: Record<S>) {
         if self.places.is_empty() {
             self.first = index;
         }
-        self.places.resize_with((index - self.first) as usize, || None);
+        while self.places.len() < (index - self.first) as usize {
+            self.places.push_back(None);
+        }
         self.places.push_back(Some(record));
     }
 
@@ -76,11 +78,16 @@ impl<S> Records<S> {
         self.place(index)?.take()
     }
 
-    /// Removes the records of the entries before `index`.
-    pub fn take_before(&mut self, index: u64) -> impl Iterator<Item = Record<S>> {
-        let count: usize = (index.saturating_sub(self.first) as usize).min(self.places.len());
-        self.first += count as u64;
-        self.places.drain(..count).flatten()
+    /// Removes the oldest record, if it is that of an entry before `index`.
+    pub fn pop_before(&mut self, index: u64) -> Option<Record<S>> {
+        while self.first < index {
+            let place = self.places.pop_front()?;
+            self.first += 1;
+            if place.is_some() {
+                return place;
+            }
+        }
+        None
     }
 
     /// The steps that an LP has logged for the event `key`, from its entry `newest` back.

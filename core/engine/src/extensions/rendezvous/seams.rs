@@ -6,10 +6,11 @@ use warpline_core::{Envelope, Key, LpId, Model};
 use super::Rendezvous;
 use super::groups::Groups;
 use super::records::{Record, Role};
+use super::tally::Accesses;
 use crate::gvt::Report;
-use crate::shard::{Measurements, Status};
+use crate::status::{Measurements, Status};
 use crate::timewarp::{
-    Batch, Intercepted, Need, Note, Observers, Parcel, Rollback, Step, Synchroniser, TimeWarp, Undone,
+    Batch, Intercepted, Note, Observers, Parcel, Rollback, Step, Synchroniser, TimeWarp, Undone,
 };
 
 impl<M: Model> Synchroniser<M> for Rendezvous<M> {
@@ -83,8 +84,13 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
     }
 
     fn earliest(&self) -> Key {
-        let astray = self.groups.iter().flat_map(Groups::astray);
-        self.deferred.values().flatten().chain(astray).map(Envelope::key).min().unwrap_or(Key::NEVER)
+        let least =
+            |events: &[Envelope<M::Event>]| events.iter().map(Envelope::key).fold(Key::NEVER, Key::min);
+        let mut earliest = least(self.groups.as_ref().map_or(&[], Groups::astray));
+        for deferred in self.deferred.values() {
+            earliest = earliest.min(least(deferred));
+        }
+        earliest
     }
 
     /// The entries of one event or step are neighbours in the log. Each that is undone takes the next one
@@ -93,7 +99,9 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
         let Some(Record { label, role, follows, parcel }) = self.records.take(undone.index) else { return };
         (undone.alone, undone.counts) = (false, matches!(role, Role::Host(_)));
         undone.event.take_if(|_| follows);
-        self.parcels.extend(parcel.map(|parcel: Parcel<M::State>| (label, parcel)));
+        if let Some(parcel) = parcel {
+            self.parcels.insert(label, parcel);
+        }
         if matches!(role, Role::Waiting { .. }) {
             self.release(worker, label.lp);
         }
@@ -105,10 +113,11 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
     }
 
     fn committed(&mut self, worker: &mut TimeWarp<M>, _: &Report) {
-        for Record { label, role, parcel, .. } in self.records.take_before(worker.parts.log_indices().start) {
+        let first = worker.parts.log_indices().start;
+        while let Some(Record { label, role, parcel, .. }) = self.records.pop_before(first) {
             if let (Some(groups), Some(Parcel::Start { host, sends, needs, .. })) = (&mut self.groups, parcel)
             {
-                groups.lent(worker, (host, sends), needs.iter().map(|need: &(LpId, Need)| need.0));
+                groups.lent(worker, (host, sends), &needs);
             }
             let (count, host, used): (&mut u64, LpId, &[LpId]) = match &role {
                 Role::Visit(host) => (&mut worker.totals.direct_accesses, *host, &[label.lp]),
@@ -117,19 +126,19 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
             };
             *count += used.len() as u64;
             if let Some(accesses) = &mut self.accesses {
-                for &lp in used {
-                    let (count, last): &mut (u64, f64) = accesses.entry((host, lp)).or_default();
-                    (*count, *last) = (*count + 1, last.max(label.key.time()));
-                }
+                accesses.add(host, used, label.key.time());
             }
         }
         if let Some(groups) = &mut self.groups
             && let departing = groups.committed(worker)
             && !departing.is_empty()
         {
-            for envelope in self.deferred.drain().flat_map(|(_, deferred)| deferred) {
-                worker.parts.push(envelope);
+            for deferred in self.deferred.values_mut() {
+                for envelope in std::mem::take(deferred) {
+                    worker.parts.push(envelope);
+                }
             }
+            self.deferred.clear();
             groups.depart(worker, &departing);
         }
         // Those of cancelled steps are left.
@@ -141,6 +150,6 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
     }
 
     fn take_measurements(&mut self, measurements: &mut Measurements) {
-        measurements.accesses = self.accesses.as_mut().map(std::mem::take).unwrap_or_default();
+        measurements.accesses = self.accesses.as_mut().map(Accesses::take).unwrap_or_default();
     }
 }

@@ -6,6 +6,7 @@ use warpline_core::{Envelope, Key, LpId, Model};
 use super::records::Records;
 
 use crate::route::Route;
+use crate::sort;
 use crate::timewarp::{Need, Parcel, Parts, Slot};
 
 /// A state from another worker.
@@ -24,16 +25,18 @@ pub(super) fn held<'a, S>(parcels: impl Iterator<Item = &'a Parcel<S>>) -> Vec<H
     let mut held: Vec<Held<'a, S>> = Vec::new();
     for parcel in parcels {
         if let Parcel::Ack { states, .. } = parcel {
-            held.extend(states.iter().map(|(lp, need, state)| Held {
-                lp: *lp,
-                lent: *need != Need::Copy,
-                used: false,
-                came: state.as_ref(),
-                written: None,
-            }));
+            for (lp, need, state) in states {
+                held.push(Held {
+                    lp: *lp,
+                    lent: *need != Need::Copy,
+                    used: false,
+                    came: state.as_ref(),
+                    written: None,
+                });
+            }
         }
     }
-    super::sort_by(&mut held, |held: &Held<'a, S>| held.lp);
+    sort::by_number(&mut held, |held: &Held<'a, S>| held.lp);
     held.dedup_by(|next: &mut Held<'a, S>, kept: &mut Held<'a, S>| {
         let same: bool = next.lp == kept.lp;
         if same {
