@@ -31,7 +31,7 @@ impl<M: Model, A: Queue<M::Event>, C: Checkpointer<M>, P: Port<Mail<M>>> Composi
     type Port = P;
 }
 
-/// Builds parallel workers on the given terms, and with relaxed agendas if the flag says so.
+/// Builds parallel workers on the given terms. The flag says whether to [relax](Queue::relax) their agendas.
 type BuildParallel<M> = dyn Fn(Vec<Assignment<M>>, Terms, bool) -> Built<M>;
 
 /// The strategies of the event path, composed for model `M`. Each composition compiles the worker
@@ -58,10 +58,10 @@ impl<M: Model> WorkerFactory<M> {
         S: Scheduler,
         D: Delivery,
     {
-        let order: Order = scheduler.order();
+        let order = scheduler.order();
         let (skips_safe_events, serial) = (checkpointing.skips_safe_events(), serial(queue.clone()));
         let parallel = move |assignments: Vec<Assignment<M>>, terms: Terms, relaxed: bool| -> Built<M> {
-            let (first, count): (usize, usize) = (assignments[0].route.worker, assignments.len());
+            let (first, count) = (assignments[0].route.worker, assignments.len());
 
             let addresses = addresses(&assignments);
             let mut ports: Vec<D::Port<Mail<M>>> = delivery.connect(&addresses);
@@ -70,12 +70,12 @@ impl<M: Model> WorkerFactory<M> {
                 ports.drain(count..).next().map(|port| Box::new(port) as Box<dyn ErasedPort<Mail<M>>>);
             let mut workers: Vec<Worker> = Vec::new();
             for (assignment, port) in assignments.into_iter().zip(ports) {
-                let mut agenda: S::Agenda<Q, M::Event> =
+                let mut agenda =
                     scheduler.create(&queue, assignment.route.all.slots(assignment.route.worker));
                 if relaxed {
                     agenda.relax();
                 }
-                let room: usize = extensions::addresses(&assignment);
+                let room = extensions::addresses(&assignment);
                 let parts = TypedParts::<M, Chosen<_, _, _>>::new(
                     agenda,
                     checkpointing.create(room),
@@ -105,22 +105,25 @@ impl<M: Model> WorkerFactory<M> {
     pub(crate) fn build(&self, mut assignments: Vec<Assignment<M>>, skips: bool) -> Built<M> {
         let Assignment { settings, shared, model, route, .. } = &assignments[0];
         let (optimistic, lone) = (settings.protocol == Protocol::Optimistic, shared.workers() == 1);
-        // With no order or checkpoints asked for by name, a lone worker is the serial loop.
-        let is_plain: bool = self.order == Order::Relaxable
+        // A lone worker never rolls back. Unless the user has chosen a scheduler or a checkpointing strategy
+        // that would then go unused, it is the serial kernel.
+        let is_plain = self.order == Order::Relaxable
             && self.skips_safe_events
             && !extensions::any_beyond_serial(settings);
         if settings.protocol == Protocol::Serial || (optimistic && lone && is_plain) {
             return (vec![(self.serial)(assignments.remove(0))], None);
         }
-        let across: f64 = settings.lookahead_across(&**model, route.all.plan());
-        // Out of order, an event is safe only within the least delay of the links that are not cut.
-        let needs_order: bool = skips && settings.lookahead_within(&**model) < across / 2.0;
-        let relaxed: bool = self.order == Order::Relaxable
+        let across = settings.lookahead_across(&**model, route.all.plan());
+        // A relaxed agenda keeps order only within each LP. An event from it is safe only within the least
+        // delay between any two LPs, so relaxing does not pay if that is much less than the delay between
+        // workers.
+        let needs_order = skips && settings.lookahead_within(&**model) < across / 2.0;
+        let relaxed = self.order == Order::Relaxable
             && optimistic
             && !lone
             && !settings.force_rollbacks
             && !needs_order;
-        let terms: Terms = Terms {
+        let terms = Terms {
             skips: !optimistic || (skips && (lone || across > 0.0)),
             ordered: self.order != Order::WithinLp && !relaxed,
             audits: self.skips_safe_events,
@@ -129,9 +132,10 @@ impl<M: Model> WorkerFactory<M> {
     }
 }
 
-/// Apart from `new`, so that all compositions with one queue share one serial kernel.
+/// Builds serial kernels. It is a function of its own, so that all compositions with one queue share one
+/// serial kernel.
 fn serial<M: Model, Q: InputQueue>(queue: Q) -> Box<dyn Fn(Assignment<M>) -> Worker> {
-    Box::new(move |assignment: Assignment<M>| shard::erase(Serial::new(assignment, queue.create())))
+    Box::new(move |assignment| shard::erase(Serial::new(assignment, queue.create())))
 }
 
 /// The number of slots that each port must be able to address: those of the workers, and then the gateway's.

@@ -1,6 +1,6 @@
 //! What events do to the world outside the model, held back until they commit.
 
-use warpline_core::internal::{Describe, Lp, Outbox, lp};
+use warpline_core::internal::{Lp, Outbox, lp};
 use warpline_core::{Cause, Envelope, Key, LpId, Model, Stream, growth};
 
 use crate::Totals;
@@ -49,24 +49,27 @@ pub struct Trace<M: Model> {
 
 /// A stop or a failure.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
-pub struct Halt {
+pub(crate) struct Halt {
     /// The first key that must not commit.
     pub limit: Key,
+    /// The event that halted, and its LP.
     pub key: Key,
     pub lp: LpId,
+    /// `None` for a stop.
     pub failure: Option<Cause>,
 }
 
 enum Effect<M: Model> {
     Item(LpId, Item<M>),
-    /// The short delays that rounding has changed: materially, and slightly.
+    /// How many delays rounding has changed: see [`Totals::absorbed_delays`] and [`Totals::rounded_delays`].
     Rounded(u64, u64),
     Halt(Box<Halt>),
 }
 
 /// One worker's uncommitted effects.
-pub struct Effects<M: Model> {
-    /// With a number for the event that had each, in the order of those numbers.
+pub(crate) struct Effects<M: Model> {
+    /// Each effect with the number and the key of its event, in the order of numbers. A rollback names an
+    /// event by that number.
     held: Vec<(u64, Key, Effect<M>)>,
     /// The least limit of any halt. The worker runs nothing from there on, so an LP that a panic
     /// left half-changed is never used.
@@ -92,7 +95,8 @@ impl<M: Model> Effects<M> {
         Totals { absorbed_delays: self.absorbed, rounded_delays: self.rounded, ..totals }
     }
 
-    /// Runs the `init` of LP `id` and holds its effects. Its sends stay in `outbox`. `None` means that it failed.
+    /// Runs the `init` of LP `id` and holds its effects. Its sends stay in `outbox`. `None` means that it
+    /// failed.
     #[inline(never)]
     pub fn init(&mut self, model: &M, seed: u64, id: LpId, outbox: &mut Outbox<M>) -> Option<Lp<M::State>> {
         let built = lp::init(model, seed, id, outbox);
@@ -102,8 +106,8 @@ impl<M: Model> Effects<M> {
         built
     }
 
-    /// Takes over what an unusual call left in `outbox`, apart from its sends. A call that failed
-    /// has no other effect. `after` is the LP as the call left it.
+    /// Takes over the records, the trace and the stop or failure that the event numbered `index` left in
+    /// `outbox`. A call that failed has no other effect. `after` is the LP as the call left it.
     #[inline(never)]
     pub fn hold(
         &mut self,
@@ -113,8 +117,8 @@ impl<M: Model> Effects<M> {
         after: Option<&Lp<M::State>>,
         outbox: &mut Outbox<M>,
     ) {
-        let failure: Option<Cause> = outbox.failure.take();
-        let failed: bool = failure.is_some();
+        let failure = outbox.failure.take();
+        let failed = failure.is_some();
         if failed {
             outbox.discard();
         }
@@ -124,10 +128,10 @@ impl<M: Model> Effects<M> {
         }
         let is_selected = || outbox.rules.traced.as_ref().is_none_or(|selection| selection.0(key.time(), lp));
         if let Some(after) = after.filter(|_| outbox.rules.trace && !failed && is_selected()) {
-            let trace: Trace<M> = Trace {
+            let trace = Trace {
                 event: event.cloned(),
                 state: after.state.clone(),
-                description: outbox.rules.describe.map(|describe: Describe| describe(&after.state)),
+                description: outbox.rules.describe.map(|describe| describe(&after.state)),
                 stream: after.stream().clone(),
                 sent: outbox.sent.clone(),
             };
@@ -138,7 +142,7 @@ impl<M: Model> Effects<M> {
         }
         if failed || outbox.stop {
             // A stop in `init` lets the other LPs be built first.
-            let limit: Key = if failed { key.successor() } else { key.successor().max(Key::START) };
+            let limit = if failed { key.successor() } else { key.successor().max(Key::START) };
             push(Effect::Halt(Box::new(Halt { limit, key, lp, failure })));
             self.limit = self.limit.min(limit);
         }
@@ -165,7 +169,7 @@ impl<M: Model> Effects<M> {
     /// Commits the effects of events before `gvt`, and returns their output.
     pub fn commit(&mut self, gvt: Key) -> Vec<Output<M>> {
         let mut outputs: Vec<Output<M>> = Vec::new();
-        for (_, key, effect) in self.held.extract_if(.., |held: &mut (u64, Key, Effect<M>)| held.1 < gvt) {
+        for (_, key, effect) in self.held.extract_if(.., |held| held.1 < gvt) {
             match effect {
                 Effect::Item(lp, item) => growth::push(&mut outputs, Output { key, lp, item }),
                 Effect::Rounded(materially, slightly) => {
@@ -173,7 +177,7 @@ impl<M: Model> Effects<M> {
                     self.rounded += slightly;
                 }
                 Effect::Halt(halt) => {
-                    if self.halt.as_ref().is_none_or(|first: &Halt| halt.limit < first.limit) {
+                    if self.halt.as_ref().is_none_or(|first| halt.limit < first.limit) {
                         self.halt = Some(*halt);
                     }
                 }

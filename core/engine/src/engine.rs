@@ -6,14 +6,13 @@ mod outside;
 mod rebind;
 mod stall;
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use collector::Collector;
 pub use epoch::{Observer, Reason};
 use rebind::held;
 use warpline_core::internal::{Lp, init_key};
-use warpline_core::strategy::{Address, Observation, Order, Outlook, Plan};
+use warpline_core::strategy::{Observation, Order, Outlook, Plan};
 use warpline_core::{Envelope, Error, Key, LpId, Model};
 
 use crate::route::Routes;
@@ -39,18 +38,20 @@ pub struct Engine<M: Model> {
     gateway: Option<Gateway<M>>,
     /// The image that the run began with and its plan, kept only if a stop may need a replay.
     origin: Option<(Image<M>, Plan)>,
-    /// Whether its protocol ever replays.
+    /// Whether the protocol leaves events out of the log, so that a stop before one of them needs a replay.
     may_replay: bool,
     /// Events from outside that the workers do not have yet, each with its LP and time.
     injected: Vec<(LpId, f64, M::Event)>,
-    /// Whether that, or else `init`, and no more is needed to run again up to the cut.
+    /// Whether the run can be repeated up to the cut, from `origin` or else from `init`.
     replayable: bool,
     /// Whether Time Warp may leave safe events out of its log. The first cross-state access ends that.
     skips: bool,
     collector: Collector,
     stall: stall::Stall,
 
-    unborn: bool,
+    /// Whether `init` has yet to run, so that no LP exists.
+    needs_init: bool,
+    /// All events before this key are committed, and no later one has run.
     cut: Key,
     /// At most the least pending key.
     earliest: Key,
@@ -63,8 +64,9 @@ pub struct Engine<M: Model> {
     failure: Option<Error>,
     /// It stays set if a panic unwinds out of an epoch, which leaves the workers at no cut.
     in_epoch: bool,
-    /// The counts from before the present workers were built, and those with theirs.
+    /// The counts from before the present workers were built.
     base: Totals,
+    /// `base` and the counts of the present workers, at the last cut.
     totals: Totals,
 }
 
@@ -80,33 +82,34 @@ impl<M: Model> Engine<M> {
         peers: Option<Box<dyn Peers<M>>>,
     ) -> Result<Self, Error> {
         check(&*model, &settings, &factory, &plan)?;
-        // A later plan that does so is let through, as the event at GVT can always run.
+        // Only the first plan is refused for cutting a link with no delay. A later one makes the run slow but
+        // cannot block it, as the event at GVT can always run.
         if matches!(settings.protocol, Protocol::Conservative | Protocol::Stepped)
             && settings.lookahead_across(&*model, &plan) == 0.0
         {
-            let remedy: &str = "the placement cuts a link with no delay, which the conservative and stepped protocols \
+            let remedy = "the placement cuts a link with no delay, which the conservative and stepped protocols \
                                 cannot wait on; keep its LPs together, or use the optimistic protocol";
             return Err(Error::Config(remedy.to_owned()));
         }
-        let local: Range<usize> = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
-        if let Some(fault) =
-            image.as_ref().and_then(|image: &Image<M>| image.fault(&model, held(&plan, local).count()))
+        let local = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(&plan));
+        if let Some(fault) = image.as_ref().and_then(|image| image.fault(&model, held(&plan, local).count()))
         {
             return Err(Error::Config(format!("the saved run does not fit the model: {fault}")));
         }
-        let (needed, limit): (u64, u64) = (inline_bytes::<M>(model.lps() as usize, 0), settings.memory_limit);
+        let (needed, limit) = (inline_bytes::<M>(model.lps() as usize, 0), settings.memory_limit);
         if needed > limit {
             return Err(Error::memory(0.0, needed, limit));
         }
         warpline_core::internal::install_hook();
-        // A replay needs the image, which is not worth its memory where only a lone worker could skip.
-        let skips: bool =
+        // Leaving events unlogged may need a replay, and so a copy of the image. With no lookahead only a
+        // lone worker could leave any out, which is not worth that memory.
+        let skips =
             factory.can_skip(&model, &settings) && (image.is_none() || settings.lookahead(&*model) > 0.0);
-        let may_replay: bool = match settings.protocol {
+        let may_replay = match settings.protocol {
             Protocol::Optimistic => skips,
             protocol => protocol != Protocol::Serial,
         };
-        let mut engine: Engine<M> = Engine {
+        let mut engine = Engine {
             collector: Collector::new(&settings, &plan),
             stall: stall::Stall::new(&settings, model.lps(), size_of::<Envelope<M::Event>>()),
             shared: Arc::new(Shared::new(1, 0.0, None)),
@@ -122,7 +125,7 @@ impl<M: Model> Engine<M> {
             settings,
             factory,
             workers: Vec::new(),
-            unborn: true,
+            needs_init: true,
             cut: Key::START,
             earliest: Key::START,
             pending: 0,
@@ -159,7 +162,7 @@ impl<M: Model> Engine<M> {
         self.time
     }
 
-    /// The time of the last event that was not stale.
+    /// The time of the last event that the model did not mark as stale.
     pub fn last_live_time(&self) -> f64 {
         self.last_live_time
     }
@@ -171,7 +174,7 @@ impl<M: Model> Engine<M> {
 
     /// A time before which no event is pending; infinite if there is none.
     pub fn next_time(&self) -> f64 {
-        if self.pending == 0 && !self.unborn { f64::INFINITY } else { self.earliest.time() }
+        if self.pending == 0 && !self.needs_init { f64::INFINITY } else { self.earliest.time() }
     }
 
     /// The number of pending events. Until [`recount`](Self::recount), it may include cancelled ones.
@@ -195,8 +198,8 @@ impl<M: Model> Engine<M> {
 
     /// The LP with this id, if it exists in this process.
     pub fn lp(&self, id: LpId) -> Option<&Lp<M::State>> {
-        let address: Address = (id < self.plan().lps()).then(|| self.routes.address(id))?;
-        let worker: &Worker = self.workers.get(address.worker().checked_sub(self.shared.local.start)?)?;
+        let address = (id < self.plan().lps()).then(|| self.routes.address(id))?;
+        let worker = self.workers.get(address.worker().checked_sub(self.shared.local.start)?)?;
         shard::of::<M>(worker).lp(address.slot())
     }
 
@@ -219,11 +222,11 @@ impl<M: Model> Engine<M> {
     pub fn observe(&mut self) -> Observation {
         self.gather();
         self.collector.make_room(if self.settings.needs.costs { self.plan().lps() as usize } else { 0 });
-        let mut observed: Observation = self.collector.close(self.routes.plan(), self.time);
+        let mut observed = self.collector.close(self.routes.plan(), self.time);
         if self.settings.needs.outlook {
-            let end: f64 = observed.to + (observed.to - observed.from);
+            let end = observed.to + (observed.to - observed.from);
             observed.outlook = vec![Outlook::default(); self.plan().lps() as usize];
-            self.for_each_pending(|event: &Envelope<M::Event>| {
+            self.for_each_pending(|event| {
                 if event.time() <= end {
                     observed.outlook[event.lp() as usize].add(event.time());
                 }
@@ -264,7 +267,7 @@ impl<M: Model> Engine<M> {
         self.replayable
     }
 
-    fn check_sound(&self) -> Result<(), Error> {
+    fn check_usable(&self) -> Result<(), Error> {
         match &self.failure {
             Some(error) => Err(error.clone()),
             None if self.in_epoch => {
@@ -277,7 +280,7 @@ impl<M: Model> Engine<M> {
     fn gather(&mut self) {
         let mut all_measurements = collector::take_from(&mut self.workers, self.shared.local.clone());
         if let Some(peers) = &mut self.peers {
-            all_measurements = peers.all_measurements(all_measurements).unwrap_or_else(|error: Error| {
+            all_measurements = peers.all_measurements(all_measurements).unwrap_or_else(|error| {
                 self.failure.get_or_insert(error);
                 Vec::new()
             });
@@ -293,10 +296,10 @@ fn check<M: Model>(
     plan: &Plan,
 ) -> Result<(), Error> {
     settings.check(model)?;
-    let needs_order: bool =
+    let needs_order =
         settings.force_rollbacks || matches!(settings.protocol, Protocol::Conservative | Protocol::Stepped);
     if needs_order && factory.order == Order::WithinLp {
-        let remedy: &str = "this scheduler does not run the lowest timestamp first, so it needs the optimistic protocol without forced rollbacks";
+        let remedy = "this scheduler does not run the lowest timestamp first, so it needs the optimistic protocol without forced rollbacks";
         return Err(Error::Config(remedy.to_owned()));
     }
     plan.check(model.lps(), if settings.protocol == Protocol::Serial { 1 } else { Plan::MAX_WORKERS })

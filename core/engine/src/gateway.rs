@@ -25,7 +25,7 @@ pub(crate) struct LocalPort<P> {
 impl<T, P: Port<T>> Port<T> for LocalPort<P> {
     #[inline(always)]
     fn send(&mut self, to: Address, message: T) {
-        let near: usize = to.worker().wrapping_sub(self.first);
+        let near = to.worker().wrapping_sub(self.first);
         self.port
             .send(Address::new(near.min(self.count), if near < self.count { to.slot() } else { 0 }), message);
     }
@@ -70,7 +70,7 @@ pub struct Packet<M: Model>(Mail<M>);
 impl<M: Model> Packet<M> {
     /// The key of the event that it is about, or [`Key::NEVER`].
     pub fn key(&self) -> Key {
-        self.subject().map_or(Key::NEVER, |(_, label): (Stamp, Label)| label.key)
+        self.subject().map_or(Key::NEVER, |(_, label)| label.key)
     }
 
     /// Its stamp and the event that it is about, or else the worker that a null message is for.
@@ -88,7 +88,7 @@ impl<M: Model> Packet<M> {
     fn count(&self, balance: &mut [u64; 2], change: i64, routes: &Routes) -> Address {
         match self.subject() {
             Ok((stamp, label)) => {
-                let balance: &mut u64 = &mut balance[usize::from(stamp.colour)];
+                let balance = &mut balance[usize::from(stamp.colour)];
                 *balance = balance.wrapping_add_signed(change);
                 routes.address(label.lp)
             }
@@ -108,23 +108,21 @@ impl PackedReport {
         PackedReport(Report::from_words(self.0).merge(Report::from_words(other.0)).to_words())
     }
 
-    /// The same, and asking for a cut if one is `wanted`.
+    /// This report, also asking for a cut if one is `wanted`.
     #[must_use]
     pub fn with_cut(self, wanted: bool) -> PackedReport {
-        self.changed(|report: &mut Report| report.cut_wanted |= wanted)
+        self.changed(|report| report.cut_wanted |= wanted)
     }
 
-    /// The same, for a caller that vouches for all messages in flight, of which `earliest` is the
-    /// least key.
+    /// This report with no message in flight. The caller vouches that it will deliver them all, and that
+    /// `earliest` is their least key.
     #[must_use]
     pub fn delivered(self, earliest: Key) -> PackedReport {
-        self.changed(|report: &mut Report| {
-            (report.in_flight, report.earliest) = (0, report.earliest.min(earliest))
-        })
+        self.changed(|report| (report.in_flight, report.earliest) = (0, report.earliest.min(earliest)))
     }
 
     fn changed(self, change: impl FnOnce(&mut Report)) -> PackedReport {
-        let mut report: Report = Report::from_words(self.0);
+        let mut report = Report::from_words(self.0);
         change(&mut report);
         PackedReport(report.to_words())
     }
@@ -176,15 +174,15 @@ impl<M: Model> Gateway<M> {
 
     /// Calls `forward` with each message for another process, and the worker that it is for.
     pub fn collect(&mut self, mut forward: impl FnMut(usize, Packet<M>)) {
-        self.port.take(&mut |message: Mail<M>| {
-            let packet: Packet<M> = Packet(message);
+        self.port.take(&mut |message| {
+            let packet = Packet(message);
             forward(packet.count(&mut self.balance, 1, &self.routes).worker(), packet);
         });
     }
 
     /// Takes in a message for a worker of this process. It may be held until [`flush`](Self::flush).
     pub fn inject(&mut self, packet: Packet<M>) {
-        let to: Address = packet.count(&mut self.balance, -1, &self.routes);
+        let to = packet.count(&mut self.balance, -1, &self.routes);
         self.port.put(Address::new(to.worker() - self.shared.local.start, to.slot()), packet.0);
     }
 
@@ -195,7 +193,7 @@ impl<M: Model> Gateway<M> {
 
     /// The least clock of the workers here. Read it before collecting the messages that it goes with.
     pub fn clock(&self) -> f64 {
-        self.shared.local.clone().map(|worker: usize| self.shared.clock(worker)).fold(f64::INFINITY, f64::min)
+        self.shared.local.clone().map(|worker| self.shared.clock(worker)).fold(f64::INFINITY, f64::min)
     }
 
     /// Tells the workers here how far the `workers` of another process are.
@@ -207,7 +205,7 @@ impl<M: Model> Gateway<M> {
 
     /// The report of the workers here, once per wave. They then wait for a total or a repeat.
     pub fn report(&mut self) -> Option<PackedReport> {
-        let report: Report = self.shared.wave.poll(self.waves).filter(|_| !self.reported)?;
+        let report = self.shared.wave.poll(self.waves).filter(|_| !self.reported)?;
         self.reported = true;
         Some(PackedReport(report.to_words()))
     }
@@ -226,17 +224,17 @@ impl<M: Model> Gateway<M> {
 
     /// Has the workers here report again, in answer to their `report`.
     pub fn repeat(&mut self, report: PackedReport) {
-        self.publish(report.changed(|report: &mut Report| report.in_flight = 1), Vec::new());
+        self.publish(report.changed(|report| report.in_flight = 1), Vec::new());
     }
 
     /// Ends the wave with the `total` of all processes, and the `outputs` that came with it.
     pub fn publish(&mut self, total: PackedReport, mut outputs: Vec<Output<M>>) {
-        let total: Report = Report::from_words(total.0);
+        let total = Report::from_words(total.0);
         self.outputs.append(&mut outputs);
         if total.in_flight == 0 {
-            let previous: Key = std::mem::replace(&mut self.gvt, total.earliest.whole().min(total.limit));
+            let previous = std::mem::replace(&mut self.gvt, total.earliest.whole().min(total.limit));
             self.news = Some((
-                // The output of `init` is before START, and is posted only in the first round.
+                // The output of `init` is before START, and is sent only in the first round.
                 if previous > Key::START { previous } else { init_key(0) },
                 GvtUpdate::new(self.gvt, &total),
             ));
@@ -247,7 +245,7 @@ impl<M: Model> Gateway<M> {
     }
 
     pub(crate) fn news(&mut self) -> Option<News<M>> {
-        let round: (Key, GvtUpdate) = self.news.take()?;
+        let round = self.news.take()?;
         Some(News { outputs: std::mem::take(&mut self.outputs), round: Some(round) })
     }
 
@@ -255,7 +253,7 @@ impl<M: Model> Gateway<M> {
     pub(crate) fn abandon(&mut self) {
         self.collect(|_, _| {});
         if let Some(report) = self.shared.wave.poll(self.waves) {
-            let end: Report = Report { earliest: self.gvt, limit: self.gvt, in_flight: 0, ..report };
+            let end = Report { earliest: self.gvt, limit: self.gvt, in_flight: 0, ..report };
             self.publish(PackedReport(end.to_words()), Vec::new());
         }
     }

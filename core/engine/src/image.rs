@@ -40,8 +40,8 @@ impl<M: Model> Image<M> {
 
     /// What is wrong with this image as one of `held` LPs of `model`.
     pub(crate) fn fault(&self, model: &M, held: usize) -> Option<String> {
-        let stray = |event: &&Envelope<M::Event>| -> bool {
-            let key: Key = event.key();
+        let stray = |event: &&Envelope<M::Event>| {
+            let key = event.key();
             event.lp() >= model.lps()
                 || key.sender() >= model.lps()
                 || key.step() > 0
@@ -50,14 +50,15 @@ impl<M: Model> Image<M> {
         };
         if self.lps.len() != held {
             Some(format!("it has {} LPs, but the model has {held}", self.lps.len()))
-        } else if self.lps.iter().any(|lp: &Lp<M::State>| lp.sends() >= 1 << 47) {
+        } else if self.lps.iter().any(|lp| lp.sends() >= 1 << 47) {
             Some("an LP in it has sent more events than a key can count".to_owned())
         } else if !(Key::START..=Key::NEVER).contains(&self.cut) || self.cut.step() > 0 {
             Some(format!("its cut {:?} is not a place in any run", self.cut))
         } else {
-            self.events.iter().find(stray).map(|event: &Envelope<M::Event>| {
-                format!("no run has the event {:?} pending for LP {}", event.key(), event.lp())
-            })
+            self.events
+                .iter()
+                .find(stray)
+                .map(|event| format!("no run has the event {:?} pending for LP {}", event.key(), event.lp()))
         }
     }
 }

@@ -1,6 +1,6 @@
-//! Warpline's kernels: the serial one (`serial.rs`), and Time Warp (`timewarp/`) with its GVT (`gvt/`) and its
-//! extensions (`extensions/`). The [`Engine`] builds them, runs them from one committed cut to the next, and moves
-//! LPs between workers. Nothing here starts a run or does I/O.
+//! Warpline's kernels: the serial one (`serial.rs`), and Time Warp (`timewarp/`) with its GVT (`gvt/`) and
+//! its extensions (`extensions/`). The [`Engine`] builds them, runs them from one committed cut to the next,
+//! and moves LPs between workers. Nothing here starts a run or does I/O.
 //!
 //! Users depend on the `warpline` crate. What that does not re-export can change with any release.
 #![allow(missing_docs)]
@@ -31,7 +31,8 @@ pub mod watch;
 mod worker;
 
 pub use composition::{ThrottleFactory, WorkerFactory};
-pub use effects::{Halt, Item, Output, Trace};
+use effects::Halt;
+pub use effects::{Item, Output, Trace};
 pub use engine::{Engine, Observer, Reason};
 pub use gateway::{Gateway, PackedReport, Packet};
 pub use image::Image;

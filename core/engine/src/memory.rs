@@ -12,18 +12,21 @@ pub fn inline_bytes<M: Model>(lps: usize, events: usize) -> u64 {
 
 /// Follows the heap memory of one worker's states by visiting a few of them at a time.
 #[derive(Default)]
-pub(crate) struct Gauge {
+pub(crate) struct HeapGauge {
+    /// The next slot to visit, and the bytes in the slots before it.
     cursor: usize,
     partial: u64,
+    /// The bytes at the last complete pass.
     last_sweep: u64,
 }
 
-impl Gauge {
+impl HeapGauge {
+    /// The states that one call of `sweep` visits.
     const VISITS: usize = 16;
 
     /// An exact count of `lps`.
-    pub fn of<M: Model>(model: &M, lps: &[impl Borrow<Lp<M::State>>]) -> Gauge {
-        let mut gauge = Gauge::default();
+    pub fn of<M: Model>(model: &M, lps: &[impl Borrow<Lp<M::State>>]) -> HeapGauge {
+        let mut gauge = HeapGauge::default();
         for lp in lps.iter() {
             gauge.add(model, lp.borrow());
         }
@@ -37,17 +40,17 @@ impl Gauge {
     }
 
     /// The same estimate, for LPs whose slots have changed.
-    pub fn restarted(&self) -> Gauge {
-        Gauge { last_sweep: self.last_sweep, ..Gauge::default() }
+    pub fn restarted(&self) -> HeapGauge {
+        HeapGauge { last_sweep: self.last_sweep, ..HeapGauge::default() }
     }
 
     pub fn sweep<M: Model>(&mut self, model: &M, lps: &[impl Borrow<Lp<M::State>>]) {
-        let end: usize = (self.cursor + Gauge::VISITS).min(lps.len());
+        let end = (self.cursor + HeapGauge::VISITS).min(lps.len());
         let visited = lps[self.cursor.min(end)..end].iter();
         self.partial += visited.map(|lp| model.heap_bytes(&lp.borrow().state) as u64).sum::<u64>();
         self.cursor = end;
         if end == lps.len() {
-            *self = Gauge { cursor: 0, partial: 0, last_sweep: self.partial };
+            *self = HeapGauge { cursor: 0, partial: 0, last_sweep: self.partial };
         }
     }
 

@@ -22,7 +22,7 @@ fn wake<T>(calls: Vec<Call<T>>) {
 #[cfg(not(loom))]
 fn poll<T>(channel: &mpsc::Receiver<T>) -> Option<T> {
     const AWAKE: std::time::Duration = std::time::Duration::from_micros(200);
-    let start: std::time::Instant = std::time::Instant::now();
+    let start = std::time::Instant::now();
     while start.elapsed() < AWAKE {
         match channel.try_recv() {
             Ok(item) => return Some(item),
@@ -85,12 +85,10 @@ impl<T: Send + 'static> ThreadPool<T> {
                     let _ = outbox.send(catch_unwind(AssertUnwindSafe(job)));
                 }
             };
-            let name: String = format!("warpline-{}", self.members.len() + 1);
-            let thread: thread::JoinHandle<()> =
+            let name = format!("warpline-{}", self.members.len() + 1);
+            let thread =
                 thread::Builder::new().name(name).stack_size(Self::STACK_BYTES).spawn(serve).map_err(
-                    |error: std::io::Error| {
-                        Error::System(format!("cannot start {count} threads: {error}; ask for fewer"))
-                    },
+                    |error| Error::System(format!("cannot start {count} threads: {error}; ask for fewer")),
                 )?;
             self.members.push(Member { jobs, results, thread });
         }
@@ -105,11 +103,11 @@ impl<T: Send + 'static> ThreadPool<T> {
     /// Wakes thread `i` to run the `i`-th of `jobs`. The threads wake each other along a tree, so
     /// that no thread makes all the system calls.
     pub fn start_all(&self, jobs: Vec<impl FnOnce() -> T + Send + 'static>) {
-        // The caller makes the first calls, and thread `i` those at `i + 1`.
+        // The calling thread wakes those in `calls[0]`, and thread `i` those in `calls[i + 1]`.
         let mut calls: Vec<Vec<Call<T>>> = (0..=jobs.len()).map(|_| Vec::new()).collect();
         for (member, job) in jobs.into_iter().enumerate().rev() {
-            let own: Vec<Call<T>> = std::mem::take(&mut calls[member + 1]);
-            let relay = move || -> T {
+            let own = std::mem::take(&mut calls[member + 1]);
+            let relay = move || {
                 wake(own);
                 job()
             };
@@ -120,12 +118,12 @@ impl<T: Send + 'static> ThreadPool<T> {
 
     /// Waits for the job of thread `member`. If that panicked, so does this.
     pub fn finish(&self, member: usize) -> T {
-        let result: std::thread::Result<T> =
-            receive(&self.members[member].results).expect("a member answers each job");
+        let result = receive(&self.members[member].results).expect("a member answers each job");
         result.unwrap_or_else(|payload| resume_unwind(payload))
     }
 
-    /// Like [`finish`](Self::finish), but sleeps for no longer than `patience`, and at once unless it is `eager`.
+    /// Like [`finish`](Self::finish), but gives up after sleeping for `patience`. If it is `eager`, it polls
+    /// for a moment before it sleeps.
     #[cfg(not(loom))]
     pub fn finish_within(&self, member: usize, patience: std::time::Duration, eager: bool) -> Option<T> {
         let results = &self.members[member].results;

@@ -1,4 +1,4 @@
-//! Finds an LP's worker and slot.
+//! Finds an LP's worker, and its *slot*, which is its index among that worker's LPs.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -10,12 +10,13 @@ use warpline_core::strategy::{Address, Plan};
 #[derive(Clone)]
 pub struct Routes {
     plan: Plan,
-    /// With blocks, the id of each worker's first LP.
+    /// If the plan gives each worker a block of consecutive ids, the id of each worker's first LP.
     starts: Arc<[u32]>,
     /// The address of each LP, and the LPs of each worker by slot. Both are empty with blocks.
     addresses: Arc<[Address]>,
     members: Arc<[Vec<LpId>]>,
-    /// With blocks, in units of 2^-64 and rounded up. Multiplying by it is exact, and spares a division.
+    /// With blocks, the number of workers over that of LPs, in units of 2^-64 and rounded up. Multiplying by
+    /// it is exact, and spares a division.
     workers_per_lp: u128,
     /// Whether each worker's slots are in the order of ids.
     in_order: bool,
@@ -24,15 +25,15 @@ pub struct Routes {
 impl Routes {
     /// Gives out each worker's slots in the order of ids.
     pub fn new(plan: Plan) -> Routes {
-        let (lps, workers): (u64, usize) = (u64::from(plan.lps()), plan.workers());
-        let workers_per_lp: u128 = ((workers as u128) << 64).div_ceil(u128::from(lps.max(1)));
+        let (lps, workers) = (u64::from(plan.lps()), plan.workers());
+        let workers_per_lp = ((workers as u128) << 64).div_ceil(u128::from(lps.max(1)));
         let starts: Arc<[u32]> =
-            (0..=workers as u64).map(|worker: u64| (worker * lps).div_ceil(workers as u64) as u32).collect();
-        let tabled: u32 = if plan.is_blocks() { 0 } else { plan.lps() };
+            (0..=workers as u64).map(|worker| (worker * lps).div_ceil(workers as u64) as u32).collect();
+        let tabled = if plan.is_blocks() { 0 } else { plan.lps() };
         let mut members: Vec<Vec<LpId>> = vec![Vec::new(); if plan.is_blocks() { 0 } else { workers }];
         let addresses: Arc<[Address]> = (0..tabled)
-            .map(|lp: LpId| {
-                let worker: usize = plan.worker_of(lp);
+            .map(|lp| {
+                let worker = plan.worker_of(lp);
                 members[worker].push(lp);
                 Address::new(worker, members[worker].len() - 1)
             })
@@ -43,10 +44,10 @@ impl Routes {
     /// The slots that each worker vacates under a `plan` with as many workers, highest first.
     pub fn vacated(&self, plan: &Plan) -> Vec<Vec<usize>> {
         let mut vacated: Vec<Vec<usize>> = vec![Vec::new(); plan.workers()];
-        for from in self.plan.differences(plan).into_iter().map(|lp: LpId| self.address(lp)) {
+        for from in self.plan.differences(plan).into_iter().map(|lp| self.address(lp)) {
             vacated[from.worker()].push(from.slot());
         }
-        vacated.iter_mut().for_each(|slots: &mut Vec<usize>| slots.sort_unstable_by_key(|&slot| !slot));
+        vacated.iter_mut().for_each(|slots| slots.sort_unstable_by_key(|&slot| !slot));
         vacated
     }
 
@@ -58,7 +59,7 @@ impl Routes {
     pub fn rebind(&mut self, plan: Plan, vacated: &[Vec<usize>]) {
         self.tabulate();
         if self.members.is_empty() {
-            self.members = (0..plan.workers()).map(|worker: usize| self.block(worker).collect()).collect();
+            self.members = (0..plan.workers()).map(|worker| self.block(worker).collect()).collect();
         }
         let (addresses, members) = (Arc::make_mut(&mut self.addresses), Arc::make_mut(&mut self.members));
         let mut moving: Vec<LpId> = Vec::new();
@@ -72,7 +73,7 @@ impl Routes {
         }
         moving.sort_unstable();
         for lp in moving {
-            let worker: usize = plan.worker_of(lp);
+            let worker = plan.worker_of(lp);
             addresses[lp as usize] = Address::new(worker, members[worker].len());
             members[worker].push(lp);
         }
@@ -87,7 +88,7 @@ impl Routes {
 
     fn tabulate(&mut self) {
         if self.addresses.is_empty() {
-            self.addresses = (0..self.plan.lps()).map(|lp: LpId| self.address(lp)).collect();
+            self.addresses = (0..self.plan.lps()).map(|lp| self.address(lp)).collect();
         }
     }
 
@@ -104,7 +105,7 @@ impl Routes {
         if let Some(&address) = self.addresses.get(lp as usize) {
             return address;
         }
-        let worker: usize = ((u128::from(lp) * self.workers_per_lp) >> 64) as usize;
+        let worker = ((u128::from(lp) * self.workers_per_lp) >> 64) as usize;
         Address::new(worker, (lp - self.starts[worker]) as usize)
     }
 
@@ -119,12 +120,11 @@ impl Routes {
     /// The LP in `slot` of `worker`.
     #[inline]
     pub fn lp(&self, worker: usize, slot: usize) -> LpId {
-        self.members
-            .get(worker)
-            .map_or_else(|| self.starts[worker] + slot as u32, |own: &Vec<LpId>| own[slot])
+        self.members.get(worker).map_or_else(|| self.starts[worker] + slot as u32, |own| own[slot])
     }
 
-    /// For each LP of `workers`, in the order of ids, its place in a list of their slots, worker after worker.
+    /// For each LP of `workers`, in the order of ids, its place in a list of their slots, worker after
+    /// worker.
     pub fn places_by_id(&self, workers: Range<usize>) -> Vec<usize> {
         let mut firsts = vec![0];
         for worker in workers.clone() {
@@ -165,9 +165,9 @@ impl Route {
     pub fn local(&self, lp: LpId) -> Option<usize> {
         match self.all.addresses.get(lp as usize) {
             Some(address) => (address.worker() == self.worker).then_some(address.slot()),
-            None => Some(lp.wrapping_sub(self.first))
-                .filter(|&slot: &u32| slot < self.slots)
-                .map(|slot: u32| slot as usize),
+            None => {
+                Some(lp.wrapping_sub(self.first)).filter(|&slot| slot < self.slots).map(|slot| slot as usize)
+            }
         }
     }
 }

@@ -12,7 +12,7 @@ use warpline_core::strategy::{Needs, Queue};
 use warpline_core::{Envelope, Key, LpId, Model, growth, hint};
 
 use crate::effects::Effects;
-use crate::memory::{Gauge, inline_bytes};
+use crate::memory::{HeapGauge, inline_bytes};
 use crate::shard::{Assignment, Shard};
 use crate::shared::Shared;
 use crate::status::{Measurements, Status};
@@ -29,11 +29,12 @@ pub struct Serial<M: Model, Q> {
     lps: Vec<Lp<M::State>>,
     visits: Visits,
     queue: Q,
-    /// The events in the queue that the model has cancelled. The loop runs up to the first, as to a limit.
-    withdrawn: CancelledKeys,
+    /// The events in the queue that the model has cancelled. The loop treats the first as a limit, and so
+    /// needs no test for each event.
+    retracted: Retracted,
     outbox: Outbox<M>,
     effects: Effects<M>,
-    gauge: Gauge,
+    gauge: HeapGauge,
     totals: Totals,
     limit: Key,
     cut: Key,
@@ -45,31 +46,31 @@ pub struct Serial<M: Model, Q> {
 }
 
 impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
-    pub fn new(share: Assignment<M>, mut queue: Q) -> Self {
-        let gauge = Gauge::of(&*share.model, &share.lps);
-        for event in share.events {
+    pub fn new(assignment: Assignment<M>, mut queue: Q) -> Self {
+        let gauge = HeapGauge::of(&*assignment.model, &assignment.lps);
+        for event in assignment.events {
             queue.push(event);
         }
-        let mut lps: Vec<Lp<M::State>> = share.lps;
-        let missing = share.route.all.slots(0) - lps.len();
+        let mut lps = assignment.lps;
+        let missing = assignment.route.all.slots(0) - lps.len();
         growth::reserve(&mut lps, missing);
         hint::huge_pages(&lps);
-        let outbox: Outbox<M> = Outbox::new(share.settings.rules(&*share.model));
-        share.settings.watch.add(&outbox.pulse);
+        let outbox = Outbox::new(assignment.settings.rules(&*assignment.model));
+        assignment.settings.watch.add(&outbox.pulse);
         Serial {
             outbox,
-            model: share.model,
-            shared: share.shared,
-            settings: share.settings,
+            model: assignment.model,
+            shared: assignment.shared,
+            settings: assignment.settings,
             lps,
             visits: Visits::default(),
             queue,
-            withdrawn: CancelledKeys::default(),
+            retracted: Retracted::default(),
             effects: Effects::new(),
             gauge,
             totals: Totals::default(),
-            limit: share.cut,
-            cut: share.cut,
+            limit: assignment.cut,
+            cut: assignment.cut,
             last_live_time: 0.0,
             last_stale_time: 0.0,
             batch: 1,
@@ -86,11 +87,11 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             self.gauge.add(&*self.model, &built);
             self.lps.push(built);
             self.enqueue_sent(id);
-            self.withdrawn.append(&mut self.outbox.withdrawn);
-            if self.is_crowded() {
+            self.retracted.append(&mut self.outbox.withdrawn);
+            if self.is_over_memory_limit() {
                 self.purge();
             }
-            if self.is_crowded() || self.outbox.pulse.pressure() == Pressure::Exhausted {
+            if self.is_over_memory_limit() || self.outbox.pulse.pressure() == Pressure::Exhausted {
                 return;
             }
         }
@@ -98,17 +99,18 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
 
     #[inline(never)]
     fn execute_batch(&mut self) {
-        let mut limit: Key = self.next_limit();
+        let mut limit = self.next_limit();
         self.outbox.pulse.begin_batch();
         for _ in 0..self.batch {
             if self.outbox.pulse.is_overdue() {
                 return;
             }
-            // Taken apart, so that only the payload needs a place in memory.
+            // The envelope is taken apart, so that the key can stay in registers and only the payload is
+            // stored.
             let Some(Envelope { label: Label { key, lp: id, .. }, event }) = self.queue.pop_before(&limit)
             else {
                 std::hint::cold_path();
-                if !self.drop_withdrawn() {
+                if !self.drop_retracted() {
                     return;
                 }
                 limit = self.next_limit();
@@ -155,44 +157,45 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
         }
     }
 
-    /// The end of the epoch, a stop, or the first withdrawn event, those of the last call included.
+    /// Takes in what the last event has retracted. Returns the key before which the loop must stop: the end
+    /// of the epoch, a stop or failure, or the first retracted event.
     #[inline(never)]
     fn next_limit(&mut self) -> Key {
-        self.withdrawn.append(&mut self.outbox.withdrawn);
-        self.limit.min(self.effects.limit()).min(self.withdrawn.first().unwrap_or(Key::NEVER))
+        self.retracted.append(&mut self.outbox.withdrawn);
+        self.limit.min(self.effects.limit()).min(self.retracted.first().unwrap_or(Key::NEVER))
     }
 
-    /// Drops the first withdrawn event, if it is what the loop has come to.
+    /// Drops the first retracted event, if it is what the loop has come to.
     #[inline(never)]
-    fn drop_withdrawn(&mut self) -> bool {
-        let limit: Key = self.limit.min(self.effects.limit());
-        let Some(key) = self.withdrawn.first().filter(|&first| first < limit) else { return false };
-        self.pop_withdrawn(key);
+    fn drop_retracted(&mut self) -> bool {
+        let limit = self.limit.min(self.effects.limit());
+        let Some(key) = self.retracted.first().filter(|&first| first < limit) else { return false };
+        self.pop_retracted(key);
         true
     }
 
-    /// Drops the first withdrawn event, which has this `key`. No event in the queue may be before it.
-    fn pop_withdrawn(&mut self, key: Key) {
-        self.withdrawn.pop();
+    /// Drops the first retracted event, which has this `key`. No event in the queue may be before it.
+    fn pop_retracted(&mut self, key: Key) {
+        self.retracted.pop();
         // An event that was cancelled twice is gone already.
         if self.queue.earliest() == Some(key) {
             self.queue.pop();
         }
     }
 
-    /// Drops withdrawn events until the first in the queue is one that will run.
-    fn drop_leading_withdrawn(&mut self) {
-        while let Some(key) = self.withdrawn.first()
+    /// Drops retracted events until the first in the queue is one that will run.
+    fn drop_leading_retracted(&mut self) {
+        while let Some(key) = self.retracted.first()
             && self.queue.earliest().is_none_or(|first| key <= first)
         {
-            self.pop_withdrawn(key);
+            self.pop_retracted(key);
         }
     }
 
-    /// Drops all withdrawn events.
+    /// Drops all retracted events.
     fn purge(&mut self) {
-        let (count, keys) = (self.withdrawn.0.len(), self.withdrawn.to_set());
-        self.withdrawn.0.clear();
+        let (count, keys) = (self.retracted.0.len(), self.retracted.to_set());
+        self.retracted.0.clear();
         pending::purge(&mut self.queue, count, &|event| keys.contains(&event.key()));
     }
 
@@ -211,16 +214,16 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
         inline_bytes::<M>(self.lps.len(), self.queue.len()) + self.gauge.heap_bytes()
     }
 
-    fn is_crowded(&self) -> bool {
+    fn is_over_memory_limit(&self) -> bool {
         self.bytes() > self.settings.memory_limit
     }
 }
 
-/// The keys of the pending events that the model has cancelled, least first.
+/// The keys of the pending events that the model has *retracted* with `Context::cancel`, least first.
 #[derive(Default)]
-struct CancelledKeys(BinaryHeap<Reverse<Key>>);
+struct Retracted(BinaryHeap<Reverse<Key>>);
 
-impl CancelledKeys {
+impl Retracted {
     fn append(&mut self, keys: &mut Vec<Key>) {
         for key in keys.drain(..) {
             growth::push_on_heap(&mut self.0, Reverse(key));
@@ -274,21 +277,20 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
     }
 
     fn share(&mut self) -> Progress {
-        if pending::is_worth_a_purge(self.withdrawn.0.len(), self.queue.len(), self.lps.len()) {
+        if pending::is_worth_a_purge(self.retracted.0.len(), self.queue.len(), self.lps.len()) {
             self.purge();
         }
-        let limit: Key = self.limit.min(self.effects.limit());
+        let limit = self.limit.min(self.effects.limit());
         self.cut = limit.min(self.bounds().1);
         self.gauge.sweep(&*self.model, &self.lps);
-        self.shared.post(self.effects.commit(self.cut));
-        let (gvt, events): (f64, u64) = (self.cut.time(), self.totals.committed_events);
-        let counted: bool = self.settings.protocol != Protocol::Serial;
-        let local_messages: u64 = if counted { self.totals.local_messages } else { 0 };
-        let update: GvtUpdate =
-            GvtUpdate { gvt, events, local_messages, bytes: self.bytes(), ..GvtUpdate::default() };
+        self.shared.send_output(self.effects.commit(self.cut));
+        let (gvt, events) = (self.cut.time(), self.totals.committed_events);
+        let counted = self.settings.protocol != Protocol::Serial;
+        let local_messages = if counted { self.totals.local_messages } else { 0 };
+        let update = GvtUpdate { gvt, events, local_messages, bytes: self.bytes(), ..GvtUpdate::default() };
         self.shared.announce(self.cut, update);
-        let full: bool = self.outbox.pulse.pressure() > Pressure::Fits;
-        if self.cut == limit || self.shared.cut_wanted() || self.is_crowded() || full {
+        let full = self.outbox.pulse.pressure() > Pressure::Fits;
+        if self.cut == limit || self.shared.cut_wanted() || self.is_over_memory_limit() || full {
             Progress::Cut
         } else {
             Progress::Busy
@@ -310,14 +312,14 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
     }
 
     fn status(&mut self, tight: bool) -> Status {
-        let crowded = self.is_crowded();
-        if crowded {
-            self.gauge = Gauge::of(&*self.model, &self.lps);
+        let wants_memory_check = self.is_over_memory_limit();
+        if wants_memory_check {
+            self.gauge = HeapGauge::of(&*self.model, &self.lps);
         }
-        if tight || crowded || self.shared.has_gateway() {
+        if tight || wants_memory_check || self.shared.has_gateway() {
             self.purge();
         }
-        self.drop_leading_withdrawn();
+        self.drop_leading_retracted();
         let mut totals = self.effects.add_to(self.totals);
         if self.settings.protocol == Protocol::Serial {
             totals.local_messages = 0;
@@ -332,14 +334,14 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
             last_live_time: self.last_live_time,
             overran: false,
             accessed: self.visits.count > 0,
-            crowded,
+            wants_memory_check,
             halt: self.effects.halt.clone(),
             totals,
         }
     }
 
     fn take_measurements(&mut self) -> Measurements {
-        let mut measurements: Measurements = Measurements::default();
+        let mut measurements = Measurements::default();
         measurements.time.busy = std::mem::take(&mut self.busy_nanos) as f64 / 1e9;
         measurements
     }
@@ -351,7 +353,7 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
     }
 
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) {
-        let keys = self.withdrawn.to_set();
+        let keys = self.retracted.to_set();
         pending::for_each(&self.queue, &|event| keys.contains(&event.key()), visit);
     }
 
@@ -360,7 +362,7 @@ impl<M: Model, Q: Queue<M::Event>> Shard<M> for Serial<M, Q> {
     }
 
     fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>)) {
-        let keys = self.withdrawn.to_set();
+        let keys = self.retracted.to_set();
         pending::take_all(&mut self.queue, &|event| keys.contains(&event.key()), take);
     }
 }

@@ -71,8 +71,8 @@ pub struct Settings {
     pub lazy_cancellation: bool,
     /// Overrides the workers' self-tuning.
     pub pace: Option<Pace>,
-    /// So many consecutive workers share a thread, and count as one for local messages.
-    /// It must be a power of two.
+    /// The number of consecutive workers that share a thread. They count as one for local messages. It must
+    /// be a power of two.
     pub team: usize,
     /// Where a watchdog finds the workers.
     pub watch: Arc<Watch>,
@@ -104,7 +104,7 @@ impl Default for Settings {
 
 impl Settings {
     /// The maximum depth, unless the user sets one.
-    pub const DEFAULT_MAX_DEPTH: u32 = 1_000_000;
+    pub(crate) const DEFAULT_MAX_DEPTH: u32 = 1_000_000;
 
     /// Asks `model` for its links, unless they are known.
     pub fn read_links<M: Model>(&mut self, model: &M) -> Result<(), Error> {
@@ -120,26 +120,26 @@ impl Settings {
         Ok(())
     }
 
-    /// The least delay between workers, if no link is cut.
+    /// The least delay between LPs that no link joins, and so between workers if the plan cuts no link.
     pub fn lookahead<M: Model>(&self, model: &M) -> f64 {
         self.links.as_ref().map_or(model.lookahead(), |links| links.unlinked)
     }
 
     /// The least delay between the workers of `plan`.
-    pub fn lookahead_across<M: Model>(&self, model: &M, plan: &Plan) -> f64 {
+    pub(crate) fn lookahead_across<M: Model>(&self, model: &M, plan: &Plan) -> f64 {
         self.links.as_ref().map_or(model.lookahead(), |links| links.least_across(&|lp| plan.worker_of(lp)))
     }
 
     /// The least delay between any two LPs.
-    pub fn lookahead_within<M: Model>(&self, model: &M) -> f64 {
+    pub(crate) fn lookahead_within<M: Model>(&self, model: &M) -> f64 {
         self.links.as_ref().map_or(model.lookahead(), |links| links.least)
     }
 
     /// Refuses settings that `model` cannot run with.
     pub fn check<M: Model>(&self, model: &M) -> Result<(), Error> {
-        let lookahead: f64 = model.lookahead();
-        let waits: bool = matches!(self.protocol, Protocol::Conservative | Protocol::Stepped);
-        let fault: String = if model.lps() == 0 {
+        let lookahead = model.lookahead();
+        let waits = matches!(self.protocol, Protocol::Conservative | Protocol::Stepped);
+        let fault = if model.lps() == 0 {
             "the model has no LPs; it needs at least one".to_owned()
         } else if !(lookahead >= 0.0 && lookahead.is_finite()) {
             format!("the model's lookahead is {lookahead}; it must be finite and not negative")
@@ -160,7 +160,7 @@ impl Settings {
 
     /// What the sends of `model` are checked against.
     pub fn rules<M: Model>(&self, model: &M) -> Rules {
-        let item: u64 = size_of::<Envelope<M::Event>>().max(size_of::<M::Record>()) as u64;
+        let item = size_of::<Envelope<M::Event>>().max(size_of::<M::Record>()) as u64;
         Rules {
             lps: model.lps(),
             lookahead: self.lookahead(model),

@@ -21,7 +21,7 @@ pub struct Assignment<M: Model> {
     pub events: Vec<Envelope<M::Event>>,
     pub cut: Key,
     /// Whether it must run `init` to get its LPs.
-    pub unborn: bool,
+    pub needs_init: bool,
     /// The worker that it takes over from, which has [released](Shard::release) these slots. `lps`
     /// and `events` are then only those that arrive.
     pub predecessor: Option<(Worker, Vec<usize>)>,

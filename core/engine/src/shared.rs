@@ -10,7 +10,7 @@ use warpline_core::{Key, Model, hint};
 use crate::gvt::Wave;
 use crate::{GvtUpdate, Output};
 
-/// The run waits once so many items of output and rounds of GVT wait for the caller.
+/// The run waits once the caller has this number of items of output and rounds of GVT unread.
 const MOST_UNREAD: usize = if cfg!(loom) { 64 } else { 1 << 14 };
 
 /// What workers leave for the thread that called the engine.
@@ -37,7 +37,7 @@ pub struct Shared<M: Model> {
 
 impl<M: Model> Shared<M> {
     pub fn new(workers: usize, time: f64, part: Option<Range<usize>>) -> Self {
-        let local: Range<usize> = part.clone().unwrap_or(0..workers);
+        let local = part.clone().unwrap_or(0..workers);
         Shared {
             wave: Wave::new(local.len()),
             local,
@@ -49,7 +49,7 @@ impl<M: Model> Shared<M> {
         }
     }
 
-    pub fn has_gateway(&self) -> bool {
+    pub(crate) fn has_gateway(&self) -> bool {
         self.global.is_some()
     }
 
@@ -70,7 +70,7 @@ impl<M: Model> Shared<M> {
     }
 
     #[inline]
-    pub fn prefetch_clock(&self, worker: usize) {
+    pub(crate) fn prefetch_clock(&self, worker: usize) {
         hint::prefetch(&raw const self.clocks[worker]);
     }
 
@@ -83,18 +83,18 @@ impl<M: Model> Shared<M> {
         self.cut_wanted.load(Ordering::Relaxed)
     }
 
-    pub fn want_cut(&self, wanted: bool) {
+    pub(crate) fn want_cut(&self, wanted: bool) {
         self.cut_wanted.store(wanted, Ordering::Relaxed);
     }
 
-    pub fn post(&self, outputs: Vec<Output<M>>) {
+    pub fn send_output(&self, outputs: Vec<Output<M>>) {
         if !outputs.is_empty() {
             self.unread.fetch_add(outputs.len(), Ordering::Relaxed);
             self.news.push(Node::new(News { outputs, round: None }));
         }
     }
 
-    /// Tells the caller of a new GVT. All output before `complete` must have been posted.
+    /// Tells the caller of a new GVT. All output before `complete` must have been sent.
     pub fn announce(&self, complete: Key, update: GvtUpdate) {
         self.unread.fetch_add(1, Ordering::Relaxed);
         self.news.push(Node::new(News { outputs: Vec::new(), round: Some((complete, update)) }));
@@ -112,10 +112,10 @@ impl<M: Model> Shared<M> {
 
     /// All output since the last call, and the newest round.
     pub fn take(&self) -> News<M> {
-        let mut all: News<M> = News { outputs: Vec::new(), round: None };
+        let mut all = News { outputs: Vec::new(), round: None };
         let (mut batches, mut read): (Vec<Vec<Output<M>>>, usize) = (Vec::new(), 0);
-        self.news.drain(|mut node: Box<Node<News<M>>>| {
-            node.with(|news: &mut News<M>| {
+        self.news.drain(|mut node| {
+            node.with(|news| {
                 read += usize::from(news.round.is_some()) + news.outputs.len();
                 all.round = all.round.or(news.round);
                 if !news.outputs.is_empty() {

@@ -38,7 +38,8 @@ pub struct Totals {
     pub reused_messages: u64,
     /// Of `rolled_back_events`, the calls that were given up because another LP's state was not at hand.
     pub suspended_calls: u64,
-    /// Times that an LP [joined another worker](warpline_core::strategy::Needs::join_after) while the others ran on.
+    /// Times that an LP [joined another worker](warpline_core::strategy::Needs::join_after) while the others
+    /// ran on.
     pub joins: u64,
 }
 
@@ -156,7 +157,7 @@ pub struct Latencies {
 
 impl Default for Latencies {
     fn default() -> Latencies {
-        let empty = || -> Histogram<u64> { Histogram::new(2).expect("two digits are a valid precision") };
+        let empty = || Histogram::new(2).expect("two digits are a valid precision");
         Latencies {
             event: empty(),
             checkpoint: empty(),
@@ -205,7 +206,7 @@ mod histogram {
     }
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Histogram<u64>, D::Error> {
-        let mut histogram: Histogram<u64> = Histogram::new(2).map_err(D::Error::custom)?;
+        let mut histogram = Histogram::new(2).map_err(D::Error::custom)?;
         for (value, count) in Vec::<(u64, u64)>::deserialize(deserializer)? {
             histogram.record_n(value, count).map_err(D::Error::custom)?;
         }

@@ -10,47 +10,48 @@ use crate::{Halt, Latencies, Totals, WorkerTime};
 #[derive(Serialize, Deserialize)]
 pub struct Status {
     /// All events before it are committed, and no later one counts.
-    pub cut: Key,
+    pub(crate) cut: Key,
     /// At most its least pending key.
-    pub earliest: Key,
-    /// Its pending events. Unless it has purged them, withdrawn events count while any other is pending.
-    pub pending: usize,
+    pub(crate) earliest: Key,
+    /// Its pending events. Events that the model has cancelled count until they are purged, but the number is
+    /// 0 if no other is pending.
+    pub(crate) pending: usize,
     /// The time of its last committed event, and that of the last which was not stale.
-    pub last_time: f64,
-    pub last_live_time: f64,
+    pub(crate) last_time: f64,
+    pub(crate) last_live_time: f64,
     /// Whether it ran events past the cut that it cannot undo.
-    pub overran: bool,
+    pub(crate) overran: bool,
     /// Whether a handler has used the state of another LP.
-    pub accessed: bool,
-    /// Whether it asked for the cut, to have its memory checked and tidied.
-    pub crowded: bool,
-    pub halt: Option<Halt>,
-    pub totals: Totals,
+    pub(crate) accessed: bool,
+    /// Whether it asked for the cut, because memory was over the limit or cancelled events had piled up.
+    pub(crate) wants_memory_check: bool,
+    pub(crate) halt: Option<Halt>,
+    pub(crate) totals: Totals,
 }
 
 /// What one LP has run.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Usage {
-    pub events: u64,
+pub(crate) struct Usage {
+    pub(crate) events: u64,
     /// How many calls of the handler were timed, and their sum.
-    pub timed: u64,
-    pub timed_nanos: u64,
+    pub(crate) timed: u64,
+    pub(crate) timed_nanos: u64,
     /// Whether a timing has been dropped because another program may have had the core.
-    pub excused: bool,
+    pub(crate) dropped_outlier: bool,
 }
 
 /// What a worker has measured. Parts that were not asked for are empty.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Measurements {
-    pub time: WorkerTime,
+    pub(crate) time: WorkerTime,
     /// By slot.
-    pub usage: Vec<Usage>,
-    /// The same for LPs that the plan has on other workers.
-    pub guests: FxHashMap<LpId, Usage>,
+    pub(crate) usage: Vec<Usage>,
+    /// The usage of LPs that the plan has on other workers.
+    pub(crate) guests: FxHashMap<LpId, Usage>,
     /// Messages by slot, then by the worker at the other end.
-    pub traffic: Vec<u32>,
+    pub(crate) traffic: Vec<u32>,
     /// Count and last time, by the LP that ran and the LP that it used.
-    pub accesses: FxHashMap<(LpId, LpId), (u64, f64)>,
-    pub rollbacks_caused: FxHashMap<LpId, u64>,
-    pub latencies: Option<Box<Latencies>>,
+    pub(crate) accesses: FxHashMap<(LpId, LpId), (u64, f64)>,
+    pub(crate) rollbacks_caused: FxHashMap<LpId, u64>,
+    pub(crate) latencies: Option<Box<Latencies>>,
 }

@@ -18,13 +18,14 @@ pub struct LongEvent {
 /// The pulses of a run. Its lock is taken only by the watchdog, and when a worker is built.
 #[derive(Debug, Default)]
 pub struct Watch {
-    /// It holds the last word on memory.
+    /// The pulse of the run as a whole. It learns how memory stands before any worker does.
     pub whole: Pulse,
-    /// Whether the run has used up half of the room that it had left, since the last purge of cancelled events.
+    /// Whether the run has used up half of the room that it had left, since the last purge of cancelled
+    /// events.
     tight: AtomicBool,
     /// The bytes that the system allows, if those are fewer than the run's limit. Otherwise 0.
     ceiling: AtomicU64,
-    /// Each with the seconds for which it has been in one logged event.
+    /// Each worker's pulse, with the seconds for which it has been in one logged event.
     pulses: Mutex<Vec<(Weak<Pulse>, f64)>>,
 }
 
@@ -32,7 +33,7 @@ impl Watch {
     pub(crate) fn add(&self, pulse: &Arc<Pulse>) {
         let mut pulses = self.pulses.lock().unwrap_or_else(PoisonError::into_inner);
         pulse.set_memory(self.whole.resident(), self.whole.pressure());
-        pulses.retain(|known: &(Weak<Pulse>, f64)| known.0.strong_count() > 0);
+        pulses.retain(|known| known.0.strong_count() > 0);
         pulses.push((Arc::downgrade(pulse), 0.0));
     }
 
@@ -54,12 +55,12 @@ impl Watch {
         self.tight.store(true, Relaxed);
     }
 
-    pub fn is_tight(&self) -> bool {
+    pub(crate) fn is_tight(&self) -> bool {
         self.tight.load(Relaxed)
     }
 
     /// Whether a purge was asked for since the last call.
-    pub fn take_tight(&self) -> bool {
+    pub(crate) fn take_tight(&self) -> bool {
         self.tight.swap(false, Relaxed)
     }
 
@@ -74,7 +75,8 @@ impl Watch {
         Error::memory(time, self.whole.resident(), ceiling.map_or(limit, |bytes| bytes.min(limit)))
     }
 
-    /// Ends all batches, `seconds` after the last tick. Returns the events that were running then, too.
+    /// Ends all batches, `seconds` after the last tick. Returns the events that were already running at that
+    /// tick.
     pub fn tick(&self, seconds: f64) -> Vec<LongEvent> {
         let mut pulses = self.pulses.lock().unwrap_or_else(PoisonError::into_inner);
         let tick = |(pulse, running): &mut (Weak<Pulse>, f64)| {

@@ -45,14 +45,14 @@ impl Worker {
     /// The first half of a step: takes in messages and executes a batch of events.
     #[inline]
     pub fn work(&mut self) -> Progress {
-        let _quiet: Quiet = Quiet::new();
+        let _quiet = Quiet::new();
         self.0.work()
     }
 
     /// The second half of a step: flushes messages, takes part in GVT and commits.
     #[inline]
     pub fn share(&mut self) -> Progress {
-        let _quiet: Quiet = Quiet::new();
+        let _quiet = Quiet::new();
         self.0.share()
     }
 
@@ -106,8 +106,9 @@ pub(crate) trait Steps: Any + Send {
 
     /// Starts an epoch that ends when all events before `limit` are committed, if not sooner.
     fn begin(&mut self, limit: Key, needs: Needs);
-    /// It first purges its cancelled events if memory is `tight`, if it is crowded, or if it is one of
-    /// several processes, whose replicas must stay alike. Otherwise this takes no pass over the queue.
+    /// How it stands at the cut. It first purges its cancelled events if memory is `tight`, if it has asked
+    /// for a memory check, or if it is one of several processes, whose replicas must stay alike. Otherwise
+    /// this takes no pass over the queue.
     fn status(&mut self, tight: bool) -> Status;
     /// Takes what it has measured since the last call.
     fn take_measurements(&mut self) -> Measurements;

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use warpline_core::LpId;
-use warpline_core::strategy::{Access, Observation, Plan, Traffic, WorkerLoad};
+use warpline_core::strategy::{Access, Observation, Plan, Traffic};
 
 use crate::route::Routes;
-use crate::status::{Measurements, Usage};
+use crate::status::Measurements;
 use crate::{Profile, Settings, Worker, WorkerTime};
 
 /// The measurements of a run: those of the present period, and those of the whole.
@@ -19,12 +19,12 @@ pub(super) struct Collector {
 impl Collector {
     pub fn new(settings: &Settings, plan: &Plan) -> Collector {
         let per_lp: Vec<u64> = vec![0; if settings.profile { plan.lps() as usize } else { 0 }];
-        let mut profile: Profile = Profile::default();
+        let mut profile = Profile::default();
         (profile.events, profile.rollbacks_caused) = (per_lp.clone(), per_lp);
         Collector { period: Observation::new(plan.clone()), profile, times: Vec::new() }
     }
 
-    /// Gives the period an event count and a cost for each of so many `lps`.
+    /// Gives the period an event count and a cost for each LP below `lps`.
     pub fn make_room(&mut self, lps: usize) {
         self.period.events.resize(lps, 0);
         self.period.costs.resize(lps, 0.0);
@@ -38,33 +38,33 @@ impl Collector {
     }
 
     fn add(&mut self, settings: &Settings, routes: &Routes, worker: usize, measurements: Measurements) {
-        let (lps, workers): (usize, usize) = (routes.plan().lps() as usize, routes.plan().workers());
-        let thread: usize = worker / settings.team;
+        let (lps, workers) = (routes.plan().lps() as usize, routes.plan().workers());
+        let thread = worker / settings.team;
         self.times.resize(self.times.len().max(thread + 1), WorkerTime::default());
         self.times[thread].add(&measurements.time);
 
         if settings.needs.costs && !measurements.usage.is_empty() {
             self.make_room(lps);
         }
-        let load: &mut WorkerLoad = &mut self.period.workers[worker];
+        let load = &mut self.period.workers[worker];
         load.busy_seconds += measurements.time.busy;
         load.idle_seconds += measurements.time.idle;
-        // An LP's few timings are blended with one at the worker's mean, which also covers the
-        // LPs that the sample missed.
-        let (timed, nanos): (u64, u64) = measurements
+        // Only a sample of the events is timed. Each LP's timings are averaged with one more at the worker's
+        // mean, which steadies them and gives a cost to the LPs that the sample missed.
+        let (timed, nanos) = measurements
             .usage
             .iter()
-            .fold((0, 0), |sum: (u64, u64), usage: &Usage| (sum.0 + usage.timed, sum.1 + usage.timed_nanos));
-        let mean: f64 = nanos as f64 / timed.max(1) as f64;
+            .fold((0, 0), |sum, usage| (sum.0 + usage.timed, sum.1 + usage.timed_nanos));
+        let mean = nanos as f64 / timed.max(1) as f64;
         let own = measurements.usage.iter().enumerate().map(|(slot, usage)| (routes.lp(worker, slot), usage));
         for (lp, usage) in own.chain(measurements.guests.iter().map(|(&lp, usage)| (lp, usage))) {
-            let lp: usize = lp as usize;
+            let lp = lp as usize;
             if settings.profile {
                 self.profile.events[lp] += usage.events;
             }
             if settings.needs.costs {
-                let each: f64 = (usage.timed_nanos as f64 + mean) / (usage.timed + 1) as f64;
-                let cost: f64 = usage.events as f64 * each / 1e9;
+                let each = (usage.timed_nanos as f64 + mean) / (usage.timed + 1) as f64;
+                let cost = usage.events as f64 * each / 1e9;
                 self.period.events[lp] += usage.events;
                 self.period.costs[lp] += cost;
                 load.events += usage.events;
@@ -80,9 +80,8 @@ impl Collector {
                 u64::from(messages),
             ));
         }
-        let access = |((from, to), (count, last)): ((LpId, LpId), (u64, f64))| -> Access {
-            Access::new(from, to, count, last)
-        };
+        let access =
+            |((from, to), (count, last)): ((LpId, LpId), (u64, f64))| Access::new(from, to, count, last);
         self.period.accesses.extend(measurements.accesses.into_iter().map(access));
         for (lp, events) in measurements.rollbacks_caused {
             self.profile.rollbacks_caused[lp as usize] += events;
@@ -94,18 +93,18 @@ impl Collector {
 
     /// Ends the period, and starts one under `plan` at simulated time `now`.
     pub fn close(&mut self, plan: &Plan, now: f64) -> Observation {
-        let mut closed: Observation = std::mem::replace(&mut self.period, Observation::new(plan.clone()));
+        let mut closed = std::mem::replace(&mut self.period, Observation::new(plan.clone()));
         (closed.to, self.period.from) = (now, now);
         // A period that was measured more than once lists some pairs more than once.
-        closed.traffic.sort_by_key(|traffic: &Traffic| (traffic.lp, traffic.worker));
-        closed.traffic.dedup_by(|next: &mut Traffic, kept: &mut Traffic| {
-            let same: bool = (next.lp, next.worker) == (kept.lp, kept.worker);
+        closed.traffic.sort_by_key(|traffic| (traffic.lp, traffic.worker));
+        closed.traffic.dedup_by(|next, kept| {
+            let same = (next.lp, next.worker) == (kept.lp, kept.worker);
             kept.messages += if same { next.messages } else { 0 };
             same
         });
-        closed.accesses.sort_by_key(|access: &Access| (access.from, access.to));
-        closed.accesses.dedup_by(|next: &mut Access, kept: &mut Access| {
-            let same: bool = (next.from, next.to) == (kept.from, kept.to);
+        closed.accesses.sort_by_key(|access| (access.from, access.to));
+        closed.accesses.dedup_by(|next, kept| {
+            let same = (next.from, next.to) == (kept.from, kept.to);
             if same {
                 (kept.count, kept.last) = (kept.count + next.count, kept.last.max(next.last));
             }

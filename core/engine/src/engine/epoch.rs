@@ -1,9 +1,9 @@
-//! Runs the workers from one committed cut to the next.
+//! Runs the workers through an *epoch*, which is the stretch from one committed cut to the next.
 
 use std::sync::Arc;
 
 use warpline_core::internal::{Pressure, init_key};
-use warpline_core::strategy::{Needs, Plan};
+use warpline_core::strategy::Plan;
 use warpline_core::{Cause, Error, Key, Model, hint};
 
 use super::Engine;
@@ -41,9 +41,9 @@ pub enum Reason {
 }
 
 /// Drops the output that a replay produces for the second time.
-struct Deaf;
+struct DiscardOutput;
 
-impl<M: Model> Observer<M> for Deaf {
+impl<M: Model> Observer<M> for DiscardOutput {
     fn output(&mut self, _: Output<M>) -> Result<(), Error> {
         Ok(())
     }
@@ -58,15 +58,15 @@ impl<M: Model> Engine<M> {
         executor: &mut dyn Executor,
         observer: &mut dyn Observer<M>,
     ) -> Result<Reason, Error> {
-        self.check_sound()?;
-        let limit: Key = Key::at(until);
-        let ready: Result<(), Error> = match self.injected.is_empty() {
+        self.check_usable()?;
+        let limit = Key::at(until);
+        let ready = match self.injected.is_empty() {
             true => Ok(()),
             false => self.inject_after_init(executor, observer),
         };
         ready
             .and_then(|()| self.run_to(limit, executor, observer))
-            .inspect_err(|error: &Error| self.failure = Some(error.clone()))?;
+            .inspect_err(|error| self.failure = Some(error.clone()))?;
         Ok(if self.stopped {
             Reason::Stopped
         } else if self.pending == 0 {
@@ -94,7 +94,7 @@ impl<M: Model> Engine<M> {
         executor: &mut dyn Executor,
         observer: &mut dyn Observer<M>,
     ) -> Result<(), Error> {
-        if self.unborn {
+        if self.needs_init {
             self.epoch(Key::START, executor, observer)?;
         }
         if self.has_events_before(limit) {
@@ -115,15 +115,15 @@ impl<M: Model> Engine<M> {
     ) -> Result<(), Error> {
         self.in_epoch = true;
         self.shared.want_cut(false);
-        let needs: Needs = self.settings.needs;
+        let needs = self.settings.needs;
         for worker in &mut self.workers {
             worker.steps().begin(limit, needs);
         }
-        let delivered = if self.unborn { init_key(0) } else { self.cut };
-        let mut stream: Merge<'_, M> = Merge { observer, held: Vec::new(), delivered, failure: None };
+        let delivered = if self.needs_init { init_key(0) } else { self.cut };
+        let mut stream = Merge { observer, held: Vec::new(), delivered, failure: None };
         let (shared, base, stall, watch) = (&self.shared, &self.base, &mut self.stall, &self.settings.watch);
-        let mut wants_cut = |News { outputs, round }: News<M>, seconds: f64| -> bool {
-            // Workers drop events from then on, so what they commit may be wrong.
+        let mut wants_cut = |News { outputs, round }: News<M>, seconds: f64| {
+            // Workers drop events once memory is exhausted, so what they commit may be wrong.
             if watch.whole.pressure() == Pressure::Exhausted {
                 return true;
             }
@@ -132,36 +132,36 @@ impl<M: Model> Engine<M> {
                 return false;
             };
             stream.deliver(outputs, complete);
-            let update: GvtUpdate = since_start(update, base);
+            let update = since_start(update, base);
             stream.failure = stream.failure.take().or_else(|| stall.check(complete, &update).err());
             stream.observer.gvt_advanced(&update, seconds)
                 || stream.failure.is_some()
                 || watch.is_tight()
                 || stall.suspects_storm()
         };
-        let ran: Result<(), Error> =
-            if let Some((peers, gateway)) = self.peers.as_mut().zip(self.gateway.as_mut()) {
-                gateway.begin(self.cut);
-                let mut pumped: Result<(), Error> = Ok(());
-                executor
-                    .run(&mut self.workers, &mut |seconds: f64| {
-                        if pumped.is_err() {
-                            return gateway.abandon();
-                        }
-                        pumped = peers.pump(gateway, seconds);
-                        if let Some(news) = gateway.news() {
-                            gateway.cut_wanted |= wants_cut(news, seconds);
-                        }
-                    })
-                    .and(pumped)
-            } else {
-                executor.run(&mut self.workers, &mut |seconds: f64| {
-                    if shared.has_news() && wants_cut(shared.take(), seconds) {
-                        shared.want_cut(true);
+        let ran = if let Some((peers, gateway)) = self.peers.as_mut().zip(self.gateway.as_mut()) {
+            gateway.begin(self.cut);
+            let mut pumped: Result<(), Error> = Ok(());
+            executor
+                .run(&mut self.workers, &mut |seconds| {
+                    if pumped.is_err() {
+                        return gateway.abandon();
+                    }
+                    pumped = peers.pump(gateway, seconds);
+                    if let Some(news) = gateway.news() {
+                        gateway.cut_wanted |= wants_cut(news, seconds);
                     }
                 })
-            };
-        // An executor that gives up leaves no cut, but a replay may go on from where the output ends.
+                .and(pumped)
+        } else {
+            executor.run(&mut self.workers, &mut |seconds| {
+                if shared.has_news() && wants_cut(shared.take(), seconds) {
+                    shared.want_cut(true);
+                }
+            })
+        };
+        // If the executor has failed, the workers are at no cut. A serial replay can still go on from where
+        // the delivered output ends.
         (self.cut, self.delivered) = (stream.delivered, self.delivered.max(stream.delivered));
         if self.settings.watch.whole.pressure() == Pressure::Exhausted {
             return Err(stream.failure.unwrap_or_else(|| self.fail_for_memory()));
@@ -171,18 +171,18 @@ impl<M: Model> Engine<M> {
         }
 
         let tight = self.settings.watch.take_tight();
-        let own: Vec<Status> = statuses(&mut self.workers, tight);
+        let own = statuses(&mut self.workers, tight);
         if tight {
             hint::release_free_memory();
         }
         stream.deliver(self.shared.take().outputs, own[0].cut);
         self.delivered = self.delivered.max(stream.delivered);
         self.in_epoch = false;
-        let was_unborn: bool = std::mem::take(&mut self.unborn);
+        let ran_init = std::mem::take(&mut self.needs_init);
         stream.failure.map_or(Ok(()), Err)?;
-        let statuses = self.take_stock(own)?;
+        let statuses = self.sum_statuses(own)?;
 
-        let Ending { halt, accessed, crowded, overran } = Ending::of(&statuses);
+        let Ending { halt, accessed, wants_memory_check, overran } = Ending::of(&statuses);
         self.skips &= !accessed;
         match halt {
             Some(&Halt { key, failure: Some(Cause::Access(_, UNLOGGED)), .. }) => {
@@ -194,13 +194,13 @@ impl<M: Model> Engine<M> {
             }
             _ => {}
         }
-        if was_unborn || crowded {
+        if ran_init || wants_memory_check {
             self.check_memory()?;
         }
         if let Some(halt) = halt {
             if overran {
                 self.replay_to(halt.limit, executor)?;
-                let fault: &str = "the model did not stop again when replayed, so it is not repeatable";
+                let fault = "the model did not stop again when replayed, so it is not repeatable";
                 return if self.stopped { Ok(()) } else { Err(Error::Config(fault.to_owned())) };
             }
             (self.stopped, self.time) = (true, halt.key.time());
@@ -213,7 +213,7 @@ impl<M: Model> Engine<M> {
     }
 
     /// Sums up how all workers stand, given those in this process, and returns their statuses.
-    pub(super) fn take_stock(&mut self, mut statuses: Vec<Status>) -> Result<Vec<Status>, Error> {
+    pub(super) fn sum_statuses(&mut self, mut statuses: Vec<Status>) -> Result<Vec<Status>, Error> {
         if let Some(peers) = &mut self.peers {
             statuses = peers.statuses(statuses)?;
         }
@@ -239,9 +239,9 @@ impl<M: Model> Engine<M> {
                 slot += 1;
             }
         }
-        let heap: u64 = self.peers.as_mut().map_or(Ok(heap), |peers| peers.sum(heap))?;
-        let needed: u64 = inline_bytes::<M>(self.model.lps() as usize, self.pending) + heap;
-        let limit: u64 = self.settings.memory_limit;
+        let heap = self.peers.as_mut().map_or(Ok(heap), |peers| peers.sum(heap))?;
+        let needed = inline_bytes::<M>(self.model.lps() as usize, self.pending) + heap;
+        let limit = self.settings.memory_limit;
         if needed > limit { Err(Error::memory(self.time, needed, limit)) } else { Ok(()) }
     }
 
@@ -255,13 +255,13 @@ impl<M: Model> Engine<M> {
     /// output ended. The run must stay serial, as it keeps no copy of its start from here on.
     pub fn replay_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error> {
         assert!(self.replayable, "the run does not know where it began");
-        let plan: Plan = Plan::blocks(self.plan().lps(), 1);
+        let plan = Plan::blocks(self.plan().lps(), 1);
         self.drop_workers();
         self.collector.close(&plan, self.time);
         (self.failure, self.in_epoch, self.routes) = (None, false, Routes::new(plan));
         (self.settings.protocol, self.settings.team) = (Protocol::Serial, 1);
         (self.may_replay, self.replayable) = (false, false);
-        self.replay_to(self.delivered, executor).map_err(|error: Error| self.fail(error))
+        self.replay_to(self.delivered, executor).map_err(|error| self.fail(error))
     }
 
     /// Events that were not logged cannot be taken back when a stop, or the first cross-state access,
@@ -270,15 +270,16 @@ impl<M: Model> Engine<M> {
         self.gather();
         self.collector.profile.events.fill(0);
         let (image, plan) = if self.may_replay { self.origin.clone() } else { self.origin.take() }.unzip();
-        // This process has the first states only of the LPs that it began with.
+        // Among ranks, the image holds only the LPs that this process began with, so the replay must use the
+        // first plan.
         if let Some(plan) = plan.filter(|_| self.peers.is_some()) {
             self.collector.close(&plan, self.time);
             self.routes = Routes::new(plan);
         }
         self.start(image)?;
         // Before `START`, not even the output of `init` has been delivered.
-        while limit >= Key::START && (self.unborn || self.has_events_before(limit)) {
-            self.run_to(limit, executor, &mut Deaf)?;
+        while limit >= Key::START && (self.needs_init || self.has_events_before(limit)) {
+            self.run_to(limit, executor, &mut DiscardOutput)?;
         }
         Ok(())
     }
@@ -293,7 +294,7 @@ pub(super) fn statuses(workers: &mut [Worker], tight: bool) -> Vec<Status> {
 struct Ending<'a> {
     halt: Option<&'a Halt>,
     accessed: bool,
-    crowded: bool,
+    wants_memory_check: bool,
     overran: bool,
 }
 
@@ -302,12 +303,13 @@ impl Ending<'_> {
         Ending {
             halt: statuses.iter().filter_map(|status| status.halt.as_ref()).min_by_key(|halt| halt.limit),
             accessed: statuses.iter().any(|status| status.accessed),
-            crowded: statuses.iter().any(|status| status.crowded),
+            wants_memory_check: statuses.iter().any(|status| status.wants_memory_check),
             overran: statuses.iter().any(|status| status.overran),
         }
     }
 }
 
+/// Adds to `update` the counts from before the present workers were built.
 fn since_start(mut update: GvtUpdate, base: &Totals) -> GvtUpdate {
     update.events += base.committed_events;
     update.rolled_back_events += base.rolled_back_events;
@@ -326,12 +328,13 @@ struct Merge<'a, M: Model> {
 }
 
 impl<M: Model> Merge<'_, M> {
+    /// Takes in `outputs`, and passes on all that are before `complete`.
     fn deliver(&mut self, mut outputs: Vec<Output<M>>, complete: Key) {
         self.delivered = self.delivered.max(complete);
         self.held.append(&mut outputs);
-        // Stable, so the records of one event keep their order.
+        // The sort is stable, so the records of one event keep their order.
         sort::by_key(&mut self.held, |output| output.key);
-        let ready: usize = self.held.partition_point(|output: &Output<M>| output.key < complete);
+        let ready = self.held.partition_point(|output| output.key < complete);
         for output in self.held.drain(..ready) {
             if self.failure.is_none() {
                 self.failure = self.observer.output(output).err();

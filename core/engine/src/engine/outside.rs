@@ -1,22 +1,21 @@
 //! What the caller may do to a run from outside, at a cut: add events, and start a trace.
 
-use warpline_core::internal::{Lp, Selection};
+use warpline_core::internal::Selection;
 use warpline_core::{Envelope, Error, Key, LpId, Model};
 
 use super::Engine;
 use super::rebind::held;
-use crate::Image;
 
 impl<M: Model> Engine<M> {
     /// Adds `event` for `lp` at `time`, as if that LP had sent it to itself. `now` is the time that the
     /// caller was told, which may be later than the last event. With peers, every process must make the
     /// same calls.
     ///
-    /// The workers get it at the next [`advance`](Self::advance), so many events cost one rebuild.
+    /// The workers get it at the next [`advance`](Self::advance), so any number of events costs one rebuild.
     pub fn inject(&mut self, lp: LpId, time: f64, event: M::Event, now: f64) -> Result<(), Error> {
-        self.check_sound()?;
-        let (lps, now): (u32, f64) = (self.model.lps(), now.max(self.time));
-        let fault: String = if lp >= lps {
+        self.check_usable()?;
+        let (lps, now) = (self.model.lps(), now.max(self.time));
+        let fault = if lp >= lps {
             format!("the model has only {lps} LPs")
         } else if !time.is_finite() {
             "the time must be finite".to_owned()
@@ -26,7 +25,7 @@ impl<M: Model> Engine<M> {
             "events of that time have already run; give a later time, or pause before them".to_owned()
         } else {
             // A run with no event left has its cut at the limit that it was given, however far off.
-            let first_free: f64 = if now > self.time { now } else { now.next_up() };
+            let first_free = if now > self.time { now } else { now.next_up() };
             (self.time, self.cut) = (now, self.cut.min(Key::at(first_free)));
             self.delivered = self.delivered.min(self.cut);
             self.injected.push((lp, time, event));
@@ -35,7 +34,7 @@ impl<M: Model> Engine<M> {
         Err(Error::Config(format!("cannot inject an event for LP {lp} at time {time}: {fault}")))
     }
 
-    /// Traces the events that `selection` holds of, from this cut on. With peers, every process must.
+    /// Traces the events that `selection` accepts, from this cut on. With peers, every process must.
     pub fn trace(&mut self, selection: Selection) {
         (self.settings.trace, self.settings.traced) = (true, Some(selection));
         // The next `advance` repeats any error.
@@ -46,21 +45,21 @@ impl<M: Model> Engine<M> {
     pub(super) fn deliver_injected(&mut self) -> Result<(), Error> {
         self.gather();
         let own = held(self.plan(), self.shared.local.clone()).collect::<Vec<LpId>>();
-        let mut image: Image<M> = self.dismantle();
+        let mut image = self.dismantle();
         for (id, time, event) in std::mem::take(&mut self.injected) {
             let Ok(place) = own.binary_search(&id) else { continue };
-            let lp: &mut Lp<M::State> = &mut image.lps[place];
+            let lp = &mut image.lps[place];
             // At time 0 the depth of 0 belongs to `init`.
-            let key: Key = Key::new(time, u32::from(time == 0.0), 0, id, lp.sends());
+            let key = Key::new(time, u32::from(time == 0.0), 0, id, lp.sends());
             lp.ledger.sends += 1;
             image.events.push(Envelope::new(key, id, event));
         }
         // A replay from `init` would lack these events, so it starts here, as after a snapshot.
-        let has_lookahead: bool = self.settings.lookahead(&*self.model) > 0.0;
+        let has_lookahead = self.settings.lookahead(&*self.model) > 0.0;
         self.skips &= has_lookahead;
         self.origin = (self.may_replay && has_lookahead).then(|| (image.clone(), self.plan().clone()));
         self.replayable &= self.origin.is_some();
-        let since: f64 = self.collector.period.from;
+        let since = self.collector.period.from;
         self.start(Some(image))?;
         self.collector.period.from = since;
         Ok(())

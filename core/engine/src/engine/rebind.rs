@@ -15,34 +15,33 @@ use crate::shard::{self, Assignment};
 use crate::shared::Shared;
 use crate::{Gateway, Image, Migration, Protocol, Settings, Worker, sort};
 
-/// Looking through so many events takes far longer than starting a thread.
+/// The fewest pending events that are worth a thread: looking through them takes far longer than starting
+/// one.
 const EVENTS_PER_THREAD: usize = 100_000;
 
 impl<M: Model> Engine<M> {
     /// Moves the LPs and their events to the workers of `plan`. `protocol` is the one that the engine was
-    /// built with, or the serial one. The plan in force has all workers built anew.
+    /// built with, or the serial one. If `plan` is the one in force, all workers are built anew.
     pub fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error> {
-        self.check_sound()?;
-        let settings: Settings = Settings { protocol, ..self.settings.clone() };
+        self.check_usable()?;
+        let settings = Settings { protocol, ..self.settings.clone() };
         check(&*self.model, &settings, &self.factory, &plan)?;
         self.gather();
         if self.can_keep_workers(&plan, protocol) {
             self.collector.close(&plan, self.time);
-            return self.move_lps(plan).inspect_err(|error: &Error| self.failure = Some(error.clone()));
+            return self.move_lps(plan).inspect_err(|error| self.failure = Some(error.clone()));
         }
-        let mut image: Option<Image<M>> = (!self.unborn).then(|| self.dismantle());
-        let traded: Result<(), Error> = image.as_mut().map_or(Ok(()), |image| self.trade(image, &plan));
+        let mut image = (!self.needs_init).then(|| self.dismantle());
+        let traded = image.as_mut().map_or(Ok(()), |image| self.trade(image, &plan));
         self.collector.close(&plan, self.time);
         (self.settings, self.routes) = (settings, Routes::new(plan));
-        traded
-            .and_then(|()| self.start(image))
-            .inspect_err(|error: &Error| self.failure = Some(error.clone()))
+        traded.and_then(|()| self.start(image)).inspect_err(|error| self.failure = Some(error.clone()))
     }
 
     /// Whether each worker can go on with the LPs that `plan` leaves to it.
     fn can_keep_workers(&self, plan: &Plan, protocol: Protocol) -> bool {
-        let (old, model): (&Plan, &M) = (self.plan(), &self.model);
-        !self.unborn
+        let (old, model) = (self.plan(), &*self.model);
+        !self.needs_init
             && protocol == self.settings.protocol
             && plan.workers() > 1
             && plan.workers() == old.workers()
@@ -54,13 +53,12 @@ impl<M: Model> Engine<M> {
 
     /// Moves only the LPs that change their workers. The others, their events and all tuning stay in place.
     fn move_lps(&mut self, plan: Plan) -> Result<(), Error> {
-        let (vacated, local): (Vec<Vec<usize>>, Range<usize>) =
-            (self.routes.vacated(&plan), self.local(&plan));
-        let moving: Migration<M> = release::<M>(&mut self.workers, &vacated[local.clone()], self.pending);
+        let (vacated, local) = (self.routes.vacated(&plan), self.local(&plan));
+        let moving = release::<M>(&mut self.workers, &vacated[local.clone()], self.pending);
         (self.gateway, self.base) = (None, self.totals);
         self.routes.rebind(plan.clone(), &vacated);
         let predecessors = retire(&mut self.workers, vacated, local);
-        let (lps, events): Migration<M> = self.exchange(&plan, moving)?;
+        let (lps, events) = self.exchange(&plan, moving)?;
         self.build(&mut lps.into_iter(), events, predecessors)
     }
 
@@ -100,21 +98,20 @@ impl<M: Model> Engine<M> {
     }
 
     pub(super) fn dismantle(&mut self) -> Image<M> {
-        let mut image: Image<M> = Image {
+        let mut image = Image {
             lps: self.take_lps(),
             events: growth::with_capacity(if self.peers.is_some() { 0 } else { self.pending }),
             ..self.outline()
         };
         for mut worker in std::mem::take(&mut self.workers) {
-            shard::of_mut::<M>(&mut worker)
-                .take_pending(&mut |event: Envelope<M::Event>| growth::push(&mut image.events, event));
+            shard::of_mut::<M>(&mut worker).take_pending(&mut |event| growth::push(&mut image.events, event));
         }
         image
     }
 
     /// Builds the workers for the present plan, around `image` or to run `init`.
     pub(super) fn start(&mut self, image: Option<Image<M>>) -> Result<(), Error> {
-        self.unborn = image.is_none();
+        self.needs_init = image.is_none();
         let Image { cut, time, last_live_time, stopped, lps, events, totals } =
             image.unwrap_or_else(|| Image::new(Key::START));
         (self.cut, self.time, self.stopped, self.base, self.totals) = (cut, time, stopped, totals, totals);
@@ -124,7 +121,7 @@ impl<M: Model> Engine<M> {
         if !self.routes.is_in_order() {
             self.routes = Routes::new(self.plan().clone());
         }
-        let plan: Plan = self.plan().clone();
+        let plan = self.plan().clone();
         self.build(&mut held(&plan, self.local(&plan)).zip(lps), events, Vec::new())
     }
 
@@ -135,9 +132,9 @@ impl<M: Model> Engine<M> {
         events: Vec<Envelope<M::Event>>,
         predecessors: Vec<(Worker, Vec<usize>)>,
     ) -> Result<(), Error> {
-        let part: Option<Range<usize>> = self.peers.as_ref().map(|peers| peers.local(self.plan()));
+        let part = self.peers.as_ref().map(|peers| peers.local(self.plan()));
         self.shared = Arc::new(Shared::new(self.plan().workers(), self.cut.time(), part));
-        let gets_all: bool = !self.unborn && predecessors.is_empty();
+        let gets_all = !self.needs_init && predecessors.is_empty();
         let mut predecessors = predecessors.into_iter();
         let mut assignments = Vec::new();
         for worker in self.shared.local.clone() {
@@ -152,7 +149,7 @@ impl<M: Model> Engine<M> {
                 lps,
                 events: Vec::new(),
                 cut: self.cut,
-                unborn: self.unborn,
+                needs_init: self.needs_init,
                 predecessor: predecessors.next(),
             });
         }
@@ -167,9 +164,9 @@ impl<M: Model> Engine<M> {
         self.gateway = port.map(|port| Gateway::new(Arc::clone(&self.shared), self.routes.clone(), port));
         if let Some(peers) = &mut self.peers {
             peers.restart(self.routes.plan());
-            if !self.unborn {
+            if !self.needs_init {
                 let own = statuses(&mut self.workers, false);
-                self.take_stock(own)?;
+                self.sum_statuses(own)?;
             }
         }
         Ok(())
@@ -199,9 +196,9 @@ impl<M: Model> Engine<M> {
 
     /// Gives the peers what `plan` puts in their processes, adds what they give, and sorts the LPs by id.
     fn exchange(&mut self, plan: &Plan, (mut lps, mut events): Migration<M>) -> Result<Migration<M>, Error> {
-        let local: Range<usize> = self.local(plan);
+        let local = self.local(plan);
         if let Some(peers) = &mut self.peers {
-            let leaves = |lp: LpId| -> bool { !local.contains(&plan.worker_of(lp)) };
+            let leaves = |lp: LpId| !local.contains(&plan.worker_of(lp));
             let mut leaving: Migration<M> = Default::default();
             for lp in lps.extract_if(.., |(id, _)| leaves(*id)) {
                 leaving.0.push(lp);
@@ -209,7 +206,7 @@ impl<M: Model> Engine<M> {
             for event in events.extract_if(.., |event| leaves(event.lp())) {
                 leaving.1.push(event);
             }
-            let mut arriving: Migration<M> = peers.trade(plan, leaving)?;
+            let mut arriving = peers.trade(plan, leaving)?;
             lps.append(&mut arriving.0);
             events.append(&mut arriving.1);
         }
@@ -269,6 +266,6 @@ fn retire(
 
 /// The LPs that `plan` puts on `workers`, in order.
 pub(super) fn held(plan: &Plan, workers: Range<usize>) -> impl Iterator<Item = LpId> {
-    let all: bool = workers.len() == plan.workers();
-    (0..plan.lps()).filter(move |&lp: &LpId| all || workers.contains(&plan.worker_of(lp)))
+    let all = workers.len() == plan.workers();
+    (0..plan.lps()).filter(move |&lp| all || workers.contains(&plan.worker_of(lp)))
 }

@@ -1,8 +1,8 @@
 //! Notices that simulated time has stopped.
 //!
-//! The limit on depth catches one zero-delay loop quickly. When many LPs *loop* at once, each level of depth
-//! takes as many events, and the limit is hours away. In a *storm* each event sends several, and memory
-//! fills up before the chains are deep at all.
+//! The limit on the length of a chain of zero-delay events catches one LP that loops. When many LPs *loop* at
+//! once, each link of the chain takes an event in each of them, and the limit is hours away. In a *storm*
+//! each event sends several, and memory fills up before the chains are deep at all.
 
 use warpline_core::internal::chain_length;
 use warpline_core::{Cause, Error, Key};
@@ -19,8 +19,8 @@ const LOOP_DEPTH: u32 = 8;
 const STORM_DEPTH: u32 = 2;
 
 pub(super) struct Stall {
-    /// The events that one instant may have. There is no limit if the user has set a depth, and has
-    /// so said how far such chains may go.
+    /// The events that one instant may have. There is no limit if the user has set the maximum depth, which
+    /// says how far such chains may go.
     allowed: Option<u64>,
     event_bytes: u64,
     /// The last time at which GVT was within a chain.
@@ -66,7 +66,8 @@ impl Stall {
         Ok(())
     }
 
-    /// Whether the pending events have grown so much within one instant that a cut should count them.
+    /// Whether the pending events have grown by more than are allowed within one instant. A cut should then
+    /// count them.
     pub fn suspects_storm(&self) -> bool {
         self.bytes > self.storm_bytes
     }

@@ -1,13 +1,14 @@
 //! Catches a handler that is not repeatable, by running a few undone events once more.
 
-use warpline_core::internal::{Label, Lp, Reach};
+use warpline_core::internal::{Label, Reach};
 use warpline_core::{Cause, Envelope, Key, LpId, Model};
 
 use crate::Halt;
 use crate::status::Status;
 use crate::timewarp::{EventObserver, TimeWarp, Undone};
 
-/// So many first rollbacks are checked, and after them one in so many. A check clones a state.
+/// A worker's `FIRST` rollbacks are all checked, and after them one in `ONE_IN`, since a check clones a
+/// state.
 const FIRST: u64 = 16;
 const ONE_IN: u64 = 256;
 
@@ -28,8 +29,8 @@ impl<M: Model> EventObserver<M> for Audit {
         if self.rollbacks > FIRST && !self.rollbacks.is_multiple_of(ONE_IN) {
             return;
         }
-        let mut copy: Lp<M::State> = worker.lps[worker.route.slot(undone.label.lp)].lp.clone();
-        let envelope: Envelope<M::Event> = Envelope::new(undone.label.key, undone.label.lp, event.clone());
+        let mut copy = worker.lps[worker.route.slot(undone.label.lp)].lp.clone();
+        let envelope = Envelope::new(undone.label.key, undone.label.lp, event.clone());
         let outbox = &mut worker.outbox;
         warpline_core::internal::handle(
             &*worker.model,
@@ -39,7 +40,7 @@ impl<M: Model> EventObserver<M> for Audit {
             Reach::Later,
         );
 
-        let ended_early: bool = outbox.failure.is_some() || outbox.wanted.is_some();
+        let ended_early = outbox.failure.is_some() || outbox.wanted.is_some();
         if !ended_early
             && !are_same_sends(
                 &worker.antis[undone.first_anti..],
@@ -54,7 +55,8 @@ impl<M: Model> EventObserver<M> for Audit {
 
     fn fill_status(&mut self, status: &mut Status) {
         if let Some(Label { key, lp, .. }) = self.caught {
-            // Whatever else has halted the run may only follow from this.
+            // This replaces any other stop or failure, which may be only a consequence of the unrepeatable
+            // handler.
             status.halt = Some(Halt { limit: Key::START, key, lp, failure: Some(Cause::NotRepeatable) });
         }
     }
@@ -66,7 +68,7 @@ fn are_same_sends(first: &[Label], second: &mut dyn Iterator<Item = Label>) -> b
 }
 
 fn sorted(sends: &mut dyn Iterator<Item = Label>) -> Vec<(Key, LpId)> {
-    let mut sends: Vec<(Key, LpId)> = sends.map(|sent: Label| (sent.key, sent.lp)).collect();
+    let mut sends: Vec<(Key, LpId)> = sends.map(|sent| (sent.key, sent.lp)).collect();
     sends.sort_unstable();
     sends
 }

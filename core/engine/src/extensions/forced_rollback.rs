@@ -17,8 +17,8 @@ impl<M: Model> EventObserver<M> for ForcedRollback {
     }
 
     fn finished(&mut self, worker: &mut TimeWarp<M>, Label { key, lp, .. }: Label) {
-        let slot: usize = worker.route.slot(lp);
-        let ran: bool = worker.parts.newest_key(&worker.lps[slot]) == Some(key);
+        let slot = worker.route.slot(lp);
+        let ran = worker.parts.newest_key(&worker.lps[slot]) == Some(key);
         if ran && self.last.replace(key) != Some(key) {
             worker.rollbacks.push(Rollback { slot, from: key, culprit: None });
         }

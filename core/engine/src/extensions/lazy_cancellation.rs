@@ -37,7 +37,7 @@ impl<M: Model> EventObserver<M> for LazyCancellation<M> {
 
     fn handled(&mut self, worker: &mut TimeWarp<M>, event: Label, index: Option<u64>) {
         for old in self.take_held(event) {
-            let same = |new: &Envelope<M::Event>| -> bool {
+            let same = |new: &Envelope<M::Event>| {
                 new.key() == old.key()
                     && new.lp() == old.lp()
                     && worker.model.same_event(new.event(), old.event())

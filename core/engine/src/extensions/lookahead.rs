@@ -3,7 +3,7 @@
 //! The conservative and stepped protocols run only events before that time. Time Warp runs on, and
 //! leaves those events out of its log (Jefferson and Barnes, *Virtual Time III*, 2022).
 //!
-//! Only the links that the plan cuts count, if the model has described its links.
+//! If the model has described its links, the lookahead is the least delay of those between different workers.
 //!
 //! Workers learn the time from null messages (Chandy, Misra and Bryant), or else from GVT. A delivery
 //! need not keep order, so a null message says how many messages were sent before it.
@@ -14,12 +14,13 @@ use warpline_core::{Cause, Key, Model};
 use crate::Protocol;
 use crate::gvt::Report;
 use crate::shard::Assignment;
-use crate::timewarp::{Batch, Link, Note, Null, Phase, Synchroniser, TimeWarp};
+use crate::timewarp::{Batch, Channel, Note, Null, Phase, Synchroniser, TimeWarp};
 
 /// Null messages grow with the square of the workers. Above this many, GVT's tree takes their place,
 /// except under the conservative protocol among ranks, where a round is slow.
 const MOST_WORKERS: usize = 8;
 
+/// Why a cross-state access fails under the protocols that cannot roll back.
 const REFUSED: &str =
     "the conservative and stepped protocols cannot give it; use the optimistic or the serial one";
 /// No user sees this failure: the engine answers it by replaying the run with every event logged.
@@ -29,7 +30,8 @@ pub(super) struct Lookahead {
     protocol: Protocol,
     /// The least delay of a message between workers.
     lookahead: f64,
-    /// That of a message within this worker, unless the agenda gives events in the order of their keys.
+    /// The least delay of a message within this worker. It is `None` if the agenda gives events in the order
+    /// of their keys, as no local message can then be a straggler.
     unordered: Option<f64>,
     epoch: u32,
     /// What each worker has promised. It is empty if GVT takes the place of null messages.
@@ -44,7 +46,7 @@ pub(super) struct Lookahead {
 impl Lookahead {
     pub fn new<M: Model>(assignment: &Assignment<M>, ordered: bool) -> Lookahead {
         let (mut protocol, workers) = (assignment.settings.protocol, assignment.shared.workers());
-        let nulls: bool = match protocol {
+        let nulls = match protocol {
             Protocol::Stepped => false,
             Protocol::Conservative if assignment.shared.has_gateway() => true,
             _ => workers <= MOST_WORKERS,
@@ -69,11 +71,11 @@ impl Lookahead {
         self.promises.iter().copied().reduce(f64::min).unwrap_or(self.proved)
     }
 
-    /// Takes each promise at its word once all messages before it have come.
-    fn trust(&mut self, links: &[Link]) {
-        self.early.retain(|&(from, null): &(usize, Null)| {
-            let Link { received, greatest, .. } = links[from];
-            let complete: bool = received == greatest && received.wrapping_sub(null.sent).cast_signed() >= 0;
+    /// Accepts the promise of each null message once all messages that were sent before it have come.
+    fn trust(&mut self, channels: &[Channel]) {
+        self.early.retain(|&(from, null)| {
+            let Channel { received, greatest, .. } = channels[from];
+            let complete = received == greatest && received.wrapping_sub(null.sent).cast_signed() >= 0;
             if complete {
                 self.promises[from] = self.promises[from].max(null.time);
             }
@@ -84,13 +86,13 @@ impl Lookahead {
 
 impl<M: Model> Synchroniser<M> for Lookahead {
     fn begin(&mut self, worker: &mut TimeWarp<M>) {
-        worker.links.resize(self.promises.len(), Link::default());
+        worker.channels.resize(self.promises.len(), Channel::default());
         self.epoch = self.epoch.wrapping_add(1);
         self.early.clear();
         // Nothing is in flight, and nothing is pending before the cut. But `init` needs no lookahead.
-        let cut: f64 = worker.epoch.committed.time();
-        let unborn: bool = worker.epoch.phase == Phase::Unborn;
-        self.proved = if unborn { 0.0 } else { earliest_arrival(cut, self.lookahead) };
+        let cut = worker.epoch.committed.time();
+        let needs_init = worker.epoch.phase == Phase::Init;
+        self.proved = if needs_init { 0.0 } else { earliest_arrival(cut, self.lookahead) };
         self.promised = self.proved;
         self.promises.fill(self.proved);
         if let Some(own) = self.promises.get_mut(worker.route.worker) {
@@ -99,11 +101,10 @@ impl<M: Model> Synchroniser<M> for Lookahead {
     }
 
     fn plan_batch(&mut self, worker: &mut TimeWarp<M>, batch: &mut Batch) {
-        self.trust(&worker.links);
-        let mut safe: f64 = self.safe_time();
+        self.trust(&worker.channels);
+        let mut safe = self.safe_time();
         if self.protocol != Protocol::Optimistic {
-            let (next, last): (Option<Key>, Key) =
-                (worker.parts.agenda().earliest(), worker.epoch.irrevocable());
+            let (next, last) = (worker.parts.agenda().earliest(), worker.epoch.last_unlogged());
             assert!(next.is_none_or(|next| next >= last), "{next:?} came after its worker had run {last:?}");
             *batch = Batch { horizon: Key::at(safe), safe: f64::INFINITY, unlogged: true, ..*batch };
             return;
@@ -113,7 +114,8 @@ impl<M: Model> Synchroniser<M> for Lookahead {
             safe = safe.min(earliest_arrival(worker.parts.agenda().floor(), within));
         }
         batch.safe = safe;
-        // A horizon at the start means that the log is full, and the checkpointer may log any event.
+        // Safe events may pass the window, unless the horizon is at the start. That means that the log is
+        // full, and the checkpointer may want even a safe event in it.
         if batch.horizon > Key::START {
             batch.horizon = batch.horizon.max(Key::at(safe));
         }
@@ -124,13 +126,13 @@ impl<M: Model> Synchroniser<M> for Lookahead {
             return;
         }
         // GVT lets the promises jump over a gap that they would otherwise creep through.
-        let floor: f64 = clock.min(self.safe_time()).min(worker.epoch.limit.time());
-        let time: f64 = earliest_arrival(floor.max(worker.epoch.committed.time()), self.lookahead);
+        let floor = clock.min(self.safe_time()).min(worker.epoch.limit.time());
+        let time = earliest_arrival(floor.max(worker.epoch.committed.time()), self.lookahead);
         if time > self.promised {
             self.promised = time;
-            let me: usize = worker.route.worker;
-            for to in (0..self.promises.len()).filter(|&to: &usize| to != me) {
-                let null: Null = Null { to: to as u16, epoch: self.epoch, sent: worker.links[to].sent, time };
+            let me = worker.route.worker;
+            for to in (0..self.promises.len()).filter(|&to| to != me) {
+                let null = Null { to: to as u16, epoch: self.epoch, sent: worker.channels[to].sent, time };
                 worker.send_note(to, Note::Null(null));
                 worker.totals.null_messages += u64::from(self.protocol == Protocol::Conservative);
             }
@@ -148,19 +150,18 @@ impl<M: Model> Synchroniser<M> for Lookahead {
     /// Under the stepped protocol the round is the barrier: it ends when all is done and delivered.
     fn wants_round(&mut self, worker: &mut TimeWarp<M>) -> Option<bool> {
         (self.protocol == Protocol::Stepped).then(|| {
-            let end: Key =
-                Key::at(self.proved).max(worker.epoch.committed.successor()).min(worker.last_limit());
-            worker.parts.agenda().earliest().is_none_or(|next: Key| next >= end)
+            let end = Key::at(self.proved).max(worker.epoch.committed.successor()).min(worker.last_limit());
+            worker.parts.agenda().earliest().is_none_or(|next| next >= end)
         })
     }
 
     fn committed(&mut self, worker: &mut TimeWarp<M>, total: &Report) {
-        let reach: f64 = earliest_arrival(worker.epoch.committed.time(), self.lookahead);
-        self.proved = self.proved.max(reach.min(f64::from_bits(total.unsettled)));
+        let reach = earliest_arrival(worker.epoch.committed.time(), self.lookahead);
+        self.proved = self.proved.max(reach.min(f64::from_bits(total.earliest_sent_bits)));
     }
 
     fn suspended(&mut self, worker: &mut TimeWarp<M>) -> bool {
-        let reason: &'static str = if self.protocol == Protocol::Optimistic { UNLOGGED } else { REFUSED };
+        let reason = if self.protocol == Protocol::Optimistic { UNLOGGED } else { REFUSED };
         worker.outbox.failure = worker.outbox.wanted.take().map(|wanted| Cause::Access(wanted, reason));
         false
     }
@@ -184,7 +185,7 @@ mod tests {
             proved: 0.0,
         };
         let safe_times = [(0, 0), (1, 2), (2, 2)].map(|(received, greatest)| {
-            lookahead.trust(&[Link::default(), Link { sent: 0, received, greatest }]);
+            lookahead.trust(&[Channel::default(), Channel { sent: 0, received, greatest }]);
             lookahead.safe_time()
         });
         assert_eq!(safe_times, [0.0, 0.0, 7.0]);

@@ -1,8 +1,8 @@
 //! Measurements that cost something, and so are taken only when asked for.
 //!
 //! An event is counted when it runs, and taken off again when it is undone. At a cut, the counts are
-//! therefore those of the committed events. A sample is of whole batches, so that the others take the fast
-//! path, and nothing is taken off it.
+//! therefore those of the committed events. A policy may ask for only a sample. That counts whole batches, so
+//! that the other batches take the fast path, and undone events stay in it.
 
 use std::time::Instant;
 
@@ -17,7 +17,8 @@ use crate::shard::Assignment;
 use crate::status::{Measurements, Usage};
 use crate::timewarp::{EventObserver, Rollback, Span, TimeWarp, Undone};
 
-/// Handlers are timed about once per this many nanoseconds, which keeps the clock under 1%.
+/// Handlers are timed about once per this many nanoseconds, which keeps the cost of reading the clock under
+/// 1%.
 const SAMPLE_NANOS: f64 = 8_000.0;
 /// A timing this many times the mean was probably interrupted, and is cut back to that.
 const OUTLIER: f64 = 100.0;
@@ -77,7 +78,8 @@ impl Measurement {
         }
     }
 
-    /// Makes room for the counts of a period. That is left to the worker's own thread, so that a cut is short.
+    /// Makes room for the counts of a period. That is left to the worker's own thread, so that a cut is
+    /// short.
     fn prepare(&mut self) {
         let Measurements { usage, traffic, latencies, .. } = &mut self.measured;
         usage.resize(if self.profile || self.needs.costs { self.slots } else { 0 }, Usage::default());
@@ -95,13 +97,13 @@ impl Measurement {
 
     /// Adds a timing of the handler to `lp`, which is in `slot`.
     fn sample(&mut self, slot: usize, lp: LpId, nanos: u64) {
-        let cost: f64 = (nanos as f64).clamp(1.0, self.mean_nanos * OUTLIER);
+        let cost = (nanos as f64).clamp(1.0, self.mean_nanos * OUTLIER);
         self.mean_nanos += (cost - self.mean_nanos) / 32.0;
         // The low bits of the timing jitter the stride, so that it cannot lock on to a cycle.
         self.until_sample = (SAMPLE_NANOS / self.mean_nanos) as u32 + (nanos & 1) as u32;
-        let usage: &mut Usage = self.usage(slot, lp);
-        let suspect: bool = nanos > TIME_SLICE_NANOS.max(cost as u64);
-        if !suspect || std::mem::replace(&mut usage.excused, true) {
+        let usage = self.usage(slot, lp);
+        let suspect = nanos > TIME_SLICE_NANOS.max(cost as u64);
+        if !suspect || std::mem::replace(&mut usage.dropped_outlier, true) {
             usage.timed += 1;
             usage.timed_nanos += cost as u64;
         }
@@ -118,18 +120,18 @@ impl Measurement {
 
     #[inline]
     fn start_span(&mut self, span: Span) {
-        let sampled: bool = span == Span::Handler && self.counts && self.needs.costs && !self.clockless;
+        let sampled = span == Span::Handler && self.counts && self.needs.costs && !self.clockless;
         self.until_sample = self.until_sample.saturating_sub(sampled.into());
         self.started = (self.profile || (sampled && self.until_sample == 0)).then(Instant::now);
     }
 
     fn stop_span(&mut self, span: Span, started: Instant, count: u64) {
-        let nanos: u64 = started.elapsed().as_nanos() as u64;
+        let nanos = started.elapsed().as_nanos() as u64;
         if span == Span::Handler {
             self.handler_nanos = Some(nanos);
         }
         let Measurements { time, latencies: Some(latencies), .. } = &mut self.measured else { return };
-        let (histogram, seconds): (&mut Histogram<u64>, &mut f64) = match span {
+        let (histogram, seconds) = match span {
             Span::Handler => (&mut latencies.event, &mut time.events),
             Span::Checkpoint => (&mut latencies.checkpoint, &mut time.checkpoints),
             Span::Rollback => (&mut latencies.restore, &mut time.rollbacks),
@@ -152,9 +154,9 @@ impl Measurement {
 
     /// Adds `change` to the counts of an event, which sent to the given LPs.
     fn count(&mut self, route: &Route, event: Label, sent_to: impl Iterator<Item = LpId>, change: i32) {
-        let slot: usize = route.slot(event.lp);
+        let slot = route.slot(event.lp);
         if self.profile || self.needs.costs {
-            let usage: &mut Usage = self.usage(slot, event.lp);
+            let usage = self.usage(slot, event.lp);
             usage.events = usage.events.wrapping_add_signed(change.into());
         }
         if self.needs.traffic && slot < self.slots {
@@ -180,7 +182,7 @@ impl<M: Model> EventObserver<M> for Measurement {
 
     fn watches_batch(&mut self, worker: &TimeWarp<M>) -> bool {
         self.prepare();
-        let run: u64 = worker.totals.calls();
+        let run = worker.totals.calls();
         self.counts = !self.samples || run >= self.next_sample;
         self.next_sample = if self.samples { self.next_sample } else { run };
         self.counts
@@ -192,8 +194,7 @@ impl<M: Model> EventObserver<M> for Measurement {
         }
         self.next_sample += 1 + u64::from(self.needs.skipped);
         self.count(&worker.route, event, worker.outbox.sent.iter().map(|sent| sent.lp()), 1);
-        let timing: Option<u64> =
-            if self.clockless { Some(NOMINAL_NANOS) } else { self.handler_nanos.take() };
+        let timing = if self.clockless { Some(NOMINAL_NANOS) } else { self.handler_nanos.take() };
         if let Some(nanos) = timing.filter(|_| self.needs.costs) {
             self.sample(worker.route.slot(event.lp), event.lp, nanos);
         }
@@ -201,8 +202,8 @@ impl<M: Model> EventObserver<M> for Measurement {
 
     fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &Undone<M::Event>) {
         if undone.counts && !self.samples {
-            let sent = worker.antis[undone.first_anti..].iter().filter(|sent: &&Label| sent.key.step() == 0);
-            self.count(&worker.route, undone.label, sent.map(|sent: &Label| sent.lp), -1);
+            let sent = worker.antis[undone.first_anti..].iter().filter(|sent| sent.key.step() == 0);
+            self.count(&worker.route, undone.label, sent.map(|sent| sent.lp), -1);
         }
     }
 

@@ -23,13 +23,14 @@ pub(crate) struct Terms {
     pub skips: bool,
     /// Whether the agenda gives events in the order of their keys.
     pub ordered: bool,
+    /// Whether rollbacks check that the handler is repeatable.
     pub audits: bool,
 }
 
 /// The extensions of one worker. Observers that change what an event sent come after those that read it.
 pub(crate) fn choose<M: Model>(assignment: &Assignment<M>, terms: Terms) -> Extensions<M> {
     let settings = &assignment.settings;
-    let optimistic: bool = settings.protocol == Protocol::Optimistic;
+    let optimistic = settings.protocol == Protocol::Optimistic;
     let synchroniser: Box<dyn Synchroniser<M>> = match terms.skips {
         true => Box::new(lookahead::Lookahead::new(assignment, terms.ordered)),
         false => Box::new(rendezvous::Rendezvous::new(assignment)),

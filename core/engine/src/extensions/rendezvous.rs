@@ -1,4 +1,4 @@
-//! Cross-state access.
+//! Cross-state access: a handler uses the states of other LPs. Its event and LP are called the *host*.
 //!
 //! A state in the same worker is used in place, and logged as a visit. States in another worker are
 //! fetched by a rendezvous of three ordinary events, whose keys lie between the event's own and the
@@ -6,28 +6,28 @@
 //! those that were lent for writing. The last ack retries the handler, which may ask for more.
 //! Rollback and anti-messages keep these right, as they do any events.
 //!
-//! Steps of a rendezvous that was undone can meet those of its next try. Nothing tells them apart, as
-//! their anti-messages will undo all that was logged under their key.
+//! Steps of a rendezvous that was undone can meet those of its next try. They need not be told apart, as the
+//! anti-messages of the first try will undo all that was logged under their key.
 //!
 //! An event is deferred only to save work, and only behind a rendezvous with an earlier key. So the
 //! earliest always goes on, and cycles cannot deadlock.
 
 mod groups;
 mod guests;
+mod reachable;
 mod records;
 mod seams;
 mod step;
 mod tally;
-mod vicinity;
 
 use groups::Groups;
 
 pub(super) use guests::slots_with_guests;
+use reachable::{Reachable, is_ahead};
 use records::{Record, Records, Role};
 use rustc_hash::FxHashMap;
 use step::send;
 use tally::Accesses;
-use vicinity::{Held, Vicinity, is_ahead};
 use warpline_core::internal::{Label, Others, Reach};
 use warpline_core::{Cause, Envelope, Key, LpId, Model};
 
@@ -42,16 +42,17 @@ pub(super) struct Rendezvous<M: Model> {
     /// Until a handler asks for a state, events take a path that knows nothing of this.
     in_use: bool,
     records: Records<M::State>,
-    /// Those of the steps that have not run. Kept beside the agenda, so that ordinary events do not grow.
+    /// The parcels of the steps that have not run. They are kept beside the agenda, so that ordinary events
+    /// do not grow.
     parcels: FxHashMap<Label, Parcel<M::State>>,
     /// Events that wait for an LP to finish its rendezvous.
     deferred: FxHashMap<LpId, Vec<Envelope<M::Event>>>,
-    /// See [`Vicinity`]. They are kept for their room.
+    /// Scratch lists of one call, kept to reuse their memory. See [`Reachable`] for what they hold.
     missing: Vec<(LpId, Need)>,
     near: Vec<usize>,
     /// Count and last time of the committed accesses, by pair of LPs, if a policy reads them.
     accesses: Option<Accesses>,
-    /// If LPs may join other workers between cuts.
+    /// Present if LPs may join other workers between cuts.
     groups: Option<Groups<M>>,
 }
 
@@ -59,7 +60,7 @@ impl<M: Model> Rendezvous<M> {
     pub fn new(assignment: &Assignment<M>) -> Self {
         let (parcels, deferred, missing, near) = Default::default();
         let accesses = assignment.settings.needs.accesses.then(Accesses::default);
-        let groups: Option<Groups<M>> = Groups::new(assignment);
+        let groups = Groups::new(assignment);
         Rendezvous {
             in_use: false,
             records: Records::new(),
@@ -81,19 +82,19 @@ impl<M: Model> Rendezvous<M> {
         ack: Option<Parcel<M::State>>,
     ) -> Intercepted<M::Event> {
         let (label @ Label { key, lp: host, .. }, index) = (envelope.label, worker.parts.log_indices().end);
-        let slot: usize = worker.route.slot(host);
-        let before: u64 = worker.lps[slot].newest;
-        let mut held: Vec<Held<'_, M::State>> = ack.as_ref().map_or_else(Vec::new, |ack| {
+        let slot = worker.route.slot(host);
+        let before = worker.lps[slot].newest;
+        let mut held = ack.as_ref().map_or_else(Vec::new, |ack| {
             let earlier =
                 self.records.steps(&worker.parts, before, key).filter_map(|step| step.parcel.as_ref());
-            vicinity::held(earlier.chain([ack]))
+            reachable::held(earlier.chain([ack]))
         });
         let TimeWarp { model, route, parts, lps, outbox, .. } = worker;
         let (own, others) = Others::split(lps, slot);
         parts.log(slot, own, envelope.clone(), Some(model));
         self.missing.clear();
         self.near.clear();
-        let mut vicinity = Vicinity {
+        let mut reachable = Reachable {
             host: &envelope,
             index,
             route,
@@ -104,7 +105,7 @@ impl<M: Model> Rendezvous<M> {
             missing: &mut self.missing,
             near: &mut self.near,
         };
-        let (own, reach) = ((&mut own.lp.state, &mut own.lp.ledger), Reach::Through(&mut vicinity));
+        let (own, reach) = ((&mut own.lp.state, &mut own.lp.ledger), Reach::Through(&mut reachable));
         Span::Handler
             .around(observers, || warpline_core::internal::handle(&**model, own, &envelope, outbox, reach));
 
@@ -118,7 +119,7 @@ impl<M: Model> Rendezvous<M> {
                 worker.totals.rolled_back_events += 1;
                 return self.fetch(worker, envelope, ack);
             }
-            let reason: &str = "one event can wait for other workers only 32,767 times; use `access_all`";
+            let reason = "one event can wait for other workers only 32,767 times; use `access_all`";
             worker.outbox.failure = Some(Cause::Access(wanted, reason));
         }
         let (mut fetched, mut returns) = (Vec::new(), Vec::new());
@@ -132,7 +133,7 @@ impl<M: Model> Rendezvous<M> {
             }
         }
         let visits = index + 1..worker.parts.log_indices().end;
-        let alone: bool = visits.is_empty() && ack.is_none();
+        let alone = visits.is_empty() && ack.is_none();
         if ack.is_some() {
             self.records.close(&worker.parts, before, key);
             self.release(worker, host);
@@ -160,16 +161,16 @@ impl<M: Model> Rendezvous<M> {
         envelope: Envelope<M::Event>,
         ack: Option<Parcel<M::State>>,
     ) -> Intercepted<M::Event> {
-        let (key, host): (Key, LpId) = (envelope.key(), envelope.lp());
-        self.missing.retain(|&(lp, _): &(LpId, Need)| worker.route.local(lp).is_none());
+        let (key, host) = (envelope.key(), envelope.lp());
+        self.missing.retain(|&(lp, _)| worker.route.local(lp).is_none());
         if self.missing.is_empty() {
             return self.put_off(worker, envelope, ack);
         }
 
-        let index: u64 = worker.parts.log_indices().end;
-        let starts: Vec<Vec<(LpId, Need)>> = needs_by_owner(&worker.route.all, &mut self.missing);
-        let owners: u16 = starts.len() as u16;
-        let sends: u64 = worker.lps[worker.route.slot(host)].lp.sends();
+        let index = worker.parts.log_indices().end;
+        let starts = needs_by_owner(&worker.route.all, &mut self.missing);
+        let owners = starts.len() as u16;
+        let sends = worker.lps[worker.route.slot(host)].lp.sends();
         for needs in starts {
             send(worker, index, &envelope, needs[0].0, Parcel::Start { host, sends, owners, needs });
         }
@@ -199,15 +200,16 @@ impl<M: Model> Rendezvous<M> {
         envelope: Envelope<M::Event>,
         parcel: Option<Parcel<M::State>>,
     ) -> Intercepted<M::Event> {
-        let (key, lp): (Key, LpId) = (envelope.key(), envelope.lp());
+        let (key, lp) = (envelope.key(), envelope.lp());
         if let Some(parcel) = parcel {
             self.parcels.insert(envelope.label, parcel);
         }
         self.roll_back_near(worker, key, lp);
         let obstacle =
             |records: &Records<M::State>, slot: usize| records.obstacle(&worker.lps[slot], slot, key);
-        let Some(index) = self.near.iter().find_map(|&slot: &usize| obstacle(&self.records, slot)) else {
-            // It skips the agenda, as a scheduler might run those LPs ahead again first, and so for ever.
+        let Some(index) = self.near.iter().find_map(|&slot| obstacle(&self.records, slot)) else {
+            // The step is retried at once. If it went through the agenda, a scheduler could first run those
+            // LPs ahead again, and repeat that for ever.
             return Intercepted::Again(envelope);
         };
         for slot in self.near.iter().copied().chain([worker.route.slot(lp)]) {
@@ -228,7 +230,7 @@ impl<M: Model> Rendezvous<M> {
 
     /// Keeps an event until the LP with the waiting entry `index` has moved on.
     fn defer(&mut self, index: u64, envelope: Envelope<M::Event>) -> Intercepted<M::Event> {
-        let waiting: LpId = self.records.get(index).expect("an obstacle has a record").label.lp;
+        let waiting = self.records.get(index).expect("an obstacle has a record").label.lp;
         self.deferred.entry(waiting).or_default().push(envelope);
         Intercepted::Yes
     }
@@ -242,13 +244,14 @@ impl<M: Model> Rendezvous<M> {
         }
     }
 
-    /// Whether all `lps` of this worker can take part in the step with this key. They become the `near` ones.
+    /// Whether all `lps` of this worker can take part in the step with this key. Their slots are left in
+    /// `near`.
     fn are_ready(&mut self, worker: &TimeWarp<M>, key: Key, lps: &mut dyn Iterator<Item = LpId>) -> bool {
         self.near.clear();
         for lp in lps {
             self.near.push(worker.route.slot(lp));
         }
-        self.near.iter().all(|&slot: &usize| {
+        self.near.iter().all(|&slot| {
             let lp = &worker.lps[slot];
             !is_ahead(&worker.parts, lp, key) && self.records.obstacle(lp, slot, key).is_none()
         })
@@ -262,16 +265,16 @@ impl<M: Model> Rendezvous<M> {
         envelope: Envelope<M::Event>,
         parcel: Parcel<M::State>,
     ) -> Intercepted<M::Event> {
-        let (key, index): (Key, u64) = (envelope.key(), worker.parts.log_indices().end);
-        let part = |place: usize, lp: LpId| -> Envelope<M::Event> {
+        let (key, index) = (envelope.key(), worker.parts.log_indices().end);
+        let part = |place: usize, lp: LpId| {
             if place == 0 { envelope.clone() } else { Envelope::new(key, lp, envelope.event().clone()) }
         };
         match &parcel {
             &Parcel::Ack { owners, .. } => {
-                let newest: u64 = worker.lps[worker.route.slot(envelope.lp())].newest;
+                let newest = worker.lps[worker.route.slot(envelope.lp())].newest;
                 let steps =
                     || self.records.steps(&worker.parts, newest, key).map(|step| step.label.key.step());
-                let answered: usize = steps().take_while(|&step: &u32| step == key.step()).count();
+                let answered = steps().take_while(|&step| step == key.step()).count();
                 if answered + 1 == usize::from(owners) && steps().nth(answered) == key.step().checked_sub(2) {
                     return self.attempt(worker, observers, envelope, Some(parcel));
                 }
@@ -282,14 +285,14 @@ impl<M: Model> Rendezvous<M> {
                     return self.put_off(worker, envelope, Some(parcel));
                 }
                 let copy = |&(lp, need): &(LpId, Need)| {
-                    let state: &M::State = &worker.lps[worker.route.slot(lp)].lp.state;
-                    (lp, need, (need != Need::Leave).then(|| state.clone()))
+                    let state = &worker.lps[worker.route.slot(lp)].lp.state;
+                    (lp, need, (need != Need::Upgrade).then(|| state.clone()))
                 };
                 let ack: Parcel<M::State> =
                     Parcel::Ack { owners: *owners, states: needs.iter().map(copy).collect() };
                 send(worker, index, &envelope, *host, ack);
                 for (place, &(lp, need)) in needs.iter().enumerate() {
-                    let role: Role = if need == Need::Copy { Role::Passed } else { WAITING };
+                    let role = if need == Need::Copy { Role::Passed } else { WAITING };
                     self.log_step(worker, part(place, lp), role, place > 0, None);
                 }
             }
@@ -298,10 +301,10 @@ impl<M: Model> Rendezvous<M> {
                     return self.put_off(worker, envelope, Some(parcel));
                 }
                 for (place, (lp, state)) in states.iter().enumerate() {
-                    let slot: usize = worker.route.slot(*lp);
+                    let slot = worker.route.slot(*lp);
                     self.records.close(&worker.parts, worker.lps[slot].newest, key);
                     self.release(worker, *lp);
-                    let entry: Envelope<M::Event> = part(place, *lp);
+                    let entry = part(place, *lp);
                     self.log_step(worker, entry, Role::Passed, place > 0, state.as_ref());
                 }
             }
@@ -319,7 +322,7 @@ impl<M: Model> Rendezvous<M> {
         follows: bool,
         returned: Option<&M::State>,
     ) {
-        let slot: usize = worker.route.slot(envelope.lp());
+        let slot = worker.route.slot(envelope.lp());
         self.records.push(
             worker.parts.log_indices().end,
             Record { label: envelope.label, role, follows, parcel: None },

@@ -44,7 +44,7 @@ impl Gvt {
     /// Counts a message on its way out, and returns its colour.
     #[inline]
     pub fn sent(&mut self, key: Key) -> bool {
-        let balance: &mut u64 = &mut self.balance[usize::from(self.colour)];
+        let balance = &mut self.balance[usize::from(self.colour)];
         *balance = balance.wrapping_add(1);
         if key < self.earliest_sent {
             self.earliest_sent = key;
@@ -55,7 +55,7 @@ impl Gvt {
     /// Counts a message that is now in the agenda or has had its effect.
     #[inline]
     pub fn received(&mut self, colour: bool) {
-        let balance: &mut u64 = &mut self.balance[usize::from(colour)];
+        let balance = &mut self.balance[usize::from(colour)];
         *balance = balance.wrapping_sub(1);
     }
 
@@ -76,7 +76,7 @@ impl Gvt {
             self.earliest_sent = Key::NEVER;
         }
         report.earliest = report.earliest.min(self.earliest_sent);
-        report.unsettled = self.earliest_sent.to_words()[0];
+        report.earliest_sent_bits = self.earliest_sent.to_words()[0];
         report.in_flight = self.balance[usize::from(!self.colour)];
         wave.contribute(self.waves, worker, report);
         self.stage = Stage::Waiting;
@@ -88,7 +88,7 @@ impl Gvt {
         if self.stage != Stage::Waiting {
             return None;
         }
-        let total: Report = wave.poll(self.waves)?;
+        let total = wave.poll(self.waves)?;
         self.waves += 1;
         self.stage = if total.in_flight == 0 { Stage::Resting } else { Stage::Repeating };
         self.is_resting().then_some(total)

@@ -1,4 +1,4 @@
-//! What a worker tells the others in one wave.
+//! What a worker tells the others in one wave. A round of GVT has one wave or more.
 
 use warpline_core::Key;
 
@@ -10,12 +10,14 @@ pub struct Report {
     /// The least key that must not commit: the end of the epoch, or what follows a halt.
     pub limit: Key,
     /// The greatest key that has run with no entry in a log.
-    pub frontier: Key,
+    pub last_unlogged: Key,
     /// Messages of the old colour sent, less those received, modulo 2^64.
     pub in_flight: u64,
-    /// The bits of the least time that was sent in the new colour. Every earlier message has arrived.
-    pub unsettled: u64,
+    /// The least time of any message sent in the new colour, as the bits of a float. Every message with an
+    /// earlier time has arrived.
+    pub earliest_sent_bits: u64,
     pub cut_wanted: bool,
+    /// This and the counts below are summed for [`GvtUpdate`](crate::GvtUpdate).
     pub bytes: u64,
     pub events: u64,
     pub rolled_back_events: u64,
@@ -30,9 +32,9 @@ impl Report {
         Report {
             earliest: self.earliest.min(other.earliest),
             limit: self.limit.min(other.limit),
-            frontier: self.frontier.max(other.frontier),
+            last_unlogged: self.last_unlogged.max(other.last_unlogged),
             in_flight: self.in_flight.wrapping_add(other.in_flight),
-            unsettled: self.unsettled.min(other.unsettled),
+            earliest_sent_bits: self.earliest_sent_bits.min(other.earliest_sent_bits),
             cut_wanted: self.cut_wanted | other.cut_wanted,
             bytes: self.bytes + other.bytes,
             events: self.events + other.events,
@@ -44,12 +46,13 @@ impl Report {
 
     pub fn to_words(self) -> [u64; Report::WORDS] {
         let mut words: [u64; Report::WORDS] = [0; Report::WORDS];
-        words[..9]
-            .copy_from_slice([self.earliest, self.limit, self.frontier].map(Key::to_words).as_flattened());
+        words[..9].copy_from_slice(
+            [self.earliest, self.limit, self.last_unlogged].map(Key::to_words).as_flattened(),
+        );
         words[9..].copy_from_slice(&[
             self.in_flight,
             // A time has no sign, which leaves room for the flag.
-            self.unsettled << 1 | u64::from(self.cut_wanted),
+            self.earliest_sent_bits << 1 | u64::from(self.cut_wanted),
             self.bytes,
             self.events,
             self.rolled_back_events,
@@ -60,16 +63,24 @@ impl Report {
     }
 
     pub fn from_words(words: [u64; Report::WORDS]) -> Report {
-        let key = |at: usize| -> Key { Key::from_words([words[at], words[at + 1], words[at + 2]]) };
-        let [.., in_flight, packed, bytes, events, rolled_back_events, local_messages, remote_messages] =
-            words;
+        let key = |at: usize| Key::from_words([words[at], words[at + 1], words[at + 2]]);
+        let [
+            ..,
+            in_flight,
+            time_and_flag,
+            bytes,
+            events,
+            rolled_back_events,
+            local_messages,
+            remote_messages,
+        ] = words;
         Report {
             earliest: key(0),
             limit: key(3),
-            frontier: key(6),
+            last_unlogged: key(6),
             in_flight,
-            unsettled: packed >> 1,
-            cut_wanted: packed & 1 == 1,
+            earliest_sent_bits: time_and_flag >> 1,
+            cut_wanted: time_and_flag & 1 == 1,
             bytes,
             events,
             rolled_back_events,

@@ -20,7 +20,7 @@ impl Cell {
     }
 
     fn read(&self) -> Report {
-        Report::from_words(self.0.each_ref().map(|cell: &AtomicU64| cell.load(Ordering::Relaxed)))
+        Report::from_words(self.0.each_ref().map(|cell| cell.load(Ordering::Relaxed)))
     }
 }
 
@@ -40,9 +40,9 @@ pub struct Wave {
 impl Wave {
     pub fn new(workers: usize) -> Wave {
         let mut levels: Vec<Box<[Group]>> = Vec::new();
-        let mut members: usize = workers;
+        let mut members = workers;
         while members > 1 {
-            let group = |first: usize| -> Group {
+            let group = |first: usize| {
                 let cells: Box<[Cell]> =
                     (first..members.min(first + FAN_IN)).map(|_| Cell::default()).collect();
                 Group { cells, arrivals: CachePadded::default() }
@@ -60,9 +60,9 @@ impl Wave {
 
     /// Adds the report of `worker` to wave `number`, counted from 0.
     pub fn contribute(&self, number: u64, worker: usize, mut report: Report) {
-        let mut member: usize = worker;
+        let mut member = worker;
         for level in &self.levels {
-            let group: &Group = &level[member / FAN_IN];
+            let group = &level[member / FAN_IN];
             group.cells[member % FAN_IN].write(report);
             // Release publishes this cell; Acquire lets the last to arrive read all the others.
             if group.arrivals.fetch_add(1, Ordering::AcqRel) + 1 < group.cells.len() {

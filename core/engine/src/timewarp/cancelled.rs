@@ -1,7 +1,7 @@
 //! A cancelled event stays in the agenda, and is annihilated when its turn comes.
 //!
-//! An anti-message cancels an event for good. An event that its own LP has *withdrawn*, by
-//! `Context::cancel`, comes back if that call is undone. So it is parked until the call commits.
+//! An anti-message cancels an event for good. An event that its own LP has *retracted*, by `Context::cancel`,
+//! comes back if that call is undone. So it is parked until the call commits.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -12,7 +12,7 @@ use warpline_core::{Envelope, Key, LpId, growth};
 
 pub(super) struct Cancelled<E> {
     pub marks: Marks,
-    /// The withdrawn events whose turn has come, each with the index of the entry that withdrew it.
+    /// The retracted events whose turn has come, each with the index of the entry that retracted it.
     parked: FxHashMap<Key, (u64, Envelope<E>)>,
 }
 
@@ -20,19 +20,19 @@ pub(super) struct Cancelled<E> {
 pub(super) struct Marks {
     /// The events whose anti-messages have come. The event itself may still be on its way.
     labels: FxHashSet<Label>,
-    /// The withdrawn events in the agenda, each with the index in the log of the event that withdrew it,
+    /// The retracted events in the agenda, each with the index in the log of the event that retracted it,
     /// or 0 if that was not logged.
-    withdrawn: FxHashMap<Key, u64>,
+    retracted: FxHashMap<Key, u64>,
     /// How many of both kinds each slot has.
     counts: Vec<u32>,
-    /// What each entry of the log has withdrawn, in the order of indices.
+    /// What each entry of the log has retracted, in the order of indices.
     uncommitted: VecDeque<(u64, Key)>,
 }
 
 impl Marks {
     fn new(slots: usize) -> Marks {
-        let (labels, withdrawn, uncommitted) = Default::default();
-        Marks { labels, withdrawn, counts: vec![0; slots], uncommitted }
+        let (labels, retracted, uncommitted) = Default::default();
+        Marks { labels, retracted, counts: vec![0; slots], uncommitted }
     }
 
     /// The number of anti-messages that wait for their events.
@@ -40,29 +40,29 @@ impl Marks {
         self.labels.len()
     }
 
-    /// About the number of withdrawn events in the agenda, and no fewer.
-    pub fn withdrawn(&self) -> usize {
-        self.withdrawn.len()
+    /// About the number of retracted events in the agenda, and no fewer.
+    pub fn retracted(&self) -> usize {
+        self.retracted.len()
     }
 
     /// The LPs that have a cancelled event, some more than once.
     pub fn lps(&self) -> Vec<LpId> {
         self.labels
             .iter()
-            .map(|label: &Label| label.lp)
-            .chain(self.withdrawn.keys().map(|key: &Key| key.sender()))
+            .map(|label| label.lp)
+            .chain(self.retracted.keys().map(|key| key.sender()))
             .collect()
     }
 
     /// Whether this event is cancelled in either way.
     pub fn contains(&self, label: &Label) -> bool {
         (!self.labels.is_empty() && self.labels.contains(label))
-            || (!self.withdrawn.is_empty() && self.withdrawn.contains_key(&label.key))
+            || (!self.retracted.is_empty() && self.retracted.contains_key(&label.key))
     }
 
     #[inline]
     pub fn has_any(&self, slot: usize) -> bool {
-        !(self.labels.is_empty() && self.withdrawn.is_empty()) && self.counts[slot] > 0
+        !(self.labels.is_empty() && self.retracted.is_empty()) && self.counts[slot] > 0
     }
 
     pub fn insert(&mut self, slot: usize, label: Label) {
@@ -71,21 +71,22 @@ impl Marks {
         self.counts[slot] += 1;
     }
 
-    fn withdraw(&mut self, slot: usize, key: Key, index: Option<u64>) {
-        if !self.withdrawn.contains_key(&key) {
-            growth::ensure::<(Key, u64)>(self.withdrawn.len(), self.withdrawn.try_reserve(1));
-            self.withdrawn.insert(key, index.unwrap_or(0));
-            self.uncommitted.extend(index.map(|index: u64| (index, key)));
+    fn retract(&mut self, slot: usize, key: Key, index: Option<u64>) {
+        if !self.retracted.contains_key(&key) {
+            growth::ensure::<(Key, u64)>(self.retracted.len(), self.retracted.try_reserve(1));
+            self.retracted.insert(key, index.unwrap_or(0));
+            self.uncommitted.extend(index.map(|index| (index, key)));
             self.counts[slot] += 1;
         }
     }
 
-    /// Unmarks `event` if it is cancelled. Returns the index of the entry that withdrew it, or 0 if none did.
+    /// Unmarks `event` if it is cancelled. Returns the index of the entry that retracted it, or 0 if none
+    /// did.
     fn take(&mut self, slot: usize, event: &Label) -> Option<u64> {
         let index = if !self.labels.is_empty() && self.labels.remove(event) {
             0
         } else if event.key.sender() == event.lp {
-            self.withdrawn.remove(&event.key)?
+            self.retracted.remove(&event.key)?
         } else {
             return None;
         };
@@ -93,24 +94,24 @@ impl Marks {
         Some(index)
     }
 
-    /// Unmarks what the entry `index` of the LP in `slot` has withdrawn, and hands each key to `undone`.
+    /// Unmarks what the entry `index` of the LP in `slot` has retracted, and hands each key to `undone`.
     /// Returns whether there was any.
     fn undo(&mut self, slot: usize, index: u64, undone: &mut dyn FnMut(Key)) -> bool {
         let start = self.uncommitted.partition_point(|entry| entry.0 < index);
         let end = self.uncommitted.partition_point(|entry| entry.0 <= index);
         for (_, key) in self.uncommitted.range(start..end) {
-            self.counts[slot] -= u32::from(self.withdrawn.remove(key).is_some());
+            self.counts[slot] -= u32::from(self.retracted.remove(key).is_some());
             undone(*key);
         }
         start < end
     }
 
-    /// Gives up the anti-messages that wait for the events of LPs that leave, and forgets what they withdrew.
+    /// Gives up the anti-messages that wait for the events of LPs that leave, and forgets what they
+    /// retracted.
     pub fn extract(&mut self, slot_if_leaving: &dyn Fn(LpId) -> Option<usize>) -> Vec<Label> {
-        let mut leaves =
-            |lp: LpId| -> bool { slot_if_leaving(lp).map(|slot| self.counts[slot] -= 1).is_some() };
-        self.withdrawn.retain(|key: &Key, _| !leaves(key.sender()));
-        self.labels.extract_if(|label: &Label| leaves(label.lp)).collect()
+        let mut leaves = |lp: LpId| slot_if_leaving(lp).map(|slot| self.counts[slot] -= 1).is_some();
+        self.retracted.retain(|key, _| !leaves(key.sender()));
+        self.labels.extract_if(|label| leaves(label.lp)).collect()
     }
 
     /// Sets the number of slots. Those that go must have no cancelled event.
@@ -124,10 +125,10 @@ impl<E> Cancelled<E> {
         Cancelled { marks: Marks::new(slots), parked: FxHashMap::default() }
     }
 
-    /// Notes that the LP in `slot` has withdrawn its event `key`, in the entry `index` if that was logged.
-    pub fn withdraw(&mut self, slot: usize, key: Key, index: Option<u64>) {
+    /// Notes that the LP in `slot` has retracted its event `key`, in the entry `index` if that was logged.
+    pub fn retract(&mut self, slot: usize, key: Key, index: Option<u64>) {
         if !self.parked.contains_key(&key) {
-            self.marks.withdraw(slot, key, index);
+            self.marks.retract(slot, key, index);
         }
     }
 
@@ -147,7 +148,7 @@ impl<E> Cancelled<E> {
         *self = Cancelled::new(self.marks.counts.len());
     }
 
-    /// Takes back what the entry `index` of the LP in `slot` has withdrawn, and hands the parked events
+    /// Takes back what the entry `index` of the LP in `slot` has retracted, and hands the parked events
     /// to `restore`. Returns whether there was anything.
     #[inline]
     pub fn undo(&mut self, slot: usize, index: u64, mut restore: impl FnMut(Envelope<E>)) -> bool {
@@ -163,7 +164,7 @@ impl<E> Cancelled<E> {
     #[inline]
     pub fn commit(&mut self, first: u64) {
         while let Some((index, key)) = self.marks.uncommitted.pop_front_if(|entry| entry.0 < first) {
-            // The entry may be an undone one, and a later one may have withdrawn the event again.
+            // The entry may be an undone one, and a later one may have retracted the event again.
             if self.parked.get(&key).is_some_and(|parked| parked.0 == index) {
                 self.parked.remove(&key);
             }

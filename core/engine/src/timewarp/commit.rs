@@ -17,11 +17,11 @@ const CANCELLED_TO_PURGE: usize = 1 << 16;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
     /// Its LPs are yet to be built.
-    Unborn,
+    Init,
     Running,
     /// A cut is wanted, but some events cannot be undone: all pause, to learn which is the latest.
     Holding,
-    /// All run up to that event.
+    /// All run up to the latest event that cannot be undone, and the cut follows it.
     Closing,
     /// GVT is at the cut and nothing is speculative. One more round brings in the last messages.
     Settling,
@@ -42,14 +42,15 @@ pub struct Epoch {
     last_live_unlogged: Key,
     last_stale_unlogged: Key,
     pub(super) unlogged: u64,
-    /// Whether a message has come too late for those events. Only a worker that has seen a stop or a
+    /// Whether a message has come that precedes an unlogged event. Only a worker that has seen a stop or a
     /// failure commit sends one, as it rolls back; the engine then discards this worker's LPs.
-    spoiled: bool,
+    got_late_message: bool,
     /// The latest times of the entries that were committed, among live and among stale ones.
     last_logged: (f64, f64),
-    /// Whether this worker asks for a cut, and whether memory is the reason.
+    /// Whether an extension asks for a cut.
     pub wants_cut: bool,
-    pub(super) crowded: bool,
+    /// Whether it asks for a cut because memory is over the limit or cancelled events have piled up.
+    pub(super) wants_memory_check: bool,
 }
 
 impl Epoch {
@@ -63,16 +64,16 @@ impl Epoch {
             last_live_unlogged: Key::from_words([0; 3]),
             last_stale_unlogged: Key::from_words([0; 3]),
             unlogged: 0,
-            spoiled: false,
+            got_late_message: false,
             last_logged: (0.0, 0.0),
             wants_cut: false,
-            crowded: false,
+            wants_memory_check: false,
         }
     }
 
     /// The greatest key that has run here with no entry in the log.
     #[inline]
-    pub fn irrevocable(&self) -> Key {
+    pub fn last_unlogged(&self) -> Key {
         self.last_live_unlogged.max(self.last_stale_unlogged)
     }
 
@@ -84,39 +85,39 @@ impl Epoch {
 
     /// Notes that the event with this key has run with no entry in the log.
     #[inline(always)]
-    pub(super) fn pass(&mut self, key: Key) {
+    pub(super) fn note_unlogged(&mut self, key: Key) {
         if self.last_live_unlogged < key {
             self.last_live_unlogged = key;
         }
     }
 
-    /// The same for a stale event.
-    pub(super) fn pass_stale(&mut self, key: Key) {
+    /// Notes that a stale event with this key has run with no entry in the log.
+    pub(super) fn note_stale_unlogged(&mut self, key: Key) {
         self.last_stale_unlogged = self.last_stale_unlogged.max(key);
     }
 
     /// No message should arrive before this key.
     #[inline]
-    pub(super) fn past(&self) -> Key {
-        if self.irrevocable() < self.committed { self.committed } else { self.irrevocable().successor() }
+    pub(super) fn earliest_legal_arrival(&self) -> Key {
+        if self.last_unlogged() < self.committed { self.committed } else { self.last_unlogged().successor() }
     }
 
     #[cold]
     pub(super) fn arrived_late(&mut self, key: Key) {
         assert!(key >= self.committed, "{key:?} arrived after GVT had reached {:?}", self.committed);
-        self.spoiled = true;
+        self.got_late_message = true;
     }
 
-    /// Whether the anti-message can be dropped, as the worker's LPs will be.
-    pub(super) fn is_void(&mut self, Label { key, lp, .. }: Label) -> bool {
+    /// Whether this anti-message can be ignored, because the engine is going to discard the worker's LPs.
+    pub(super) fn ignores_anti(&mut self, Label { key, lp, .. }: Label) -> bool {
         // An LP's send to itself has no lookahead, so it may precede an unlogged event of another LP.
-        self.spoiled |= key <= self.irrevocable() && key.sender() != lp;
-        self.spoiled || self.has_overrun()
+        self.got_late_message |= key <= self.last_unlogged() && key.sender() != lp;
+        self.got_late_message || self.has_overrun()
     }
 
     /// Whether the cut lies before an event that cannot be undone.
     pub(super) fn has_overrun(&self) -> bool {
-        matches!(self.phase, Phase::Settling | Phase::Cut) && self.irrevocable() >= self.committed
+        matches!(self.phase, Phase::Settling | Phase::Cut) && self.last_unlogged() >= self.committed
     }
 }
 
@@ -128,19 +129,21 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         if !core.gvt.is_resting() {
             return core.gvt.is_repeating();
         }
-        let due: bool = matches!(core.epoch.phase, Phase::Holding | Phase::Settling)
+        let due = matches!(core.epoch.phase, Phase::Holding | Phase::Settling)
             || self
                 .extensions
                 .awake()
                 .0
                 .and_then(|synchroniser| synchroniser.wants_round(core))
                 .unwrap_or_else(|| {
-                    // A fixed pace does not shorten its period when events are slow, but the watchdog's tick does.
+                    // A fixed pace does not shorten its period when events are slow, but the watchdog's tick
+                    // does.
                     core.pacer.wants_round()
                         || clock >= core.last_limit().time()
                         || core.outbox.pulse.is_overdue()
                 });
-        // With no GVT, the others run only as far as their logs allow.
+        // Worker 0 withholds its report while the caller is behind with the output. With no new GVT, all
+        // workers stop once their logs are full.
         due && !(core.route.worker == 0 && core.shared.is_backlogged())
     }
 }
@@ -155,7 +158,7 @@ impl<M: Model> TimeWarp<M> {
     /// Joins a wave of GVT.
     #[inline(never)]
     pub(super) fn report(&mut self, extensions: &mut Extensions<M>) {
-        let earliest: Key = self.earliest(extensions);
+        let earliest = self.earliest(extensions);
         let pending = self.parts.pending();
         if self.gvt.is_resting() {
             for observer in extensions.awake().1.iter_mut() {
@@ -164,17 +167,17 @@ impl<M: Model> TimeWarp<M> {
             self.gauge.sweep(&*self.model, &self.lps);
         }
         self.pacer.reported();
-        self.epoch.crowded |= self.cancelled.marks.len() > CANCELLED_TO_PURGE.max(pending / 2)
-            || pending::is_worth_a_purge(self.cancelled.marks.withdrawn(), pending, self.lps.len());
-        let asked: bool = self.route.worker == 0 && self.shared.cut_wanted();
-        let full: bool = self.outbox.pulse.pressure() > Pressure::Fits;
-        let report: Report = Report {
+        self.epoch.wants_memory_check |= self.cancelled.marks.len() > CANCELLED_TO_PURGE.max(pending / 2)
+            || pending::is_worth_a_purge(self.cancelled.marks.retracted(), pending, self.lps.len());
+        let asked = self.route.worker == 0 && self.shared.cut_wanted();
+        let full = self.outbox.pulse.pressure() > Pressure::Fits;
+        let report = Report {
             earliest,
             limit: self.last_limit(),
-            frontier: self.epoch.irrevocable(),
+            last_unlogged: self.epoch.last_unlogged(),
             in_flight: 0,
-            unsettled: 0,
-            cut_wanted: self.epoch.crowded || self.epoch.wants_cut || asked || full,
+            earliest_sent_bits: 0,
+            cut_wanted: self.epoch.wants_memory_check || self.epoch.wants_cut || asked || full,
             bytes: inline_bytes::<M>(self.lps.len(), pending) + self.gauge.heap_bytes(),
             events: self.totals.committed_events,
             rolled_back_events: self.totals.rolled_back_events,
@@ -194,22 +197,22 @@ impl<M: Model> TimeWarp<M> {
             self.epoch.phase = Phase::Cut;
             return Progress::Cut;
         }
-        // All steps of one event commit together.
-        let gvt: Key = total.earliest.whole().min(total.limit);
-        let previous: Key = std::mem::replace(&mut self.epoch.committed, gvt);
+        // GVT is rounded down to a whole event, so that all steps of a rendezvous commit together.
+        let gvt = total.earliest.whole().min(total.limit);
+        let previous = std::mem::replace(&mut self.epoch.committed, gvt);
         assert!(gvt >= previous || previous == Key::START, "GVT went back from {previous:?} to {gvt:?}");
         assert!(
-            !self.epoch.spoiled || gvt == total.limit,
+            !self.epoch.got_late_message || gvt == total.limit,
             "a message came before an event that was proved safe"
         );
         self.collect_fossils();
-        self.shared.post(self.effects.commit(gvt));
+        self.shared.send_output(self.effects.commit(gvt));
         if self.route.worker == 0 {
-            // The output of `init` is before START, and is posted only in the first round.
+            // The output of `init` is before START, and is sent only in the first round.
             self.announce(if previous > Key::START { previous } else { lp::init_key(0) }, total);
         }
         self.tune(total.bytes);
-        self.epoch.crowded |= total.bytes > self.settings.memory_limit;
+        self.epoch.wants_memory_check |= total.bytes > self.settings.memory_limit;
         self.change_phase(extensions, total);
         let (synchroniser, observers) = extensions.awake();
         if let Some(synchroniser) = synchroniser {
@@ -223,24 +226,25 @@ impl<M: Model> TimeWarp<M> {
     }
 
     fn change_phase(&mut self, extensions: &mut Extensions<M>, total: &Report) {
-        let gvt: Key = self.epoch.committed;
-        // A cut undoes an event of several steps, so an epoch must first get somewhere.
-        let cut_wanted: bool =
+        let gvt = self.epoch.committed;
+        // A cut undoes a rendezvous that is under way. So GVT must first have advanced, or frequent cuts
+        // could keep the run from ever finishing one.
+        let cut_wanted =
             (total.cut_wanted || total.bytes > self.settings.memory_limit) && gvt > self.epoch.began;
         let mut undo_from: Option<Key> = None;
         if gvt == total.limit || (cut_wanted && !self.epoch.skips) {
             self.epoch.phase = Phase::Settling;
             undo_from = (!self.epoch.has_overrun()).then_some(gvt);
         } else if self.epoch.phase == Phase::Holding {
-            self.epoch.limit = self.epoch.limit.min(total.frontier.successor().max(gvt));
+            self.epoch.limit = self.epoch.limit.min(total.last_unlogged.successor().max(gvt));
             self.epoch.phase = Phase::Closing;
         } else if cut_wanted && self.epoch.phase == Phase::Running {
             self.epoch.phase = Phase::Holding;
         } else if self.parts.log_indices().count() >= self.pacer.pace.capacity
-            && self.parts.agenda().earliest().is_some_and(|next: Key| next.whole() == gvt)
+            && self.parts.agenda().earliest().is_some_and(|next| next.whole() == gvt)
         {
             // All wait for this worker, whose log is full of later events: give those up.
-            undo_from = Some(gvt.max(self.epoch.irrevocable()).successor());
+            undo_from = Some(gvt.max(self.epoch.last_unlogged()).successor());
         }
         if let Some(from) = undo_from {
             self.roll_back_all(extensions, from);
@@ -257,8 +261,8 @@ impl<M: Model> TimeWarp<M> {
         self.cancelled.commit(self.parts.log_indices().start);
     }
 
-    /// Tells the caller's thread of the new GVT. Each worker posted its output before `complete`
-    /// before it reported to this round. Among ranks, the gateway tells it.
+    /// Tells the caller's thread of the new GVT. Each worker sent its output before `complete` before it
+    /// reported to this round. Among ranks, the gateway tells it.
     fn announce(&mut self, complete: Key, total: &Report) {
         self.totals.gvt_rounds += 1;
         if !self.shared.has_gateway() {
@@ -270,15 +274,15 @@ impl<M: Model> TimeWarp<M> {
     fn tune(&mut self, used: u64) {
         let (costs, entry_bytes) = self.parts.take_costs();
         // What is really used beyond what was counted is taken to be heap data of the states.
-        let uncounted: u64 = self.outbox.pulse.resident().saturating_sub(used);
-        let heap: f64 = (self.gauge.heap_bytes() + uncounted / self.shared.local.len() as u64) as f64;
-        let used: u64 = used + uncounted;
-        let free: f64 = self.settings.memory_limit.saturating_sub(used) as f64 / self.shared.workers() as f64
+        let uncounted = self.outbox.pulse.resident().saturating_sub(used);
+        let heap = (self.gauge.heap_bytes() + uncounted / self.shared.local.len() as u64) as f64;
+        let used = used + uncounted;
+        let free = self.settings.memory_limit.saturating_sub(used) as f64 / self.shared.workers() as f64
             - heap * costs.copies_per_lp;
-        // As many places as entries can be spent, and a growing ring doubles.
-        let entry: usize = 2 * entry_bytes;
-        let room: f64 =
-            free / 2.0 / (entry as f64 + costs.copies_per_event * heap / self.lps.len().max(1) as f64);
+        // Holes and free places can take as much room as the entries do. Only half of the free memory is
+        // used, as a ring that grows doubles.
+        let entry = 2 * entry_bytes;
+        let room = free / 2.0 / (entry as f64 + costs.copies_per_event * heap / self.lps.len().max(1) as f64);
         self.pacer.charge_states((costs.save_seconds, costs.restore_seconds));
         self.pacer.tune(&self.epoch, self.parts.pending(), room as usize);
     }

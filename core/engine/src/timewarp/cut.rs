@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use warpline_core::internal::{Lp, Outbox};
 use warpline_core::strategy::Throttle;
-use warpline_core::{Envelope, Key, Model, growth, hint};
+use warpline_core::{Envelope, Model, growth, hint};
 
 use super::{Cancelled, Composition, Epoch, Extensions, Pacer, Parallel, Phase, Slot, TimeWarp, TypedParts};
 use crate::effects::Effects;
 use crate::gvt::Gvt;
-use crate::memory::Gauge;
+use crate::memory::HeapGauge;
 use crate::shard::{self, Assignment, Migration, Shard};
 use crate::status::Status;
 
@@ -27,16 +27,16 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         extensions: Extensions<M>,
         skips: bool,
     ) -> Self {
-        let Assignment { model, shared, settings, route, lps: given, events, cut, unborn, predecessor } =
+        let Assignment { model, shared, settings, route, lps: given, events, cut, needs_init, predecessor } =
             assignment;
-        let mut outbox: Outbox<M> = Outbox::new(settings.rules(&*model));
+        let mut outbox = Outbox::new(settings.rules(&*model));
         outbox.incarnation = NonZeroU32::MIN.saturating_add(route.worker as u32);
         settings.watch.add(&outbox.pulse);
-        let slots: usize = route.all.slots(route.worker);
-        let lookahead: f64 = settings.lookahead_across(&*model, route.all.plan());
+        let slots = route.all.slots(route.worker);
+        let lookahead = settings.lookahead_across(&*model, route.all.plan());
         let core = TimeWarp {
             pacer: Pacer::new(settings.pace, throttle, lookahead, route.worker),
-            epoch: Epoch::new(cut, if unborn { Phase::Unborn } else { Phase::Cut }, skips),
+            epoch: Epoch::new(cut, if needs_init { Phase::Init } else { Phase::Cut }, skips),
             model,
             shared,
             settings,
@@ -51,33 +51,39 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             undone: Vec::new(),
             antis: Vec::new(),
             gvt: Gvt::default(),
-            links: Vec::new(),
-            gauge: Gauge::default(),
+            channels: Vec::new(),
+            gauge: HeapGauge::default(),
             totals: Totals::default(),
             parts,
         };
-        let mut worker: Self =
-            Parallel { model: Arc::clone(&core.model), core, extensions, packed: events, notes: Vec::new() };
+        let mut worker = Parallel {
+            model: Arc::clone(&core.model),
+            core,
+            extensions,
+            initial_events: events,
+            notes: Vec::new(),
+        };
         if let Some((mut predecessor, vacated)) = predecessor {
             let old: &mut dyn Any = shard::of_mut::<M>(&mut predecessor);
-            worker.succeed(old.downcast_mut().expect("one factory builds all workers"), &vacated);
+            worker.take_over(old.downcast_mut().expect("one factory builds all workers"), &vacated);
         }
         worker.core.erased().add_lps(given, slots);
 
         worker
     }
 
-    /// Fills the agenda. Each worker does so on its own thread, in place of the caller's doing it for all.
+    /// Moves the events that the worker was built with into the agenda. This waits for its first step, so
+    /// that the workers do it in parallel.
     #[inline]
-    pub(super) fn unpack(&mut self) {
-        if !self.packed.is_empty() {
-            self.unpack_all();
+    pub(super) fn enqueue_initial_events(&mut self) {
+        if !self.initial_events.is_empty() {
+            self.enqueue_all();
         }
     }
 
     #[cold]
-    fn unpack_all(&mut self) {
-        for envelope in std::mem::take(&mut self.packed) {
+    fn enqueue_all(&mut self) {
+        for envelope in std::mem::take(&mut self.initial_events) {
             self.core.erased().parts.push(envelope);
         }
     }
@@ -85,11 +91,11 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
 
 impl<M: Model, C: Composition<M>> Shard<M> for Parallel<M, C> {
     fn lp(&self, slot: usize) -> Option<&Lp<M::State>> {
-        self.core.lps.get(slot).map(|own: &Slot<M::State>| &own.lp)
+        self.core.lps.get(slot).map(|own| &own.lp)
     }
 
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) {
-        self.packed.iter().for_each(&mut *visit);
+        self.initial_events.iter().for_each(&mut *visit);
         pending::for_each(
             &self.core.parts.agenda,
             &|event| self.core.cancelled.marks.contains(&event.label),
@@ -102,13 +108,13 @@ impl<M: Model, C: Composition<M>> Shard<M> for Parallel<M, C> {
     }
 
     fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>)) {
-        self.packed.drain(..).for_each(&mut *take);
+        self.initial_events.drain(..).for_each(&mut *take);
         let TimeWarp { parts, cancelled, .. } = &mut self.core;
         pending::take_all(&mut parts.agenda, &|event| cancelled.marks.contains(&event.label), take);
     }
 
     fn release(&mut self, vacated: &[usize]) -> Migration<M> {
-        self.unpack();
+        self.enqueue_initial_events();
         self.core.erased().release(vacated)
     }
 }
@@ -135,17 +141,16 @@ impl<M: Model> TimeWarp<M> {
     #[inline(never)]
     pub(super) fn status(&mut self, extensions: &mut Extensions<M>, tight: bool) -> Status {
         if !self.epoch.has_overrun() {
-            self.tidy(tight);
+            self.drop_cancelled(tight);
         }
-        let earliest: Key = self.earliest(extensions);
+        let earliest = self.earliest(extensions);
         let TimeWarp { epoch, parts, cancelled, effects, totals, settings, .. } = &*self;
-        let overran: bool = epoch.has_overrun();
+        let overran = epoch.has_overrun();
         // Nothing is in flight, so each anti-message has its event in the agenda.
-        let pending: Option<usize> =
-            parts.pending().checked_sub(if overran { 0 } else { cancelled.marks.len() });
-        let unlogged_events: u64 = if settings.protocol == Protocol::Optimistic { epoch.unlogged } else { 0 };
+        let pending = parts.pending().checked_sub(if overran { 0 } else { cancelled.marks.len() });
+        let unlogged_events = if settings.protocol == Protocol::Optimistic { epoch.unlogged } else { 0 };
         let (last_time, last_live_time) = epoch.last_times();
-        let mut status: Status = Status {
+        let mut status = Status {
             cut: epoch.committed,
             earliest,
             pending: pending.expect("a cancelled event was lost"),
@@ -153,7 +158,7 @@ impl<M: Model> TimeWarp<M> {
             last_live_time,
             overran,
             accessed: false,
-            crowded: epoch.crowded,
+            wants_memory_check: epoch.wants_memory_check,
             halt: effects.halt.clone(),
             totals: effects.add_to(Totals { unlogged_events, ..*totals }),
         };
@@ -165,15 +170,15 @@ impl<M: Model> TimeWarp<M> {
     }
 
     /// Drops cancelled events at a cut: all, or as many as it takes for the first in the agenda to be live.
-    fn tidy(&mut self, tight: bool) {
-        let has_withdrawn = self.cancelled.marks.withdrawn() > 0;
-        if self.epoch.crowded {
-            self.gauge = Gauge::of(&*self.model, &self.lps);
+    fn drop_cancelled(&mut self, tight: bool) {
+        let has_retracted = self.cancelled.marks.retracted() > 0;
+        if self.epoch.wants_memory_check {
+            self.gauge = HeapGauge::of(&*self.model, &self.lps);
         }
-        if tight || self.epoch.crowded || (has_withdrawn && self.shared.has_gateway()) {
+        if tight || self.epoch.wants_memory_check || (has_retracted && self.shared.has_gateway()) {
             return self.purge();
         }
-        while has_withdrawn
+        while has_retracted
             && let Some(first) = self.parts.agenda().earliest()
             && let Some(event) = self.parts.agenda().pop_before(&first.successor())
         {
@@ -181,16 +186,16 @@ impl<M: Model> TimeWarp<M> {
             if let Some(live) = self.cancelled.filter(slot, event, 0..0) {
                 return self.parts.agenda().push(live);
             }
-            self.reset_guard(slot);
+            self.reset_newest_time(slot);
         }
     }
 
     fn purge(&mut self) {
         let TimeWarp { route, lps, parts, cancelled, .. } = self;
-        let count = cancelled.marks.len() + cancelled.marks.withdrawn();
+        let count = cancelled.marks.len() + cancelled.marks.retracted();
         pending::purge(parts.agenda(), count, &|event| cancelled.marks.contains(&event.label));
         // The log is empty at a cut, so no event can be a straggler.
-        cancelled.marks.lps().into_iter().for_each(|lp| lps[route.slot(lp)].guard = 0);
+        cancelled.marks.lps().into_iter().for_each(|lp| lps[route.slot(lp)].newest_time_bits = 0);
         cancelled.clear();
     }
 

@@ -10,7 +10,7 @@ use super::{
 
 /// Counts the events and anti-messages between this worker and another, modulo 2^32.
 #[derive(Clone, Copy, Default)]
-pub struct Link {
+pub struct Channel {
     pub sent: u32,
     pub received: u32,
     /// The greatest number received. It differs from the count while an overtaken message is missing.
@@ -18,18 +18,19 @@ pub struct Link {
 }
 
 impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
-    /// Sends the events in the outbox, which LP `from` wrote, with receipts for the entry `index`.
+    /// Sends the events in the outbox, which LP `from` wrote, and adds a receipt for each to the entry
+    /// `index`, if there is one.
     #[inline(never)]
     pub(super) fn dispatch_all(&mut self, observers: &mut Observers<M>, from: LpId, index: Option<u64>) {
         while let Some(sent) = self.outbox.sent.pop() {
-            // The run is over, and a burst must not be copied first.
+            // The run is about to fail for memory. Sending a large burst would first double what it takes.
             if self.outbox.pulse.pressure() == Pressure::Exhausted {
                 return self.outbox.sent.clear();
             }
             if let Some(index) = index {
                 self.parts.push_receipt(index, sent.label);
             }
-            let timed: usize = if observers.is_empty() || self.route.local(sent.lp()).is_some() {
+            let timed = if observers.is_empty() || self.route.local(sent.lp()).is_some() {
                 0
             } else {
                 observers.len()
@@ -40,22 +41,23 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
 
     #[inline(always)]
     pub(super) fn dispatch(&mut self, from: LpId, sent: Envelope<M::Event>) {
-        let label: Label = sent.label;
+        let label = sent.label;
         if self.route.local(label.lp).is_some() {
             self.totals.local_messages += u64::from(label.lp != from);
             return self.parts.push(sent);
         }
-        let to: Address = self.send(label, |stamp: Stamp| Message::Event(stamp, sent));
+        let to = self.send(label, |stamp| Message::Event(stamp, sent));
         *self.messages_to(to.worker()) += 1;
     }
 
     /// Adds `change`, which is 1 or -1, to the count of messages, if `sent` is one from LP `from` to another.
     pub fn count_message(&mut self, from: LpId, sent: Label, change: i64) {
         if sent.lp != from && sent.key.step() == 0 {
-            let count: &mut u64 = self.messages_to(self.route.all.address(sent.lp).worker());
+            let count = self.messages_to(self.route.all.address(sent.lp).worker());
             match count.checked_add_signed(change) {
                 Some(changed) => *count = changed,
-                // Its LP has changed workers since, so it was counted as the other kind.
+                // An LP has changed workers since the send, so it was counted as local and is now remote, or
+                // the reverse.
                 None if self.totals.local_messages > 0 => self.totals.local_messages -= 1,
                 None => self.totals.remote_messages -= 1,
             }
@@ -65,19 +67,19 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
     /// Workers of one team share a thread, so their messages count as local.
     #[inline(always)]
     fn messages_to(&mut self, worker: usize) -> &mut u64 {
-        let near: bool = (worker ^ self.route.worker) < self.settings.team;
+        let near = (worker ^ self.route.worker) < self.settings.team;
         if near { &mut self.totals.local_messages } else { &mut self.totals.remote_messages }
     }
 
     /// Sends a message about the event `label` to the other worker that runs its LP, and counts it for GVT.
     #[inline(always)]
     pub fn send(&mut self, label: Label, message: impl FnOnce(Stamp) -> Mail<M>) -> Address {
-        let to: Address = self.route.all.address(label.lp);
-        let number: u32 = self.links.get_mut(to.worker()).map_or(0, |link: &mut Link| {
-            link.sent = link.sent.wrapping_add(1);
-            link.sent
+        let to = self.route.all.address(label.lp);
+        let number = self.channels.get_mut(to.worker()).map_or(0, |channel| {
+            channel.sent = channel.sent.wrapping_add(1);
+            channel.sent
         });
-        let stamp: Stamp = Stamp { colour: self.gvt.sent(label.key), from: self.route.worker as u16, number };
+        let stamp = Stamp { colour: self.gvt.sent(label.key), from: self.route.worker as u16, number };
         self.parts.send(to, message(stamp));
         self.pacer.exchanged.0 += 1;
         to
@@ -94,12 +96,12 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
     /// Takes in the messages that have arrived, and returns how many were events or anti-messages.
     pub(super) fn receive(&mut self) -> usize {
         let Parallel { core, extensions, notes, .. } = self;
-        let TimeWarp { parts: TypedParts { port, agenda, .. }, gvt, links, antis, epoch, .. } = core;
+        let TimeWarp { parts: TypedParts { port, agenda, .. }, gvt, channels, antis, epoch, .. } = core;
         let (_, observers) = extensions.awake();
         for observer in observers.iter_mut() {
             observer.start(Span::Receive);
         }
-        let (mut count, past) = (0, epoch.past());
+        let (mut count, earliest_legal) = (0, epoch.earliest_legal_arrival());
         port.receive(
             #[inline(always)]
             |message: Mail<M>| {
@@ -115,15 +117,15 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
                     }
                     Message::Note(from, note) => return notes.push((from, note)),
                 };
-                if key < past {
+                if key < earliest_legal {
                     epoch.arrived_late(key);
                 }
                 gvt.received(stamp.colour);
                 count += 1;
-                if let Some(link) = links.get_mut(usize::from(stamp.from)) {
-                    let ahead: i32 = stamp.number.wrapping_sub(link.greatest).cast_signed();
-                    link.greatest = link.greatest.wrapping_add_signed(ahead.max(0));
-                    link.received = link.received.wrapping_add(1);
+                if let Some(channel) = channels.get_mut(usize::from(stamp.from)) {
+                    let ahead = stamp.number.wrapping_sub(channel.greatest).cast_signed();
+                    channel.greatest = channel.greatest.wrapping_add_signed(ahead.max(0));
+                    channel.received = channel.received.wrapping_add(1);
                 }
             },
         );

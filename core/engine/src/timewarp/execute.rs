@@ -19,18 +19,18 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         if !matches!(core.epoch.phase, Phase::Running | Phase::Closing) {
             return 0;
         }
-        // Workers with nothing pending say nothing about where the next message will land.
-        let slowest: f64 = if slowest < f64::INFINITY { slowest } else { core.parts.agenda.floor() };
-        let window: Key = Key::at(core.pacer.horizon(slowest));
+        // If no other worker has an event, their clocks are infinite and would open the window without bound.
+        // It then starts at this worker's own clock.
+        let slowest = if slowest < f64::INFINITY { slowest } else { core.parts.agenda.floor() };
+        let window = Key::at(core.pacer.horizon(slowest));
         if core.outbox.pulse.pressure() > Pressure::Fits {
             core.pacer.shrink(core.parts.log.len());
         }
-        let horizon: Key = match core.parts.log.len() {
+        let horizon = match core.parts.log.len() {
             entries if entries < core.pacer.pace.capacity => window,
             entries => Key::at(core.pacer.urgent_horizon(slowest, entries)),
         };
-        let mut batch: Batch =
-            Batch { horizon, safe: 0.0, unlogged: false, logs_safe: false, watched: false };
+        let mut batch = Batch { horizon, safe: 0.0, unlogged: false, logs_safe: false, watched: false };
         let (synchroniser, observers) = self.extensions.awake();
         if let Some(synchroniser) = synchroniser {
             synchroniser.plan_batch(core, &mut batch);
@@ -41,7 +41,8 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         // The event at GVT is the earliest of all. Letting it pass the window rules out deadlock.
         batch.horizon = batch.horizon.max(core.epoch.committed.successor()).min(core.last_limit());
         if core.pacer.is_slow() {
-            // Beside slow events, order and a log cost nothing. With both, a cut waits for no catching up.
+            // Slow events run one at a time, in the order of keys, and are logged even if safe. That costs
+            // little beside them, and a cut then need not wait for all workers to reach an unlogged event.
             batch.horizon =
                 batch.horizon.min(core.parts.agenda.earliest().map_or(Key::START, Key::successor));
             batch.logs_safe = !core.parts.checkpointer.wants_commits();
@@ -50,23 +51,23 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         core.outbox.pulse.begin_batch();
         let only_gvt = batch.horizon <= core.epoch.committed.successor();
         core.outbox.pulse.set_safe(if only_gvt { f64::INFINITY } else { batch.safe });
-        let taken: usize = if batch.watched { self.run_watched(batch) } else { self.run_plain(batch) };
+        let taken = if batch.watched { self.run_watched(batch) } else { self.run_plain(batch) };
         let core = &mut self.core;
         core.outbox.pulse.end_speculation();
-        let next: f64 = if taken < core.pacer.pace.batch { core.parts.agenda.floor() } else { 0.0 };
-        let held: bool = next >= window.time() && next < core.last_limit().time();
+        let next = if taken < core.pacer.pace.batch { core.parts.agenda.floor() } else { 0.0 };
+        let held = next >= window.time() && next < core.last_limit().time();
         core.pacer.hold(held.then_some(next - slowest));
         taken
     }
 
     /// Runs the safe events, and then speculates for as long as the batch lasts.
     fn run_plain(&mut self, mut batch: Batch) -> usize {
-        let size: usize = self.core.pacer.pace.batch;
-        let mut budget: usize = size;
-        let mut logged: bool = batch.safe <= 0.0 || (batch.logs_safe && !batch.unlogged);
+        let size = self.core.pacer.pace.batch;
+        let mut budget = size;
+        let mut logged = batch.safe <= 0.0 || (batch.logs_safe && !batch.unlogged);
         while budget > 0 {
-            let horizon: Key = batch.horizon.min(self.core.effects.limit());
-            let exit: Exit<M::Event> = match logged {
+            let horizon = batch.horizon.min(self.core.effects.limit());
+            let exit = match logged {
                 true => self.core.run_fast::<true>(&self.model, &horizon, &mut budget, false),
                 false => self.core.run_fast::<false>(
                     &self.model,
@@ -85,7 +86,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
                 Exit::Before(envelope) => self.execute(&batch, envelope),
                 Exit::After(label, traced) => {
                     self.core.epoch.unlogged += u64::from(!logged);
-                    let index: Option<u64> = logged.then(|| self.core.parts.log.indices().end - 1);
+                    let index = logged.then(|| self.core.parts.log.indices().end - 1);
                     if !self.conclude(label, traced, index, false) {
                         break;
                     }
@@ -100,7 +101,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
     fn run_watched(&mut self, mut batch: Batch) -> usize {
         let mut taken: usize = 0;
         while taken < self.core.pacer.pace.batch && !self.core.outbox.pulse.is_overdue() {
-            let horizon: Key = batch.horizon.min(self.core.effects.limit());
+            let horizon = batch.horizon.min(self.core.effects.limit());
             let Some(envelope) = self.core.parts.agenda.pop_before(&horizon) else { break };
             if self.core.must_wait(&batch, &envelope) {
                 self.core.put_off(&mut batch, envelope);
@@ -110,7 +111,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             if let Some(upcoming) = self.core.parts.agenda.upcoming() {
                 hint::prefetch_whole(self.core.lps.as_ptr().wrapping_add(self.core.route.slot(upcoming)));
             }
-            let label: Label = envelope.label;
+            let label = envelope.label;
             self.execute(&batch, envelope);
             let core = self.core.erased();
             for observer in self.extensions.awake().1.iter_mut() {
@@ -126,8 +127,8 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
     /// Runs any one event: a straggler, a cancelled event, or one of a watched batch.
     #[inline(never)]
     fn execute(&mut self, batch: &Batch, mut envelope: Envelope<M::Event>) {
-        let (label, slot): (Label, usize) = (envelope.label, self.core.route.slot(envelope.lp()));
-        let in_order: bool = self.core.parts.log.is_past(&self.core.lps[slot], label.key);
+        let (label, slot) = (envelope.label, self.core.route.slot(envelope.lp()));
+        let in_order = self.core.parts.log.is_in_order(&self.core.lps[slot], label.key);
         if !in_order {
             let Some(admitted) = self.core.erased().admit(&mut self.extensions, slot, envelope) else {
                 return;
@@ -152,12 +153,12 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             self.core.erased().settle(&mut self.extensions, Some(envelope.lp()));
         }
         let (core, observers) = (&mut self.core, self.extensions.watching(batch.watched));
-        let own: &mut Slot<M::State> = &mut core.lps[slot];
-        let traced: Option<M::Event> = core.outbox.rules.trace.then(|| envelope.event.clone());
-        let skips: bool = label.key.time() < batch.safe
+        let own = &mut core.lps[slot];
+        let traced = core.outbox.rules.trace.then(|| envelope.event.clone());
+        let skips = label.key.time() < batch.safe
             && (batch.unlogged || (!batch.logs_safe && core.parts.checkpointer.skip(slot)));
-        let index: Option<u64> = (!skips).then(|| core.parts.log.indices().end);
-        let envelope: &Envelope<M::Event> = if skips {
+        let index = (!skips).then(|| core.parts.log.indices().end);
+        let envelope = if skips {
             core.epoch.unlogged += 1;
             &envelope
         } else {
@@ -202,12 +203,14 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
         key.time() < batch.safe || key.whole() <= self.epoch.committed
     }
 
+    /// Whether the event may not run yet: its model forbids speculating on it, or an anti-message must come
+    /// first.
     #[inline]
     fn must_wait(&mut self, batch: &Batch, envelope: &Envelope<M::Event>) -> bool {
-        let (Label { key, lp, .. }, slot): (Label, usize) = (envelope.label, self.route.slot(envelope.lp()));
+        let (Label { key, lp, .. }, slot) = (envelope.label, self.route.slot(envelope.lp()));
         (!self.model.may_speculate(lp, &envelope.event) && !self.is_safe(batch, key))
-            || (!self.parts.log.is_past(&self.lps[slot], key)
-                && self.erased().has_run_twin(slot, envelope.label))
+            || (!self.parts.log.is_in_order(&self.lps[slot], key)
+                && self.erased().has_run_other_incarnation(slot, envelope.label))
     }
 
     /// Returns an event to the agenda, and ends the batch before it.
@@ -227,21 +230,22 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
         index: Option<u64>,
         alone: bool,
     ) {
-        let slot: usize = self.route.slot(lp);
+        let slot = self.route.slot(lp);
         if index.is_some() {
             self.parts.executed(slot, alone && self.outbox.failure.is_none());
         }
         match (index, self.outbox.is_stale()) {
             (Some(index), true) => self.parts.mark_stale(index),
             (Some(_), false) => {}
-            (None, true) => self.epoch.pass_stale(key),
-            (None, false) => self.epoch.pass(key),
+            (None, true) => self.epoch.note_stale_unlogged(key),
+            (None, false) => self.epoch.note_unlogged(key),
         }
         if self.outbox.unusual.get() {
-            // Odd numbers are those of entries, so no rollback names the effects of an unlogged event.
-            let number: u64 = index.map_or(2 * self.parts.log_indices().end, |index: u64| 2 * index + 1);
+            // Effects are numbered in the order in which events ran: entry `index` has `2 * index + 1`, and
+            // an unlogged event the even number before the next entry, which no rollback names.
+            let number = index.map_or(2 * self.parts.log_indices().end, |index| 2 * index + 1);
             self.effects.hold(number, (key.whole(), lp), event, Some(&self.lps[slot].lp), &mut self.outbox);
-            self.withdraw(slot, index);
+            self.retract(slot, index);
         }
 
         self.totals.committed_events += 1;
@@ -285,12 +289,13 @@ impl<M: Model> TimeWarp<M> {
             self.gauge.add(&*self.model, &built);
             self.lps.push(Slot::new(built));
             sent = (sent + self.outbox.sent.len()).saturating_sub(self.outbox.withdrawn.len());
-            self.withdraw(slot, None);
+            self.retract(slot, None);
             self.dispatch_all(&mut [], id, None);
             if inline_bytes::<M>(slot + 1, sent) + self.gauge.heap_bytes() > self.settings.memory_limit
                 || self.outbox.pulse.pressure() == Pressure::Exhausted
             {
-                // The output of later LPs in other workers would follow a gap.
+                // The remaining LPs are not built. The epoch ends here, so that the other workers' output for
+                // later LPs is not delivered with theirs missing.
                 self.epoch.limit = lp::init_key(id).successor();
                 break;
             }

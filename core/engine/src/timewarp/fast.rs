@@ -13,13 +13,14 @@ use super::{Composition, TimeWarp, TypedParts};
 pub(super) enum Exit<E> {
     /// The budget is spent, or no event is before the horizon.
     Done,
-    /// This event has not run. It may be a straggler, be cancelled, have to wait, or need an entry in the log.
+    /// This event has not run. It may be a straggler, be cancelled, have to wait, or need an entry in the
+    /// log.
     Before(Envelope<E>),
     /// This event has run, and has left more than sends in the outbox. The payload is for a trace.
     After(Label, Option<E>),
 }
 
-/// Gives each of the two loops a copy of the handler.
+/// A type of its own for each of the two loops, which gets each its own inlined copy of the handler.
 struct Loop<C, const LOGGED: bool>(C);
 
 impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
@@ -33,11 +34,11 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
         budget: &mut usize,
         asks: bool,
     ) -> Exit<M::Event> {
-        let (given, mut left): (usize, usize) = (*budget, *budget);
+        let (given, mut left) = (*budget, *budget);
         if LOGGED {
             self.parts.log.reserve(given);
         }
-        let exit: Exit<M::Event> = loop {
+        let exit = loop {
             if left == 0 || self.outbox.pulse.is_overdue() {
                 break Exit::Done;
             }
@@ -46,15 +47,15 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
                 hint::prefetch_whole(self.lps.as_ptr().wrapping_add(self.route.slot(upcoming)));
             }
             let Label { key, lp, .. } = envelope.label;
-            let slot: usize = self.route.slot(lp);
+            let slot = self.route.slot(lp);
             let own = &mut self.lps[slot];
-            if key.to_words()[0] <= own.guard {
+            if key.to_words()[0] <= own.newest_time_bits {
                 std::hint::cold_path();
-                if !self.parts.log.is_past(own, key) {
+                if !self.parts.log.is_in_order(own, key) {
                     break Exit::Before(envelope);
                 }
             }
-            let ordinary: bool = match LOGGED {
+            let ordinary = match LOGGED {
                 true => model.may_speculate(lp, &envelope.event),
                 false => !asks || self.parts.checkpointer.skip(slot),
             };
@@ -64,7 +65,7 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
             self.totals.digest = self.totals.digest.wrapping_add(key.digest(lp));
 
             let (unlogged, receipt): (Envelope<M::Event>, Option<&mut Option<Label>>);
-            let envelope: &Envelope<M::Event> = if LOGGED {
+            let envelope = if LOGGED {
                 self.outbox.pulse.speculate(lp, key.time());
                 let entry = self.parts.log.push_reserved(
                     own,
@@ -96,7 +97,7 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
             if LOGGED {
                 self.parts.checkpointer.executed(slot, true);
             } else {
-                self.epoch.pass(key);
+                self.epoch.note_unlogged(key);
             }
             if let Some(first) = first {
                 if let Some(receipt) = receipt {
@@ -108,7 +109,7 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
                 }
             }
         };
-        let ran: u64 = (given - left) as u64;
+        let ran = (given - left) as u64;
         self.totals.committed_events += ran;
         self.epoch.unlogged += if LOGGED { 0 } else { ran };
         *budget = left - usize::from(!matches!(exit, Exit::Done));

@@ -10,8 +10,8 @@ use warpline_core::{Envelope, Key, growth};
 
 /// The ring is never shorter than this.
 const SHORTEST: usize = 16;
-/// It is halved once so many commits in a row have found it a quarter full at most. A ring that is
-/// longer than it needs to be pushes the LPs out of the cache.
+/// The ring is halved once `SLACK_COMMITS` commits in a row have found it a quarter full at most. A ring that
+/// is longer than it needs to be pushes the LPs out of the cache.
 const SLACK_COMMITS: u32 = 32;
 
 /// An LP in a worker.
@@ -19,13 +19,15 @@ pub struct Slot<S> {
     pub lp: Lp<S>,
     /// The index of its newest entry in the log.
     pub newest: u64,
-    /// An event whose time has greater bits than this is neither a straggler nor cancelled.
-    pub guard: u64,
+    /// The time of its newest entry, as the bits of a float, which sort as the times do. It is `u64::MAX`
+    /// while the LP has a cancelled event. So one comparison shows that a later event is neither a straggler
+    /// nor cancelled.
+    pub newest_time_bits: u64,
 }
 
 impl<S> Slot<S> {
     pub fn new(lp: Lp<S>) -> Self {
-        Slot { lp, newest: 0, guard: 0 }
+        Slot { lp, newest: 0, newest_time_bits: 0 }
     }
 }
 
@@ -41,7 +43,8 @@ pub struct Entry<E, S> {
     pub saved: S,
     /// The index of the same LP's entry before this one.
     pub previous: u64,
-    /// The receipt for the first event that it sent. Most send one.
+    /// The *receipt* for the first event that it sent: the label from which a rollback makes the
+    /// anti-message. Most events send one, so further receipts are kept apart.
     pub sent: Option<Label>,
 }
 
@@ -105,13 +108,14 @@ impl<E, S> Log<E, S> {
 
     /// Whether the event with this key is plainly neither a straggler for `own` nor cancelled.
     #[inline(always)]
-    pub(super) fn is_past<T>(&self, own: &Slot<T>, key: Key) -> bool {
-        let time: u64 = key.to_words()[0];
-        time > own.guard
-            || (time == own.guard && self.get(own.newest).is_none_or(|newest| newest.executed.key() < key))
+    pub(super) fn is_in_order<T>(&self, own: &Slot<T>, key: Key) -> bool {
+        let time = key.to_words()[0];
+        time > own.newest_time_bits
+            || (time == own.newest_time_bits
+                && self.get(own.newest).is_none_or(|newest| newest.executed.key() < key))
     }
 
-    /// Makes room for so many more entries.
+    /// Makes room for this number of further `entries`.
     #[inline]
     pub(super) fn reserve(&mut self, entries: usize) {
         if self.len() + entries > self.ring.len() {
@@ -127,14 +131,14 @@ impl<E, S> Log<E, S> {
         save: impl FnOnce(&mut T, &E) -> S,
     ) -> &mut Entry<E, S> {
         self.reserve(1);
-        let guard: u64 = own.guard;
-        let entry: &mut Entry<E, S> = self.push_reserved(own, envelope, save);
-        own.guard = own.guard.max(guard);
+        let newest_time_bits = own.newest_time_bits;
+        let entry = self.push_reserved(own, envelope, save);
+        own.newest_time_bits = own.newest_time_bits.max(newest_time_bits);
         entry
     }
 
-    /// The same, where there is room and the LP has no cancelled event. The entry is built in its place,
-    /// with no copy on the stack, which would stall the processor on its own stores.
+    /// Like [`push`](Self::push), where there is room and the LP has no cancelled event. The entry is built
+    /// in its place, with no copy on the stack, which would stall the processor on its own stores.
     #[inline(always)]
     pub(super) fn push_reserved<T>(
         &mut self,
@@ -142,17 +146,17 @@ impl<E, S> Log<E, S> {
         envelope: Envelope<E>,
         save: impl FnOnce(&mut T, &E) -> S,
     ) -> &mut Entry<E, S> {
-        let (index, at): (u64, usize) = (self.end, self.place(self.end));
+        let (index, at) = (self.end, self.place(self.end));
         self.end += 1;
-        own.guard = envelope.key().to_words()[0];
-        let place: &mut Option<Entry<E, S>> = &mut self.ring[at];
-        let entry: Entry<E, S> = Entry {
+        own.newest_time_bits = envelope.key().to_words()[0];
+        let place = &mut self.ring[at];
+        let entry = Entry {
             saved: save(&mut own.lp.state, &envelope.event),
             executed: Executed { envelope, ledger: own.lp.ledger.clone() },
             previous: std::mem::replace(&mut own.newest, index),
             sent: None,
         };
-        // The place is empty, and this way no code looks.
+        // The old value is always `None`. Forgetting it spares the drop check.
         std::mem::forget(place.replace(entry));
         place.as_mut().expect("it was just filled")
     }
@@ -223,11 +227,12 @@ impl<E, S> Log<E, S> {
         let mut latest: [u64; 2] = [0; 2];
         self.slack_commits = if self.len() <= self.ring.len() / 4 { self.slack_commits + 1 } else { 0 };
         while self.first < self.end {
-            // A stretch is either one stale entry, or has none.
+            // Each turn takes a run of adjacent places that is either one stale entry or holds none, so that
+            // the inner loop need not test for them.
             let is_stale = self.rare.stale.front() == Some(&self.first);
             let end = self.rare.stale.front().map_or(self.end, |&stale| stale + u64::from(is_stale));
-            let start: usize = self.place(self.first);
-            let stop: usize = (start + (end - self.first) as usize).min(self.ring.len());
+            let start = self.place(self.first);
+            let stop = (start + (end - self.first) as usize).min(self.ring.len());
             let (mut last, mut committed) = (0, stop - start);
             for (taken, place) in self.ring[start..stop].iter_mut().enumerate() {
                 match place {

@@ -12,14 +12,15 @@ pub struct Stamp {
     pub colour: bool,
     /// The worker that sent it.
     pub from: u16,
-    /// Its number among the messages of its [`Link`](super::Link), from 1 and modulo 2^32.
+    /// Its number among the messages of its [`Channel`](super::Channel), from 1 and modulo 2^32.
     pub number: u32,
 }
 
+/// `E` is the event of the model, and `N` the note of the synchronisers.
 #[derive(Serialize, Deserialize)]
 pub enum Message<E, N> {
     Event(Stamp, Envelope<E>),
     Anti(Stamp, Label),
-    /// From an extension of the worker with this number. GVT counts it only if the extension does.
+    /// From the synchroniser of the worker with this number. GVT counts it only if the synchroniser does.
     Note(u16, N),
 }

@@ -27,10 +27,10 @@ use std::sync::Arc;
 
 use cancelled::Cancelled;
 pub use commit::{Epoch, Phase};
-pub use exchange::Link;
+pub use exchange::Channel;
 pub use log::Slot;
 pub use message::{Message, Stamp};
-pub use note::{Join, Luggage, Mail, Need, Note, Null, Parcel, Step};
+pub use note::{Join, Mail, Need, Note, Null, Parcel, Step, Transfer};
 use pacer::Pacer;
 pub use parts::{Composition, Parts, TypedParts, Undone};
 pub use seams::{Batch, EventObserver, Extensions, Intercepted, Observers, Rollback, Span, Synchroniser};
@@ -40,7 +40,7 @@ use warpline_core::{Envelope, Key, Model};
 
 use crate::effects::Effects;
 use crate::gvt::Gvt;
-use crate::memory::Gauge;
+use crate::memory::HeapGauge;
 use crate::route::Route;
 use crate::shared::Shared;
 use crate::status::{Measurements, Status};
@@ -59,25 +59,25 @@ pub struct TimeWarp<M: Model, P: ?Sized = dyn Parts<M>> {
 
     /// The slots of the checkpointer: those of the plan's LPs, and then spare ones for LPs that join.
     checkpointer_slots: usize,
-
     pub(crate) lps: Vec<Slot<M::State>>,
     pub(crate) outbox: Outbox<M>,
-
     effects: Effects<M>,
     cancelled: Cancelled<M::Event>,
-    /// The work lists of a rollback: LPs to roll back, events to retract, and anti-messages.
+    /// The work lists of a rollback: LPs to roll back, entries whose sends are to be cancelled, and
+    /// anti-messages.
     pub(crate) rollbacks: Vec<Rollback>,
     undone: Vec<Undone<M::Event>>,
     pub(crate) antis: Vec<Label>,
 
     pub(crate) gvt: Gvt,
-    /// The messages to and from each worker, if an extension has made room to count them.
-    pub(crate) links: Vec<Link>,
+    /// The messages to and from each worker, if null messages need them counted. Otherwise it is empty.
+    pub(crate) channels: Vec<Channel>,
     pub(crate) epoch: Epoch,
     pacer: Pacer,
-    gauge: Gauge,
+    gauge: HeapGauge,
     /// Its committed events include those that may yet be undone, except at a cut.
     pub(crate) totals: Totals,
+    /// The agenda, the log, the checkpointer and the port.
     pub(crate) parts: P,
 }
 
@@ -93,11 +93,12 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
 #[repr(align(128))]
 pub struct Parallel<M: Model, C: Composition<M>> {
     core: TimeWarp<M, TypedParts<M, C>>,
-    /// The same as in `core`. Held apart, it is seen not to change while an event runs.
+    /// The same as in `core`. Through a reference of its own, the compiler can see that the model does not
+    /// change while an event runs.
     model: Arc<M>,
     extensions: Extensions<M>,
     /// The events that it was built with, until its first step.
-    packed: Vec<Envelope<M::Event>>,
+    initial_events: Vec<Envelope<M::Event>>,
     /// Notes that have just come, each with its sender.
     notes: Vec<(u16, Note<M>)>,
 }
@@ -106,14 +107,14 @@ impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
     fn work(&mut self) -> Progress {
         match self.core.epoch.phase {
             Phase::Cut => return Progress::Cut,
-            Phase::Unborn => return self.core.erased().init(),
-            _ => self.unpack(),
+            Phase::Init => return self.core.erased().init(),
+            _ => self.enqueue_initial_events(),
         }
         // Clocks are read before messages and published after them, so a worker has usually
         // received all that the others sent up to the clocks that it goes by.
-        let slowest: f64 = self.core.pacer.slowest(&self.core.shared, self.core.route.worker);
-        let received: usize = self.receive(); // anti-messages roll back here
-        let executed: usize = self.execute_batch(slowest); // and stragglers here
+        let slowest = self.core.pacer.slowest(&self.core.shared, self.core.route.worker);
+        let received = self.receive(); // anti-messages roll back here
+        let executed = self.execute_batch(slowest); // and stragglers here
         self.core.pacer.count(executed);
         if received + executed > 0 { Progress::Busy } else { Progress::Idle }
     }
@@ -121,10 +122,10 @@ impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
     fn share(&mut self) -> Progress {
         match self.core.epoch.phase {
             Phase::Cut => return Progress::Cut,
-            Phase::Unborn => return Progress::Idle,
+            Phase::Init => return Progress::Idle,
             _ => {}
         }
-        let clock: f64 = self.core.parts.agenda.floor();
+        let clock = self.core.parts.agenda.floor();
         self.flush(clock);
         if self.owes_report(clock) {
             self.core.erased().report(&mut self.extensions);
@@ -140,7 +141,7 @@ impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
     }
 
     fn bounds(&mut self) -> (Key, Key) {
-        self.unpack();
+        self.enqueue_initial_events();
         (self.core.epoch.committed, self.core.erased().earliest(&mut self.extensions))
     }
 
@@ -150,8 +151,8 @@ impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
 
     fn begin(&mut self, limit: Key, needs: Needs) {
         self.core.settings.needs = needs;
-        let epoch: &mut Epoch = &mut self.core.epoch;
-        (epoch.began, epoch.limit, epoch.crowded) = (epoch.committed, limit, false);
+        let epoch = &mut self.core.epoch;
+        (epoch.began, epoch.limit, epoch.wants_memory_check) = (epoch.committed, limit, false);
         if epoch.phase == Phase::Cut {
             epoch.phase = Phase::Running;
         }
@@ -162,12 +163,12 @@ impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
     }
 
     fn status(&mut self, tight: bool) -> Status {
-        self.unpack();
+        self.enqueue_initial_events();
         self.core.erased().status(&mut self.extensions, tight)
     }
 
     fn take_measurements(&mut self) -> Measurements {
-        let mut measurements: Measurements =
+        let mut measurements =
             Measurements { time: std::mem::take(&mut self.core.pacer.time), ..Measurements::default() };
         self.extensions.synchroniser.take_measurements(&mut measurements);
         for observer in &mut self.extensions.observers {

@@ -14,7 +14,8 @@ use super::message::{Message, Stamp};
 pub enum Note<M: Model> {
     Null(Null),
     Rendezvous(Box<Step<M>>),
-    /// Its colour in GVT, and a matter of LPs that change their workers. They do not between ranks.
+    /// A note about LPs that change workers, with its colour for GVT. LPs never do so between ranks, so it is
+    /// never serialised.
     #[serde(skip)]
     Join(bool, Box<Join<M>>),
 }
@@ -22,7 +23,7 @@ pub enum Note<M: Model> {
 /// Any message between the workers of model `M`.
 pub type Mail<M> = Message<<M as Model>::Event, Note<M>>;
 
-/// Promises that, after the first `sent` messages on its link, none is before `time`.
+/// Promises that, after the first `sent` messages on its channel, none is before `time`.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Null {
     pub to: u16,
@@ -37,8 +38,8 @@ pub struct Null {
 pub enum Need {
     /// The state, to write. Its LP waits to get it back.
     Loan,
-    /// Leave to write a copy that has come before.
-    Leave,
+    /// Permission to write a copy that has come before. It is a loan for which no state travels.
+    Upgrade,
     /// A copy, to read.
     Copy,
 }
@@ -57,7 +58,7 @@ pub enum Parcel<S> {
         owners: u16,
         states: Vec<(LpId, Need, Option<S>)>,
     },
-    /// A state that the handler did not write stays away.
+    /// Ends the loans. A state is `None` if the handler did not write it.
     Unblock {
         states: Vec<(LpId, Option<S>)>,
     },
@@ -72,21 +73,22 @@ pub struct Step<M: Model> {
     pub parcel: Parcel<M::State>,
 }
 
-/// A note about LPs that change their workers. With each goes the number of its moves since the last cut.
+/// A note about LPs that change their workers. A `u32` beside an LP is the number of its moves since the last
+/// cut.
 pub enum Join<M: Model> {
     /// The sender would take this LP.
     Ask(LpId),
     /// The sender would give these LPs, whose copies can fill their slots.
     Offer(Vec<(LpId, Lp<M::State>)>),
-    /// The sender has slots for them.
+    /// The sender has made slots for these LPs.
     Invite(Vec<LpId>),
-    Move(Luggage<M>),
-    /// They are now with the sender, and have run nothing from this key on.
+    Move(Transfer<M>),
+    /// These LPs are now with the sender, and have run nothing from this key on.
     Announce(Key, Vec<(LpId, u32)>),
 }
 
 /// LPs as they are before the key `from`, with what is addressed to them.
-pub struct Luggage<M: Model> {
+pub struct Transfer<M: Model> {
     pub from: Key,
     pub lps: Vec<(LpId, u32, Lp<M::State>)>,
     pub events: Vec<Envelope<M::Event>>,

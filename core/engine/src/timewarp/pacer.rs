@@ -11,26 +11,28 @@ use super::Epoch;
 use crate::shared::Shared;
 use crate::{Pace, WorkerTime};
 
-/// A step lasts between so many nanoseconds. Each one costs a few cache misses on the other workers'
-/// clocks and inboxes, and a long one delays its messages.
-const SHORTEST_STEP: f64 = 1_000.0;
-const LONGEST_STEP: f64 = 32_000.0;
-/// So many steps fit in the window, so that a worker need not wait for a clock that is one step old.
+/// The bounds of a step, in nanoseconds. Each step costs a few cache misses on the other workers' clocks and
+/// inboxes, and a long one delays its messages.
+const SHORTEST_STEP_NANOS: f64 = 1_000.0;
+const LONGEST_STEP_NANOS: f64 = 32_000.0;
+/// The steps that fit in the window, so that a worker need not wait for a clock that is one step old.
 const STEPS_PER_WINDOW: f64 = 3.0;
-/// A worker reports to GVT after about so many nanoseconds of events.
+/// The nanoseconds of events between two reports to GVT, which make a *period*.
 const PERIOD_NANOS: f64 = 50_000.0;
-/// The log has room for so many periods, which outlasts a round that a slow worker delays.
+/// The periods that the log has room for. They outlast a round that a slow worker delays.
 const PERIODS_PER_LOG: usize = 16;
+/// The most events in a step.
 const MAX_BATCH: usize = 1024;
+/// The fewest and the most events in a period.
 const PERIODS: RangeInclusive<usize> = 8..=2048;
 /// A full log still takes the events in this first share of the window.
-const URGENT: f64 = 0.25;
-/// A worker that has waited for so many steps asks for GVT before its period is over.
-const PATIENCE: usize = 32;
-/// The pace and the window are judged on at least so many events.
-const SAMPLE: u64 = 16;
-/// An event is slow if it takes so many nanoseconds, which is longer than a period.
-const SLOW_EVENT: u64 = 100_000;
+const URGENT_SHARE: f64 = 0.25;
+/// The idle steps in a row after which a worker asks for GVT before its period is over.
+const IDLE_STEPS: usize = 32;
+/// The fewest events on which the pace and the window are judged.
+const FEWEST_EVENTS_TO_TUNE: u64 = 16;
+/// The nanoseconds above which an event is slow. That is longer than a period.
+const SLOW_EVENT_NANOS: u64 = 100_000;
 
 pub(super) struct Pacer {
     pub pace: Pace,
@@ -40,12 +42,13 @@ pub(super) struct Pacer {
     window: f64,
     /// The worker with the least clock seen, the next one to compare it with, and its own last clock.
     laggard: usize,
-    rotor: usize,
+    next_compared: usize,
     published: f64,
     /// Events since the last report to GVT, and steps in a row that had none.
     unreported: usize,
     idle_steps: usize,
-    /// The events of the last step, and whether the last that ran were slow. The first are taken to be.
+    /// The events of the last step, and whether the last that ran were slow. Events count as slow until one
+    /// has been timed.
     stepped: usize,
     slow: bool,
     /// The most entries for the log, since memory ran short.
@@ -77,10 +80,10 @@ impl Pacer {
         Pacer {
             pace: fixed.unwrap_or(Pace::new(1, first, first * PERIODS_PER_LOG, None)),
             fixed,
-            window: fixed.and_then(|pace: Pace| pace.window).unwrap_or_else(|| throttle.window(&feedback)),
+            window: fixed.and_then(|pace| pace.window).unwrap_or_else(|| throttle.window(&feedback)),
             throttle,
             laggard: worker,
-            rotor: worker,
+            next_compared: worker,
             published: f64::NAN,
             unreported: 0,
             idle_steps: 0,
@@ -99,7 +102,7 @@ impl Pacer {
     }
 
     /// Takes over what the `old` pacer of the same worker has learnt.
-    pub fn succeed(&mut self, old: &mut Pacer) {
+    pub fn take_over(&mut self, old: &mut Pacer) {
         std::mem::swap(&mut self.throttle, &mut old.throttle);
         (self.pace, self.window, self.slow, self.ceiling) = (old.pace, old.window, old.slow, old.ceiling);
         (self.feedback, self.feedback.lookahead) = (old.feedback, self.feedback.lookahead);
@@ -109,12 +112,14 @@ impl Pacer {
     /// About the least clock of the other workers. It reads two of them, however many there are.
     #[inline]
     pub fn slowest<M: Model>(&mut self, shared: &Shared<M>, worker: usize) -> f64 {
-        let clock =
-            |other: usize| -> f64 { if other == worker { f64::INFINITY } else { shared.clock(other) } };
-        self.rotor = if self.rotor + 1 < shared.workers() { self.rotor + 1 } else { 0 };
-        let (known, rival): (f64, f64) = (clock(self.laggard), clock(self.rotor));
+        let clock = |other: usize| {
+            if other == worker { f64::INFINITY } else { shared.clock(other) }
+        };
+        self.next_compared =
+            if self.next_compared + 1 < shared.workers() { self.next_compared + 1 } else { 0 };
+        let (known, rival) = (clock(self.laggard), clock(self.next_compared));
         if rival < known {
-            self.laggard = self.rotor;
+            self.laggard = self.next_compared;
         }
         known.min(rival)
     }
@@ -138,13 +143,13 @@ impl Pacer {
         (slowest + self.window).max(slowest.next_up())
     }
 
-    /// The same for a log that is full with so many `entries`, or 0 if only the event at GVT may run.
+    /// The horizon while the log is full and holds `entries`, or 0 if only the event at GVT may run.
     ///
     /// A worker that has filled its log far ahead must still answer stragglers. Otherwise each link in a
     /// chain of them would wait for a round of GVT, and with many workers the run would crawl.
     #[cold]
     pub fn urgent_horizon(&self, slowest: f64, entries: usize) -> f64 {
-        if entries - self.pace.capacity < self.reserve { slowest + URGENT * self.window } else { 0.0 }
+        if entries - self.pace.capacity < self.reserve { slowest + URGENT_SHARE * self.window } else { 0.0 }
     }
 
     /// Notes whether the window held back the next event, and at what distance from the others.
@@ -168,7 +173,7 @@ impl Pacer {
 
     #[inline]
     pub fn wants_round(&self) -> bool {
-        self.unreported >= self.pace.period || self.idle_steps > PATIENCE.min(self.pace.period - 1)
+        self.unreported >= self.pace.period || self.idle_steps > IDLE_STEPS.min(self.pace.period - 1)
     }
 
     #[inline]
@@ -176,7 +181,7 @@ impl Pacer {
         self.slow
     }
 
-    /// Memory is short while the log has so many `entries`. From now on it gets half as many.
+    /// Memory has run short while the log holds `entries`. From now on it may hold only half of that.
     #[cold]
     pub fn shrink(&mut self, entries: usize) {
         if entries > 0 {
@@ -191,9 +196,9 @@ impl Pacer {
 
     #[inline]
     pub fn charge(&mut self, busy: bool, nanos: u64) {
-        let seconds: f64 = nanos as f64 * 1e-9;
+        let seconds = nanos as f64 * 1e-9;
         if let events @ 1.. = std::mem::take(&mut self.stepped) as u64 {
-            self.slow = nanos > events * SLOW_EVENT && self.fixed.is_none();
+            self.slow = nanos > events * SLOW_EVENT_NANOS && self.fixed.is_none();
             self.unreported += if self.slow { self.pace.period } else { 0 };
         }
         if busy {
@@ -216,14 +221,14 @@ impl Pacer {
     /// Tunes everything from what happened since the last time. `room` is the most entries that the
     /// memory limit allows in the log.
     pub fn tune(&mut self, epoch: &Epoch, pending: usize, room: usize) {
-        if self.feedback.events >= SAMPLE {
-            let fresh: Feedback = no_feedback(self.feedback.lookahead);
-            let mut feedback: Feedback = std::mem::replace(&mut self.feedback, fresh);
+        if self.feedback.events >= FEWEST_EVENTS_TO_TUNE {
+            let fresh = no_feedback(self.feedback.lookahead);
+            let mut feedback = std::mem::replace(&mut self.feedback, fresh);
             let (gvt, unlogged) =
                 std::mem::replace(&mut self.tuned_at, (epoch.committed.time(), epoch.unlogged));
-            let events: f64 = feedback.events as f64;
+            let events = feedback.events as f64;
             // The more events were safe, the likelier it is that a wait would have spared a save.
-            let safe_share: f64 = (epoch.unlogged - unlogged) as f64 / events;
+            let safe_share = (epoch.unlogged - unlogged) as f64 / events;
             feedback.state_seconds += std::mem::take(&mut self.saving_seconds) * safe_share;
             feedback.undone = std::mem::take(&mut self.undone);
             if self.pace.window.is_none() {
@@ -234,9 +239,9 @@ impl Pacer {
             }
         }
         // A whole generation of events must fit, as they may all tie and so commit together.
-        let wanted: usize = (self.pace.period * PERIODS_PER_LOG).max(pending);
+        let wanted = (self.pace.period * PERIODS_PER_LOG).max(pending);
         self.pace.capacity =
-            self.fixed.map_or(wanted, |pace: Pace| pace.capacity).min(room.min(self.ceiling)).max(1);
+            self.fixed.map_or(wanted, |pace| pace.capacity).min(room.min(self.ceiling)).max(1);
         self.reserve = room.min(self.ceiling).saturating_sub(self.pace.capacity).min(self.pace.capacity);
         // A pace that was given keeps to its capacity.
         self.reserve *= usize::from(self.fixed.is_none());
@@ -244,19 +249,20 @@ impl Pacer {
 
     /// Sizes periods and steps for events that come at this `rate` in simulated time.
     fn tune_pace(&mut self, feedback: &Feedback, rate: f64) {
-        let nanos: f64 = feedback.busy_seconds * 1e9 / feedback.events as f64;
-        let period: usize = ((PERIOD_NANOS / nanos) as usize).min(self.pace.period * 2);
+        let nanos = feedback.busy_seconds * 1e9 / feedback.events as f64;
+        let period = ((PERIOD_NANOS / nanos) as usize).min(self.pace.period * 2);
         self.pace.period = period.max(self.pace.period / 2).clamp(*PERIODS.start(), *PERIODS.end());
-        let per_nano: f64 = self.pace.period as f64 / PERIOD_NANOS;
-        // Events stay safe only if several steps fit in the lookahead, which is worth steps of half the length.
-        let within_lookahead: f64 = feedback.lookahead * rate / STEPS_PER_WINDOW;
-        let longest: f64 = match LONGEST_STEP * per_nano {
+        let per_nano = self.pace.period as f64 / PERIOD_NANOS;
+        // Events stay safe only if several steps fit in the lookahead, which is worth steps of half the
+        // length.
+        let within_lookahead = feedback.lookahead * rate / STEPS_PER_WINDOW;
+        let longest = match LONGEST_STEP_NANOS * per_nano {
             longest if within_lookahead > longest / 8.0 => longest.min(within_lookahead.max(longest / 2.0)),
             longest => longest,
         };
-        let batch: f64 = (self.window.max(feedback.lookahead) * rate / STEPS_PER_WINDOW)
+        let batch = (self.window.max(feedback.lookahead) * rate / STEPS_PER_WINDOW)
             .min(longest)
-            .max(SHORTEST_STEP * per_nano);
+            .max(SHORTEST_STEP_NANOS * per_nano);
         self.pace.batch = (batch as usize).clamp(1, MAX_BATCH);
     }
 }

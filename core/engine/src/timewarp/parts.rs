@@ -54,7 +54,7 @@ pub struct Undone<E> {
     pub alone: bool,
     /// Whether it is the oldest that the rollback undid, so that the LP is now as it was just before it.
     pub oldest: bool,
-    pub(super) first_sent: Option<Label>,
+    first_sent: Option<Label>,
 }
 
 /// What Time Warp and its extensions ask of the agenda, the log, the checkpointer and the port.
@@ -252,7 +252,7 @@ impl<M: Model, S> History<M, S> for Past<'_, M, S> {
     }
 
     fn replay(&self, state: &mut M::State, event: &Executed<M::Event>) {
-        let outbox: &mut Outbox<M> = &mut self.outbox.borrow_mut();
+        let outbox = &mut self.outbox.borrow_mut();
         lp::handle(self.model, (state, &mut event.ledger.clone()), &event.envelope, outbox, Reach::Later);
         outbox.discard();
     }

@@ -19,26 +19,26 @@ impl<M: Model> TimeWarp<M> {
         envelope: Envelope<M::Event>,
     ) -> Option<Envelope<M::Event>> {
         let Some(envelope) = self.cancelled.filter(slot, envelope, self.parts.log_indices()) else {
-            self.reset_guard(slot);
+            self.reset_newest_time(slot);
             return None;
         };
-        let event: Label = envelope.label;
+        let event = envelope.label;
         if self.parts.newest_key(&self.lps[slot]).is_some_and(|newest| event.key < newest) {
-            let culprit: Option<LpId> = Some(event.key.sender());
+            let culprit = Some(event.key.sender());
             self.rollbacks.push(Rollback { slot, from: event.key, culprit });
             self.settle(extensions, culprit);
         }
         Some(envelope)
     }
 
-    /// Whether the LP has run another copy of this event from the same worker. An anti-message for one of
-    /// the two is then sure to come. If both ran, each would have children, and a chain of events whose
+    /// Whether the LP has run another incarnation of this event from the same worker. An anti-message for one
+    /// of the two is then sure to come. If both ran, each would have children, and a chain of events whose
     /// anti-messages lag would double at every link.
     #[inline(never)]
-    pub(super) fn has_run_twin(&self, slot: usize, event: Label) -> bool {
-        let sender = |label: Label| -> usize { label.incarnation.get() as usize % self.shared.workers() };
-        let is_twin = |ran: Label| -> bool { ran.key == event.key && sender(ran) == sender(event) };
-        self.parts.labels_from(&self.lps[slot], event.key).any(is_twin)
+    pub(super) fn has_run_other_incarnation(&self, slot: usize, event: Label) -> bool {
+        let sender = |label: Label| label.incarnation.get() as usize % self.shared.workers();
+        let is_other_incarnation = |ran: Label| ran.key == event.key && sender(ran) == sender(event);
+        self.parts.labels_from(&self.lps[slot], event.key).any(is_other_incarnation)
             && !self.cancelled.marks.contains(&event)
     }
 
@@ -46,7 +46,7 @@ impl<M: Model> TimeWarp<M> {
     pub(super) fn roll_back_all(&mut self, extensions: &mut Extensions<M>, from: Key) {
         for index in self.parts.log_indices() {
             if let Some((label, _)) = self.parts.logged(index).filter(|(label, _)| label.key >= from) {
-                let slot: usize = self.route.slot(label.lp);
+                let slot = self.route.slot(label.lp);
                 self.rollbacks.push(Rollback { slot, from, culprit: None });
                 self.settle(extensions, None);
             }
@@ -59,7 +59,7 @@ impl<M: Model> TimeWarp<M> {
     pub fn settle(&mut self, extensions: &mut Extensions<M>, culprit: Option<LpId>) {
         loop {
             if let Some(undone) = self.undone.pop() {
-                self.retract(extensions, undone);
+                self.take_back(extensions, undone);
             } else if let Some(rollback) = self.rollbacks.pop() {
                 self.roll_back(extensions, &rollback);
             } else if let Some(anti) = self.antis.pop() {
@@ -76,7 +76,7 @@ impl<M: Model> TimeWarp<M> {
         extensions: &mut Extensions<M>,
         rollback @ &Rollback { slot, from, .. }: &Rollback,
     ) {
-        let gvt: Key = self.epoch.committed;
+        let gvt = self.epoch.committed;
         assert!(from >= gvt, "a rollback to {from:?} reaches behind GVT {gvt:?}");
         if self.parts.newest_key(&self.lps[slot]).is_none_or(|newest| newest < from) {
             return;
@@ -85,9 +85,9 @@ impl<M: Model> TimeWarp<M> {
             let lp =
                 Rewinding { slot, own: &mut self.lps[slot], model: &*self.model, outbox: &mut self.outbox };
             self.parts.rewind(lp, from, &mut self.undone);
-            self.reset_guard(slot);
+            self.reset_newest_time(slot);
         });
-        let entries: u64 = self.undone.len() as u64;
+        let entries = self.undone.len() as u64;
         if let Some(last) = self.undone.last_mut() {
             last.oldest = true;
         }
@@ -100,7 +100,7 @@ impl<M: Model> TimeWarp<M> {
     }
 
     /// Takes back what an entry did outside its LP, and returns its event to the agenda.
-    fn retract(&mut self, extensions: &mut Extensions<M>, mut undone: Undone<M::Event>) {
+    fn take_back(&mut self, extensions: &mut Extensions<M>, mut undone: Undone<M::Event>) {
         let Label { key, lp, .. } = undone.label;
         undone.first_anti = self.antis.len();
         self.parts.push_antis(&undone, &mut self.antis);
@@ -108,9 +108,9 @@ impl<M: Model> TimeWarp<M> {
             self.count_message(lp, self.antis[place], -1);
         }
         self.effects.undo(2 * undone.index + 1);
-        let slot: usize = self.route.slot(lp);
+        let slot = self.route.slot(lp);
         if self.cancelled.undo(slot, undone.index, |parked| self.parts.push(parked)) {
-            self.reset_guard(slot);
+            self.reset_newest_time(slot);
         }
         if extensions.synchroniser_is_awake {
             extensions.synchroniser.undone(self, &mut undone);
@@ -135,13 +135,13 @@ impl<M: Model> TimeWarp<M> {
             self.send(anti, |stamp| Message::Anti(stamp, anti));
             return;
         };
-        if self.epoch.is_void(anti) {
+        if self.epoch.ignores_anti(anti) {
             return;
         }
         // If the event has run, this puts it back in the agenda, to be annihilated there.
-        let guard: u64 = std::mem::replace(&mut self.lps[slot].guard, u64::MAX);
-        if anti.key.to_words()[0] <= guard
-            && self.parts.labels_from(&self.lps[slot], anti.key).any(|ran: Label| ran == anti)
+        let newest_time_bits = std::mem::replace(&mut self.lps[slot].newest_time_bits, u64::MAX);
+        if anti.key.to_words()[0] <= newest_time_bits
+            && self.parts.labels_from(&self.lps[slot], anti.key).any(|ran| ran == anti)
         {
             self.rollbacks.push(Rollback {
                 slot,
@@ -158,31 +158,32 @@ impl<M: Model> TimeWarp<M> {
         let slot = self.route.slot(last.lp);
         let lp = Rewinding { slot, own: &mut self.lps[slot], model: &*self.model, outbox: &mut self.outbox };
         let envelope = self.parts.rewind_last(lp);
-        self.reset_guard(slot);
+        self.reset_newest_time(slot);
         envelope
     }
 
-    /// Moves on to a stamp that no event in the system has. Each worker has its own residue class.
+    /// Moves on to an incarnation that no event in the system has. Worker w of n uses w + 1, w + 1 + n, and
+    /// so on, so no two use the same number.
     pub fn next_incarnation(&mut self) {
-        let first: NonZeroU32 = NonZeroU32::MIN.saturating_add(self.route.worker as u32);
+        let first = NonZeroU32::MIN.saturating_add(self.route.worker as u32);
         self.outbox.incarnation =
             self.outbox.incarnation.checked_add(self.shared.workers() as u32).unwrap_or(first);
     }
 }
 
 impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
-    /// Takes over what the LP in `slot` has just cancelled, in the entry `index` if that was logged.
-    pub(super) fn withdraw(&mut self, slot: usize, index: Option<u64>) {
+    /// Marks the events that the LP in `slot` has just retracted, in the entry `index` if that was logged.
+    pub(super) fn retract(&mut self, slot: usize, index: Option<u64>) {
         while let Some(key) = self.outbox.withdrawn.pop() {
-            self.cancelled.withdraw(slot, key, index);
-            self.reset_guard(slot);
+            self.cancelled.retract(slot, key, index);
+            self.reset_newest_time(slot);
         }
     }
 
-    /// Sets [`Slot::guard`](super::Slot::guard) from the log and the cancelled events.
-    pub(super) fn reset_guard(&mut self, slot: usize) {
+    /// Sets [`Slot::newest_time_bits`](super::Slot::newest_time_bits) from the log and the cancelled events.
+    pub(super) fn reset_newest_time(&mut self, slot: usize) {
         let own = &mut self.lps[slot];
-        own.guard = match self.cancelled.marks.has_any(slot) {
+        own.newest_time_bits = match self.cancelled.marks.has_any(slot) {
             true => u64::MAX,
             false => self.parts.logged(own.newest).map_or(0, |(newest, _)| newest.key.to_words()[0]),
         };

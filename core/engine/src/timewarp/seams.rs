@@ -62,17 +62,19 @@ pub struct Batch {
     pub horizon: Key,
     /// No event before this time can be rolled back, so the checkpointer may skip it.
     pub safe: f64,
-    /// Whether safe events are skipped without asking the checkpointer.
+    /// Whether safe events stay out of the log, whatever the checkpointer wants.
     pub unlogged: bool,
-    /// Whether they are otherwise logged without asking it.
+    /// Whether safe events are logged, whatever the checkpointer wants. `unlogged` overrides this.
     pub logs_safe: bool,
-    /// Whether each event passes the event seam.
+    /// Whether each event passes the extensions, and so avoids the fast path.
     pub watched: bool,
 }
 
-/// What an extension has done with an event.
+/// What the synchroniser has done with an event.
 pub enum Intercepted<E> {
+    /// Nothing: the worker is to run it.
     No(Envelope<E>),
+    /// It has run the event, or keeps it for later.
     Yes,
     /// It wants the event again at once, after the rollbacks that it has asked for.
     Again(Envelope<E>),
@@ -143,7 +145,7 @@ pub trait Synchroniser<M: Model>: Send {
         Intercepted::No(envelope)
     }
 
-    /// An entry was undone. The worker then retracts whatever the synchroniser leaves in `undone`.
+    /// An entry was undone. The worker then takes back whatever the synchroniser leaves in `undone`.
     fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &mut Undone<M::Event>) {}
 
     /// Called before the port is flushed. No event in the agenda is before `clock`.

@@ -16,7 +16,10 @@ use crate::shard::Migration;
 impl<M: Model> TimeWarp<M> {
     /// Takes out the pending events of the LPs that `leaves` names, and the anti-messages that still wait for
     /// theirs. No event of those LPs may be undone afterwards.
-    pub fn take_mail(&mut self, leaves: &dyn Fn(LpId) -> bool) -> (Vec<Envelope<M::Event>>, Vec<Label>) {
+    pub fn take_pending_of(
+        &mut self,
+        leaves: &dyn Fn(LpId) -> bool,
+    ) -> (Vec<Envelope<M::Event>>, Vec<Label>) {
         let TimeWarp { route, parts, cancelled, .. } = self;
         let mut events = Vec::new();
         for event in pending::extract(parts.agenda(), &|event| leaves(event.lp())) {
@@ -26,7 +29,7 @@ impl<M: Model> TimeWarp<M> {
                 events.push(live);
             }
         }
-        (events, cancelled.marks.extract(&|lp: LpId| leaves(lp).then(|| route.slot(lp))))
+        (events, cancelled.marks.extract(&|lp| leaves(lp).then(|| route.slot(lp))))
     }
 
     /// Puts `lp` in `slot`, which is a new one if it is the number of slots.
@@ -37,7 +40,7 @@ impl<M: Model> TimeWarp<M> {
         }
         self.cancelled.marks.resize(self.lps.len());
         self.parts.reset(slot);
-        self.reset_guard(slot);
+        self.reset_newest_time(slot);
     }
 
     /// See [`Shard::release`](crate::shard::Shard::release). Cancelled events are dropped here, as the
@@ -46,7 +49,7 @@ impl<M: Model> TimeWarp<M> {
         let TimeWarp { route, lps, parts, cancelled, .. } = self;
         let with_cancelled = cancelled.marks.lps();
         for &lp in &with_cancelled {
-            lps[route.slot(lp)].guard = 0;
+            lps[route.slot(lp)].newest_time_bits = 0;
         }
         let mut leaving = Vec::with_capacity(vacated.len());
         let mut leaves = LpSet::new(route.all.plan().lps(), &[]);
@@ -61,12 +64,11 @@ impl<M: Model> TimeWarp<M> {
             with_cancelled.contains(event.lp()) && cancelled.marks.contains(&event.label)
         };
 
-        // Events that stay may come too, and then come back as if they had moved.
-        let mut events: Vec<Envelope<M::Event>> =
-            pending::extract(parts.agenda(), &|event: &Envelope<M::Event>| {
-                leaves.contains(event.lp()) || is_void(event)
-            });
-        events.retain(|event: &Envelope<M::Event>| !is_void(event));
+        // An agenda that cannot pick events out gives up all of them. Those that stay then return to the
+        // successor as if they had moved.
+        let mut events =
+            pending::extract(parts.agenda(), &|event| leaves.contains(event.lp()) || is_void(event));
+        events.retain(|event| !is_void(event));
         // The engine can change the routes in place once no worker shares them.
         route.all = Routes::new(Plan::blocks(1, 1));
         (leaving, events)
@@ -74,15 +76,16 @@ impl<M: Model> TimeWarp<M> {
 }
 
 impl<M: Model, C: Composition<M>> Parallel<M, C> {
-    /// Takes over the LPs and events that `old` has kept, and what it has learnt. It has `vacated` these slots.
-    pub(super) fn succeed(&mut self, old: &mut Self, vacated: &[usize]) {
+    /// Takes over the LPs and events that `old` has kept, and what it has learnt. It has `vacated` these
+    /// slots.
+    pub(super) fn take_over(&mut self, old: &mut Self, vacated: &[usize]) {
         let (new, old) = (&mut self.core, &mut old.core);
-        // The LPs name entries of the log, and the events that stay have the old worker's copy numbers.
+        // The LPs name entries of the log, and the events that stay have the old worker's incarnations.
         swap(&mut new.lps, &mut old.lps);
         swap(&mut new.parts.log, &mut old.parts.log);
         new.outbox.incarnation = old.outbox.incarnation;
         new.gauge = old.gauge.restarted();
-        new.pacer.succeed(&mut old.pacer);
+        new.pacer.take_over(&mut old.pacer);
         if !old.parts.agenda.is_empty() {
             swap(&mut new.parts.agenda, &mut old.parts.agenda);
         }

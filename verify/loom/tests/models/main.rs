@@ -8,7 +8,8 @@ mod stack;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-/// Explores `model` with at most so many `preemptions`, unless `LOOM_MAX_PREEMPTIONS` says otherwise.
+/// Explores `model` with `preemptions` as the bound on thread switches, unless `LOOM_MAX_PREEMPTIONS` says
+/// otherwise.
 fn explore(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound.get_or_insert(preemptions);

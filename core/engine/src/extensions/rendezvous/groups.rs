@@ -1,16 +1,18 @@
 //! Groups that form and dissolve while all other LPs run on.
 //!
-//! A worker counts the rendezvous that it has served. When an LP has had enough of them with one other worker,
-//! it moves there, with the LPs that were used beside it. Of the two sides, the one that has sent more events
-//! moves, so that an agent goes to a place and not the reverse.
+//! A worker counts the rendezvous that it has served. When an LP has had enough of them with one other
+//! worker, it moves there, with the LPs that were used beside it. Of the two sides, the one that has sent
+//! more events moves, so that an agent goes to a place and not the reverse.
 //!
-//! The old worker *offers* the LP, and the new one makes a slot and *invites* it. When a round of GVT leaves the
-//! LP with nothing that could be undone, the old one sends its state and its pending events. The new one
-//! *announces* the arrival to all. Until then they send to the old one, which passes events and anti-messages on.
+//! The old worker *offers* the LP, and the new one makes a slot and *invites* it. When a round of GVT leaves
+//! the LP with nothing that could be undone, the old one sends its state and its pending events. The new one
+//! *announces* the arrival to all. Until then they send to the old one, which passes events and anti-messages
+//! on.
 //!
-//! A step of a rendezvous that does not find all its LPs is *astray*, and waits. If they have gone, the
-//! announcement rolls back the event that sent it, whose anti-message then removes it. GVT cannot have passed that
-//! event, as its step is pending. If they are still on their way here, the step runs once they have arrived.
+//! A step of a rendezvous that does not find all its LPs is *misrouted*, and waits. If they have gone, the
+//! announcement rolls back the event that sent it, whose anti-message then removes it. GVT cannot have passed
+//! that event, as its step is pending. If they are still on their way here, the step runs once they have
+//! arrived.
 //!
 //! At a cut, all workers stop passing messages on, and one more round takes every LP home with its events. So
 //! nothing outside this module sees an LP away from its place in the plan.
@@ -21,18 +23,19 @@ use warpline_core::{Envelope, Key, LpId, Model};
 
 use super::guests::{Guests, slots_with_guests};
 use super::records::Records;
-use super::step::post;
+use super::step::send_to_owner;
 use super::tally::{Departures, Tally};
 use crate::shard::Assignment;
-use crate::timewarp::{Join, Luggage, Message, Need, Note, Parcel, Phase, Rollback, TimeWarp};
+use crate::timewarp::{Join, Message, Need, Note, Parcel, Phase, Rollback, TimeWarp, Transfer};
 
-/// A departure searches the whole agenda. So the next must wait for as many events as the agenda holds, over this.
+/// Moving an LP scans the agenda, so a worker runs `agenda.len() / PENDING_PER_EVENT` events between moves.
 const PENDING_PER_EVENT: u64 = 16;
 
 enum Stage {
     Running,
     /// A cut is near, and no message is passed on. These LPs have moved since the last cut, and are now here.
     Frozen(Vec<LpId>),
+    /// It has sent its guests home, and waits one round for its own LPs.
     SentHome,
 }
 
@@ -42,26 +45,27 @@ pub(super) struct Groups<M: Model> {
     pub tally: Tally,
     /// The worker's count of events before which no LP departs.
     next_departure: u64,
-    astray: Vec<Envelope<M::Event>>,
+    misrouted: Vec<Envelope<M::Event>>,
 }
 
 impl<M: Model> Groups<M> {
     pub fn new(assignment: &Assignment<M>) -> Option<Self> {
-        let own: usize = assignment.route.all.slots(assignment.route.worker);
+        let own = assignment.route.all.slots(assignment.route.worker);
         Some(Groups {
             stage: Stage::Running,
             guests: Guests::new(own, slots_with_guests(assignment)?),
             tally: Tally::default(),
             next_departure: 0,
-            astray: Vec::new(),
+            misrouted: Vec::new(),
         })
     }
 
-    /// Counts a committed rendezvous, in which `lps` were lent to a `host` that had sent so many events.
+    /// Counts a committed rendezvous, in which `lps` were lent to `host`, which had sent `sends` events by
+    /// then.
     pub fn lent(&mut self, worker: &mut TimeWarp<M>, (host, sends): (LpId, u64), lps: &[(LpId, Need)]) {
-        let (weight, other): (u64, usize) = (lps.len() as u64, worker.route.all.address(host).worker());
-        let join_after: u64 = worker.settings.needs.join_after;
-        let wanted: bool = worker.epoch.phase == Phase::Running && (1..u64::MAX).contains(&join_after);
+        let (weight, other) = (lps.len() as u64, worker.route.all.address(host).worker());
+        let join_after = worker.settings.needs.join_after;
+        let wanted = worker.epoch.phase == Phase::Running && (1..u64::MAX).contains(&join_after);
         if !wanted || other == worker.route.worker || !self.guests.is_open() {
             return;
         }
@@ -108,9 +112,9 @@ impl<M: Model> Groups<M> {
         sender: usize,
         join: Join<M>,
     ) {
-        let running: bool = worker.epoch.phase == Phase::Running;
+        let running = worker.epoch.phase == Phase::Running;
         match join {
-            Join::Move(luggage) => self.arrive(worker, records, luggage),
+            Join::Move(transfer) => self.arrive(worker, records, transfer),
             _ if !running => {}
             Join::Ask(lp) => offer(worker, sender, &[lp]),
             Join::Offer(lps) => self.invite(worker, sender, lps),
@@ -129,12 +133,12 @@ impl<M: Model> Groups<M> {
         &mut self,
         worker: &mut TimeWarp<M>,
         records: &Records<M::State>,
-        Luggage { from, lps, events, mut antis }: Luggage<M>,
+        Transfer { from, lps, events, mut antis }: Transfer<M>,
     ) {
         let mut arrived = Vec::new();
         for (id, moves, lp) in lps {
             arrived.push((id, moves));
-            self.guests.welcome(worker, id, lp);
+            self.guests.admit(worker, id, lp);
         }
         for event in events {
             worker.parts.push(event);
@@ -143,8 +147,8 @@ impl<M: Model> Groups<M> {
         match &mut self.stage {
             Stage::Running => {
                 self.note_moves(worker, records, from, &arrived);
-                let own: usize = worker.route.worker;
-                for other in (0..worker.shared.workers()).filter(|&other: &usize| other != own) {
+                let own = worker.route.worker;
+                for other in (0..worker.shared.workers()).filter(|&other| other != own) {
                     send(worker, other, Key::NEVER, Join::Announce(from, arrived.clone()));
                 }
             }
@@ -178,28 +182,28 @@ impl<M: Model> Groups<M> {
         }
     }
 
-    /// Gives back an event that can run here. It passes on one whose LP is elsewhere, and keeps a step that is
-    /// astray until the next round of GVT.
-    pub fn keep_if_astray(
+    /// Gives back an event that can run here. It passes on one whose LP is elsewhere, and keeps a step that
+    /// is misrouted until the next round of GVT.
+    pub fn keep_if_misrouted(
         &mut self,
         worker: &mut TimeWarp<M>,
         parcels: &mut FxHashMap<Label, Parcel<M::State>>,
         envelope: Envelope<M::Event>,
     ) -> Option<Envelope<M::Event>> {
-        let is_here = |lp: LpId| -> bool { worker.route.local(lp).is_some() };
+        let is_here = |lp: LpId| worker.route.local(lp).is_some();
         if !is_here(envelope.lp()) {
-            // An answer holds wherever its host is, and its sender may not have heard of the move. Any other
+            // An ack is valid wherever its host is, and its sender may not have heard of the move. Any other
             // parcel must stay: a step that has overtaken its LP comes back for it.
             if let Some(Parcel::Ack { .. }) = parcels.get(&envelope.label)
                 && let Some(ack) = parcels.remove(&envelope.label)
             {
-                post(worker, envelope, ack);
+                send_to_owner(worker, envelope, ack);
             } else {
                 worker.send(envelope.label, |stamp| Message::Event(stamp, envelope));
             }
             return None;
         }
-        let can_run: bool = envelope.key().step() == 0
+        let can_run = envelope.key().step() == 0
             || match parcels.get(&envelope.label) {
                 Some(Parcel::Start { host, needs, .. }) => {
                     !is_here(*host) && needs.iter().all(|it| is_here(it.0))
@@ -209,19 +213,20 @@ impl<M: Model> Groups<M> {
                 None => false,
             };
         if !can_run {
-            self.astray.push(envelope);
+            self.misrouted.push(envelope);
             return None;
         }
         Some(envelope)
     }
 
-    pub fn astray(&self) -> &[Envelope<M::Event>] {
-        &self.astray
+    pub fn misrouted(&self) -> &[Envelope<M::Event>] {
+        &self.misrouted
     }
 
-    /// Ends a round of GVT, and returns the LPs that can now [`depart`](Self::depart), with their new workers.
+    /// Ends a round of GVT, and returns the LPs that can now [`depart`](Self::depart), with their new
+    /// workers.
     pub fn committed(&mut self, worker: &mut TimeWarp<M>) -> Departures {
-        for step in std::mem::take(&mut self.astray) {
+        for step in std::mem::take(&mut self.misrouted) {
             worker.parts.push(step);
         }
         self.tally.commit(worker.parts.log_indices().start);
@@ -253,9 +258,8 @@ impl<M: Model> Groups<M> {
             return false;
         };
         if let Some(planned) = self.guests.planned_if_any(worker.lps.len()) {
-            let own: usize = worker.route.worker;
-            let home =
-                |lp: LpId| -> Option<usize> { Some(planned.address(lp).worker()).filter(|&it| it != own) };
+            let own = worker.route.worker;
+            let home = |lp: LpId| Some(planned.address(lp).worker()).filter(|&it| it != own);
             self.send_off(worker, present, &home);
         }
         true
@@ -268,13 +272,15 @@ impl<M: Model> Groups<M> {
         lps: Vec<LpId>,
         destination: &dyn Fn(LpId) -> Option<usize>,
     ) {
-        let from: Key = worker.epoch.committed;
+        let from = worker.epoch.committed;
         let mut transfers = Vec::new();
         for _ in 0..worker.shared.workers() {
-            transfers
-                .push((Key::NEVER, Luggage { from, lps: Vec::new(), events: Vec::new(), antis: Vec::new() }));
+            transfers.push((
+                Key::NEVER,
+                Transfer { from, lps: Vec::new(), events: Vec::new(), antis: Vec::new() },
+            ));
         }
-        let (events, antis) = worker.take_mail(&|lp| destination(lp).is_some());
+        let (events, antis) = worker.take_pending_of(&|lp| destination(lp).is_some());
         let place = |lp| destination(lp).expect("it was taken because it leaves");
         for event in events {
             let (earliest, transfer) = &mut transfers[place(event.lp())];
@@ -291,7 +297,7 @@ impl<M: Model> Groups<M> {
                 transfers[to].1.lps.push((
                     lp,
                     self.tally.count_move(lp),
-                    self.guests.see_off(worker, lp, to),
+                    self.guests.release(worker, lp, to),
                 ));
             }
         }
@@ -316,6 +322,6 @@ fn offer<M: Model>(worker: &mut TimeWarp<M>, to: usize, lps: &[LpId]) {
 
 /// Sends a note that GVT waits for, and that keeps it from passing `key`.
 fn send<M: Model>(worker: &mut TimeWarp<M>, to: usize, key: Key, join: Join<M>) {
-    let colour: bool = worker.gvt.sent(key);
+    let colour = worker.gvt.sent(key);
     worker.send_note(to, Note::Join(colour, Box::new(join)));
 }

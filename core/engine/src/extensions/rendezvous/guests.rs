@@ -12,9 +12,10 @@ use crate::route::{Route, Routes};
 use crate::shard::Assignment;
 use crate::timewarp::TimeWarp;
 
-/// A worker has slots for a quarter more LPs than the largest has, and for at least so many more.
+/// A worker has slots for a quarter more LPs than the largest has, and for at least `SPARE_SLOTS` more.
 const SPARE_SLOTS: usize = 128;
-/// It invites none once it has this share more LPs than the plan gives it. A review shifts more.
+/// A worker invites no LP once it has grown by this share of what the plan gives it. Larger shifts are left
+/// to a review of the placement.
 const GROWTH: f64 = 1.0 / 3.0;
 /// The most addresses in the workers' copies of the routes, which then take 128 MiB.
 const MOST_ADDRESSES: u64 = 1 << 24;
@@ -23,12 +24,12 @@ const MOST_ADDRESSES: u64 = 1 << 24;
 /// cancellation, whose held anti-messages would stay behind.
 pub(crate) fn slots_with_guests<M: Model>(assignment: &Assignment<M>) -> Option<usize> {
     let Assignment { settings, shared, route, .. } = assignment;
-    let allowed: bool = settings.needs.join_after > 0
+    let allowed = settings.needs.join_after > 0
         && !shared.has_gateway()
         && !settings.lazy_cancellation
         && u64::from(route.all.plan().lps()) * shared.workers() as u64 <= MOST_ADDRESSES;
-    let slots = (0..shared.workers()).map(|worker: usize| route.all.slots(worker));
-    let most: usize = (allowed && shared.workers() > 1).then(|| slots.max())??;
+    let slots = (0..shared.workers()).map(|worker| route.all.slots(worker));
+    let most = (allowed && shared.workers() > 1).then(|| slots.max())??;
     Some((most + SPARE_SLOTS.max(most / 4)).min(route.all.plan().lps() as usize))
 }
 
@@ -40,7 +41,7 @@ pub(super) struct Guests {
     planned: Option<Routes>,
     /// The slots of the LPs that have come, gone or been invited.
     slots: FxHashMap<LpId, usize>,
-    /// How many LPs more are here than the plan says.
+    /// The LPs that have come, less those that have gone.
     gained: isize,
 }
 
@@ -55,14 +56,15 @@ impl Guests {
         self.own > 0
     }
 
-    /// Whether the worker may have so many more LPs.
+    /// Whether the worker may take in this number of further `lps`.
     pub fn has_room_for(&self, lps: usize) -> bool {
         (self.gained + lps as isize) as f64 <= (GROWTH * self.own as f64).ceil()
     }
 
-    /// Gives the LP `id`, which is elsewhere, a slot here if one is left. A `copy` of it fills that meanwhile.
+    /// Gives the LP `id`, which is elsewhere, a slot here if one is left. A `copy` of it fills that
+    /// meanwhile.
     pub fn reserve<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, copy: Lp<M::State>) -> bool {
-        let slot: usize = worker.lps.len();
+        let slot = worker.lps.len();
         if slot < self.capacity && self.slot(id).is_none() {
             worker.seat(slot, copy);
             self.assign(id, slot);
@@ -87,8 +89,8 @@ impl Guests {
     }
 
     /// Lets `id` go to the worker `to`, and returns its state.
-    pub fn see_off<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, to: usize) -> Lp<M::State> {
-        let slot: usize = worker.route.slot(id);
+    pub fn release<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, to: usize) -> Lp<M::State> {
+        let slot = worker.route.slot(id);
         self.assign(id, slot);
         self.redirect(&mut worker.route, id, to);
         self.gained -= 1;
@@ -96,7 +98,7 @@ impl Guests {
     }
 
     /// Seats an LP that was invited, or that comes home.
-    pub fn welcome<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, lp: Lp<M::State>) {
+    pub fn admit<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, lp: Lp<M::State>) {
         worker.seat(self.slot(id).expect("it was invited, or has left from here"), lp);
         let here = worker.route.worker;
         self.redirect(&mut worker.route, id, here);
@@ -106,8 +108,7 @@ impl Guests {
     /// Treats every LP that has a slot as if it were here, so that no message is passed on any more. Returns
     /// those that really are.
     pub fn freeze(&mut self, route: &mut Route) -> Vec<LpId> {
-        let (present, absent): (Vec<LpId>, Vec<LpId>) =
-            self.slots.keys().partition(|&&lp: &&LpId| route.local(lp).is_some());
+        let (present, absent) = self.slots.keys().partition(|&&lp| route.local(lp).is_some());
         let here = route.worker;
         for lp in absent {
             self.redirect(route, lp, here);

@@ -10,7 +10,7 @@ use crate::timewarp::{Parcel, Parts, Slot};
 pub(super) enum Role {
     /// A model's event that used other LPs' states. It names those that came from other workers.
     Host(Vec<LpId>),
-    /// The LP's state was used in place by an event of this LP.
+    /// The state of the entry's LP was used in place by an event of the LP named here.
     Visit(LpId),
     /// A step after which the LP waits for the next. It is `open` until that has come.
     Waiting { open: bool },
@@ -22,7 +22,8 @@ pub(super) enum Role {
 pub(super) struct Record<S> {
     pub label: Label,
     pub role: Role,
-    /// Whether it is part of the entry before it, which is that of another LP.
+    /// Whether it belongs to the same event or step as the entry before it in the log, which is of another
+    /// LP.
     pub follows: bool,
     /// What came with the step, kept to run it again.
     pub parcel: Option<Parcel<S>>,
@@ -40,7 +41,8 @@ pub(super) struct Records<S> {
     /// A place for each entry of the log from `first` on.
     places: VecDeque<Option<Record<S>>>,
     first: u64,
-    /// By slot. They only save work, and lapse when their entry is no longer open.
+    /// The reservation of each slot. Reservations only avoid rollbacks, and lapse when their entry is no
+    /// longer open.
     reservations: Vec<Reservation>,
 }
 
@@ -97,10 +99,10 @@ impl<S> Records<S> {
         newest: u64,
         key: Key,
     ) -> impl Iterator<Item = &Record<S>> {
-        chain(parts, newest, key).filter_map(|index: u64| self.get(index))
+        chain(parts, newest, key).filter_map(|index| self.get(index))
     }
 
-    /// Notes that none of those steps is waited for any longer.
+    /// Notes that the LP with this `newest` entry no longer waits after any of its steps for the event `key`.
     pub fn close<M: Model>(&mut self, parts: &(dyn Parts<M> + 'static), newest: u64, key: Key) {
         for index in chain(parts, newest, key) {
             if let Some(Some(Record { role: Role::Waiting { open }, .. })) = self.place(index) {
@@ -120,8 +122,8 @@ impl<S> Records<S> {
     /// The waiting entry of an earlier rendezvous that will use `lp`, which is in `slot`.
     #[inline]
     pub fn obstacle<T>(&self, lp: &Slot<T>, slot: usize, key: Key) -> Option<u64> {
-        let is_earlier = |&index: &u64| -> bool {
-            self.get(index).is_some_and(|record: &Record<S>| {
+        let is_earlier = |&index: &u64| {
+            self.get(index).is_some_and(|record| {
                 matches!(record.role, Role::Waiting { open: true }) && record.label.key < key.whole()
             })
         };

@@ -1,7 +1,7 @@
 //! What cross-state access does at each seam of the worker.
 
 use warpline_core::internal::Label;
-use warpline_core::{Envelope, Key, LpId, Model};
+use warpline_core::{Envelope, Key, Model};
 
 use super::Rendezvous;
 use super::groups::Groups;
@@ -25,13 +25,13 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
         }
         self.in_use = true;
         worker.outbox.discard();
-        let envelope: Envelope<M::Event> = worker.abandon();
+        let envelope = worker.abandon();
         worker.parts.push(envelope);
         true
     }
 
     fn receive(&mut self, worker: &mut TimeWarp<M>, from: usize, note: Note<M>) {
-        let step: Box<Step<M>> = match (note, &mut self.groups) {
+        let step = match (note, &mut self.groups) {
             (Note::Rendezvous(step), _) => step,
             (Note::Join(colour, join), Some(groups)) => {
                 self.in_use = true;
@@ -53,7 +53,7 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
     }
 
     fn settled(&mut self, worker: &mut TimeWarp<M>) -> bool {
-        self.groups.as_mut().is_some_and(|groups: &mut Groups<M>| groups.dissolve(worker))
+        self.groups.as_mut().is_some_and(|groups| groups.dissolve(worker))
     }
 
     fn intercept(
@@ -65,28 +65,28 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
         if !self.in_use {
             return Intercepted::No(envelope);
         }
-        let envelope: Envelope<M::Event> = match &mut self.groups {
-            Some(groups) => match groups.keep_if_astray(worker, &mut self.parcels, envelope) {
+        let envelope = match &mut self.groups {
+            Some(groups) => match groups.keep_if_misrouted(worker, &mut self.parcels, envelope) {
                 Some(envelope) => envelope,
                 None => return Intercepted::Yes,
             },
             None => envelope,
         };
-        let (slot, key): (usize, Key) = (worker.route.slot(envelope.lp()), envelope.key());
+        let (slot, key) = (worker.route.slot(envelope.lp()), envelope.key());
         if let Some(index) = self.records.obstacle(&worker.lps[slot], slot, key) {
             return self.defer(index, envelope);
         }
         if key.step() == 0 {
             return self.attempt(worker, observers, envelope, None);
         }
-        let parcel: Parcel<M::State> = self.parcels.remove(&envelope.label).expect("a step has a parcel");
+        let parcel = self.parcels.remove(&envelope.label).expect("a step has a parcel");
         self.step(worker, observers, envelope, parcel)
     }
 
     fn earliest(&self) -> Key {
         let least =
             |events: &[Envelope<M::Event>]| events.iter().map(Envelope::key).fold(Key::NEVER, Key::min);
-        let mut earliest = least(self.groups.as_ref().map_or(&[], Groups::astray));
+        let mut earliest = least(self.groups.as_ref().map_or(&[], Groups::misrouted));
         for deferred in self.deferred.values() {
             earliest = earliest.min(least(deferred));
         }
@@ -119,9 +119,9 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
             {
                 groups.lent(worker, (host, sends), &needs);
             }
-            let (count, host, used): (&mut u64, LpId, &[LpId]) = match &role {
-                Role::Visit(host) => (&mut worker.totals.direct_accesses, *host, &[label.lp]),
-                Role::Host(fetched) => (&mut worker.totals.rendezvous, label.lp, fetched),
+            let (count, host, used) = match &role {
+                Role::Visit(host) => (&mut worker.totals.direct_accesses, *host, &[label.lp][..]),
+                Role::Host(fetched) => (&mut worker.totals.rendezvous, label.lp, &fetched[..]),
                 Role::Waiting { .. } | Role::Passed => continue,
             };
             *count += used.len() as u64;
@@ -141,8 +141,8 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
             self.deferred.clear();
             groups.depart(worker, &departing);
         }
-        // Those of cancelled steps are left.
-        self.parcels.retain(|label: &Label, _| label.key >= worker.epoch.committed);
+        // A cancelled step never runs, so its parcel is dropped here, once GVT has passed it.
+        self.parcels.retain(|label, _| label.key >= worker.epoch.committed);
     }
 
     fn fill_status(&mut self, status: &mut Status) {

@@ -2,7 +2,7 @@
 
 use warpline_core::{Envelope, LpId, Model};
 
-use crate::timewarp::{Message, Note, Parcel, Stamp, Step, TimeWarp};
+use crate::timewarp::{Message, Note, Parcel, Step, TimeWarp};
 
 /// Sends the step that follows `after`, with a receipt for the entry at `index`.
 pub(super) fn send<M: Model>(
@@ -12,21 +12,21 @@ pub(super) fn send<M: Model>(
     to: LpId,
     parcel: Parcel<M::State>,
 ) {
-    let mut envelope: Envelope<M::Event> = Envelope::new(after.key().next_step(), to, after.event().clone());
-    // Two copies of one event can both be alive, and their steps must not be confused.
+    let mut envelope = Envelope::new(after.key().next_step(), to, after.event().clone());
+    // Two incarnations of one event can both be alive, and their steps must not be confused.
     worker.next_incarnation();
     envelope.label.incarnation = worker.outbox.incarnation;
     worker.parts.push_receipt(index, envelope.label);
-    post(worker, envelope, parcel);
+    send_to_owner(worker, envelope, parcel);
 }
 
 /// Sends a step to the worker of its LP.
-pub(super) fn post<M: Model>(
+pub(super) fn send_to_owner<M: Model>(
     worker: &mut TimeWarp<M>,
     envelope: Envelope<M::Event>,
     parcel: Parcel<M::State>,
 ) {
-    worker.send(envelope.label, |stamp: Stamp| {
+    worker.send(envelope.label, |stamp| {
         Message::Note(stamp.from, Note::Rendezvous(Box::new(Step { stamp, envelope, parcel })))
     });
 }

@@ -53,7 +53,8 @@ pub(super) struct Tally {
     moves: FxHashMap<LpId, u32>,
     /// For each invited LP of this worker, the worker that invited it and the rounds of GVT that are left.
     invited: FxHashMap<LpId, (usize, u32)>,
-    /// The LPs that uncommitted events have asked for, each with the index of the waiting entry, in that order.
+    /// The LPs that uncommitted events have asked for, each with the index of the waiting entry, in that
+    /// order.
     asked: VecDeque<(u64, LpId)>,
 }
 

@@ -15,12 +15,12 @@ pub(super) struct Held<'a, S> {
     /// Whether its LP waits to get it back, and whether this call has used it.
     pub lent: bool,
     pub used: bool,
-    /// As it came, for the next call, and as this one has changed it.
+    /// The state as it came, which a retry starts from, and the copy that this call has changed.
     came: Option<&'a S>,
     pub written: Option<S>,
 }
 
-/// The states in the answers among `parcels`, in the order of ids.
+/// The states in the acks among `parcels`, in the order of ids.
 pub(super) fn held<'a, S>(parcels: impl Iterator<Item = &'a Parcel<S>>) -> Vec<Held<'a, S>> {
     let mut held: Vec<Held<'a, S>> = Vec::new();
     for parcel in parcels {
@@ -36,9 +36,9 @@ pub(super) fn held<'a, S>(parcels: impl Iterator<Item = &'a Parcel<S>>) -> Vec<H
             }
         }
     }
-    sort::by_number(&mut held, |held: &Held<'a, S>| held.lp);
-    held.dedup_by(|next: &mut Held<'a, S>, kept: &mut Held<'a, S>| {
-        let same: bool = next.lp == kept.lp;
+    sort::by_number(&mut held, |held| held.lp);
+    held.dedup_by(|next, kept| {
+        let same = next.lp == kept.lp;
         if same {
             (kept.lent, kept.came) = (kept.lent | next.lent, kept.came.or(next.came));
         }
@@ -47,7 +47,7 @@ pub(super) fn held<'a, S>(parcels: impl Iterator<Item = &'a Parcel<S>>) -> Vec<H
     held
 }
 
-pub(super) struct Vicinity<'a, 'b, M: Model> {
+pub(super) struct Reachable<'a, 'b, M: Model> {
     /// The event that runs, and the index of its entry in the log.
     pub host: &'a Envelope<M::Event>,
     pub index: u64,
@@ -68,12 +68,12 @@ enum Place {
     Held(usize),
 }
 
-impl<M: Model> Vicinity<'_, '_, M> {
+impl<M: Model> Reachable<'_, '_, M> {
     /// An LP of this worker is at hand unless it is ahead of the event, or an earlier rendezvous will use it.
     fn find(&mut self, lp: LpId, writes: bool) -> Option<Place> {
-        let mut need: Need = if writes { Need::Loan } else { Need::Copy };
+        let mut need = if writes { Need::Loan } else { Need::Copy };
         if let Some(slot) = self.route.local(lp) {
-            let (other, key): (&mut Slot<M::State>, Key) = (self.others.get(slot), self.host.key());
+            let (other, key) = (self.others.get(slot), self.host.key());
             if other.newest > self.index {
                 return Some(Place::Slot(slot));
             }
@@ -87,7 +87,7 @@ impl<M: Model> Vicinity<'_, '_, M> {
             if self.held[place].lent || !writes {
                 return Some(Place::Held(place));
             }
-            need = Need::Leave;
+            need = Need::Upgrade;
         }
         self.missing.push((lp, need));
         None
@@ -95,9 +95,9 @@ impl<M: Model> Vicinity<'_, '_, M> {
 
     /// Logs the first use of an LP of this worker.
     fn visit(&mut self, lp: LpId, slot: usize) -> &mut M::State {
-        let other: &mut Slot<M::State> = self.others.get(slot);
+        let other = self.others.get(slot);
         if other.newest < self.index {
-            let visit: Envelope<M::Event> = Envelope::new(self.host.key(), lp, self.host.event().clone());
+            let visit = Envelope::new(self.host.key(), lp, self.host.event().clone());
             self.parts.log(slot, other, visit, None);
         }
         &mut other.lp.state
@@ -107,16 +107,16 @@ impl<M: Model> Vicinity<'_, '_, M> {
 /// Whether `lp` has run an event after `key`.
 #[inline]
 pub(super) fn is_ahead<M: Model>(parts: &(dyn Parts<M> + 'static), lp: &Slot<M::State>, key: Key) -> bool {
-    key.to_words()[0] <= lp.guard && parts.newest_key(lp).is_some_and(|newest| newest > key)
+    key.to_words()[0] <= lp.newest_time_bits && parts.newest_key(lp).is_some_and(|newest| newest > key)
 }
 
-impl<M: Model> Neighbours<M> for Vicinity<'_, '_, M> {
+impl<M: Model> Neighbours<M> for Reachable<'_, '_, M> {
     fn state(&mut self, lp: LpId, _: Key) -> Option<&mut M::State> {
         match self.find(lp, true)? {
             Place::Slot(slot) => Some(self.visit(lp, slot)),
             Place::Held(place) => {
-                let held: &mut Held<'_, M::State> = &mut self.held[place];
-                let came: &M::State = held.came?;
+                let held = &mut self.held[place];
+                let came = held.came?;
                 held.used = true;
                 Some(held.written.get_or_insert_with(|| came.clone()))
             }
@@ -127,7 +127,7 @@ impl<M: Model> Neighbours<M> for Vicinity<'_, '_, M> {
         match self.find(lp, false)? {
             Place::Slot(slot) => Some(self.visit(lp, slot)),
             Place::Held(place) => {
-                let held: &mut Held<'_, M::State> = &mut self.held[place];
+                let held = &mut self.held[place];
                 held.used = true;
                 held.written.as_ref().or(held.came)
             }
