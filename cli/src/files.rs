@@ -125,7 +125,16 @@ pub(crate) fn write_whole(file: &mut WholeFile, what: &str, text: &str) -> Resul
 
 /// The HTML `page` with each of the `values` that is a path cut down to its file's name, since a page is passed
 /// around and a path may hold a user's name. Files that share a name keep the folders that tell them apart.
-pub(crate) fn without_folders<'a>(mut page: String, values: impl Iterator<Item = &'a str>) -> String {
+pub(crate) fn page_without_folders<'a>(page: String, values: impl Iterator<Item = &'a str>) -> String {
+    without_folders(page, values, |path| Text(path).to_string())
+}
+
+/// The same for any `text`, which holds each path as `spell` writes it.
+pub(crate) fn without_folders<'a>(
+    mut text: String,
+    values: impl Iterator<Item = &'a str>,
+    spell: fn(&str) -> String,
+) -> String {
     let depth = |path: &Path| path.components().filter(|part| matches!(part, Component::Normal(_))).count();
     let is_path =
         |path: &&Path| depth(path) > 1 && (path.is_absolute() || path.parent().is_some_and(Path::exists));
@@ -138,11 +147,11 @@ pub(crate) fn without_folders<'a>(mut page: String, values: impl Iterator<Item =
         let mut endings = (0..parts.len()).rev().map(|start| PathBuf::from_iter(&parts[start..]));
         let is_own = |ending: &PathBuf| paths.iter().all(|&other| other == path || !other.ends_with(ending));
         if let Some(ending) = endings.find(is_own) {
-            let [long, short] = [path, &ending].map(|path| Text(&path.to_string_lossy()).to_string());
-            page = page.replace(&long, &short);
+            let [long, short] = [path, &ending].map(|path| spell(&path.to_string_lossy()));
+            text = text.replace(&long, &short);
         }
     }
-    page
+    text
 }
 
 fn refuse_sharing(option: &str, path: &Path, user: Option<&str>) -> Result<(), Failure> {

@@ -8,7 +8,7 @@ use warpline_output::json;
 
 use crate::building;
 use crate::failure::Failure;
-use crate::files::Files;
+use crate::files::{self, Files};
 use crate::inputs::{Copies, Inputs, Need};
 use crate::model::{AnyModel, AnyOptions, AnySimulation, ModelInfo, ModelType, Start};
 use crate::options::{Config, Flag, Setup, config, flags, words};
@@ -100,6 +100,15 @@ impl Invocation {
         let (info, model) = self.build(setup)?;
         let simulation = model.start(setup.kernel(info.end)?, setup.kernel.composition, Start::default())?;
         Ok((info, simulation))
+    }
+
+    /// A `warning` with its inputs named without their folders, as a journal keeps it for later reports.
+    pub fn without_folders(&self, warning: &str) -> String {
+        files::without_folders(
+            warning.to_owned(),
+            self.model_config.values().flat_map(json::texts),
+            str::to_owned,
+        )
     }
 
     /// The model's options, with the `copies` in place of their originals.

@@ -148,6 +148,9 @@ pub(crate) trait AnySimulation {
     /// Prepares `exporter` for this run, and returns the start of a new file.
     fn begin_export(&mut self, exporter: &mut Exporter, resumed: bool) -> Result<String, Error>;
 
+    /// See [`Export::time_of`].
+    fn time_of(&self, exporter: &Exporter, line: &str) -> Option<f64>;
+
     /// Sends the records to `rows`, and through an [`Exporter`] to its file.
     fn write_to(
         self: Box<Self>,
@@ -262,6 +265,10 @@ impl<A: Runnable> AnySimulation for Simulation<'static, A> {
             self.resume_export(&mut **writer)?;
         }
         Ok(writer.header(resumed))
+    }
+
+    fn time_of(&self, exporter: &Exporter, line: &str) -> Option<f64> {
+        exporter.downcast_ref::<Box<dyn Export<A::Record>>>()?.time_of(line)
     }
 
     fn write_to(

@@ -179,7 +179,7 @@ impl Application for Wireless {
     }
 
     fn identify(&self, identity: warpline::Identity) -> warpline::Identity {
-        identity.with_default("--work-ns", 0)
+        identity.with_default("--work-ns", 0).without("--placement")
     }
 
     fn default_end(&self) -> f64 {

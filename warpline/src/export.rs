@@ -14,6 +14,13 @@ pub trait Export<R> {
         let _ = (time, lp, state);
     }
 
+    /// The time of the record that wrote this `line` of the file, if the line tells it. With this, a resumed run
+    /// whose file reaches beyond its end is refused before it starts, and not only when it is over.
+    fn time_of(&self, line: &str) -> Option<f64> {
+        let _ = line;
+        None
+    }
+
     /// The start of a new file. If the run is `resumed`, the file gets only the records from there on.
     fn header(&self, resumed: bool) -> String;
 

@@ -35,7 +35,7 @@ pub fn run(bench: &Bench) -> Fallible<String> {
         same_digest(&all)?;
         rows[0].push(all[0].timing());
         for (row, trials) in rows.iter_mut().zip(&all).skip(1) {
-            row.push(format!("× {:.2}", trials.seconds() / all[0].seconds()));
+            row.push(format!("× {:.1}", trials.seconds() / all[0].seconds()));
         }
     }
     let mut table: Table = Table::new(&[&["composition"], &MODELS.map(|(name, _)| name)[..]].concat());

@@ -20,11 +20,13 @@ pub(super) struct Resumed {
     pub time: f64,
 }
 
+pub(super) type TimeOf<'a> = dyn Fn(&str) -> Option<f64> + 'a;
+
 /// What the model and the snapshot decide about the files.
 pub(super) struct Contents<'a> {
     pub columns: &'a [&'a str],
-    /// That of the file in the model's own format.
-    pub header: Option<String>,
+    /// The start of a new file in the model's own format, and what finds the time in one of its lines.
+    pub export: Option<(String, &'a TimeOf<'a>)>,
     pub end: f64,
     pub resumed: Option<Resumed>,
 }
@@ -35,7 +37,7 @@ pub(super) struct Outputs {
     pub trace: Option<Table>,
     pub export: Option<Spool>,
     pub report: Option<WholeFile>,
-    marks: Vec<Unfinished>,
+    marks: Vec<(Spool, Unfinished)>,
     claims: Vec<Claim>,
 }
 
@@ -96,13 +98,18 @@ impl Outputs {
                 position::length(path, all.trace).is_ok() || contents.resumed.as_ref().is_some_and(is_earlier)
             };
             let position = positions.filter(goes_on).map(|all| all.trace);
+            if positions.is_some() && position.is_none() {
+                check_end(path, 0, contents.end, &table::time_of)?;
+            }
             self.trace = Some(open_table(path, Table::TRACE_COLUMNS, position, contents.end)?);
         }
-        if let Some(((option, path), header)) = options.export.as_ref().zip(contents.header) {
+        if let Some(((option, path), (header, time_of))) = options.export.as_ref().zip(contents.export) {
             files.add_export(option, path, &header)?;
             let kept =
                 positions.filter(|_| file::length(path) > 0).map(|all| position::length(path, all.export));
-            self.export = Some(Spool::open(path, header, kept.transpose()?)?);
+            let kept = kept.transpose()?;
+            kept.iter().try_for_each(|&length| check_end(path, length, contents.end, time_of))?;
+            self.export = Some(Spool::open(path, header, kept)?);
         }
         if let Some(path) = options.report.as_ref().filter(|_| is_first) {
             self.report = Some(files.open_report(path)?);
@@ -113,7 +120,13 @@ impl Outputs {
             let Some(cluster) = cluster.cloned() else { break };
             spool.guard(Box::new(move || cluster.check_membership()));
         }
-        self.marks = options.growing_files().filter_map(|(_, path)| Unfinished::mark(path)).collect();
+        self.marks = self
+            .spools()
+            .filter_map(|spool| Unfinished::mark(&spool.path()).map(|mark| (spool, mark)))
+            .collect();
+        // What a crash has left may be replaced, and what a finished run wrote may not. Replicas share one mark.
+        let finished = self.marks.iter().filter(|(_, mark)| mark.is_new() && options.ranks.replicas == 1);
+        finished.for_each(|(spool, _)| spool.protect());
         Ok(())
     }
 
@@ -141,12 +154,18 @@ impl Outputs {
 
     /// Says that the files are whole, if they have been closed after a run that `ended` so.
     pub fn release(&self, ended: Ended) {
-        self.marks.iter().filter(|_| is_finished(Some(ended))).for_each(Unfinished::clear);
+        self.marks.iter().filter(|_| is_finished(Some(ended))).for_each(|(_, mark)| mark.clear());
     }
 
     /// Leaves no trace of a run that was refused.
     pub fn withdraw(&self) {
-        self.marks.iter().for_each(Unfinished::withdraw);
+        self.marks.iter().for_each(|(_, mark)| mark.withdraw());
+    }
+
+    /// Unmarks each file that has kept an earlier run's output against this one's, and returns whether there is any.
+    pub fn withdraw_from_kept(&self) -> bool {
+        self.marks.iter().filter(|(spool, _)| spool.has_refused()).map(|(_, mark)| mark.withdraw()).count()
+            > 0
     }
 }
 
@@ -168,8 +187,14 @@ fn claims(options: &RunOptions, sharing: Sharing) -> Result<Vec<Claim>, Error> {
 fn open_table(path: &Path, columns: &[&str], position: Option<&[u8]>, end: f64) -> Result<Table, Error> {
     let Some(position) = position else { return Table::create(path, columns) };
     let table = Table::resume(path, columns, position)?;
-    match Spool::from(&table).continued_length().and_then(|length| table::last_time(path, length)) {
+    let kept = Spool::from(&table).continued_length();
+    kept.iter().try_for_each(|&length| check_end(path, length, end, &table::time_of)).map(|()| table)
+}
+
+/// Refuses a file whose lines from the offset `start` on reach the time `end`.
+fn check_end(path: &Path, start: u64, end: f64, time_of: &TimeOf<'_>) -> Result<(), Error> {
+    match table::last_time(path, start, time_of) {
         Some(time) if time >= end => Err(position::later_output(path)),
-        _ => Ok(table),
+        _ => Ok(()),
     }
 }

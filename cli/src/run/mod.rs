@@ -15,7 +15,7 @@ mod trace;
 use std::sync::Arc;
 
 use clap::Args;
-use files::{Contents, Outputs, Resumed};
+use files::{Contents, Outputs, Resumed, TimeOf};
 use finished::FinishedRun;
 pub(crate) use options::RunOptions;
 use warpline::cluster::{Cluster, Fault};
@@ -77,7 +77,9 @@ fn simulate<'a>(
     }
     let header =
         exporter.as_mut().map(|exporter| simulation.begin_export(exporter, resumed.is_some())).transpose()?;
-    let contents = Contents { columns: info.columns, header, end: info.end, resumed };
+    let time_of = |line: &str| simulation.time_of(exporter.as_ref()?, line);
+    let export = header.map(|header| (header, &time_of as &TimeOf<'_>));
+    let contents = Contents { columns: info.columns, export, end: info.end, resumed };
     outputs.open(invocation.files.clone(), options, contents, cluster)?;
     if outputs.table.is_some() || outputs.export.is_some() {
         let rows = |table: Table| -> RowSink { Box::new(move |time, lp, cells| table.row(time, lp, cells)) };
@@ -104,6 +106,7 @@ fn simulate<'a>(
         Ok(()) => outputs.release(summary.ended),
         // The files hold a longer run, and are as they were.
         Err(error @ Error::Config(_)) => return Err(abandon(&outputs, error.clone().into())),
+        Err(error) if outputs.withdraw_from_kept() => return Err(Failure::Refused(error.to_string())),
         Err(_) => {}
     }
     let (ranks, faults): (usize, Vec<Fault>) =
@@ -126,6 +129,8 @@ fn simulate<'a>(
 fn abandon(outputs: &Outputs, failure: Failure) -> Failure {
     if matches!(failure, Failure::Refused(_)) {
         outputs.withdraw();
+    } else if outputs.withdraw_from_kept() {
+        return Failure::Refused(failure.to_string());
     } else if let Err(error) = outputs.close(None)
         && !error.to_string().ends_with(&failure.to_string())
     {
@@ -150,7 +155,8 @@ fn deliver(Ending { run, mut outputs, unsaved }: Ending<'_>) -> Result<(), Failu
     let reported = options.report.as_deref().map_or(Ok(()), |path| {
         // Which replica writes the report is not known until now.
         let mut file = outputs.report.take().map_or_else(|| WholeFile::open(path), Ok)?;
-        let page = crate::files::without_folders(report::page(&run), run.config.values().flat_map(texts));
+        let page =
+            crate::files::page_without_folders(report::page(&run), run.config.values().flat_map(texts));
         crate::files::write_whole(&mut file, "the report", &page)
     });
     run.doubts.iter().for_each(|warning| console::log("warning", warning));

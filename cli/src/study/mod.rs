@@ -110,6 +110,8 @@ fn simulate(
 struct Survey {
     files: Files,
     warnings: BTreeSet<String>,
+    /// The same as they are kept with the results.
+    kept_warnings: BTreeSet<String>,
     /// The texts among the model's options.
     texts: BTreeSet<String>,
 }
@@ -120,11 +122,17 @@ fn survey(
     points: &Points,
     study: &Study<'_, Vec<usize>>,
 ) -> Result<(Survey, HashMap<Vec<usize>, Identity>), Failure> {
-    let mut survey = Survey { files: Files::new(), warnings: BTreeSet::new(), texts: BTreeSet::new() };
+    let mut survey = Survey {
+        files: Files::new(),
+        warnings: BTreeSet::new(),
+        kept_warnings: BTreeSet::new(),
+        texts: BTreeSet::new(),
+    };
     let mut identities = HashMap::new();
     study.check(|point| {
         let (invocation, info, identity) = points.check(point)?;
         survey.texts.extend(invocation.model_config.values().flat_map(texts).map(str::to_owned));
+        survey.kept_warnings.extend(info.warnings.iter().map(|warning| invocation.without_folders(warning)));
         survey.files.merge(invocation.files);
         survey.warnings.extend(info.warnings);
         identities.insert(point.clone(), identity);
@@ -161,18 +169,23 @@ fn present(model: &str, options: &StudyOptions, mut finished: FinishedStudy) -> 
         .for_each(|(all, own)| all.extend(own.clone()));
     let runs: u64 = results.points().iter().map(|point| point.replications()).sum();
     // What an earlier study wrote is worth more than no estimates, or than those of a study that was cut short.
-    let is_wanted =
-        |file: &&mut WholeFile| runs > 0 && !(results.was_stopped() && file::length(file.path()) > 0);
+    let has_estimates =
+        results.points().iter().any(|point| point.names().any(|name| point.estimate(name).is_some()));
+    let is_poor = results.was_stopped() || (!has_estimates && finished.shortcoming.is_some());
+    let is_wanted = |file: &&mut WholeFile| runs > 0 && !(is_poor && file::length(file.path()) > 0);
     let output = finished.output.as_mut().filter(is_wanted).map_or(Ok(()), |file| {
         let text: String = if is_json(file.path())? { format!("{object}\n") } else { results.to_csv() };
         files::write_whole(file, "the estimates", &text)
     });
     let report = finished.report.as_mut().filter(is_wanted).map_or(Ok(()), |file| {
-        let page =
-            files::without_folders(results.to_html(model), finished.survey.texts.iter().map(String::as_str));
+        let page = files::page_without_folders(
+            results.to_html(model),
+            finished.survey.texts.iter().map(String::as_str),
+        );
         files::write_whole(file, "the report", &page)
     });
-    let is_new = |warning: &&String| !finished.survey.warnings.iter().any(|known| warning.ends_with(known));
+    let is_new =
+        |warning: &&String| !finished.survey.kept_warnings.iter().any(|known| warning.ends_with(known));
     results.warnings().iter().filter(is_new).for_each(|warning| console::log("warning", warning));
     let (runs, points): (String, String) =
         (counted(runs, "run"), counted(results.points().len() as u64, "point"));

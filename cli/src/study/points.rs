@@ -135,7 +135,7 @@ impl Points {
         info.warnings
             .into_iter()
             .chain(warnings::about(&summary))
-            .for_each(|warning| replication.warn(warning));
+            .for_each(|warning| replication.warn(invocation.without_folders(&warning)));
         if summary.ended == Ended::Interrupted { Err(Failure::Interrupted) } else { Ok(results) }
     }
 }

@@ -92,6 +92,20 @@ fn journals_of_the_first_release_resume_with_their_own_seeds() {
 }
 
 #[test]
+fn swapped_inputs_are_noticed_in_a_journal_of_the_first_release_although_its_first_runs_agree() {
+    let shell = Shell::with_fixtures();
+    let wide = shell.read("ring_net.tntp");
+    let narrow = shell.read("narrow_net.tntp");
+    let line = "study city --trips ring_trips.tntp --sweep network=ring_net.tntp,narrow_net.tntp --vehicles 2 --replications 20";
+    shell.write("ring_net.tntp", &narrow);
+    shell.write("narrow_net.tntp", &wide);
+    shell.refuse(&format!("{line} --journal city-swept-1.journal"), &["its input has changed"]);
+    shell.write("ring_net.tntp", &wide);
+    shell.write("narrow_net.tntp", &narrow);
+    assert_eq!(shell.json(&format!("{line} --journal city-swept-1.journal")), shell.json(line));
+}
+
+#[test]
 fn a_warning_about_the_input_is_kept_with_the_results() {
     let shell = Shell::new();
     shell.write("loop.txt", &format!("{ROAD}west north west 5\n"));

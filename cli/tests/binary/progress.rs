@@ -80,7 +80,11 @@ fn a_shorter_run_from_the_same_snapshot_is_refused_and_cuts_nothing() {
         shell.succeed(&format!("{line} --end {} --snapshot s", ends[0]));
         shell.succeed(&format!("{line} --end {} --resume s", ends[2]));
         let (long, saved) = (shell.read(name), fs::read(shell.path("s")).unwrap());
-        for rest in [format!("{}", ends[0]), format!("{}", ends[1]), format!("{} --snapshot s", ends[1])] {
+        for rest in [
+            format!("{}", ends[0]),
+            format!("{}", ends[1]),
+            format!("{} --snapshot s --snapshot-every 1e-6", ends[1]),
+        ] {
             shell.refuse(&format!("{line} --resume s --end {rest}"), &[name, "later end"]);
             assert!(shell.read(name) == long && fs::read(shell.path("s")).unwrap() == saved, "{line} {rest}");
         }
@@ -92,6 +96,29 @@ fn a_shorter_run_from_the_same_snapshot_is_refused_and_cuts_nothing() {
             assert!(shell.read(name) == long, "{line}");
         }
     }
+}
+
+#[test]
+fn other_rows_replace_what_a_crash_has_left_but_not_what_a_finished_run_wrote() {
+    let (shell, line) = (Shell::new(), format!("{PHOLD} --trace t.csv"));
+    shell.succeed(&format!("{line} --end 10 --snapshot s"));
+    shell.succeed(&format!("{line} --end 90 --resume s"));
+    let (whole, other) = (shell.read("t.csv"), format!("{line} --end 90 --resume s --trace-lps 1"));
+    for _ in 0..2 {
+        shell.refuse(&other, &["t.csv", "other output"]);
+        assert_eq!(shell.read("t.csv"), whole);
+    }
+    shell.write("t.csv.unfinished", "");
+    shell.succeed(&other);
+    assert!(shell.read("t.csv").len() < whole.len() / 2 && names(&shell) == ["s", "t.csv"]);
+}
+
+#[test]
+fn a_study_with_no_estimate_leaves_the_earlier_ones() {
+    let (shell, line) =
+        (Shell::new(), "study traffic --end 290 --replications 20 --memory-limit 100KiB --output e.csv");
+    shell.write("e.csv", "earlier");
+    assert!(shell.run(line).code == Some(1) && shell.read("e.csv") == "earlier");
 }
 
 #[test]
@@ -208,7 +235,9 @@ fn a_report_names_files_and_not_their_folders() {
     for (line, word) in [
         (format!("run traffic --network {home}/road.txt --output {home}/rows.csv"), "rows.csv"),
         (
-            format!("study traffic --replications 2 --sweep network={home}/road.txt,{home}/old/road.txt"),
+            format!(
+                "study traffic --replications 2 --journal j --sweep network={home}/road.txt,{home}/old/road.txt"
+            ),
             "old",
         ),
     ] {

@@ -74,6 +74,10 @@ impl Export<Record> for Vcd {
         self.tick = self.tick.max(written).max(time.ceil() as u64);
     }
 
+    fn time_of(&self, line: &str) -> Option<f64> {
+        Some(line.strip_prefix('#')?.parse::<f64>().ok()? - 1.0)
+    }
+
     fn header(&self, resumed: bool) -> String {
         let mut text: String =
             "$version Warpline $end\n$timescale 1ns $end\n$scope module circuit $end\n".to_owned();

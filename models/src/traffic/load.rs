@@ -4,8 +4,7 @@ use warpline::prelude::*;
 use warpline::rand_distr::weighted::WeightedIndex;
 use warpline::{Links, Stream};
 
-use super::model::HANDOVER_SECONDS;
-use super::network::{Network, Site};
+use super::network::{HANDOVER_SECONDS, Network, Site};
 
 /// The steps of all sampled trips together, for each LP.
 const STEPS_PER_LP: usize = 100;

@@ -7,7 +7,7 @@ use warpline::rand_distr::{Exp1, StandardNormal};
 use warpline::{Application, Cell, Links, Statistic, Stream};
 
 use super::load;
-use super::network::{Network, Site};
+use super::network::{HANDOVER_SECONDS, Network, Site};
 use super::options::{DEFAULT_ACCIDENT_RISK, Options, Split};
 use super::road::{Car, Event, List, Road, State, Trip};
 use crate::text;
@@ -22,8 +22,6 @@ const CARS_PER_JUNCTION: f64 = 1000.0;
 const MEAN_JUNCTION_SECONDS: f64 = 600.0;
 const MEAN_ACCIDENT_SECONDS: f64 = 3600.0;
 const ACCIDENT_DEVIATION_SECONDS: f64 = 1800.0;
-/// The time from one LP to the next, and so the lookahead.
-pub(super) const HANDOVER_SECONDS: f64 = 1.0;
 /// The phases of the Erlang distribution of the time between entering cars.
 const ENTRY_PHASES: u32 = 2;
 const DAY_SECONDS: f64 = 86_400.0;
@@ -248,7 +246,7 @@ impl Application for Traffic {
     fn identify(&self, identity: warpline::Identity) -> warpline::Identity {
         let identity = identity.with_default("--variant", "default").with_default("--work-ns", 0);
         // The fingerprint is that of the network, however its file is saved.
-        identity.without("--network").without("--encoding")
+        identity.without("--network").without("--encoding").without("--placement")
     }
 
     fn default_end(&self) -> f64 {

@@ -7,6 +7,9 @@ use warpline::Stream;
 use warpline::prelude::*;
 use warpline::topology::Graph;
 
+/// The time from one LP to the next, and so the lookahead.
+pub(super) const HANDOVER_SECONDS: f64 = 1.0;
+
 /// What an LP stands for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Site {

@@ -4,7 +4,8 @@
 
 use warpline::prelude::*;
 
-use super::model::{HANDOVER_SECONDS, Traffic};
+use super::model::Traffic;
+use super::network::HANDOVER_SECONDS;
 use super::road::{Car, Crossing, Event, List, Road};
 
 impl Traffic {

@@ -1,7 +1,6 @@
 //! Lines on their way to a file that goes on after a snapshot.
 
 use std::cell::RefCell;
-use std::io::{BufRead, BufReader, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -82,16 +81,22 @@ impl Spool {
         if file::length(path) <= length {
             return Ok(());
         }
-        let has_line = || -> std::io::Result<bool> {
-            let (mut rest, mut line) = (BufReader::new(std::fs::File::open(path)?), Vec::new());
-            rest.seek(SeekFrom::Start(length))?;
-            rest.read_until(b'\n', &mut line)?;
-            Ok(line.ends_with(b"\n"))
-        };
-        match has_line() {
-            Ok(false) => writer.file.cut().map_err(Error::Output),
-            _ => Err(position::later_output(path)),
+        if file::has_line_from(path, length) {
+            return Err(position::later_output(path));
         }
+        writer.file.cut().map_err(Error::Output)
+    }
+
+    /// See [`GrowingFile::protect`].
+    #[inline]
+    pub fn protect(&self) {
+        self.0.borrow_mut().file.protect();
+    }
+
+    /// See [`GrowingFile::has_refused`].
+    #[inline]
+    pub fn has_refused(&self) -> bool {
+        self.0.borrow().file.has_refused()
     }
 
     /// Flushes the file, and returns how far it reaches. That is empty for a stream.

@@ -196,22 +196,22 @@ impl From<&Table> for Spool {
 /// The time of the first row of the table at `path`.
 #[inline]
 pub fn first_time(path: &Path) -> Option<f64> {
-    file::read_part(path, 0, TAIL_BYTES).split(|&byte| byte == b'\n').take(2).find_map(time_of)
+    String::from_utf8_lossy(&file::read_part(path, 0, TAIL_BYTES)).lines().take(2).find_map(time_of)
 }
 
-/// The time of the last whole row of the table at `path`, if one starts at the offset `start` or later.
+/// The last time that `time_of` finds in the whole lines at the end of the file at `path`, from the offset `start` on.
 #[inline]
-pub fn last_time(path: &Path, start: u64) -> Option<f64> {
+pub fn last_time(path: &Path, start: u64, time_of: &dyn Fn(&str) -> Option<f64>) -> Option<f64> {
     let from = start.max(file::length(path).saturating_sub(TAIL_BYTES));
     let tail = file::read_part(path, from, TAIL_BYTES);
     let lines = Vec::from_iter(tail.split_inclusive(|&byte| byte == b'\n').skip(usize::from(from > start)));
-    lines.into_iter().rfind(|line| line.ends_with(b"\n")).and_then(time_of)
+    lines.into_iter().rev().find_map(|line| time_of(str::from_utf8(line.strip_suffix(b"\n")?).ok()?))
 }
 
+/// The time of a `row` of a table in either format.
 #[inline]
-fn time_of(row: &[u8]) -> Option<f64> {
-    let row = row.strip_prefix(Format::JsonLines.opening()).unwrap_or(row);
-    str::from_utf8(&row[..row.iter().position(|&byte| byte == b',')?]).ok()?.parse().ok()
+pub fn time_of(row: &str) -> Option<f64> {
+    row.strip_prefix("{\"time\":").unwrap_or(row).split_once(',')?.0.parse().ok()
 }
 
 #[cfg(test)]
@@ -254,7 +254,7 @@ mod tests {
         let table = Table::resume(&path, &[], &position).unwrap();
         assert_eq!(table.position().unwrap(), position);
         assert_eq!(fs::read_to_string(&path).unwrap(), "time,lp\n1,0\n2,1234\n");
-        assert_eq!([first_time(&path), last_time(&path, 0)], [Some(1.0), Some(2.0)]);
+        assert_eq!([first_time(&path), last_time(&path, 0, &time_of)], [Some(1.0), Some(2.0)]);
         table.row(3.0, 0, &[]).unwrap();
         assert!(table.row(4.0, 0, &[1.into()]).unwrap_err().to_string().contains("COLUMNS"));
         table.flush().unwrap();

@@ -146,6 +146,11 @@ fn read(text: &str, identity: &str, design: &Design) -> Result<Recall, String> {
                         check_header(header, design)?;
                     }
                     check_fingerprint(header, now, &line.options)?;
+                    // The header does not say which of several swept files had which contents.
+                    let is_file =
+                        |value: &Value| value.as_str().is_some_and(|name| Path::new(name).is_file());
+                    recall.doubts_each_old_run |=
+                        design.points.len() > 1 && line.options.values().any(is_file);
                 }
                 _ => {}
             }

@@ -29,6 +29,8 @@ pub(crate) enum Verdict {
 pub(crate) struct Recall {
     points: Vec<BTreeMap<u64, Stored>>,
     first_release_seeds: BTreeSet<u64>,
+    /// Whether every run of release 0.1.0 must be repeated, because nothing else shows what its input was.
+    pub doubts_each_old_run: bool,
 }
 
 impl Recall {
@@ -37,6 +39,7 @@ impl Recall {
         Recall {
             points: (0..points).map(|_| BTreeMap::new()).collect(),
             first_release_seeds: BTreeSet::new(),
+            doubts_each_old_run: false,
         }
     }
 
@@ -80,7 +83,10 @@ impl Recall {
                 first.entry((origin, name)).or_insert(seed);
             }
         }
-        first.into_values().collect()
+        let doubted = self.points[point]
+            .iter()
+            .filter(|(_, stored)| self.doubts_each_old_run && stored.is_of_first_release());
+        first.into_values().chain(doubted.map(|(&seed, _)| seed)).collect()
     }
 
     #[inline]

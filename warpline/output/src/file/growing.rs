@@ -18,6 +18,9 @@ pub struct GrowingFile {
     sink: Sink,
     /// The bytes that belong to this run.
     length: u64,
+    /// Whether the bytes of an earlier run are refused, and not cut off, where this run's differ.
+    is_protected: bool,
+    has_refused: bool,
     _claim: Claim,
 }
 
@@ -57,7 +60,14 @@ impl GrowingFile {
         };
         let sink = if is_stream(path) { open_stream(path).map(Sink::Stream) } else { open_file() };
         let sink = sink.map_err(|error| refusal(path, error))?;
-        Ok(GrowingFile { path: path.to_owned(), sink, length: kept.unwrap_or(0), _claim: claim })
+        Ok(GrowingFile {
+            path: path.to_owned(),
+            sink,
+            length: kept.unwrap_or(0),
+            is_protected: false,
+            has_refused: false,
+            _claim: claim,
+        })
     }
 
     /// The path that it was opened with.
@@ -72,10 +82,35 @@ impl GrowingFile {
         self.length
     }
 
+    /// Makes a write fail that would replace whole lines of an earlier run with other ones.
+    #[inline]
+    pub fn protect(&mut self) {
+        self.is_protected = true;
+    }
+
+    /// Whether a write has failed for that reason.
+    #[inline]
+    pub fn has_refused(&self) -> bool {
+        self.has_refused
+    }
+
     /// Adds `bytes`.
     #[inline]
     pub fn write(&mut self, bytes: &[u8]) -> Result<(), String> {
         let start = self.length;
+        if self.is_protected && matches!(self.sink, Sink::File { rest: Rest::Ahead(end), .. } if start < end)
+        {
+            let found = super::read_part(&self.path, start, bytes.len() as u64);
+            let differs = found.iter().zip(bytes).position(|(old, new)| old != new);
+            if differs.is_some_and(|offset| super::has_line_from(&self.path, start + offset as u64)) {
+                self.has_refused = true;
+                return Err(format!(
+                    "{} holds other output from after the snapshot, which is kept; give the options of the run that \
+                     wrote it, or name a new file",
+                    self.path.display()
+                ));
+            }
+        }
         self.length += bytes.len() as u64;
         let written = match &mut self.sink {
             Sink::Stream(stream) => stream.write_all(bytes).and_then(|()| stream.flush()),

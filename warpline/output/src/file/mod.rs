@@ -65,6 +65,18 @@ pub fn read_part(path: &Path, start: u64, length: u64) -> Vec<u8> {
     if path.is_file() && !is_standard_output(path) { read().unwrap_or_default() } else { Vec::new() }
 }
 
+/// Whether a line ends in the file at `path` at the offset `start` or later. One that cannot be read may have one.
+#[inline]
+pub fn has_line_from(path: &Path, start: u64) -> bool {
+    let search = || -> io::Result<bool> {
+        let (mut rest, mut line) = (io::BufReader::new(File::open(path)?), Vec::new());
+        rest.seek(SeekFrom::Start(start))?;
+        io::BufRead::read_until(&mut rest, b'\n', &mut line)?;
+        Ok(line.ends_with(b"\n"))
+    };
+    search().unwrap_or(true)
+}
+
 /// The 64-bit FNV-1a hash of all that `source` gives. Snapshots and journals hold it.
 pub fn hash(mut source: impl Read) -> io::Result<u64> {
     struct Sink(FnvHasher);

@@ -24,6 +24,12 @@ impl Unfinished {
         Some(Unfinished { path, is_new })
     }
 
+    /// Whether the file had no mark before, and so holds no unfinished run.
+    #[inline]
+    pub fn is_new(&self) -> bool {
+        self.is_new
+    }
+
     /// Removes the mark, since the run has reached its end.
     #[inline]
     pub fn clear(&self) {
