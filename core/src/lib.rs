@@ -22,7 +22,11 @@
 //! | kernel instance | a set of workers that keeps its LPs under load sharing, while cores move between instances |
 //! | rank | one process of a distributed run |
 //! | instant | all events of one simulated time |
-//! | rendezvous | the messages by which an event borrows the state of an LP on another worker |
+//! | rendezvous | the messages by which an event borrows the state of an LP on another worker. Each of them is also called a *step* |
+//! | incarnation | a number that tells apart the copies of an event that its sender made before and after a rollback |
+//! | retract | to cancel an event by [`Context::cancel`], as a model does, and not by an anti-message |
+//! | stale | said of an event that the model has [marked](Context::mark_stale) as having lost its purpose. Any other is *live* |
+//! | halt | a stop or a failure, either of which ends the run if its event commits |
 
 pub mod growth;
 pub mod hint;

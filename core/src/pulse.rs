@@ -1,7 +1,8 @@
 //! The flags through which a watchdog thread and one worker tell each other how things stand.
 //!
-//! A worker reads no clock and asks the system nothing. So it is from outside that it learns that a
-//! batch has taken too long, or that memory is short. All of this is advice, and needs no ordering.
+//! A worker's event loop reads no clock and makes no system call. The watchdog therefore tells it when a
+//! batch has taken too long, or memory is short. No flag here publishes other data, so all accesses are
+//! relaxed.
 
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
 

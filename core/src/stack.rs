@@ -43,7 +43,8 @@ impl<T> Node<T> {
 ///
 /// Nothing is ever popped alone, so there is no ABA problem: a producer links to the head that it swaps out,
 /// and never reads through it. That address may have been freed and used again since the producer saw it, so
-/// a link counts only as an address.
+/// the pointer in a link may have the provenance of the freed node. `drain` therefore uses only its address,
+/// with the provenance that `push` has exposed.
 pub struct Stack<T>(AtomicPtr<Node<T>>, PhantomData<Box<Node<T>>>);
 
 // SAFETY: a shared stack only moves whole nodes from one thread to another.
@@ -60,7 +61,8 @@ impl<T> Stack<T> {
     pub fn push(&self, node: Box<Node<T>>) {
         let node: *mut Node<T> = Box::into_raw(node);
         node.expose_provenance();
-        // The stack is usually empty, and guessing so saves fetching its cache line twice.
+        // The first exchange guesses that the stack is empty, as it usually is. Loading the head first would
+        // fetch its cache line twice, once to read and once to write.
         let mut head: *mut Node<T> = ptr::null_mut();
         loop {
             // SAFETY: the pointer is from a box, and is not shared until the exchange succeeds.
@@ -82,7 +84,7 @@ impl<T> Stack<T> {
     /// Hands over every node, newest first.
     #[inline]
     pub fn drain(&self, mut take: impl FnMut(Box<Node<T>>)) {
-        // Acquire: pairs with the Release of every push, as their exchanges form one sequence.
+        // Acquire: pairs with the Release of every push, as their exchanges form one release sequence.
         let mut next: *mut Node<T> = self.0.swap(ptr::null_mut(), Ordering::Acquire);
         while !next.is_null() {
             // SAFETY: each address in the chain is of a box that `push` gave up and exposed, and the swap

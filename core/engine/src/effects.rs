@@ -106,12 +106,12 @@ impl<M: Model> Effects<M> {
         built
     }
 
-    /// Takes over the records, the trace and the stop or failure that the event numbered `index` left in
+    /// Takes over the records, the trace and the stop or failure that the event with this `number` left in
     /// `outbox`. A call that failed has no other effect. `after` is the LP as the call left it.
     #[inline(never)]
     pub fn hold(
         &mut self,
-        index: u64,
+        number: u64,
         (key, lp): (Key, LpId),
         event: Option<&M::Event>,
         after: Option<&Lp<M::State>>,
@@ -122,7 +122,7 @@ impl<M: Model> Effects<M> {
         if failed {
             outbox.discard();
         }
-        let mut push = |effect: Effect<M>| growth::push(&mut self.held, (index, key, effect));
+        let mut push = |effect: Effect<M>| growth::push(&mut self.held, (number, key, effect));
         for record in outbox.records.drain(..) {
             push(Effect::Item(lp, Item::Record(record)));
         }
@@ -149,13 +149,13 @@ impl<M: Model> Effects<M> {
         outbox.reset();
     }
 
-    /// Drops the effects of the event numbered `index`.
-    pub fn undo(&mut self, index: u64) {
-        if self.held.last().is_none_or(|last| last.0 < index) {
+    /// Drops the effects of the event with this `number`.
+    pub fn undo(&mut self, number: u64) {
+        if self.held.last().is_none_or(|last| last.0 < number) {
             return;
         }
-        let start = self.held.partition_point(|held| held.0 < index);
-        let end = start + self.held[start..].iter().take_while(|held| held.0 == index).count();
+        let start = self.held.partition_point(|held| held.0 < number);
+        let end = start + self.held[start..].iter().take_while(|held| held.0 == number).count();
         if self.held.drain(start..end).any(|held| matches!(held.2, Effect::Halt(_))) {
             self.limit = Key::NEVER;
             for (_, _, effect) in &self.held {

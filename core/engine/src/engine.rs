@@ -1,4 +1,5 @@
-//! A set of workers, seen from between two epochs of a run: cut, act, go on.
+//! The engine owns the workers of a run. It runs them to a committed cut, where the caller can read or
+//! rearrange the run, and then on to the next.
 
 mod collector;
 mod epoch;
@@ -62,7 +63,8 @@ pub struct Engine<M: Model> {
     delivered: Key,
     stopped: bool,
     failure: Option<Error>,
-    /// It stays set if a panic unwinds out of an epoch, which leaves the workers at no cut.
+    /// Whether an epoch is running. It stays set if a panic unwinds out of an epoch, which leaves the workers
+    /// at no cut.
     in_epoch: bool,
     /// The counts from before the present workers were built.
     base: Totals,

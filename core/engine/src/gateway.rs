@@ -136,8 +136,9 @@ pub struct Gateway<M: Model> {
     /// Waves published, and whether the next one's report has been handed out.
     waves: u64,
     reported: bool,
-    /// The colour that this round of GVT waits for, and for each the messages out less those in.
+    /// The colour whose messages this round of GVT waits for.
     old_colour: bool,
+    /// For each colour, the messages that have left this process less those that have entered it.
     balance: [u64; 2],
     gvt: Key,
     pub(crate) cut_wanted: bool,
@@ -222,7 +223,8 @@ impl<M: Model> Gateway<M> {
         Report::from_words(report.0).in_flight == self.balance[usize::from(self.old_colour)]
     }
 
-    /// Has the workers here report again, in answer to their `report`.
+    /// Answers `report` with a total that shows a message in flight, which makes the workers here report
+    /// again.
     pub fn repeat(&mut self, report: PackedReport) {
         self.publish(report.changed(|report| report.in_flight = 1), Vec::new());
     }
@@ -234,7 +236,8 @@ impl<M: Model> Gateway<M> {
         if total.in_flight == 0 {
             let previous = std::mem::replace(&mut self.gvt, total.earliest.whole().min(total.limit));
             self.news = Some((
-                // The output of `init` is before START, and is sent only in the first round.
+                // The output of `init` sorts before `START`, but the workers send it only as the first round
+                // ends. So that round declares no output complete.
                 if previous > Key::START { previous } else { init_key(0) },
                 GvtUpdate::new(self.gvt, &total),
             ));

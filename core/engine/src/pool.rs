@@ -9,7 +9,7 @@ use crate::sync::mpsc;
 
 type Job<T> = Box<dyn FnOnce() -> T + Send>;
 
-/// A job, and the way to the thread that is to run it.
+/// A job, and the channel to the thread that is to run it.
 type Call<T> = (mpsc::Sender<Option<Job<T>>>, Job<T>);
 
 fn wake<T>(calls: Vec<Call<T>>) {
@@ -18,7 +18,8 @@ fn wake<T>(calls: Vec<Call<T>>) {
     }
 }
 
-/// Waits awake for a moment: most cuts are over sooner than a thread falls asleep and wakes.
+/// Polls `channel` for a moment without sleeping, because most cuts take less time than putting a thread to
+/// sleep and waking it.
 #[cfg(not(loom))]
 fn poll<T>(channel: &mpsc::Receiver<T>) -> Option<T> {
     const AWAKE: std::time::Duration = std::time::Duration::from_micros(200);
@@ -81,7 +82,7 @@ impl<T: Send + 'static> ThreadPool<T> {
             let (outbox, results) = mpsc::channel::<std::thread::Result<T>>();
             let serve = move || {
                 while let Some(Some(job)) = receive(&inbox) {
-                    // If the pool is gone, so is all interest in the result.
+                    // The send fails only if the pool is gone, and then no one wants the result.
                     let _ = outbox.send(catch_unwind(AssertUnwindSafe(job)));
                 }
             };

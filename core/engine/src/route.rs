@@ -15,8 +15,8 @@ pub struct Routes {
     /// The address of each LP, and the LPs of each worker by slot. Both are empty with blocks.
     addresses: Arc<[Address]>,
     members: Arc<[Vec<LpId>]>,
-    /// With blocks, the number of workers over that of LPs, in units of 2^-64 and rounded up. Multiplying by
-    /// it is exact, and spares a division.
+    /// The number of workers divided by that of LPs, in units of 2^-64 and rounded up. With blocks,
+    /// multiplying an id by it gives exactly the LP's worker, and spares a division.
     workers_per_lp: u128,
     /// Whether each worker's slots are in the order of ids.
     in_order: bool,

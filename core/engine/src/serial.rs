@@ -87,7 +87,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             self.gauge.add(&*self.model, &built);
             self.lps.push(built);
             self.enqueue_sent(id);
-            self.retracted.append(&mut self.outbox.withdrawn);
+            self.retracted.append(&mut self.outbox.retracted);
             if self.is_over_memory_limit() {
                 self.purge();
             }
@@ -139,7 +139,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
                     &mut self.last_live_time
                 }) = key.time();
                 self.effects.hold(0, (key, id), Some(&{ event }), Some(own), &mut self.outbox);
-                limit = if self.outbox.withdrawn.is_empty() {
+                limit = if self.outbox.retracted.is_empty() {
                     limit.min(self.effects.limit())
                 } else {
                     self.next_limit()
@@ -161,7 +161,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     /// of the epoch, a stop or failure, or the first retracted event.
     #[inline(never)]
     fn next_limit(&mut self) -> Key {
-        self.retracted.append(&mut self.outbox.withdrawn);
+        self.retracted.append(&mut self.outbox.retracted);
         self.limit.min(self.effects.limit()).min(self.retracted.first().unwrap_or(Key::NEVER))
     }
 

@@ -24,7 +24,8 @@ pub struct Totals {
     pub absorbed_delays: u64,
     /// Committed sends whose delay was nearly as short beside the time, but which rounding changed by less.
     pub rounded_delays: u64,
-    /// Messages between different LPs of one worker, under the parallel protocols.
+    /// Messages between different LPs of one worker, or of workers that share a thread as a team, under the
+    /// parallel protocols.
     pub local_messages: u64,
     /// Messages between LPs of different workers.
     pub remote_messages: u64,

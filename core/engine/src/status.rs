@@ -36,7 +36,7 @@ pub(crate) struct Usage {
     /// How many calls of the handler were timed, and their sum.
     pub(crate) timed: u64,
     pub(crate) timed_nanos: u64,
-    /// Whether a timing has been dropped because another program may have had the core.
+    /// Whether a very long timing has been dropped, because the thread may have been preempted during it.
     pub(crate) dropped_outlier: bool,
 }
 

@@ -24,8 +24,9 @@ pub enum Progress {
 pub trait Executor {
     /// Steps each worker until it returns [`Progress::Cut`], and leaves them in their order.
     ///
-    /// No worker may be starved. `tend` delivers output and asks for cuts: call it after each step
-    /// of the first worker, on the calling thread, with the time by [`seconds`](Self::seconds).
+    /// No worker may be starved. `tend` delivers output and asks for cuts. Call it on the calling thread,
+    /// with the time by [`seconds`](Self::seconds): after each step of the first worker, or at short
+    /// intervals if that thread steps no worker.
     fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error>;
 
     /// The seconds since the run began, by this executor's real or virtual clock.

@@ -11,8 +11,8 @@ use crate::{Cause, Envelope, Key, LpId, Model, Stream, growth};
 
 /// The least time at which an event at `now` may reach another LP. It never falls as `now` grows.
 ///
-/// It is a hair less than the sum, because a model that computes its times in another way, such as
-/// tick `n` at `n * 0.1`, may round the other way.
+/// It is slightly less than `now + lookahead`, because a model that computes its times in another way, such
+/// as tick `n` at `n * 0.1`, may round the other way.
 #[inline]
 pub fn earliest_arrival(now: f64, lookahead: f64) -> f64 {
     ((now + lookahead) * (1.0 - 4.0 * f64::EPSILON)).max(now + lookahead * (1.0 - 1.0 / 1024.0))
@@ -165,7 +165,8 @@ impl<'a, M: Model> Context<'a, M> {
     }
 
     /// Hands `record` to the user, once and in event order, when this event commits.
-    // A call that took the whole context would keep it out of registers in the rest of the handler.
+    // This passes on only the outbox. If a call that is not inlined took the whole context, the compiler
+    // could not keep the context in registers in the rest of the handler.
     #[inline(always)]
     pub fn emit(&mut self, record: M::Record) {
         self.outbox.emit(record);

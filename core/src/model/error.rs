@@ -179,7 +179,8 @@ impl Error {
 /// A name for `&'static str` under which serde does not take it for a borrow from its input.
 type Text = &'static str;
 
-/// Reads text from another rank. It is never freed, which is bounded: it is part of a failure, which ends its run.
+/// Reads text from another rank. The text is leaked. That costs little, because it is part of a failure,
+/// which ends its run.
 fn leak_text<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Text, D::Error> {
     <String as serde::Deserialize>::deserialize(deserializer).map(|text| &*text.leak())
 }

@@ -189,7 +189,8 @@ pub struct Label {
     pub key: Key,
     /// The destination.
     pub lp: LpId,
-    /// Worker w of n uses w + 1, w + 1 + n, and so on, so no two workers use the same number.
+    /// Tells apart the copies of an event that were sent before and after a rollback. Worker w of n uses w +
+    /// 1, w + 1 + n, and so on, so no two workers use the same number.
     pub incarnation: NonZeroU32,
 }
 

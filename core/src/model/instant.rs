@@ -6,7 +6,8 @@
 
 use crate::Cause;
 
-/// The depth of an event that is sent to the end of a later instant.
+/// The depth at which the first round begins. An event that is sent to the end of an instant gets it, unless
+/// its parent is already in a round of that instant.
 pub(crate) const FIRST_ROUND: u32 = 1 << 23;
 /// The number of depths in one round.
 pub(crate) const ROUND: u32 = 1 << 12;

@@ -26,9 +26,9 @@ pub struct Link {
 impl Links {
     /// Says that LP `from` sends about `weight` events to LP `to`, each with at least `least_delay`.
     ///
-    /// Weights may be in any one unit, and an LP's load is the weight of the links that lead to it. So
-    /// a link from an LP to itself stands for the events that it schedules; its delay is not used. The
-    /// weights of a repeated link add up, and its least delay holds.
+    /// Weights may be in any one unit, and an LP's load is the weight of the links that lead to it. So a link
+    /// from an LP to itself stands for the events that it schedules; its delay is not used. If a link is
+    /// added more than once, its weights add up and the smallest of its delays holds.
     #[inline]
     pub fn add(&mut self, from: LpId, to: LpId, weight: f64, least_delay: f64) {
         self.all.push(Link { from, to, weight, delay: least_delay });

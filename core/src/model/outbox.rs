@@ -61,8 +61,9 @@ pub struct Outbox<M: Model> {
     pub unusual: Cell<bool>,
     /// The output that the call has emitted.
     pub records: Vec<M::Record>,
-    /// The keys of the events that the model has [cancelled](crate::Context::cancel) in this call.
-    pub withdrawn: Vec<Key>,
+    /// The keys of the events that the model has retracted in this call, by
+    /// [`Context::cancel`](crate::Context::cancel).
+    pub retracted: Vec<Key>,
     /// The number of sends whose delay rounding has lost, or changed by more than the share `MATERIAL`.
     pub absorbed: u64,
     /// The number of other sends whose delay was short enough to be at risk, and was changed by less.
@@ -90,7 +91,7 @@ impl<M: Model> Outbox<M> {
             incarnation: NonZeroU32::MIN,
             sent: Vec::new(),
             records: Vec::new(),
-            withdrawn: Vec::new(),
+            retracted: Vec::new(),
             absorbed: 0,
             rounded: 0,
             stale: Cell::new(false),
@@ -101,7 +102,7 @@ impl<M: Model> Outbox<M> {
         }
     }
 
-    /// Keeps the first failure of a call.
+    /// Fails the call, unless it has failed already or has been suspended for want of a state.
     #[cold]
     pub fn fail(&mut self, cause: Cause) {
         self.unusual.set(true);
@@ -127,17 +128,17 @@ impl<M: Model> Outbox<M> {
     }
 
     #[inline]
-    pub(crate) fn withdraw(&mut self, key: Key) {
+    pub(crate) fn retract(&mut self, key: Key) {
         self.unusual.set(true);
-        if self.has_room(self.withdrawn.len()) && growth::try_reserve(&mut self.withdrawn, 1) {
-            self.withdrawn.push(key);
+        if self.has_room(self.retracted.len()) && growth::try_reserve(&mut self.retracted, 1) {
+            self.retracted.push(key);
         } else {
-            self.flood(self.withdrawn.len());
+            self.flood(self.retracted.len());
         }
     }
 
-    /// Fails a call that has produced more than there is room for, and leaves the handler, which may be
-    /// in a loop without end.
+    /// Fails a call that has produced more than there is room for, and unwinds out of the handler, which may
+    /// be in an endless loop.
     #[cold]
     pub(super) fn flood(&mut self, items: usize) {
         self.fail(Cause::Flood(items));
@@ -152,7 +153,7 @@ impl<M: Model> Outbox<M> {
         self.stale.get()
             && self.sent.is_empty()
             && self.records.is_empty()
-            && self.withdrawn.is_empty()
+            && self.retracted.is_empty()
             && !self.stop
             && self.failure.is_none()
     }
@@ -165,7 +166,7 @@ impl<M: Model> Outbox<M> {
         }
     }
 
-    /// Clears the effects of the call, except for `sent` and `withdrawn`.
+    /// Clears the effects of the call, except for `sent` and `retracted`.
     pub fn reset(&mut self) {
         self.unusual.set(self.rules.trace);
         self.records.clear();
@@ -176,7 +177,7 @@ impl<M: Model> Outbox<M> {
     /// Forgets all that the call did.
     pub fn discard(&mut self) {
         self.sent.clear();
-        self.withdrawn.clear();
+        self.retracted.clear();
         self.reset();
     }
 }

@@ -63,7 +63,7 @@ impl<M: Model> Context<'_, M> {
         }
         let due = self.key() < key;
         if due {
-            self.outbox.withdraw(key);
+            self.outbox.retract(key);
         }
         due
     }

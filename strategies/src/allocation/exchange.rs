@@ -17,8 +17,8 @@ const HALF_TRUST_TIMINGS: f64 = 8.0;
 
 /// The load of each LP in the period, in seconds.
 ///
-/// An exchange prefers to move heavy LPs, and so would pick those that a few timings overrate. The cost of
-/// an event is therefore drawn towards the mean of all.
+/// [`Exchange::settle`] prefers to move heavy LPs, and so would pick those whose load is overrated because
+/// only a few of their events were timed. The cost of an event is therefore drawn towards the mean of all.
 #[inline]
 pub(super) fn loads(observed: &Observation) -> Vec<f64> {
     let mean: f64 = observed.costs.iter().sum::<f64>() / observed.events.iter().sum::<u64>().max(1) as f64;

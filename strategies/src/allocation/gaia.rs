@@ -29,8 +29,8 @@ const MAX_SAMPLING_INTERVAL: f64 = 128.0;
 /// When events are sampled, this share of [`WANTED_MESSAGES`] is enough, as waiting for more would let the
 /// placement decay.
 const SPARSE_SHARE: f64 = 0.375;
-/// From a random start, clusters take some reviews to form. This number of reviews follow closely, whatever
-/// they gain.
+/// From a random start, clusters take some reviews to form. So for this number of reviews, sampling may not
+/// lengthen the period.
 const FIRST_REVIEWS: u64 = 10;
 /// The weight of the newest period in a worker's speed.
 const SMOOTHING: f64 = 0.3;
@@ -43,9 +43,10 @@ const LEAST_SPEED: f64 = 0.05;
 
 /// Moves each LP to the worker that it talks to most: GAIA (D'Angelo and Marzolla, 2014).
 ///
-/// An LP's wish follows from its own messages since the last review. Wishes are traded against each
-/// other, so that each worker's load stays in proportion to its measured speed: one that other
-/// programs slow down sheds LPs. Reviews are frequent while they gain much, and rare after.
+/// Each LP prefers the worker that it has exchanged most messages with since the last review. The preferences
+/// that cost least to give up are then overruled, so that each worker's load stays in proportion to its
+/// measured speed. A worker that other programs slow down thus sheds LPs. Reviews are frequent while they
+/// gain much, and rare after.
 #[derive(Clone, Debug)]
 pub struct Gaia {
     min_stay: u32,
@@ -135,7 +136,8 @@ impl Gaia {
         let period = self
             .budget
             .period(observed, (OVERHEAD_PER_GAIN * gain).clamp(*OVERHEAD.start(), *OVERHEAD.end()));
-        // In the first reviews, it leaves out only what the period holds beyond the evidence.
+        // In the first reviews, sampling must not lengthen the period. So it is only as sparse as still lets
+        // one period show `WANTED_MESSAGES`.
         let most = if self.round < FIRST_REVIEWS { period / evidence_seconds } else { MAX_SAMPLING_INTERVAL };
         let one_in = (COUNTING_SECONDS / COUNTING_SHARE / event_seconds).min(most);
         self.skipped = (one_in.min(MAX_SAMPLING_INTERVAL) as u32).saturating_sub(1);
@@ -216,7 +218,8 @@ impl Allocation for Gaia {
         self.round += 1;
         let before = self.migrations;
         for lp in (0..old.lps()).filter(|&lp| workers[lp as usize] != old.worker_of(lp)) {
-            // Some stay longer, or two LPs that talk to each other could swap places for ever.
+            // One LP in eight, chosen by a hash, stays longer. Otherwise two LPs that talk to each other
+            // could swap workers for ever.
             let lingers: bool = FxBuildHasher.hash_one((lp, self.round)).is_multiple_of(8);
             let extra = if lingers { 1.5 * evidence * scale } else { 0.0 };
             self.free_from[lp as usize] = self.clock + f64::from(self.min_stay) + extra;

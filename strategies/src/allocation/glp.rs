@@ -159,7 +159,8 @@ impl Glp {
         let busy = observed.workers.iter().map(|worker| worker.busy_seconds).fold(0.0, f64::max);
         let affordable = span * self.budget.period(observed, overhead) / busy;
         let period = affordable.min(MAX_GROWTH * span.min(std::mem::replace(&mut self.span, span)));
-        // LPs outside the groups need their reviews too.
+        // LPs outside the groups need reviews too, so a late expiry delays the next by at most `MAX_GROWTH`
+        // periods.
         let first_expiry = self.groups.first_expiry().unwrap_or(0.0);
         self.next = first_expiry.max(observed.to + period).min(observed.to + MAX_GROWTH * period);
     }
@@ -200,7 +201,8 @@ impl Allocation for Glp {
         outward.retain(|access| group(access.from) != group(access.to));
         outward.sort_unstable_by_key(|access| access.last.to_bits());
         self.affinities.update(old, &outward);
-        // A few events say nothing about the load, and with no access among them nothing at all.
+        // With fewer events than LPs the loads are unknown, and with no access there is no other reason to
+        // move an LP.
         if observed.accesses.is_empty() && observed.events.iter().sum::<u64>() < u64::from(old.lps()) {
             return None;
         }

@@ -88,7 +88,8 @@ fn apportion(
     cores: usize,
     priority: impl Fn(usize, usize) -> f64,
 ) -> Vec<usize> {
-    // Shares are sums, and one that is a rounding error short of a whole core has earned it.
+    // Shares are sums of floats. The small addend keeps a rounding error from costing an instance a whole
+    // core.
     let whole = |(share, &cap): (&f64, &usize)| ((share * cores as f64 + 1e-9) as usize).min(cap).max(1);
     let mut given: Vec<usize> = shares.iter().zip(caps).map(whole).collect();
     let total: usize = given.iter().sum();

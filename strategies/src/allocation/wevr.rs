@@ -85,7 +85,8 @@ impl Allocation for Wevr {
 /// worker works.
 #[inline]
 fn wall_time_to_advance(observed: &Observation) -> Vec<f64> {
-    // Not zero, so that the remainders alone decide where nothing was timed.
+    // These times multiply each instance's remaining fraction of a core. They start above zero, so that those
+    // fractions still decide if nothing was timed.
     let mut seconds: Vec<f64> = vec![1e-12; observed.plan.workers_per_instance().len().max(1)];
     for (worker, load) in (0..observed.plan.workers()).zip(&observed.workers) {
         let longest = &mut seconds[observed.plan.instance_of(worker)];

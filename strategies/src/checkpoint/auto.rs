@@ -11,7 +11,7 @@ use super::periodic::PeriodicCheckpointer;
 
 /// A state of at most this size that owns no heap data is always cloned, and never timed.
 const SMALL_STATE_BYTES: usize = 128;
-/// Periodic checkpoints cost each event about this much, so a clone must be slower to be spared.
+/// Periodic checkpoints cost each event about this much, so they pay only if a clone takes longer.
 const SLOW_CLONE: Duration = Duration::from_nanos(80);
 /// One LP with a slow clone must not decide for the whole worker, unless its clone takes this multiple of
 /// [`SLOW_CLONE`].

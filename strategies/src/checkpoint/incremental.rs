@@ -48,7 +48,8 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
         }
         let shadow = self.shadows[slot].get_or_insert_with(|| {
             let mut shadow = state.clone();
-            // The first save starts the journals. No event will be undone to it and it is large, so it is dropped.
+            // The first save starts the journals. Its result is large and no rollback will need it, so it is
+            // dropped.
             M::JOURNAL.save(state, &mut shadow);
             shadow
         });

@@ -9,8 +9,9 @@ use super::periodic::PeriodicCheckpointer;
 /// Rolls back by running [`Model::undo`], after Carothers, Perumalla and Fujimoto (1999). A rollback
 /// then costs as little as its events did, however large the state is.
 ///
-/// An event that failed half-way, used another LP's state or [has no undo](Model::before_event) cannot
-/// be reversed. For those it keeps [`Periodic`] checkpoints, which are the rarer the less they are needed.
+/// An event that failed half-way, used another LP's state or [has no undo](Model::before_event) cannot be
+/// reversed. For those it keeps [`Periodic`] checkpoints, whose interval grows while rollbacks do not need
+/// them.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reverse;
 

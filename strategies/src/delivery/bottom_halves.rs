@@ -139,8 +139,8 @@ impl Flags {
     #[inline]
     fn raise(&self, slot: usize) {
         let word = slot / BITS;
-        // Release, twice: pairs with the Acquire swaps in `lower_all`. Whoever lowers a bit then
-        // finds what it announces, and cannot have looked too early.
+        // Release, twice: pairs with the Acquire swaps in `lower_all`. A receiver that lowers a summary bit
+        // therefore sees the bit in `words`, and one that lowers that bit sees the message in the queue.
         if self.words[word].fetch_or(1 << (slot % BITS), Ordering::Release) == 0 {
             self.summary[word / BITS].fetch_or(1 << (word % BITS), Ordering::Release);
         }

@@ -89,8 +89,9 @@ impl<T: Send + 'static> Port<T> for MpscPort<T> {
 
     #[inline]
     fn receive(&mut self, mut deliver: impl FnMut(T)) {
-        // Testing for an empty inbox before the swap fetches its cache line twice if there are messages. Swapping
-        // with no test takes the line from the senders again and again if there are none. So the last call decides.
+        // Testing for an empty inbox before the swap fetches its cache line twice if there are messages.
+        // Swapping with no test takes the line from the senders again and again if there are none. So the
+        // test is made only if the last call found nothing.
         if !std::mem::take(&mut self.received_last_time) && self.inboxes[self.worker].is_empty() {
             return;
         }

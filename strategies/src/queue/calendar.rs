@@ -129,7 +129,7 @@ impl<E> CalendarQueue<E> {
                     }
                 }
                 relaxed => {
-                    year.open_next_day(&mut self.today, Days::open_next);
+                    year.open_next_day(&mut self.today, Days::open_sorted);
                     relaxed.into_iter().for_each(|relaxed| relaxed.count_sorted(self.today.len()));
                 }
             },
@@ -165,7 +165,7 @@ impl<E> CalendarQueue<E> {
     fn review(&mut self, count: usize, pops: usize) {
         let Some(year) = &mut self.year else { return };
         let heads = self.today.last().into_iter().chain(self.late.peek().map(|late| &late.0));
-        let now = heads.map(Envelope::time).fold(year.days.present(), f64::min);
+        let now = heads.map(Envelope::time).fold(year.days.end_of_today(), f64::min);
         let gap = (now - year.since) / pops as f64;
         // An event whose delay is shorter than a day must be inserted into the sorted present day. With shorter
         // days it goes into a later one, unsorted.
@@ -295,8 +295,8 @@ fn drain_and_shrink<T>(mut items: Vec<T>) -> impl Iterator<Item = T> {
     })
 }
 
-/// Events per day. Longer days sort more cheaply per event and leave fewer partly filled chunks to keep
-/// in the cache, but more events come too late for them.
+/// The number of events that a day should hold. Longer days sort more cheaply per event and leave fewer
+/// partly filled chunks to keep in the cache, but more events then arrive for a day that is already open.
 fn per_day(count: usize, halvings: u32) -> f64 {
     let usual = (2.0 * (count as f64).sqrt()).clamp(4.0, 1024.0);
     (usual / f64::from(1 << halvings)).max(MIN_EVENTS_FOR_YEAR.max(count / MAX_FILLED_DAYS) as f64).min(usual)
@@ -304,7 +304,7 @@ fn per_day(count: usize, halvings: u32) -> f64 {
 
 /// The mean gap between the earliest events, from a sample of all their times.
 fn guess_gap(times: Vec<f64>, first: f64, count: usize) -> f64 {
-    // Insertion is quick enough for `SAMPLES` times, and compiles far faster than a library sort.
+    // An insertion sort is quick enough for `SAMPLES` values, and compiles far faster than a library sort.
     let mut sample = Vec::with_capacity(times.len());
     for time in times {
         sample.insert(sample.partition_point(|&other| other <= time), time);

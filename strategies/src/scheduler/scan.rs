@@ -5,7 +5,7 @@ use warpline_core::strategy::{InputQueue, Scheduler};
 
 use super::per_lp::{PerLp, Selector};
 
-/// The number of times that vector instructions compare at once, without a branch.
+/// How many timestamps vector instructions compare at once, without a branch.
 const LANES: usize = 16;
 
 /// Lowest timestamp first (LTF) over a queue per LP, found by a scan of their heads.

@@ -65,7 +65,8 @@ impl Throttle for AdaptiveWindow {
         let seeks_scale = lookahead == 0.0 || self.undone <= WARM_UP_UNDONE;
         let floor = match feedback.held_at {
             Some(distance) if seeks_scale && factor > 1.0 && self.window < distance / 16.0 => distance,
-            // Within the lookahead nothing is undone, but an event that is not yet proved safe is saved.
+            // A window below the lookahead spares no rollback, so it normally shrinks no further. But it does
+            // spare the checkpoints of events that are not yet proved safe, so it may if those cost too much.
             _ if on_states > tolerated => 0.0,
             _ => lookahead.min(self.window),
         };

@@ -24,7 +24,8 @@ impl<M: Model> Engine<M> {
         } else if time == self.time && self.cut > Key::at(time) {
             "events of that time have already run; give a later time, or pause before them".to_owned()
         } else {
-            // A run with no event left has its cut at the limit that it was given, however far off.
+            // A run with no event left has its cut at the limit that it was given, however far off. The cut
+            // is moved back, so that the new event does not lie before it.
             let first_free = if now > self.time { now } else { now.next_up() };
             (self.time, self.cut) = (now, self.cut.min(Key::at(first_free)));
             self.delivered = self.delivered.min(self.cut);

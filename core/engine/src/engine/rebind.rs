@@ -15,8 +15,8 @@ use crate::shard::{self, Assignment};
 use crate::shared::Shared;
 use crate::{Gateway, Image, Migration, Protocol, Settings, Worker, sort};
 
-/// The fewest pending events that are worth a thread: looking through them takes far longer than starting
-/// one.
+/// The fewest pending events that are worth a thread of their own. Looking through this many takes far longer
+/// than starting the thread.
 const EVENTS_PER_THREAD: usize = 100_000;
 
 impl<M: Model> Engine<M> {

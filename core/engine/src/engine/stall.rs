@@ -77,7 +77,8 @@ impl Stall {
         key.time() == self.instant && chain_length(key.depth()) >= STORM_DEPTH
     }
 
-    /// Takes the number of events that are [in the storm](Self::is_in_storm) at `cut`.
+    /// Fails if more pending `events` are [in the storm](Self::is_in_storm) at `cut` than one instant may
+    /// have.
     pub fn judge_storm(&mut self, cut: Key, events: u64) -> Result<(), Error> {
         self.storm_bytes = u64::MAX;
         match self.allowed {

@@ -61,7 +61,8 @@ impl<M: Model> EventObserver<M> for LazyCancellation<M> {
         }
     }
 
-    /// The event was cancelled or put off, so it sends nothing now.
+    /// If anti-messages are still held for the event, it has not run again but was cancelled or put off. So
+    /// they are sent now.
     fn finished(&mut self, worker: &mut TimeWarp<M>, event: Label) {
         for old in self.take_held(event) {
             worker.antis.push(old.label);

@@ -32,11 +32,12 @@ pub(super) struct Lookahead {
     lookahead: f64,
     /// The least delay of a message within this worker. It is `None` if the agenda gives events in the order
     /// of their keys, as no local message can then be a straggler.
-    unordered: Option<f64>,
+    local_lookahead: Option<f64>,
     epoch: u32,
     /// What each worker has promised. It is empty if GVT takes the place of null messages.
     promises: Vec<f64>,
-    /// Null messages that have overtaken others, each with its sender.
+    /// Null messages whose promises are not yet accepted, because they may have overtaken other messages.
+    /// Each is kept with its sender.
     early: Vec<(usize, Null)>,
     /// The last promise made here, and the time that the last round of GVT proved safe.
     promised: f64,
@@ -57,7 +58,7 @@ impl Lookahead {
         Lookahead {
             protocol,
             lookahead: assignment.settings.lookahead_across(&*assignment.model, assignment.route.all.plan()),
-            unordered: (!ordered).then(|| assignment.settings.lookahead_within(&*assignment.model)),
+            local_lookahead: (!ordered).then(|| assignment.settings.lookahead_within(&*assignment.model)),
             epoch: 0,
             promises: vec![0.0; if nulls { workers } else { 0 }],
             early: Vec::new(),
@@ -66,13 +67,13 @@ impl Lookahead {
         }
     }
 
-    /// No message from another worker is before this time, unless it has come.
+    /// Every message from another worker with an earlier time than this has already arrived.
     fn safe_time(&self) -> f64 {
         self.promises.iter().copied().reduce(f64::min).unwrap_or(self.proved)
     }
 
     /// Accepts the promise of each null message once all messages that were sent before it have come.
-    fn trust(&mut self, channels: &[Channel]) {
+    fn accept_promises(&mut self, channels: &[Channel]) {
         self.early.retain(|&(from, null)| {
             let Channel { received, greatest, .. } = channels[from];
             let complete = received == greatest && received.wrapping_sub(null.sent).cast_signed() >= 0;
@@ -89,7 +90,8 @@ impl<M: Model> Synchroniser<M> for Lookahead {
         worker.channels.resize(self.promises.len(), Channel::default());
         self.epoch = self.epoch.wrapping_add(1);
         self.early.clear();
-        // Nothing is in flight, and nothing is pending before the cut. But `init` needs no lookahead.
+        // Nothing is in flight, and nothing is pending before the cut. So all is safe up to one lookahead
+        // past the cut, unless `init` has yet to run, whose sends need no lookahead.
         let cut = worker.epoch.committed.time();
         let needs_init = worker.epoch.phase == Phase::Init;
         self.proved = if needs_init { 0.0 } else { earliest_arrival(cut, self.lookahead) };
@@ -101,7 +103,7 @@ impl<M: Model> Synchroniser<M> for Lookahead {
     }
 
     fn plan_batch(&mut self, worker: &mut TimeWarp<M>, batch: &mut Batch) {
-        self.trust(&worker.channels);
+        self.accept_promises(&worker.channels);
         let mut safe = self.safe_time();
         if self.protocol != Protocol::Optimistic {
             let (next, last) = (worker.parts.agenda().earliest(), worker.epoch.last_unlogged());
@@ -109,13 +111,13 @@ impl<M: Model> Synchroniser<M> for Lookahead {
             *batch = Batch { horizon: Key::at(safe), safe: f64::INFINITY, unlogged: true, ..*batch };
             return;
         }
-        if let Some(within) = self.unordered {
+        if let Some(within) = self.local_lookahead {
             // An earlier event of this worker may yet send to the LP that runs.
             safe = safe.min(earliest_arrival(worker.parts.agenda().floor(), within));
         }
         batch.safe = safe;
-        // Safe events may pass the window, unless the horizon is at the start. That means that the log is
-        // full, and the checkpointer may want even a safe event in it.
+        // Safe events may pass the window, unless the horizon is `Key::START`. That value means that the log
+        // is full, and the checkpointer may want even a safe event in it.
         if batch.horizon > Key::START {
             batch.horizon = batch.horizon.max(Key::at(safe));
         }
@@ -125,7 +127,8 @@ impl<M: Model> Synchroniser<M> for Lookahead {
         if self.promises.len() < 2 || !matches!(worker.epoch.phase, Phase::Running | Phase::Closing) {
             return;
         }
-        // GVT lets the promises jump over a gap that they would otherwise creep through.
+        // No event before GVT can run, so a promise may start from there. Otherwise null messages would cross
+        // a stretch with no events only one lookahead at a time.
         let floor = clock.min(self.safe_time()).min(worker.epoch.limit.time());
         let time = earliest_arrival(floor.max(worker.epoch.committed.time()), self.lookahead);
         if time > self.promised {
@@ -177,7 +180,7 @@ mod tests {
         let mut lookahead = Lookahead {
             protocol: Protocol::Conservative,
             lookahead: 1.0,
-            unordered: None,
+            local_lookahead: None,
             epoch: 0,
             promises: vec![f64::INFINITY, 0.0],
             early: vec![null(2, 7.0), null(1, 3.0)],
@@ -185,7 +188,7 @@ mod tests {
             proved: 0.0,
         };
         let safe_times = [(0, 0), (1, 2), (2, 2)].map(|(received, greatest)| {
-            lookahead.trust(&[Channel::default(), Channel { sent: 0, received, greatest }]);
+            lookahead.accept_promises(&[Channel::default(), Channel { sent: 0, received, greatest }]);
             lookahead.safe_time()
         });
         assert_eq!(safe_times, [0.0, 0.0, 7.0]);

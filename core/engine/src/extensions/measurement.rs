@@ -1,8 +1,8 @@
 //! Measurements that cost something, and so are taken only when asked for.
 //!
 //! An event is counted when it runs, and taken off again when it is undone. At a cut, the counts are
-//! therefore those of the committed events. A policy may ask for only a sample. That counts whole batches, so
-//! that the other batches take the fast path, and undone events stay in it.
+//! therefore those of the committed events. A policy may ask for only a sample. A sample consists of whole
+//! batches, so that the other batches can take the fast path. Undone events are not taken off a sample.
 
 use std::time::Instant;
 
@@ -22,8 +22,8 @@ use crate::timewarp::{EventObserver, Rollback, Span, TimeWarp, Undone};
 const SAMPLE_NANOS: f64 = 8_000.0;
 /// A timing this many times the mean was probably interrupted, and is cut back to that.
 const OUTLIER: f64 = 100.0;
-/// An outlier this long may hold another program's time slice. Those strike LPs at random, so the
-/// first that an LP has in a period is dropped, and only further ones are believed.
+/// An outlier this long may hold another program's time slice. Preemption hits LPs at random, so an LP's
+/// first such timing in a period is dropped, and only further ones count.
 const TIME_SLICE_NANOS: u64 = 200_000;
 /// What every event is taken to cost when no clock may be read.
 const NOMINAL_NANOS: u64 = 1000;

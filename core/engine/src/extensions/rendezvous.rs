@@ -1,10 +1,10 @@
 //! Cross-state access: a handler uses the states of other LPs. Its event and LP are called the *host*.
 //!
-//! A state in the same worker is used in place, and logged as a visit. States in another worker are
-//! fetched by a rendezvous of three ordinary events, whose keys lie between the event's own and the
-//! next: *start* goes to each worker that has some, *ack* brings copies back, and *unblock* returns
-//! those that were lent for writing. The last ack retries the handler, which may ask for more.
-//! Rollback and anti-messages keep these right, as they do any events.
+//! A state in the same worker is used in place, and logged as a visit. States in another worker are fetched
+//! by a rendezvous of three ordinary events, whose keys lie between the event's own and the next: *start*
+//! goes to each worker that holds some of the states (an *owner*), *ack* brings copies back, and *unblock*
+//! returns those that were lent for writing. The last ack retries the handler, which may ask for more. These
+//! events are the *steps* of the rendezvous. They are rolled back and cancelled like any other.
 //!
 //! Steps of a rendezvous that was undone can meet those of its next try. They need not be told apart, as the
 //! anti-messages of the first try will undo all that was logged under their key.
@@ -39,7 +39,8 @@ use crate::timewarp::{Intercepted, Need, Observers, Parcel, Rollback, Span, Time
 const WAITING: Role = Role::Waiting { open: true };
 
 pub(super) struct Rendezvous<M: Model> {
-    /// Until a handler asks for a state, events take a path that knows nothing of this.
+    /// Whether a handler here has asked for a state, or a step or join has arrived. Until then, events take
+    /// the fast path.
     in_use: bool,
     records: Records<M::State>,
     /// The parcels of the steps that have not run. They are kept beside the agenda, so that ordinary events
@@ -127,7 +128,8 @@ impl<M: Model> Rendezvous<M> {
             if held.used {
                 fetched.push(held.lp);
             }
-            // A loan from an LP that has since come here is one that an anti-message will take back.
+            // A lent state is not sent back if its LP has since moved to this worker, because an anti-message
+            // is going to undo that loan.
             if held.lent && worker.route.local(held.lp).is_none() {
                 returns.push((held.lp, held.written));
             }
@@ -192,8 +194,9 @@ impl<M: Model> Rendezvous<M> {
         Intercepted::Yes
     }
 
-    /// Defers a step if an earlier rendezvous will use one of the `near` LPs, and else has those that are
-    /// ahead of it rolled back.
+    /// Handles an event or step that cannot yet use the LPs of this worker that it needs, whose slots are in
+    /// `near`. Those that have run past it are rolled back. It is deferred if an earlier rendezvous will use
+    /// one of them, and otherwise retried at once.
     fn put_off(
         &mut self,
         worker: &mut TimeWarp<M>,

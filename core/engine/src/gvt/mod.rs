@@ -1,10 +1,11 @@
 //! Global virtual time (GVT), by Mattern's two-colour algorithm over a non-blocking reduction.
 //!
-//! At its first report of a round a worker changes the colour of the messages that it sends.
-//! Waves repeat until as many messages of the old colour were received as were sent. Any message
-//! still in flight then has the new colour, and its sender either reported its key or sent it
-//! later, from an event at or after a reported key. So the least reported key is a lower bound on
-//! all that can still happen, wherever a delivery strategy holds messages and for however long.
+//! A *wave* is one reduction over a report from every worker. A *round* is one or more waves, and yields one
+//! GVT. At its first report of a round a worker changes the colour of the messages that it sends. Waves
+//! repeat until as many messages of the old colour were received as were sent. Any message still in flight
+//! then has the new colour, and its sender either reported its key or sent it later, from an event at or
+//! after a reported key. So the least reported key is a lower bound on all that can still happen, wherever a
+//! delivery strategy holds messages and for however long.
 
 mod report;
 mod wave;

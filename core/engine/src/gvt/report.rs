@@ -51,7 +51,7 @@ impl Report {
         );
         words[9..].copy_from_slice(&[
             self.in_flight,
-            // A time has no sign, which leaves room for the flag.
+            // A time is never negative, so its sign bit can be shifted out to make room for `cut_wanted`.
             self.earliest_sent_bits << 1 | u64::from(self.cut_wanted),
             self.bytes,
             self.events,

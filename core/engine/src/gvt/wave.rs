@@ -68,7 +68,8 @@ impl Wave {
             if group.arrivals.fetch_add(1, Ordering::AcqRel) + 1 < group.cells.len() {
                 return;
             }
-            // No one arrives here again before the Release below has reached them.
+            // Relaxed is enough: no worker contributes to the next wave until its `poll` has seen the Release
+            // store of `finished`, which happens after this reset.
             group.arrivals.store(0, Ordering::Relaxed);
             report = group.cells.iter().map(Cell::read).reduce(Report::merge).expect("a group has members");
             member /= FAN_IN;

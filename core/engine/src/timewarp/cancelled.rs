@@ -23,7 +23,7 @@ pub(super) struct Marks {
     /// The retracted events in the agenda, each with the index in the log of the event that retracted it,
     /// or 0 if that was not logged.
     retracted: FxHashMap<Key, u64>,
-    /// How many of both kinds each slot has.
+    /// For each slot, how many of `labels` and `retracted` belong to its LP.
     counts: Vec<u32>,
     /// What each entry of the log has retracted, in the order of indices.
     uncommitted: VecDeque<(u64, Key)>,
@@ -40,7 +40,7 @@ impl Marks {
         self.labels.len()
     }
 
-    /// About the number of retracted events in the agenda, and no fewer.
+    /// An upper bound on the number of retracted events in the agenda.
     pub fn retracted(&self) -> usize {
         self.retracted.len()
     }
@@ -80,8 +80,8 @@ impl Marks {
         }
     }
 
-    /// Unmarks `event` if it is cancelled. Returns the index of the entry that retracted it, or 0 if none
-    /// did.
+    /// Unmarks `event` if it is cancelled. Returns `None` if it is not. Otherwise it returns the index of the
+    /// log entry that retracted it, or 0 if an anti-message or an unlogged event cancelled it.
     fn take(&mut self, slot: usize, event: &Label) -> Option<u64> {
         let index = if !self.labels.is_empty() && self.labels.remove(event) {
             0
@@ -132,7 +132,8 @@ impl<E> Cancelled<E> {
         }
     }
 
-    /// Keeps a cancelled event, and gives back any other. `logged` are the indices of the log.
+    /// Returns `event` unless it is cancelled. A cancelled event is dropped, or parked if the entry that
+    /// retracted it can still be undone. `logged` is the range of indices in the log.
     #[inline]
     pub fn filter(&mut self, slot: usize, event: Envelope<E>, logged: Range<u64>) -> Option<Envelope<E>> {
         let taken = if self.marks.has_any(slot) { self.marks.take(slot, &event.label) } else { None };

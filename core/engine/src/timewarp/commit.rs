@@ -1,6 +1,10 @@
 //! What a worker does with GVT: it collects fossils, and finds its way to the committed cut.
 //!
-//! Every worker gets the same totals in the same order, so all change phase alike with no leader.
+//! Every worker gets the same totals in the same order, so all change [`Phase`] alike with no leader.
+//!
+//! If every event is logged, a cut is made at GVT: the workers go from `Running` to `Settling`, and roll back
+//! all that lies beyond it. An *unlogged* event cannot be undone, so the cut must follow it. Where there may be
+//! such events, a cut that is asked for before the epoch's limit first passes `Holding` and `Closing`.
 
 use warpline_core::internal::{Label, Pressure, lp};
 
@@ -28,19 +32,21 @@ pub enum Phase {
     Cut,
 }
 
-/// A worker's way from one committed cut to the next.
+/// A worker's state in the present epoch, which runs from one committed cut to the next.
 pub struct Epoch {
     pub phase: Phase,
-    /// Where it began, and where it ends.
+    /// The cut at which the epoch began.
     pub began: Key,
+    /// The key before which the epoch ends.
     pub limit: Key,
     /// The last GVT.
     pub committed: Key,
     /// Whether any worker may run events with no entry in its log.
     pub skips: bool,
-    /// The greatest keys that this one has run so, among live and among stale events, and how many events.
+    /// The greatest keys that this worker has run unlogged, among live and among stale events.
     last_live_unlogged: Key,
     last_stale_unlogged: Key,
+    /// How many events this worker has run unlogged.
     pub(super) unlogged: u64,
     /// Whether a message has come that precedes an unlogged event. Only a worker that has seen a stop or a
     /// failure commit sends one, as it rolls back; the engine then discards this worker's LPs.
@@ -49,7 +55,7 @@ pub struct Epoch {
     last_logged: (f64, f64),
     /// Whether an extension asks for a cut.
     pub wants_cut: bool,
-    /// Whether it asks for a cut because memory is over the limit or cancelled events have piled up.
+    /// Whether this worker asks for a cut because memory is over the limit or cancelled events have piled up.
     pub(super) wants_memory_check: bool,
 }
 
@@ -122,7 +128,7 @@ impl Epoch {
 }
 
 impl<M: Model, C: Composition<M>> Parallel<M, C> {
-    /// Whether to join a wave now. No event in the agenda is before `clock`.
+    /// Whether this worker should report to a wave of GVT now. No event in the agenda is before `clock`.
     #[inline]
     pub(super) fn owes_report(&mut self, clock: f64) -> bool {
         let core = &mut self.core;
@@ -208,7 +214,8 @@ impl<M: Model> TimeWarp<M> {
         self.collect_fossils();
         self.shared.send_output(self.effects.commit(gvt));
         if self.route.worker == 0 {
-            // The output of `init` is before START, and is sent only in the first round.
+            // The output of `init` sorts before `START`, but the workers send it only as the first round
+            // ends. So that round declares no output complete.
             self.announce(if previous > Key::START { previous } else { lp::init_key(0) }, total);
         }
         self.tune(total.bytes);
@@ -221,7 +228,7 @@ impl<M: Model> TimeWarp<M> {
         for observer in observers.iter_mut() {
             observer.committed(self);
         }
-        self.settle(extensions, None);
+        self.propagate_rollbacks(extensions, None);
         if gvt > previous { Progress::Busy } else { Progress::Idle }
     }
 
@@ -243,7 +250,8 @@ impl<M: Model> TimeWarp<M> {
         } else if self.parts.log_indices().count() >= self.pacer.pace.capacity
             && self.parts.agenda().earliest().is_some_and(|next| next.whole() == gvt)
         {
-            // All wait for this worker, whose log is full of later events: give those up.
+            // This worker holds the event at GVT, so all others wait for it, but its log is full of later
+            // events. Rolling those back makes room.
             undo_from = Some(gvt.max(self.epoch.last_unlogged()).successor());
         }
         if let Some(from) = undo_from {
@@ -261,8 +269,8 @@ impl<M: Model> TimeWarp<M> {
         self.cancelled.commit(self.parts.log_indices().start);
     }
 
-    /// Tells the caller's thread of the new GVT. Each worker sent its output before `complete` before it
-    /// reported to this round. Among ranks, the gateway tells it.
+    /// Tells the caller's thread of the new GVT. All output with keys below `complete` has been sent, because
+    /// each worker sent its share before it reported to this round. Among ranks, the gateway tells it.
     fn announce(&mut self, complete: Key, total: &Report) {
         self.totals.gvt_rounds += 1;
         if !self.shared.has_gateway() {
@@ -273,7 +281,7 @@ impl<M: Model> TimeWarp<M> {
     /// Lets the pacer know what states cost, and how many entries fit in the memory that `used` leaves.
     fn tune(&mut self, used: u64) {
         let (costs, entry_bytes) = self.parts.take_costs();
-        // What is really used beyond what was counted is taken to be heap data of the states.
+        // Resident memory beyond the counted bytes is taken to be heap data of the states.
         let uncounted = self.outbox.pulse.resident().saturating_sub(used);
         let heap = (self.gauge.heap_bytes() + uncounted / self.shared.local.len() as u64) as f64;
         let used = used + uncounted;

@@ -120,7 +120,7 @@ impl<M: Model, C: Composition<M>> Shard<M> for Parallel<M, C> {
 }
 
 impl<M: Model> TimeWarp<M> {
-    /// Seats the `given` LPs after those that it has. It is to have `slots` LPs in all.
+    /// Puts the `given` LPs in the slots after those in use. The worker will have `slots` LPs in all.
     fn add_lps(&mut self, given: Vec<Lp<M::State>>, slots: usize) {
         let TimeWarp { model, lps, gauge, .. } = self;
         if lps.is_empty() {

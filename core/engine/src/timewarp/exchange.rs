@@ -64,7 +64,8 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
         }
     }
 
-    /// Workers of one team share a thread, so their messages count as local.
+    /// The counter for messages to `worker`. Workers of one [team](crate::Settings::team) share a thread, so
+    /// messages between them count as local.
     #[inline(always)]
     fn messages_to(&mut self, worker: usize) -> &mut u64 {
         let near = (worker ^ self.route.worker) < self.settings.team;
@@ -140,12 +141,12 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             extensions.wake();
         }
         if !(self.core.antis.is_empty() && self.core.rollbacks.is_empty()) {
-            self.core.erased().settle(&mut self.extensions, None);
+            self.core.erased().propagate_rollbacks(&mut self.extensions, None);
         }
         count
     }
 
-    /// Sends what was held, and tells the others how far this worker is.
+    /// Flushes the port, and publishes this worker's `clock` to the others.
     #[inline]
     pub(super) fn flush(&mut self, clock: f64) {
         let core = &mut self.core;

@@ -20,7 +20,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             return 0;
         }
         // If no other worker has an event, their clocks are infinite and would open the window without bound.
-        // It then starts at this worker's own clock.
+        // The window then starts at this worker's own clock.
         let slowest = if slowest < f64::INFINITY { slowest } else { core.parts.agenda.floor() };
         let window = Key::at(core.pacer.horizon(slowest));
         if core.outbox.pulse.pressure() > Pressure::Fits {
@@ -96,7 +96,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         size - budget
     }
 
-    /// Runs each event past the extensions.
+    /// Runs a batch off the fast path, so that the extensions see each event.
     #[inline(never)]
     fn run_watched(&mut self, mut batch: Batch) -> usize {
         let mut taken: usize = 0;
@@ -118,7 +118,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
                 observer.finished(core, label);
             }
             if !(core.rollbacks.is_empty() && core.antis.is_empty()) {
-                core.settle(&mut self.extensions, None);
+                core.propagate_rollbacks(&mut self.extensions, None);
             }
         }
         taken
@@ -150,7 +150,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
                 Intercepted::Yes => return,
                 Intercepted::Again(again) => envelope = again,
             }
-            self.core.erased().settle(&mut self.extensions, Some(envelope.lp()));
+            self.core.erased().propagate_rollbacks(&mut self.extensions, Some(envelope.lp()));
         }
         let (core, observers) = (&mut self.core, self.extensions.watching(batch.watched));
         let own = &mut core.lps[slot];
@@ -175,7 +175,8 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         self.conclude(label, traced, index, batch.watched);
     }
 
-    /// Ends an event whose handler has returned. Returns false if the synchroniser has taken the call back.
+    /// Ends an event whose handler has returned. Returns false if the synchroniser has undone the call, to
+    /// retry the event.
     fn conclude(
         &mut self,
         label: Label,
@@ -252,8 +253,8 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
         self.totals.digest = self.totals.digest.wrapping_add(key.digest(lp));
     }
 
-    /// The end of the epoch, or what follows this worker's first stop or failure. Nothing runs from
-    /// there on, so a state that a panic left half-changed is never used.
+    /// The key at which this worker must stop: the end of the epoch, or the key after its first stop or
+    /// failure. Nothing runs from there on, so a state that a panic left half-changed is never used.
     #[inline]
     pub fn last_limit(&self) -> Key {
         self.epoch.limit.min(self.effects.limit())
@@ -288,14 +289,14 @@ impl<M: Model> TimeWarp<M> {
             };
             self.gauge.add(&*self.model, &built);
             self.lps.push(Slot::new(built));
-            sent = (sent + self.outbox.sent.len()).saturating_sub(self.outbox.withdrawn.len());
+            sent = (sent + self.outbox.sent.len()).saturating_sub(self.outbox.retracted.len());
             self.retract(slot, None);
             self.dispatch_all(&mut [], id, None);
             if inline_bytes::<M>(slot + 1, sent) + self.gauge.heap_bytes() > self.settings.memory_limit
                 || self.outbox.pulse.pressure() == Pressure::Exhausted
             {
-                // The remaining LPs are not built. The epoch ends here, so that the other workers' output for
-                // later LPs is not delivered with theirs missing.
+                // The remaining LPs are not built. The epoch ends here, so that the output of later LPs on
+                // other workers is not delivered while that of the unbuilt LPs is missing.
                 self.epoch.limit = lp::init_key(id).successor();
                 break;
             }

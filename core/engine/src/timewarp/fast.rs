@@ -20,12 +20,14 @@ pub(super) enum Exit<E> {
     After(Label, Option<E>),
 }
 
-/// A type of its own for each of the two loops, which gets each its own inlined copy of the handler.
+/// The `Caller` of [`lp::handle_inline`]. It differs between the two loops, so that each gets its own inlined
+/// copy of the handler.
 struct Loop<C, const LOGGED: bool>(C);
 
 impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
-    /// Runs events before `horizon`, and takes them off `budget`. Unless they are `LOGGED`, all must be
-    /// safe, and `asks` says whether the checkpointer may still want one in the log.
+    /// Runs events before `horizon`, and takes them off `budget`. Unless they are `LOGGED`, all must be safe,
+    /// and `asks` says whether to ask the checkpointer before each. The loop ends at an event that it wants
+    /// logged.
     #[inline(never)]
     pub(super) fn run_fast<const LOGGED: bool>(
         &mut self,

@@ -59,7 +59,7 @@ pub struct Log<E, S> {
     rare: RareFields,
 }
 
-/// What few entries have. It is kept beside the ring, so that the entries stay small.
+/// The data that only a few entries have. It is kept beside the ring, so that the entries stay small.
 #[derive(Default)]
 struct RareFields {
     /// The receipts for all sends after an event's first, each with the index of its entry, in that order.
@@ -177,7 +177,8 @@ impl<E, S> Log<E, S> {
         (self.ring, self.slack_commits) = (ring.into_boxed_slice(), 0);
     }
 
-    /// Notes that the entry at `index`, after which none has a receipt, has sent `label`.
+    /// Notes that the entry at `index` has sent `label`. No later entry may have a receipt yet, so that the
+    /// receipts stay in order.
     #[inline]
     pub(super) fn push_receipt(&mut self, index: u64, label: Label) {
         if self.rare.receipts.len() == self.rare.receipts.capacity() {
@@ -216,8 +217,9 @@ impl<E, S> Log<E, S> {
         self.ring[self.place(index)].take()
     }
 
-    /// Has `commit` empty the places of the oldest entries, up to the first that is not before `gvt`.
-    /// Returns the latest time among those that were not stale, and among those that were, or 0.
+    /// Collects fossils: calls `commit` on each of the oldest entries, up to the first that is not before
+    /// `gvt`. `commit` must leave `None` in the entry's place. Returns the latest time among those that were
+    /// not stale, and among those that were, or 0.
     #[inline(never)]
     pub(super) fn commit_before(
         &mut self,

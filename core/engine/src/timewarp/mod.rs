@@ -49,8 +49,8 @@ use crate::{Progress, Settings, Totals};
 
 /// The state of Time Warp in one worker.
 ///
-/// `P` is the worker's [`TypedParts`] in the code that ordinary events pass. Everywhere else it is the
-/// default, so that rollback, commit and the extensions are not compiled again for each composition.
+/// `P` is the worker's [`TypedParts`] in the code that ordinary events pass. Everywhere else it is `dyn
+/// Parts`, so that rollback, commit and the extensions are not compiled again for each composition.
 pub struct TimeWarp<M: Model, P: ?Sized = dyn Parts<M>> {
     pub(crate) model: Arc<M>,
     pub(crate) shared: Arc<Shared<M>>,
@@ -75,7 +75,8 @@ pub struct TimeWarp<M: Model, P: ?Sized = dyn Parts<M>> {
     pub(crate) epoch: Epoch,
     pacer: Pacer,
     gauge: HeapGauge,
-    /// Its committed events include those that may yet be undone, except at a cut.
+    /// The worker's counts. The committed events among them include those that may yet be undone, except at a
+    /// cut.
     pub(crate) totals: Totals,
     /// The agenda, the log, the checkpointer and the port.
     pub(crate) parts: P,

@@ -44,7 +44,8 @@ pub enum Need {
     Copy,
 }
 
-/// What travels with a step. A round of a rendezvous has a `Start` and an `Ack` for each of `owners` workers.
+/// What travels with a step of a rendezvous. Each time that a handler is suspended, its LP (the *host*) sends
+/// a `Start` to each of the `owners` workers that hold missing states, and each answers with an `Ack`.
 #[derive(Serialize, Deserialize)]
 pub enum Parcel<S> {
     Start {
@@ -76,12 +77,13 @@ pub struct Step<M: Model> {
 /// A note about LPs that change their workers. A `u32` beside an LP is the number of its moves since the last
 /// cut.
 pub enum Join<M: Model> {
-    /// The sender would take this LP.
+    /// The sender asks the receiver to offer it this LP.
     Ask(LpId),
-    /// The sender would give these LPs, whose copies can fill their slots.
+    /// The sender offers these LPs. A copy of each comes along, to fill its new slot until the LP arrives.
     Offer(Vec<(LpId, Lp<M::State>)>),
     /// The sender has made slots for these LPs.
     Invite(Vec<LpId>),
+    /// The LPs themselves, with their pending events.
     Move(Transfer<M>),
     /// These LPs are now with the sender, and have run nothing from this key on.
     Announce(Key, Vec<(LpId, u32)>),

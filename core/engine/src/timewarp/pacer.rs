@@ -15,7 +15,7 @@ use crate::{Pace, WorkerTime};
 /// inboxes, and a long one delays its messages.
 const SHORTEST_STEP_NANOS: f64 = 1_000.0;
 const LONGEST_STEP_NANOS: f64 = 32_000.0;
-/// The steps that fit in the window, so that a worker need not wait for a clock that is one step old.
+/// How many steps should fit in the window, so that a worker need not wait for a clock that is one step old.
 const STEPS_PER_WINDOW: f64 = 3.0;
 /// The nanoseconds of events between two reports to GVT, which make a *period*.
 const PERIOD_NANOS: f64 = 50_000.0;
@@ -49,7 +49,7 @@ pub(super) struct Pacer {
     idle_steps: usize,
     /// The events of the last step, and whether the last that ran were slow. Events count as slow until one
     /// has been timed.
-    stepped: usize,
+    events_in_step: usize,
     slow: bool,
     /// The most entries for the log, since memory ran short.
     ceiling: usize,
@@ -87,7 +87,7 @@ impl Pacer {
             published: f64::NAN,
             unreported: 0,
             idle_steps: 0,
-            stepped: 0,
+            events_in_step: 0,
             slow: fixed.is_none(),
             ceiling: usize::MAX,
             reserve: 0,
@@ -109,7 +109,8 @@ impl Pacer {
         (self.undone, self.tuned_at.0) = (old.undone, old.tuned_at.0);
     }
 
-    /// About the least clock of the other workers. It reads two of them, however many there are.
+    /// About the least clock of the other workers. It reads only two clocks, however many there are: that of
+    /// the slowest worker so far, and one other in rotation.
     #[inline]
     pub fn slowest<M: Model>(&mut self, shared: &Shared<M>, worker: usize) -> f64 {
         let clock = |other: usize| {
@@ -164,7 +165,7 @@ impl Pacer {
     /// Counts the events of a step.
     #[inline]
     pub fn count(&mut self, events: usize) {
-        self.stepped = events;
+        self.events_in_step = events;
         self.unreported += events;
         self.feedback.events += events as u64;
         self.feedback.steps += u64::from(events > 0);
@@ -197,7 +198,7 @@ impl Pacer {
     #[inline]
     pub fn charge(&mut self, busy: bool, nanos: u64) {
         let seconds = nanos as f64 * 1e-9;
-        if let events @ 1.. = std::mem::take(&mut self.stepped) as u64 {
+        if let events @ 1.. = std::mem::take(&mut self.events_in_step) as u64 {
             self.slow = nanos > events * SLOW_EVENT_NANOS && self.fixed.is_none();
             self.unreported += if self.slow { self.pace.period } else { 0 };
         }
@@ -227,7 +228,8 @@ impl Pacer {
             let (gvt, unlogged) =
                 std::mem::replace(&mut self.tuned_at, (epoch.committed.time(), epoch.unlogged));
             let events = feedback.events as f64;
-            // The more events were safe, the likelier it is that a wait would have spared a save.
+            // Waiting can make an event safe, and so spare its checkpoint. The share of the events that were
+            // safe estimates how much of the time for saving a narrower window would have spared.
             let safe_share = (epoch.unlogged - unlogged) as f64 / events;
             feedback.state_seconds += std::mem::take(&mut self.saving_seconds) * safe_share;
             feedback.undone = std::mem::take(&mut self.undone);
@@ -238,12 +240,13 @@ impl Pacer {
                 self.tune_pace(&feedback, events / (self.tuned_at.0 - gvt));
             }
         }
-        // A whole generation of events must fit, as they may all tie and so commit together.
+        // The log must have room for all pending events, as they may all have the same time and so commit
+        // together.
         let wanted = (self.pace.period * PERIODS_PER_LOG).max(pending);
         self.pace.capacity =
             self.fixed.map_or(wanted, |pace| pace.capacity).min(room.min(self.ceiling)).max(1);
         self.reserve = room.min(self.ceiling).saturating_sub(self.pace.capacity).min(self.pace.capacity);
-        // A pace that was given keeps to its capacity.
+        // A fixed pace gets no reserve beyond its capacity.
         self.reserve *= usize::from(self.fixed.is_none());
     }
 
@@ -253,8 +256,9 @@ impl Pacer {
         let period = ((PERIOD_NANOS / nanos) as usize).min(self.pace.period * 2);
         self.pace.period = period.max(self.pace.period / 2).clamp(*PERIODS.start(), *PERIODS.end());
         let per_nano = self.pace.period as f64 / PERIOD_NANOS;
-        // Events stay safe only if several steps fit in the lookahead, which is worth steps of half the
-        // length.
+        // Events stay safe only if several steps fit in the lookahead. To come nearer to that, the longest
+        // step is shortened, but by no more than half. If it would take steps of an eighth or less, it is
+        // left as it is.
         let within_lookahead = feedback.lookahead * rate / STEPS_PER_WINDOW;
         let longest = match LONGEST_STEP_NANOS * per_nano {
             longest if within_lookahead > longest / 8.0 => longest.min(within_lookahead.max(longest / 2.0)),

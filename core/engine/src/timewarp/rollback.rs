@@ -9,8 +9,9 @@ use super::parts::Rewinding;
 use super::{Extensions, Message, Parts, Rollback, Span, TimeWarp, Undone};
 
 impl<M: Model> TimeWarp<M> {
-    /// Makes the LP in `slot` ready for an event that may be a straggler. Returns the event unless it
-    /// was cancelled. A straggler must run at once, or an unsorted agenda could overtake it for ever.
+    /// Makes the LP in `slot` ready for an event that may be a straggler. Returns the event unless it was
+    /// cancelled. The caller must run a straggler at once. If it went back into an unsorted agenda, the
+    /// events that it has rolled back could run before it again, and so on for ever.
     #[inline(never)]
     pub(super) fn admit(
         &mut self,
@@ -26,7 +27,7 @@ impl<M: Model> TimeWarp<M> {
         if self.parts.newest_key(&self.lps[slot]).is_some_and(|newest| event.key < newest) {
             let culprit = Some(event.key.sender());
             self.rollbacks.push(Rollback { slot, from: event.key, culprit });
-            self.settle(extensions, culprit);
+            self.propagate_rollbacks(extensions, culprit);
         }
         Some(envelope)
     }
@@ -48,7 +49,7 @@ impl<M: Model> TimeWarp<M> {
             if let Some((label, _)) = self.parts.logged(index).filter(|(label, _)| label.key >= from) {
                 let slot = self.route.slot(label.lp);
                 self.rollbacks.push(Rollback { slot, from, culprit: None });
-                self.settle(extensions, None);
+                self.propagate_rollbacks(extensions, None);
             }
         }
     }
@@ -56,7 +57,7 @@ impl<M: Model> TimeWarp<M> {
     /// Carries out the rollbacks and anti-messages on the work lists, and all that follow from them.
     /// A chain of rollbacks is a loop here, not a recursion, so the stack does not bound its length.
     #[inline(never)]
-    pub fn settle(&mut self, extensions: &mut Extensions<M>, culprit: Option<LpId>) {
+    pub fn propagate_rollbacks(&mut self, extensions: &mut Extensions<M>, culprit: Option<LpId>) {
         loop {
             if let Some(undone) = self.undone.pop() {
                 self.take_back(extensions, undone);
@@ -174,7 +175,7 @@ impl<M: Model> TimeWarp<M> {
 impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
     /// Marks the events that the LP in `slot` has just retracted, in the entry `index` if that was logged.
     pub(super) fn retract(&mut self, slot: usize, index: Option<u64>) {
-        while let Some(key) = self.outbox.withdrawn.pop() {
+        while let Some(key) = self.outbox.retracted.pop() {
             self.cancelled.retract(slot, key, index);
             self.reset_newest_time(slot);
         }

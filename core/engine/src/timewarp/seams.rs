@@ -114,8 +114,8 @@ pub trait Synchroniser<M: Model>: Send {
     /// Takes a note from the synchroniser of worker `from`.
     fn receive(&mut self, worker: &mut TimeWarp<M>, from: usize, note: Note<M>);
 
-    /// The handler has asked for a state that is not at hand. Returns true if the synchroniser has taken
-    /// the call back. Otherwise the outbox must hold a failure.
+    /// The handler has asked for a state that is not at hand. Returns true if the synchroniser has undone the
+    /// call, to retry the event. Otherwise the outbox must hold a failure.
     fn suspended(&mut self, worker: &mut TimeWarp<M>) -> bool;
 
     /// The epoch is at its cut, with no message in flight. Returns true to have one more round bring in

@@ -80,7 +80,8 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
     /// slots.
     pub(super) fn take_over(&mut self, old: &mut Self, vacated: &[usize]) {
         let (new, old) = (&mut self.core, &mut old.core);
-        // The LPs name entries of the log, and the events that stay have the old worker's incarnations.
+        // Each LP holds an index into the log, so the log must come along for indices to keep rising. The
+        // events that stay carry the old worker's incarnations, so that count goes on too.
         swap(&mut new.lps, &mut old.lps);
         swap(&mut new.parts.log, &mut old.parts.log);
         new.outbox.incarnation = old.outbox.incarnation;

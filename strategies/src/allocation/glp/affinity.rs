@@ -7,7 +7,7 @@ use warpline_core::strategy::{Access, Plan};
 /// agent for example, soon forgets.
 const KEPT_BY_ACCESSOR: f32 = 0.5;
 /// The same factor for the LP whose state was used. Such an LP, a place for example, is slow to follow its
-/// visitors. If both moved as readily, they would pass each other.
+/// visitors. If both moved as readily, each would move to the other's worker, and they would still be apart.
 const KEPT_BY_TARGET: f32 = 0.9;
 /// The most workers remembered for an LP.
 const WIDTH: usize = 4;
@@ -29,7 +29,8 @@ impl Affinities {
             *self = Affinities { workers: plan.workers(), shares: (0..plan.lps()).map(at_home).collect() };
         }
         for &Access { from, to, count, .. } in accesses {
-            // Earlier accesses of a pair are older by an unknown time, so they count for little.
+            // Only the time of a pair's last access is known. The earlier ones may be much older, so the
+            // count enters only by its logarithm.
             let times: i32 = count.max(1).ilog2() as i32 + 1;
             self.note(from, plan.worker_of(to), KEPT_BY_ACCESSOR.powi(times));
             self.note(to, plan.worker_of(from), KEPT_BY_TARGET.powi(times));

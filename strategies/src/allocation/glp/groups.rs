@@ -11,7 +11,8 @@ const FIRST_K: f64 = 3.0;
 /// The share by which k grows or shrinks each time that a group forms again.
 const ALPHA: f64 = 0.5;
 const K_RANGE: std::ops::RangeInclusive<f64> = 1.0..=1000.0;
-/// A group that forms again lives longer if it is at least this similar to the last group of its name.
+/// A group that forms again lives longer if it is at least this similar to the last group that was named
+/// after the same LP.
 const MIN_SIMILARITY: f64 = 0.5;
 
 /// A group of more than one LP.

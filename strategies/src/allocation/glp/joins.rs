@@ -60,8 +60,8 @@ fn has_enough_events(events: u64, observed: &Observation) -> bool {
 }
 
 /// Whether a worker's load exceeds the `tolerance` by more than the time that joins have saved, where one
-/// rendezvous costs `seconds`. A new plan puts that saving at risk, as it scatters the places that LPs travel
-/// between.
+/// rendezvous costs `seconds`. A new plan puts that saving at risk, as it may put the LPs that a moving LP
+/// visits in turn on different workers.
 #[inline]
 pub(super) fn need_balancing(observed: &Observation, tolerance: f64, seconds: f64) -> bool {
     let spared = accesses_apart(observed).saturating_sub(rendezvous(observed));

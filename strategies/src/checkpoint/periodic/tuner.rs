@@ -25,8 +25,9 @@ struct Cost(f32);
 impl Cost {
     fn add(&mut self, sample: f32) {
         let sample = sample.max(1.0);
-        // A sample in which the thread lost its core is too long by orders of magnitude. It can
-        // raise the average only so far, and one that came first is soon forgotten.
+        // A sample in which the thread lost its core is too long by orders of magnitude. So a sample counts
+        // as at most 4 times the average. The average is also kept within 16 times the newest sample, in case
+        // the very first was such an outlier.
         self.0 = if self.0 == 0.0 {
             sample
         } else {

@@ -12,7 +12,8 @@ const SPAN: usize = 16;
 const RESERVED_BYTES: usize = 128 << 20;
 /// A day has 2^16 ticks, which is as finely as the radix sort tells times apart.
 const TICK_BITS: u32 = 16;
-/// Adding this to a number of moderate size leaves it, rounded, in the low bits of the float.
+/// Adding this to a number below 2^51 in magnitude rounds that to an integer, which is then in the low bits
+/// of the sum.
 const ROUNDER: f64 = (3_u64 << 51) as f64;
 /// The number of the day that starts at the origin. It is not 0, because ticks include the bits of
 /// [`ROUNDER`].
@@ -22,7 +23,7 @@ pub(super) struct Days<E> {
     /// A day is a chain of chunks. They are reused newest first, which keeps them in the cache.
     /// The first chunk is never used, so that the index 0 can end a chain.
     pool: Vec<Option<Envelope<E>>>,
-    /// The events in a chunk, which is a power of two, less one.
+    /// The number of events in a chunk, which is a power of two, minus one.
     chunk_mask: u32,
     /// For each chunk, the end of the one that its day filled before it.
     previous: Vec<u32>,
@@ -81,7 +82,7 @@ impl<E> Days<E> {
     }
 
     /// The time at which the present day ends.
-    pub fn present(&self) -> f64 {
+    pub fn end_of_today(&self) -> f64 {
         self.origin + (self.tomorrow - FIRST_DAY) as f64 * self.length()
     }
 
@@ -174,7 +175,7 @@ impl<E> Days<E> {
 
     /// Makes tomorrow the present day, and moves its events to the empty `today`, latest first.
     #[inline(never)]
-    pub fn open_next(&mut self, today: &mut Vec<Envelope<E>>) {
+    pub fn open_sorted(&mut self, today: &mut Vec<Envelope<E>>) {
         let mut end = self.advance();
         if end == 0 {
             return;

@@ -15,8 +15,8 @@ const GROUPS: usize = 8192;
 pub(super) const MAX_EVENTS: usize = 2048;
 /// The debt for swapping two events of a group.
 const SWAP_COST: usize = 2;
-/// The debt for a scan of the whole day. It also stands for the rollback that an LP with a late event is in
-/// danger of.
+/// The debt for a scan of the whole day. The same is charged for the risk of a rollback, when an event
+/// arrives from another LP after its own group may have run later ones today.
 const SCAN_COST: usize = 48;
 /// Above this debt, days are sorted until [`SORTED_EVENTS`] events have passed.
 const MAX_DEBT: usize = 2048;

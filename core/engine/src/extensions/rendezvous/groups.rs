@@ -1,13 +1,15 @@
-//! Groups that form and dissolve while all other LPs run on.
+//! Moves LPs that often use each other's states to one worker, between cuts, while all other LPs run on. An
+//! LP that is away from the worker that the plan gives it, its *home*, is a *guest*.
 //!
 //! A worker counts the rendezvous that it has served. When an LP has had enough of them with one other
 //! worker, it moves there, with the LPs that were used beside it. Of the two sides, the one that has sent
-//! more events moves, so that an agent goes to a place and not the reverse.
+//! more events moves, so that in a model of agents and places the agent moves, and not the place that it
+//! visits.
 //!
 //! The old worker *offers* the LP, and the new one makes a slot and *invites* it. When a round of GVT leaves
 //! the LP with nothing that could be undone, the old one sends its state and its pending events. The new one
-//! *announces* the arrival to all. Until then they send to the old one, which passes events and anti-messages
-//! on.
+//! *announces* the arrival to all. Until they hear of it, the other workers send to the old one, which passes
+//! events and anti-messages on.
 //!
 //! A step of a rendezvous that does not find all its LPs is *misrouted*, and waits. If they have gone, the
 //! announcement rolls back the event that sent it, whose anti-message then removes it. GVT cannot have passed
@@ -120,7 +122,7 @@ impl<M: Model> Groups<M> {
             Join::Offer(lps) => self.invite(worker, sender, lps),
             Join::Invite(lps) => self.tally.invited(&lps, sender),
             Join::Announce(from, mut lps) => {
-                self.tally.keep_news(&mut lps);
+                self.tally.drop_known_moves(&mut lps);
                 for &(lp, _) in lps.iter() {
                     self.guests.redirect(&mut worker.route, lp, sender);
                 }
@@ -182,8 +184,8 @@ impl<M: Model> Groups<M> {
         }
     }
 
-    /// Gives back an event that can run here. It passes on one whose LP is elsewhere, and keeps a step that
-    /// is misrouted until the next round of GVT.
+    /// Returns `envelope` if it can run here. Otherwise it forwards an event whose LP is elsewhere, and keeps
+    /// a misrouted step until the next round of GVT.
     pub fn keep_if_misrouted(
         &mut self,
         worker: &mut TimeWarp<M>,
@@ -193,7 +195,8 @@ impl<M: Model> Groups<M> {
         let is_here = |lp: LpId| worker.route.local(lp).is_some();
         if !is_here(envelope.lp()) {
             // An ack is valid wherever its host is, and its sender may not have heard of the move. Any other
-            // parcel must stay: a step that has overtaken its LP comes back for it.
+            // step is forwarded without its parcel. If it has only arrived ahead of its LP, it is forwarded
+            // back here later, and needs the parcel then.
             if let Some(Parcel::Ack { .. }) = parcels.get(&envelope.label)
                 && let Some(ack) = parcels.remove(&envelope.label)
             {

@@ -12,7 +12,8 @@ use crate::route::{Route, Routes};
 use crate::shard::Assignment;
 use crate::timewarp::TimeWarp;
 
-/// A worker has slots for a quarter more LPs than the largest has, and for at least `SPARE_SLOTS` more.
+/// Every worker has as many slots as the largest worker has LPs, and spare ones for guests: a quarter as many
+/// again, and at least this number.
 const SPARE_SLOTS: usize = 128;
 /// A worker invites no LP once it has grown by this share of what the plan gives it. Larger shifts are left
 /// to a review of the placement.
@@ -61,8 +62,8 @@ impl Guests {
         (self.gained + lps as isize) as f64 <= (GROWTH * self.own as f64).ceil()
     }
 
-    /// Gives the LP `id`, which is elsewhere, a slot here if one is left. A `copy` of it fills that
-    /// meanwhile.
+    /// Gives the LP `id`, which is elsewhere, a slot here if one is left. A `copy` of the LP fills the slot
+    /// until it arrives.
     pub fn reserve<M: Model>(&mut self, worker: &mut TimeWarp<M>, id: LpId, copy: Lp<M::State>) -> bool {
         let slot = worker.lps.len();
         if slot < self.capacity && self.slot(id).is_none() {

@@ -57,8 +57,9 @@ pub(super) struct Reachable<'a, 'b, M: Model> {
 
     pub others: Others<'a, Slot<M::State>>,
     pub held: &'a mut [Held<'b, M::State>],
-    /// What the call has asked for in vain, and the slots of the LPs here that it has asked for at all.
+    /// The states that the call has asked for and not got.
     pub missing: &'a mut Vec<(LpId, Need)>,
+    /// The slots of the LPs of this worker that the call has asked for, whether it got them or not.
     pub near: &'a mut Vec<usize>,
 }
 

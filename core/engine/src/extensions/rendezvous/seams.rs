@@ -18,7 +18,8 @@ impl<M: Model> Synchroniser<M> for Rendezvous<M> {
         self.in_use || self.groups.is_some()
     }
 
-    /// Takes back the first call that asked for a state, to run it again on the path that can.
+    /// Undoes the first handler call that asks for a state, and returns its event to the agenda. From then on
+    /// batches are watched, so the event next runs in `attempt`, where other states can be reached.
     fn suspended(&mut self, worker: &mut TimeWarp<M>) -> bool {
         if self.in_use && worker.outbox.failure.is_some() {
             return false;

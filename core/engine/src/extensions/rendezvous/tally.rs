@@ -91,15 +91,16 @@ impl Tally {
         self.invited.extend(lps.iter().map(|&lp| (lp, (by, INVITATION_ROUNDS))));
     }
 
-    /// Lets a round of GVT pass for the invitations, and returns those that can be followed now. `rests`
-    /// tells whether an LP has nothing that could be undone, or `None` if it is no longer here.
-    pub fn departures(&mut self, rests: &dyn Fn(LpId) -> Option<bool>) -> Departures {
+    /// Lets a round of GVT pass for the invitations, and returns the invited LPs that can leave now.
+    /// `is_committed` tells whether an LP has nothing that could be undone, or `None` if it is no longer
+    /// here.
+    pub fn departures(&mut self, is_committed: &dyn Fn(LpId) -> Option<bool>) -> Departures {
         let mut departures = Departures::default();
         self.invited.retain(|&lp, (to, rounds)| {
-            let Some(rests) = rests(lp) else { return false };
-            departures.0.extend(rests.then_some((lp, *to)));
+            let Some(is_committed) = is_committed(lp) else { return false };
+            departures.0.extend(is_committed.then_some((lp, *to)));
             *rounds -= 1;
-            !rests && *rounds > 0
+            !is_committed && *rounds > 0
         });
         departures
     }
@@ -112,7 +113,7 @@ impl Tally {
     }
 
     /// Drops from an announcement the moves that are known, or older than a known one.
-    pub fn keep_news(&self, announced: &mut Vec<(LpId, u32)>) {
+    pub fn drop_known_moves(&self, announced: &mut Vec<(LpId, u32)>) {
         announced.retain(|(lp, moves)| self.moves.get(lp).is_none_or(|known| known < moves));
     }
 
