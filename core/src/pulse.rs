@@ -76,7 +76,12 @@ impl Pulse {
         match self.pressure.load(Relaxed) {
             0 => Pressure::Fits,
             1 => Pressure::Full,
-            _ => Pressure::Exhausted,
+            _ => {
+                // Acquire: pairs with the Release fence in the engine's `Watch::set_memory`. Whoever hears from a
+                // worker that has dropped events then also sees that the run's memory is exhausted.
+                std::sync::atomic::fence(std::sync::atomic::Ordering::Acquire);
+                Pressure::Exhausted
+            }
         }
     }
 

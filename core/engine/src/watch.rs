@@ -42,7 +42,7 @@ impl Watch {
         let pulses = self.pulses.lock().unwrap_or_else(PoisonError::into_inner);
         self.whole.set_memory(resident, pressure);
         // A worker drops events once memory is exhausted. So the engine, which reads `whole` before it
-        // delivers output, must learn of that first.
+        // delivers output, must learn of that first. Release: pairs with the Acquire fence in `Pulse::pressure`.
         std::sync::atomic::fence(std::sync::atomic::Ordering::Release);
         pulses
             .iter()
