@@ -30,6 +30,7 @@ impl Cluster {
     /// the stepped protocol. The run goes on while each LP has a copy, and copies that disagree
     /// have a majority.
     #[must_use]
+    #[inline]
     pub fn replicas(self, replicas: usize) -> Cluster {
         Cluster { replicas, ..self }
     }
@@ -37,22 +38,26 @@ impl Cluster {
     /// Trusts only what most of an LP's copies say, also after others have crashed. It needs
     /// [`replicas`](Self::replicas).
     #[must_use]
+    #[inline]
     pub fn majority(self, majority: bool) -> Cluster {
         Cluster { majority, ..self }
     }
 
     /// The number of this rank, from 0.
+    #[inline]
     pub fn rank(&self) -> usize {
         self.link.borrow().rank
     }
 
     /// The number of ranks.
+    #[inline]
     pub fn ranks(&self) -> usize {
         self.link.borrow().ranks()
     }
 
     /// Whether this rank, once it has joined, gets the output and the final states and writes the
     /// snapshots. Rank 0 does, and so do its replicas, while they [belong to the run](Self::check_membership).
+    #[inline]
     pub fn is_lead(&self) -> bool {
         self.link.borrow_mut().is_lead()
     }
@@ -62,27 +67,32 @@ impl Cluster {
     ///
     /// It costs a look at the clock, and a sink of records may call it. Only if this process was paused past the
     /// timeout does it ask the other ranks, and wait until all have answered or one has turned out to be gone.
+    #[inline]
     pub fn check_membership(&self) -> Result<(), Error> {
         self.link.borrow_mut().check_membership()
     }
 
     /// The ranks given up on so far. If this one is among them, its error is not that of the run.
+    #[inline]
     pub fn faults(&self) -> Vec<Fault> {
         self.link.borrow().faults.clone()
     }
 
     /// Why the replicas may not outlive a crash on this transport, to tell the user before the run.
+    #[inline]
     pub fn warning(&self) -> Option<String> {
         self.link.borrow().transport.crash_warning().filter(|_| self.replicas > 1)
     }
 
     /// Waits until all ranks that are left have called this.
+    #[inline]
     pub fn barrier(&self) -> Result<(), Error> {
         self.link.borrow_mut().exchange(&|_| Vec::new()).map(drop)
     }
 
     /// Ends this rank's part for a reason of the caller's. Without replicas, all ranks get `error`, the
     /// others with the number of this rank before it.
+    #[inline]
     pub fn fail(&self, error: &Error) {
         self.link.borrow_mut().fail(error);
     }
@@ -90,6 +100,7 @@ impl Cluster {
     /// [Fails](Self::fail) with `error`, waits until all ranks have ended their parts, and returns what to tell the
     /// user. That names the ranks on which the error arose, unless it did on all, and it is the same on each of
     /// them. A rank that has only heard of another's error gets `None`.
+    #[inline]
     pub fn explain(&self, error: &Error) -> Option<String> {
         self.link.borrow_mut().explain(error)
     }

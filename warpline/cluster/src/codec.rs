@@ -29,6 +29,7 @@ impl Flavor for Sink<'_> {
         Ok(())
     }
 
+    #[inline]
     fn finalize(self) -> postcard::Result<()> {
         Ok(())
     }
@@ -63,6 +64,7 @@ pub(crate) fn take_all<T: DeserializeOwned>(mut bytes: &[u8], mut visit: impl Fn
 }
 
 #[cold]
+#[inline]
 fn refusal(error: postcard::Error) -> Error {
     Error::Cluster(format!(
         "a state, event or record cannot travel between ranks ({error}); use no serde attribute that skips, \

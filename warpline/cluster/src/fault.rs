@@ -16,6 +16,7 @@ pub enum Fault {
 
 impl Fault {
     /// The rank.
+    #[inline]
     pub fn rank(self) -> usize {
         let (Fault::Lost(rank) | Fault::Wrong(rank)) = self;
         rank
@@ -23,6 +24,7 @@ impl Fault {
 }
 
 impl fmt::Display for Fault {
+    #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Fault::Lost(rank) => write!(f, "rank {rank} crashed or stopped answering"),

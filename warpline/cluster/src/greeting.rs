@@ -19,6 +19,7 @@ pub(crate) struct Greeting {
 }
 
 impl Greeting {
+    #[inline]
     pub fn new(command: &str, transport: &dyn Transport) -> Greeting {
         Greeting {
             release: RELEASE.to_owned(),
@@ -29,6 +30,7 @@ impl Greeting {
     }
 
     /// Takes the greeting from the front of each rank's message, and refuses ranks that differ.
+    #[inline]
     pub fn take_all(messages: &mut [&[u8]]) -> Result<Vec<Greeting>, Error> {
         let refuse =
             |fault: String| Error::Config(format!("{fault}; copy one build of the program to all hosts"));

@@ -15,6 +15,7 @@ pub(crate) struct Layout {
 impl Layout {
     /// Makes as many sites as can have `replicas` ranks each. The ranks that are left over are
     /// further copies.
+    #[inline]
     pub fn new(hosts: &[String], replicas: usize) -> Layout {
         let first =
             |host: &String| -> usize { hosts.iter().take_while(|&other: &&String| other != host).count() };
@@ -30,11 +31,13 @@ impl Layout {
         Layout { host_of, site_of, copies }
     }
 
+    #[inline]
     pub fn sites(&self) -> usize {
         self.copies.len()
     }
 
     /// The most copies that any site has. Fewer ranks than this may fail.
+    #[inline]
     pub fn most_copies(&self) -> usize {
         self.copies[0].len()
     }
@@ -50,6 +53,7 @@ impl WorkerRanges {
     /// Each site gets an equal share of the kernel instances, so an instance keeps its site as its
     /// workers come and go. Where that leaves a site with none, it is an equal share of the workers.
     /// The plan must have a worker for each site.
+    #[inline]
     pub fn new(plan: &Plan, sites: usize) -> WorkerRanges {
         let (workers, instances): (usize, usize) = (plan.workers(), plan.workers_per_instance().len());
         let mut site_of: Vec<usize> =
@@ -63,6 +67,7 @@ impl WorkerRanges {
         WorkerRanges { starts: starts.collect(), site_of }
     }
 
+    #[inline]
     pub fn workers(&self, site: usize) -> Range<usize> {
         self.starts[site]..self.starts[site + 1]
     }

@@ -2,6 +2,9 @@
 //!
 //! The workers of a plan are split among *sites*. Each rank runs one site; with replication, several
 //! ranks run the same one. Users reach this crate as `warpline::cluster`.
+//!
+//! Functions here are `#[inline]` for the build time, not for speed: the compiler then generates their code
+//! only in a program that runs on ranks.
 
 mod cluster;
 mod codec;

@@ -83,6 +83,7 @@ pub(crate) struct Link {
 
 impl Link {
     /// Until the ranks have met, each is a site of its own, so any fault is fatal.
+    #[inline]
     pub fn new(transport: Box<dyn Transport>) -> Link {
         Link {
             rank: transport.rank(),
@@ -101,6 +102,7 @@ impl Link {
         }
     }
 
+    #[inline]
     pub fn ranks(&self) -> usize {
         self.peers.len()
     }
@@ -110,29 +112,35 @@ impl Link {
     }
 
     /// Whether `rank` has been given up on.
+    #[inline]
     fn is_excluded(&self, rank: usize) -> bool {
         self.faults.iter().any(|fault| fault.rank() == rank)
     }
 
+    #[inline]
     pub fn site(&self) -> usize {
         self.layout.site_of[self.rank]
     }
 
+    #[inline]
     pub fn is_replicated(&self) -> bool {
         self.layout.most_copies() > 1
     }
 
     /// Why `rank` takes no further part, if it does not.
+    #[inline]
     pub fn absence(&self, rank: usize) -> Option<&str> {
         self.peers[rank].gone.as_deref()
     }
 
+    #[inline]
     pub fn send(&mut self, to: usize, channel: Channel, mut frame: Vec<u8>) {
         frame.push(channel as u8);
         frame.extend(crc32fast::hash(&frame).to_le_bytes());
         self.transport.send(to, frame);
     }
 
+    #[inline]
     fn broadcast(&mut self, channel: Channel, frame: &[u8]) {
         for to in 0..self.ranks() {
             if to != self.rank && !self.peers[to].lost {
@@ -142,12 +150,14 @@ impl Link {
     }
 
     /// Sorts what has arrived. An error is final. It waits only after this rank was paused.
+    #[inline]
     pub fn poll(&mut self) -> Result<(), Error> {
         self.take_arrivals();
         self.await_answers();
         self.failure.clone().map_or(Ok(()), Err)
     }
 
+    #[inline]
     fn take_arrivals(&mut self) {
         self.notice_pause();
         while let Some(arrival) = self.transport.receive() {
@@ -158,6 +168,7 @@ impl Link {
         }
     }
 
+    #[inline]
     fn sort(&mut self, from: usize, mut frame: Vec<u8>) {
         let Some(channel) = check_frame(&mut frame) else { return self.exclude(Fault::Wrong(from)) };
         match channel {
@@ -177,6 +188,7 @@ impl Link {
     }
 
     /// Gives up on a rank, and tells all others, that rank included.
+    #[inline]
     pub fn exclude(&mut self, fault: Fault) {
         if !self.is_excluded(fault.rank()) && self.failure.is_none() {
             self.broadcast(Channel::Fault, &codec::encode(&fault).unwrap_or_default());
@@ -184,6 +196,7 @@ impl Link {
         self.note(fault);
     }
 
+    #[inline]
     fn note(&mut self, fault: Fault) {
         if !self.is_excluded(fault.rank()) {
             self.faults.push(fault);
@@ -200,6 +213,7 @@ impl Link {
 
     /// Sends each rank that is still there what `part` gives for its site, and returns the same from
     /// each rank, by rank.
+    #[inline]
     pub fn round(&mut self, part: &dyn Fn(usize) -> Vec<u8>) -> Result<Vec<Option<Vec<u8>>>, Error> {
         self.pass_on_failure()?;
         for to in 0..self.ranks() {
@@ -227,6 +241,7 @@ impl Link {
     }
 
     /// Returns the failure that has ended this rank's part, if any, so that no other rank waits for it.
+    #[inline]
     fn pass_on_failure(&mut self) -> Result<(), Error> {
         self.failure.clone().map_or(Ok(()), Err).inspect_err(|_| self.announce_end())
     }
@@ -244,6 +259,7 @@ impl Link {
 }
 
 /// Checks and removes the end of a frame.
+#[inline]
 fn check_frame(frame: &mut Vec<u8>) -> Option<Channel> {
     let (body, checksum): (&[u8], &[u8; 4]) = frame.split_last_chunk()?;
     let channel: Channel = *CHANNELS.get(usize::from(*body.last()?))?;

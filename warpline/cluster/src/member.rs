@@ -46,36 +46,43 @@ impl Member {
         Ok((Member(Rc::clone(&cluster.link)), terms))
     }
 
+    #[inline]
     pub(crate) fn link(&self) -> RefMut<'_, Link> {
         self.0.borrow_mut()
     }
 
     /// The number of this rank.
+    #[inline]
     pub fn rank(&self) -> usize {
         self.link().rank
     }
 
     /// See [`Cluster::is_lead`].
+    #[inline]
     pub fn is_lead(&self) -> bool {
         self.link().is_lead()
     }
 
     /// See [`Cluster::check_membership`].
+    #[inline]
     pub fn check_membership(&self) -> Result<(), Error> {
         self.link().check_membership()
     }
 
     /// The host of each rank, numbered by its first rank.
+    #[inline]
     pub fn hosts(&self) -> Vec<usize> {
         self.link().layout.host_of.clone()
     }
 
     /// The ranks of each site.
+    #[inline]
     pub fn sites(&self) -> Vec<Vec<usize>> {
         self.link().layout.copies.clone()
     }
 
     /// See [`Cluster::fail`].
+    #[inline]
     pub fn fail(&self, error: &Error) {
         self.link().fail(error);
     }

@@ -16,12 +16,14 @@ pub(crate) type Replies = Vec<Option<Vec<u8>>>;
 impl Link {
     /// Sends each site what `part` gives for it, and returns the part of each site for this one.
     /// All copies of a site must give the same parts.
+    #[inline]
     pub fn exchange(&mut self, part: &dyn Fn(usize) -> Vec<u8>) -> Result<Vec<Vec<u8>>, Error> {
         let replies: Replies = self.round(part)?;
         self.vote(replies)
     }
 
     /// Like [`exchange`](Self::exchange), for measurements, of which any copy's will do.
+    #[inline]
     pub fn sample(&mut self, part: &dyn Fn(usize) -> Vec<u8>) -> Result<Vec<Vec<u8>>, Error> {
         let mut replies: Replies = self.round(part)?;
         let first = |site: usize| -> Result<Vec<u8>, Error> {
@@ -33,6 +35,7 @@ impl Link {
     }
 
     /// The part of each site. Ranks that were outvoted are excluded.
+    #[inline]
     pub fn vote(&mut self, mut replies: Replies) -> Result<Vec<Vec<u8>>, Error> {
         let (mut parts, mut outvoted): (Vec<Vec<u8>>, Vec<usize>) = (Vec::new(), Vec::new());
         for (site, copies) in self.layout.copies.iter().enumerate() {
@@ -61,6 +64,7 @@ impl Link {
         self.check_membership().map(|()| parts)
     }
 
+    #[inline]
     fn no_quorum(&self, site: usize, disagree: bool) -> Error {
         let copies: &[usize] = &self.layout.copies[site];
         let absent: String =
@@ -80,6 +84,7 @@ impl Link {
 
     /// The `own` values of the ranks, in their order. All that go on get the same list, which has the
     /// value of each of them.
+    #[inline]
     pub fn agree(&mut self, own: Vec<u8>) -> Result<Vec<Vec<u8>>, Error> {
         // Both hold ranks with their values, and `known` is in the order of ranks.
         let mut known: Vec<(usize, Vec<u8>)> = vec![(self.rank, own)];
@@ -109,6 +114,7 @@ impl Link {
 
     /// After so many rounds in which each rank passes on what is new to it, all know the same: in one
     /// of them no rank failed.
+    #[inline]
     pub fn flood_rounds(&self) -> usize {
         self.layout.most_copies()
     }

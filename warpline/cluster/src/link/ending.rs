@@ -18,6 +18,7 @@ pub(super) enum Ending {
 
 impl Link {
     /// Ends this rank's part with `error`. Without replication, that ends the part of all.
+    #[inline]
     pub fn fail(&mut self, error: &Error) {
         self.announce(match self.is_local(error) {
             true => Ending::Local(error.clone()),
@@ -27,6 +28,7 @@ impl Link {
     }
 
     /// Errors are compared by their text, because a caller may pass one back as another variant.
+    #[inline]
     fn is_local(&self, error: &Error) -> bool {
         let is_same = |known: &Error| known.to_string() == error.to_string();
         match &self.peers[self.rank].ending {
@@ -37,6 +39,7 @@ impl Link {
         }
     }
 
+    #[inline]
     fn announce(&mut self, ending: Ending) {
         if self.peers[self.rank].ending.is_none() {
             self.broadcast(Channel::Ending, &codec::encode(&ending).unwrap_or_default());
@@ -45,10 +48,12 @@ impl Link {
     }
 
     /// Tells the others that this rank has ended, and passes on any failure that it has heard of.
+    #[inline]
     pub(super) fn announce_end(&mut self) {
         self.announce(self.failure.clone().map_or(Ending::Done, Ending::Shared));
     }
 
+    #[inline]
     pub(super) fn take_ending(&mut self, from: usize, mut frame: &[u8]) {
         let ending: Ending = codec::take(&mut frame).unwrap_or_else(Ending::Shared);
         if let Ending::Local(error) | Ending::Shared(error) = &ending {
@@ -66,6 +71,7 @@ impl Link {
         self.peers[from].ending = Some(ending);
     }
 
+    #[inline]
     pub(super) fn take_farewell(&mut self, from: usize, topic: &[u8]) {
         self.departed.get_or_insert(from);
         self.peers[from].finished = Some(String::from_utf8_lossy(topic).into_owned());
@@ -73,6 +79,7 @@ impl Link {
     }
 
     /// See [`Cluster::explain`](crate::Cluster::explain).
+    #[inline]
     pub fn explain(&mut self, error: &Error) -> Option<String> {
         let (is_local, text) = (self.is_local(error), error.to_string());
         self.fail(error);
@@ -94,6 +101,7 @@ impl Link {
     }
 
     /// Waits for the ranks before this one to finish, and returns whether none has told of `topic`.
+    #[inline]
     pub fn is_first_with(&mut self, topic: &str) -> bool {
         // A rank before this one may be waiting in `explain`.
         self.announce_end();
@@ -103,6 +111,7 @@ impl Link {
 
     /// Says that this rank has finished and told of `topic`, and waits until all have. Its last
     /// frames have then arrived, and the transport knows of every rank that was lost.
+    #[inline]
     pub fn leave(&mut self, topic: &str) {
         if self.peers[self.rank].finished.is_some() {
             return;
@@ -117,22 +126,26 @@ impl Link {
         }
     }
 
+    #[inline]
     fn has_no_more_to_say(&self, rank: usize) -> bool {
         self.peers[rank].finished.is_some() || self.peers[rank].lost || self.peers[rank].wrong
     }
 }
 
 impl Drop for Link {
+    #[inline]
     fn drop(&mut self) {
         self.leave("");
     }
 }
 
+#[inline]
 fn left_early(rank: usize) -> String {
     format!("rank {rank} left before the run had ended")
 }
 
 /// `error` after the `ranks` that it arose on, which must be in order. Consecutive ranks form a range.
+#[inline]
 fn on_ranks(ranks: &[usize], error: &Error) -> String {
     let range = |run: &[usize]| match run {
         [first, _, .., last] => format!("{first} to {last}"),

@@ -11,6 +11,7 @@ use crate::fault::Fault;
 
 impl Link {
     /// Fails if this rank was given up on, or may have been. It waits only after a pause.
+    #[inline]
     pub fn check_membership(&mut self) -> Result<(), Error> {
         self.notice_pause();
         self.await_answers();
@@ -18,11 +19,13 @@ impl Link {
     }
 
     /// See [`Cluster::is_lead`](crate::Cluster::is_lead).
+    #[inline]
     pub fn is_lead(&mut self) -> bool {
         self.site() == 0 && self.check_membership().is_ok()
     }
 
     /// After a pause, asks each other rank whether it still counts on this one.
+    #[inline]
     pub(super) fn notice_pause(&mut self) {
         if !self.transport.was_paused() || self.peers[self.rank].finished.is_some() {
             return;
@@ -32,6 +35,7 @@ impl Link {
         self.broadcast(Channel::Question, &self.pauses.to_le_bytes());
     }
 
+    #[inline]
     pub(super) fn await_answers(&mut self) {
         let mut attempts: u32 = 0;
         while self.expulsion.is_none() && self.unanswered.iter().any(|&rank| !self.is_excluded(rank)) {
@@ -43,6 +47,7 @@ impl Link {
     }
 
     /// An answer repeats the number of its pause, because it says nothing about a later one.
+    #[inline]
     pub(super) fn take_answer(&mut self, from: usize, pause: &[u8]) {
         if pause == self.pauses.to_le_bytes() {
             self.unanswered.retain(|&rank| rank != from);
@@ -50,6 +55,7 @@ impl Link {
     }
 
     /// Acts on the transport's report that `rank` is gone.
+    #[inline]
     pub(super) fn lose(&mut self, rank: usize) {
         self.notice_pause();
         if self.unanswered.contains(&rank) && !self.is_excluded(rank) {
@@ -63,6 +69,7 @@ impl Link {
     }
 
     /// What `fault` means for this rank: the error that ends its part, unless replicas make up for it.
+    #[inline]
     pub(super) fn consequence(&self, fault: Fault) -> Option<Error> {
         let is_own: bool = fault.rank() == self.rank;
         Some(Error::Cluster(match fault {

@@ -36,6 +36,7 @@ pub(super) struct Asynchronous {
 }
 
 impl Asynchronous {
+    #[inline]
     pub fn new(sites: usize) -> Asynchronous {
         Asynchronous {
             timer: ExchangeTimer::default(),
@@ -82,6 +83,7 @@ impl Asynchronous {
         self.reduce(link, gateway)
     }
 
+    #[inline]
     fn send_batches(&mut self, link: &mut Link, clock: f64) -> Result<(), Error> {
         for site in std::mem::take(&mut self.loaded) {
             let mut attempts: u32 = 0;
@@ -108,6 +110,7 @@ impl Asynchronous {
     }
 
     /// Sends the batch for `site`, unless that is congested.
+    #[inline]
     fn send(&mut self, link: &mut Link, site: usize, clock: f64) -> bool {
         let (rank, outbox): (usize, &mut Outbox) = (link.layout.copies[site][0], &mut self.outboxes[site]);
         if link.transport.is_congested(rank) {
@@ -152,6 +155,7 @@ impl Asynchronous {
         Ok(())
     }
 
+    #[inline]
     fn count(&mut self, report: PackedReport) {
         self.merged = Some(self.merged.map_or(report, |merged: PackedReport| merged.merge(report)));
         self.reports += 1;
@@ -177,12 +181,14 @@ impl Asynchronous {
 }
 
 /// No rank can finish while another is between two cuts, so one that has left has given up or panicked.
+#[inline]
 fn poll(link: &mut Link) -> Result<(), Error> {
     link.poll()?;
     let absence: Option<&str> = link.departed.and_then(|rank: usize| link.absence(rank));
     absence.map_or(Ok(()), |cause: &str| Err(Error::Cluster(cause.to_owned())))
 }
 
+#[inline]
 fn children(link: &Link) -> std::ops::Range<usize> {
     let first: usize = link.site() * FAN_IN + 1;
     first..(first + FAN_IN).min(link.layout.sites())

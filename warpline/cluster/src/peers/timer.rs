@@ -17,6 +17,7 @@ pub(super) struct ExchangeTimer {
 
 impl ExchangeTimer {
     /// Whether to exchange now, after a step that left the rank at `clock`.
+    #[inline]
     pub fn is_due(&mut self, clock: f64, seconds: f64) -> bool {
         let advanced: bool = std::mem::replace(&mut self.clock, clock) < clock;
         self.streak = if advanced { self.streak.saturating_add(1) } else { 0 };
