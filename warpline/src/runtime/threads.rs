@@ -1,6 +1,7 @@
 //! Runs the workers on real threads.
 
 mod affinity;
+mod standstill;
 mod stealing;
 mod turns;
 
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 use affinity::Pinned;
 use core_affinity::CoreId;
 use crossbeam_utils::atomic::AtomicCell;
+use standstill::{Standstill, Wait};
 use stealing::Team;
 use turns::RoundRobin;
 use warpline_core::Error;
@@ -58,6 +60,8 @@ pub(crate) struct Threads {
     pool: ThreadPool<Vec<Numbered>>,
     team: usize,
     supervises: bool,
+    /// Whether there is no other rank, for which all workers might rightly wait.
+    is_alone: bool,
     hooks: Hooks,
     started: Instant,
     cores: usize,
@@ -66,12 +70,13 @@ pub(crate) struct Threads {
 }
 
 impl Threads {
-    pub fn new(pin: bool, team: usize, supervises: bool, hooks: Hooks) -> Threads {
+    pub fn new(pin: bool, team: usize, supervises: bool, is_alone: bool, hooks: Hooks) -> Threads {
         let pins: Vec<CoreId> = pin.then(core_affinity::get_core_ids).flatten().unwrap_or_default();
         Threads {
             pool: ThreadPool::default(),
             team,
             supervises,
+            is_alone,
             hooks,
             started: Instant::now(),
             cores: machine::cores(),
@@ -99,14 +104,14 @@ impl Threads {
                 caller_core,
                 last: Instant::now(),
                 waited: Duration::ZERO,
+                wait: Wait::default(),
             }
         };
         Ok((0..count).map(driver).collect())
     }
 
-    fn run_teams(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(Instant)) -> Result<(), Error> {
-        let (count, threads) = (workers.len(), workers.len().div_ceil(self.team));
-        let drivers: Vec<Driver> = self.drivers(threads, true)?;
+    fn run_teams(&mut self, workers: &mut Vec<Worker>, drivers: Vec<Driver>, tend: &mut dyn FnMut(Instant)) {
+        let (count, threads) = (workers.len(), drivers.len());
         let mut parts =
             drivers.into_iter().zip(Team::split(std::mem::take(workers), self.team, &self.hooks.steals));
         let (own, team): (Driver, Team) = parts.next().expect("a plan has a worker");
@@ -117,13 +122,15 @@ impl Threads {
         let mut places = Vec::from_iter(std::iter::repeat_with(|| None).take(count));
         all.into_iter().for_each(|(place, worker)| places[place] = Some(worker));
         workers.extend(places.into_iter().flatten());
-        Ok(())
     }
 
-    fn take_turns(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(Instant)) -> Result<(), Error> {
-        let threads: usize = workers.len().min(self.cores);
-        let with_caller: bool = !self.supervises || workers.len() == 1;
-        let mut drivers: Vec<Driver> = self.drivers(threads, with_caller)?;
+    fn take_turns(
+        &mut self,
+        workers: &mut Vec<Worker>,
+        mut drivers: Vec<Driver>,
+        tend: &mut dyn FnMut(Instant),
+    ) -> Result<(), Error> {
+        let (threads, with_caller) = (drivers.len(), drivers[0].is_caller);
         let broken: Arc<AtomicBool> = Arc::clone(&drivers[0].broken.0);
         let turns: Arc<RoundRobin> = Arc::new(RoundRobin::new(std::mem::take(workers), threads));
         let job = |(thread, driver): (usize, Driver)| {
@@ -205,13 +212,26 @@ impl Threads {
 
 impl Executor for Threads {
     fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
-        let started: Instant = self.started;
-        let tend: &mut dyn FnMut(Instant) = &mut |now: Instant| tend((now - started).as_secs_f64());
-        if self.team == 1 || workers.len() == 1 {
-            self.take_turns(workers, tend)
+        let in_teams = self.team > 1 && workers.len() > 1;
+        let threads =
+            if in_teams { workers.len().div_ceil(self.team) } else { workers.len().min(self.cores) };
+        let drivers = self.drivers(threads, in_teams || !self.supervises || workers.len() == 1)?;
+        let waits = drivers.iter().map(|driver| driver.wait.clone());
+        let mut standstill = Standstill::new(waits, Arc::clone(&drivers[0].broken.0));
+        let (started, is_alone) = (self.started, self.is_alone);
+        let tend: &mut dyn FnMut(Instant) = &mut |now: Instant| {
+            let elapsed = now - started;
+            tend(elapsed.as_secs_f64());
+            if is_alone {
+                standstill.tend(elapsed);
+            }
+        };
+        if in_teams {
+            self.run_teams(workers, drivers, tend);
         } else {
-            self.run_teams(workers, tend)
+            self.take_turns(workers, drivers, tend)?;
         }
+        standstill.verdict(|| workers.first_mut().map_or(0.0, |worker| worker.bounds().0.time()))
     }
 
     fn seconds(&self) -> f64 {
@@ -233,6 +253,7 @@ struct Driver {
     /// When the last step ended, and for how long there has been nothing to do.
     last: Instant,
     waited: Duration,
+    wait: Wait,
 }
 
 impl Driver {
@@ -270,6 +291,7 @@ impl Driver {
         } else if self.waited < YIELD {
             std::thread::yield_now();
         } else {
+            self.wait.set(self.waited);
             std::thread::sleep(NAP);
         }
     }

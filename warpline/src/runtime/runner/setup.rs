@@ -133,7 +133,9 @@ impl Setup {
         let executor: Box<dyn Executor> = match (&options.executor, options.simulator) {
             (Some(create), _) => create(),
             (None, Some(simulator)) => simulator(supervises, Arc::clone(&hooks.post)),
-            (None, None) => Box::new(Threads::new(options.pin, reviewer.team, supervises, hooks.clone())),
+            (None, None) => {
+                Box::new(Threads::new(options.pin, reviewer.team, supervises, is_alone, hooks.clone()))
+            }
         };
         let governor =
             (options.is_elastic() && protocol != Protocol::Serial && *threads > reviewer.instances)
