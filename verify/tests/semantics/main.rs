@@ -16,6 +16,7 @@ mod regressions;
 mod resident;
 #[cfg(target_os = "linux")]
 mod rlimit;
+mod safeguards;
 mod script;
 mod sharing_a_process;
 mod stale;
