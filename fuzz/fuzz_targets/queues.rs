@@ -9,8 +9,9 @@ use warpline::scheduler::AnyScheduler;
 use warpline::strategy::{InputQueue, Queue};
 use warpline::{Envelope, Key};
 use warpline_verify::conforms::{queue_script, scheduler_script};
+use warpline_verify::fuzz;
 
-/// A campaign of so many runs must have met an unsorted day.
+/// A campaign of this many runs must have met an unsorted day.
 const TELLING_RUNS: u64 = 5_000;
 
 static RUNS: AtomicU64 = AtomicU64::new(0);
@@ -73,9 +74,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some((&first, script)) = bytes.split_first() else { return };
     let choice: usize = usize::from(first / 2);
     if first.is_multiple_of(2) {
-        queue_script(&Counting(AnyQueue::ALL[choice % AnyQueue::ALL.len()], None), script).unwrap();
+        let queue = Counting(AnyQueue::ALL[choice % AnyQueue::ALL.len()], None);
+        fuzz::script(script, |script| queue_script(&queue, script));
     } else {
-        scheduler_script(&AnyScheduler::ALL[choice % AnyScheduler::ALL.len()], script).unwrap();
+        let scheduler = AnyScheduler::ALL[choice % AnyScheduler::ALL.len()];
+        fuzz::script(script, |script| scheduler_script(&scheduler, script));
     }
     let is_telling: bool = RUNS.fetch_add(1, Relaxed) == TELLING_RUNS;
     assert!(!is_telling || OVERTAKEN.load(Relaxed) > 0, "none of {TELLING_RUNS} runs had an unsorted day");

@@ -4,11 +4,11 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use warpline::Totals;
-use warpline_verify::Case;
+use warpline_verify::fuzz;
 
 type WasTaken = fn(&Totals) -> bool;
 
-/// A campaign of so many runs must have taken each of the paths.
+/// A campaign of this many runs must have taken each of the paths.
 const TELLING_RUNS: u64 = 10_000;
 const PATHS: [(&str, WasTaken); 3] = [
     ("anti-messages", |totals| totals.anti_messages > 0),
@@ -20,7 +20,7 @@ static RUNS: AtomicU64 = AtomicU64::new(0);
 static TAKEN: [AtomicU64; PATHS.len()] = [const { AtomicU64::new(0) }; PATHS.len()];
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let totals: Totals = Case::from_bytes(bytes).check().unwrap().totals;
+    let totals: Totals = fuzz::case(bytes, |case| case.check()).totals;
     let is_telling: bool = RUNS.fetch_add(1, Relaxed) == TELLING_RUNS;
     for ((path, was_taken), taken) in PATHS.iter().zip(&TAKEN) {
         let runs: u64 = taken.fetch_add(was_taken(&totals).into(), Relaxed);

@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestError, TestRunner};
 
+use crate::setting::setting;
 use crate::{Case, Coverage, Failure};
 
 /// Calls `check` on `cases` generated cases, and adds up what they covered.
@@ -50,12 +51,5 @@ pub(crate) fn search<S: Strategy>(
     });
     outcome.map_err(|error: TestError<S::Value>| {
         last.take().unwrap_or_else(|| Failure::new(error.to_string(), String::new()))
-    })
-}
-
-fn setting<T: std::str::FromStr>(name: &str, default: T) -> Result<T, Failure> {
-    let Some(text) = std::env::var_os(name) else { return Ok(default) };
-    text.to_str().and_then(|text: &str| text.parse().ok()).ok_or_else(|| {
-        Failure::new(format!("{name} is {text:?}"), "set it to a whole number, or unset it".to_owned())
     })
 }

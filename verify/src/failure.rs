@@ -31,12 +31,6 @@ impl Failure {
         Failure { heading, fault: fault.text, input }
     }
 
-    /// The failure of the delivery `D` in a suite of another crate of this workspace.
-    #[doc(hidden)]
-    pub fn of_delivery<D>(rule: &'static str, fault: String, input: String) -> Failure {
-        Failure::of(&[Subject::delivery::<D>()], Rule(rule).broken(fault), input)
-    }
-
     /// What went wrong, without the input.
     pub fn fault(&self) -> &str {
         &self.fault

@@ -6,12 +6,15 @@ mod delayed;
 mod dice;
 mod explore;
 mod failure;
+pub mod fuzz;
 mod generated;
 mod hurried;
 mod quiet;
 mod restless;
 mod seeded;
+mod setting;
 mod subject;
+mod supervisor;
 mod token;
 
 pub use case::{Case, Coverage};

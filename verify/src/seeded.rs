@@ -8,6 +8,7 @@ use warpline::{Error, Key};
 
 use crate::dice::Dice;
 use crate::quiet;
+use crate::supervisor::calling;
 
 /// How far each step of a worker moves the executor's clock.
 const TICK: Duration = Duration::from_micros(10);
@@ -144,6 +145,7 @@ impl Executor for Seeded {
         while !running.is_empty() {
             let place: usize = this.dice.below(running.len());
             let index: usize = running[place];
+            calling("a step of a worker");
             for _ in 0..this.turn_length() {
                 let before: Key = slots[index].gvt;
                 let stepped: Option<Progress> = slots[index].advance(&mut workers[index]);

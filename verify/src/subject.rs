@@ -1,6 +1,6 @@
 //! The strategy under test, as a report names it.
 
-use std::any::type_name;
+use std::any::{TypeId, type_name};
 use std::fmt;
 
 /// The places of a kernel that take a strategy, and the model that it runs.
@@ -26,6 +26,11 @@ pub(crate) struct Subject {
 impl Subject {
     pub fn new<T>(role: Role) -> Subject {
         Subject { role, name: type_name::<T>(), is_unit: size_of::<T>() == 0 }
+    }
+
+    /// The strategy `T`, unless it is the `Usual` one.
+    pub fn unless<T: 'static, Usual: 'static>(role: Role) -> Option<Subject> {
+        (TypeId::of::<T>() != TypeId::of::<Usual>()).then(|| Subject::new::<T>(role))
     }
 
     pub fn delivery<D>() -> Subject {
@@ -57,6 +62,17 @@ impl Subject {
             Role::Allocation => "a plan must place each LP once, on at most the cores that it was given",
             Role::Throttle => "no window may change the result or stop the run",
             Role::Model => "every strategy must give the serial result",
+        }
+    }
+
+    /// The rule that it breaks if a call does not return.
+    pub fn never_waits(&self) -> &'static str {
+        match self.role {
+            Role::Delivery => "`send`, `flush` and `receive` must return without waiting for another worker",
+            Role::Model => {
+                "each handler and each strategy must return, also in a state that only speculation reaches"
+            }
+            _ => "every call of a strategy must return, and must not wait for another worker",
         }
     }
 

@@ -23,7 +23,10 @@ pub trait Checkpointing<M: Model>: Clone + Send + Sync + 'static {
 /// Saves and restores the states of one worker's LPs.
 ///
 /// For each LP, every [`save`](Self::save) is answered by one [`undo`](Self::undo), newest first, or by one
-/// [`commit`](Self::commit), oldest first. Three methods are required. This is a whole checkpointer:
+/// [`commit`](Self::commit), oldest first. A rollback may undo every event that has not committed, which can be
+/// thousands, so nothing that one needs may be dropped before its commit.
+///
+/// Three methods are required. This is a whole checkpointer:
 ///
 /// ```
 /// use warpline_core::Model;

@@ -84,11 +84,20 @@ pub trait Delivery: Clone + Send + Sync + 'static {
 /// calls of [`receive`](Self::receive). Order and delay are free: the kernel counts the messages
 /// in flight and copes with overtaking. Messages that are left over are dropped with the network.
 /// A worker never sends to itself.
+///
+/// - **No call may wait for another worker**, not even for room, because the receiver may be the next to run on this
+///   very thread. A lock that is released within the same call is fine.
+/// - **There is no limit on the messages in flight.** A bounded buffer must keep what does not fit with the sender,
+///   and pass it on in later flushes. The kernel goes on calling `flush` and `receive` while any event is in flight.
+/// - **A receiver must see all that the sender wrote before it sent**, as after a release and an acquire. The same
+///   holds the other way for a place that the receiver frees and the sender uses again.
+/// - A port may be on another thread at each call, and ports are dropped in any order.
 pub trait Port<T>: Send + 'static {
     /// Sends `message`, or holds it until the next flush.
     fn send(&mut self, to: Address, message: T);
 
-    /// Sends whatever is held. Called once per step, also when nothing was sent.
+    /// Sends whatever is held, as far as there is room. Called once per step, also when nothing was sent. It must
+    /// not wait for room.
     fn flush(&mut self);
 
     /// Calls `deliver` on messages that have arrived. It must not wait for any.

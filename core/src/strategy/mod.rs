@@ -12,6 +12,10 @@
 //! | [`Allocation`] | which worker runs which LP | none: it runs at cuts |
 //! | [`Throttle`] | how far a worker may run ahead | a clone of it |
 //!
+//! The kernel relies on three things of every strategy. No call waits for another worker, since one thread may step
+//! several workers in turn. No call panics. And no promise has a limit of size: a queue, a burst of messages and a
+//! rollback are bounded by memory alone. `warpline-verify` has a suite that checks each trait's contract.
+//!
 //! Within a worker, LPs are numbered from 0 by their *slot*. When LPs move between workers, a queue that has
 //! [`extract`](Queue::extract) and a checkpointer that has [`rebind`](Checkpointer::rebind) stay in use. Any other
 //! part is created anew.

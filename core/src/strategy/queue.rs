@@ -63,7 +63,8 @@ pub trait InputQueue: Clone + Send + Sync + 'static {
 /// A priority queue of events, least [`Key`] first.
 ///
 /// After a rollback the kernel pushes events that are earlier than those already popped. Two
-/// events can have equal keys; they may come out in either order.
+/// events can have equal keys; they may come out in either order. Events with equal times but different keys must come out
+/// in the order of their keys, however many there are, and also after the queue has resized itself.
 pub trait Queue<E>: Send + 'static {
     /// Adds an event.
     fn push(&mut self, event: Envelope<E>);

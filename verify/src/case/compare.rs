@@ -6,10 +6,10 @@ use warpline::{Ended, Error, Key, Profile, Protocol, Summary, Totals};
 
 use super::record::{Ending, Kind, Line, Paused, Record, Started, record};
 use super::{Case, CaseKernel, Coverage, Pause, Problem, shipped};
-use crate::Generated;
 use crate::failure::{Fault, same};
 use crate::generated::{Path, Role};
 use crate::quiet::{self, contain};
+use crate::{Generated, Seeded};
 
 /// `start` sets up the run of a model, with or without traces.
 pub(super) fn with_serial(case: &Case, start: &dyn Fn(Generated) -> Started) -> Result<Coverage, Fault> {
@@ -34,7 +34,9 @@ pub(super) fn with_serial(case: &Case, start: &dyn Fn(Generated) -> Started) -> 
 
 /// The serial run is always traced, which tells the order, LP and sends of each event.
 fn serial(problem: &Problem, role: Role, pauses: &[Pause]) -> Result<Record, Fault> {
-    let kernel: CaseKernel = problem.pose(shipped::plain()).protocol(Protocol::Serial);
+    // The seeded executor spares the run a watchdog thread, which costs more than a small case does.
+    let kernel: CaseKernel =
+        problem.pose(shipped::plain()).protocol(Protocol::Serial).threads(1).executor(Seeded::new(0));
     record(problem, role, pauses, true, &|model: Generated| kernel.simulation(model))
 }
 

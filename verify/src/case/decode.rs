@@ -48,6 +48,7 @@ fn problem(choices: &mut Choices<'_>, waits: bool) -> Problem {
             &[0.0, 0.0, 0.0, 0.25, 0.25, 1.0]
         }),
         origin: if choices.one_in(16) { 2f64.powi(52) } else { 0.0 },
+        stagger: 0.0,
         starts: choices.pick(&[1, 1, 2, 3]),
         fuel: choices.pick(&[1, 2, 4, 6, 8, 12, 16, 24, 40]),
         onward: post(choices),
@@ -55,8 +56,7 @@ fn problem(choices: &mut Choices<'_>, waits: bool) -> Problem {
         clusters: None,
         manners: Manners::default(),
     };
-    let round: u32 = program.lps * u32::from(program.starts) * (1 + 3 * u32::from(program.hops()));
-    program.fuel = program.fuel.min((MOST_STEPS / round).max(1) as u16);
+    program.fuel = program.fuel.min(program.fuel_for(MOST_STEPS));
     Problem {
         seed: choices.seed(),
         end: program.origin + choices.pick(&[&[f64::INFINITY; 8][..], &[20.0, 10.0, 6.5, 3.0]].concat()),

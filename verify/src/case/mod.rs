@@ -6,8 +6,7 @@ mod decode;
 mod record;
 mod report;
 mod shipped;
-
-use std::any::TypeId;
+mod sizes;
 
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -25,6 +24,7 @@ use warpline::{Kernel, Protocol, Totals};
 use crate::generated::program::Program;
 use crate::hurried::Hurried;
 use crate::subject::{Role, Subject};
+use crate::supervisor::{calling, trying};
 use crate::{Delayed, Failure, Generated, Seeded};
 
 /// A generated model, a kernel to run it on, and a schedule of steps, delays and cuts.
@@ -36,9 +36,9 @@ pub struct Case {
     bytes: Vec<u8>,
     problem: Problem,
     setup: Setup,
-    /// Whether [`Case::on_threads`] and [`Case::optimistic`] were called.
     on_threads: bool,
-    optimistic: bool,
+    /// The calls that build it, as code.
+    calls: String,
 }
 
 /// All that decides the result.
@@ -126,7 +126,10 @@ impl Case {
     /// [script](Seeded::script). What they choose may change with any release.
     pub fn from_bytes(bytes: &[u8]) -> Case {
         let (problem, setup): (Problem, Setup) = decode::decode(bytes);
-        Case { bytes: bytes.to_vec(), problem, setup, on_threads: false, optimistic: false }
+        let digits = bytes.iter().flat_map(|byte| [byte / 16, byte % 16]);
+        let hex: String = digits.filter_map(|digit| char::from_digit(digit.into(), 16)).collect();
+        let calls = format!("Case::from_hex(\"{hex}\").unwrap()");
+        Case { bytes: bytes.to_vec(), problem, setup, on_threads: false, calls }
     }
 
     /// The case that a [`Failure`] names, or `None` if `hex` is not pairs of hexadecimal digits.
@@ -142,14 +145,14 @@ impl Case {
     /// not come back when it is replayed.
     #[must_use]
     pub fn on_threads(self) -> Case {
-        Case { on_threads: true, ..self }
+        Case { on_threads: true, calls: self.calls + ".on_threads()", ..self }
     }
 
     /// Keeps to the optimistic protocol without forced rollbacks, which every scheduler supports.
     #[must_use]
     pub fn optimistic(self) -> Case {
         let setup: Setup = Setup { protocol: Protocol::Optimistic, force_rollbacks: false, ..self.setup };
-        Case { setup, optimistic: true, ..self }
+        Case { setup, calls: self.calls + ".optimistic()", ..self }
     }
 
     /// Runs the case on the shipped strategies that it chooses, and on the serial kernel.
@@ -176,14 +179,11 @@ impl Case {
         &self,
         compose: impl FnOnce(CaseKernel) -> Kernel<Q, C, S, D>,
     ) -> Result<Coverage, Failure> {
-        fn other<T: 'static, Own: 'static>(role: Role) -> Option<Subject> {
-            (TypeId::of::<T>() != TypeId::of::<Own>()).then(|| Subject::new::<T>(role))
-        }
         let subjects: [Option<Subject>; 4] = [
-            other::<Q, AnyQueue>(Role::Queue),
-            other::<C, AnyCheckpoint>(Role::Checkpointing),
-            other::<S, AnyScheduler>(Role::Scheduler),
-            other::<D, Delayed<AnyDelivery>>(Role::Delivery),
+            Subject::unless::<Q, AnyQueue>(Role::Queue),
+            Subject::unless::<C, AnyCheckpoint>(Role::Checkpointing),
+            Subject::unless::<S, AnyScheduler>(Role::Scheduler),
+            Subject::unless::<D, Delayed<AnyDelivery>>(Role::Delivery),
         ];
         self.judge(compose(self.kernel()), &Replaced::ByClosure(subjects.into_iter().flatten().collect()))
     }
@@ -214,6 +214,8 @@ impl Case {
         kernel: Kernel<Q, C, S, D>,
         replaced: &Replaced,
     ) -> Result<Coverage, Failure> {
+        trying(|| self.replay(replaced));
+        calling("the start of a run");
         let start = |model: Generated| kernel.simulation(model);
         compare::with_serial(self, &start).map_err(|fault| self.failure(replaced, fault))
     }

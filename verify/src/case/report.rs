@@ -17,45 +17,39 @@ pub(super) enum Replaced {
 
 impl Case {
     pub(super) fn failure(&self, replaced: &Replaced, fault: Fault) -> Failure {
-        let case: String = self.expression();
-        let (subjects, replay): (&[Subject], String) = match replaced {
-            Replaced::Nothing => (&[], format!("replay it with `{case}.check()`")),
-            Replaced::ByMethod(subject) => {
-                let call = |value: &str| format!("{case}.check_{}({value})", subject.method());
-                (std::slice::from_ref(subject), subject.replay(call))
-            }
-            Replaced::ByClosure(subjects) => match subjects[..] {
-                [only] => {
-                    let call = |value: &str| {
-                        format!("{case}.check_with(|kernel| kernel.{}({value}))", only.method())
-                    };
-                    (subjects, only.replay(call))
-                }
-                _ => {
-                    (subjects, format!("replay it with `{case}.check_with(compose)`, and the same `compose`"))
-                }
-            },
+        let subjects: &[Subject] = match replaced {
+            Replaced::Nothing => &[],
+            Replaced::ByMethod(subject) => std::slice::from_ref(subject),
+            Replaced::ByClosure(subjects) => subjects,
         };
         let setup: String = subjects.iter().fold(format!("{:?}", self.setup), |setup, subject| {
             let field: &str = if subject.role == Role::Allocation { "policy" } else { subject.method() };
             with_field(&setup, field, subject.name)
         });
-        Failure::of(subjects, fault, format!("{replay}\n{:?}\n{setup}", self.problem))
+        Failure::of(subjects, fault, format!("{}\n{:?}\n{setup}", self.replay(replaced), self.problem))
     }
 
-    /// The call that builds the case.
-    fn expression(&self) -> String {
-        let hex: String = self.bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-        let optimistic: &str = if self.optimistic { ".optimistic()" } else { "" };
-        let on_threads: &str = if self.on_threads { ".on_threads()" } else { "" };
-        format!("Case::from_hex(\"{hex}\").unwrap(){optimistic}{on_threads}")
+    /// The line that tells how to check this case again.
+    pub(super) fn replay(&self, replaced: &Replaced) -> String {
+        let case: &str = &self.calls;
+        match replaced {
+            Replaced::Nothing => format!("replay it with `{case}.check()`"),
+            Replaced::ByMethod(subject) => {
+                subject.replay(|value| format!("{case}.check_{}({value})", subject.method()))
+            }
+            Replaced::ByClosure(subjects) => match subjects[..] {
+                [only] => only
+                    .replay(|value| format!("{case}.check_with(|kernel| kernel.{}({value}))", only.method())),
+                _ => format!("replay it with `{case}.check_with(compose)`, and the same `compose`"),
+            },
+        }
     }
 }
 
 /// The call that builds the case, and what it consists of.
 impl fmt::Debug for Case {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "replay it with `{}`\n{:?}\n{:?}", self.expression(), self.problem, self.setup)
+        write!(f, "replay it with `{}`\n{:?}\n{:?}", self.calls, self.problem, self.setup)
     }
 }
 

@@ -8,6 +8,7 @@ use super::script::{after, steps};
 use crate::dice::Dice;
 use crate::failure::{Fault, Rule, same};
 use crate::quiet::contain;
+use crate::supervisor::{Supervisor, adopt, calling};
 use crate::token::{Register, Token};
 
 /// A message counts as lost once every port has been flushed and asked so often in vain.
@@ -24,6 +25,8 @@ struct Station<P> {
     slots: Vec<usize>,
     register: Register,
     dice: Dice,
+    /// How many it has sent in all, and those that are yet to be checked.
+    count: usize,
     sent: Vec<Name>,
     received: Vec<Name>,
 }
@@ -33,7 +36,8 @@ impl<P: Port<Message>> Station<P> {
     fn send(&mut self, distance: usize) {
         let Some(beyond) = distance.checked_rem(self.slots.len() - 1) else { return };
         let to: usize = (self.worker + 1 + beyond) % self.slots.len();
-        let name: Name = (to, self.worker, self.sent.len());
+        let name: Name = (to, self.worker, self.count);
+        self.count += 1;
         self.sent.push(name);
         self.port.send(Address::new(to, self.dice.below(self.slots[to])), (name, self.register.issue()));
     }
@@ -48,6 +52,7 @@ fn connect<D: Delivery>(
     slots: &[usize],
     register: &Register,
 ) -> Result<Vec<Station<D::Port<Message>>>, Fault> {
+    calling("`connect`");
     let ports: Vec<D::Port<Message>> = delivery.connect(slots);
     Rule("`connect` must return one port for each worker").same(
         "the number of ports",
@@ -56,7 +61,7 @@ fn connect<D: Delivery>(
     )?;
     let station = |(worker, port): (usize, D::Port<Message>)| -> Station<D::Port<Message>> {
         let (slots, register, dice) = (slots.to_vec(), register.clone(), Dice::new(worker as u64));
-        Station { worker, port, slots, register, dice, sent: Vec::new(), received: Vec::new() }
+        Station { worker, port, slots, register, dice, count: 0, sent: Vec::new(), received: Vec::new() }
     };
     Ok(ports.into_iter().enumerate().map(station).collect())
 }
@@ -74,14 +79,17 @@ pub(super) fn follow(delivery: &impl Delivery, script: &[u8]) -> Result<(), Faul
         let count: usize = (1 + usize::from(count / 6)).pow(if call % 8 == 7 { 2 } else { 1 });
         let done: String = match call / 64 {
             0 | 1 => {
+                calling("`send`");
                 (0..count).for_each(|_| station.send(usize::from(distance / 32)));
                 format!("sends {count}")
             }
             2 => {
+                calling("`flush`");
                 station.port.flush();
                 "flushes".to_owned()
             }
             _ => {
+                calling("`receive`");
                 station.receive();
                 "receives".to_owned()
             }
@@ -90,23 +98,58 @@ pub(super) fn follow(delivery: &impl Delivery, script: &[u8]) -> Result<(), Faul
     }
     // Half of the scripts leave their messages to be dropped with the network.
     let drain: bool = !calls.len().is_multiple_of(2);
-    settle(stations, drain, &register).map_err(|fault| after(&calls, fault))
+    settle(&mut stations, drain)
+        .and_then(|()| disconnect(stations, &register))
+        .map_err(|fault| after(&calls, fault))
+}
+
+/// Sends `size` messages to a worker that does not receive meanwhile: from one worker in one batch, from one
+/// in batches of one, and from two in turn. All use one network, so its buffers fill, empty and wrap.
+pub(super) fn burst(delivery: &impl Delivery, size: usize) -> Result<(), Fault> {
+    let register = Register::default();
+    let mut stations = connect(delivery, &[3, 2, 1], &register)?;
+    for (senders, batch) in [(1, size), (1, 1), (2, 7)] {
+        for count in 1..=size {
+            // Worker 1 is next to worker 0, and one further from worker 2.
+            let turn = count % senders;
+            calling("`send`");
+            stations[2 * turn].send(turn);
+            if count % batch == 0 {
+                calling("`flush`");
+                stations[2 * turn].port.flush();
+            }
+        }
+        settle(&mut stations, true).map_err(|fault| {
+            fault.and(format_args!(
+                "after a burst of {size} messages from {senders} of 3 workers, with a flush every {batch}"
+            ))
+        })?;
+    }
+    disconnect(stations, &register)
 }
 
 /// Lets all workers send and receive at once.
 pub(super) fn crowd(delivery: &impl Delivery) -> Result<(), Fault> {
     let register: Register = Register::default();
     let mut stations: Vec<Station<_>> = connect(delivery, &[1, 2, 70, 1], &register)?;
+    let supervisor = Supervisor::current();
     std::thread::scope(|scope| {
-        let threads: Vec<_> =
-            stations.iter_mut().map(|station| scope.spawn(|| contain(|| chatter(station)))).collect();
+        let threads: Vec<_> = stations
+            .iter_mut()
+            .map(|station| scope.spawn(|| adopt(supervisor.clone(), || contain(|| chatter(station)))))
+            .collect();
         threads.into_iter().try_for_each(|thread| thread.join().expect("its panics are contained"))
     })?;
-    settle(stations, true, &register)
+    settle(&mut stations, true)?;
+    disconnect(stations, &register)
 }
 
 fn chatter(station: &mut Station<impl Port<Message>>) -> Result<(), Fault> {
     for step in 0..5000 {
+        // A note takes a lock that all these threads share, so one at each step would keep them from racing.
+        if step % 256 == 0 {
+            calling("a call of one of several ports that are in use at once");
+        }
         (0..step % 4).for_each(|nth: usize| station.send(step + nth));
         station.port.flush();
         station.receive();
@@ -115,13 +158,8 @@ fn chatter(station: &mut Station<impl Port<Message>>) -> Result<(), Fault> {
 }
 
 /// Checks what has arrived; with `drain`, once all has had its chance to.
-fn settle(
-    mut stations: Vec<Station<impl Port<Message>>>,
-    drain: bool,
-    register: &Register,
-) -> Result<(), Fault> {
-    let mut due: BTreeSet<Name> =
-        stations.iter().flat_map(|station: &Station<_>| &station.sent).copied().collect();
+fn settle(stations: &mut [Station<impl Port<Message>>], drain: bool) -> Result<(), Fault> {
+    let mut due: BTreeSet<Name> = stations.iter_mut().flat_map(|station| station.sent.drain(..)).collect();
     let mut in_vain: usize = 0;
     // Some rounds more than needed, to catch a second copy that comes late.
     while in_vain
@@ -134,9 +172,11 @@ fn settle(
         }
     {
         in_vain += 1;
-        for station in &mut stations {
+        for station in &mut *stations {
             if drain {
+                calling("`flush`");
                 station.port.flush();
+                calling("`receive`");
                 station.receive();
             }
             for name @ (to, from, count) in station.received.drain(..) {
@@ -151,6 +191,11 @@ fn settle(
     if let Some((to, from, count)) = due.first().filter(|_| drain) {
         return Err(format!("message {count} of worker {from} never reached worker {to}").into());
     }
+    Ok(())
+}
+
+fn disconnect<P>(stations: Vec<Station<P>>, register: &Register) -> Result<(), Fault> {
+    calling("`drop`");
     drop(stations);
     register.audit()
 }

@@ -8,6 +8,7 @@ use warpline::{Envelope, Key, LpId};
 use super::script::{after, steps};
 use crate::dice::Dice;
 use crate::failure::{Fault, Rule};
+use crate::supervisor::calling;
 use crate::token::{Register, Token};
 
 /// The number of an event, which tells those with equal keys apart.
@@ -99,11 +100,50 @@ struct Trial {
     pushed: u64,
 }
 
+/// The calls to make.
+#[derive(Clone, Copy)]
+pub(super) enum Calls<'a> {
+    /// Those that these bytes choose.
+    Script(&'a [u8]),
+    /// Those that fill the queue with this number of events, work on it at that size, and empty it.
+    Fill(usize),
+}
+
+impl Calls<'_> {
+    fn list(self) -> Vec<Call> {
+        use Spread::{Bimodal, Earlier, SameKey, Ticks, Tied, Uniform};
+        match self {
+            Calls::Script(script) => {
+                let mut calls: Vec<Call> = steps(script).map(Call::decode).collect();
+                // Half of the scripts leave their events to be dropped with the queue.
+                calls.extend(calls.len().is_multiple_of(2).then_some(Call::Pop(usize::MAX)));
+                calls
+            }
+            // Ties come first and last, so that some are there whenever the queue grows, and some come after.
+            Calls::Fill(size) => vec![
+                Call::Push(size / 4, Ticks, 1.0),
+                Call::Push(size / 4, Uniform, 8.0),
+                Call::Push(size / 4, Bimodal, 1.0),
+                Call::Push(size - size / 4 * 3, Tied, 3.0),
+                Call::ForEach,
+                Call::Hold(size / 4, Ticks, 1.0),
+                Call::PopBefore(size / 4 * 2),
+                Call::Push(size / 16, Earlier, 2.0),
+                Call::Push(size / 64, SameKey, 1.0),
+                Call::Floor,
+                Call::Earliest,
+                Call::Extract(5),
+                Call::Pop(usize::MAX),
+            ],
+        }
+    }
+}
+
 pub(super) fn follow(
     mut pending: Box<dyn Queue<Numbered>>,
     slots: usize,
     order: Order,
-    script: &[u8],
+    chosen: Calls<'_>,
 ) -> Result<(), Fault> {
     let (register, mut calls): (Register, Vec<String>) = Default::default();
     if order == Order::Relaxed {
@@ -122,13 +162,11 @@ pub(super) fn follow(
         last: Key::new(0.0, 1, 0, 0, 0),
         pushed: 0,
     };
-    let chosen: Vec<Call> = steps(script).map(Call::decode).collect();
-    // Half of the scripts leave their events to be dropped with the queue.
-    let drain: Option<Call> = chosen.len().is_multiple_of(2).then_some(Call::Pop(usize::MAX));
-    for call in chosen.into_iter().chain(drain) {
+    for call in chosen.list() {
         calls.push(format!("{call:?}"));
         trial.call(call).map_err(|fault| after(&calls, fault))?;
     }
+    calling("`drop`");
     drop(trial);
     register.audit().map_err(|fault| after(&calls, fault))
 }
@@ -136,6 +174,7 @@ pub(super) fn follow(
 impl Trial {
     /// Only [`Call::Earliest`] asks for the least key, as that may tidy a queue up and hide a fault.
     fn call(&mut self, call: Call) -> Result<(), Fault> {
+        calling("a call that looks at the events or extracts some");
         match call {
             Call::Push(count, spread, scale) => (0..count).for_each(|_| self.push(spread, scale)),
             Call::Pop(count) => {
@@ -231,6 +270,7 @@ impl Trial {
         self.pushed += 1;
         self.sorted.insert((key, slot, number));
         self.by_slot.insert((slot, key, number));
+        calling("`push`");
         self.pending.push(Envelope::new(key, FIRST_LP + slot as LpId, (number, self.register.issue())));
     }
 
@@ -241,6 +281,7 @@ impl Trial {
         let below = |key: &Key| -> bool { limit.is_none_or(|limit: Key| *key < limit) };
         let rule: Rule = if self.order == Order::Exact { LEAST_FIRST } else { LEAST_OF_ITS_LP };
         let least: Option<Key> = self.least().filter(below);
+        calling(if limit.is_some() { "`pop_before`" } else { "`pop`" });
         let popped =
             if let Some(limit) = limit { self.pending.pop_before(&limit) } else { self.pending.pop() };
         let Some((key, slot, number)) = popped.as_ref().map(entry) else {

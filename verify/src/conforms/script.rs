@@ -3,7 +3,7 @@
 use crate::failure::Fault;
 
 /// The bytes that choose one step of a script.
-pub(super) const STEP: usize = 4;
+pub(crate) const STEP: usize = 4;
 
 pub(super) fn steps(script: &[u8]) -> impl Iterator<Item = [u8; STEP]> {
     script.as_chunks::<STEP>().0.iter().copied()

@@ -87,7 +87,8 @@ impl Model for Generated {
     fn init(&self, ctx: &mut Context<Self>) -> GeneratedState {
         let mut state: GeneratedState = GeneratedState::new(ctx.rng().next_u64(), self.register.issue());
         for _ in 0..self.program.starts {
-            let time: f64 = self.program.origin + delay(self.program.onward.delay, state.roll());
+            let origin = self.program.origin + self.program.stagger * f64::from(ctx.lp());
+            let time: f64 = origin + delay(self.program.onward.delay, state.roll());
             ctx.send_at(ctx.lp(), time, self.payload(state.roll(), self.program.fuel));
         }
         for rule in &self.program.rules {

@@ -8,6 +8,8 @@ pub(crate) struct Program {
     pub lookahead: f64,
     /// The time of the first events. At 2^52, rounding absorbs the delays up to a half.
     pub origin: f64,
+    /// How much later the first events of each LP are than those of the LP before it.
+    pub stagger: f64,
     /// The events that each `init` sends, and how many events each may lead to, itself included.
     /// This bounds the run in any order of execution.
     pub starts: u8,
@@ -125,6 +127,11 @@ pub(crate) enum Halt {
 }
 
 impl Program {
+    /// The fuel with which a run has about this number of events and steps of a rendezvous.
+    pub fn fuel_for(&self, steps: u32) -> u16 {
+        (steps / (self.lps * u32::from(self.starts) * (1 + 3 * u32::from(self.hops())))).max(1) as u16
+    }
+
     /// The most states that one event uses.
     pub fn hops(&self) -> u8 {
         let hops =

@@ -1,6 +1,8 @@
 //! The kernel and the shipped strategies, checked with this crate as a user would.
 
+mod deliveries;
 mod equivalence;
+mod fuzzing;
 mod joins;
 mod own_model;
 mod relaxed;

@@ -7,7 +7,7 @@ use warpline::checkpoint::Reverse;
 use warpline::prelude::*;
 use warpline_verify::{Seeded, conforms};
 
-use crate::wrong::rejected;
+use crate::wrong::{Copies, rejected};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Flaw {
@@ -87,6 +87,32 @@ fn kernel() -> Kernel {
 fn a_sound_model_passes_both_suites() {
     assert!(conforms::lazy_cancellation(&kernel(), || Bank(Flaw::None)).unwrap().reused_messages > 10);
     assert!(conforms::reverse_computation(&kernel(), || Bank(Flaw::None)).unwrap().rollbacks > 100);
+}
+
+#[test]
+fn one_call_runs_a_model_on_a_composed_kernel_and_names_the_part_that_is_wrong() {
+    let sound = || Bank(Flaw::None);
+    assert!(conforms::model(&kernel().checkpoint(Copies::Sound), sound).unwrap().rollbacks > 100);
+
+    let stale = kernel().checkpoint(Copies::Stale { most: 3, undone: 0 });
+    let failure =
+        rejected(conforms::model(&stale, sound), "Copies", "as it was before", "is the first to differ");
+    let report = failure.to_string();
+    let script = report.split_once("model_script(&kernel, build, &").unwrap().1.trim_end_matches(")`");
+    let script: Vec<u8> = serde_json::from_str(script).unwrap();
+    assert_eq!(conforms::model_script(&stale, sound, &script), Err(failure));
+
+    let unrepeatable = conforms::model(&kernel().checkpoint(Copies::Sound), || Bank(Flaw::GlobalCounter));
+    rejected(unrepeatable, "Bank", "a handler must", "is the first to differ");
+}
+
+#[test]
+fn a_model_does_not_pass_on_a_kernel_that_proves_nothing() {
+    for (kernel, words) in
+        [(kernel().protocol(Protocol::Serial), "is serial"), (kernel().end(0.5), "no event")]
+    {
+        rejected(conforms::model(&kernel, || Bank(Flaw::None)), "Bank", "the run must use", words);
+    }
 }
 
 #[test]

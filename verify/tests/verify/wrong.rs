@@ -3,15 +3,15 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
+use std::fmt::Debug;
 
-use warpline::delivery::AnyDelivery;
 use warpline::strategy::*;
 use warpline::{Envelope, Key, LpId, Model};
 use warpline_verify::{Case, Failure, conforms, explore};
 
 /// The failure, which must name the `strategy`, have `rule` in its rule and `words` in its fault.
 #[track_caller]
-pub fn rejected(outcome: Result<(), Failure>, strategy: &str, rule: &str, words: &str) -> Failure {
+pub fn rejected<T: Debug>(outcome: Result<T, Failure>, strategy: &str, rule: &str, words: &str) -> Failure {
     let failure = outcome.expect_err("the suite let a wrong strategy pass");
     let report = failure.to_string();
     let lines: Vec<&str> = report.lines().collect();
@@ -37,18 +37,18 @@ pub fn script(failure: &Failure, suite: &str) -> Vec<u8> {
 }
 
 #[track_caller]
-fn case(failure: &Failure, check: &str) -> Case {
+pub fn case(failure: &Failure, check: &str) -> Case {
     Case::from_hex(&argument(failure, &format!("Case::from_hex(\"{{}}\").unwrap().{check}"))).unwrap()
 }
 
-/// Orders events by time and then by arrival, unless it is `exact`.
+/// Orders events by time and then by arrival, once it holds `exact_below` of them.
 #[derive(Clone)]
-struct Tree {
-    exact: bool,
+pub struct Tree {
+    pub exact_below: usize,
 }
 
-struct TreeQueue<E> {
-    exact: bool,
+pub struct TreeQueue<E> {
+    exact_below: usize,
     pushed: u64,
     events: BTreeMap<(Key, u64), Envelope<E>>,
 }
@@ -57,15 +57,15 @@ impl InputQueue for Tree {
     type Queue<E: Send + 'static> = TreeQueue<E>;
 
     fn create<E: Send + 'static>(&self) -> TreeQueue<E> {
-        TreeQueue { exact: self.exact, pushed: 0, events: BTreeMap::new() }
+        TreeQueue { exact_below: self.exact_below, pushed: 0, events: BTreeMap::new() }
     }
 }
 
 impl<E: Send + 'static> Queue<E> for TreeQueue<E> {
     fn push(&mut self, event: Envelope<E>) {
         self.pushed += 1;
-        self.events
-            .insert((if self.exact { event.key() } else { Key::at(event.time()) }, self.pushed), event);
+        let exact = self.events.len() < self.exact_below;
+        self.events.insert((if exact { event.key() } else { Key::at(event.time()) }, self.pushed), event);
     }
 
     fn earliest(&mut self) -> Option<Key> {
@@ -87,18 +87,31 @@ impl<E: Send + 'static> Queue<E> for TreeQueue<E> {
 
 #[test]
 fn a_queue_that_breaks_ties_by_arrival_is_rejected() {
-    conforms::queue(Tree { exact: true }).unwrap();
-    let strategy = Tree { exact: false };
+    let pass = conforms::queue(Tree { exact_below: usize::MAX }).unwrap().to_string();
+    assert!(pass.contains("Tree` conforms in") && pass.ends_with("up to 40000 pending events"), "{pass}");
+    let strategy = Tree { exact_below: 0 };
     let failure = rejected(conforms::queue(strategy.clone()), "Tree", "least key", "the key popped");
     assert_eq!(conforms::queue_script(&strategy, &script(&failure, "queue")), Err(failure));
 }
 
+#[test]
+fn a_queue_that_misorders_ties_only_when_it_is_large_is_rejected() {
+    for exact_below in [4096, 32_768] {
+        rejected(conforms::queue(Tree { exact_below }), "Tree", "least key", "the key popped");
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
-enum Copies {
+pub enum Copies {
     Sound,
     /// Takes back only the newest event of a rollback.
     Shallow {
         undoing: bool,
+    },
+    /// Takes back only the newest `most` events of a rollback.
+    Stale {
+        most: u64,
+        undone: u64,
     },
     Leaky,
     Panicky,
@@ -131,6 +144,8 @@ impl<M: Model> Checkpointer<M> for Copies {
         match self {
             Copies::Shallow { undoing: true } => return,
             Copies::Shallow { undoing } => *undoing = true,
+            Copies::Stale { most, undone } if undone == most => return,
+            Copies::Stale { undone, .. } => *undone += 1,
             Copies::Panicky => panic!("no way back"),
             _ => {}
         }
@@ -141,15 +156,17 @@ impl<M: Model> Checkpointer<M> for Copies {
     }
 
     fn restore(&mut self, _: usize, _: &mut M::State, _: &impl History<M, M::State>) {
-        if let Copies::Shallow { undoing } = self {
-            *undoing = false;
+        match self {
+            Copies::Shallow { undoing } => *undoing = false,
+            Copies::Stale { undone, .. } => *undone = 0,
+            _ => {}
         }
     }
 }
 
 #[test]
 fn checkpointing_that_undoes_too_little_is_rejected_with_a_case_that_replays_it() {
-    conforms::checkpointing(Copies::Sound).unwrap();
+    assert!(conforms::checkpointing(Copies::Sound).unwrap().size >= 2500);
     let shallow = Copies::Shallow { undoing: false };
     let failure = rejected(conforms::checkpointing(shallow), "Copies", "as it was before", "but should be");
     let report = failure.to_string();
@@ -161,6 +178,30 @@ fn checkpointing_that_undoes_too_little_is_rejected_with_a_case_that_replays_it(
     case.check().unwrap();
     let simplest = hex.as_bytes().chunks(2).filter(|&byte| byte == b"00").count();
     assert!(simplest > 100, "the case did not shrink: {failure}");
+}
+
+#[test]
+fn checkpointing_that_leaves_a_stale_state_only_after_a_long_rollback_is_rejected() {
+    for most in [20, 255, 2048] {
+        let stale = Copies::Stale { most, undone: 0 };
+        let failure = rejected(conforms::checkpointing(stale), "Copies", "as it was before", "but should be");
+        if most == 2048 {
+            assert!(
+                failure.to_string().contains("`Case::long_rollback(2, 2560, true).check_with("),
+                "{failure}"
+            );
+            let replay = Case::long_rollback(2, 2560, true).check_with(|kernel| kernel.checkpoint(stale));
+            assert_eq!(replay.unwrap_err(), failure);
+        }
+    }
+}
+
+#[test]
+fn a_long_rollback_undoes_what_it_says_at_once() {
+    for (kept, undone, heap) in [(2, 20, true), (500, 1000, true), (3, 300, false)] {
+        let totals = Case::long_rollback(kept, undone, heap).check().unwrap().totals;
+        assert_eq!((totals.rollbacks, totals.rolled_back_events), (1, undone.into()));
+    }
 }
 
 #[test]
@@ -264,57 +305,6 @@ fn a_scheduler_that_misleads_gvt_is_rejected() {
     let strategy = RoundRobin::Shortsighted;
     let failure = rejected(conforms::scheduler(strategy), "RoundRobin", "`earliest` must", "`earliest`");
     assert_eq!(conforms::scheduler_script(&strategy, &script(&failure, "scheduler")), Err(failure));
-}
-
-/// Passes on so many messages between two flushes, and loses the rest.
-#[derive(Clone)]
-struct Narrow(usize);
-
-struct NarrowPort<P> {
-    inner: P,
-    width: usize,
-    held: usize,
-}
-
-impl Delivery for Narrow {
-    type Port<T: Send + 'static> = NarrowPort<<AnyDelivery as Delivery>::Port<T>>;
-
-    fn connect<T: Send + 'static>(&self, slots: &[usize]) -> Vec<Self::Port<T>> {
-        let ports = AnyDelivery::Mpsc.connect(slots);
-        ports.into_iter().map(|inner| NarrowPort { inner, width: self.0, held: 0 }).collect()
-    }
-}
-
-impl<T, P: Port<T>> Port<T> for NarrowPort<P> {
-    fn send(&mut self, to: Address, message: T) {
-        self.held += 1;
-        if self.held <= self.width {
-            self.inner.send(to, message);
-        }
-    }
-
-    fn flush(&mut self) {
-        self.held = 0;
-        self.inner.flush();
-    }
-
-    fn receive(&mut self, deliver: impl FnMut(T)) {
-        self.inner.receive(deliver);
-    }
-}
-
-#[test]
-fn a_delivery_that_overflows_is_rejected() {
-    conforms::delivery(Narrow(usize::MAX)).unwrap();
-    let failure = rejected(conforms::delivery(Narrow(1024)), "Narrow", "exactly once", "never reached");
-    assert_eq!(conforms::delivery_script(&Narrow(1024), &script(&failure, "delivery")), Err(failure));
-}
-
-#[test]
-fn a_lost_message_in_a_run_is_replayed_with_the_same_delays() {
-    let outcome = explore(50, |case| case.check_delivery(Narrow(1))).map(drop);
-    let failure = rejected(outcome, "Narrow", "exactly once", "is the first to differ");
-    assert_eq!(case(&failure, "check_delivery(strategy)").check_delivery(Narrow(1)).unwrap_err(), failure);
 }
 
 /// Asks for each worker's share of the cores by its load, `rounded` down or up.

@@ -4,11 +4,13 @@ extern crate warpline as released;
 extern crate warpline_on_loom as warpline;
 
 mod mailboxes;
+mod rings;
 mod stack;
 
-use std::sync::atomic::Ordering;
+use std::process::Command;
 
 use mailboxes::Mailboxes;
+use rings::Rings;
 use stack::Stacks;
 use warpline::strategy::{Address, Delivery, Port};
 use warpline_loom::delivery::AnyDelivery;
@@ -31,8 +33,32 @@ fn a_lost_update_is_rejected() {
 
 #[test]
 fn an_ordering_that_is_too_weak_is_rejected() {
-    check_delivery(Stacks(Ordering::Release)).unwrap();
-    rejected(Stacks(Ordering::Relaxed), &["stack::Stacks`", "Causality violation"]);
+    check_delivery(Stacks::Sound).unwrap();
+    rejected(Stacks::RelaxedPush, &["stack::Stacks`", "Causality violation"]);
+    rejected(Stacks::RelaxedRetry, &["stack::Stacks`", "Causality violation"]);
+}
+
+#[test]
+fn a_ring_that_frees_its_places_with_no_ordering_is_rejected_at_each_capacity() {
+    check_delivery(Rings { capacity: 2, releases: true }).unwrap();
+    for capacity in [1, 2, 3, 8, 64, 256] {
+        rejected(Rings { capacity, releases: false }, &["rings::Rings`", "Causality violation"]);
+    }
+}
+
+/// The fault frees a node twice, so it gets a process of its own, which may crash.
+#[test]
+fn a_take_that_loses_an_update_is_rejected_by_name() {
+    if std::env::var_os("WARPLINE_TEST_CHILD").is_some() {
+        return check_delivery(Stacks::TakeLosesAnUpdate).unwrap();
+    }
+    let mut child = Command::new(std::env::current_exe().unwrap());
+    let output = child.args(["--nocapture", "a_take_that"]).env("WARPLINE_TEST_CHILD", "1").output().unwrap();
+    let report = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        !output.status.success() && report.contains("Stacks` does not conform\nbroken rule: "),
+        "{report}"
+    );
 }
 
 #[test]
