@@ -21,6 +21,23 @@ use crate::simulation::Simulation;
 use crate::statistics;
 
 impl<'a, M: Model> Simulation<'a, M> {
+    /// Saves the run as it stands, for [`Kernel::resume`](crate::Kernel::resume). All output so far
+    /// has been delivered; `note` can say where it went, and comes back as
+    /// [`Snapshot::note`](crate::Snapshot::note).
+    ///
+    /// Whatever happens, `path` holds either the whole new snapshot or what it held before. If the
+    /// file cannot be written, the error is an [`Error::System`] and the run can go on.
+    ///
+    /// Each state and event is read back as it is written. One that a serde attribute such as
+    /// `untagged` or `flatten` makes unreadable is refused with an [`Error::Config`]. A field that
+    /// serde skips is lost unseen, which [`save_checked`](Self::save_checked) refuses.
+    pub fn save(&mut self, path: impl AsRef<Path>, identity: &Identity, note: &[u8]) -> Result<(), Error>
+    where
+        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+    {
+        crate::snapshot::save(self, path.as_ref(), identity, note, (|_, _| None, |_, _| None))
+    }
+
     /// Flushes `table` and [saves](Self::save) the run with the table's position as the note, which
     /// [`Table::resume`] takes. It refuses a `path` that would replace the table's file.
     pub fn save_with_output(

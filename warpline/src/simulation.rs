@@ -1,6 +1,5 @@
 //! A run in progress, as its user sees it.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -9,7 +8,6 @@ use warpline_cluster::kernel::{gather_events, gather_lps};
 use warpline_core::internal::Lp;
 use warpline_core::{Envelope, Error, LpId, Model, Outcome};
 use warpline_engine::{Engine, Image, WorkerFactory, inline_bytes};
-use warpline_output::Identity;
 
 use crate::runtime::{
     AnyRunner, Cut, Gather, Handle, Options, Ranks, Run, Runner, Setup, Summary, TypedEngine,
@@ -136,23 +134,6 @@ impl<'a, M: Model> Simulation<'a, M> {
         self.typed().engine.inject(lp, time, event, now)?;
         self.runner_mut().after_injection(time);
         Ok(())
-    }
-
-    /// Saves the run as it stands, for [`Kernel::resume`](crate::Kernel::resume). All output so far
-    /// has been delivered; `note` can say where it went, and comes back as
-    /// [`Snapshot::note`](crate::Snapshot::note).
-    ///
-    /// Whatever happens, `path` holds either the whole new snapshot or what it held before. If the
-    /// file cannot be written, the error is an [`Error::System`] and the run can go on.
-    ///
-    /// Each state and event is read back as it is written. One that a serde attribute such as
-    /// `untagged` or `flatten` makes unreadable is refused with an [`Error::Config`]. A field that
-    /// serde skips is lost unseen, which [`Kernel::check_with_snapshots`](crate::Kernel::check_with_snapshots) finds.
-    pub fn save(&mut self, path: impl AsRef<Path>, identity: &Identity, note: &[u8]) -> Result<(), Error>
-    where
-        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
-    {
-        crate::snapshot::save(self, path.as_ref(), identity, note, (|_, _| None, |_, _| None))
     }
 
     /// Runs to the end.

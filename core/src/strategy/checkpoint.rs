@@ -14,7 +14,8 @@ pub trait Checkpointing<M: Model>: Clone + Send + Sync + 'static {
     fn create(&self, slots: usize) -> Self::Checkpointer;
 
     /// Whether its checkpointers ever [`skip`](Checkpointer::skip) an event. If not, the kernel
-    /// spends nothing on finding out which events are safe.
+    /// spends nothing on finding out which events are safe. If so, it also treats the strategy as it does its default:
+    /// a lone worker may run as the serial kernel, and a few undone events are run again to see that they repeat.
     fn skips_safe_events(&self) -> bool {
         false
     }
@@ -23,7 +24,8 @@ pub trait Checkpointing<M: Model>: Clone + Send + Sync + 'static {
 /// Saves and restores the states of one worker's LPs.
 ///
 /// For each LP, every [`save`](Self::save) is answered by one [`undo`](Self::undo), newest first, or by one
-/// [`commit`](Self::commit), oldest first. A rollback may undo every event that has not committed, which can be
+/// [`commit`](Self::commit), oldest first, if it [wants those](Self::wants_commits).
+/// A rollback may undo every event that has not committed, which can be
 /// thousands, so nothing that one needs may be dropped before its commit.
 ///
 /// Three methods are required. This is a whole checkpointer:
@@ -69,7 +71,7 @@ pub trait Checkpointer<M: Model>: Send + 'static {
         reverse: impl FnOnce(&mut M::State, u64) -> bool,
     );
 
-    /// Called when an LP that [joins this worker](super::Needs::join_after), or comes home, takes `slot`. The next
+    /// Called when an LP that [joins this worker](super::Needs::join_after), or returns to it at a cut, takes `slot`. The next
     /// `save` must not rely on any earlier state of the slot. No earlier event of the slot will be undone, though
     /// they may still be committed.
     fn reset(&mut self, slot: usize);

@@ -21,7 +21,7 @@ impl Address {
     }
 
     /// The receiving LP's slot in that worker. For an LP that has [joined](super::Needs::join_after) it, this
-    /// is any one of its addresses.
+    /// is some slot of that worker, and need not be the one that the LP has.
     #[inline]
     pub fn slot(self) -> usize {
         self.slot as usize

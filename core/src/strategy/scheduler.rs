@@ -43,7 +43,8 @@ pub trait Scheduler: Clone + Send + Sync + 'static {
 pub enum Order {
     /// The one with the least key: lowest timestamp first (LTF).
     LowestFirst,
-    /// The same, until the kernel calls [`relax`](Queue::relax). It does so wherever it can roll back.
+    /// The same, until the kernel calls [`relax`](Queue::relax). It does so on parallel workers of the
+    /// optimistic protocol, unless rollbacks are forced or the order lets it prove more events safe.
     Relaxable,
     /// The earliest of any one LP. The optimistic protocol repairs a wrong choice by rollback, and the others
     /// refuse such a scheduler.
