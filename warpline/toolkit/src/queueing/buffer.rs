@@ -89,6 +89,19 @@ impl<P, G> Buffer<P, G> {
         found
     }
 
+    #[track_caller]
+    pub fn renege<Part, M: Model>(&mut self, ctx: &Context<M>, ticket: Ticket) -> bool {
+        if self.puts.remove(ticket).is_some() {
+            self.statistics.reneged_puts += 1;
+        } else if self.gets.remove(ticket).is_some() {
+            self.statistics.reneged_gets += 1;
+        } else {
+            return false;
+        }
+        self.wake_ups.changed::<Part, M>(ctx);
+        true
+    }
+
     /// Takes out the next request that can leave. The caller tells whether the present `level` allows the first
     /// put and the first get, and then makes the move.
     #[inline]

@@ -149,6 +149,12 @@ impl<T> Container<T> {
         Some(job)
     }
 
+    /// Drops a put or a get that still waits, and counts it as having reneged. Returns false if it waits no more.
+    #[track_caller]
+    pub fn renege<M: Model>(&mut self, ctx: &Context<M>, ticket: Ticket) -> bool {
+        self.buffer.renege::<Self, M>(ctx, ticket)
+    }
+
     /// Changes the priority of a job that waits, as [`Resource::set_priority`](crate::Resource::set_priority)
     /// does. Returns false if it has left.
     #[track_caller]

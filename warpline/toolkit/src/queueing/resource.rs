@@ -114,6 +114,14 @@ impl<T> Resource<T> {
         Some(job)
     }
 
+    /// Like [`release`](Self::release), but a job that has never had a unit counts as having reneged.
+    #[track_caller]
+    pub fn renege<M: Model>(&mut self, ctx: &Context<M>, ticket: Ticket) -> Option<T> {
+        let has_not_started = self.0.queue.get(ticket).is_some_and(|task| task.started == NEVER);
+        self.0.statistics.reneged += u64::from(has_not_started);
+        self.release(ctx, ticket)
+    }
+
     /// Changes the priority of a job that waits or holds a unit. It keeps its ticket, its patience and the
     /// time of its arrival, which decides its place among its new equals. Returns false if it has left.
     #[track_caller]

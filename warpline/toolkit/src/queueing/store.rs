@@ -134,6 +134,12 @@ impl<T, C> Store<T, C> {
         self.0.buffer.gets.remove(ticket)
     }
 
+    /// Drops a put or a get that still waits, and counts it as having reneged. Returns false if it waits no more.
+    #[track_caller]
+    pub fn renege<M: Model>(&mut self, ctx: &Context<M>, ticket: Ticket) -> bool {
+        self.0.buffer.renege::<Self, M>(ctx, ticket)
+    }
+
     /// Changes the priority of an item or a consumer that waits, as
     /// [`Resource::set_priority`](crate::Resource::set_priority) does. Returns false if it waits no more.
     #[track_caller]
@@ -169,6 +175,11 @@ impl<T, C> Store<T, C> {
     /// The number of items inside.
     pub fn len(&self) -> usize {
         self.0.items.len()
+    }
+
+    /// The items inside, the oldest first.
+    pub fn items(&self) -> impl DoubleEndedIterator<Item = &T> {
+        self.0.items.iter()
     }
 
     /// Whether no item is inside.
