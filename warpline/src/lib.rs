@@ -288,6 +288,8 @@ mod export;
 pub mod journal;
 mod kernel;
 mod partition;
+#[cfg(feature = "process")]
+pub mod process;
 mod results;
 mod runtime;
 mod simulation;
@@ -360,10 +362,6 @@ struct Library;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/sending.md")]
 struct Sending;
-
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/simpy.md")]
-struct SimPy;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/strategies.md")]
