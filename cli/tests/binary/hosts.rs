@@ -76,7 +76,6 @@ fn kill(shell: &Shell, rank: usize) {
 
 fn assert_resumes_after_a_killed_rank(prefix: Option<&Path>) {
     let (shell, run) = (Shell::new(), "run traffic --threads 1 --output rows.csv --json");
-    let serial = shell.json("run traffic --end 4000 --sync serial --output serial.csv");
     succeed(mpirun(&shell, prefix, "", &format!("{run} --end 2000 --snapshot saved")));
     assert_ne!(shell.read("rank0.net"), shell.read("rank1.net"));
 
@@ -86,7 +85,12 @@ fn assert_resumes_after_a_killed_rank(prefix: Option<&Path>) {
     let killed = child.wait_with_output().unwrap();
     assert!(!killed.status.success(), "{killed:?}");
 
-    let found = succeed(mpirun(&shell, prefix, "", &format!("{run} --end 4000 --resume saved"))).json();
+    // A resumed run that ends before the rows in the file do is refused, so this one ends after them.
+    let rows = shell.read("rows.csv");
+    let times = rows.lines().filter_map(|row| row.split_once(',')?.0.parse().ok());
+    let end = times.fold(2000.0, f64::max).ceil() + 2000.0;
+    let serial = shell.json(&format!("run traffic --end {end} --sync serial --output serial.csv"));
+    let found = succeed(mpirun(&shell, prefix, "", &format!("{run} --end {end} --resume saved"))).json();
     assert_eq!((result(&found), &found["ranks"]), (result(&serial), &4.into()));
     assert!(found["remote_messages"] != 0 && shell.read("rows.csv") == shell.read("serial.csv"));
 }
