@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use warpline_cluster::Cluster;
 use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler, Throttle};
 use warpline_core::{Error, Model, Portable};
-use warpline_engine::{Executor, Pace, Protocol, ThrottleFactory, WorkerFactory};
+use warpline_engine::{Executor, Load, Pace, Protocol, ThrottleFactory, WorkerFactory};
 use warpline_output::Identity;
 use warpline_strategies::checkpoint::Auto;
 use warpline_strategies::delivery::Mpsc;
@@ -16,7 +16,7 @@ use warpline_strategies::scheduler::LpOrder;
 use warpline_strategies::throttle::AdaptiveWindow;
 
 use crate::runtime::{Options, Run, SimulatedCores};
-use crate::simulation::{Load, Simulation};
+use crate::simulation::Simulation;
 use crate::snapshot::Snapshot;
 
 /// A state of more bytes than this is kept out of the log's entries, which it would make slow to write.
@@ -240,7 +240,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         M: Model<State: DeserializeOwned, Event: DeserializeOwned>,
         C: Checkpointing<M>,
     {
-        let load: Load<'_, M> = snapshot.loader(&self.options);
+        let load: Load<M> = snapshot.loader(&self.options);
         Simulation::start(Arc::new(model), self.options.clone(), self.factory(), Some(load), None)
     }
 
@@ -290,7 +290,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         let start: Option<String> = snapshot.as_ref().map(Snapshot::describe);
         let joined = crate::runtime::join(cluster, (&model, identity), start.as_deref(), &mut options)
             .and_then(|ranks| {
-                let load: Option<Load<'_, M>> = snapshot.map(|snapshot| snapshot.loader(&options));
+                let load: Option<Load<M>> = snapshot.map(|snapshot| snapshot.loader(&options));
                 Simulation::start(Arc::new(model), options, self.factory(), load, Some(ranks))
             });
         joined.inspect_err(|error: &Error| cluster.fail(error))

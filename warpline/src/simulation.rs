@@ -7,14 +7,11 @@ use serde::de::DeserializeOwned;
 use warpline_cluster::kernel::{gather_events, gather_lps};
 use warpline_core::internal::Lp;
 use warpline_core::{Envelope, Error, LpId, Model, Outcome};
-use warpline_engine::{Engine, Image, WorkerFactory, inline_bytes};
+use warpline_engine::{Engine, Load, WorkerFactory, inline_bytes};
 
 use crate::runtime::{
     AnyRunner, Cut, Gather, Handle, Options, Ranks, Run, Runner, Setup, Summary, TypedEngine,
 };
-
-/// Gives the image to start from, with the LPs that its argument is true of.
-pub(crate) type Load<'a, M> = Box<dyn FnOnce(&M, &dyn Fn(LpId) -> bool) -> Result<Image<M>, Error> + 'a>;
 
 /// A run that has been set up by [`Kernel::simulation`](crate::Kernel::simulation).
 ///
@@ -31,7 +28,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         model: Arc<M>,
         mut options: Options,
         factory: WorkerFactory<M>,
-        load: Option<Load<'_, M>>,
+        mut load: Option<Load<M>>,
         ranks: Option<Ranks<M>>,
     ) -> Result<Self, Error> {
         let (collective, peers, gather) = match ranks {
@@ -44,7 +41,8 @@ impl<'a, M: Model> Simulation<'a, M> {
         let mut setup = Setup::new(options, collective, extent, &|lp, parts| model.place(lp, parts))?;
         let plan = &setup.plan;
         let local = peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(plan));
-        let image = load.map(|load| load(&model, &|lp| local.contains(&plan.worker_of(lp)))).transpose()?;
+        let image =
+            load.as_mut().map(|load| load(&model, &|lp| local.contains(&plan.worker_of(lp)))).transpose()?;
         if let Some(image) = &image {
             let has_lookahead = setup.options.settings.lookahead(&*model) > 0.0;
             setup.resume(
@@ -54,7 +52,8 @@ impl<'a, M: Model> Simulation<'a, M> {
             );
         }
         let runner = setup.start(|options, plan| {
-            let engine = Engine::new(model, options.settings.clone(), factory, plan, image, peers)?;
+            let mut engine = Engine::new(model, options.settings.clone(), factory, plan, image, peers)?;
+            load.into_iter().for_each(|load| engine.reload_with(load));
             Ok(TypedEngine { engine, records: None, traces: None, predicate: None })
         })?;
         Ok(Simulation { runner, gather })

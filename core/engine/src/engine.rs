@@ -5,6 +5,7 @@ mod collector;
 mod epoch;
 mod outside;
 mod rebind;
+mod restart;
 mod stall;
 
 use std::sync::Arc;
@@ -12,6 +13,8 @@ use std::sync::Arc;
 use collector::Collector;
 pub use epoch::{Observer, Reason};
 use rebind::held;
+pub use restart::Load;
+use restart::{History, Injected};
 use warpline_core::internal::{Lp, init_key};
 use warpline_core::strategy::{Observation, Order, Outlook, Plan};
 use warpline_core::{Envelope, Error, Key, LpId, Model};
@@ -41,10 +44,10 @@ pub struct Engine<M: Model> {
     origin: Option<(Image<M>, Plan)>,
     /// Whether the protocol leaves events out of the log, so that a stop before one of them needs a replay.
     may_replay: bool,
-    /// Events from outside that the workers do not have yet, each with its LP and time.
-    injected: Vec<(LpId, f64, M::Event)>,
-    /// Whether the run can be repeated up to the cut, from `origin` or else from `init`.
-    replayable: bool,
+    /// Events from outside that the workers do not have yet.
+    injected: Vec<Injected<M>>,
+    /// Present while the run can start again on the serial kernel.
+    history: Option<History<M>>,
     /// Whether Time Warp may leave safe events out of its log. The first cross-state access ends that.
     skips: bool,
     collector: Collector,
@@ -118,7 +121,7 @@ impl<M: Model> Engine<M> {
             origin: if may_replay { image.clone().zip(Some(plan.clone())) } else { None },
             may_replay,
             injected: Vec::new(),
-            replayable: peers.is_none() && (may_replay || image.is_none()),
+            history: (image.is_none() && settings.protocol != Protocol::Serial).then(|| History::new(None)),
             routes: Routes::new(plan),
             skips,
             peers,
@@ -184,12 +187,15 @@ impl<M: Model> Engine<M> {
         self.pending
     }
 
-    /// Makes [`pending`](Self::pending) exact, by a pass over the events. With peers it always is.
+    /// Makes [`pending`](Self::pending) exact, by a pass over the events. Workers among peers keep it so.
     pub fn recount(&mut self) {
-        if self.peers.is_none() {
-            let mut pending = 0;
-            self.for_each_pending(|_| pending += 1);
-            self.pending = pending;
+        if self.peers.is_none() || self.settings.protocol == Protocol::Serial {
+            let mut own = 0;
+            self.for_each_pending(|_| own += 1);
+            match self.peers.as_mut().map_or(Ok(own), |peers| peers.sum(own)) {
+                Ok(pending) => self.pending = pending as usize,
+                Err(error) => _ = self.failure.get_or_insert(error),
+            }
         }
     }
 
@@ -262,11 +268,6 @@ impl<M: Model> Engine<M> {
         let time =
             Some(self.cut.time()).filter(|time| self.in_epoch && time.is_finite()).unwrap_or(self.time);
         self.fail(self.settings.watch.memory_error(time, self.settings.memory_limit))
-    }
-
-    /// Whether [`replay_serially`](Self::replay_serially) can work.
-    pub fn is_replayable(&self) -> bool {
-        self.replayable
     }
 
     fn check_usable(&self) -> Result<(), Error> {

@@ -33,7 +33,7 @@ mod worker;
 pub use composition::{ThrottleFactory, WorkerFactory};
 use effects::Halt;
 pub use effects::{Item, Output, Trace};
-pub use engine::{Engine, Observer, Reason};
+pub use engine::{Engine, Load, Observer, Reason};
 pub use gateway::{Gateway, PackedReport, Packet};
 pub use image::Image;
 pub use memory::inline_bytes;

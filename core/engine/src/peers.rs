@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use warpline_core::strategy::{Outlook, Plan};
-use warpline_core::{Error, Model};
+use warpline_core::{Error, Key, Model};
 
 use crate::Gateway;
 use crate::shard::Migration;
@@ -14,11 +14,15 @@ use crate::status::{Measurements, Status};
 /// All engines must be called alike. They then call each method but `pump` at the same point, and
 /// it may wait for the others.
 pub trait Peers<M: Model> {
-    /// The workers of `plan` that run in this process: at least one.
+    /// The workers of `plan` that run in this process: at least one, unless the run has turned serial.
     fn local(&self, plan: &Plan) -> Range<usize>;
 
     /// New workers were built for `plan`. What is still on its way to the old ones is void.
     fn restart(&mut self, plan: &Plan);
+
+    /// The workers here were given up at no cut. Waits until those of all processes are, and returns the key
+    /// up to which the first process has `delivered` the output.
+    fn regroup(&mut self, delivered: Key) -> Result<Key, Error>;
 
     /// Carries what has come to `gateway` to the other processes, and the reverse. It is called
     /// after each step of the first worker here, at `seconds` by the executor's clock.

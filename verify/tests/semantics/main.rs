@@ -15,6 +15,8 @@ mod regressions;
 #[cfg(target_os = "linux")]
 mod resident;
 #[cfg(target_os = "linux")]
+mod restarts;
+#[cfg(target_os = "linux")]
 mod rlimit;
 mod safeguards;
 mod script;

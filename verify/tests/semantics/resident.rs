@@ -7,7 +7,7 @@ use warpline::prelude::*;
 use warpline::throttle::Unbounded;
 use warpline::{Cause, Error, Scheduled};
 
-const LIMIT: u64 = 96 << 20;
+pub const LIMIT: u64 = 96 << 20;
 const KERNELS: [(Protocol, usize); 2] = [(Protocol::Serial, 1), (Protocol::Optimistic, 2)];
 
 type Ctx<'a, 'b> = &'a mut Context<'b, Heavy>;
@@ -50,21 +50,35 @@ fn status_bytes(field: &str) -> u64 {
     line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() << 10
 }
 
-/// Runs the calling test again for each kernel, in a process of its own whose peak is the run's alone.
-fn within_the_limit(test: impl Fn(Kernel)) {
-    if let Ok(index) = std::env::var("WARPLINE_ALONE") {
-        let (before, (protocol, threads)) = (status_bytes("VmRSS"), KERNELS[index.parse::<usize>().unwrap()]);
-        test(Kernel::new().protocol(protocol).threads(threads).memory_limit(LIMIT));
+/// Runs the calling test again for each of so many `cases`, in a process of its own whose peak is the run's alone.
+pub fn alone(cases: usize, test: impl Fn(usize)) {
+    if let Ok(case) = std::env::var("WARPLINE_ALONE") {
+        let before = status_bytes("VmRSS");
+        test(case.parse().unwrap());
         let peak = status_bytes("VmHWM") - before;
         return assert!(peak < LIMIT + LIMIT / 3, "{} MiB were resident", peak >> 20);
     }
-    for (index, kernel) in KERNELS.iter().enumerate() {
+    for case in 0..cases {
         let mut command = Command::new(std::env::current_exe().unwrap());
         command.args(["--exact", std::thread::current().name().unwrap()]);
-        let output = command.env("WARPLINE_ALONE", index.to_string()).output().unwrap();
+        let output = command.env("WARPLINE_ALONE", case.to_string()).output().unwrap();
         let said = String::from_utf8_lossy(&output.stdout);
-        assert!(output.status.success() && said.contains("1 passed"), "{kernel:?}: {said}");
+        assert!(output.status.success() && said.contains("1 passed"), "case {case}: {said}");
     }
+}
+
+fn within_the_limit(test: impl Fn(Kernel)) {
+    alone(KERNELS.len(), |case| {
+        let (protocol, threads) = KERNELS[case];
+        test(Kernel::new().protocol(protocol).threads(threads).memory_limit(LIMIT));
+    });
+}
+
+/// Holds more than the limit and its overdraft, until the watchdog must have seen that.
+pub fn exhaust() {
+    let scratch = Vec::from_iter((0..3).map(|_| slowly(39 << 20)));
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    std::hint::black_box(scratch);
 }
 
 /// Touches memory no faster than a busy machine lets the watchdog look.
@@ -139,9 +153,7 @@ fn a_run_that_parallel_workers_exhaust_goes_on_serially_with_each_record_once() 
             let caller = std::thread::current().id();
             let model = heavy(2, 0, move |_, ctx| {
                 if (ctx.lp(), ctx.now()) == (1, at) && std::thread::current().id() != caller {
-                    let scratch = Vec::from_iter((0..3).map(|_| slowly(39 << 20)));
-                    std::thread::sleep(std::time::Duration::from_millis(200));
-                    std::hint::black_box(scratch);
+                    exhaust();
                 }
                 ctx.emit(());
                 ctx.send(ctx.lp(), 1.0, Vec::new());

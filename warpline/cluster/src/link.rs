@@ -2,6 +2,7 @@
 
 mod ending;
 mod membership;
+mod recall;
 
 use std::collections::VecDeque;
 
@@ -32,9 +33,11 @@ pub(crate) enum Channel {
     /// The sender was paused, and asks whether it has been given up on. Only a rank that has not done so answers.
     Question,
     Answer,
+    /// The sender has given its workers up, and waits to start the run again.
+    Recall,
 }
 
-const CHANNELS: [Channel; 9] = [
+const CHANNELS: [Channel; 10] = [
     Channel::Traffic,
     Channel::Up,
     Channel::Down,
@@ -44,6 +47,7 @@ const CHANNELS: [Channel; 9] = [
     Channel::Finished,
     Channel::Question,
     Channel::Answer,
+    Channel::Recall,
 ];
 
 #[derive(Default)]
@@ -57,6 +61,8 @@ struct Peer {
     /// Whether the transport has reported it lost, and whether it has sent something wrong.
     lost: bool,
     wrong: bool,
+    /// Whether it has given its workers up, and sends nothing more until all have.
+    has_recalled: bool,
 }
 
 pub(crate) struct Link {
@@ -181,7 +187,8 @@ impl Link {
                 Ok(fault) if fault.rank() < self.ranks() => self.note(fault),
                 _ => self.exclude(Fault::Wrong(from)),
             },
-            _ if self.peers[from].gone.is_some() => {}
+            Channel::Recall => self.peers[from].has_recalled = true,
+            _ if self.peers[from].gone.is_some() || self.is_abandoned(from) => {}
             Channel::Round => self.peers[from].rounds.push_back(frame),
             Channel::Traffic | Channel::Up | Channel::Down => self.inbox.push_back((channel, from, frame)),
         }
@@ -225,13 +232,14 @@ impl Link {
             }
         }
         let complete = |link: &Link| -> bool {
-            link.peers.iter().all(|peer| !peer.rounds.is_empty() || peer.gone.is_some())
+            link.peers.iter().all(|peer| !peer.rounds.is_empty() || peer.gone.is_some() || peer.has_recalled)
         };
         // A rank waits for all it needs even after a failure, and then goes on, so that it meets an error
         // that all share by itself.
         self.wait_until(|link: &Link| complete(link) || link.expulsion.is_some());
         if self.expulsion.is_some() || self.peers.iter().any(|peer: &Peer| peer.rounds.is_empty()) {
             self.pass_on_failure()?;
+            self.check_recall()?;
         }
         Ok(self
             .peers

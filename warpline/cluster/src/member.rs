@@ -69,6 +69,18 @@ impl Member {
         self.link().check_membership()
     }
 
+    /// Whether another rank has given its workers up for want of memory, and waits for this one to do so.
+    #[inline]
+    pub fn is_recalled(&self) -> bool {
+        self.link().is_recalled()
+    }
+
+    /// Whether other ranks run the same LPs.
+    #[inline]
+    pub fn is_replicated(&self) -> bool {
+        self.link().is_replicated()
+    }
+
     /// The host of each rank, numbered by its first rank.
     #[inline]
     pub fn hosts(&self) -> Vec<usize> {

@@ -5,7 +5,7 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use warpline_core::{Error, Key, LpId};
+use warpline_core::{Error, Key, LpId, hint};
 use warpline_engine::{Pace, Protocol, WorkerFactory};
 
 use crate::check::difference::{CheckError, Difference, Fault, Part};
@@ -66,12 +66,32 @@ pub fn check<M: Inspectable>(
     let mut serial: Options = options.clone();
     serial.settings.read_links(&models[0])?;
     serial.settings.describe = Some(effects::describe::<M::State>);
-    let forced = split(&mut serial);
+    let mut forced = split(&mut serial);
     let models = models.map(Arc::new);
     let side = |index: usize| Side::new(Arc::clone(&models[index]), &serial, factory);
-    let mut resumed = snapshots.map(|snapshots| Resumed::start(side(0), snapshots)).transpose()?;
-    let resumed = resumed.as_mut().map(|resumed| resumed as &mut dyn AnyResumed);
-    compare([&mut side(0), &mut side(1)], forced, resumed, handle)
+    let attempt = |forced: Options| {
+        let mut resumed =
+            snapshots.as_ref().map(|snapshots| Resumed::start(side(0), snapshots)).transpose()?;
+        let resumed = resumed.as_mut().map(|resumed| resumed as &mut dyn AnyResumed);
+        compare([&mut side(0), &mut side(1)], forced, resumed, handle)
+    };
+    match attempt(forced.clone()) {
+        Err(CheckError::Run(Error::Memory { .. })) if forced.executor.is_none() => {
+            hint::release_free_memory();
+            economise(&mut forced);
+            attempt(forced)
+        }
+        outcome => outcome,
+    }
+}
+
+/// Makes the `forced` run need as little memory as it can: it then runs only the events of the serial run,
+/// and commits each before the next.
+#[inline]
+fn economise(forced: &mut Options) {
+    (forced.threads, forced.instances, forced.simulator) = (Some(1), 1, None);
+    forced.allocation = Options::default().allocation;
+    forced.settings.pace = Some(Pace::new(1, 1, 1, None));
 }
 
 /// Turns the caller's options into those of the `serial` run, and returns those of the forced one.

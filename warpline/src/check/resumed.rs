@@ -8,11 +8,12 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use warpline_core::{Error, Model};
+use warpline_engine::Load;
 
 use crate::check::difference::Part;
 use crate::check::effects::{Effects, Inspectable, Step, contrast};
 use crate::check::side::Side;
-use crate::simulation::{Load, Simulation};
+use crate::simulation::Simulation;
 
 /// The way of a model through a snapshot, with no further word of serde.
 pub struct Snapshots<M: Model> {
@@ -21,7 +22,7 @@ pub struct Snapshots<M: Model> {
     /// The same for an event.
     pub event: fn(&M::Event) -> Result<M::Event, String>,
     /// Saves a run, and opens that snapshot.
-    pub run: fn(&mut Simulation<'_, M>) -> Result<Load<'static, M>, Error>,
+    pub run: fn(&mut Simulation<'_, M>) -> Result<Load<M>, Error>,
 }
 
 /// A [`Resumed`] run of any model.
@@ -32,7 +33,7 @@ pub(crate) trait AnyResumed {
 
 pub(crate) struct Resumed<'a, M: Model> {
     side: Side<'a, M>,
-    snapshots: Snapshots<M>,
+    snapshots: &'a Snapshots<M>,
     run: Simulation<'static, M>,
     ahead: Rc<RefCell<VecDeque<Step>>>,
     effects: Effects,
@@ -65,7 +66,7 @@ impl<M: Inspectable> AnyResumed for Resumed<'_, M> {
 }
 
 impl<'a, M: Inspectable> Resumed<'a, M> {
-    pub fn start(side: Side<'a, M>, snapshots: Snapshots<M>) -> Result<Self, Error> {
+    pub fn start(side: Side<'a, M>, snapshots: &'a Snapshots<M>) -> Result<Self, Error> {
         let ahead = Rc::default();
         let run = start(&side, None, &ahead)?;
         Ok(Resumed { side, snapshots, run, ahead, effects: Effects::default(), steps: 0, due: 1 })
@@ -90,7 +91,7 @@ impl<'a, M: Inspectable> Resumed<'a, M> {
 
 fn start<M: Inspectable>(
     side: &Side<'_, M>,
-    load: Option<Load<'_, M>>,
+    load: Option<Load<M>>,
     ahead: &Rc<RefCell<VecDeque<Step>>>,
 ) -> Result<Simulation<'static, M>, Error> {
     let ahead = Rc::clone(ahead);

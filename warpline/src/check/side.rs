@@ -9,13 +9,13 @@ use std::sync::Arc;
 
 use warpline_core::internal::Lp;
 use warpline_core::{Envelope, Error, Key, LpId, Model};
-use warpline_engine::{Image, Trace, WorkerFactory};
+use warpline_engine::{Image, Load, Trace, WorkerFactory};
 
 use crate::check::diagnosis::Subject;
 use crate::check::effects::{AnyEvent, Effects, Inspectable, Step, Values};
 use crate::check::undo;
 use crate::runtime::{AnyRunner, Options, Summary};
-use crate::simulation::{Load, Simulation};
+use crate::simulation::Simulation;
 
 /// Takes the steps of a run.
 pub(crate) type Sink<'s> = Box<dyn FnMut(Step) + 's>;
@@ -86,7 +86,7 @@ impl<'a, M: Inspectable> Side<'a, M> {
     pub fn simulation<'s>(
         &self,
         options: Options,
-        load: Option<Load<'_, M>>,
+        load: Option<Load<M>>,
         mut sink: Sink<'s>,
     ) -> Result<Simulation<'s, M>, Error> {
         let mut simulation =
@@ -125,7 +125,9 @@ impl<M: Inspectable> AnySide for Side<'_, M> {
         let mut image = Image::new(key);
         image.lps = self.lps.clone();
         image.events.push(Envelope::new(key, lp, event.clone()));
-        Ok(Box::new(self.simulation(self.serial.clone(), Some(Box::new(|_, _| Ok(image))), sink)?))
+        let mut image = Some(image);
+        let load: Load<M> = Box::new(move |_, _| Ok(image.take().expect("a serial run is loaded once")));
+        Ok(Box::new(self.simulation(self.serial.clone(), Some(load), sink)?))
     }
 
     fn state(&self, lp: LpId) -> Option<&dyn Debug> {

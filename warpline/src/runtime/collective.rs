@@ -15,6 +15,15 @@ impl Collective {
         self.0.is_some()
     }
 
+    pub fn is_replicated(&self) -> bool {
+        self.0.as_ref().is_some_and(Member::is_replicated)
+    }
+
+    /// Whether another rank has run out of memory, and waits for this one to start the run again.
+    pub fn is_recalled(&self) -> bool {
+        self.0.as_ref().is_some_and(Member::is_recalled)
+    }
+
     /// The number of this rank, if it is one that gets output and states. A process on its own is rank 0.
     pub fn lead_rank(&self) -> Option<usize> {
         self.is_lead().then(|| self.0.as_ref().map_or(0, Member::rank))

@@ -18,7 +18,7 @@ pub(crate) trait AnyEngine {
     fn last_live_time(&self) -> f64;
     fn next_time(&self) -> f64;
     fn is_stopped(&self) -> bool;
-    fn is_replayable(&self) -> bool;
+    fn can_restart(&self) -> bool;
     fn pending(&self) -> usize;
     fn recount(&mut self);
     fn totals(&self) -> &Totals;
@@ -27,7 +27,7 @@ pub(crate) trait AnyEngine {
     fn renew_needs(&mut self, needs: (u32, u64));
     fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error>;
     fn drop_workers(&mut self);
-    fn replay_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error>;
+    fn restart_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error>;
     fn fail(&mut self, error: Error) -> Error;
     fn fail_for_memory(&mut self) -> Error;
 
@@ -86,8 +86,8 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
         self.engine.is_stopped()
     }
 
-    fn is_replayable(&self) -> bool {
-        self.engine.is_replayable()
+    fn can_restart(&self) -> bool {
+        self.engine.can_restart()
     }
 
     fn pending(&self) -> usize {
@@ -122,8 +122,8 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
         self.engine.drop_workers()
     }
 
-    fn replay_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error> {
-        self.engine.replay_serially(executor)
+    fn restart_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error> {
+        self.engine.restart_serially(executor)
     }
 
     fn fail(&mut self, error: Error) -> Error {

@@ -17,6 +17,15 @@ pub type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
 /// compiled only for a program that asks for them.
 pub type Simulator = fn(bool, Arc<Post>) -> Box<dyn Executor>;
 
+/// The memory of the machine that a rank runs on.
+#[derive(Clone, Copy)]
+pub struct Host {
+    /// The limit in bytes.
+    pub memory_limit: u64,
+    /// The number of ranks that share it.
+    pub ranks: u64,
+}
+
 /// All of a kernel but the strategies that its type names.
 #[derive(Clone)]
 pub struct Options {
@@ -40,6 +49,8 @@ pub struct Options {
     pub allows_rounding: bool,
     /// What another thread calls if the calling thread is stuck in a speculative event.
     pub on_stuck: fn(&Error),
+    /// Present among ranks, where the settings have the memory limit of all hosts together.
+    pub host: Option<Host>,
 }
 
 impl Default for Options {
@@ -57,6 +68,7 @@ impl Default for Options {
             simulator: None,
             allows_rounding: false,
             on_stuck: |error| eprintln!("warning: {error}"),
+            host: None,
         }
     }
 }

@@ -13,7 +13,7 @@ use warpline_engine::{Engine, Peers, Protocol};
 use warpline_output::Identity;
 
 use crate::runtime::collective::Collective;
-use crate::runtime::options::Options;
+use crate::runtime::options::{Host, Options};
 use crate::runtime::{machine, maths};
 
 /// Brings all LPs, by id, to the lead ranks.
@@ -85,6 +85,8 @@ fn meet(cluster: &Cluster, identity: Identity, lps: u32, options: &mut Options) 
     let threads: usize = options.workers(lps)?;
     (options.threads, options.instances) = (Some(threads * sites.len()), options.instances * sites.len());
     // The limit is that of a host, which its ranks share.
+    let ranks = ranks_on[hosts[member.rank()]] as u64;
+    options.host = Some(Host { memory_limit: options.settings.memory_limit, ranks });
     let memory = |&rank: &usize| -> u64 { all[rank].memory / ranks_on[hosts[rank]] as u64 };
     options.settings.memory_limit = sites
         .iter()

@@ -214,7 +214,8 @@ impl AnyRunner<'_> {
             let outcome = self.guarded(|runner| {
                 workers.map_or(Ok(()), |workers| runner.resize(workers))?;
                 // Even a run that is stopped at once has states to return.
-                runner.epoch(if stop { 0.0 } else { until }, deadline)
+                let reached = runner.epoch(if stop { 0.0 } else { until }, deadline)?;
+                runner.confirm_epoch().map(|()| reached)
             });
             let Ok(reached) = outcome else {
                 outcome.map(drop).or_else(|error| self.recover(error))?;

@@ -16,8 +16,9 @@ use stuck::Patience;
 use warpline_core::growth::Refused;
 use warpline_core::internal::Pressure;
 use warpline_core::{Error, hint};
-use warpline_engine::Settings;
 use warpline_engine::watch::Watch;
+
+use crate::runtime::options::{Host, Options};
 
 struct State {
     budget: Budget,
@@ -105,7 +106,9 @@ impl Post {
         hint::release_free_memory();
         let mut state = self.state();
         state.budget.start_over(kept);
-        self.watch.set_ceiling(state.budget.ceiling());
+        // The serial kernel runs on one rank, so that has its host to itself.
+        state.budget.share_among(1);
+        self.watch.set_ceiling(Some(state.budget.allowed()));
         self.watch.set_memory(0, Pressure::Fits);
         self.measure(&mut state);
     }
@@ -152,10 +155,13 @@ pub(crate) struct Watchdog {
 
 impl Watchdog {
     /// Watches a run on `threads` threads. With none, or if the system refuses a thread, nothing is
-    /// watched. It calls `trapped` if a worker is stuck and the calling thread does not come to deal with it.
-    pub fn new(settings: &Settings, threads: usize, trapped: fn(&Error)) -> Watchdog {
-        let budget = Budget::new(settings.memory_limit, threads > 0);
-        settings.watch.set_ceiling(budget.ceiling());
+    /// watched. It calls `on_stuck` if a worker is stuck and the calling thread does not come to deal with it.
+    pub fn new(options: &Options, threads: usize) -> Watchdog {
+        let (settings, trapped) = (&options.settings, options.on_stuck);
+        let host = options.host.unwrap_or(Host { memory_limit: settings.memory_limit, ranks: 1 });
+        let mut budget = Budget::new(host.memory_limit, threads > 0);
+        budget.share_among(host.ranks);
+        settings.watch.set_ceiling(Some(budget.allowed()));
         let post = Arc::new(Post {
             watch: Arc::clone(&settings.watch),
             state: Mutex::new(State { budget, running: false, patience: Patience::default() }),

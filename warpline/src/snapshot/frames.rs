@@ -3,6 +3,7 @@
 use std::io::{self, ErrorKind, Read, Write};
 
 use crc32fast::Hasher;
+use warpline_output::file::Rereadable;
 
 const SIGNATURE: [u8; 8] = *b"WARPSNAP";
 const VERSION: u32 = 1;
@@ -45,7 +46,7 @@ impl<W: Write> Framer<W> {
 
 /// Reads frames. It believes no length before its checksum, and allocates only for bytes that came.
 pub(crate) struct Frames {
-    source: Box<dyn Read>,
+    source: Rereadable,
     hasher: Hasher,
     position: u64,
     buffer: Vec<u8>,
@@ -53,15 +54,28 @@ pub(crate) struct Frames {
 
 impl Frames {
     #[inline]
-    pub fn open(source: Box<dyn Read>) -> Result<Frames, String> {
+    pub fn open(source: Rereadable) -> Result<Frames, String> {
         let mut frames: Frames = Frames { source, hasher: Hasher::new(), position: 0, buffer: Vec::new() };
-        let opening: Result<(), String> = frames.checked(12);
-        if !frames.buffer.iter().zip(SIGNATURE).all(|(&found, expected): (&u8, u8)| found == expected) {
+        frames.read_opening().map(|()| frames)
+    }
+
+    /// Goes back to the first frame.
+    #[inline]
+    pub fn rewind(&mut self) -> Result<(), String> {
+        self.source.rewind().map_err(|error| error.to_string())?;
+        (self.hasher, self.position) = (Hasher::new(), 0);
+        self.read_opening()
+    }
+
+    #[inline]
+    fn read_opening(&mut self) -> Result<(), String> {
+        let opening: Result<(), String> = self.checked(12);
+        if !self.buffer.iter().zip(SIGNATURE).all(|(&found, expected): (&u8, u8)| found == expected) {
             return Err("it is not a Warpline snapshot".to_owned());
         }
         opening?;
-        match u32::from_le_bytes(frames.buffer[8..].try_into().expect("twelve bytes were read")) {
-            VERSION => Ok(frames),
+        match u32::from_le_bytes(self.buffer[8..].try_into().expect("twelve bytes were read")) {
+            VERSION => Ok(()),
             version => Err(format!(
                 "it has format version {version}, and this build reads version {VERSION}; use a newer build"
             )),
@@ -80,11 +94,14 @@ impl Frames {
         Ok((kind, &self.buffer))
     }
 
-    /// Checks that nothing follows.
+    /// Checks that nothing follows, and returns the checksum of all.
     #[inline]
-    pub fn finish(&mut self) -> Result<(), String> {
-        match self.source.read_exact(&mut [0]) {
-            Err(error) if error.kind() == ErrorKind::UnexpectedEof => Ok(()),
+    pub fn finish(&mut self) -> Result<u32, String> {
+        let more = self.source.read_exact(&mut [0]);
+        self.source.close();
+        self.buffer = Vec::new();
+        match more {
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => Ok(self.hasher.clone().finalize()),
             Err(error) => Err(error.to_string()),
             Ok(()) => {
                 Err(format!("it is corrupt: it should end at byte {}; use another snapshot", self.position))

@@ -1,17 +1,16 @@
 //! Reads a snapshot.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::Read;
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use warpline_core::internal::Lp;
 use warpline_core::{Envelope, Error, Key, LpId, Model};
-use warpline_engine::Image;
+use warpline_engine::{Image, Load};
 use warpline_output::Identity;
+use warpline_output::file::Rereadable;
 
 use crate::runtime::Options;
-use crate::simulation::Load;
 use crate::snapshot::frames::{Frames, Kind};
 use crate::snapshot::header::Header;
 use crate::snapshot::item::take;
@@ -54,24 +53,31 @@ pub struct Snapshot {
     name: String,
     header: Header,
     frames: Frames,
+    /// That of the whole file, once it has been read. A run that starts again reads it a second time.
+    checksum: Option<u32>,
 }
 
 impl Snapshot {
     /// Opens the snapshot at `path`, which must have been saved with an equal `identity`.
     pub fn open(path: impl AsRef<Path>, identity: &Identity) -> Result<Snapshot, Error> {
         let name: String = path.as_ref().display().to_string();
-        let file: File = File::open(path).map_err(|error: io::Error| refusal(&name, &error.to_string()))?;
-        Snapshot::read(&name, BufReader::new(file), identity)
+        let source = Rereadable::open(path.as_ref()).map_err(|error| refusal(&name, &error.to_string()))?;
+        Snapshot::begin(&name, source, identity)
     }
 
     /// Like [`open`](Self::open), from any `source`. Errors call it `name`.
     pub fn read(name: &str, source: impl Read + 'static, identity: &Identity) -> Result<Snapshot, Error> {
+        Snapshot::begin(name, Rereadable::new(Box::new(source)), identity)
+    }
+
+    #[inline]
+    fn begin(name: &str, source: Rereadable, identity: &Identity) -> Result<Snapshot, Error> {
         let begin = || -> Result<Snapshot, String> {
-            let mut frames: Frames = Frames::open(Box::new(source))?;
+            let mut frames: Frames = Frames::open(source)?;
             let (Kind::Header, bytes) = frames.next()? else { return Err(OUT_OF_ORDER.to_owned()) };
             let header: Header = Header::decode(bytes)?;
             header.check_identity(identity)?;
-            Ok(Snapshot { name: name.to_owned(), header, frames })
+            Ok(Snapshot { name: name.to_owned(), header, frames, checksum: None })
         };
         begin().map_err(|cause: String| refusal(name, &cause))
     }
@@ -105,7 +111,7 @@ impl Snapshot {
     }
 
     /// What reads the rest, for a run with these `options`.
-    pub(crate) fn loader<M>(mut self, options: &Options) -> Load<'static, M>
+    pub(crate) fn loader<M>(mut self, options: &Options) -> Load<M>
     where
         M: Model<State: DeserializeOwned, Event: DeserializeOwned>,
     {
@@ -123,6 +129,10 @@ impl Snapshot {
     where
         M: Model<State: DeserializeOwned, Event: DeserializeOwned>,
     {
+        if self.checksum.is_some() {
+            self.frames.rewind()?;
+            self.frames.next()?;
+        }
         let mut image: Image<M> = self.header.outline();
         let (mut lps, mut events): (LpId, u64) = (0, 0);
         loop {
@@ -148,7 +158,10 @@ impl Snapshot {
                 break;
             }
         }
-        self.frames.finish()?;
+        let checksum = self.frames.finish()?;
+        if *self.checksum.get_or_insert(checksum) != checksum {
+            return Err("it was overwritten during the run".to_owned());
+        }
         image.events.sort_unstable();
         let distinct: bool = image.events.is_sorted_by(|one, next| one < next);
         if distinct && (lps, events) == (self.header.lps, self.header.events) {

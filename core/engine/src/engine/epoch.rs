@@ -1,18 +1,15 @@
 //! Runs the workers through an *epoch*, which is the stretch from one committed cut to the next.
 
-use std::sync::Arc;
-
 use warpline_core::internal::{Pressure, init_key};
-use warpline_core::strategy::Plan;
 use warpline_core::{Cause, Error, Key, Model, hint};
 
 use super::Engine;
 use crate::extensions::UNLOGGED;
 use crate::route::Routes;
 use crate::shard::{self};
-use crate::shared::{News, Shared};
+use crate::shared::News;
 use crate::status::Status;
-use crate::{Executor, GvtUpdate, Halt, Output, Protocol, Totals, Worker, inline_bytes, sort};
+use crate::{Executor, GvtUpdate, Halt, Output, Totals, Worker, inline_bytes, sort};
 
 /// The caller's side of a running engine. It is called on the thread that called the engine.
 pub trait Observer<M: Model> {
@@ -41,7 +38,7 @@ pub enum Reason {
 }
 
 /// Drops the output that a replay produces for the second time.
-struct DiscardOutput;
+pub(super) struct DiscardOutput;
 
 impl<M: Model> Observer<M> for DiscardOutput {
     fn output(&mut self, _: Output<M>) -> Result<(), Error> {
@@ -88,7 +85,7 @@ impl<M: Model> Engine<M> {
         self.deliver_injected()
     }
 
-    fn run_to(
+    pub(super) fn run_to(
         &mut self,
         limit: Key,
         executor: &mut dyn Executor,
@@ -103,7 +100,7 @@ impl<M: Model> Engine<M> {
         Ok(())
     }
 
-    fn has_events_before(&self, limit: Key) -> bool {
+    pub(super) fn has_events_before(&self, limit: Key) -> bool {
         !self.stopped && self.pending > 0 && self.earliest < limit
     }
 
@@ -153,6 +150,9 @@ impl<M: Model> Engine<M> {
                     }
                 })
                 .and(pumped)
+        } else if self.workers.is_empty() {
+            // The run has turned serial in another process.
+            Ok(())
         } else {
             executor.run(&mut self.workers, &mut |seconds| {
                 if shared.has_news() && wants_cut(shared.take(), seconds) {
@@ -175,7 +175,7 @@ impl<M: Model> Engine<M> {
         if tight {
             hint::release_free_memory();
         }
-        stream.deliver(self.shared.take().outputs, own[0].cut);
+        stream.deliver(self.shared.take().outputs, own.first().map_or(self.cut, |status| status.cut));
         self.delivered = self.delivered.max(stream.delivered);
         self.in_epoch = false;
         let ran_init = std::mem::take(&mut self.needs_init);
@@ -245,25 +245,6 @@ impl<M: Model> Engine<M> {
         if needed > limit { Err(Error::memory(self.time, needed, limit)) } else { Ok(()) }
     }
 
-    /// Frees the workers and their output. Only [`replay_serially`](Self::replay_serially) can follow.
-    pub fn drop_workers(&mut self) {
-        self.workers.clear();
-        self.shared = Arc::new(Shared::new(1, 0.0, None));
-    }
-
-    /// Goes on after the workers were given up: the serial kernel runs again, silently, up to where their
-    /// output ended. The run must stay serial, as it keeps no copy of its start from here on.
-    pub fn replay_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error> {
-        assert!(self.replayable, "the run does not know where it began");
-        let plan = Plan::blocks(self.plan().lps(), 1);
-        self.drop_workers();
-        self.collector.close(&plan, self.time);
-        (self.failure, self.in_epoch, self.routes) = (None, false, Routes::new(plan));
-        (self.settings.protocol, self.settings.team) = (Protocol::Serial, 1);
-        (self.may_replay, self.replayable) = (false, false);
-        self.replay_to(self.delivered, executor).map_err(|error| self.fail(error))
-    }
-
     /// Events that were not logged cannot be taken back when a stop, or the first cross-state access,
     /// turns out to precede them. So the run starts again, this time knowing where to end.
     fn replay_to(&mut self, limit: Key, executor: &mut dyn Executor) -> Result<(), Error> {
@@ -277,11 +258,7 @@ impl<M: Model> Engine<M> {
             self.routes = Routes::new(plan);
         }
         self.start(image)?;
-        // Before `START`, not even the output of `init` has been delivered.
-        while limit >= Key::START && (self.needs_init || self.has_events_before(limit)) {
-            self.run_to(limit, executor, &mut DiscardOutput)?;
-        }
-        Ok(())
+        self.run_silently_to(limit, executor)
     }
 }
 

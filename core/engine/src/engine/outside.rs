@@ -5,6 +5,7 @@ use warpline_core::{Envelope, Error, Key, LpId, Model};
 
 use super::Engine;
 use super::rebind::held;
+use super::restart::Injected;
 
 impl<M: Model> Engine<M> {
     /// Adds `event` for `lp` at `time`, as if that LP had sent it to itself. `now` is the time that the
@@ -44,10 +45,16 @@ impl<M: Model> Engine<M> {
 
     /// Rebuilds the workers with the injected events. The LPs must exist.
     pub(super) fn deliver_injected(&mut self) -> Result<(), Error> {
+        let events = std::mem::take(&mut self.injected);
+        self.remember(&events);
+        self.add_events(events)
+    }
+
+    pub(super) fn add_events(&mut self, events: Vec<Injected<M>>) -> Result<(), Error> {
         self.gather();
         let own = held(self.plan(), self.shared.local.clone()).collect::<Vec<LpId>>();
         let mut image = self.dismantle();
-        for (id, time, event) in std::mem::take(&mut self.injected) {
+        for (id, time, event) in events {
             let Ok(place) = own.binary_search(&id) else { continue };
             let lp = &mut image.lps[place];
             // At time 0 the depth of 0 belongs to `init`.
@@ -59,7 +66,6 @@ impl<M: Model> Engine<M> {
         let has_lookahead = self.settings.lookahead(&*self.model) > 0.0;
         self.skips &= has_lookahead;
         self.origin = (self.may_replay && has_lookahead).then(|| (image.clone(), self.plan().clone()));
-        self.replayable &= self.origin.is_some();
         let since = self.collector.period.from;
         self.start(Some(image))?;
         self.collector.period.from = since;

@@ -132,8 +132,12 @@ impl<M: Model> Engine<M> {
         events: Vec<Envelope<M::Event>>,
         predecessors: Vec<(Worker, Vec<usize>)>,
     ) -> Result<(), Error> {
-        let part = self.peers.as_ref().map(|peers| peers.local(self.plan()));
-        self.shared = Arc::new(Shared::new(self.plan().workers(), self.cut.time(), part));
+        let local = self.local(self.plan());
+        let has_gateway = self.peers.is_some() && self.settings.protocol != Protocol::Serial;
+        let mut shared =
+            Shared::new(self.plan().workers(), self.cut.time(), has_gateway.then(|| local.clone()));
+        shared.local = local;
+        self.shared = Arc::new(shared);
         let gets_all = !self.needs_init && predecessors.is_empty();
         let mut predecessors = predecessors.into_iter();
         let mut assignments = Vec::new();
@@ -159,7 +163,11 @@ impl<M: Model> Engine<M> {
         for event in events {
             growth::push(&mut assignments[self.place_of(event.lp())].events, event);
         }
-        let (workers, port) = self.factory.build(assignments, self.skips);
+        let (workers, port) = if assignments.is_empty() {
+            Default::default()
+        } else {
+            self.factory.build(assignments, self.skips)
+        };
         self.workers = workers;
         self.gateway = port.map(|port| Gateway::new(Arc::clone(&self.shared), self.routes.clone(), port));
         if let Some(peers) = &mut self.peers {
@@ -173,7 +181,7 @@ impl<M: Model> Engine<M> {
     }
 
     /// The workers of `plan` that run in this process.
-    fn local(&self, plan: &Plan) -> Range<usize> {
+    pub(super) fn local(&self, plan: &Plan) -> Range<usize> {
         self.peers.as_ref().map_or(0..plan.workers(), |peers| peers.local(plan))
     }
 

@@ -184,6 +184,7 @@ impl Asynchronous {
 #[inline]
 fn poll(link: &mut Link) -> Result<(), Error> {
     link.poll()?;
+    link.check_recall()?;
     let absence: Option<&str> = link.departed.and_then(|rank: usize| link.absence(rank));
     absence.map_or(Ok(()), |cause: &str| Err(Error::Cluster(cause.to_owned())))
 }

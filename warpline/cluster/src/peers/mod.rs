@@ -12,7 +12,7 @@ use lockstep::Lockstep;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_core::strategy::{Outlook, Plan};
-use warpline_core::{Envelope, Error, LpId, Portable};
+use warpline_core::{Envelope, Error, Key, LpId, Portable};
 use warpline_engine::{Gateway, Migration, Peers};
 use warpline_engine::{Measurements, Status};
 
@@ -77,6 +77,11 @@ impl<M: Portable> Peers<M> for ClusterPeers<M> {
         self.running = Some((WorkerRanges::new(plan, sites), mode));
     }
 
+    fn regroup(&mut self, delivered: Key) -> Result<Key, Error> {
+        self.member.link().regroup()?;
+        Ok(self.share(&[delivered])?[0])
+    }
+
     fn pump(&mut self, gateway: &mut Gateway<M>, seconds: f64) -> Result<(), Error> {
         let mut link: RefMut<'_, Link> = self.member.link();
         let pumped: Result<(), Error> = match &mut self.running {
@@ -87,7 +92,12 @@ impl<M: Portable> Peers<M> for ClusterPeers<M> {
             None => Ok(()),
         };
         // The others hear of it before the workers here have wound down.
-        pumped.inspect_err(|error: &Error| link.fail(error))
+        if let Err(error) = &pumped
+            && !link.is_recalled()
+        {
+            link.fail(error);
+        }
+        pumped
     }
 
     fn statuses(&mut self, own: Vec<Status>) -> Result<Vec<Status>, Error> {

@@ -6,6 +6,7 @@
 mod claim;
 mod growing;
 mod id;
+mod reread;
 mod unfinished;
 mod whole;
 
@@ -18,6 +19,7 @@ pub use claim::{Claim, Sharing};
 use fnv::FnvHasher;
 pub use growing::GrowingFile;
 pub use id::FileId;
+pub use reread::Rereadable;
 pub use unfinished::Unfinished;
 use warpline_core::Error;
 pub use whole::{Draft, WholeFile};

@@ -18,7 +18,7 @@ impl AnyRunner<'_> {
             OnStuck::Wait
         } else if self.collective.is_shared() {
             OnStuck::FailIfFree
-        } else if self.engine.is_replayable() {
+        } else if self.engine.can_restart() {
             OnStuck::Replay
         } else {
             OnStuck::Fail
@@ -37,22 +37,37 @@ impl AnyRunner<'_> {
     /// Runs again on the serial kernel up to where `error` came, if that kernel may not meet it.
     pub(super) fn recover(&mut self, error: Error) -> Result<(), Error> {
         match error {
-            _ if !self.may_recover || !self.engine.is_replayable() => return Err(error),
-            Error::Failed { cause: Cause::Stuck(_), .. } => self.stuck = Some(error),
+            _ if !self.may_recover || !self.engine.can_restart() => return Err(error),
+            _ if self.collective.is_recalled() => {}
+            Error::Failed { cause: Cause::Stuck(_), .. } if !self.collective.is_shared() => {
+                self.stuck = Some(error)
+            }
             Error::Memory { .. } if self.hooks.post.pressure() > Pressure::Fits && self.may_go_serial() => {}
             _ => return Err(error),
         }
         self.stay_serial();
-        self.may_recover = false;
+        (self.may_recover, self.ended) = (false, None);
         self.hooks.post.set_on_stuck(OnStuck::Wait);
         self.engine.drop_workers();
         self.hooks.post.start_over(self.loaded_bytes);
-        self.guarded(|runner| runner.engine.replay_serially(&mut *runner.executor))
+        self.guarded(|runner| runner.engine.restart_serially(&mut *runner.executor))
     }
 
-    /// Whether the serial kernel may take over to save memory. A test of rollbacks would then test nothing.
+    /// Whether the serial kernel may take over to save memory. A test of rollbacks would then test nothing,
+    /// replicas would no longer be, and a run that needs several hosts would only fail again, and slowly.
     fn may_go_serial(&self) -> bool {
-        !self.collective.is_shared() && !self.options.settings.force_rollbacks
+        !self.collective.is_replicated()
+            && !self.options.settings.force_rollbacks
+            && self.options.host.is_none_or(|host| self.engine.inline_bytes() <= host.memory_limit)
+    }
+
+    /// Ends an epoch among ranks. None leaves one in which another has run out of memory, so all start again
+    /// from the same call.
+    pub(super) fn confirm_epoch(&self) -> Result<(), Error> {
+        if self.may_recover && !self.collective.is_replicated() {
+            self.collective.any(false)?;
+        }
+        Ok(())
     }
 
     fn stay_serial(&mut self) {
@@ -70,7 +85,8 @@ impl AnyRunner<'_> {
             return Ok(());
         }
         // The serial kernel keeps no checkpoint.
-        if self.engine.protocol() != Protocol::Serial && self.may_go_serial() && self.can_rebind() {
+        let is_parallel_here = self.engine.protocol() != Protocol::Serial && !self.collective.is_shared();
+        if is_parallel_here && self.may_go_serial() && self.can_rebind() {
             self.stay_serial();
             self.engine.rebind(Plan::blocks(self.engine.plan().lps(), 1), Protocol::Serial)?;
             if self.hooks.post.fits_when_tidied() {

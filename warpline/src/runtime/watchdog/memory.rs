@@ -26,8 +26,11 @@ const BLOCKS_PER_LIMIT: u64 = 128;
 /// A memory limit, and the meter of the threads that it holds for.
 pub(super) struct Budget {
     meter: Option<Meter>,
+    /// The limit of the host, and the bytes that this process may use of it.
+    whole: u64,
+    allowed: u64,
+    /// `allowed`, or the least limit that can be measured.
     limit: u64,
-    ceiling: Option<u64>,
     /// The fewest bytes in use since memory last grew tight.
     low: u64,
 }
@@ -36,10 +39,8 @@ impl Budget {
     /// A budget of `limit` bytes for the calling thread. Unless it is `metered`, it sees no use.
     pub fn new(limit: u64, metered: bool) -> Budget {
         let meter = metered.then(|| Meter::new(limit == machine::memory_limit())).flatten();
-        // Past this, the system would refuse some small allocation, and that aborts the process.
-        let ceiling = machine::address_space().map(|bytes| bytes / 3 * 2).filter(|&bytes| bytes < limit);
-        let mut budget =
-            Budget { meter, limit: ceiling.unwrap_or(limit).max(LEAST_LIMIT), ceiling, low: u64::MAX };
+        let mut budget = Budget { meter, whole: limit, allowed: limit, limit, low: u64::MAX };
+        budget.share_among(1);
         if metered && budget.limit < SMALL_LIMIT {
             hint::map_blocks_from((budget.limit / BLOCKS_PER_LIMIT) as u32);
         }
@@ -47,9 +48,17 @@ impl Budget {
         budget
     }
 
-    /// The bytes that the process's resource limits allow, if those are fewer than were asked for.
-    pub fn ceiling(&self) -> Option<u64> {
-        self.ceiling
+    /// Leaves this process an equal share of the limit with the other `ranks` of its host.
+    pub fn share_among(&mut self, ranks: u64) {
+        // Past this, the system would refuse some small allocation, and that aborts the process.
+        let ceiling = machine::address_space().map_or(u64::MAX, |bytes| bytes / 3 * 2);
+        self.allowed = ceiling.min(self.whole / ranks);
+        self.limit = self.allowed.max(LEAST_LIMIT);
+    }
+
+    /// The bytes that this process may use.
+    pub fn allowed(&self) -> u64 {
+        self.allowed
     }
 
     /// Counts what the calling thread allocates.
@@ -116,7 +125,7 @@ pub fn within_memory_limit<T>(
             while done.recv_timeout(budget.tick(used, 1)) == Err(RecvTimeoutError::Timeout) {
                 used = budget.look(true).unwrap_or(0);
                 if budget.pressure(used) == Pressure::Exhausted {
-                    return exceeded(used, budget.ceiling().unwrap_or(limit));
+                    return exceeded(used, budget.allowed());
                 }
             }
         };
