@@ -137,7 +137,8 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self
     }
 
-    /// Gathers a [`Profile`](crate::Profile), at the cost of several clock reads per event.
+    /// Gathers a [`Profile`](crate::Profile), from a sample that costs the run a few percent.
+    /// With a fixed [`pace`](Self::pace) it measures every event, which may take three times as long.
     pub fn profile(mut self, profile: bool) -> Self {
         self.options.settings.profile = profile;
         self

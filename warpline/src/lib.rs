@@ -332,7 +332,7 @@ pub mod advanced {
     pub use crate::runtime::within_memory_limit;
     pub use warpline_core::growth;
     pub use warpline_core::sync;
-    pub use warpline_engine::{Executor, Pace, Progress, Trace, Worker};
+    pub use warpline_engine::{Executor, Pace, Progress, RollbackTrace, Trace, Worker};
 }
 
 /// What a model and its `main` usually need.

@@ -54,7 +54,8 @@ impl<'a, M: Model> Simulation<'a, M> {
         let runner = setup.start(|options, plan| {
             let mut engine = Engine::new(model, options.settings.clone(), factory, plan, image, peers)?;
             load.into_iter().for_each(|load| engine.reload_with(load));
-            Ok(TypedEngine { engine, records: None, traces: None, predicate: None })
+            let extras = Default::default();
+            Ok(TypedEngine { engine, records: None, traces: None, extras, predicate: None })
         })?;
         Ok(Simulation { runner, gather })
     }

@@ -26,7 +26,6 @@ pub(crate) struct RunShape {
     pub threads: usize,
     /// Whether other ranks had workers too, apart from replicas of these.
     pub is_spread: bool,
-    pub is_profiled: bool,
 }
 
 /// How a run departed from the kernel options on its command line.
@@ -143,7 +142,7 @@ fn protocol_rules(kernel: &KernelOptions, run: RunShape) -> Vec<Rule> {
         rules.push(in_time_order(Rule::new(reason, &["checkpoint", "throttle", "cancellation"])));
     }
     if run.threads == 1 && !run.is_spread {
-        let is_measured: bool = run.is_profiled || kernel.allocation.allocation != Policy::Static;
+        let is_measured: bool = kernel.allocation.allocation != Policy::Static;
         let is_serial_loop: bool = kernel.sync == Synchronisation::Optimistic
             && (checkpoint, scheduler) == (Composition::default().checkpoint, AnyScheduler::LpOrder)
             && !is_measured;
@@ -163,7 +162,7 @@ mod tests {
     use super::*;
     use crate::options::config;
 
-    const ALONE: RunShape = RunShape { threads: 1, is_spread: false, is_profiled: false };
+    const ALONE: RunShape = RunShape { threads: 1, is_spread: false };
     const TWO: RunShape = RunShape { threads: 2, ..ALONE };
 
     /// Asserts that the summary of a run with the options in `line` lists the values in `ran`, and that
@@ -233,7 +232,6 @@ mod tests {
         assert_in_force("--threads 1 --throttle window:2", ALONE, ran, &["--throttle window:2"]);
         let ran = json!({ "checkpoint": "full", "scheduler": "ltf", "delivery": null });
         assert_in_force("--threads 1 --checkpoint full", ALONE, ran, &[]);
-        assert_in_force("", RunShape { is_profiled: true, ..ALONE }, json!({ "checkpoint": "auto" }), &[]);
         let ran = json!({ "allocation": "static", "min-stay": null });
         assert_in_force("--allocation gaia --min-stay 3", ALONE, ran, &["--min-stay 3, --allocation gaia"]);
     }

@@ -112,11 +112,7 @@ fn simulate<'a>(
     let (ranks, faults): (usize, Vec<Fault>) =
         cluster.map_or((1, Vec::new()), |cluster| (cluster.ranks(), cluster.faults()));
     let sites: usize = ranks / usize::from(options.ranks.replicas);
-    let shape = RunShape {
-        threads: summary.threads / sites,
-        is_spread: sites > 1,
-        is_profiled: summary.profile.is_some(),
-    };
+    let shape = RunShape { threads: summary.threads / sites, is_spread: sites > 1 };
     let kernel = InForce::of(&options.setup.kernel, &invocation.matches, &invocation.model_config, shape);
     let config: Config = in_force(invocation, options, &info, kernel.entries);
     let masked = faults.iter().map(|fault| format!("{fault}; its replicas made up for it"));

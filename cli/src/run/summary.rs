@@ -44,8 +44,7 @@ fn strategies(config: &Config) -> String {
 pub(crate) fn headline(run: &FinishedRun<'_>) -> String {
     let kernel: &KernelOptions = &run.options.setup.kernel;
     let simulated: bool = run.summary.predicted_seconds.is_some();
-    let elastic: bool =
-        kernel.threads.is_none() && run.ranks == 1 && !simulated && run.summary.profile.is_none();
+    let elastic: bool = kernel.threads.is_none() && run.ranks == 1 && !simulated;
     let ranks: String = match (run.ranks, run.options.ranks.replicas) {
         (1, _) => String::new(),
         (ranks, 1) => format!(" on {ranks} ranks"),

@@ -27,6 +27,8 @@ pub enum Item<M: Model> {
     Record(M::Record),
     /// The event itself, after its records, if the kernel traces.
     Trace(Box<Trace<M>>),
+    /// A rollback, if the kernel traces those. It comes as soon as it has happened.
+    Rollback(Box<RollbackTrace>),
 }
 
 /// What one committed event, or one `init`, did.
@@ -45,6 +47,31 @@ pub struct Trace<M: Model> {
     pub stream: Stream,
     /// What it sent.
     pub sent: Vec<Envelope<M::Event>>,
+    /// The keys of the pending events that it [cancelled](warpline_core::Context::cancel).
+    pub cancelled: Vec<Key>,
+    /// How many records it emitted. They are the last that the sink of the records has had.
+    pub emitted: usize,
+}
+
+/// One rollback of one LP.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct RollbackTrace {
+    /// The wall time since the trace began.
+    pub seconds: f64,
+    /// The worker that rolled back.
+    pub worker: usize,
+    /// The LP that was rolled back.
+    pub lp: LpId,
+    /// The simulated time of the earliest event that was undone.
+    pub from: f64,
+    /// The simulated time of the latest.
+    pub to: f64,
+    /// How many events were undone.
+    pub events: u64,
+    /// The LP whose straggler or anti-message began the chain of rollbacks in this worker. It is `None` if the
+    /// kernel rolled back for its own ends, such as a pause.
+    pub culprit: Option<LpId>,
 }
 
 /// A stop or a failure.
@@ -123,6 +150,7 @@ impl<M: Model> Effects<M> {
             outbox.discard();
         }
         let mut push = |effect: Effect<M>| growth::push(&mut self.held, (number, key, effect));
+        let emitted = outbox.records.len();
         for record in outbox.records.drain(..) {
             push(Effect::Item(lp, Item::Record(record)));
         }
@@ -134,6 +162,8 @@ impl<M: Model> Effects<M> {
                 description: outbox.rules.describe.map(|describe| describe(&after.state)),
                 stream: after.stream().clone(),
                 sent: outbox.sent.clone(),
+                cancelled: outbox.retracted.clone(),
+                emitted,
             };
             push(Effect::Item(lp, Item::Trace(Box::new(trace))));
         }

@@ -32,7 +32,7 @@ mod worker;
 
 pub use composition::{ThrottleFactory, WorkerFactory};
 use effects::Halt;
-pub use effects::{Item, Output, Trace};
+pub use effects::{Item, Output, RollbackTrace, Trace};
 pub use engine::{Engine, Load, Observer, Reason};
 pub use gateway::{Gateway, PackedReport, Packet};
 pub use image::Image;

@@ -12,6 +12,7 @@ use warpline_core::strategy::{Needs, Queue};
 use warpline_core::{Envelope, Key, LpId, Model, growth, hint};
 
 use crate::effects::Effects;
+use crate::extensions::SerialProfiler;
 use crate::memory::{HeapGauge, inline_bytes};
 use crate::shard::{Assignment, Shard};
 use crate::shared::Shared;
@@ -43,6 +44,7 @@ pub struct Serial<M: Model, Q> {
     last_stale_time: f64,
     batch: usize,
     busy_nanos: u64,
+    profiler: SerialProfiler,
 }
 
 impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
@@ -75,6 +77,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
             last_stale_time: 0.0,
             batch: 1,
             busy_nanos: 0,
+            profiler: SerialProfiler::default(),
         }
     }
 
@@ -155,6 +158,22 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
                 self.enqueue_sent(id);
             }
         }
+    }
+
+    /// Runs a few events one at a time, and times them for the profile.
+    #[cold]
+    fn execute_timed(&mut self) {
+        let batch = std::mem::replace(&mut self.batch, 1);
+        for left in (0..SerialProfiler::SAMPLES.min(batch as u64)).rev() {
+            let limit = self.next_limit();
+            let Some(next) = self.queue.pop_before(&limit) else { break };
+            let lp = next.lp();
+            self.queue.push(next);
+            let started = std::time::Instant::now();
+            self.execute_batch();
+            self.profiler.add(lp, started, self.totals.committed_events, left);
+        }
+        self.batch = batch;
     }
 
     /// Takes in what the last event has retracted. Returns the key before which the loop must stop: the end
@@ -271,6 +290,9 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
         if self.lps.is_empty() {
             self.init()
         } else {
+            if self.settings.profile {
+                self.execute_timed();
+            }
             self.execute_batch()
         }
         Progress::Busy
@@ -341,7 +363,8 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
     }
 
     fn take_measurements(&mut self) -> Measurements {
-        let mut measurements = Measurements::default();
+        let mut measurements =
+            Measurements { profiled: self.profiler.measured.take(), ..Measurements::default() };
         measurements.time.busy = std::mem::take(&mut self.busy_nanos) as f64 / 1e9;
         measurements
     }

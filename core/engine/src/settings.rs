@@ -65,6 +65,8 @@ pub struct Settings {
     pub traced: Option<Selection>,
     /// Writes [`Trace::description`](crate::Trace::description), given a state of the model.
     pub describe: Option<Describe>,
+    /// When the trace of rollbacks began, if a [`RollbackTrace`](crate::RollbackTrace) of each goes in the output.
+    pub rollbacks_since: Option<std::time::Instant>,
     /// Whether the optimistic protocol rolls back every event and runs it again.
     pub force_rollbacks: bool,
     /// Whether a rollback holds its anti-messages back until the event has run again.
@@ -92,6 +94,7 @@ impl Default for Settings {
             trace: false,
             traced: None,
             describe: None,
+            rollbacks_since: None,
             force_rollbacks: false,
             lazy_cancellation: false,
             pace: None,

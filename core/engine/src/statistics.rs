@@ -42,6 +42,17 @@ pub struct Totals {
     /// Times that an LP [joined another worker](warpline_core::strategy::Needs::join_after) while the others
     /// ran on.
     pub joins: u64,
+    /// States that were saved, whole or as their changes. An event that the checkpointer let pass has none.
+    pub checkpoints: u64,
+    /// Events that a rollback ran again, silently, to get from a checkpoint to the state that it needed.
+    pub coasted_events: u64,
+    /// Of `checkpoints`, those whose interval a tuner chose.
+    pub tuned_checkpoints: u64,
+    /// The sum of those intervals, in events.
+    pub tuned_intervals: u64,
+    /// The sum over the workers of the most bytes that each had in its log and its saved states. What a state
+    /// owns on the heap counts as far as [`Model::heap_bytes`](warpline_core::Model::heap_bytes) tells of it.
+    pub peak_log_bytes: u64,
 }
 
 impl Totals {
@@ -51,6 +62,11 @@ impl Totals {
             0 => 1.0,
             processed => self.committed_events as f64 / processed as f64,
         }
+    }
+
+    /// The mean number of events from one checkpoint to the next that a tuner chose, if one did.
+    pub fn tuned_interval(&self) -> Option<f64> {
+        (self.tuned_checkpoints > 0).then(|| self.tuned_intervals as f64 / self.tuned_checkpoints as f64)
     }
 
     /// Adds the counts of another worker or stretch of the run.
@@ -72,6 +88,11 @@ impl Totals {
         self.reused_messages += other.reused_messages;
         self.suspended_calls += other.suspended_calls;
         self.joins += other.joins;
+        self.checkpoints += other.checkpoints;
+        self.coasted_events += other.coasted_events;
+        self.tuned_checkpoints += other.tuned_checkpoints;
+        self.tuned_intervals += other.tuned_intervals;
+        self.peak_log_bytes = self.peak_log_bytes.max(other.peak_log_bytes);
     }
 
     /// The calls of the handler, committed or undone.
@@ -113,10 +134,12 @@ pub struct WorkerTime {
     pub idle: f64,
     /// Of `busy`, in handlers. Measured only with a profile.
     pub events: f64,
-    /// Of `busy`, saving states. Measured only with a profile.
+    /// Of `busy`, saving states and freeing them. Measured only with a profile.
     pub checkpoints: f64,
     /// Of `busy`, rolling back. Measured only with a profile.
     pub rollbacks: f64,
+    /// Of `busy`, sending to other workers and receiving from them. Measured only with a profile.
+    pub messages: f64,
 }
 
 impl WorkerTime {
@@ -126,14 +149,16 @@ impl WorkerTime {
         self.events += other.events;
         self.checkpoints += other.checkpoints;
         self.rollbacks += other.rollbacks;
+        self.messages += other.messages;
     }
 }
 
-/// Distributions of what the workers did. Times are in nanoseconds and include a clock read.
+/// Distributions of what the workers did. Times are in nanoseconds and include a clock read. They come from a
+/// sample, in which each value is counted as often as it is estimated to have occurred.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Latencies {
-    /// One call of the handler.
+    /// One call of the handler. In the serial kernel, it includes the work of the queue.
     #[serde(with = "histogram")]
     pub event: Histogram<u64>,
     /// Saving one state.
@@ -183,13 +208,14 @@ impl Latencies {
     }
 }
 
-/// Detailed measurements of the parallel workers, gathered on request.
+/// Detailed measurements of the workers, gathered on request.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Profile {
     /// Distributions over all workers.
     pub latencies: Latencies,
-    /// Committed events of each LP.
+    /// The events that each LP ran, estimated from a sample. With a fixed [`Pace`](crate::Pace), they are exactly
+    /// its committed events, unless the protocol is the serial one.
     pub events: Vec<u64>,
     /// For each LP, the events undone because of a straggler or anti-message that it sent.
     pub rollbacks_caused: Vec<u64>,

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
+use warpline_core::strategy::LpRollbacks;
 use warpline_core::{Key, LpId};
 
 use crate::{Halt, Latencies, Totals, WorkerTime};
@@ -52,6 +53,15 @@ pub struct Measurements {
     pub(crate) traffic: Vec<u32>,
     /// Count and last time, by the LP that ran and the LP that it used.
     pub(crate) accesses: FxHashMap<(LpId, LpId), (u64, f64)>,
-    pub(crate) rollbacks_caused: FxHashMap<LpId, u64>,
-    pub(crate) latencies: Option<Box<Latencies>>,
+    pub(crate) rollbacks: FxHashMap<LpId, LpRollbacks>,
+    pub(crate) profiled: Option<Box<Profiled>>,
+}
+
+/// A worker's part of the profile.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Profiled {
+    /// The parts of its busy time.
+    pub(crate) time: WorkerTime,
+    pub(crate) events: FxHashMap<LpId, u64>,
+    pub(crate) latencies: Latencies,
 }

@@ -54,6 +54,11 @@ pub trait Allocation: Send + 'static {
     fn figures(&self) -> Vec<(&'static str, f64)> {
         Vec::new()
     }
+
+    /// The sets of LPs that it keeps together at present, for the summary of the run.
+    fn groups(&self) -> Vec<Vec<LpId>> {
+        Vec::new()
+    }
 }
 
 /// When an allocation policy looks at the run again.

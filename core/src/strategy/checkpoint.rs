@@ -83,6 +83,14 @@ pub trait Checkpointer<M: Model>: Send + 'static {
         let _ = (slot, state, history);
     }
 
+    /// Whether `saved` holds a state or its changes. It is false for an event between two checkpoints, which a
+    /// run then neither counts nor times as one.
+    #[inline]
+    fn is_checkpoint(&self, saved: &Self::Saved) -> bool {
+        let _ = saved;
+        true
+    }
+
     /// Called after the event that the last `save` of this slot preceded.
     ///
     /// An event that failed, or touched several LPs, cannot be replayed on one. For it `replayable` is false,
@@ -133,7 +141,7 @@ pub trait Checkpointer<M: Model>: Send + 'static {
 
 /// What a checkpointer costs. The memory limit counts the copies, and the [`Throttle`](super::Throttle) weighs the
 /// seconds against waiting.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Costs {
     /// About how many copies of a state one [`Checkpointer::Saved`] holds on the heap.
@@ -144,12 +152,20 @@ pub struct Costs {
     pub save_seconds: f64,
     /// The seconds that restoring has taken, or 0 if it is not measured.
     pub restore_seconds: f64,
+    /// About how many bytes one [`Checkpointer::Saved`] owns, beside the heap data of the states in it.
+    pub bytes_per_event: f64,
+    /// About how many bytes the checkpointer itself holds, beside the heap data of the states in it.
+    pub held_bytes: f64,
+    /// The checkpoints since the last call whose interval it has chosen itself.
+    pub tuned_checkpoints: u64,
+    /// The sum of those intervals, in events.
+    pub tuned_intervals: u64,
 }
 
 impl Costs {
     /// The costs of a checkpointer that measures no time.
     pub fn copies(per_event: f64, per_lp: f64) -> Costs {
-        Costs { copies_per_event: per_event, copies_per_lp: per_lp, save_seconds: 0.0, restore_seconds: 0.0 }
+        Costs { copies_per_event: per_event, copies_per_lp: per_lp, ..Costs::default() }
     }
 }
 

@@ -32,7 +32,7 @@ mod throttle;
 pub use allocation::{Allocation, Layout, Review};
 pub use checkpoint::{Checkpointer, Checkpointing, Costs, Executed, History};
 pub use delivery::{Address, Delivery, Port};
-pub use observation::{Access, Needs, Observation, Outlook, Traffic, WorkerLoad};
+pub use observation::{Access, LpRollbacks, Needs, Observation, Outlook, Traffic, WorkerLoad};
 pub use plan::Plan;
 pub use queue::{InputQueue, Queue};
 pub use scheduler::{Order, Scheduler};

@@ -15,10 +15,12 @@ pub struct Needs {
     pub traffic: bool,
     /// [`Observation::accesses`].
     pub accesses: bool,
+    /// [`Observation::rollbacks`].
+    pub rollbacks: bool,
     /// How many events to leave out for each that is counted in `costs` and `traffic`, which makes those
     /// cheaper. Above 0, their figures are those of a sample, which may include events that were undone.
     ///
-    /// This is asked for again after each review. A profile counts every event all the same.
+    /// This is asked for again after each review.
     pub skipped: u32,
     /// Above 0, an LP moves to (*joins*) a worker once it has had this number of rendezvous with it. That needs
     /// no cut: all other LPs run on.
@@ -29,7 +31,7 @@ pub struct Needs {
     pub join_after: u64,
 }
 
-/// What was committed between two cuts. Undone work is in no figure but the workers' times.
+/// What was committed between two cuts. Undone work is in no figure but the workers' times and the rollbacks.
 ///
 /// The parts that the policy's [`Needs`] left out are empty.
 #[derive(Clone, Debug)]
@@ -69,6 +71,8 @@ pub struct Observation {
     pub traffic: Vec<Traffic>,
     /// Cross-state accesses. A pair of LPs can be listed once in each direction.
     pub accesses: Vec<Access>,
+    /// The rollbacks of each LP.
+    pub rollbacks: Vec<LpRollbacks>,
 }
 
 impl Observation {
@@ -91,6 +95,7 @@ impl Observation {
             outlook: Vec::new(),
             traffic: Vec::new(),
             accesses: Vec::new(),
+            rollbacks: Vec::new(),
         }
     }
 }
@@ -127,6 +132,27 @@ impl Outlook {
         self.first = if self.events == 0 { time } else { self.first.min(time) };
         self.last = self.last.max(time);
         self.events += 1;
+    }
+}
+
+/// The rollbacks that one LP has had and has caused.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct LpRollbacks {
+    /// The times that it was rolled back.
+    pub rollbacks: u64,
+    /// Its events that were undone.
+    pub undone: u64,
+    /// The events of any LP that were undone because of a straggler or an anti-message that it sent.
+    pub caused: u64,
+}
+
+impl LpRollbacks {
+    /// Adds the counts of another worker or period.
+    pub fn add(&mut self, other: &LpRollbacks) {
+        self.rollbacks += other.rollbacks;
+        self.undone += other.undone;
+        self.caused += other.caused;
     }
 }
 

@@ -90,7 +90,8 @@ fn placement(model: &(impl Model + Clone), workers: usize) -> Vec<usize> {
 
 /// The events of the busiest of these `workers` up to `end`, over the mean.
 fn imbalance(model: &(impl Model + Clone), workers: usize, end: f64) -> f64 {
-    let profiled = Kernel::new().threads(1).profile(true).end(end).run(model.clone()).unwrap();
+    let exact = warpline::advanced::Pace::new(256, 1024, 1 << 16, None);
+    let profiled = Kernel::new().threads(1).pace(exact).profile(true).end(end).run(model.clone()).unwrap();
     let mut loads = vec![0; workers];
     for (worker, events) in
         placement(model, workers).into_iter().zip(profiled.summary.profile.unwrap().events)

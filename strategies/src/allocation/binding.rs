@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use warpline_core::LpId;
+use warpline_core::strategy::Plan;
 
 use super::loads::{Loads, sort_key};
 
@@ -26,6 +27,16 @@ pub enum Binding {
 }
 
 impl Binding {
+    /// Binds all LPs to so many `workers` of one instance, or to one worker if that is 0. For
+    /// [`Runs`](Self::Runs), the LPs are lined up by id.
+    #[inline]
+    pub fn plan(self, loads: &Loads, workers: usize) -> Plan {
+        let lps: Vec<LpId> = (0..loads.len() as LpId).collect();
+        let mut worker_of: Vec<u32> = vec![0; lps.len()];
+        self.bind(&lps, loads, workers.max(1), |lp, worker| worker_of[lp as usize] = worker as u32);
+        Plan::new(worker_of, workers.max(1))
+    }
+
     /// Calls `bind` once for each of `lps`, with a number below `workers`.
     pub(super) fn bind(self, lps: &[LpId], loads: &Loads, workers: usize, bind: impl FnMut(LpId, usize)) {
         match self {
@@ -90,11 +101,8 @@ mod tests {
     use super::*;
 
     fn bound(binding: Binding, weights: &[f64], workers: usize) -> Vec<usize> {
-        let lps: Vec<LpId> = (0..weights.len() as u32).collect();
-        let mut worker_of = vec![usize::MAX; lps.len()];
-        let loads = Loads::new(lps.len() as u32, weights);
-        binding.bind(&lps, &loads, workers, |lp, worker| worker_of[lp as usize] = worker);
-        worker_of
+        let plan = binding.plan(&Loads::new(weights.len() as u32, weights), workers);
+        (0..plan.lps()).map(|lp| plan.worker_of(lp)).collect()
     }
 
     #[test]

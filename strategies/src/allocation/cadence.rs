@@ -59,10 +59,13 @@ impl Cadence {
     }
 }
 
-/// Weighs the gain of each plan against its cost, and times the next review.
+/// Weighs the gain of each plan against its cost, and times the next review, as [`Cadence`] describes.
+///
+/// A policy of your own can keep one, and let it answer for `review`, `replan` and `figures`. The policy must
+/// ask for [`Needs::costs`](warpline_core::strategy::Needs::costs).
 #[derive(Clone, Debug, Default)]
-pub(super) struct Judge {
-    pub cadence: Cadence,
+pub struct Judge {
+    pub(super) cadence: Cadence,
     /// The self-tuned period, or 0 before the first review.
     period: f64,
     /// The simulated time of the last review.
@@ -73,7 +76,7 @@ pub(super) struct Judge {
     /// Seconds that the plans since the last balanced period would have saved.
     forgone: f64,
     /// Whether the last review found the load so even that no plan could pay.
-    pub balanced: bool,
+    pub(super) balanced: bool,
     reviews: u64,
     declined: u64,
     longest_review: f64,
@@ -83,6 +86,13 @@ pub(super) struct Judge {
 }
 
 impl Judge {
+    /// A judge that has seen no period yet.
+    #[inline]
+    pub fn new(cadence: Cadence) -> Judge {
+        Judge { cadence, ..Judge::default() }
+    }
+
+    /// When the next review is due.
     #[inline]
     pub fn review(&self) -> Review {
         match self.cadence.period {
@@ -146,6 +156,7 @@ impl Judge {
         self.busiest = (self.busiest.0 + peak * seconds, self.busiest.1 + seconds);
     }
 
+    /// What it has seen and decided, for the summary of the run.
     #[inline]
     pub fn figures(&self) -> Vec<(&'static str, f64)> {
         vec![

@@ -218,4 +218,9 @@ impl Allocation for Glp {
     fn figures(&self) -> Vec<(&'static str, f64)> {
         self.groups.figures()
     }
+
+    #[inline]
+    fn groups(&self) -> Vec<Vec<LpId>> {
+        self.groups.members()
+    }
 }

@@ -10,10 +10,10 @@ const FLOOR: f64 = 0.01;
 
 /// Each LP's share of the work. The shares are positive and add up to 1.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Loads(Vec<f64>);
+pub struct Loads(Vec<f64>);
 
 impl Loads {
-    /// A weight that is missing, negative or not finite is taken to be the mean of the others.
+    /// The shares of so many `lps`, in proportion to `weights`. A weight that is missing, negative or not finite is taken to be the mean of the others.
     #[inline]
     pub fn new(lps: u32, weights: &[f64]) -> Loads {
         let known = || weights.iter().take(lps as usize).copied().filter(|&weight| is_amount(weight));
@@ -44,27 +44,28 @@ impl Loads {
     }
 
     #[inline]
-    pub fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.0.len()
     }
 
+    /// The share of `lp`.
     #[inline]
     pub fn of(&self, lp: LpId) -> f64 {
         self.0[lp as usize]
     }
 
     #[inline]
-    pub fn sum(&self, lps: &[LpId]) -> f64 {
+    pub(super) fn sum(&self, lps: &[LpId]) -> f64 {
         lps.iter().map(|&lp| self.of(lp)).sum()
     }
 
     #[inline]
-    pub fn largest(&self) -> f64 {
+    pub(super) fn largest(&self) -> f64 {
         self.0.iter().copied().fold(0.0, f64::max)
     }
 
     /// `lps` with their loads, the heaviest first. Ties keep their order.
-    pub fn heaviest_first(&self, lps: impl Iterator<Item = LpId>) -> Vec<(LpId, f64)> {
+    pub(super) fn heaviest_first(&self, lps: impl Iterator<Item = LpId>) -> Vec<(LpId, f64)> {
         let sorted = sorted_by_key(lps.map(|lp| lp as usize), |lp| u64::MAX - sort_key(self.0[lp]));
         sorted.iter().map(|&lp| (lp as LpId, self.0[lp])).collect()
     }

@@ -18,10 +18,11 @@ mod wevr;
 mod workload_factor;
 
 pub use binding::Binding;
-pub use cadence::Cadence;
+pub use cadence::{Cadence, Judge};
 pub use fixed::Static;
 pub use gaia::Gaia;
 pub use glp::Glp;
+pub use loads::Loads;
 pub use migrate::Migrate;
 pub use wevr::Wevr;
 pub use workload_factor::WorkloadFactor;

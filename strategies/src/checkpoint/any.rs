@@ -191,6 +191,11 @@ impl<M: Model> Checkpointer<M> for ChosenCheckpointer<M> {
         dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.rebind(vacated, slots))
     }
 
+    #[inline(always)]
+    fn is_checkpoint(&self, saved: &Self::Saved) -> bool {
+        matches!(saved, ChosenSaved::Incremental(_)) || saved.checkpoint().is_some()
+    }
+
     fn reset(&mut self, slot: usize) {
         dispatch!(self, [Auto, Incremental, Periodic, Reverse], own => own.reset(slot))
     }

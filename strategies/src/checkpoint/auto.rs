@@ -239,6 +239,11 @@ impl<M: Model> Checkpointer<M> for AutoCheckpointer<M> {
         self.periodic().is_none_or(|periodic| periodic.rebind(vacated, slots))
     }
 
+    #[inline(always)]
+    fn is_checkpoint(&self, saved: &Self::Saved) -> bool {
+        Self::IS_TRIVIAL || saved.checkpoint().is_some()
+    }
+
     fn reset(&mut self, slot: usize) {
         self.periodic().into_iter().for_each(|periodic| periodic.reset(slot));
     }

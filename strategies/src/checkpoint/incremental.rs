@@ -91,6 +91,8 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
     }
 
     fn take_costs(&mut self) -> Costs {
-        Costs::copies(self.saved_share, if M::JOURNAL.is_on() { 1.0 } else { 0.0 })
+        let mut costs = Costs::copies(self.saved_share, if M::JOURNAL.is_on() { 1.0 } else { 0.0 });
+        costs.held_bytes = size_of_val(&self.shadows[..]) as f64;
+        costs
     }
 }

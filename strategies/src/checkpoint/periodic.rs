@@ -63,6 +63,7 @@ impl<M: Model> Checkpointing<M> for Periodic {
             checkpoints: 0,
             save_seconds: 0.0,
             restore_seconds: 0.0,
+            tuned: (0, 0),
         }
     }
 
@@ -109,6 +110,8 @@ pub struct PeriodicCheckpointer<M: Model> {
     /// What tuned saves and restores have taken since the kernel last asked.
     save_seconds: f64,
     restore_seconds: f64,
+    /// The tuned checkpoints since then, and the sum of their intervals.
+    tuned: (u64, u64),
 }
 
 type Checkpoint<M> = Option<Box<<M as Model>::State>>;
@@ -128,6 +131,7 @@ impl<M: Model> PeriodicCheckpointer<M> {
             self.timed = wants_event.then(|| (slot, Instant::now()));
         }
         self.save_seconds += tuner.save_seconds();
+        self.tuned = (self.tuned.0 + 1, self.tuned.1 + u64::from(lp.interval));
         copy
     }
 
@@ -261,6 +265,11 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
         true
     }
 
+    #[inline(always)]
+    fn is_checkpoint(&self, saved: &Checkpoint<M>) -> bool {
+        saved.is_some()
+    }
+
     fn reset(&mut self, slot: usize) {
         self.lps[slot].since = CHECKPOINT_DUE;
     }
@@ -269,6 +278,12 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
         let mut costs = Costs::copies((self.checkpoints + 1) as f64 / (self.saves + 1) as f64, 1.0);
         costs.save_seconds = std::mem::take(&mut self.save_seconds);
         costs.restore_seconds = std::mem::take(&mut self.restore_seconds);
+        (costs.tuned_checkpoints, costs.tuned_intervals) = std::mem::take(&mut self.tuned);
+        // Each LP that has run keeps one checkpoint, and room for the events of one interval.
+        let (state, events) = (size_of::<M::State>() as f64, size_of::<Executed<M::Event>>() as f64);
+        costs.bytes_per_event = costs.copies_per_event * state;
+        costs.held_bytes =
+            self.checkpoints.min(self.lps.len() as u64) as f64 * (state + events / costs.copies_per_event);
         costs
     }
 }

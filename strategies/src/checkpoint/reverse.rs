@@ -119,6 +119,11 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
         self.periodic.rebind(vacated, slots)
     }
 
+    #[inline(always)]
+    fn is_checkpoint(&self, saved: &Self::Saved) -> bool {
+        saved.checkpoint.is_some()
+    }
+
     fn reset(&mut self, slot: usize) {
         self.lps[slot] = Reversibility::default();
         self.periodic.reset(slot);
@@ -126,7 +131,8 @@ impl<M: Model> Checkpointer<M> for ReverseCheckpointer<M> {
 
     fn take_costs(&mut self) -> Costs {
         // Rollbacks seldom use the periodic checkpoints, so their time says nothing about the cost of optimism.
-        let periodic = self.periodic.take_costs();
-        Costs::copies(periodic.copies_per_event, periodic.copies_per_lp)
+        let mut costs = self.periodic.take_costs();
+        (costs.save_seconds, costs.restore_seconds) = (0.0, 0.0);
+        costs
     }
 }

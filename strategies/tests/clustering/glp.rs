@@ -19,6 +19,9 @@ fn the_papers_example_puts_each_of_its_three_groups_on_a_worker() {
     let plan = glp.replan(&meet(&Plan::blocks(8, 3), 0.0, &pairs)).unwrap();
     let with = |lp| (0..8).filter(|&other| plan.worker_of(other) == plan.worker_of(lp)).collect::<Vec<_>>();
     assert_eq!([with(0), with(1), with(7)], [vec![0, 3], vec![1, 2, 4, 5, 6], vec![7]]);
+    let mut groups = glp.groups();
+    groups.sort();
+    assert_eq!(groups, [with(0), with(1)]);
     assert_eq!(
         ["groups", "largest_group", "mean_group_size"].map(|name| figure(&glp, name)),
         [2.0, 5.0, 3.5]

@@ -165,7 +165,9 @@ impl<'a> Comparison<'a> {
         let messages: u64 = self.serial.lines.iter().map(sends).sum();
         same("the count of messages", totals.local_messages + totals.remote_messages, messages)?;
         same("the count of accesses", totals.rendezvous + totals.direct_accesses, accesses)?;
-        let Some(Profile { events, .. }) = &summary.profile else { return Ok(()) };
+        // Without a fixed pace, the profile is a sample.
+        let exact: Option<&Profile> = summary.profile.as_ref().filter(|_| self.case.setup.pace.is_some());
+        let Some(Profile { events, .. }) = exact else { return Ok(()) };
         let mut expected: Vec<u64> = vec![0; events.len()];
         self.events.iter().for_each(|event: &Line| expected[event.lp as usize] += 1);
         same("the profile's count of events by LP", events, &expected)

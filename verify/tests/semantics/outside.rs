@@ -155,6 +155,35 @@ fn a_trace_has_the_chosen_committed_events_from_where_it_starts_and_leaves_the_r
 }
 
 #[test]
+fn a_traced_table_shows_what_each_event_cancelled_and_emitted_in_the_columns_that_it_has() {
+    let model = Script::tokens(4, 0.25, |ctx| {
+        let mut alarm = ctx.schedule(100.0, 0);
+        ctx.cancel(&mut alarm);
+        ctx.emit(7);
+        Ok(())
+    });
+    let folder = tempfile::tempdir().unwrap();
+    let traced = |kernel: &Kernel| {
+        let path = folder.path().join("trace.csv");
+        let table = warpline::Table::create(&path, &["cancelled", "emitted"]).unwrap();
+        let simulation = kernel.simulation(model.clone()).unwrap();
+        simulation.trace_to(|time, lp| time > 0.0 && lp == 1, &table).finish().unwrap();
+        table.flush().unwrap();
+        std::fs::read_to_string(path).unwrap()
+    };
+    let base = Kernel::new().end(6.0).protocol(Protocol::Serial);
+    let (plain, _) = driven(&base, &model, |_| {});
+    let mut expected = "time,lp,cancelled,emitted\n".to_owned();
+    for (time, _, state) in plain.records.iter().step_by(2).filter(|record| record.1 == 1) {
+        expected += &format!("{time},1,the event at {},\"{state}; 7\"\n", time + 100.0);
+    }
+    assert!(traced(&base) == expected && expected.lines().count() > 3, "{expected}");
+    for (name, kernel) in parallel(&Kernel::new().end(6.0), &model) {
+        assert_eq!(traced(&kernel), expected, "{name}");
+    }
+}
+
+#[test]
 fn a_draw_among_the_arguments_of_a_send_is_the_next_of_the_stream() {
     let gaps = warpline::rand_distr::Exp::new(2.0).unwrap();
     let ticking = |tick: fn(Ctx, warpline::rand_distr::Exp<f64>)| {

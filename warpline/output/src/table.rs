@@ -75,11 +75,13 @@ pub struct Table {
     format: Format,
     /// What stands before each cell of a row, those for the time and the LP included.
     prefixes: Rc<[String]>,
+    columns: Rc<[String]>,
 }
 
 impl Table {
-    /// The columns of a trace: who sent the event, the event, the state after it, and what it sent.
-    pub const TRACE_COLUMNS: &[&str] = &["sender", "event", "state", "sent"];
+    /// The columns of a trace: who sent the event, the event, the state after it, and what it sent, cancelled
+    /// and emitted.
+    pub const TRACE_COLUMNS: &[&str] = &["sender", "event", "state", "sent", "cancelled", "emitted"];
 
     /// Opens `path` for rows with these `columns`. An existing file keeps its contents until rows
     /// are written or the table is flushed. A pipe, a device or a name such as `/dev/stdout` is
@@ -135,13 +137,20 @@ impl Table {
             Format::JsonLines => String::new(),
         };
         let prefixes = names().enumerate().map(prefix).collect();
-        Ok(Table { spool: Spool::open(path, header, length)?, format, prefixes })
+        let columns = columns.iter().map(|&name| name.to_owned()).collect();
+        Ok(Table { spool: Spool::open(path, header, length)?, format, prefixes, columns })
+    }
+
+    /// The columns that it was opened with.
+    #[inline]
+    pub fn columns(&self) -> &[String] {
+        &self.columns
     }
 
     /// Adds a row, with one of `cells` for each column.
     #[inline]
     pub fn row(&self, time: f64, lp: LpId, cells: &[Cell<'_>]) -> Outcome {
-        let columns: usize = self.prefixes.len() - 2;
+        let columns: usize = self.columns.len();
         if cells.len() != columns {
             return Err(format!(
                 "the row at time {time} has {} cells, but the table has {columns} columns; give one cell \

@@ -3,8 +3,8 @@
 use warpline_core::strategy::{Observation, Plan};
 use warpline_core::{Error, Key, LpId, Model, Outcome};
 use warpline_engine::{
-    Engine, Executor, GvtUpdate, Item, Observer, Output, Profile, Protocol, Reason, Totals, Trace,
-    WorkerTime, inline_bytes,
+    Engine, Executor, GvtUpdate, Item, Observer, Output, Profile, Protocol, Reason, RollbackTrace, Totals,
+    Trace, WorkerTime, inline_bytes,
 };
 
 use crate::runtime::cut::Cut;
@@ -51,6 +51,8 @@ pub(crate) trait AnyEngine {
 
 type RecordSink<'a, M> = Box<dyn FnMut(f64, LpId, <M as Model>::Record) -> Outcome + 'a>;
 type TraceSink<'a, M> = Box<dyn FnMut(Key, LpId, Box<Trace<M>>) -> Outcome + 'a>;
+type RollbackSink<'a> = Box<dyn FnMut(&RollbackTrace) -> Outcome + 'a>;
+type RecordPeek<'a, M> = Box<dyn FnMut(Key, LpId, &<M as Model>::Record) + 'a>;
 type Predicate<'a, M> = Box<dyn FnMut(&Cut<'_, M>) -> bool + 'a>;
 
 /// An engine, with those of the caller's callbacks that name the model's types.
@@ -58,7 +60,21 @@ pub(crate) struct TypedEngine<'a, M: Model> {
     pub engine: Engine<M>,
     pub records: Option<RecordSink<'a, M>>,
     pub traces: Option<TraceSink<'a, M>>,
+    pub extras: TraceExtras<'a, M>,
     pub predicate: Option<Predicate<'a, M>>,
+}
+
+/// What a trace may want beside the committed events.
+pub(crate) struct TraceExtras<'a, M: Model> {
+    /// Sees each record before its sink takes it.
+    pub peek: Option<RecordPeek<'a, M>>,
+    pub rollbacks: Option<RollbackSink<'a>>,
+}
+
+impl<M: Model> Default for TraceExtras<'_, M> {
+    fn default() -> Self {
+        TraceExtras { peek: None, rollbacks: None }
+    }
 }
 
 impl<M: Model> AnyEngine for TypedEngine<'_, M> {
@@ -140,8 +156,8 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
         executor: &mut dyn Executor,
         monitor: &mut Monitor,
     ) -> Result<Reason, Error> {
-        let TypedEngine { engine, records, traces, .. } = self;
-        engine.advance(until, executor, &mut Sinks { records, traces, monitor })
+        let TypedEngine { engine, records, traces, extras, .. } = self;
+        engine.advance(until, executor, &mut Sinks { records, traces, extras, monitor })
     }
 
     fn place(&self, lp: LpId, parts: usize) -> Option<usize> {
@@ -162,14 +178,21 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
 struct Sinks<'s, 'a, M: Model> {
     records: &'s mut Option<RecordSink<'a, M>>,
     traces: &'s mut Option<TraceSink<'a, M>>,
+    extras: &'s mut TraceExtras<'a, M>,
     monitor: &'s mut Monitor,
 }
 
 impl<M: Model> Observer<M> for Sinks<'_, '_, M> {
     fn output(&mut self, Output { key, lp, item, .. }: Output<M>) -> Result<(), Error> {
+        if let (Item::Record(record), Some(peek)) = (&item, &mut self.extras.peek) {
+            peek(key, lp, record);
+        }
         let outcome = match (item, &mut self.records, &mut self.traces) {
             (Item::Record(record), Some(sink), _) => sink(key.time(), lp, record),
             (Item::Trace(trace), _, Some(sink)) => sink(key, lp, trace),
+            (Item::Rollback(rollback), ..) => {
+                self.extras.rollbacks.iter_mut().try_for_each(|sink| sink(&rollback))
+            }
             _ => Ok(()),
         };
         outcome.map_err(|error| Error::Output(error.to_string()))

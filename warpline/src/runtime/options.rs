@@ -80,12 +80,9 @@ impl Options {
     }
 
     /// Whether the kernel may change the number of workers by itself. It does not while the
-    /// workers are being tested or measured.
+    /// workers are being tested.
     pub(crate) fn is_elastic(&self) -> bool {
-        self.threads.is_none()
-            && self.is_on_threads()
-            && !self.settings.force_rollbacks
-            && !self.settings.profile
+        self.threads.is_none() && self.is_on_threads() && !self.settings.force_rollbacks
     }
 
     /// The most workers for a model of `lps` LPs.

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use warpline_core::{Error, Model};
+use warpline_core::strategy::Plan;
+use warpline_core::{Error, LpId, Model};
 use warpline_engine::{Profile, Totals, WorkerTime};
 
 use crate::runtime::timeline::{self, Sample};
@@ -72,6 +73,10 @@ pub struct Summary {
     pub moved_lps: u64,
     /// The allocation policy's own figures.
     pub allocation: Vec<(&'static str, f64)>,
+    /// Which worker had which LP at the end. Under the stepped protocol, a thread may have several workers.
+    pub plan: Plan,
+    /// The sets of LPs that the allocation policy kept together at the end.
+    pub groups: Vec<Vec<LpId>>,
     /// Where the time of each worker went.
     pub workers: Vec<WorkerTime>,
     /// Its course, in at most about a thousand samples.

@@ -184,6 +184,8 @@ impl AnyRunner<'_> {
             rebinds: self.reviewer.rebinds,
             moved_lps: self.reviewer.moved_lps,
             allocation: self.reviewer.policy.figures(),
+            plan: self.engine.plan().clone(),
+            groups: self.reviewer.policy.groups(),
             workers,
             timeline: self.monitor.timeline.samples(self.time()),
             profile,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use warpline_core::LpId;
-use warpline_core::strategy::{Access, Observation, Plan, Traffic};
+use warpline_core::strategy::{Access, LpRollbacks, Observation, Plan, Traffic};
 
 use crate::route::Routes;
 use crate::status::Measurements;
@@ -59,9 +59,6 @@ impl Collector {
         let own = measurements.usage.iter().enumerate().map(|(slot, usage)| (routes.lp(worker, slot), usage));
         for (lp, usage) in own.chain(measurements.guests.iter().map(|(&lp, usage)| (lp, usage))) {
             let lp = lp as usize;
-            if settings.profile {
-                self.profile.events[lp] += usage.events;
-            }
             if settings.needs.costs {
                 let each = (usage.timed_nanos as f64 + mean) / (usage.timed + 1) as f64;
                 let cost = usage.events as f64 * each / 1e9;
@@ -83,11 +80,23 @@ impl Collector {
         let access =
             |((from, to), (count, last)): ((LpId, LpId), (u64, f64))| Access::new(from, to, count, last);
         self.period.accesses.extend(measurements.accesses.into_iter().map(access));
-        for (lp, events) in measurements.rollbacks_caused {
-            self.profile.rollbacks_caused[lp as usize] += events;
+        if settings.needs.rollbacks {
+            self.period.rollbacks.resize(lps, LpRollbacks::default());
         }
-        if let Some(latencies) = &measurements.latencies {
-            self.profile.latencies.add(latencies);
+        for (lp, counts) in measurements.rollbacks {
+            self.period.rollbacks.get_mut(lp as usize).into_iter().for_each(|sum| sum.add(&counts));
+            self.profile
+                .rollbacks_caused
+                .get_mut(lp as usize)
+                .into_iter()
+                .for_each(|sum| *sum += counts.caused);
+        }
+        if let Some(profiled) = measurements.profiled {
+            self.times[thread].add(&profiled.time);
+            self.profile.latencies.add(&profiled.latencies);
+            for (lp, events) in profiled.events {
+                self.profile.events[lp as usize] += events;
+            }
         }
     }
 

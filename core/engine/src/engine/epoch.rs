@@ -226,6 +226,8 @@ impl<M: Model> Engine<M> {
             self.time = self.time.max(status.last_time);
             self.last_live_time = self.last_live_time.max(status.last_live_time);
         }
+        let log_bytes = statuses.iter().map(|status| status.totals.peak_log_bytes).sum();
+        self.totals.peak_log_bytes = self.base.peak_log_bytes.max(log_bytes);
         Ok(statuses)
     }
 

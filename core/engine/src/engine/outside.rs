@@ -43,6 +43,13 @@ impl<M: Model> Engine<M> {
         let _ = self.rebind(self.plan().clone(), self.settings.protocol);
     }
 
+    /// Traces all rollbacks, from this cut on. With peers, every process must.
+    pub fn trace_rollbacks(&mut self) {
+        self.settings.rollbacks_since = Some(std::time::Instant::now());
+        // The next `advance` repeats any error.
+        let _ = self.rebind(self.plan().clone(), self.settings.protocol);
+    }
+
     /// Rebuilds the workers with the injected events. The LPs must exist.
     pub(super) fn deliver_injected(&mut self) -> Result<(), Error> {
         let events = std::mem::take(&mut self.injected);

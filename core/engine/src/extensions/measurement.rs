@@ -1,4 +1,4 @@
-//! Measurements that cost something, and so are taken only when asked for.
+//! The measurements of LPs that an allocation policy asks for.
 //!
 //! An event is counted when it runs, and taken off again when it is undone. At a cut, the counts are
 //! therefore those of the committed events. A policy may ask for only a sample. A sample consists of whole
@@ -6,7 +6,6 @@
 
 use std::time::Instant;
 
-use hdrhistogram::Histogram;
 use warpline_core::internal::Label;
 use warpline_core::strategy::Needs;
 use warpline_core::{LpId, Model};
@@ -15,7 +14,7 @@ use crate::Settings;
 use crate::route::Route;
 use crate::shard::Assignment;
 use crate::status::{Measurements, Usage};
-use crate::timewarp::{EventObserver, Rollback, Span, TimeWarp, Undone};
+use crate::timewarp::{EventObserver, Span, TimeWarp, Undone};
 
 /// Handlers are timed about once per this many nanoseconds, which keeps the cost of reading the clock under
 /// 1%.
@@ -29,13 +28,12 @@ const TIME_SLICE_NANOS: u64 = 200_000;
 const NOMINAL_NANOS: u64 = 1000;
 
 pub(super) fn is_needed(settings: &Settings) -> bool {
-    settings.profile || settings.needs.costs || settings.needs.traffic
+    settings.needs.costs || settings.needs.traffic
 }
 
 pub(super) struct Measurement {
     measured: Measurements,
     needs: Needs,
-    profile: bool,
     /// With a fixed pace all events cost the same, so that a run can be replayed.
     clockless: bool,
     slots: usize,
@@ -50,8 +48,6 @@ pub(super) struct Measurement {
     handler_nanos: Option<u64>,
     until_sample: u32,
     mean_nanos: f64,
-    /// The seconds charged to the worker when it first reported to the present round of GVT.
-    round_began: f64,
 }
 
 impl Measurement {
@@ -63,7 +59,6 @@ impl Measurement {
         Measurement {
             measured: Measurements::default(),
             needs: settings.needs,
-            profile: settings.profile,
             clockless: settings.pace.is_some(),
             slots,
             workers,
@@ -74,19 +69,15 @@ impl Measurement {
             handler_nanos: None,
             until_sample: 0,
             mean_nanos: SAMPLE_NANOS,
-            round_began: 0.0,
         }
     }
 
     /// Makes room for the counts of a period. That is left to the worker's own thread, so that a cut is
     /// short.
     fn prepare(&mut self) {
-        let Measurements { usage, traffic, latencies, .. } = &mut self.measured;
-        usage.resize(if self.profile || self.needs.costs { self.slots } else { 0 }, Usage::default());
+        let Measurements { usage, traffic, .. } = &mut self.measured;
+        usage.resize(if self.needs.costs { self.slots } else { 0 }, Usage::default());
         traffic.resize(if self.needs.traffic { self.slots * self.workers } else { 0 }, 0);
-        if self.profile {
-            latencies.get_or_insert_default();
-        }
     }
 
     /// What `lp`, which is in `slot`, has run.
@@ -109,53 +100,22 @@ impl Measurement {
         }
     }
 
-    fn count_rollback(&mut self, rollback: &Rollback, entries: u64) {
-        if let Some(latencies) = &mut self.measured.latencies {
-            record(&mut latencies.rollback_length, entries, 1);
-            if let Some(culprit) = rollback.culprit {
-                *self.measured.rollbacks_caused.entry(culprit).or_default() += entries;
-            }
-        }
-    }
-
     #[inline]
     fn start_span(&mut self, span: Span) {
         let sampled = span == Span::Handler && self.counts && self.needs.costs && !self.clockless;
         self.until_sample = self.until_sample.saturating_sub(sampled.into());
-        self.started = (self.profile || (sampled && self.until_sample == 0)).then(Instant::now);
-    }
-
-    fn stop_span(&mut self, span: Span, started: Instant, count: u64) {
-        let nanos = started.elapsed().as_nanos() as u64;
-        if span == Span::Handler {
-            self.handler_nanos = Some(nanos);
-        }
-        let Measurements { time, latencies: Some(latencies), .. } = &mut self.measured else { return };
-        let (histogram, seconds) = match span {
-            Span::Handler => (&mut latencies.event, &mut time.events),
-            Span::Checkpoint => (&mut latencies.checkpoint, &mut time.checkpoints),
-            Span::Rollback => (&mut latencies.restore, &mut time.rollbacks),
-            Span::Send => (&mut latencies.top_half, &mut 0.0),
-            Span::Receive => (&mut latencies.bottom_half, &mut 0.0),
-        };
-        *seconds += nanos as f64 / 1e9;
-        if let Some(each) = nanos.checked_div(count) {
-            record(histogram, each, count);
-        }
+        self.started = (sampled && self.until_sample == 0).then(Instant::now);
     }
 
     fn hand_over(&mut self, measurements: &mut Measurements) {
-        let Measurements { time, usage, guests, traffic, rollbacks_caused, latencies, .. } =
-            std::mem::take(&mut self.measured);
-        measurements.time.add(&time);
+        let Measurements { usage, guests, traffic, .. } = std::mem::take(&mut self.measured);
         (measurements.usage, measurements.guests, measurements.traffic) = (usage, guests, traffic);
-        (measurements.rollbacks_caused, measurements.latencies) = (rollbacks_caused, latencies);
     }
 
     /// Adds `change` to the counts of an event, which sent to the given LPs.
     fn count(&mut self, route: &Route, event: Label, sent_to: impl Iterator<Item = LpId>, change: i32) {
         let slot = route.slot(event.lp);
-        if self.profile || self.needs.costs {
+        if self.needs.costs {
             let usage = self.usage(slot, event.lp);
             usage.events = usage.events.wrapping_add_signed(change.into());
         }
@@ -174,10 +134,7 @@ impl Measurement {
 impl<M: Model> EventObserver<M> for Measurement {
     fn begin(&mut self, worker: &TimeWarp<M>) {
         self.needs.skipped = worker.settings.needs.skipped;
-        self.samples = self.needs.skipped > 0 && !self.profile;
-        if self.profile {
-            self.prepare();
-        }
+        self.samples = self.needs.skipped > 0;
     }
 
     fn watches_batch(&mut self, worker: &TimeWarp<M>) -> bool {
@@ -207,39 +164,18 @@ impl<M: Model> EventObserver<M> for Measurement {
         }
     }
 
-    fn rolled_back(&mut self, rollback: &Rollback, entries: u64) {
-        self.count_rollback(rollback, entries);
-    }
-
     fn start(&mut self, span: Span) {
         self.start_span(span);
     }
 
-    fn stop(&mut self, span: Span, count: u64) {
+    fn stop(&mut self, _: Span, _: u64) {
         if let Some(started) = self.started.take() {
-            self.stop_span(span, started, count);
-        }
-    }
-
-    /// A round spans steps, so it goes by the executor's clock, which may be a virtual one.
-    fn reported(&mut self, worker: &TimeWarp<M>) {
-        self.round_began = worker.seconds();
-    }
-
-    fn committed(&mut self, worker: &mut TimeWarp<M>) {
-        if let Some(latencies) = &mut self.measured.latencies {
-            record(&mut latencies.gvt, ((worker.seconds() - self.round_began) * 1e9) as u64, 1);
+            self.handler_nanos = Some(started.elapsed().as_nanos() as u64);
         }
     }
 
     fn take_measurements(&mut self, measurements: &mut Measurements) {
         self.hand_over(measurements);
-    }
-}
-
-fn record(histogram: &mut Histogram<u64>, value: u64, count: u64) {
-    if histogram.record_n(value, count).is_err() {
-        histogram.saturating_record_n(value, count);
     }
 }
 
@@ -249,7 +185,8 @@ mod tests {
 
     #[test]
     fn first_timing_as_long_as_a_time_slice_is_dropped_and_the_second_counts() {
-        let mut measurement = Measurement::of(&Settings { profile: true, ..Settings::default() }, 1, 1);
+        let mut measurement = Measurement::of(&Settings::default(), 1, 1);
+        measurement.needs.costs = true;
         measurement.prepare();
         for timed in [0, 1] {
             measurement.sample(0, 0, 1_000_000_000);

@@ -6,9 +6,12 @@ mod forced_rollback;
 mod lazy_cancellation;
 mod lookahead;
 mod measurement;
+mod profile;
 mod rendezvous;
+mod rollbacks;
 
 pub(crate) use lookahead::UNLOGGED;
+pub(crate) use profile::SerialProfiler;
 
 use warpline_core::Model;
 
@@ -36,8 +39,14 @@ pub(crate) fn choose<M: Model>(assignment: &Assignment<M>, terms: Terms) -> Exte
         false => Box::new(rendezvous::Rendezvous::new(assignment)),
     };
     let mut observers: Vec<Box<dyn EventObserver<M>>> = Vec::new();
+    if settings.profile {
+        observers.push(Box::new(profile::Profiler::new(settings)));
+    }
     if measurement::is_needed(settings) {
         observers.push(Box::new(measurement::Measurement::new(assignment)));
+    }
+    if rollbacks::is_needed(settings) {
+        observers.push(Box::new(rollbacks::Rollbacks::default()));
     }
     if optimistic && settings.force_rollbacks {
         observers.push(Box::new(forced_rollback::ForcedRollback::default()));
@@ -60,5 +69,6 @@ pub(crate) fn addresses<M: Model>(assignment: &Assignment<M>) -> usize {
 
 /// Whether a worker has work beyond running its events, even if it is the only one.
 pub(crate) fn any_beyond_serial(settings: &crate::Settings) -> bool {
-    measurement::is_needed(settings) || settings.needs.accesses || settings.force_rollbacks
+    let profiles_all = settings.profile && settings.pace.is_some();
+    measurement::is_needed(settings) || profiles_all || settings.needs.accesses || settings.force_rollbacks
 }

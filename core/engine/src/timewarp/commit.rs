@@ -10,7 +10,8 @@ use warpline_core::internal::{Label, Pressure, lp};
 
 use warpline_core::{Key, Model};
 
-use super::{Composition, Extensions, Parallel, TimeWarp};
+use super::counters::LogSize;
+use super::{Composition, Extensions, Parallel, Span, TimeWarp};
 use crate::gvt::Report;
 use crate::memory::inline_bytes;
 use crate::{GvtUpdate, Progress, pending};
@@ -211,14 +212,15 @@ impl<M: Model> TimeWarp<M> {
             !self.epoch.got_late_message || gvt == total.limit,
             "a message came before an event that was proved safe"
         );
-        self.collect_fossils();
+        let entries = self.parts.log_indices().count();
+        Span::Fossils.around(extensions.awake().1, || self.collect_fossils());
         self.shared.send_output(self.effects.commit(gvt));
         if self.route.worker == 0 {
             // The output of `init` sorts before `START`, but the workers send it only as the first round
             // ends. So that round declares no output complete.
             self.announce(if previous > Key::START { previous } else { lp::init_key(0) }, total);
         }
-        self.tune(total.bytes);
+        self.tune(total.bytes, entries);
         self.epoch.wants_memory_check |= total.bytes > self.settings.memory_limit;
         self.change_phase(extensions, total);
         let (synchroniser, observers) = extensions.awake();
@@ -279,8 +281,11 @@ impl<M: Model> TimeWarp<M> {
     }
 
     /// Lets the pacer know what states cost, and how many entries fit in the memory that `used` leaves.
-    fn tune(&mut self, used: u64) {
+    /// The log had grown to this number of `entries`.
+    fn tune(&mut self, used: u64, entries: usize) {
         let (costs, entry_bytes) = self.parts.take_costs();
+        let size = LogSize { entries, entry_bytes, lps: self.lps.len(), heap_bytes: self.gauge.heap_bytes() };
+        size.count(&costs, &mut self.totals);
         // Resident memory beyond the counted bytes is taken to be heap data of the states.
         let uncounted = self.outbox.pulse.resident().saturating_sub(used);
         let heap = (self.gauge.heap_bytes() + uncounted / self.shared.local.len() as u64) as f64;

@@ -144,6 +144,7 @@ impl<M: Model> TimeWarp<M> {
             self.drop_cancelled(tight);
         }
         let earliest = self.earliest(extensions);
+        self.parts.count_saves(&mut self.totals);
         let TimeWarp { epoch, parts, cancelled, effects, totals, settings, .. } = &*self;
         let overran = epoch.has_overrun();
         // Nothing is in flight, so each anti-message has its event in the agenda.

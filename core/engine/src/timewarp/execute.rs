@@ -163,8 +163,9 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             &envelope
         } else {
             let save = |state: &mut M::State, event: &M::Event| {
-                Span::Checkpoint.around(observers, || {
-                    core.parts.checkpointer.save(slot, state, Some((&*core.model, event)))
+                Span::Checkpoint.counting(observers, || {
+                    let saved = core.parts.checkpointer.save(slot, state, Some((&*core.model, event)));
+                    (core.parts.checkpointer.is_checkpoint(&saved).into(), saved)
                 })
             };
             &core.parts.log.push(own, envelope, save).executed.envelope

@@ -8,6 +8,8 @@ use warpline_core::internal::{Label, Lp};
 use warpline_core::strategy::Executed;
 use warpline_core::{Envelope, Key, growth};
 
+use super::counters::Saves;
+
 /// The ring is never shorter than this.
 const SHORTEST: usize = 16;
 /// The ring is halved once `SLACK_COMMITS` commits in a row have found it a quarter full at most. A ring that
@@ -57,6 +59,7 @@ pub struct Log<E, S> {
     end: u64,
     slack_commits: u32,
     rare: RareFields,
+    pub(super) saves: Saves,
 }
 
 /// The data that only a few entries have. It is kept beside the ring, so that the entries stay small.
@@ -87,7 +90,14 @@ impl RareFields {
 
 impl<E, S> Log<E, S> {
     pub(super) fn new() -> Self {
-        Log { ring: Box::new([]), first: 1, end: 1, slack_commits: 0, rare: RareFields::default() }
+        Log {
+            ring: Box::new([]),
+            first: 1,
+            end: 1,
+            slack_commits: 0,
+            rare: RareFields::default(),
+            saves: Saves::default(),
+        }
     }
 
     /// The indices of the entries and holes.

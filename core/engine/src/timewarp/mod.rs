@@ -10,6 +10,7 @@
 
 mod cancelled;
 mod commit;
+mod counters;
 mod cut;
 mod exchange;
 mod execute;

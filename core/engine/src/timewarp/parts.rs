@@ -3,7 +3,7 @@
 //! The loops that run ordinary events know these types. All other code reaches the parts through
 //! [`Parts`] as a trait object, and so is compiled once for a model, however many compositions it has.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
 use warpline_core::internal::{Label, Outbox, Reach, lp};
@@ -12,6 +12,7 @@ use warpline_core::{Envelope, Key, Model, growth};
 
 use super::log::{Entry, Log, Slot};
 use super::note::Mail;
+use crate::Totals;
 use crate::route::Route;
 
 /// The types of one composition of strategies.
@@ -93,6 +94,8 @@ pub trait Parts<M: Model>: Send {
     fn reset(&mut self, slot: usize);
     /// What checkpoints have cost since the last call, and the bytes of one entry of the log.
     fn take_costs(&mut self) -> (Costs, usize);
+    /// Adds to `totals` the checkpoints and the coasting since the last call.
+    fn count_saves(&mut self, totals: &mut Totals);
 }
 
 impl<M: Model> dyn Parts<M> {
@@ -129,8 +132,15 @@ impl<M: Model, C: Composition<M>> TypedParts<M, C> {
 
     /// Lets the checkpointer finish a rollback, by coasting forward if it must.
     fn restore(&mut self, Rewinding { slot, own, model, outbox }: Rewinding<'_, M>) {
-        let past = Past { model, log: &self.log, newest: own.newest, outbox: RefCell::new(outbox) };
+        let past = Past {
+            model,
+            log: &self.log,
+            newest: own.newest,
+            outbox: RefCell::new(outbox),
+            replayed: Cell::new(0),
+        };
         self.checkpointer.restore(slot, &mut own.lp.state, &past);
+        self.log.saves.coasted_events += past.replayed.get();
     }
 }
 
@@ -193,6 +203,7 @@ impl<M: Model, C: Composition<M>> Parts<M> for TypedParts<M, C> {
             && let Some(entry) = self.log.take_from(index, from)
         {
             let first_sent = entry.sent;
+            self.log.saves.skipped += u64::from(!self.checkpointer.is_checkpoint(&entry.saved));
             let Envelope { label, event } = self.undo(&mut lp, entry);
             let (event, counts, alone, oldest) = (Some(event), true, true, false);
             undone.push(Undone { index, label, event, first_anti: 0, counts, alone, oldest, first_sent });
@@ -202,6 +213,7 @@ impl<M: Model, C: Composition<M>> Parts<M> for TypedParts<M, C> {
 
     fn rewind_last(&mut self, mut lp: Rewinding<'_, M>) -> Envelope<M::Event> {
         let entry = self.log.pop();
+        self.log.saves.abandoned += u64::from(self.checkpointer.is_checkpoint(&entry.saved));
         self.checkpointer.executed(lp.slot, false);
         let envelope = self.undo(&mut lp, entry);
         self.restore(lp);
@@ -216,14 +228,24 @@ impl<M: Model, C: Composition<M>> Parts<M> for TypedParts<M, C> {
     }
 
     fn commit_before(&mut self, gvt: Key, route: &Route, lps: &mut [Slot<M::State>]) -> (f64, f64) {
-        if !self.checkpointer.wants_commits() {
-            return self.log.commit_before(gvt, |place| *place = None);
-        }
-        self.log.commit_before(gvt, |place| {
-            let Some(Entry { executed, saved, .. }) = place.take() else { return };
-            let slot = route.slot(executed.envelope.lp());
-            self.checkpointer.commit(slot, &mut lps[slot].lp.state, saved, executed);
-        })
+        let mut skipped: u64 = 0;
+        let latest = if self.checkpointer.wants_commits() {
+            self.log.commit_before(gvt, |place| {
+                let Some(Entry { executed, saved, .. }) = place.take() else { return };
+                let slot = route.slot(executed.envelope.lp());
+                skipped += u64::from(!self.checkpointer.is_checkpoint(&saved));
+                self.checkpointer.commit(slot, &mut lps[slot].lp.state, saved, executed);
+            })
+        } else {
+            self.log.commit_before(gvt, |place| {
+                skipped += u64::from(
+                    place.as_ref().is_some_and(|entry| !self.checkpointer.is_checkpoint(&entry.saved)),
+                );
+                *place = None;
+            })
+        };
+        self.log.saves.skipped += skipped;
+        latest
     }
 
     fn reset(&mut self, slot: usize) {
@@ -233,6 +255,10 @@ impl<M: Model, C: Composition<M>> Parts<M> for TypedParts<M, C> {
     fn take_costs(&mut self) -> (Costs, usize) {
         (self.checkpointer.take_costs(), size_of::<Entry<M::Event, Saved<M, C>>>())
     }
+
+    fn count_saves(&mut self, totals: &mut Totals) {
+        self.log.saves.count(self.log.indices().end - 1, totals);
+    }
 }
 
 /// The entries of one LP that survive a rollback.
@@ -241,6 +267,7 @@ struct Past<'a, M: Model, S> {
     log: &'a Log<M::Event, S>,
     newest: u64,
     outbox: RefCell<&'a mut Outbox<M>>,
+    replayed: Cell<u64>,
 }
 
 impl<M: Model, S> History<M, S> for Past<'_, M, S> {
@@ -255,5 +282,6 @@ impl<M: Model, S> History<M, S> for Past<'_, M, S> {
         let outbox = &mut self.outbox.borrow_mut();
         lp::handle(self.model, (state, &mut event.ledger.clone()), &event.envelope, outbox, Reach::Later);
         outbox.discard();
+        self.replayed.update(|events| events + 1);
     }
 }

@@ -94,6 +94,8 @@ pub struct Rollback {
 pub enum Span {
     Handler,
     Checkpoint,
+    /// Dropping the log before GVT.
+    Fossils,
     Rollback,
     Send,
     Receive,
@@ -217,12 +219,18 @@ impl Span {
     /// Does `work` between the start and the stop of this span.
     #[inline]
     pub fn around<M: Model, R>(self, observers: &mut Observers<M>, work: impl FnOnce() -> R) -> R {
+        self.counting(observers, || (1, work()))
+    }
+
+    /// Like [`around`](Self::around), for `work` that also returns how many times it was done.
+    #[inline]
+    pub fn counting<M: Model, R>(self, observers: &mut Observers<M>, work: impl FnOnce() -> (u64, R)) -> R {
         for observer in observers.iter_mut() {
             observer.start(self);
         }
-        let result = work();
+        let (count, result) = work();
         for observer in observers.iter_mut() {
-            observer.stop(self, 1);
+            observer.stop(self, count);
         }
         result
     }

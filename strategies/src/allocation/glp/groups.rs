@@ -47,6 +47,15 @@ impl Groups {
         self.live.get(&group).is_some_and(|entry| entry.until > now).then_some(group)
     }
 
+    /// The members of each group of more than one LP.
+    #[inline]
+    pub fn members(&self) -> Vec<Vec<LpId>> {
+        let mut members: Vec<Vec<LpId>> = vec![Vec::new(); self.of.len()];
+        (0..).zip(&self.of).for_each(|(lp, &group)| members[group as usize].push(lp));
+        members.retain(|group| group.len() > 1);
+        members
+    }
+
     /// The simulated time at which the first group expires.
     #[inline]
     pub fn first_expiry(&self) -> Option<f64> {

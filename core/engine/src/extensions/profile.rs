@@ -1,0 +1,199 @@
+//! The profile: how long the parts of a worker's work take, and which LPs run the events.
+//!
+//! Reading the clock costs as much as a short event. So only a sample is timed, and each timing is given the
+//! *weight* of all that it stands for. The sample consists of whole batches, so that the others take the fast
+//! path. With a fixed pace everything is measured, and an undone event is taken off its LP's count again.
+
+use std::time::Instant;
+
+use hdrhistogram::Histogram;
+use warpline_core::internal::Label;
+use warpline_core::{LpId, Model};
+
+use crate::Settings;
+use crate::status::{Measurements, Profiled};
+use crate::timewarp::{EventObserver, Rollback, Span, TimeWarp, Undone};
+
+/// One event is timed for about this many nanoseconds of handlers and checkpoints. Timing it adds some 300.
+const NANOS_PER_SAMPLE: f64 = 10_000.0;
+/// About what an event costs in nanoseconds, beside its handler and its checkpoint.
+const KERNEL_NANOS: f64 = 30.0;
+/// Rollbacks and receiving are far rarer than events, so at least one in this number is timed.
+const SPARSEST_STRIDE: u64 = 16;
+/// A timing this long may hold another program's time slice, and so stands only for itself.
+const TIME_SLICE_NANOS: u64 = 500_000;
+
+pub(super) struct Profiler {
+    measured: Profiled,
+    is_exact: bool,
+    /// What one reading of the clock adds to a timing.
+    clock_nanos: u64,
+    /// A moving average of an event's handler and checkpoint, and those of the present event so far.
+    mean_nanos: f64,
+    event_nanos: u64,
+    /// The weight of each event of the present batch, which is 0 if that is not in the sample.
+    weight: u64,
+    /// The worker's count of handler calls at which the sample takes its next batch.
+    next_sample: u64,
+    /// The weight of a timed rollback or receipt, and how many of each have passed since the last.
+    stride: u64,
+    untimed: [u64; 2],
+    /// When the present span began and its weight, if it is timed.
+    started: Option<(Instant, u64)>,
+    /// The weight of the last rollback.
+    rollback_weight: u64,
+    /// The seconds charged to the worker when it first reported to the present round of GVT.
+    round_began: f64,
+}
+
+impl Profiler {
+    pub fn new(settings: &Settings) -> Profiler {
+        let reading = |_| Instant::now().elapsed().as_nanos() as u64;
+        Profiler {
+            measured: Profiled::default(),
+            is_exact: settings.pace.is_some(),
+            clock_nanos: (0..16).map(reading).min().unwrap_or(0),
+            mean_nanos: NANOS_PER_SAMPLE,
+            event_nanos: 0,
+            weight: 1,
+            next_sample: 0,
+            stride: 1,
+            untimed: [0; 2],
+            started: None,
+            rollback_weight: 0,
+            round_began: 0.0,
+        }
+    }
+
+    /// Decides whether the batch that follows so many `calls` of the handler is in the sample.
+    fn samples_batch(&mut self, calls: u64) -> bool {
+        let affordable = (NANOS_PER_SAMPLE / (self.mean_nanos + KERNEL_NANOS)) as u64;
+        let weight = if self.is_exact { 1 } else { affordable.max(1) };
+        self.stride = weight.min(SPARSEST_STRIDE);
+        self.weight = if self.is_exact || calls >= self.next_sample { weight } else { 0 };
+        self.weight > 0
+    }
+
+    fn count_event(&mut self, lp: LpId) {
+        if self.weight > 0 {
+            self.mean_nanos += (std::mem::take(&mut self.event_nanos) as f64 - self.mean_nanos) / 32.0;
+            self.next_sample += self.weight;
+            *self.measured.events.entry(lp).or_default() += self.weight;
+        }
+    }
+
+    #[inline]
+    fn start_span(&mut self, span: Span) {
+        let weight = match span {
+            Span::Handler | Span::Checkpoint | Span::Send => self.weight,
+            Span::Fossils => 1,
+            Span::Rollback | Span::Receive => {
+                let untimed = &mut self.untimed[usize::from(span == Span::Rollback)];
+                *untimed += 1;
+                if *untimed >= self.stride { std::mem::take(untimed) } else { 0 }
+            }
+        };
+        self.rollback_weight = weight;
+        self.started = (weight > 0).then(|| (Instant::now(), weight));
+    }
+
+    fn stop_span(&mut self, span: Span, (started, weight): (Instant, u64), count: u64) {
+        let nanos = started.elapsed().as_nanos() as u64;
+        let weight = if nanos > TIME_SLICE_NANOS { 1 } else { weight };
+        let net_nanos = nanos.saturating_sub(self.clock_nanos);
+        let Profiled { time, latencies, .. } = &mut self.measured;
+        let (histogram, seconds) = match span {
+            // A look at an empty mailbox is a part of waiting.
+            Span::Receive if count == 0 => return,
+            Span::Handler => (Some(&mut latencies.event), &mut time.events),
+            Span::Checkpoint => (Some(&mut latencies.checkpoint), &mut time.checkpoints),
+            Span::Fossils => (None, &mut time.checkpoints),
+            Span::Rollback => (Some(&mut latencies.restore), &mut time.rollbacks),
+            Span::Send => (Some(&mut latencies.top_half), &mut time.messages),
+            Span::Receive => (Some(&mut latencies.bottom_half), &mut time.messages),
+        };
+        *seconds += (net_nanos * weight) as f64 / 1e9;
+        if let Some((histogram, each)) = histogram.zip(nanos.checked_div(count)) {
+            record(histogram, each, count * weight);
+        }
+        if matches!(span, Span::Handler | Span::Checkpoint) {
+            self.event_nanos += net_nanos.min(TIME_SLICE_NANOS);
+        }
+    }
+}
+
+impl<M: Model> EventObserver<M> for Profiler {
+    fn watches_batch(&mut self, worker: &TimeWarp<M>) -> bool {
+        self.samples_batch(worker.totals.calls())
+    }
+
+    fn handled(&mut self, _: &mut TimeWarp<M>, event: Label, _: Option<u64>) {
+        self.count_event(event.lp);
+    }
+
+    fn undone(&mut self, _: &mut TimeWarp<M>, undone: &Undone<M::Event>) {
+        if undone.counts && self.is_exact {
+            let events = self.measured.events.entry(undone.label.lp).or_default();
+            *events = events.wrapping_sub(1);
+        }
+    }
+
+    fn rolled_back(&mut self, _: &Rollback, entries: u64) {
+        if self.rollback_weight > 0 {
+            record(&mut self.measured.latencies.rollback_length, entries, self.rollback_weight);
+        }
+    }
+
+    fn start(&mut self, span: Span) {
+        self.start_span(span);
+    }
+
+    fn stop(&mut self, span: Span, count: u64) {
+        if let Some(started) = self.started.take() {
+            self.stop_span(span, started, count);
+        }
+    }
+
+    /// A round spans steps, so it goes by the executor's clock, which may be a virtual one.
+    fn reported(&mut self, worker: &TimeWarp<M>) {
+        self.round_began = worker.seconds();
+    }
+
+    fn committed(&mut self, worker: &mut TimeWarp<M>) {
+        record(&mut self.measured.latencies.gvt, ((worker.seconds() - self.round_began) * 1e9) as u64, 1);
+    }
+
+    fn take_measurements(&mut self, measurements: &mut Measurements) {
+        measurements.profiled = Some(Box::new(std::mem::take(&mut self.measured)));
+    }
+}
+
+/// The profile of the serial kernel, which times a few events before each batch.
+#[derive(Default)]
+pub(crate) struct SerialProfiler {
+    pub measured: Option<Box<Profiled>>,
+    /// The events that the sample stands for so far.
+    covered: u64,
+}
+
+impl SerialProfiler {
+    /// The events that are timed before each batch.
+    pub const SAMPLES: u64 = 4;
+
+    /// Takes the timing of an event of `lp` that has just ended. `events` have run in all, and `left` samples
+    /// of this batch are still to come.
+    pub fn add(&mut self, lp: LpId, started: Instant, events: u64, left: u64) {
+        let nanos = started.elapsed().as_nanos() as u64;
+        let weight = (events - self.covered).div_ceil(left + 1);
+        self.covered += weight;
+        let Profiled { events, latencies, .. } = &mut **self.measured.get_or_insert_default();
+        *events.entry(lp).or_default() += weight;
+        record(&mut latencies.event, nanos, weight);
+    }
+}
+
+fn record(histogram: &mut Histogram<u64>, value: u64, count: u64) {
+    if histogram.record_n(value, count).is_err() {
+        histogram.saturating_record_n(value, count);
+    }
+}

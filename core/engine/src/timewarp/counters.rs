@@ -1,0 +1,50 @@
+//! Counts checkpoints and the memory of the log, from outside the loop that runs events.
+
+use warpline_core::strategy::Costs;
+
+use crate::Totals;
+
+/// What has become of a log's saves since they were last counted.
+#[derive(Default)]
+pub(super) struct Saves {
+    /// The entries that the log had been given by then.
+    counted: u64,
+    /// The entries that held no checkpoint. That is noticed when they leave the log.
+    pub skipped: u64,
+    /// The checkpoints of entries that were taken back at once, and so left their index to another.
+    pub abandoned: u64,
+    pub coasted_events: u64,
+}
+
+impl Saves {
+    /// Adds to `totals` the saves of a log that has been given `entries` in all.
+    pub fn count(&mut self, entries: u64, totals: &mut Totals) {
+        let last = std::mem::replace(self, Saves { counted: entries, ..Saves::default() });
+        totals.checkpoints += entries - last.counted + last.abandoned - last.skipped;
+        totals.coasted_events += last.coasted_events;
+    }
+}
+
+/// A worker's log just before fossil collection, when it is at its longest.
+pub(super) struct LogSize {
+    pub entries: usize,
+    pub entry_bytes: usize,
+    /// The worker's LPs, and the bytes that their states own on the heap.
+    pub lps: usize,
+    pub heap_bytes: u64,
+}
+
+impl LogSize {
+    /// Adds to `totals` what the log holds, and what the checkpointer has told in its `costs`.
+    pub fn count(&self, costs: &Costs, totals: &mut Totals) {
+        totals.tuned_checkpoints += costs.tuned_checkpoints;
+        totals.tuned_intervals += costs.tuned_intervals;
+        if self.entries > 0 {
+            let heap = self.heap_bytes as f64;
+            let saved = costs.bytes_per_event + costs.copies_per_event * heap / self.lps.max(1) as f64;
+            let held = costs.held_bytes + costs.copies_per_lp * heap;
+            let bytes = self.entries as f64 * (self.entry_bytes as f64 + saved) + held;
+            totals.peak_log_bytes = totals.peak_log_bytes.max(bytes as u64);
+        }
+    }
+}
