@@ -229,7 +229,7 @@ impl<A: Runnable> AnyModel for A {
         handle: &Handle,
     ) -> Result<Summary, CheckError> {
         let mut models = [self, twin.downcast().expect("a twin has the model's type")].into_iter();
-        composition.apply(kernel).check_with_snapshots(|| *models.next().expect("a check takes two"), handle)
+        composition.apply(kernel).check_application(|| *models.next().expect("a check takes two"), handle)
     }
 }
 
@@ -247,7 +247,7 @@ fn set_up<A: Runnable>(
     if let Some(saved) = saved {
         Simulation::model(&simulation).go_on(&mut simulation, &saved)?;
     }
-    Ok(simulation)
+    Ok(simulation.stop_when_done())
 }
 
 impl<A: Runnable> AnySimulation for Simulation<'static, A> {

@@ -9,8 +9,8 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use warpline::Application;
 use warpline::prelude::*;
+use warpline::{Application, Predicate};
 
 const AS_CHILD: &str = "WARPLINE_TEST_AS_CHILD";
 static TICKETS: AtomicU64 = AtomicU64::new(0);
@@ -38,6 +38,9 @@ struct Desks {
     /// A file, or a folder with the file `fee`, that holds a number to add to each ticket.
     #[arg(long)]
     fees: Option<std::path::PathBuf>,
+    /// The sum of all tickets at which the desks close.
+    #[arg(long)]
+    quota: Option<u64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -114,6 +117,11 @@ impl Application for Desks {
         20.0
     }
 
+    fn stop_when(&self) -> Vec<Predicate<Desks>> {
+        let is_met = |quota| Predicate::<Desks>::every(2.5, move |cut| cut.model().results_at(cut) >= quota);
+        self.quota.map(is_met).into_iter().collect()
+    }
+
     fn row<'a>(&'a self, ticket: &'a u64) -> Vec<warpline::Cell<'a>> {
         vec![(*ticket).into()]
     }
@@ -146,6 +154,24 @@ fn one_call_gives_every_command() {
         let [out, _] = desks(line, 0);
         assert!(out.contains(word), "{line}: {out}");
     }
+}
+
+fn every_command_stops_on_the_models_predicate_and_a_resumed_run_stays_stopped() {
+    let json = |line: &str| {
+        let [out, _] = desks(&format!("{line} --quota 100 --json"), 0);
+        serde_json::from_str::<Value>(&out).unwrap()
+    };
+    let folder = tempfile::tempdir().unwrap();
+    let saved = format!("run --snapshot {0} --resume {0}", folder.path().join("saved").display());
+    assert_eq!(json(&format!("{saved} --end 6"))["ended"], "end-time");
+    // Each of the four desks has given out the tickets 1 to 7 by then, and only 1 to 4 at the check before.
+    let serial = json("run --sync serial");
+    assert!(serial["ended"] == "predicate" && serial["time"] == 7.5 && serial["results"] == 112, "{serial}");
+    for line in ["run --threads 2", "check", &saved, &saved] {
+        let run = json(line);
+        assert!(["ended", "time", "digest"].iter().all(|&key| run[key] == serial[key]), "{line}: {run}");
+    }
+    assert_eq!(json("study --replications 2")["points"][0]["results"]["value"]["mean"], 112.0);
 }
 
 fn check_names_each_fault_under_each_checkpointing() {
@@ -226,6 +252,7 @@ fn snapshots_agree_with_the_library_and_with_the_flags_names() {
         closed: false,
         throttle: 0,
         fees: None,
+        quota: None,
     };
     warpline::Snapshot::open(&path, &model.snapshot_identity(&model).unwrap()).unwrap();
     let [_, err] = desks(&format!("run --label till --first-ticket 3 --resume {name}"), 2);
@@ -295,6 +322,7 @@ fn main() -> ExitCode {
             println!("own_model: test");
         } else {
             one_call_gives_every_command();
+            every_command_stops_on_the_models_predicate_and_a_resumed_run_stays_stopped();
             check_names_each_fault_under_each_checkpointing();
             compare_recommends_nothing_when_results_differ();
             compare_finds_rows_that_differ_although_digest_and_results_agree();

@@ -9,6 +9,7 @@ use warpline_core::{Error, LpId, Model};
 use warpline_output::{Cell, Identity, file, json};
 
 use crate::export::Export;
+use crate::predicate::Predicate;
 use crate::runtime::Cut;
 use crate::simulation::Simulation;
 
@@ -47,8 +48,8 @@ pub trait Application: Model {
         let _ = (results, time);
     }
 
-    /// The results as they stand at a pause, or in the predicate of
-    /// [`stop_when`](crate::Simulation::stop_when). Among ranks, they are those of this rank's LPs.
+    /// The results as they stand at a pause, or in a [predicate](Self::stop_when). At a pause among ranks, they are
+    /// those of this rank's LPs.
     fn results_at(&self, cut: &Cut<'_, Self>) -> Self::Results {
         let mut results: Self::Results = Self::Results::default();
         for (lp, state) in (0..self.lps()).filter_map(|lp| Some((lp, cut.state(lp)?))) {
@@ -61,6 +62,14 @@ pub trait Application: Model {
     /// The end time when the user gives none. The default runs until no event is left.
     fn default_end(&self) -> f64 {
         f64::INFINITY
+    }
+
+    /// The conditions on all states of which any ends the run before its end time.
+    ///
+    /// Every command stops on them, and so does a program that asks for the model's results or calls
+    /// [`Simulation::stop_when_done`].
+    fn stop_when(&self) -> Vec<Predicate<Self>> {
+        Vec::new()
     }
 
     /// The cells of one record, one for each of [`COLUMNS`](Self::COLUMNS).

@@ -250,7 +250,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     ///
     /// [`threads`](Self::threads) and [`instances`](Self::instances) count for each rank, and the
     /// memory limit for each host. Only [lead ranks](Cluster::is_lead) get output and final states.
-    /// A [`Cut`](crate::Cut) shows only this rank's states, so the run can have no predicate.
+    /// At a pause, a [`Cut`](crate::Cut) shows only this rank's states.
     ///
     /// ```
     /// # use warpline::prelude::*;

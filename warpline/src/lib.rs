@@ -288,6 +288,7 @@ mod export;
 pub mod journal;
 mod kernel;
 mod partition;
+mod predicate;
 #[cfg(feature = "process")]
 pub mod process;
 mod results;
@@ -306,6 +307,7 @@ pub use crate::snapshot::Snapshot;
 pub use application::{Application, Statistic};
 pub use export::Export;
 pub use kernel::{Cancellation, Kernel};
+pub use predicate::Predicate;
 pub use simulation::Simulation;
 pub use warpline_core::{
     Cause, Context, Envelope, Error, Key, Links, LpId, Model, Outcome, Scheduled, Stream, Suspended, strategy,

@@ -134,9 +134,18 @@ impl<A: Application> Simulation<'_, A> {
         self.on_record(move |time, lp, record| table.row(time, lp, &model.row(&record)))
     }
 
+    /// Ends the run when one of the model's own [predicates](Application::stop_when) holds. The two methods that
+    /// finish with results do so too, so this is needed only before a pause or a plain [`finish`](Self::finish).
+    pub fn stop_when_done(mut self) -> Self {
+        if !std::mem::replace(&mut self.has_own_predicates, true) {
+            self.carry_on(self.model().stop_when());
+        }
+        self
+    }
+
     /// Runs to the end, and returns the model's results. Among ranks, only a lead rank has them.
     pub fn finish_with_results(self) -> Result<(Summary, A::Results), Error> {
-        self.conclude().map(|(summary, results, _)| (summary, results))
+        self.stop_when_done().conclude().map(|(summary, results, _)| (summary, results))
     }
 
     /// Runs to the end, and returns as JSON the model's results for the time from `warm_up` on. They are
@@ -148,6 +157,7 @@ impl<A: Application> Simulation<'_, A> {
     ///
     /// Also if the run ends within a warm-up, or is spread over ranks.
     pub fn finish_after_warm_up(mut self, warm_up: f64) -> Result<(Summary, Value), Error> {
+        self = self.stop_when_done();
         let early: Option<A::Results> = if warm_up == 0.0 { None } else { Some(self.results_at(warm_up)?) };
         let (summary, results, time) = self.conclude()?;
         let value = match early {

@@ -9,9 +9,8 @@ use warpline_core::internal::Lp;
 use warpline_core::{Envelope, Error, LpId, Model, Outcome};
 use warpline_engine::{Engine, Load, WorkerFactory, inline_bytes};
 
-use crate::runtime::{
-    AnyRunner, Cut, Gather, Handle, Options, Ranks, Run, Runner, Setup, Summary, TypedEngine,
-};
+use crate::predicate::Predicate;
+use crate::runtime::{AnyRunner, Cut, Handle, Options, Ranks, Run, Runner, Setup, Summary, TypedEngine};
 
 /// A run that has been set up by [`Kernel::simulation`](crate::Kernel::simulation).
 ///
@@ -19,7 +18,8 @@ use crate::runtime::{
 #[must_use]
 pub struct Simulation<'a, M: Model> {
     runner: Runner<TypedEngine<'a, M>>,
-    gather: Option<Gather<M>>,
+    /// Whether the model's own predicates have been added.
+    pub(crate) has_own_predicates: bool,
 }
 
 impl<'a, M: Model> Simulation<'a, M> {
@@ -55,9 +55,9 @@ impl<'a, M: Model> Simulation<'a, M> {
             let mut engine = Engine::new(model, options.settings.clone(), factory, plan, image, peers)?;
             load.into_iter().for_each(|load| engine.reload_with(load));
             let extras = Default::default();
-            Ok(TypedEngine { engine, records: None, traces: None, extras, predicate: None })
+            Ok(TypedEngine { engine, records: None, traces: None, extras, predicates: Vec::new(), gather })
         })?;
-        Ok(Simulation { runner, gather })
+        Ok(Simulation { runner, has_own_predicates: false })
     }
 
     pub(crate) fn runner(&self) -> &AnyRunner<'a> {
@@ -77,7 +77,12 @@ impl<'a, M: Model> Simulation<'a, M> {
     }
 
     fn cut(&self) -> Cut<'_, M> {
-        Cut { engine: self.engine(), ended: self.runner().ended(), time: self.runner().shown_time() }
+        Cut {
+            engine: self.engine(),
+            gathered: &[],
+            ended: self.runner().ended(),
+            time: self.runner().shown_time(),
+        }
     }
 
     /// The model.
@@ -99,10 +104,21 @@ impl<'a, M: Model> Simulation<'a, M> {
 
     /// Ends the run at the first multiple of `period` in simulated time at which `holds` is true
     /// of the committed states. It is not asked again while no event has run.
+    ///
+    /// A run may have several predicates, each with its own period, and any of them ends it. Among ranks, all must
+    /// give the same ones. Each check then brings a copy of all states to the lead ranks, which alone call `holds`.
     pub fn stop_when(mut self, period: f64, holds: impl FnMut(&Cut<'_, M>) -> bool + 'a) -> Self {
-        self.typed().predicate = Some(Box::new(holds));
-        self.runner_mut().check_every(period);
+        self.runner.engine.predicates.push(Box::new(holds));
+        self.runner.checks.add(period, &self.runner.engine);
         self
+    }
+
+    /// Adds `predicates` that the run has had from its start, even if it has been resumed since.
+    pub(crate) fn carry_on(&mut self, predicates: Vec<Predicate<M>>) {
+        for Predicate { period, holds } in predicates {
+            self.runner.engine.predicates.push(holds);
+            self.runner.checks.carry_on(period, &self.runner.engine);
+        }
     }
 
     /// Runs the events before `time`, unless the run ends first, and shows the states there.
@@ -156,7 +172,7 @@ impl<'a, M: Model> Simulation<'a, M> {
             next += 1;
         };
         let collective = &self.runner.collective;
-        match self.gather.zip(collective.0.as_ref()) {
+        match self.runner.engine.gather.zip(collective.0.as_ref()) {
             Some((gather, member)) => collective.share(gather(member, self.engine(), &mut visit))?,
             None => self.runner.engine.engine.into_lps().into_iter().for_each(visit),
         }

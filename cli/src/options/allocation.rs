@@ -17,7 +17,7 @@ pub(crate) enum Policy {
     Wevr,
     /// Cores follow the cost of pending events; LPs stay in their kernel instance
     WorkloadFactor,
-    /// Every worker is a kernel instance, and LPs move from the busiest to the idlest
+    /// LPs move from the busiest kernel instance to the idlest; with one instance, every worker becomes one
     Migrate,
     /// Keep LPs that use each other's states on one worker
     Glp,
@@ -31,6 +31,8 @@ enum BindingName {
     Knapsack,
     /// Cut the LPs into runs of equal cost, so that neighbours stay together
     Runs,
+    /// Knapsack where messages are few or the load moves quickly, and otherwise runs
+    Auto,
 }
 
 #[derive(Args, Clone, Debug)]
@@ -39,9 +41,9 @@ pub(crate) struct AllocationOptions {
     /// Which worker runs which LP
     #[arg(long, value_name = "POLICY", value_enum, default_value_t = Policy::Static)]
     pub allocation: Policy,
-    /// Under wevr and workload-factor, how an instance's LPs are bound to its workers; wevr's default is runs
-    #[arg(long, value_name = "RULE", value_enum, default_value_t = BindingName::Knapsack)]
-    #[arg(default_value_if("allocation", "wevr", "runs"))]
+    /// Under wevr, workload-factor and migrate, how an instance's LPs are bound to its workers; workload-factor's default is knapsack
+    #[arg(long, value_name = "RULE", value_enum, default_value_t = BindingName::Auto)]
+    #[arg(default_value_if("allocation", "workload-factor", "knapsack"))]
     binding: BindingName,
     /// Under wevr, workload-factor and migrate, the wall time between reviews [default: self-tuned]
     #[arg(long, value_name = "SECONDS", allow_negative_numbers = true, value_parser = values::amount)]
@@ -55,6 +57,12 @@ pub(crate) struct AllocationOptions {
     /// Under glp, the simulated time after which idle pairs are forgotten [default: two reviews]
     #[arg(long, value_name = "T", allow_negative_numbers = true, value_parser = values::time)]
     tau_freshness: Option<f64>,
+    /// Under glp, the share by which a group's lifetime grows or shrinks when it forms again
+    #[arg(long, value_name = "SHARE", default_value_t = Glp::DEFAULT_ALPHA, allow_negative_numbers = true, value_parser = values::share)]
+    alpha: f64,
+    /// Under glp, the share of its LPs that a group must keep for its lifetime to grow
+    #[arg(long, value_name = "SHARE", default_value_t = Glp::DEFAULT_TAU_DIF, allow_negative_numbers = true, value_parser = values::share)]
+    tau_dif: f64,
     /// Under gaia, how long an LP stays after a move, in messages of the average LP
     #[arg(long, value_name = "MESSAGES", default_value_t = Gaia::DEFAULT_MIN_STAY)]
     min_stay: u32,
@@ -68,6 +76,7 @@ impl AllocationOptions {
         let binding: Binding = match self.binding {
             BindingName::Knapsack => Binding::Knapsack,
             BindingName::Runs => Binding::Runs,
+            BindingName::Auto => Binding::Auto,
         };
         Ok(match self.allocation {
             Policy::Static => kernel.allocation(Static),
@@ -75,9 +84,9 @@ impl AllocationOptions {
             Policy::WorkloadFactor => {
                 kernel.allocation(WorkloadFactor::default().cadence(cadence).binding(binding))
             }
-            Policy::Migrate => kernel.allocation(Migrate::default().cadence(cadence)),
+            Policy::Migrate => kernel.allocation(Migrate::default().cadence(cadence).binding(binding)),
             Policy::Glp => {
-                let glp: Glp = Glp::default().tau_dep(self.tau_dep);
+                let glp: Glp = Glp::default().tau_dep(self.tau_dep).alpha(self.alpha).tau_dif(self.tau_dif);
                 kernel.allocation(self.tau_freshness.into_iter().fold(glp, Glp::tau_freshness))
             }
             Policy::Gaia => kernel.allocation(Gaia::default().min_stay(self.min_stay)),

@@ -8,14 +8,13 @@ use warpline::scheduler::AnyScheduler;
 use super::{Composition, Config, KernelOptions, Policy, Synchronisation, long_name};
 
 /// The options that only some policies read, with those policies as a warning names them.
-const POLICY_OPTIONS: [(&[&str], &[Policy], &str); 4] = [
-    (&["binding"], &[Policy::Wevr, Policy::WorkloadFactor], "wevr or workload-factor"),
+const POLICY_OPTIONS: [(&[&str], &[Policy], &str); 3] = [
     (
-        &["review-every", "always-rebind"],
+        &["binding", "review-every", "always-rebind"],
         &[Policy::Wevr, Policy::WorkloadFactor, Policy::Migrate],
         "wevr, workload-factor or migrate",
     ),
-    (&["tau-dep", "tau-freshness"], &[Policy::Glp], "glp"),
+    (&["tau-dep", "tau-freshness", "alpha", "tau-dif"], &[Policy::Glp], "glp"),
     (&["min-stay"], &[Policy::Gaia], "gaia"),
 ];
 
@@ -112,10 +111,12 @@ fn rules(kernel: &KernelOptions, run: RunShape) -> Vec<Rule> {
     if matches!(policy, Policy::Wevr | Policy::WorkloadFactor) && kernel.kernels == run.threads {
         let reason: &str = "each kernel instance keeps its one worker and its LPs; give it more --threads";
         rules.push(Rule::new(reason, &[]).without_policy());
-    } else if policy == Policy::Migrate {
-        rules.push(
-            Rule::new("under migrate, every worker is a kernel instance", &[]).with("kernels", run.threads),
-        );
+    } else if policy == Policy::Migrate
+        && (kernel.kernels == run.threads || (kernel.kernels == 1 && !run.is_spread))
+    {
+        let reason: &str =
+            "under migrate, every worker is a kernel instance unless --kernels is between 1 and --threads";
+        rules.push(Rule::new(reason, &["binding"]).with("kernels", run.threads));
     }
     for (names, _, readers) in POLICY_OPTIONS.iter().filter(|(_, readers, _)| !readers.contains(&policy)) {
         rules.push(Rule::new(format!("it takes --allocation {readers}"), names));
@@ -252,18 +253,30 @@ mod tests {
     #[test]
     fn a_policy_reads_only_its_own_options() {
         let options = "--binding runs --review-every 1 --tau-dep 2 --min-stay 3";
-        let [binding, review, tau, stay] =
-            ["--binding runs", "--review-every 1", "--tau-dep 2", "--min-stay 3"];
+        let [both, tau, stay] = ["--binding runs, --review-every 1", "--tau-dep 2", "--min-stay 3"];
         for (policy, ran, idle) in [
-            ("static", json!({ "binding": null }), &[binding, review, tau, stay][..]),
+            ("static", json!({ "binding": null }), &[both, tau, stay][..]),
             ("wevr", json!({ "binding": "runs", "review-every": 1 }), &[tau, stay]),
             ("workload-factor --kernels 1", json!({ "binding": "runs" }), &[tau, stay]),
-            ("migrate --kernels 1", json!({ "kernels": 2 }), &["--kernels 1", binding, tau, stay]),
-            ("glp", json!({ "tau-dep": 2, "review-every": null }), &[binding, review, stay]),
-            ("gaia", json!({ "min-stay": 3, "tau-dep": null }), &[binding, review, tau]),
+            ("migrate --kernels 1", json!({ "kernels": 2 }), &["--binding runs, --kernels 1", tau, stay]),
+            ("glp", json!({ "tau-dep": 2, "review-every": null }), &[both, stay]),
+            ("gaia", json!({ "min-stay": 3, "tau-dep": null }), &[both, tau]),
         ] {
             assert_in_force(&format!("{options} --allocation {policy}"), TWO, ran, idle);
         }
+    }
+
+    #[test]
+    fn migrate_keeps_the_instances_that_it_is_given_and_binds_within_them() {
+        let ran = json!({ "kernels": 2, "threads": 4, "binding": "auto" });
+        assert_in_force(
+            "--allocation migrate --kernels 2 --threads 4",
+            RunShape { threads: 4, ..ALONE },
+            ran,
+            &[],
+        );
+        let ran = json!({ "kernels": 1, "binding": "runs" });
+        assert_in_force("--allocation migrate --binding runs", RunShape { is_spread: true, ..TWO }, ran, &[]);
     }
 
     #[test]

@@ -17,6 +17,11 @@ pub(crate) fn amount(text: &str) -> Result<f64, String> {
     number(text, |value: f64| value >= 0.0 && value.is_finite(), "a finite number that is not negative")
 }
 
+/// A number from 0 to 1.
+pub(crate) fn share(text: &str) -> Result<f64, String> {
+    number(text, |value: f64| (0.0..=1.0).contains(&value), "a share from 0 to 1, such as 0.25")
+}
+
 /// A positive, finite number of seconds.
 pub(crate) fn budget(text: &str) -> Result<f64, String> {
     number(

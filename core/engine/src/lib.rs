@@ -24,6 +24,7 @@ pub mod shared;
 mod sort;
 mod statistics;
 mod status;
+pub mod stopwatch;
 pub mod sync;
 mod timewarp;
 pub mod watch;

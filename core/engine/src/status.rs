@@ -34,11 +34,8 @@ pub struct Status {
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Usage {
     pub(crate) events: u64,
-    /// How many calls of the handler were timed, and their sum.
-    pub(crate) timed: u64,
-    pub(crate) timed_nanos: u64,
-    /// Whether a very long timing has been dropped, because the thread may have been preempted during it.
-    pub(crate) dropped_outlier: bool,
+    /// The processor time of their handlers.
+    pub(crate) nanos: u64,
 }
 
 /// What a worker has measured. Parts that were not asked for are empty.
@@ -49,6 +46,8 @@ pub struct Measurements {
     pub(crate) usage: Vec<Usage>,
     /// The usage of LPs that the plan has on other workers.
     pub(crate) guests: FxHashMap<LpId, Usage>,
+    /// The sum of the squares of the timings in `usage` and `guests`.
+    pub(crate) squared_nanos: u128,
     /// Messages by slot, then by the worker at the other end.
     pub(crate) traffic: Vec<u32>,
     /// Count and last time, by the LP that ran and the LP that it used.

@@ -18,7 +18,7 @@ pub struct Needs {
     /// [`Observation::rollbacks`].
     pub rollbacks: bool,
     /// How many events to leave out for each that is counted in `costs` and `traffic`, which makes those
-    /// cheaper. Above 0, their figures are those of a sample, which may include events that were undone.
+    /// cheaper. Above 0, their figures are those of a sample.
     ///
     /// This is asked for again after each review.
     pub skipped: u32,
@@ -52,6 +52,12 @@ pub struct Observation {
     pub seconds: f64,
     /// How many times GVT was computed in the period.
     pub gvt_rounds: u64,
+    /// All committed events, whether or not a [sample](Needs::skipped) has counted them.
+    pub committed_events: u64,
+    /// All messages between different LPs of one worker.
+    pub local_messages: u64,
+    /// All messages between LPs of different workers.
+    pub remote_messages: u64,
     /// The states that committed events fetched from other workers, if that is known. [Joins](Needs::join_after)
     /// make these fewer than the accesses that the plan leaves between workers.
     pub rendezvous: Option<u64>,
@@ -63,8 +69,11 @@ pub struct Observation {
     pub workers: Vec<WorkerLoad>,
     /// Committed events of each LP.
     pub events: Vec<u64>,
-    /// Seconds that each LP's committed events took, estimated from a timed sample of them.
+    /// Seconds of processor time that the handler took for each LP's committed events.
     pub costs: Vec<f64>,
+    /// The sum of the squares of those events' seconds. It tells how far chance may have swayed the `costs`,
+    /// which is far if they lie in a few long events.
+    pub squared_costs: f64,
     /// The pending events of each LP.
     pub outlook: Vec<Outlook>,
     /// Messages between different LPs, sorted by LP, with no zero counts.
@@ -87,11 +96,15 @@ impl Observation {
             to: 0.0,
             seconds: 0.0,
             gvt_rounds: 0,
+            committed_events: 0,
+            local_messages: 0,
+            remote_messages: 0,
             rendezvous: None,
             review_seconds: 0.0,
             rebind_seconds: 0.0,
             events: Vec::new(),
             costs: Vec::new(),
+            squared_costs: 0.0,
             outlook: Vec::new(),
             traffic: Vec::new(),
             accesses: Vec::new(),

@@ -4,13 +4,17 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use warpline_core::LpId;
-use warpline_core::strategy::Plan;
+use warpline_core::strategy::{Observation, Plan};
 
 use super::loads::{Loads, sort_key};
 
 /// In a round of [`Binding::Knapsack`], a worker may be filled to this multiple of the load of the LP that
 /// began the round, which the papers call the reference.
 pub(super) const OVERFLOW: f64 = 1.3;
+/// About what a message costs more, in seconds, if it goes to another thread.
+const REMOTE_SECONDS: f64 = 250e-9;
+/// Neighbours need not stay together if that saves less than this share of the time.
+const NEGLIGIBLE_SHARE: f64 = 0.03;
 
 /// How a load-sharing policy binds the LPs of an instance to its workers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,11 +28,14 @@ pub enum Binding {
     /// Lines the LPs up by present worker and id, and cuts the line into runs of equal load.
     /// Neighbours stay together, which matters when events are short and mostly cross LPs.
     Runs,
+    /// The knapsack where messages are so few that scattering neighbours costs next to nothing. Otherwise runs,
+    /// unless the load moves so quickly that those lose more by imbalance than the knapsack does by messages.
+    Auto,
 }
 
 impl Binding {
     /// Binds all LPs to so many `workers` of one instance, or to one worker if that is 0. For
-    /// [`Runs`](Self::Runs), the LPs are lined up by id.
+    /// [`Runs`](Self::Runs), the LPs are lined up by id. [`Auto`](Self::Auto) knows no messages here, and makes runs.
     #[inline]
     pub fn plan(self, loads: &Loads, workers: usize) -> Plan {
         let lps: Vec<LpId> = (0..loads.len() as LpId).collect();
@@ -37,11 +44,35 @@ impl Binding {
         Plan::new(worker_of, workers.max(1))
     }
 
-    /// Calls `bind` once for each of `lps`, with a number below `workers`.
+    /// The result of `plan` for `loads` under this binding. `earlier` are the loads of the review before.
+    pub(super) fn apply(
+        self,
+        observed: &Observation,
+        (loads, earlier): (&Loads, &Loads),
+        plan: impl Fn(&Loads, Binding) -> Plan,
+    ) -> Plan {
+        if self != Binding::Auto {
+            return plan(loads, self);
+        }
+        let busy: f64 = observed.workers.iter().map(|worker| worker.busy_seconds).sum();
+        let messages = observed.local_messages as f64 + observed.remote_messages as f64;
+        let price = messages * REMOTE_SECONDS / busy;
+        // A binding is judged by how the plan that it would have made a period ago would have fared since.
+        let peak = |binding: Binding| loads.bottleneck(&plan(earlier, binding)).1;
+        let runs_lose = || {
+            let break_even = peak(Binding::Runs) / (1.0 + price);
+            break_even > 1.0 / observed.cores as f64 && peak(Binding::Knapsack) < break_even
+        };
+        let scatters = price < NEGLIGIBLE_SHARE || (earlier.len() == loads.len() && runs_lose());
+        plan(loads, if scatters { Binding::Knapsack } else { Binding::Runs })
+    }
+
+    /// Calls `bind` once for each of `lps`, with a number below `workers`. [`apply`](Self::apply) settles
+    /// what `Auto` stands for.
     pub(super) fn bind(self, lps: &[LpId], loads: &Loads, workers: usize, bind: impl FnMut(LpId, usize)) {
         match self {
             Binding::Knapsack => knapsack(&loads.heaviest_first(lps.iter().copied()), workers, bind),
-            Binding::Runs => runs(lps, loads, workers, bind),
+            Binding::Runs | Binding::Auto => runs(lps, loads, workers, bind),
         }
     }
 }

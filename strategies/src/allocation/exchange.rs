@@ -10,22 +10,20 @@ use warpline_core::strategy::{Observation, Plan};
 /// What the kernel itself spends on an event, which the timings of handlers leave out.
 const KERNEL_SECONDS_PER_EVENT: f64 = 30e-9;
 
-/// The kernel times about one handler call in this number of seconds.
-const SECONDS_PER_TIMING: f64 = 8e-6;
-/// With this number of timings, an LP's own cost per event weighs as much as the mean of all LPs.
-const HALF_TRUST_TIMINGS: f64 = 8.0;
+/// With events of this number of seconds in all, an LP's own cost per event weighs as much as the mean of all LPs.
+const HALF_TRUST_SECONDS: f64 = 64e-6;
 
 /// The load of each LP in the period, in seconds.
 ///
-/// [`Exchange::settle`] prefers to move heavy LPs, and so would pick those whose load is overrated because
-/// only a few of their events were timed. The cost of an event is therefore drawn towards the mean of all.
+/// [`Exchange::settle`] prefers to move heavy LPs, and so would pick those whose load is overrated because an
+/// interrupt or a cache miss fell in one of a few short events. The cost of such events is therefore drawn towards
+/// the mean of all.
 #[inline]
 pub(super) fn loads(observed: &Observation) -> Vec<f64> {
     let mean: f64 = observed.costs.iter().sum::<f64>() / observed.events.iter().sum::<u64>().max(1) as f64;
     let load = |(&events, &cost): (&u64, &f64)| {
         let usual = events as f64 * mean;
-        let timings = (cost.max(usual) / SECONDS_PER_TIMING).min(events as f64);
-        let trust = timings / (timings + HALF_TRUST_TIMINGS);
+        let trust = cost.max(usual) / (cost.max(usual) + HALF_TRUST_SECONDS);
         usual + trust * (cost - usual) + events as f64 * KERNEL_SECONDS_PER_EVENT
     };
     let mut loads: Vec<f64> = observed.events.iter().zip(&observed.costs).map(load).collect();

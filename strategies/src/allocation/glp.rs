@@ -67,7 +67,7 @@ impl Default for Glp {
             tau_freshness: None,
             dependencies: Dependencies::default(),
             affinities: Affinities::default(),
-            groups: Groups::default(),
+            groups: Groups::new(Glp::DEFAULT_ALPHA, Glp::DEFAULT_TAU_DIF),
             budget: Budget::default(),
             joins: Joins::default(),
             span: 0.0,
@@ -79,6 +79,10 @@ impl Default for Glp {
 impl Glp {
     /// See [`tau_dep`](Self::tau_dep).
     pub const DEFAULT_TAU_DEP: u64 = 15;
+    /// See [`alpha`](Self::alpha).
+    pub const DEFAULT_ALPHA: f64 = 0.5;
+    /// See [`tau_dif`](Self::tau_dif).
+    pub const DEFAULT_TAU_DIF: f64 = 0.5;
 
     /// Sets τ_dep: how many accesses between two LPs it takes to tie them.
     #[must_use]
@@ -93,6 +97,24 @@ impl Glp {
     #[inline]
     pub fn tau_freshness(self, time: f64) -> Glp {
         Glp { tau_freshness: Some(time), ..self }
+    }
+
+    /// Sets α: the share by which the lifetime of a group grows or shrinks each time that it forms again. It is
+    /// kept between 0 and 1. At 0 or NaN, lifetimes do not adapt.
+    #[must_use]
+    #[inline]
+    pub fn alpha(mut self, share: f64) -> Glp {
+        self.groups.alpha = if share > 0.0 { share.min(1.0) } else { 0.0 };
+        self
+    }
+
+    /// Sets τ_dif: how much a group must have in common with the last of its name to live longer than that did,
+    /// as a share of the LPs that are in either. At 0 every group does, and above 1 or at NaN none.
+    #[must_use]
+    #[inline]
+    pub fn tau_dif(mut self, share: f64) -> Glp {
+        self.groups.tau_dif = share;
+        self
     }
 
     /// The group of each LP. A group whose lifetime is not over stays as it is.

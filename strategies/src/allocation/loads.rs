@@ -84,6 +84,12 @@ impl Loads {
         let sums = self.per_worker(plan).into_iter().enumerate();
         sums.max_by_key(|&(_, load)| sort_key(load)).unwrap_or_default()
     }
+
+    /// The share of the time that the plan `new` saves over `old`.
+    #[inline]
+    pub(super) fn gain(&self, old: &Plan, new: &Plan) -> f64 {
+        1.0 - self.bottleneck(new).1 / self.bottleneck(old).1
+    }
 }
 
 /// Whether `value` can be a time or a cost: it is finite and not negative.

@@ -6,6 +6,7 @@
 mod binding;
 mod budget;
 mod cadence;
+mod evidence;
 mod exchange;
 mod fixed;
 mod gaia;

@@ -4,12 +4,8 @@ use warpline_core::strategy::{Allocation, Needs, Observation, Plan, Review};
 
 use super::cadence::Judge;
 use super::instances::{Instances, apportion_by_host};
-use super::loads::{Loads, is_amount};
+use super::loads::is_amount;
 use super::{Binding, Cadence};
-
-/// While the load is even, this number of events is left out for each that is measured. A small sample is
-/// enough to see that it stays even.
-const SKIPPED_IF_BALANCED: u32 = 7;
 
 /// Moves cores to the kernel instances whose committed events take the most time, and then binds
 /// the LPs of each instance to its workers. With one instance, only the binding is left.
@@ -26,7 +22,7 @@ pub struct Wevr {
 impl Default for Wevr {
     #[inline]
     fn default() -> Wevr {
-        Wevr { judge: Judge::default(), binding: Binding::Runs }
+        Wevr { judge: Judge::default(), binding: Binding::Auto }
     }
 }
 
@@ -38,7 +34,7 @@ impl Wevr {
         self
     }
 
-    /// Sets how it binds LPs to the workers of an instance. The default is [`Binding::Runs`].
+    /// Sets how it binds LPs to the workers of an instance. The default is [`Binding::Auto`].
     #[inline]
     pub fn binding(self, binding: Binding) -> Wevr {
         Wevr { binding, ..self }
@@ -48,9 +44,7 @@ impl Wevr {
 impl Allocation for Wevr {
     #[inline]
     fn needs(&self) -> Needs {
-        let mut needs = Needs::default();
-        (needs.costs, needs.skipped) = (true, if self.judge.balanced { SKIPPED_IF_BALANCED } else { 0 });
-        needs
+        self.judge.needs()
     }
 
     #[inline]
@@ -60,17 +54,13 @@ impl Allocation for Wevr {
 
     #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
-        self.judge.decide(observed, Loads::committed(observed), |loads| {
+        let loads = self.judge.loads(observed);
+        self.judge.decide_with_earlier(observed, loads, |loads, earlier| {
             let instances = Instances::of(&observed.plan, observed.cores);
-            // An event rate times the mean cost of those events is their total cost over a period
-            // that is the same for all instances, so these shares are the paper's α.
-            let shares = instances.shares(loads);
             let sizes: Vec<usize> = instances.0.iter().map(Vec::len).collect();
-            let wcta = wall_time_to_advance(observed);
-            let priority = |instance: usize, earned: f64, given: usize| {
-                (earned - given as f64).max(0.0) * wcta[instance]
-            };
-            instances.plan(&apportion_by_host(&shares, &sizes, observed, priority), loads, self.binding)
+            let cores = share_cores(&instances.shares(loads), &sizes, observed);
+            self.binding
+                .apply(observed, (loads, earlier), |loads, binding| instances.plan(&cores, loads, binding))
         })
     }
 
@@ -78,6 +68,18 @@ impl Allocation for Wevr {
     fn figures(&self) -> Vec<(&'static str, f64)> {
         self.judge.figures()
     }
+}
+
+/// The cores of each instance, up to its cap, for these `shares` of the load.
+///
+/// An event rate times the mean cost of those events is their total cost over a period that is the same for
+/// all instances, so the shares are the paper's α.
+#[inline]
+pub(super) fn share_cores(shares: &[f64], caps: &[usize], observed: &Observation) -> Vec<usize> {
+    let wcta = wall_time_to_advance(observed);
+    let priority =
+        |instance: usize, earned: f64, given: usize| (earned - given as f64).max(0.0) * wcta[instance];
+    apportion_by_host(shares, caps, observed, priority)
 }
 
 /// The wall-clock time that each instance needs to advance (the paper's wcta), but for a common factor:

@@ -44,10 +44,7 @@ impl WorkloadFactor {
     #[inline]
     fn learn_costs(&mut self, observed: &Observation) {
         self.event_costs.resize(observed.plan.lps() as usize, 0.0);
-        for (mean, (cost, &events)) in
-            self.event_costs.iter_mut().zip(observed.costs.iter().zip(&observed.events))
-        {
-            let each = cost / events as f64;
+        for (mean, each) in self.event_costs.iter_mut().zip(self.judge.evidence.event_costs()) {
             if is_amount(each) && each > 0.0 {
                 *mean += (each - *mean) * if *mean == 0.0 { 1.0 } else { SMOOTHING };
             }
@@ -74,8 +71,8 @@ impl WorkloadFactor {
 impl Allocation for WorkloadFactor {
     #[inline]
     fn needs(&self) -> Needs {
-        let mut needs = Needs::default();
-        (needs.costs, needs.outlook) = (true, true);
+        let mut needs = self.judge.needs();
+        needs.outlook = true;
         needs
     }
 
@@ -86,15 +83,17 @@ impl Allocation for WorkloadFactor {
 
     #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
+        let past = self.judge.loads(observed);
         self.learn_costs(observed);
-        let past = Loads::committed(observed);
         let factors = self.factors(observed).unwrap_or_else(|| past.clone());
         let instances = Instances::of(&observed.plan, observed.cores);
         let shares = instances.shares(&factors);
-        self.judge.decide(observed, forecast(&instances, &shares, &past), |loads| {
+        self.judge.decide_with_earlier(observed, forecast(&instances, &shares, &past), |loads, earlier| {
             let wanted: Vec<usize> = instances.0.iter().map(|lps| parallelism(lps, &factors)).collect();
             let unmet = |instance: usize, _: f64, given: usize| wanted[instance] as f64 - given as f64;
-            instances.plan(&apportion_by_host(&shares, &wanted, observed, unmet), loads, self.binding)
+            let cores = apportion_by_host(&shares, &wanted, observed, unmet);
+            self.binding
+                .apply(observed, (loads, earlier), |loads, binding| instances.plan(&cores, loads, binding))
         })
     }
 

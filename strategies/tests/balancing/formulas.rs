@@ -1,6 +1,6 @@
 //! Cases worked out from the papers' formulas.
 
-use warpline_core::strategy::{Allocation, Layout, Observation, Outlook};
+use warpline_core::strategy::{Allocation, Layout, Observation, Outlook, Plan};
 use warpline_strategies::allocation::{Migrate, Wevr, WorkloadFactor};
 
 use crate::{always, levels, observe};
@@ -113,4 +113,23 @@ fn migrate_makes_each_worker_an_instance_and_moves_few_lps() {
     let plan = policy.replan(&observed).unwrap();
     assert_eq!(levels(&plan, &observed.costs), [6.0, 7.0, 6.0]);
     assert_eq!((0..9).filter(|&lp| plan.worker_of(lp) != observed.plan.worker_of(lp)).count(), 1);
+}
+
+#[test]
+fn migrate_shares_the_cores_of_a_host_and_moves_lps_only_for_what_that_leaves() {
+    // Four instances of two workers each have 3, 1, 2 and 2 eighths of the load.
+    let mut policy = Migrate::default();
+    let plan = policy.place(&Layout::new(400, 8, 4, &|_, _| None));
+    let mut observed = crate::under(plan, even(&[3.0, 1.0, 2.0, 2.0], 100).concat());
+    let instance = |plan: &Plan, lp: u32| plan.instance_of(plan.worker_of(lp));
+    for (hosts, cores, migrates) in
+        [(vec![0, 0, 2, 2], [3, 1, 2, 2], false), (vec![0, 1, 2, 3], [2; 4], true), (vec![], [2; 4], true)]
+    {
+        observed.hosts = hosts;
+        let plan = policy.replan(&observed).unwrap();
+        assert_eq!(plan.workers_per_instance(), cores);
+        let migrations = (0..400).filter(|&lp| instance(&plan, lp) != instance(&observed.plan, lp)).count();
+        assert!(if migrates { (30..35).contains(&migrations) } else { migrations == 0 }, "{migrations}");
+        assert!(levels(&plan, &observed.costs).iter().all(|level| (level - 1.0).abs() < 0.07));
+    }
 }

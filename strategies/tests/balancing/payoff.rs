@@ -84,3 +84,57 @@ fn fixed_cadences_are_kept() {
     assert_eq!(policy.review(), Review::AtTime(3.5));
     assert_eq!(Wevr::default().cadence(Cadence::wall(f64::NAN)).review(), Review::AfterSeconds(0.0));
 }
+
+/// A period with 1 ms of short events on each of 16 LPs, and one event of 50 ms on the LP `sweeper`.
+fn with_one_long_event(sweeper: usize) -> Observation {
+    let mut costs = vec![1e-3; 16];
+    costs[sweeper] += 0.05;
+    let mut observed = under(Plan::blocks(16, 2), costs);
+    observed.squared_costs = 0.05 * 0.05;
+    observed
+}
+
+#[test]
+fn long_events_that_come_one_to_a_period_are_added_up_before_they_are_judged() {
+    for mut policy in policies() {
+        let moved = (0..100).find(|period| policy.replan(&with_one_long_event(period % 8)).is_some());
+        assert!(moved.is_some_and(|period| (8..40).contains(&period)), "{moved:?}");
+    }
+    for mut policy in policies() {
+        assert!((0..100).all(|period| policy.replan(&with_one_long_event(period * 7 % 16)).is_none()));
+    }
+}
+
+#[test]
+fn many_equal_events_are_sampled_and_a_few_long_ones_are_all_counted() {
+    for mut policy in policies() {
+        let mut even = split(0.5);
+        (even.seconds, even.squared_costs) = (0.5, 5e-9);
+        policy.replan(&even);
+        assert!(policy.needs().skipped >= 7);
+    }
+    for mut policy in policies() {
+        for period in 0..8 {
+            let mut observed = with_one_long_event(period);
+            observed.seconds = 0.06;
+            policy.replan(&observed);
+        }
+        assert_eq!(policy.needs().skipped, 0);
+    }
+}
+
+#[test]
+fn the_default_binding_keeps_neighbours_together_only_if_they_talk_much_and_the_load_stays() {
+    let borders = |messages: u64, step: usize| {
+        let mut policy = Wevr::default().cadence(crate::always());
+        let plans = [0, step].map(|start| {
+            let cost = |lp: usize| if (start..start + 50).contains(&lp) { 0.02 } else { 0.001 };
+            let mut observed = under(Plan::blocks(200, 2), (0..200).map(cost).collect());
+            observed.local_messages = messages;
+            policy.replan(&observed).unwrap()
+        });
+        (1..200).filter(|&lp| plans[1].worker_of(lp) != plans[1].worker_of(lp - 1)).count()
+    };
+    assert_eq!(borders(1_000_000, 0), 1);
+    assert!(borders(1_000, 0) > 100 && borders(1_000_000, 30) > 100);
+}

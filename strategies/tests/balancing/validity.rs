@@ -15,7 +15,7 @@ fn sharing() -> Vec<Box<dyn Allocation>> {
             Box::new(WorkloadFactor::default().cadence(always()).binding(binding)),
         ]
     };
-    [Binding::Knapsack, Binding::Runs].into_iter().flat_map(both).collect()
+    [Binding::Knapsack, Binding::Runs, Binding::Auto].into_iter().flat_map(both).collect()
 }
 
 fn any_amount() -> impl Strategy<Value = f64> {
@@ -38,6 +38,7 @@ fn any_observation() -> impl Strategy<Value = Observation> {
             }
             (observed.to, observed.seconds) = (times[0], times[1]);
             (observed.review_seconds, observed.rebind_seconds) = (times[2], times[3]);
+            (observed.squared_costs, observed.local_messages) = (times[3], spare as u64 * 100_000);
             observed
         },
     )
@@ -71,6 +72,20 @@ proptest! {
         let migrate: Box<dyn Allocation> = Box::new(Migrate::default().cadence(always()));
         for mut policy in sharing().into_iter().chain([migrate]) {
             prop_assert!(policy.replan(&observed).unwrap().check(observed.plan.lps(), cores).is_ok());
+        }
+    }
+
+    #[test]
+    fn merged_plans_are_valid_period_after_period(costs in vec(any_amount(), 6..60), squares in any_amount(), hosts in 0..4usize) {
+        let mut plan = Plan::blocks(costs.len() as u32, 6).with_instances(|worker| worker / 2);
+        let mut policy = Migrate::default().cadence(always());
+        for _ in 0..3 {
+            let mut observed = under(plan, costs.clone());
+            observed.squared_costs = squares;
+            observed.hosts = (0..3).filter_map(|instance: usize| instance.checked_rem(hosts)).collect();
+            plan = policy.replan(&observed).unwrap();
+            prop_assert!(plan.check(costs.len() as u32, 6).is_ok());
+            prop_assert_eq!((plan.workers(), plan.workers_per_instance().len()), (6, 3));
         }
     }
 

@@ -58,8 +58,8 @@ fn one_group_of_all_lps_leaves_no_worker_idle() {
 
 #[test]
 fn a_group_that_stays_alike_lives_longer_and_one_that_changes_shorter() {
-    let lifetimes = |partner: fn(u32) -> LpId| {
-        let (mut glp, plan) = (Glp::default().tau_freshness(0.5), Plan::blocks(40, 2));
+    let lifetimes = |glp: Glp, partner: fn(u32) -> LpId| {
+        let (mut glp, plan) = (glp.tau_freshness(0.5), Plan::blocks(40, 2));
         for turn in 0..3 {
             let pairs: Vec<_> = (0..4).map(|nth| (0, partner(turn) + nth, 100)).collect();
             glp.replan(&meet(&plan, turn.into(), &pairs));
@@ -67,8 +67,16 @@ fn a_group_that_stays_alike_lives_longer_and_one_that_changes_shorter() {
         // GVT gains 0.1 in a round.
         figure(&glp, "mean_group_lifetime") * figure(&glp, "groups") / 0.1
     };
-    assert!((lifetimes(|_| 1) - (3.0 + 4.5 + 6.75)).abs() < 1e-9);
-    assert!((lifetimes(|turn| 1 + 10 * turn) - (3.0 + 1.5 + 1.0)).abs() < 1e-9);
+    for (glp, alike, changing) in [
+        (Glp::default(), 3.0 + 4.5 + 6.75, 3.0 + 1.5 + 1.0),
+        (Glp::default().alpha(0.1), 3.0 + 3.3 + 3.63, 3.0 + 2.7 + 2.43),
+        (Glp::default().alpha(f64::NAN), 9.0, 9.0),
+        // The changing groups have one of nine LPs in common.
+        (Glp::default().tau_dif(0.05), 3.0 + 4.5 + 6.75, 3.0 + 4.5 + 6.75),
+    ] {
+        assert!((lifetimes(glp.clone(), |_| 1) - alike).abs() < 1e-9, "{glp:?}");
+        assert!((lifetimes(glp.clone(), |turn| 1 + 10 * turn) - changing).abs() < 1e-9, "{glp:?}");
+    }
 }
 
 #[test]

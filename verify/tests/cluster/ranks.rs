@@ -68,6 +68,30 @@ fn a_stop_and_a_failure_end_all_ranks_as_they_end_the_serial_run() {
     }
 }
 
+#[test]
+fn a_predicate_on_the_states_of_all_ranks_ends_them_at_the_time_of_the_serial_run() {
+    fn until_rung(simulation: Simulation<'static, Gossip>) -> Simulation<'static, Gossip> {
+        let simulation = simulation.stop_when(2.0, |cut| cut.states().count() != GOSSIP.lps as usize);
+        simulation.stop_when(0.75, |cut| cut.states().map(|heard| heard.rung).sum::<u32>() >= 60)
+    }
+    let model = Gossip { alarms: true, ..GOSSIP };
+    let cases = [(PROTOCOLS[0], 1), (PROTOCOLS[1], 1), (PROTOCOLS[2], 1), (PROTOCOLS[2], 2)];
+    for (seed, (protocol, replicas)) in (0..).zip(cases) {
+        let (seen, summary) = finish(seeded(Protocol::Serial, seed).simulation(model).map(until_rung));
+        let time = summary.unwrap().time;
+        assert!(time > 4.0 && seen.1.as_ref().unwrap().0 == Ended::Predicate, "{time}");
+        let ranks = on_ranks(Network::new(4, seed).delay(3), replicas, |cluster| {
+            let kernel = seeded(protocol, seed).allocation(tides(seed));
+            kernel.join(cluster, model, &identity(), None).map(until_rung)
+        });
+        for rank in ranks.into_iter().map(Option::unwrap) {
+            let summary = rank.summary.unwrap();
+            assert_eq!((summary.ended, summary.time), (Ended::Predicate, time), "{protocol:?}");
+            assert!(!rank.leads || rank.seen == seen, "{protocol:?}");
+        }
+    }
+}
+
 /// Scatters the LPs as [`Restless`] does, over all workers or only the first, which empties the
 /// other ranks.
 #[derive(Clone)]
@@ -111,6 +135,26 @@ fn the_balancing_policies_plan_for_all_ranks() {
     let kernel = |seed| seeded(Protocol::Optimistic, seed);
     assert!(moved(agree(model, |seed| kernel(seed).allocation(Migrate::default().cadence(eager)))) > 0);
     assert!(moved(agree(model, |seed| kernel(seed).allocation(Wevr::default().cadence(eager)))) > 0);
+}
+
+#[test]
+fn ranks_of_several_workers_share_cores_and_migrate_lps_in_one_run() {
+    let policy = Migrate::default().cadence(Cadence::simulated(3.0).unconditional(true));
+    let model = Gossip { lps: 13, ..GOSSIP };
+    let ranks = on_ranks(Network::new(2, 1), 1, |cluster| {
+        seeded(Protocol::Optimistic, 1).threads(8).allocation(policy.clone()).join(
+            cluster,
+            model,
+            &identity(),
+            None,
+        )
+    });
+    let lead = ranks.into_iter().next().flatten().unwrap();
+    assert_eq!(lead.seen, serial(model, 1));
+    let summary = lead.summary.unwrap();
+    assert!(summary.allocation.iter().any(|&(name, count)| name == "migrations" && count > 0.0));
+    assert!(summary.timeline.iter().all(|sample| sample.workers.len() == 2));
+    assert!(summary.timeline.iter().any(|sample| sample.workers != [8, 8]));
 }
 
 #[test]

@@ -43,6 +43,23 @@ fn a_predicate_ends_the_run_at_a_multiple_of_its_period() {
 }
 
 #[test]
+fn either_of_two_predicates_ends_the_run_at_a_multiple_of_its_own_period() {
+    let model = Script::tokens(16, 0.125, |_| Ok(()));
+    for (first, second, expected) in [(7.0, 4.0, 6.0), (4.0, 7.0, 5.0)] {
+        let run = |kernel: &Kernel| {
+            let simulation =
+                kernel.simulation(model.clone()).unwrap().stop_when(2.5, |cut| cut.time() > first);
+            End::of(simulation.stop_when(3.0, |cut| cut.time() > second).finish().unwrap())
+        };
+        let serial = run(&Kernel::new().protocol(Protocol::Serial));
+        assert_eq!((serial.ended, serial.time), (Ended::Predicate, expected));
+        for (name, kernel) in parallel(&Kernel::new(), &model) {
+            assert_eq!(run(&kernel), serial, "{name}");
+        }
+    }
+}
+
+#[test]
 fn each_cut_shows_the_states_of_a_serial_run_to_that_time() {
     let model = Script::tokens(16, 0.125, |_| Ok(()));
     let serial = |time| Kernel::new().protocol(Protocol::Serial).end(time).run(model.clone()).unwrap();

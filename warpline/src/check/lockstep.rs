@@ -11,7 +11,7 @@ use warpline_engine::{Pace, Protocol, WorkerFactory};
 use crate::check::difference::{CheckError, Difference, Fault, Part};
 use crate::check::effects::{self, AnyEvent, Effects, Inspectable, Step};
 use crate::check::resumed::{AnyResumed, Resumed, Snapshots};
-use crate::check::side::{AnyRun, AnySide, Replay, Side, States};
+use crate::check::side::{AnyRun, AnySide, Predicates, Replay, Side, States};
 use crate::check::{diagnosis, text};
 use crate::runtime::{Control, Ended, Handle, Options, Summary};
 
@@ -61,6 +61,7 @@ pub fn check<M: Inspectable>(
     options: &Options,
     factory: &dyn Fn() -> WorkerFactory<M>,
     snapshots: Option<Snapshots<M>>,
+    predicates: Predicates<M>,
     handle: &Handle,
 ) -> Result<Summary, CheckError> {
     let mut serial: Options = options.clone();
@@ -68,7 +69,7 @@ pub fn check<M: Inspectable>(
     serial.settings.describe = Some(effects::describe::<M::State>);
     let mut forced = split(&mut serial);
     let models = models.map(Arc::new);
-    let side = |index: usize| Side::new(Arc::clone(&models[index]), &serial, factory);
+    let side = |index: usize| Side::new(Arc::clone(&models[index]), &serial, factory, predicates);
     let attempt = |forced: Options| {
         let mut resumed =
             snapshots.as_ref().map(|snapshots| Resumed::start(side(0), snapshots)).transpose()?;
@@ -207,7 +208,8 @@ impl Lockstep<'_> {
     /// The runs end in different ways. One with no ending went on, with the step `next`.
     #[inline]
     fn divergence(&mut self, next: Option<Step>, endings: [Option<Result<Ended, Error>>; 2]) -> Finding {
-        let stopped: bool = endings.contains(&Some(Ok(Ended::Stopped)));
+        let stopped: bool =
+            [Ended::Stopped, Ended::Predicate].iter().any(|&why| endings.contains(&Some(Ok(why))));
         let failed: Option<(LpId, f64)> = endings.iter().find_map(|ending| match ending {
             Some(Err(Error::Failed { lp, time, .. })) => Some((*lp, *time)),
             _ => None,
@@ -226,6 +228,7 @@ impl Lockstep<'_> {
         };
         let texts: [String; 2] = endings.map(|ending: Option<Result<Ended, Error>>| match ending {
             Some(Ok(Ended::Stopped)) => "it stops the run".to_owned(),
+            Some(Ok(Ended::Predicate)) => "a predicate ends the run after it".to_owned(),
             Some(Err(error)) => error.to_string(),
             _ => "it goes on".to_owned(),
         });

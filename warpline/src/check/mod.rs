@@ -65,6 +65,7 @@ use resumed::Snapshots;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::application::Application;
 use crate::runtime::{Handle, Summary};
 use crate::snapshot::{Snapshot, round_trip, save_in_memory};
 use warpline_core::strategy::{Checkpointing, Delivery, InputQueue, Scheduler};
@@ -105,7 +106,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     where
         C: Checkpointing<M>,
     {
-        lockstep::check([build(), build()], &self.options, &|| self.factory(), None, handle)
+        lockstep::check([build(), build()], &self.options, &|| self.factory(), None, |_| Vec::new(), handle)
     }
 
     /// Like [`check_with`](Self::check_with), and also checks that the model resumes exactly from
@@ -122,16 +123,44 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         M: Inspectable<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
         C: Checkpointing<M>,
     {
-        let snapshots: Snapshots<M> = Snapshots {
-            state: round_trip,
-            event: round_trip,
-            run: |simulation| {
-                let identity: Identity = Identity::new("check");
-                let saved: Cursor<Vec<u8>> = Cursor::new(save_in_memory(simulation, &identity)?);
-                Ok(Snapshot::read("the check's snapshot", saved, &identity)?
-                    .loader(&simulation.runner().options))
-            },
-        };
-        lockstep::check([build(), build()], &self.options, &|| self.factory(), Some(snapshots), handle)
+        let models = [build(), build()];
+        lockstep::check(models, &self.options, &|| self.factory(), Some(snapshots()), |_| Vec::new(), handle)
+    }
+
+    /// Like [`check_with_snapshots`](Self::check_with_snapshots), and both runs end on the model's own
+    /// [predicates](Application::stop_when), as they must at the same time. This is the command line's `check`.
+    pub fn check_application<A>(
+        &self,
+        mut build: impl FnMut() -> A,
+        handle: &Handle,
+    ) -> Result<Summary, CheckError>
+    where
+        A: Application
+            + Inspectable<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+        C: Checkpointing<A>,
+    {
+        lockstep::check(
+            [build(), build()],
+            &self.options,
+            &|| self.factory(),
+            Some(snapshots()),
+            A::stop_when,
+            handle,
+        )
+    }
+}
+
+fn snapshots<M>() -> Snapshots<M>
+where
+    M: Inspectable<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+{
+    Snapshots {
+        state: round_trip,
+        event: round_trip,
+        run: |simulation| {
+            let identity: Identity = Identity::new("check");
+            let saved: Cursor<Vec<u8>> = Cursor::new(save_in_memory(simulation, &identity)?);
+            Ok(Snapshot::read("the check's snapshot", saved, &identity)?.loader(&simulation.runner().options))
+        },
     }
 }

@@ -14,6 +14,7 @@ use warpline_engine::{Image, Load, Trace, WorkerFactory};
 use crate::check::diagnosis::Subject;
 use crate::check::effects::{AnyEvent, Effects, Inspectable, Step, Values};
 use crate::check::undo;
+use crate::predicate::Predicate;
 use crate::runtime::{AnyRunner, Options, Summary};
 use crate::simulation::Simulation;
 
@@ -22,6 +23,9 @@ pub(crate) type Sink<'s> = Box<dyn FnMut(Step) + 's>;
 
 /// The final state of each LP.
 pub(crate) type States = Vec<Box<dyn Debug>>;
+
+/// Gives the predicates that end the runs of a model.
+pub(crate) type Predicates<M> = fn(&M) -> Vec<Predicate<M>>;
 
 /// A [`Side`] of any model.
 pub(crate) trait AnySide {
@@ -73,13 +77,19 @@ pub(crate) struct Side<'a, M: Model> {
     model: Arc<M>,
     pub serial: &'a Options,
     factory: &'a dyn Fn() -> WorkerFactory<M>,
+    predicates: Predicates<M>,
     /// Each LP as the last of its steps that agreed left it.
     lps: Vec<Lp<M::State>>,
 }
 
 impl<'a, M: Inspectable> Side<'a, M> {
-    pub fn new(model: Arc<M>, serial: &'a Options, factory: &'a dyn Fn() -> WorkerFactory<M>) -> Self {
-        Side { model, serial, factory, lps: Vec::new() }
+    pub fn new(
+        model: Arc<M>,
+        serial: &'a Options,
+        factory: &'a dyn Fn() -> WorkerFactory<M>,
+        predicates: Predicates<M>,
+    ) -> Self {
+        Side { model, serial, factory, predicates, lps: Vec::new() }
     }
 
     /// A run from `init`, or from what `load` gives, that hands each of its steps to `sink`.
@@ -111,7 +121,9 @@ impl<M: Inspectable> AnySide for Side<'_, M> {
     }
 
     fn start<'s>(&self, options: Options, sink: Sink<'s>) -> Result<Box<dyn AnyRun + 's>, Error> {
-        Ok(Box::new(self.simulation(options, None, sink)?))
+        let mut simulation = self.simulation(options, None, sink)?;
+        simulation.carry_on((self.predicates)(&self.model));
+        Ok(Box::new(simulation))
     }
 
     fn start_at<'s>(

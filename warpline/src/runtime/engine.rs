@@ -7,8 +7,10 @@ use warpline_engine::{
     Trace, WorkerTime, inline_bytes,
 };
 
+use crate::runtime::collective::Collective;
 use crate::runtime::cut::Cut;
 use crate::runtime::monitor::Monitor;
+use crate::runtime::ranks::Gather;
 
 /// An [`Engine`] of any model. A method with no comment is the engine's own of that name.
 pub(crate) trait AnyEngine {
@@ -45,8 +47,9 @@ pub(crate) trait AnyEngine {
     /// The bytes of the LPs and the pending events, without what they hold on the heap.
     fn inline_bytes(&self) -> u64;
 
-    /// Whether the caller has given a predicate that is true of this cut.
-    fn predicate_holds(&mut self) -> bool;
+    /// Whether any of the predicates with these `indices` is true of this cut. Every rank must ask, but only a lead
+    /// rank learns the answer.
+    fn any_predicate_holds(&mut self, indices: &[usize], collective: &Collective) -> Result<bool, Error>;
 }
 
 type RecordSink<'a, M> = Box<dyn FnMut(f64, LpId, <M as Model>::Record) -> Outcome + 'a>;
@@ -61,7 +64,9 @@ pub(crate) struct TypedEngine<'a, M: Model> {
     pub records: Option<RecordSink<'a, M>>,
     pub traces: Option<TraceSink<'a, M>>,
     pub extras: TraceExtras<'a, M>,
-    pub predicate: Option<Predicate<'a, M>>,
+    pub predicates: Vec<Predicate<'a, M>>,
+    /// Present among ranks.
+    pub gather: Option<Gather<M>>,
 }
 
 /// What a trace may want beside the committed events.
@@ -168,9 +173,13 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
         inline_bytes::<M>(self.engine.plan().lps() as usize, self.engine.pending())
     }
 
-    fn predicate_holds(&mut self) -> bool {
-        let cut = Cut { engine: &self.engine, ended: None, time: self.engine.time() };
-        self.predicate.as_mut().is_some_and(|holds| holds(&cut))
+    fn any_predicate_holds(&mut self, indices: &[usize], collective: &Collective) -> Result<bool, Error> {
+        let mut gathered = Vec::new();
+        if let Some((gather, member)) = self.gather.zip(collective.0.as_ref()) {
+            gather(member, &self.engine, &mut |lp| gathered.push(lp.into_state()))?;
+        }
+        let cut = Cut { engine: &self.engine, gathered: &gathered, ended: None, time: self.engine.time() };
+        Ok(collective.is_lead() && indices.iter().any(|&index| self.predicates[index](&cut)))
     }
 }
 

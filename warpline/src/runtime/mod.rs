@@ -1,5 +1,6 @@
 //! Drives a run from cut to cut, on threads, on simulated cores or among ranks.
 
+mod checks;
 mod collective;
 mod cores;
 mod cut;
@@ -29,6 +30,6 @@ pub(crate) use {
     engine::TypedEngine,
     handle::Control,
     options::Options,
-    ranks::{Gather, Ranks, join},
+    ranks::{Ranks, join},
     runner::{AnyRunner, Runner, Setup},
 };

@@ -120,6 +120,10 @@ impl Reviewer {
         observed.seconds = now - self.since.0;
         observed.gvt_rounds = engine.totals().gvt_rounds.saturating_sub(self.since.1.gvt_rounds);
         observed.rendezvous = engine.totals().rendezvous.checked_sub(self.since.1.rendezvous);
+        let growth = |count: fn(&Totals) -> u64| count(engine.totals()).saturating_sub(count(&self.since.1));
+        observed.committed_events = growth(|totals| totals.committed_events);
+        observed.local_messages = growth(|totals| totals.local_messages);
+        observed.remote_messages = growth(|totals| totals.remote_messages);
         observed.review_seconds = self.review_seconds;
         observed.rebind_seconds = self.rebind_seconds(engine);
         observed.hosts = self.collective.hosts(observed.plan.workers_per_instance().len());

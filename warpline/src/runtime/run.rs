@@ -18,7 +18,7 @@ pub enum Ended {
     Drained,
     /// A handler called [`Context::stop`](warpline_core::Context::stop).
     Stopped,
-    /// The predicate of `Simulation::stop_when` held.
+    /// A predicate of `Simulation::stop_when` or `Application::stop_when` held.
     Predicate,
     /// [`Handle::stop`](crate::runtime::Handle::stop) was called.
     Interrupted,

@@ -12,6 +12,7 @@ use warpline_core::strategy::Plan;
 use warpline_core::{Error, LpId};
 use warpline_engine::{Executor, Reason};
 
+use crate::runtime::checks::Checks;
 use crate::runtime::collective::Collective;
 use crate::runtime::engine::AnyEngine;
 use crate::runtime::governor::Governor;
@@ -22,12 +23,6 @@ use crate::runtime::review::Reviewer;
 use crate::runtime::run::{Ended, Summary};
 use crate::runtime::threads::Hooks;
 use crate::runtime::watchdog::Watchdog;
-
-/// When the caller's predicate is asked, in simulated time.
-struct Checks {
-    period: f64,
-    next: f64,
-}
 
 /// A runner whose model is hidden. A reference to any [`Runner`] coerces to this, which has the methods.
 pub(crate) type AnyRunner<'a> = Runner<dyn AnyEngine + 'a>;
@@ -52,7 +47,7 @@ pub(crate) struct Runner<E: ?Sized> {
     /// The distorted delays of a snapshot that does not say how many others were short.
     unjudged_delays: u64,
     monitor: Monitor,
-    checks: Option<Checks>,
+    pub checks: Checks,
     ended: Option<Ended>,
     /// The latest time that it was asked to run until while it had no event left.
     idle_until: f64,
@@ -98,18 +93,7 @@ impl AnyRunner<'_> {
     /// Lets a run that had no event left go on with one that has been injected at `time`.
     pub fn after_injection(&mut self, time: f64) {
         let was_drained: bool = self.ended.take().is_some();
-        if let Some(Checks { period, next }) = &mut self.checks {
-            // Checks are skipped up to the next event, which this one may precede.
-            *next = match was_drained {
-                true => next_multiple(*period, self.engine.time()),
-                false => next.min(next_multiple(*period, time)),
-            };
-        }
-    }
-
-    /// Asks the engine's predicate at each multiple of `period` from now on.
-    pub fn check_every(&mut self, period: f64) {
-        self.checks = Some(Checks { period, next: next_multiple(period, self.engine.time()) });
+        self.checks.after_injection(time, was_drained, &self.engine);
     }
 
     /// Runs the events before `time`, unless the run ends first.
@@ -127,18 +111,7 @@ impl AnyRunner<'_> {
         if time.is_nan() {
             return Err(Error::Config("cannot run until the time NaN".to_owned()));
         }
-        if let Some(Checks { period, .. }) = self.checks
-            && !(period > 0.0 && period.is_finite())
-        {
-            return Err(Error::Config(format!(
-                "the predicate's period is {period}; it must be positive and finite"
-            )));
-        }
-        if self.checks.is_some() && self.collective.is_shared() {
-            let remedy: &str =
-                "a predicate needs all states in one process; stop from a handler, or use one rank";
-            return Err(Error::Config(remedy.to_owned()));
-        }
+        self.checks.validate()?;
         self.run(time.min(self.options.end), f64::INFINITY)?;
         if self.ended == Some(Ended::Drained) && time.is_finite() {
             self.idle_until = self.idle_until.max(time.min(self.options.end));
@@ -242,8 +215,7 @@ impl AnyRunner<'_> {
     /// Runs to the next cut and acts there. Returns whether that is at `until`.
     fn epoch(&mut self, until: f64, deadline: f64) -> Result<bool, Error> {
         let (review_clock, review_time): (f64, f64) = self.reviewer.deadlines(&self.engine);
-        let check_time: f64 = self.checks.as_ref().map_or(f64::INFINITY, |checks| checks.next);
-        let limit: f64 = until.min(review_time).min(check_time);
+        let limit: f64 = until.min(review_time).min(self.checks.next());
         let trial_clock: f64 = self.governor.as_ref().map_or(f64::INFINITY, Governor::deadline);
         self.monitor.deadline = deadline.min(review_clock).min(trial_clock);
         self.hooks.deadline.store(self.monitor.deadline);
@@ -260,7 +232,9 @@ impl AnyRunner<'_> {
         self.ended = match reason {
             Reason::Stopped => Some(Ended::Stopped),
             Reason::Drained => Some(Ended::Drained),
-            _ if reached && limit == check_time && self.predicate_holds() => Some(Ended::Predicate),
+            _ if reached && self.checks.any_holds(limit, &mut self.engine, &self.collective)? => {
+                Some(Ended::Predicate)
+            }
             _ if reached && limit >= self.options.end => Some(Ended::EndTime),
             _ => None,
         };
@@ -270,21 +244,4 @@ impl AnyRunner<'_> {
         }
         Ok(reached && limit == until)
     }
-
-    fn predicate_holds(&mut self) -> bool {
-        let Some(checks) = &mut self.checks else { return false };
-        checks.next = next_multiple(checks.period, self.engine.next_time());
-        self.engine.predicate_holds()
-    }
-}
-
-/// The least multiple of `period` after `time`.
-fn next_multiple(period: f64, time: f64) -> f64 {
-    let whole: f64 = (time / period).floor();
-    // Rounding can put the quotient on either side of a multiple.
-    [whole, whole + 1.0, whole + 2.0]
-        .into_iter()
-        .map(|count: f64| count * period)
-        .find(|&next: &f64| next > time)
-        .unwrap_or(time.next_up())
 }

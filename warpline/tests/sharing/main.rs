@@ -1,6 +1,7 @@
 //! Load sharing and simulated cores, against the serial kernel.
 
 mod cores;
+mod costs;
 mod measurements;
 mod pinning;
 mod policies;

@@ -62,8 +62,17 @@ fn cores_go_to_the_instance_that_has_the_work() {
         assert_eq!(summary.timeline[0].workers, [4, 4]);
         assert_eq!(last_workers(&summary), [7, 1]);
     }
-    let summary = run_checked(migrate, SKEWED, 20.0).summary;
+    let summary = run_checked(migrate.instances(1), SKEWED, 20.0).summary;
     assert!(summary.moved_lps > 0 && last_workers(&summary) == [1; 8]);
+}
+
+#[test]
+fn migrate_moves_lps_between_its_instances_and_binds_them_within_each() {
+    let policy = Migrate::default().cadence(Cadence::simulated(2.0));
+    let summary = run_checked(seeded(1, 4, 2).allocation(policy), SKEWED, 40.0).summary;
+    assert!(summary.timeline.iter().all(|sample| sample.workers == [2, 2]));
+    let migrations = summary.allocation.iter().find(|figure| figure.0 == "migrations").unwrap().1;
+    assert!(migrations > 0.0 && summary.moved_lps as f64 > migrations, "{:?}", summary.allocation);
 }
 
 #[test]

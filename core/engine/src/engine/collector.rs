@@ -49,19 +49,12 @@ impl Collector {
         let load = &mut self.period.workers[worker];
         load.busy_seconds += measurements.time.busy;
         load.idle_seconds += measurements.time.idle;
-        // Only a sample of the events is timed. Each LP's timings are averaged with one more at the worker's
-        // mean, which steadies them and gives a cost to the LPs that the sample missed.
-        let (timed, nanos) = measurements
-            .usage
-            .iter()
-            .fold((0, 0), |sum, usage| (sum.0 + usage.timed, sum.1 + usage.timed_nanos));
-        let mean = nanos as f64 / timed.max(1) as f64;
+        self.period.squared_costs += measurements.squared_nanos as f64 / 1e18;
         let own = measurements.usage.iter().enumerate().map(|(slot, usage)| (routes.lp(worker, slot), usage));
         for (lp, usage) in own.chain(measurements.guests.iter().map(|(&lp, usage)| (lp, usage))) {
             let lp = lp as usize;
             if settings.needs.costs {
-                let each = (usage.timed_nanos as f64 + mean) / (usage.timed + 1) as f64;
-                let cost = usage.events as f64 * each / 1e9;
+                let cost = usage.nanos as f64 / 1e9;
                 self.period.events[lp] += usage.events;
                 self.period.costs[lp] += cost;
                 load.events += usage.events;

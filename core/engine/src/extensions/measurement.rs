@@ -2,9 +2,13 @@
 //!
 //! An event is counted when it runs, and taken off again when it is undone. At a cut, the counts are
 //! therefore those of the committed events. A policy may ask for only a sample. A sample consists of whole
-//! batches, so that the other batches can take the fast path. Undone events are not taken off a sample.
+//! batches, so that the other batches can take the fast path.
+//!
+//! Every event that is counted is also timed, and no timing is clipped, because a load may lie in a few long
+//! events. Timings are in processor time, so a thread that loses its core adds nothing to them.
 
-use std::time::Instant;
+use std::cell::RefCell;
+use std::collections::VecDeque;
 
 use warpline_core::internal::Label;
 use warpline_core::strategy::Needs;
@@ -14,18 +18,16 @@ use crate::Settings;
 use crate::route::Route;
 use crate::shard::Assignment;
 use crate::status::{Measurements, Usage};
+use crate::stopwatch::Stopwatch;
 use crate::timewarp::{EventObserver, Span, TimeWarp, Undone};
 
-/// Handlers are timed about once per this many nanoseconds, which keeps the cost of reading the clock under
-/// 1%.
-const SAMPLE_NANOS: f64 = 8_000.0;
-/// A timing this many times the mean was probably interrupted, and is cut back to that.
-const OUTLIER: f64 = 100.0;
-/// An outlier this long may hold another program's time slice. Preemption hits LPs at random, so an LP's
-/// first such timing in a period is dropped, and only further ones count.
-const TIME_SLICE_NANOS: u64 = 200_000;
 /// What every event is taken to cost when no clock may be read.
 const NOMINAL_NANOS: u64 = 1000;
+
+thread_local! {
+    /// Processor time belongs to a thread, and a worker may take its steps on several.
+    static STOPWATCH: RefCell<Stopwatch> = RefCell::new(Stopwatch::start());
+}
 
 pub(super) fn is_needed(settings: &Settings) -> bool {
     settings.needs.costs || settings.needs.traffic
@@ -34,41 +36,36 @@ pub(super) fn is_needed(settings: &Settings) -> bool {
 pub(super) struct Measurement {
     measured: Measurements,
     needs: Needs,
-    /// With a fixed pace all events cost the same, so that a run can be replayed.
-    clockless: bool,
+    /// Whether it reads the clock. With a fixed pace all events cost the same, so that a run can be replayed.
+    times: bool,
     slots: usize,
     workers: usize,
-    /// Whether it takes a sample, and whether the present batch is counted.
-    samples: bool,
+    /// Whether the present batch is counted.
     counts: bool,
     /// The worker's count of events at which a sample takes its next batch.
     next_sample: u64,
-    /// When the present span began, if it is timed, and what the last call of the handler took.
-    started: Option<Instant>,
-    handler_nanos: Option<u64>,
-    until_sample: u32,
-    mean_nanos: f64,
+    /// The state of a generator that varies the gaps in a sample, which could otherwise keep step with a cycle
+    /// of the model's events.
+    jitter: u64,
+    /// What the last call of the handler took.
+    handler_nanos: u64,
+    /// The counted events that may yet be undone, each with its index in the log and its cost, oldest first.
+    uncommitted: VecDeque<(u64, u64)>,
 }
 
 impl Measurement {
     pub fn new<M: Model>(Assignment { settings, route, .. }: &Assignment<M>) -> Measurement {
-        Measurement::of(settings, route.all.slots(route.worker), route.all.plan().workers())
-    }
-
-    fn of(settings: &Settings, slots: usize, workers: usize) -> Measurement {
         Measurement {
             measured: Measurements::default(),
             needs: settings.needs,
-            clockless: settings.pace.is_some(),
-            slots,
-            workers,
-            samples: false,
+            times: settings.needs.costs && settings.pace.is_none(),
+            slots: route.all.slots(route.worker),
+            workers: route.all.plan().workers(),
             counts: true,
             next_sample: 0,
-            started: None,
-            handler_nanos: None,
-            until_sample: 0,
-            mean_nanos: SAMPLE_NANOS,
+            jitter: 0,
+            handler_nanos: NOMINAL_NANOS,
+            uncommitted: VecDeque::new(),
         }
     }
 
@@ -80,49 +77,45 @@ impl Measurement {
         traffic.resize(if self.needs.traffic { self.slots * self.workers } else { 0 }, 0);
     }
 
-    /// What `lp`, which is in `slot`, has run.
-    fn usage(&mut self, slot: usize, lp: LpId) -> &mut Usage {
-        let Measurements { usage, guests, .. } = &mut self.measured;
-        usage.get_mut(slot).unwrap_or_else(|| guests.entry(lp).or_default())
+    /// How many events to leave out for one that is counted. On average it is what the policy has asked for.
+    fn gap(&mut self) -> u64 {
+        self.jitter = self.jitter.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        ((self.jitter >> 33) * (2 * u64::from(self.needs.skipped) + 1)) >> 31
     }
 
-    /// Adds a timing of the handler to `lp`, which is in `slot`.
-    fn sample(&mut self, slot: usize, lp: LpId, nanos: u64) {
-        let cost = (nanos as f64).clamp(1.0, self.mean_nanos * OUTLIER);
-        self.mean_nanos += (cost - self.mean_nanos) / 32.0;
-        // The low bits of the timing jitter the stride, so that it cannot lock on to a cycle.
-        self.until_sample = (SAMPLE_NANOS / self.mean_nanos) as u32 + (nanos & 1) as u32;
-        let usage = self.usage(slot, lp);
-        let suspect = nanos > TIME_SLICE_NANOS.max(cost as u64);
-        if !suspect || std::mem::replace(&mut usage.dropped_outlier, true) {
-            usage.timed += 1;
-            usage.timed_nanos += cost as u64;
+    /// Reads the clock at the start or the end of a span, if that is a handler's to be timed.
+    fn lap(&mut self, span: Span) {
+        if span == Span::Handler && self.counts && self.times {
+            self.handler_nanos = STOPWATCH.with_borrow_mut(Stopwatch::lap);
         }
-    }
-
-    #[inline]
-    fn start_span(&mut self, span: Span) {
-        let sampled = span == Span::Handler && self.counts && self.needs.costs && !self.clockless;
-        self.until_sample = self.until_sample.saturating_sub(sampled.into());
-        self.started = (sampled && self.until_sample == 0).then(Instant::now);
     }
 
     fn hand_over(&mut self, measurements: &mut Measurements) {
-        let Measurements { usage, guests, traffic, .. } = std::mem::take(&mut self.measured);
+        let Measurements { usage, guests, squared_nanos, traffic, .. } = std::mem::take(&mut self.measured);
         (measurements.usage, measurements.guests, measurements.traffic) = (usage, guests, traffic);
+        measurements.squared_nanos = squared_nanos;
     }
 
-    /// Adds `change` to the counts of an event, which sent to the given LPs.
-    fn count(&mut self, route: &Route, event: Label, sent_to: impl Iterator<Item = LpId>, change: i32) {
+    /// Adds `change` to the counts of an event, which took `nanos` and sent to the given LPs.
+    fn count(
+        &mut self,
+        route: &Route,
+        (event, nanos): (Label, u64),
+        sent_to: impl Iterator<Item = LpId>,
+        change: i32,
+    ) {
+        let Measurements { usage, guests, squared_nanos, traffic, .. } = &mut self.measured;
         let slot = route.slot(event.lp);
         if self.needs.costs {
-            let usage = self.usage(slot, event.lp);
+            let usage = usage.get_mut(slot).unwrap_or_else(|| guests.entry(event.lp).or_default());
+            let added = i64::from(change) * nanos.cast_signed();
             usage.events = usage.events.wrapping_add_signed(change.into());
+            usage.nanos = usage.nanos.wrapping_add_signed(added);
+            *squared_nanos = squared_nanos.wrapping_add_signed(i128::from(added) * i128::from(nanos));
         }
         if self.needs.traffic && slot < self.slots {
             let mut count = |other: LpId| {
-                let messages =
-                    &mut self.measured.traffic[slot * self.workers + route.all.address(other).worker()];
+                let messages = &mut traffic[slot * self.workers + route.all.address(other).worker()];
                 *messages = messages.saturating_add_signed(if other == event.lp { 0 } else { change });
             };
             count(event.key.sender());
@@ -134,64 +127,56 @@ impl Measurement {
 impl<M: Model> EventObserver<M> for Measurement {
     fn begin(&mut self, worker: &TimeWarp<M>) {
         self.needs.skipped = worker.settings.needs.skipped;
-        self.samples = self.needs.skipped > 0;
     }
 
     fn watches_batch(&mut self, worker: &TimeWarp<M>) -> bool {
         self.prepare();
         let run = worker.totals.calls();
-        self.counts = !self.samples || run >= self.next_sample;
-        self.next_sample = if self.samples { self.next_sample } else { run };
+        if self.needs.skipped == 0 {
+            self.next_sample = run;
+        }
+        self.counts = run >= self.next_sample;
         self.counts
     }
 
-    fn handled(&mut self, worker: &mut TimeWarp<M>, event: Label, _: Option<u64>) {
+    fn handled(&mut self, worker: &mut TimeWarp<M>, event: Label, index: Option<u64>) {
         if !self.counts {
             return;
         }
-        self.next_sample += 1 + u64::from(self.needs.skipped);
-        self.count(&worker.route, event, worker.outbox.sent.iter().map(|sent| sent.lp()), 1);
-        let timing = if self.clockless { Some(NOMINAL_NANOS) } else { self.handler_nanos.take() };
-        if let Some(nanos) = timing.filter(|_| self.needs.costs) {
-            self.sample(worker.route.slot(event.lp), event.lp, nanos);
+        self.next_sample += 1 + self.gap();
+        let sent_to = worker.outbox.sent.iter().map(|sent| sent.lp());
+        self.count(&worker.route, (event, self.handler_nanos), sent_to, 1);
+        if let Some(index) = index {
+            self.uncommitted.push_back((index, self.handler_nanos));
         }
     }
 
     fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &Undone<M::Event>) {
-        if undone.counts && !self.samples {
+        if let Ok(place) = self.uncommitted.binary_search_by_key(&undone.index, |&(index, _)| index) {
             let sent = worker.antis[undone.first_anti..].iter().filter(|sent| sent.key.step() == 0);
-            self.count(&worker.route, undone.label, sent.map(|sent| sent.lp), -1);
+            self.count(
+                &worker.route,
+                (undone.label, self.uncommitted[place].1),
+                sent.map(|sent| sent.lp),
+                -1,
+            );
         }
     }
 
     fn start(&mut self, span: Span) {
-        self.start_span(span);
+        self.lap(span);
     }
 
-    fn stop(&mut self, _: Span, _: u64) {
-        if let Some(started) = self.started.take() {
-            self.handler_nanos = Some(started.elapsed().as_nanos() as u64);
-        }
+    fn stop(&mut self, span: Span, _: u64) {
+        self.lap(span);
+    }
+
+    fn committed(&mut self, worker: &mut TimeWarp<M>) {
+        let first = worker.parts.log_indices().start;
+        self.uncommitted.drain(..self.uncommitted.partition_point(|&(index, _)| index < first));
     }
 
     fn take_measurements(&mut self, measurements: &mut Measurements) {
         self.hand_over(measurements);
-    }
-}
-
-#[cfg(all(test, not(loom)))]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn first_timing_as_long_as_a_time_slice_is_dropped_and_the_second_counts() {
-        let mut measurement = Measurement::of(&Settings::default(), 1, 1);
-        measurement.needs.costs = true;
-        measurement.prepare();
-        for timed in [0, 1] {
-            measurement.sample(0, 0, 1_000_000_000);
-            assert_eq!(measurement.measured.usage[0].timed, timed);
-        }
-        assert!((800_000..4_000_000).contains(&measurement.measured.usage[0].timed_nanos));
     }
 }

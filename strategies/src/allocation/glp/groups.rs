@@ -8,12 +8,7 @@ use crate::allocation::order::sorted_by_key;
 
 /// A group's lifetime is k times the simulated time that GVT gains in a round. This is k for a new group.
 const FIRST_K: f64 = 3.0;
-/// The share by which k grows or shrinks each time that a group forms again.
-const ALPHA: f64 = 0.5;
 const K_RANGE: std::ops::RangeInclusive<f64> = 1.0..=1000.0;
-/// A group that forms again lives longer if it is at least this similar to the last group that was named
-/// after the same LP.
-const MIN_SIMILARITY: f64 = 0.5;
 
 /// A group of more than one LP.
 #[derive(Clone, Debug)]
@@ -26,6 +21,11 @@ struct Group {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Groups {
+    /// The share by which k grows or shrinks each time that a group forms again.
+    pub alpha: f64,
+    /// A group that forms again lives longer if it is at least this similar to the last group that was named
+    /// after the same LP.
+    pub tau_dif: f64,
     /// The group of each LP.
     pub of: Vec<LpId>,
     /// The groups of more than one LP, by the LP that each is named after.
@@ -40,6 +40,11 @@ pub(super) struct Groups {
 }
 
 impl Groups {
+    #[inline]
+    pub fn new(alpha: f64, tau_dif: f64) -> Groups {
+        Groups { alpha, tau_dif, ..Groups::default() }
+    }
+
     /// The group of `lp`, if that has other members and has not expired at time `now`.
     #[inline]
     pub fn live_group(&self, lp: LpId, now: f64) -> Option<LpId> {
@@ -92,8 +97,9 @@ impl Groups {
     fn form(&mut self, members: &[LpId], last: Option<Group>, now: f64, delta: f64) -> Group {
         let fingerprint = Fingerprint::of(members);
         let k = last.map_or(FIRST_K, |last| {
-            let alike = fingerprint.similarity(&last.fingerprint) >= MIN_SIMILARITY;
-            (last.k * if alike { 1.0 + ALPHA } else { 1.0 - ALPHA }).clamp(*K_RANGE.start(), *K_RANGE.end())
+            let alike = fingerprint.similarity(&last.fingerprint).max(0.0) >= self.tau_dif;
+            (last.k * if alike { 1.0 + self.alpha } else { 1.0 - self.alpha })
+                .clamp(*K_RANGE.start(), *K_RANGE.end())
         });
         self.formed += 1;
         self.members += members.len();

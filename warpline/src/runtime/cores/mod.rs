@@ -8,7 +8,6 @@
 //! only in a program that calls them.
 
 mod cost;
-mod stopwatch;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -17,9 +16,9 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use self::cost::CostModel;
-use self::stopwatch::Stopwatch;
 use warpline_core::Error;
 use warpline_core::internal::Pressure;
+use warpline_engine::stopwatch::{self, Stopwatch};
 use warpline_engine::{Executor, Progress, ThreadPool, Worker};
 
 use crate::runtime::watchdog::Post;
@@ -184,7 +183,7 @@ impl<'a> Epoch<'a> {
         Epoch {
             costs,
             cores,
-            stopwatch: Stopwatch::new(),
+            stopwatch: Stopwatch::start(),
             due,
             parked: Vec::new(),
             working: 0,

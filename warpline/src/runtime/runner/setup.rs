@@ -111,7 +111,7 @@ impl Setup {
             reviewer,
             collective,
             monitor: Monitor::new(),
-            checks: None,
+            checks: Default::default(),
             ended: None,
             idle_until: 0.0,
             threads,

@@ -9,7 +9,7 @@ const AUDIT: Duration = Duration::from_millis(1);
 
 /// Reading the thread's processor time takes a system call, which would outweigh a short step. So
 /// laps go by the wall clock, and the processor time is read only to correct the long ones.
-pub(super) struct Stopwatch {
+pub struct Stopwatch {
     last: Instant,
     /// Both clocks when they were last compared.
     audited: (Instant, Duration),
@@ -17,7 +17,7 @@ pub(super) struct Stopwatch {
 
 impl Stopwatch {
     #[inline]
-    pub fn new() -> Stopwatch {
+    pub fn start() -> Stopwatch {
         let used: Duration = processor_time();
         let now: Instant = Instant::now();
         Stopwatch { last: now, audited: (now, used) }
@@ -30,7 +30,7 @@ impl Stopwatch {
         let mut lap: Duration = now - std::mem::replace(&mut self.last, now);
         if lap > SUSPECT || now - self.audited.0 > AUDIT {
             let (wall, used): (Instant, Duration) = self.audited;
-            *self = Stopwatch::new();
+            *self = Stopwatch::start();
             if lap > SUSPECT {
                 let lost: Duration = (now - wall).saturating_sub(self.audited.1.saturating_sub(used));
                 lap = lap.saturating_sub(lost);
@@ -43,7 +43,7 @@ impl Stopwatch {
 /// How long this thread has run, from some fixed moment.
 #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd"))]
 #[inline]
-pub(super) fn processor_time() -> Duration {
+pub fn processor_time() -> Duration {
     use rustix::time::{ClockId, clock_gettime};
     Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
 }
@@ -51,7 +51,7 @@ pub(super) fn processor_time() -> Duration {
 /// Other systems have no fine clock for a thread, so wall time stands in.
 #[cfg(not(any(target_os = "linux", target_os = "macos", target_os = "freebsd")))]
 #[inline]
-pub(super) fn processor_time() -> Duration {
+pub fn processor_time() -> Duration {
     std::time::UNIX_EPOCH.elapsed().unwrap_or_default()
 }
 
@@ -62,7 +62,7 @@ mod tests {
     #[test]
     fn lap_counts_work_and_leaves_out_sleep() {
         let before = processor_time();
-        let mut stopwatch = Stopwatch::new();
+        let mut stopwatch = Stopwatch::start();
         let started = processor_time();
         while processor_time() - started < Duration::from_millis(2) {}
         std::thread::sleep(Duration::from_millis(20));
