@@ -50,7 +50,13 @@ impl Streets {
                 both_ways(zone, crossing(x * ZONE_SIDE + east, y * ZONE_SIDE + south), CONNECTOR);
             }
         }
-        Streets { links, first_thru_node: (ZONES + 1) as f64, zones: None, warnings: Vec::new() }
+        Streets {
+            links,
+            first_thru_node: (ZONES + 1) as f64,
+            zones: None,
+            is_counted: true,
+            warnings: Vec::new(),
+        }
     }
 }
 

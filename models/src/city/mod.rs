@@ -5,6 +5,7 @@
 //! memory is when it can next let one out, so a vehicle costs one event per link.
 
 mod alias;
+mod cut_off;
 mod grid;
 mod map;
 mod routes;
@@ -105,7 +106,7 @@ impl City {
     ///
     /// # Errors
     ///
-    /// The trips are between other zones than the network has, the scale is not positive, or the vehicles
+    /// The trips are between other zones than the network has, the network seems to be cut off, the scale is not positive, or the vehicles
     /// or the table of routes are past their limits.
     pub fn new(
         streets: &Streets,
@@ -117,6 +118,7 @@ impl City {
         validate(vehicles, capacity_scale)?;
         zones::check(streets, demand)?;
         let mut map: Map = Map::new(streets, demand, capacity_scale)?;
+        cut_off::check(streets, demand, &map)?;
         let doubts: [Option<String>; 2] =
             [warnings::paths(&map), warnings::capacities(streets, &map, vehicles, capacity_scale)];
         map.warnings.extend(doubts.into_iter().flatten());

@@ -30,6 +30,36 @@ fn a_file_that_is_cut_off_anywhere_is_refused() {
 }
 
 #[test]
+fn a_file_with_no_tags_that_is_cut_at_the_end_of_a_line_is_refused_by_what_it_lacks() {
+    let rows = |pairs: &[(u32, u32)]| {
+        Vec::from_iter(pairs.iter().map(|(from, to)| format!("{from} {to} 900 1 1\n")))
+    };
+    let pairs = Vec::from_iter((1..=10u32).flat_map(|from| (1..=10).map(move |to| (from, to))));
+    let streets =
+        Vec::from_iter(pairs.iter().copied().filter(|(from, to)| [1, 2].contains(&from.abs_diff(*to))));
+    let (links, local) = (rows(&streets), "Origin 1\n2 : 5;");
+    let entry = |&(from, to): &(u32, u32)| match to {
+        1 => format!("Origin {from}\n1 : 5;\n"),
+        _ => format!("{to} : 5;\n"),
+    };
+    let trips = Vec::from_iter(pairs.iter().map(entry));
+    parse(links.concat(), trips.concat()).unwrap();
+    for kept in 1..links.len() {
+        assert!(parse(links[..kept].concat(), trips.concat()).is_err(), "{kept}");
+    }
+    for kept in 2..links.len() {
+        assert_refused(&links[..kept].concat(), local, &format!("start it with <NUMBER OF LINKS> {kept}"));
+        parse(format!("<NUMBER OF LINKS> {kept}\n{}", links[..kept].concat()), local).unwrap();
+    }
+    // The last zone need not list itself.
+    for kept in 20..trips.len() - 1 {
+        assert_refused(&links.concat(), &trips[..kept].concat(), &format!("<TOTAL OD FLOW> {}", 5 * kept));
+        parse(links.concat(), format!("<TOTAL OD FLOW> {}\n{}", 5 * kept, trips[..kept].concat())).unwrap();
+    }
+    assert_refused(&rows(&[(3, 1), (1, 2)]).concat(), "Origin 2\n1 : 5;", "from 2 to 1 have no path");
+}
+
+#[test]
 fn the_total_of_the_trips_may_be_off_by_their_rounding_and_no_more() {
     let trips = |total| format!("<TOTAL OD FLOW> {total}\nOrigin 1\n2 : 2000000.00; 70 : 31.25;\n");
     for total in ["2000031.25", "2000031.27", "2000031", "2.00003e+006"] {

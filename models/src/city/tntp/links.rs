@@ -32,6 +32,8 @@ pub struct Streets {
     pub(in crate::city) first_thru_node: f64,
     /// The number of zones, if the file states it.
     pub(in crate::city) zones: Option<f64>,
+    /// Whether the file states its number of links, so that none can be lost.
+    pub(in crate::city) is_counted: bool,
     pub(in crate::city) warnings: Vec<String>,
 }
 
@@ -93,7 +95,13 @@ impl Streets {
             remarks.warn(None, "it gives no <FIRST THRU NODE>, so paths may pass through every node");
         }
         let first_thru_node = value(Tag::FirstThruNode).unwrap_or(0.0);
-        let streets = Streets { links, first_thru_node, zones: value(Tag::Zones), warnings: Vec::new() };
+        let streets = Streets {
+            links,
+            first_thru_node,
+            zones: value(Tag::Zones),
+            is_counted: value(Tag::Links).is_some(),
+            warnings: Vec::new(),
+        };
         streets.check(&metadata, &remarks)?;
         Ok(Streets { warnings: remarks.into_warnings(), ..streets })
     }

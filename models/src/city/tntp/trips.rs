@@ -1,5 +1,7 @@
 //! The reader of `_trips.tntp` files.
 
+use std::collections::BTreeSet;
+
 use fnv::FnvHashSet;
 
 use super::metadata::{Metadata, Tag};
@@ -16,6 +18,8 @@ const TOTAL_TOLERANCE: f64 = 1e-4;
 /// The errors of `n` rounded entries mostly cancel. Their sum stays below this factor, times the root of `n`,
 /// times the worth of their last digit.
 const ROUNDING_FACTOR: f64 = 10.0;
+/// So many entries that leave out no pair of zones show that a table is meant to list all pairs.
+const LEAST_SQUARE_ENTRIES: usize = 20;
 
 /// The trips from one zone to another, as their file numbers them.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -152,6 +156,10 @@ impl<'a> Table<'a> {
             // The total may have been kept in single precision.
             let of_total = stated.precision / 2.0 + f64::from(f32::EPSILON) * total;
             stated.check(total, (of_entries + of_total).min((TOTAL_TOLERANCE * total).max(0.5)), remarks)?;
+        } else if let Some(sign) = self.missing_last_rows() {
+            let remedy =
+                format!("if it is whole, start it with <TOTAL OD FLOW> {}", (total * 1e6).round() / 1e6);
+            return Err(remarks.error(None, format!("the file seems to be cut off: {sign}; {remedy}")));
         }
         let flows = self.entries.into_iter().map(|(flow, _)| flow);
         let flows = Vec::from_iter(flows.filter(|flow| flow.trips > 0.0 && flow.origin != flow.destination));
@@ -162,6 +170,26 @@ impl<'a> Table<'a> {
             ));
         }
         Ok(flows)
+    }
+
+    /// What a table lacks that lists every pair of zones until it breaks off. Its entries must be sorted.
+    fn missing_last_rows(&self) -> Option<String> {
+        let blocks = Vec::from_iter(self.entries.chunk_by(|one, next| one.0.origin == next.0.origin));
+        let zones =
+            BTreeSet::from_iter(self.entries.iter().flat_map(|(flow, _)| [flow.origin, flow.destination]));
+        let lists_itself =
+            |block: &[(Flow, usize)]| block.iter().any(|(flow, _)| flow.origin == flow.destination);
+        let is_full = |(block, &zone): (&&[(Flow, usize)], &u64)| {
+            block[0].0.origin == zone && block.len() + usize::from(!lists_itself(block)) == zones.len()
+        };
+        let full = blocks.iter().zip(&zones).take_while(|&pair| is_full(pair)).count();
+        // One origin with trips to all other zones is a usual table of its own.
+        let is_square = full > 1 || full == 1 && lists_itself(blocks[0]);
+        let next =
+            zones.iter().nth(full).filter(|_| is_square && full * zones.len() >= LEAST_SQUARE_ENTRIES)?;
+        blocks[full..].iter().all(|block| block[0].0.origin == *next).then(|| {
+            format!("it lists all pairs of its {} zones, but ends before those from {next} do", zones.len())
+        })
     }
 }
 
