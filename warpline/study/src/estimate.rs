@@ -11,6 +11,9 @@ const NORMAL_QUANTILE: f64 = 1.959_963_984_540_054;
 /// Beyond so many degrees of freedom, the expansion around the normal quantile is right to ten digits.
 const MOST_EXACT_DEGREES: u64 = 400;
 
+/// What stands in a table for the half width of values that are all equal.
+const NO_SPREAD: &str = "?";
+
 /// The mean of independent values, and how far from it the true mean may be.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Estimate {
@@ -41,7 +44,8 @@ impl Estimate {
         self.mean
     }
 
-    /// Half the width of the 95% interval around the mean. It is infinite for a single value.
+    /// Half the width of the 95% interval around the mean. It is infinite for a single value. For
+    /// equal values it is 0, which is no interval: they may only have missed a rare event.
     #[inline]
     pub fn half_width(&self) -> f64 {
         self.half_width
@@ -59,9 +63,18 @@ impl Estimate {
         (value - self.mean).abs() <= self.half_width
     }
 
+    /// The greatest chance of an event that can, with our confidence, be missing from all of the values.
+    #[inline]
+    pub(crate) fn unseen_chance(&self) -> f64 {
+        1.0 - (1.0 - CONFIDENCE).powf(1.0 / self.count as f64)
+    }
+
     /// The mean and the half width as text, with as many digits as the half width leaves meaning to.
     #[inline]
     pub(crate) fn rounded(&self) -> [String; 2] {
+        if self.half_width == 0.0 {
+            return [numbers::rounded(self.mean, 6), NO_SPREAD.to_owned()];
+        }
         let spare: f64 = self.mean.abs().log10().floor() - self.half_width.log10().floor();
         let digits: i32 = if spare.is_finite() { (spare as i32 + 2).clamp(2, 15) } else { 6 };
         [numbers::rounded(self.mean, digits), numbers::rounded(self.half_width, 2)]
@@ -138,6 +151,8 @@ mod tests {
         let of = |values: &[f64]| Estimate::of(values).map(|estimate| estimate.to_string());
         assert_eq!(of(&[]), None);
         assert_eq!(of(&[3.0]).unwrap(), "3 ± inf");
+        assert_eq!(of(&[0.0; 10]).unwrap(), "0 ± ?");
+        assert!((Estimate::of(&[0.0; 10]).unwrap().unseen_chance() - 0.2589).abs() < 1e-4);
         assert_eq!(Estimate::of(&[0.1; 3]), Some(Estimate { mean: 0.1, half_width: 0.0, count: 3 }));
         assert_eq!(of(&[1e9 + 1.0, 1e9 + 2.5, 1e9 + 4.0]).unwrap(), "1000000002.5 ± 3.7");
     }

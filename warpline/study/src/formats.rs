@@ -3,7 +3,7 @@
 use std::fmt;
 
 use serde_json::{Value, json};
-use warpline_output::{csv, text};
+use warpline_output::{csv, numbers, text};
 
 use crate::design;
 use crate::estimate::Estimate;
@@ -110,8 +110,8 @@ impl Results {
         rows
     }
 
-    /// A line for each point with no estimate or with less precision than was asked for, and for each
-    /// result that some runs lack.
+    /// A line for each point with no estimate or with less precision than was asked for, for each
+    /// result that some runs lack, and for the results with no spread.
     #[inline]
     pub(crate) fn gaps(&self) -> Vec<String> {
         let mut lines = Vec::new();
@@ -132,7 +132,23 @@ impl Results {
                 lines.push(format!("the precision was not reached{at} in {runs} replications"));
             }
         }
+        lines.extend(self.least_sure_agreement().map(|estimate| {
+            format!(
+                "? marks runs that all agreed, which gives no interval: {} runs can miss what happens in up to {}% of all",
+                estimate.count(),
+                numbers::rounded(100.0 * estimate.unseen_chance(), 2)
+            )
+        }));
         lines
+    }
+
+    /// Of the estimates and differences that have no spread, the one with the fewest runs.
+    #[inline]
+    fn least_sure_agreement(&self) -> Option<Estimate> {
+        let all = self.points.iter().enumerate().flat_map(|(index, point)| {
+            point.names().flat_map(move |name| [point.estimate(name), self.difference_at(index, name)])
+        });
+        all.flatten().filter(|estimate| estimate.half_width() == 0.0).min_by_key(Estimate::count)
     }
 }
 
