@@ -4,14 +4,11 @@
 use std::collections::HashMap;
 use std::path::{Component, Path, PathBuf};
 
-use warpline_output::file::{self, FileId, WholeFile};
+use warpline_output::file::{self, FileId, JOURNAL_SIGNATURE, SNAPSHOT_SIGNATURE, WholeFile};
 use warpline_output::html::Text;
 
 use crate::failure::Failure;
 
-/// The first bytes of every snapshot, and of every journal.
-const SNAPSHOT_SIGNATURE: &[u8] = b"WARPSNAP";
-const JOURNAL_SIGNATURE: &[u8] = b"{\"warpline-study\":";
 const STREAMS: [&str; 3] = ["standard input", "standard output", "standard error"];
 
 /// The regular files that a command uses, each with the options and the streams that name it. Files are
@@ -64,7 +61,7 @@ impl Files {
                 "{other} and {option} both go to standard output; name a file for one"
             )));
         }
-        let holds = |signature: &[u8]| file::read_part(path, 0, signature.len() as u64) == signature;
+        let holds = |signature: &[u8]| file::starts_with(path, signature);
         if holds(SNAPSHOT_SIGNATURE) || (holds(JOURNAL_SIGNATURE) && option != "--journal") {
             let kind = if holds(SNAPSHOT_SIGNATURE) { "a snapshot" } else { "the journal of a study" };
             return Err(other_kind(option, path, &format!(", {kind}")));
@@ -95,7 +92,7 @@ impl Files {
             format!("--snapshot {name} is not a regular file, so it cannot be replaced whole; name a file")
         } else if file::length(path) == 0 || self.users_of(path).next().is_some() {
             return Ok(WholeFile::open(path).map(drop)?);
-        } else if file::read_part(path, 0, SNAPSHOT_SIGNATURE.len() as u64) == SNAPSHOT_SIGNATURE {
+        } else if file::starts_with(path, SNAPSHOT_SIGNATURE) {
             format!(
                 "--snapshot {name} would replace a saved run; add `--resume {name}` to go on from it, remove it to \
                  start afresh, or name another file"

@@ -6,7 +6,6 @@ use serde_json::Value;
 use warpline::{Error, Identity, Snapshot};
 use warpline_output::json;
 
-use crate::inputs;
 use crate::invocation::Invocation;
 use crate::model::{AnyModel, ModelInfo};
 use crate::options::Flag;
@@ -58,6 +57,7 @@ impl Built<'_> {
 
     fn of<'a>(self, options: impl Iterator<Item = (String, &'a Value, Option<&'a Flag>)>) -> Identity {
         let mut identity = Identity::new(self.info.name).with_fingerprint(self.info.fingerprint);
+        let (inputs, mut named) = (&self.invocation.inputs, Vec::new());
         for (name, value, flag) in options.filter(|(_, value, _)| !value.is_null()) {
             identity = identity.with(&name, value);
             if flag.is_some_and(|flag| flag.is_default) {
@@ -66,15 +66,15 @@ impl Built<'_> {
             if flag.is_some_and(|flag| flag.is_choice) {
                 continue;
             }
-            if let Some(hash) = json::hash_of_files(value, |path| self.invocation.inputs.hash(path)) {
+            if let Some(hash) = json::hash_of_files(value, |path| inputs.hash(path)) {
                 identity = identity.with_file(&name, hash);
-            }
-            // A folder may also hold what the command writes, so a change there is no reason to refuse.
-            if let Some(hash) = json::hash_of_files(value, inputs::hash_of_listing) {
-                identity = identity.with_note(&format!("the folder of {name}"), hash);
+                named.push((name, value));
             }
         }
-        self.model.identify(identity)
+        let identity = self.model.identify(identity);
+        let counted = named.into_iter().filter(|(name, _)| identity.has_file(name));
+        counted.flat_map(|(_, value)| json::texts(value)).for_each(|path| inputs.watch(Path::new(path)));
+        identity
     }
 }
 

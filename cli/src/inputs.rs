@@ -2,16 +2,17 @@
 //!
 //! The bytes of each input are put aside when it is first read. A later build gets the file's own name for
 //! as long as the file is unchanged. For a file that has changed, and for a pipe, it gets the name of a copy.
+//! A folder is too large to put aside, so a build fails if a file in it has changed.
 
 use std::collections::HashMap;
-use std::fs::{self, File, Metadata};
+use std::fs::{File, Metadata};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
 use tempfile::{SpooledTempFile, TempDir};
-use warpline_output::file;
+use warpline_output::file::{self, FileId};
 
 use crate::failure::Failure;
 
@@ -21,8 +22,6 @@ const MEMORY_BYTES: usize = 1 << 20;
 const MAX_PIPE_BYTES: u64 = 1 << 30;
 /// A file that changes during this many builds in a row is one that the model writes, and so no input.
 const ATTEMPTS: usize = 3;
-/// The most files below a folder whose changes are noticed.
-const MAX_LISTED: usize = 100_000;
 
 /// What a command needs of its input files.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,6 +44,16 @@ pub(crate) struct Inputs {
 struct Store {
     bytes: SpooledTempFile,
     files: HashMap<PathBuf, Kept>,
+    folders: HashMap<PathBuf, Folder>,
+    /// What the command writes, which is no input even in a folder of inputs.
+    outputs: Vec<FileId>,
+}
+
+struct Folder {
+    hash: u64,
+    files: Vec<(PathBuf, Option<Stamp>)>,
+    /// Whether its contents are a part of the identity of a run.
+    is_watched: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -89,14 +98,48 @@ impl Copies {
 }
 
 impl Inputs {
-    pub fn new(need: Need) -> Inputs {
-        let store = Store { bytes: SpooledTempFile::new(MEMORY_BYTES), files: HashMap::new() };
+    pub fn new<'a>(need: Need, outputs: impl IntoIterator<Item = &'a Path>) -> Inputs {
+        let streams = FileId::of_standard_streams().into_iter().skip(1).flatten();
+        let store = Store {
+            bytes: SpooledTempFile::new(MEMORY_BYTES),
+            files: HashMap::new(),
+            folders: HashMap::new(),
+            outputs: outputs.into_iter().flat_map(FileId::all).chain(streams).collect(),
+        };
         Inputs { need, store: Arc::new(Mutex::new(store)) }
     }
 
-    /// The hash of the input at `path`, if a build has read one there.
+    /// The hash of the file that a build has read at `path`, or of the inputs in the folder there.
     pub fn hash(&self, path: &Path) -> Option<u64> {
-        self.lock().files.get(path).map(|kept| kept.hash)
+        let store = &mut *self.lock();
+        let known =
+            store.files.get(path).map(|kept| kept.hash).or(store.folders.get(path).map(|one| one.hash));
+        if known.is_some() || self.need == Need::Nothing {
+            return known;
+        }
+        let inputs = file::inputs_in(path, &store.outputs)?;
+        let files = Vec::from_iter(inputs.iter().map(|input| (input.clone(), Stamp::of(input))));
+        let hash = file::hash_of_inputs(path, &inputs)?;
+        store.folders.insert(path.to_owned(), Folder { hash, files, is_watched: false });
+        Some(hash)
+    }
+
+    /// If `path` is a folder that has been hashed, fails each later build for which a file in it has changed.
+    pub fn watch(&self, path: &Path) {
+        self.lock().folders.get_mut(path).into_iter().for_each(|folder| folder.is_watched = true);
+    }
+
+    fn check_folders(&self, paths: &[PathBuf]) -> Result<(), Failure> {
+        let store = self.lock();
+        let watched =
+            paths.iter().filter_map(|path| store.folders.get(path)).filter(|folder| folder.is_watched);
+        match watched.flat_map(|folder| &folder.files).find(|(path, stamp)| Stamp::of(path) != *stamp) {
+            Some((path, _)) => Err(Failure::Refused(format!(
+                "{} has changed since this command began; leave the inputs alone while it runs",
+                path.display()
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// Calls `build`, which may read any of `paths` or its copy, so that it finds what the first build found.
@@ -117,6 +160,7 @@ impl Inputs {
                 copies.0.extend(copy.map(|(copy, folder)| (path.clone(), copy, folder)));
             }
             let built = build(&copies);
+            self.check_folders(paths)?;
             let mut steady = true;
             for (path, &stamp) in paths.iter().zip(&stamps).filter(|(path, _)| copies.of(path).is_none()) {
                 // Only what the model has accepted is put aside, so a huge wrong file is refused quickly.
@@ -195,21 +239,6 @@ impl Stamp {
         let changed = (0, 0);
         Some(Stamp { length: metadata.len(), modified: metadata.modified().ok(), changed })
     }
-}
-
-/// A hash that changes when any file below `folder` does. It is `None` if that is no folder.
-pub(crate) fn hash_of_listing(folder: &Path) -> Option<u64> {
-    let (mut folders, mut lines) = (vec![fs::read_dir(folder).ok()?], Vec::new());
-    while let Some(entries) = folders.pop().filter(|_| lines.len() < MAX_LISTED) {
-        for entry in entries.flatten() {
-            if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-                folders.extend(fs::read_dir(entry.path()));
-            }
-            lines.push(format!("{:?} {:?}", entry.path(), Stamp::of(&entry.path())));
-        }
-    }
-    lines.sort_unstable();
-    file::hash(lines.concat().as_bytes()).ok()
 }
 
 #[cfg(unix)]

@@ -67,7 +67,7 @@ impl Invocation {
         }
         paths.sort_unstable();
         paths.dedup();
-        let (matches, inputs) = (matches.clone(), Inputs::new(Need::Bytes));
+        let (matches, inputs) = (matches.clone(), Inputs::new(Need::Bytes, []));
         Ok(Invocation {
             model,
             matches,

@@ -306,7 +306,7 @@ impl<A: Runnable> AnySimulation for Simulation<'static, A> {
     }
 
     fn save(&mut self, path: &Path, identity: &Identity, note: &[u8]) -> Result<(), Error> {
-        self.save_checked(path, identity, note)
+        Simulation::save(self, path, identity, note)
     }
 
     fn finish(self: Box<Self>, warm_up: f64) -> Result<(Summary, Value), Error> {

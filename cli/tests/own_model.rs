@@ -283,13 +283,20 @@ fn an_edited_input_is_refused_although_the_model_has_no_fingerprint() {
     let lines = [
         (format!("run --fees {fee} --snapshot {saved} --resume {saved}"), "the file of --fees"),
         (format!("study --fees {fee} --journal {runs}"), "the file of --fees"),
-        (format!("study --fees {data} --journal {more}"), "its input has changed"),
+        // What these two write into the folder is no input.
+        (format!("study --fees {data} --journal {more} --output {data}/rows.csv"), "the file of --fees"),
+        (
+            format!("run --fees {data} --snapshot {data}/s --resume {data}/s --output {data}/rows.csv"),
+            "the file of --fees",
+        ),
     ];
     for (text, code) in [("1", 0), ("1", 0), ("22", 2)] {
         std::fs::write(&fee, text).unwrap();
+        std::fs::write(format!("{data}/job.log"), format!("{:?}", std::time::Instant::now())).unwrap();
         for (line, word) in &lines {
             let [_, err] = desks(line, code);
             assert!(code == 0 || err.contains(word), "{err}");
+            let _ = std::fs::remove_file(format!("{data}/rows.csv"));
         }
     }
 }

@@ -126,7 +126,7 @@ pub trait Application: Model {
     /// The identity under which the command line saves this model, which was built from `options`. With
     /// it, either opens the other's snapshots.
     ///
-    /// It has the name, the fingerprint, each option that `Serialize` shows, and a hash of each file that
+    /// It has the name, the fingerprint, each option that `Serialize` shows, and a hash of each file or folder that
     /// one of them names.
     fn snapshot_identity(&self, options: &Self::Options) -> Result<Identity, Error>
     where
@@ -157,7 +157,10 @@ fn identity(name: &str, fingerprint: u64, options: serde_json::Result<Value>) ->
     let mut identity = Identity::new(name).with_fingerprint(fingerprint);
     for (name, value) in json::options(&options) {
         identity = identity.with(&name, value);
-        let hash_of = |path: &Path| path.is_file().then(|| file::hash(File::open(path).ok()?).ok())?;
+        let hash_of = |path: &Path| match file::inputs_in(path, &[]) {
+            Some(files) => file::hash_of_inputs(path, &files),
+            None => path.is_file().then(|| file::hash(File::open(path).ok()?).ok())?,
+        };
         identity = json::hash_of_files(value, hash_of)
             .into_iter()
             .fold(identity, |all, hash| all.with_file(&name, hash));

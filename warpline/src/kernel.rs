@@ -123,6 +123,13 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self
     }
 
+    /// Lets a snapshot [resume](Self::resume) under a maths library that gives other last digits than the one that
+    /// saved it. If the model uses that library, the result can then differ from that of an uninterrupted run.
+    pub fn allow_other_maths(mut self, allow: bool) -> Self {
+        self.options.allows_other_maths = allow;
+        self
+    }
+
     /// Sets what another thread calls if, among ranks, the calling thread itself is stuck in a speculative
     /// event, and so cannot return the error. By default that is printed, and the run waits for the event.
     pub fn on_stuck(mut self, report: fn(&Error)) -> Self {

@@ -28,14 +28,14 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// Whatever happens, `path` holds either the whole new snapshot or what it held before. If the
     /// file cannot be written, the error is an [`Error::System`] and the run can go on.
     ///
-    /// Each state and event is read back as it is written. One that a serde attribute such as
-    /// `untagged` or `flatten` makes unreadable is refused with an [`Error::Config`]. A field that
-    /// serde skips is lost unseen, which [`save_checked`](Self::save_checked) refuses.
+    /// Each state and event is written and read back first. One that a serde attribute such as `untagged` or
+    /// `flatten` makes unreadable is refused with an [`Error::Config`]. So is one that `Debug` shows differently
+    /// afterwards, as with `#[serde(skip)]` on a field.
     pub fn save(&mut self, path: impl AsRef<Path>, identity: &Identity, note: &[u8]) -> Result<(), Error>
     where
-        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+        M: Model<State: Debug + Serialize + DeserializeOwned, Event: Debug + Serialize + DeserializeOwned>,
     {
-        crate::snapshot::save(self, path.as_ref(), identity, note, (|_, _| None, |_, _| None))
+        crate::snapshot::save(self, path.as_ref(), identity, note)
     }
 
     /// Flushes `table` and [saves](Self::save) the run with the table's position as the note, which
@@ -47,7 +47,7 @@ impl<'a, M: Model> Simulation<'a, M> {
         table: &Table,
     ) -> Result<(), Error>
     where
-        M: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+        M: Model<State: Debug + Serialize + DeserializeOwned, Event: Debug + Serialize + DeserializeOwned>,
     {
         let path: &Path = path.as_ref();
         if FileId::of(&table.path()).is_some_and(|rows| FileId::of(path) == Some(rows)) {
@@ -60,21 +60,6 @@ impl<'a, M: Model> Simulation<'a, M> {
         // What `init` emits must be in the table before its position is taken.
         self.run_until(0.0)?;
         self.save(path, identity, &table.position()?)
-    }
-
-    /// Like [`save`](Self::save), and also refuses a state or an event that `Debug` shows differently once it
-    /// has been read back, as one with `#[serde(skip)]` on a field does. The command line saves with this.
-    pub fn save_checked(
-        &mut self,
-        path: impl AsRef<Path>,
-        identity: &Identity,
-        note: &[u8],
-    ) -> Result<(), Error>
-    where
-        M: Model<State: Debug + Serialize + DeserializeOwned, Event: Debug + Serialize + DeserializeOwned>,
-    {
-        let comparisons = (loss as fn(&_, &_) -> _, loss as fn(&_, &_) -> _);
-        crate::snapshot::save(self, path.as_ref(), identity, note, comparisons)
     }
 
     /// Shows each LP of a run that has just been resumed to [`Export::resume`]. Among ranks, all must call it.
@@ -115,15 +100,6 @@ impl<'a, M: Model> Simulation<'a, M> {
         simulation.finish_with(|_, _| ())?;
         Ok(tally.get())
     }
-}
-
-/// What the `copy` that a snapshot gives has lost of `value`.
-fn loss<T: Debug>(value: &T, copy: &T) -> Option<String> {
-    let [value, copy] = crate::check::contrast(&format!("{value:?}"), &format!("{copy:?}"))?;
-    Some(format!(
-        "it is `{value}`, but reads back as `{copy}`; remove `#[serde(skip)]` from the field, or leave a mere \
-         cache out of `Debug` too"
-    ))
 }
 
 impl<A: Application> Simulation<'_, A> {

@@ -6,11 +6,14 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_cluster::kernel::{gather_events, gather_lps};
 use warpline_core::internal::Lp;
-use warpline_core::{Envelope, Error, LpId, Model, Outcome};
+use warpline_core::{Cause, Envelope, Error, LpId, Model, Outcome};
 use warpline_engine::{Engine, Load, WorkerFactory, inline_bytes};
+use warpline_toolkit::missed_poll;
 
 use crate::predicate::Predicate;
-use crate::runtime::{AnyRunner, Cut, Handle, Options, Ranks, Run, Runner, Setup, Summary, TypedEngine};
+use crate::runtime::{
+    AnyRunner, Cut, Ended, Handle, Options, Ranks, Run, Runner, Setup, Summary, TypedEngine,
+};
 
 /// A run that has been set up by [`Kernel::simulation`](crate::Kernel::simulation).
 ///
@@ -152,6 +155,14 @@ impl<'a, M: Model> Simulation<'a, M> {
         Ok(())
     }
 
+    /// Throws the states and events away, and makes them again from `init`, up to where the run stands or to
+    /// the time `until` if that is earlier. No output is delivered twice, and injected events are lost.
+    ///
+    /// It takes as long as the run did. Use it after resuming a snapshot that lacks what the model now needs.
+    pub fn recompute(&mut self, until: f64) -> Result<(), Error> {
+        self.runner_mut().recompute(until)
+    }
+
     /// Runs to the end.
     pub fn finish(self) -> Result<Run<M>, Error> {
         let (mut states, lps) = (Vec::new(), self.engine().plan().lps() as usize);
@@ -166,6 +177,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// this spares the lead from holding all states at once.
     pub fn finish_with(mut self, mut visit: impl FnMut(LpId, M::State)) -> Result<Summary, Error> {
         let summary = self.runner_mut().finish()?;
+        self.runner.collective.share(self.check_polls(&summary))?;
         let mut next: LpId = 0;
         let mut visit = |lp: Lp<M::State>| {
             visit(next, lp.into_state());
@@ -177,6 +189,15 @@ impl<'a, M: Model> Simulation<'a, M> {
             None => self.runner.engine.engine.into_lps().into_iter().for_each(visit),
         }
         Ok(summary)
+    }
+
+    /// Fails a run in which a resource has missed a poll, and has had no later call to complain in.
+    fn check_polls(&self, summary: &Summary) -> Result<(), Error> {
+        let end = if summary.ended == Ended::Drained { f64::INFINITY } else { summary.time };
+        let missed = (0..self.engine().plan().lps())
+            .filter_map(|id| Some((id, missed_poll(self.engine().lp(id)?.state(), end)?)))
+            .min_by(|(_, one), (_, other)| one.0.total_cmp(&other.0));
+        missed.map_or(Ok(()), |(lp, (time, words))| Err(Error::failed(lp, time, Cause::Handler(words))))
     }
 }
 

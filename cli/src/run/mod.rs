@@ -46,7 +46,8 @@ pub(crate) fn run(arguments: &Arguments<'_>) -> Result<(), Failure> {
     let cluster = options.ranks.connect()?;
     let is_compared =
         cluster.is_some() || options.snapshots.snapshot.is_some() || options.snapshots.resume.is_some();
-    invocation.inputs = Inputs::new(if is_compared { Need::Hashes } else { Need::Nothing });
+    let outputs = options.growing_files().map(|(_, path)| path).chain(options.report.as_deref());
+    invocation.inputs = Inputs::new(if is_compared { Need::Hashes } else { Need::Nothing }, outputs);
     let outcome = simulate(&invocation, options, cluster.as_ref());
     match &cluster {
         None => deliver(outcome?),
@@ -62,6 +63,7 @@ fn simulate<'a>(
     let first: bool = cluster.is_none_or(|cluster| cluster.rank() == 0);
     let (info, mut model) = invocation.build(&options.setup)?;
     let kernel = options.setup.kernel(info.end)?.profile(options.profile || options.report.is_some());
+    let kernel = kernel.allow_other_maths(options.snapshots.allow_other_maths);
     let traced = options.trace.filter(info.lps, info.end)?;
     let mut outputs = Outputs::claim(options, cluster)?;
     let built = Built { invocation, info: &info, model: &*model };

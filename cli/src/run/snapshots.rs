@@ -18,6 +18,9 @@ pub(crate) struct SnapshotOptions {
     /// Go on from a snapshot; give the model's options and the seed again. That of --snapshot need not exist yet
     #[arg(long, value_name = "PATH")]
     pub resume: Option<PathBuf>,
+    /// Resume although this machine's maths library gives other last digits than the saved run's
+    #[arg(long, requires = "resume")]
+    pub allow_other_maths: bool,
 }
 
 fn period(text: &str) -> Result<f64, &'static str> {

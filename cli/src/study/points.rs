@@ -68,7 +68,9 @@ impl Points {
             (model.check_warm_up)()?;
         }
         let sweeps: Vec<Sweep> = options.sweep.iter().map(sweep).collect::<Result<_, Failure>>()?;
-        Ok(Points { model, command, words, sweeps, kernel, warm_up, inputs: Inputs::new(Need::Bytes) })
+        let outputs = [&options.output, &options.report, &options.journal].into_iter().flatten();
+        let inputs = Inputs::new(Need::Bytes, outputs.map(AsRef::as_ref));
+        Ok(Points { model, command, words, sweeps, kernel, warm_up, inputs })
     }
 
     /// The point with the first value of every sweep.

@@ -57,6 +57,29 @@ fn more_values_in_a_sweep_run_only_the_new_points() {
 }
 
 #[test]
+fn zero_is_one_point_with_either_sign() {
+    let shell = Shell::new();
+    for options in ["--sweep handoff-delay=0,1 --journal j", "--handoff-delay=0 --journal k"] {
+        shell.succeed(&format!("{PCS} {options}"));
+        shell.succeed(&format!("{PCS} {}", options.replace("=0", "=-0")));
+    }
+    // The first run of the point is repeated, since a model could tell the two apart.
+    assert_eq!([lines(&shell, "j"), lines(&shell, "k")], [1 + 6 + 1, 1 + 3 + 1]);
+}
+
+#[test]
+fn a_journal_of_the_first_release_resumes_without_its_first_point() {
+    let shell = Shell::with_fixtures();
+    let line = format!("{PCS} --replications 4 --seed 5 --sweep variant=paper --journal pcs-1.journal");
+    shell.refuse(&format!("{line} --channels 9"), &["--channels 8", "--channels 9"]);
+    shell.refuse(&line.replace("--channels 8", ""), &["variant=paper", "gave calls"]);
+    let stored: Value = shell.read("pcs-1.json").parse().unwrap();
+    let before = lines(&shell, "pcs-1.journal");
+    assert_eq!(shell.json(&line)["points"][0]["results"], stored["points"][1]["results"]);
+    assert!(lines(&shell, "pcs-1.journal") < before + 4);
+}
+
+#[test]
 fn a_journal_resumes_when_the_model_has_gained_an_option() {
     let shell = Shell::new();
     let study = shell.json(&format!("{PCS} --journal j"));

@@ -217,3 +217,20 @@ fn a_snapshot_of_another_model_seed_or_network_is_refused_and_the_output_survive
     shell.write("moved.txt", &ROAD.replace('\n', "\r\n"));
     shell.succeed(&format!("{run} --network moved.txt"));
 }
+
+#[test]
+#[cfg(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu"))]
+fn a_snapshot_is_refused_under_other_maths_unless_that_is_allowed() {
+    let (shell, run) = (Shell::new(), "run phold --lps 4 --end 9 --snapshot s --resume s");
+    shell.succeed(run);
+    let unfused =
+        format!("GLIBC_TUNABLES=glibc.cpu.hwcaps=-FMA,-AVX2,-FMA_Usable,-AVX2_Usable warpline {run}");
+    let exit = shell.script(&unfused);
+    let differs = is_x86_feature_detected!("fma") && is_x86_feature_detected!("avx2");
+    assert_eq!(
+        (exit.code == Some(2), exit.err.contains("other last digits")),
+        (differs, differs),
+        "{exit:?}"
+    );
+    assert_eq!(shell.script(&format!("{unfused} --allow-other-maths")).code, Some(0));
+}

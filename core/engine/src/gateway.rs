@@ -73,6 +73,11 @@ impl<M: Model> Packet<M> {
         self.subject().map_or(Key::NEVER, |(_, label)| label.key)
     }
 
+    /// The model's event, if that is what it carries.
+    pub fn event(&self) -> Option<&M::Event> {
+        if let Message::Event(_, envelope) = &self.0 { Some(envelope.event()) } else { None }
+    }
+
     /// Its stamp and the event that it is about, or else the worker that a null message is for.
     fn subject(&self) -> Result<(Stamp, Label), u16> {
         match &self.0 {

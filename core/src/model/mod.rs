@@ -14,6 +14,8 @@ pub(crate) mod polling;
 pub(crate) mod scheduling;
 pub(crate) mod stream;
 
+use std::fmt::Debug;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -140,21 +142,22 @@ pub trait Model: Send + Sync + Sized + 'static {
     }
 }
 
-/// A model whose states, events and records serde can carry. It needs no `impl`, only derives.
+/// A model whose states, events and records serde can carry. It needs no `impl`, only derives. `Debug` shows
+/// whether serde has carried all of a value.
 pub trait Portable:
     Model<
-        State: Serialize + DeserializeOwned,
-        Event: Serialize + DeserializeOwned,
-        Record: Serialize + DeserializeOwned,
+        State: Debug + Serialize + DeserializeOwned,
+        Event: Debug + Serialize + DeserializeOwned,
+        Record: Debug + Serialize + DeserializeOwned,
     >
 {
 }
 
 impl<M> Portable for M where
     M: Model<
-            State: Serialize + DeserializeOwned,
-            Event: Serialize + DeserializeOwned,
-            Record: Serialize + DeserializeOwned,
+            State: Debug + Serialize + DeserializeOwned,
+            Event: Debug + Serialize + DeserializeOwned,
+            Record: Debug + Serialize + DeserializeOwned,
         >
 {
 }

@@ -34,7 +34,7 @@ pub struct Logic {
     /// matters to flip-flops, as no row is read before it.
     first_edge: u32,
     /// Whether every cycle is sure to settle, so that no event need look for one that does not.
-    settles: bool,
+    pub(super) settles: bool,
     /// An unsettled cycle fails a run at the default period, and is only counted at any other.
     has_default_period: bool,
     /// Whether each change is emitted.
@@ -52,8 +52,6 @@ pub enum Event {
     Commit,
     /// A clock edge, or for the watcher the last tick of a cycle.
     Clock,
-    /// A snapshot that holds no event for the coming clock edge goes on to more cycles.
-    Restart,
 }
 
 /// What the model emits.
@@ -220,7 +218,7 @@ impl Logic {
     }
 
     /// Wakes a flip-flop at `edge`, before any change at that tick.
-    pub(super) fn await_edge(&self, net: &mut Net, edge: f64, ctx: &mut Context<Self>) {
+    fn await_edge(&self, net: &mut Net, edge: f64, ctx: &mut Context<Self>) {
         if std::mem::replace(&mut net.marked, edge) != edge {
             ctx.send_with_priority(ctx.lp(), edge - ctx.now(), -1, Event::Clock);
         }
@@ -237,7 +235,7 @@ impl Logic {
     }
 
     /// Wakes an input at `edge`.
-    pub(super) fn await_vector(&self, net: &mut Net, edge: f64, ctx: &mut Context<Self>) {
+    fn await_vector(&self, net: &mut Net, edge: f64, ctx: &mut Context<Self>) {
         net.marked = edge;
         ctx.send_at(ctx.lp(), edge, Event::Clock);
     }
@@ -251,7 +249,7 @@ impl Logic {
     }
 
     /// Wakes the watcher after all other events of `tick`.
-    pub(super) fn await_row(&self, watcher: &mut Net, tick: f64, ctx: &mut Context<Self>) {
+    fn await_row(&self, watcher: &mut Net, tick: f64, ctx: &mut Context<Self>) {
         watcher.marked = tick;
         ctx.send_last(ctx.lp(), tick - ctx.now(), Event::Clock);
     }
@@ -315,7 +313,6 @@ impl Model for Logic {
             (Event::Clock, Some(_)) => {}
             (Event::Pin(value), None) => net.set_output(ctx.key().sender(), value),
             (Event::Clock | Event::Commit, None) => self.emit_row(net, ctx),
-            (Event::Restart, _) => return self.restart(net, ctx),
         }
         Ok(())
     }

@@ -78,3 +78,35 @@ fn a_job_that_is_suspended_as_a_whole_goes_on() {
         assert_eq!(assert_masked(ranks, seed, &[]), []);
     }
 }
+
+#[test]
+fn a_rank_that_was_paused_just_before_its_rename_finds_its_draft_gone() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, draft) = (folder.path().join("run"), folder.path().join(".run.asleep.partial"));
+    std::fs::write(&draft, "an older snapshot").unwrap();
+    let sleeper = std::fs::File::open(&draft).unwrap();
+    sleeper.lock().unwrap();
+    let ranks =
+        Network::new(2, 0).run(|transport| run_and_save(&Cluster::new(transport).replicas(2), 0, &path));
+    assert_eq!(ranks, [Some(Ok(())), Some(Ok(()))]);
+    assert!(std::fs::rename(&draft, &path).is_err());
+}
+
+#[test]
+fn the_slower_side_of_a_split_network_leaves_the_later_snapshot_of_the_other() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run");
+    // Each side sees the other crash.
+    let side = |lost: usize, time: f64| {
+        let ranks = Network::new(2, 0).crash(lost, JOINED + 4).run(|transport| {
+            let cluster = Cluster::new(transport).replicas(2);
+            let mut simulation = seeded(Protocol::Stepped, 0).join(&cluster, GOSSIP, &identity(), None)?;
+            simulation.run_until(time)?;
+            simulation.save(&path, &identity(), &[])
+        });
+        ranks[1 - lost].clone().unwrap()
+    };
+    assert_eq!([side(0, 10.0), side(1, 20.0)], [Ok(()), Ok(())]);
+    assert!(side(0, 15.0).unwrap_err().to_string().contains("have saved a later one"));
+    assert_eq!(Snapshot::open(&path, &identity()).unwrap().time(), 20.0);
+}

@@ -116,3 +116,63 @@ fn the_majority_rule_is_refused_without_replicas() {
     let lines = printed(3, 1, |cluster| run(&cluster.majority(true), stepped(), GOSSIP));
     assert!(lines.len() == 1 && lines[0].starts_with("the majority rule has no copies"), "{lines:?}");
 }
+
+/// A number that serde leaves out.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+struct Skipped {
+    #[serde(skip)]
+    #[expect(dead_code, reason = "only `Debug` reads it")]
+    number: u8,
+}
+
+/// Two LPs that answer each other. It has the number in the states, the events and the records of LP 1.
+struct Forgetful([u8; 3]);
+
+impl Model for Forgetful {
+    type State = Skipped;
+    type Event = Skipped;
+    type Record = Skipped;
+
+    fn lps(&self) -> u32 {
+        2
+    }
+
+    fn lookahead(&self) -> f64 {
+        1.0
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) -> Skipped {
+        ctx.send(ctx.lp(), 0.5, Skipped { number: 0 });
+        Skipped { number: self.0[0] * ctx.lp() as u8 }
+    }
+
+    fn handle(&self, _: &mut Skipped, _: &Skipped, ctx: &mut Context<Self>) -> Outcome {
+        ctx.send(1 - ctx.lp(), 1.0, Skipped { number: self.0[1] * ctx.lp() as u8 });
+        ctx.emit(Skipped { number: self.0[2] * ctx.lp() as u8 });
+        Ok(())
+    }
+}
+
+#[test]
+fn a_field_that_serde_skips_is_lost_neither_between_ranks_nor_in_their_snapshot() {
+    let folder = tempfile::tempdir().unwrap();
+    let main = |cluster: Cluster, numbers, saves: bool| {
+        let mut simulation = stepped().join(&cluster, Forgetful(numbers), &identity(), None)?;
+        if saves {
+            simulation.save(folder.path().join("run"), &identity(), &[])?;
+        }
+        simulation.finish().map(drop)
+    };
+    for replicas in [1, 2] {
+        assert_eq!(printed(2 * replicas, replicas, |cluster| main(cluster, [0; 3], true)), ["summary"]);
+        for (numbers, saves) in
+            [([7, 0, 0], true), ([7, 0, 0], false), ([0, 7, 0], false), ([0, 0, 7], false)]
+        {
+            let lines = printed(2 * replicas, replicas, |cluster| main(cluster, numbers, saves));
+            let names = |line: &String| {
+                line.contains("`Skipped { number: 7 }`") && line.contains("cannot save") == saves
+            };
+            assert!(!lines.is_empty() && lines.iter().all(names), "{numbers:?}: {lines:?}");
+        }
+    }
+}

@@ -26,7 +26,7 @@ struct Alarm {
     rung: u64,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 enum Event {
     Ping,
     Ring,

@@ -3,9 +3,10 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use warpline_core::internal::Lp;
-use warpline_core::{Envelope, Error, LpId, Model};
+use warpline_core::{Envelope, Error, LpId, Model, Portable};
 use warpline_engine::Engine;
 
+use crate::audit::check_whole;
 use crate::codec;
 use crate::member::Member;
 
@@ -49,6 +50,16 @@ pub fn gather_lps<M: Model<State: Serialize + DeserializeOwned>>(
         count = (u64::from(count) * ROUND_BYTES as u64 / total.max(ROUND_BYTES / 8) as u64).max(1) as u32;
     }
     Ok(())
+}
+
+/// Like [`gather_lps`], but fails if a state would not arrive whole.
+pub fn gather_whole_lps<M: Portable>(
+    member: &Member,
+    engine: &Engine<M>,
+    visit: &mut dyn FnMut(Lp<M::State>),
+) -> Result<(), Error> {
+    (0..engine.plan().lps()).filter_map(|id| engine.lp(id)).try_for_each(|lp| check_whole(lp.state()))?;
+    gather_lps(member, engine, visit)
 }
 
 /// Calls `visit`, in the lead ranks, on every pending event of the run.

@@ -6,6 +6,7 @@
 //! Functions here are `#[inline]` for the build time, not for speed: the compiler then generates their code
 //! only in a program that runs on ranks.
 
+mod audit;
 mod cluster;
 mod codec;
 mod fault;
@@ -23,7 +24,7 @@ pub use fault::Fault;
 
 /// What the `warpline` crate builds a distributed run from.
 pub mod kernel {
-    pub use crate::gather::{gather_events, gather_lps};
+    pub use crate::gather::{gather_events, gather_lps, gather_whole_lps};
     pub use crate::member::Member;
     pub use crate::peers::ClusterPeers;
 }

@@ -75,6 +75,12 @@ impl Member {
         self.link().is_recalled()
     }
 
+    /// Whether this rank has given up on any other.
+    #[inline]
+    pub fn has_lost_ranks(&self) -> bool {
+        !self.link().faults.is_empty()
+    }
+
     /// Whether other ranks run the same LPs.
     #[inline]
     pub fn is_replicated(&self) -> bool {

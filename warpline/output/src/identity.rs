@@ -64,7 +64,7 @@ impl Identity {
         self
     }
 
-    /// Says that the option `name` names a file whose bytes have this `hash`. The file may then move,
+    /// Says that the option `name` names a file or a folder whose contents have this `hash`. It may then move,
     /// but not change.
     #[must_use]
     #[inline]
@@ -114,6 +114,18 @@ impl Identity {
     #[inline]
     pub fn fact(&self, name: &str) -> Option<&str> {
         self.facts.get(name).map(String::as_str)
+    }
+
+    /// Whether the option `name` has its [default](Self::with_default).
+    #[inline]
+    pub fn is_default(&self, name: &str) -> bool {
+        self.defaults.get(name).is_some_and(|default| self.fact(name).map(plain) == Some(plain(default)))
+    }
+
+    /// Whether the [contents](Self::with_file) of what the option `name` names are a part of it.
+    #[inline]
+    pub fn has_file(&self, name: &str) -> bool {
+        self.facts.contains_key(&format!("{CONTENTS}{name}"))
     }
 
     /// The name of the model.
@@ -177,9 +189,12 @@ impl Identity {
     }
 }
 
-/// `value` without what JSON adds to the way that `Display` writes it.
+/// `value` without what JSON adds to the way that `Display` writes it, and without the sign of a zero.
 #[inline]
 fn plain(value: &str) -> &str {
+    if matches!(value, "-0" | "-0.0") {
+        return "0";
+    }
     let quoted = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     quoted.or(value.strip_suffix(".0").filter(|whole| whole.parse::<i128>().is_ok())).unwrap_or(value)
 }
@@ -217,6 +232,7 @@ mod tests {
             assert_eq!(changed(&then, &other).unwrap(), "--rate");
         }
         assert!(changed(&unset, &model().with_default("--rate", 4)).is_some());
+        assert_eq!(changed(&model().with("--rate", "-0.0"), &model().with("--rate", 0)), None);
         assert!(changed(&model().with("--tag", "\"1.0\""), &model().with("--tag", "\"1\"")).is_some());
     }
 

@@ -1,6 +1,7 @@
 //! Lines on their way to a file that goes on after a snapshot.
 
 use std::cell::RefCell;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -40,10 +41,12 @@ impl Spool {
         Ok(Spool(Rc::new(RefCell::new(writer))))
     }
 
-    /// Asks `guard` before each write from now on.
+    /// Asks `guard` before each write from now on. A write that is delayed after that cannot reach a later run's rows.
     #[inline]
     pub fn guard(&self, guard: Guard) {
-        self.0.borrow_mut().guard = Some(guard);
+        let writer = &mut *self.0.borrow_mut();
+        writer.guard = Some(guard);
+        writer.file.hold_open();
     }
 
     /// Adds the whole lines that `append` puts at the end of its argument.
@@ -137,9 +140,13 @@ impl Writer {
 impl Drop for Writer {
     #[inline]
     fn drop(&mut self) {
-        if self.has_lines && !self.buffer.is_empty() {
-            // Whoever wants to hear of an error calls `flush`.
-            let _ = self.drain();
+        // A caller that has had no error yet has no other way to hear of this one.
+        if self.has_lines
+            && !self.buffer.is_empty()
+            && self.failure.is_none()
+            && let Err(error) = self.drain()
+        {
+            let _ = writeln!(std::io::stderr(), "error: the last rows were not written: {error}");
         }
     }
 }

@@ -57,7 +57,7 @@ impl Format {
 /// The extension chooses the format: `.csv` or none for CSV, and `.jsonl` or `.ndjson` for JSON Lines.
 /// Clones share the file, so a simulation can write to a table while its caller asks for the
 /// [`position`](Self::position). Call [`flush`](Self::flush) at the end: dropping the last clone also
-/// writes the remaining rows, but cannot report an error.
+/// writes the remaining rows, but can only print an error to standard error.
 ///
 /// ```
 /// # use warpline_output::Table;

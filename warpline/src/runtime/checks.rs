@@ -6,6 +6,7 @@ use crate::runtime::collective::Collective;
 use crate::runtime::engine::AnyEngine;
 
 /// When one predicate is asked, in simulated time.
+#[derive(Clone)]
 struct Schedule {
     period: f64,
     next: f64,
@@ -15,7 +16,7 @@ struct Schedule {
 }
 
 /// A schedule for each of the engine's predicates, in their order.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Checks(Vec<Schedule>);
 
 impl Checks {

@@ -34,9 +34,22 @@ impl Collective {
         self.0.as_ref().is_none_or(Member::is_lead)
     }
 
+    /// Whether this rank has given up on another, whose replicas make up for it.
+    pub fn has_lost_ranks(&self) -> bool {
+        self.0.as_ref().is_some_and(Member::has_lost_ranks)
+    }
+
     /// Whether any rank says so.
     pub fn any(&self, own: bool) -> Result<bool, Error> {
-        self.0.as_ref().map_or(Ok(own), |member: &Member| Ok(member.first(own.then_some(()))?.is_some()))
+        Ok(self.first(own.then_some(()))?.is_some())
+    }
+
+    /// The `own` value of the first rank that has one.
+    pub fn first<T: Serialize + for<'a> Deserialize<'a>>(&self, own: Option<T>) -> Result<Option<T>, Error> {
+        match &self.0 {
+            Some(member) => member.first(own),
+            None => Ok(own),
+        }
     }
 
     /// What the first lead rank decides.

@@ -30,6 +30,7 @@ pub(crate) trait AnyEngine {
     fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error>;
     fn drop_workers(&mut self);
     fn restart_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error>;
+    fn recompute(&mut self, until: f64, executor: &mut dyn Executor) -> Result<(), Error>;
     fn fail(&mut self, error: Error) -> Error;
     fn fail_for_memory(&mut self) -> Error;
 
@@ -145,6 +146,10 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
 
     fn restart_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error> {
         self.engine.restart_serially(executor)
+    }
+
+    fn recompute(&mut self, until: f64, executor: &mut dyn Executor) -> Result<(), Error> {
+        self.engine.recompute(until, executor)
     }
 
     fn fail(&mut self, error: Error) -> Error {

@@ -8,7 +8,7 @@ mod engine;
 mod governor;
 mod handle;
 mod machine;
-mod maths;
+pub(crate) mod maths;
 mod monitor;
 mod options;
 mod published;

@@ -47,6 +47,8 @@ pub struct Options {
     pub simulator: Option<Simulator>,
     /// Whether a run goes on although rounding distorts most of its shortest delays.
     pub allows_rounding: bool,
+    /// Whether a snapshot resumes although it was saved under a maths library with other digits.
+    pub allows_other_maths: bool,
     /// What another thread calls if the calling thread is stuck in a speculative event.
     pub on_stuck: fn(&Error),
     /// Present among ranks, where the settings have the memory limit of all hosts together.
@@ -67,6 +69,7 @@ impl Default for Options {
             executor: None,
             simulator: None,
             allows_rounding: false,
+            allows_other_maths: false,
             on_stuck: |error| eprintln!("warning: {error}"),
             host: None,
         }

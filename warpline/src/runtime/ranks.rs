@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 use warpline_cluster::Cluster;
-use warpline_cluster::kernel::{ClusterPeers, Member, gather_lps};
+use warpline_cluster::kernel::{ClusterPeers, Member, gather_whole_lps};
 use warpline_core::internal::Lp;
 use warpline_core::strategy::Plan;
 use warpline_core::{Error, Model, Portable};
@@ -54,7 +54,7 @@ pub fn join<M: Portable>(
     Ok(Ranks {
         peers: Box::new(ClusterPeers::new(member.clone())),
         collective: Collective(Some(member)),
-        gather: gather_lps::<M>,
+        gather: gather_whole_lps::<M>,
     })
 }
 

@@ -1,6 +1,7 @@
 //! The loop that drives a run: an epoch, a cut, and what is due there.
 
 mod limits;
+mod recompute;
 mod setup;
 mod workers;
 
@@ -186,6 +187,8 @@ impl AnyRunner<'_> {
             if let Some(governor) = &mut self.governor {
                 governor.resume(clock);
             }
+            // Ranks that start again may have come to different points of the cut.
+            let checks = self.checks.clone();
             let outcome = self.guarded(|runner| {
                 workers.map_or(Ok(()), |workers| runner.resize(workers))?;
                 // Even a run that is stopped at once has states to return.
@@ -194,6 +197,7 @@ impl AnyRunner<'_> {
             });
             let Ok(reached) = outcome else {
                 outcome.map(drop).or_else(|error| self.recover(error))?;
+                self.checks = checks;
                 self.wall_seconds += started.elapsed().as_secs_f64();
                 continue;
             };

@@ -7,6 +7,8 @@ use warpline_core::{Key, Model};
 use warpline_engine::{Image, Totals};
 use warpline_output::Identity;
 
+use crate::runtime::maths;
+
 fn mismatch(name: &str, then: impl Display, now: impl Display) -> String {
     format!("{name} was {then} when it was saved, but is {now} now; give the same model, input and options")
 }
@@ -27,12 +29,18 @@ pub(crate) struct Header {
 
 const COUNTS: usize = 13;
 
-/// The counts of `totals`, and then the upper and lower half of the bits of the last live time.
+/// The counts of `totals`, the upper and lower half of the bits of the last live time, and the [`maths_marks`].
 #[inline]
 pub(crate) fn numbers(mut totals: Totals, last_live_time: f64) -> Vec<u64> {
     let bits = last_live_time.to_bits();
     let counts = counts(&mut totals).map(|count| *count);
-    counts.into_iter().chain([bits >> 32, bits & u64::from(u32::MAX)]).collect()
+    counts.into_iter().chain([bits >> 32, bits & u64::from(u32::MAX)]).chain(maths_marks()).collect()
+}
+
+/// For each function of the maths library, 32 bits that tell which digits it gives here.
+#[inline]
+fn maths_marks() -> Vec<u64> {
+    maths::fingerprint().into_iter().map(|hash| hash >> 32).collect()
 }
 
 /// The counts in the order of the format.
@@ -88,6 +96,19 @@ impl Header {
         } else {
             Ok(())
         }
+    }
+
+    /// Checks that this process computes as the one that saved the run did, if the snapshot tells that.
+    #[inline]
+    pub fn check_maths(&self) -> Result<(), String> {
+        let saved = self.counts.get(COUNTS + 2..).filter(|marks| !marks.is_empty());
+        saved.and_then(|saved| maths::difference(saved, &maths_marks())).map_or(Ok(()), |function| {
+            Err(format!(
+                "`{function}` gave other last digits where it was saved, so the result could differ from that of an \
+                 uninterrupted run; resume with the same maths library and kind of processor, or accept that with \
+                 --allow-other-maths or `Kernel::allow_other_maths`"
+            ))
+        })
     }
 
     pub fn outline<M: Model>(&self) -> Image<M> {

@@ -4,6 +4,7 @@
 //! read. Nothing shows that but trying.
 
 use std::any::type_name;
+use std::fmt::{Debug, Write};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -30,11 +31,31 @@ pub fn round_trip<T: Serialize + DeserializeOwned>(value: &T) -> Result<T, Strin
 pub(crate) struct Prover {
     written: Vec<u8>,
     rewritten: Vec<u8>,
+    texts: [String; 2],
 }
 
 impl Prover {
+    /// Why a resumed run would not have `value`, if it would not.
+    pub fn loss<T: Debug + Serialize + DeserializeOwned>(&mut self, value: &T) -> Option<String> {
+        self.read_back(value).map_or_else(Some, |copy| self.contrast([value, &copy]))
+    }
+
+    /// Serde shows a skipped field to no one, so only `Debug` can tell that the copy lacks it.
+    #[inline]
+    fn contrast(&mut self, values: [&dyn Debug; 2]) -> Option<String> {
+        for (text, value) in self.texts.iter_mut().zip(values) {
+            text.clear();
+            let _ = write!(text, "{value:?}");
+        }
+        let [value, copy] = crate::check::contrast(&self.texts[0], &self.texts[1])?;
+        Some(format!(
+            "it is `{value}`, but reads back as `{copy}`; remove `#[serde(skip)]` from the field, or leave a mere \
+             cache out of `Debug` too"
+        ))
+    }
+
     /// Writes `value` and reads it, and fails unless the copy uses all bytes and writes the same ones.
-    pub fn read_back<T: Serialize + DeserializeOwned>(&mut self, value: &T) -> Result<T, String> {
+    fn read_back<T: Serialize + DeserializeOwned>(&mut self, value: &T) -> Result<T, String> {
         self.try_read_back(value).map_err(|cause| format!("`{}` {cause}", type_name::<T>()))
     }
 

@@ -100,6 +100,12 @@ impl Snapshot {
         &self.header.note
     }
 
+    /// Whether it is of the same run as `header`, and further on.
+    #[inline]
+    pub(crate) fn is_ahead_of(&self, header: &Header) -> bool {
+        self.header.seed == header.seed && self.header.cut > header.cut
+    }
+
     /// What tells this snapshot from others of the same run.
     #[inline]
     pub(crate) fn describe(&self) -> String {
@@ -115,11 +121,12 @@ impl Snapshot {
     where
         M: Model<State: DeserializeOwned, Event: DeserializeOwned>,
     {
-        let (seed, end) = (options.settings.seed, options.end);
+        let (seed, end, any_maths) = (options.settings.seed, options.end, options.allows_other_maths);
         Box::new(move |model: &M, holds: &dyn Fn(LpId) -> bool| {
             let loaded = self
                 .header
                 .check(model.lps(), seed, end.min(model.lasts_until()))
+                .and_then(|()| if any_maths { Ok(()) } else { self.header.check_maths() })
                 .and_then(|()| self.contents(holds));
             loaded.map_err(|cause| refusal(&self.name, &cause))
         })

@@ -130,6 +130,9 @@ fn read(text: &str, identity: &str, design: &Design) -> Result<Recall, String> {
     }
     let present = Vec::from_iter(design.identities.iter().map(|identity| json!(identity).to_string()));
     let mut header_checked = false;
+    let is_dropped = |line: Line| !by_options.contains_key(&key(&line.options));
+    let has_dropped_points =
+        holds_points && lines.clone().any(|(line, _)| serde_json::from_str(line).is_ok_and(is_dropped));
     for (line, number) in lines {
         let corrupt = || format!("its line {number} is corrupt; remove that line");
         let line: Line = serde_json::from_str(line).map_err(|_| corrupt())?;
@@ -143,7 +146,7 @@ fn read(text: &str, identity: &str, design: &Design) -> Result<Recall, String> {
                 (Some(then), Some(now)) => check(then, now, &line.options)?,
                 (None, Some(now)) if holds_points => {
                     if !std::mem::replace(&mut header_checked, true) {
-                        check_header(header, design)?;
+                        check_header(header, design, has_dropped_points)?;
                     }
                     check_fingerprint(header, now, &line.options)?;
                     // The header does not say which of several swept files had which contents.
@@ -166,9 +169,12 @@ fn read(text: &str, identity: &str, design: &Design) -> Result<Recall, String> {
 
 const REMEDY: &str = "give the same model, input and options, or name another file";
 
+/// The same text for the same point. Zero has no sign in it.
 #[inline]
 fn key(options: &Options) -> String {
-    json!(BTreeMap::from_iter(options)).to_string()
+    let zero = json!(0);
+    let plain = |(name, value)| (name, if Value::as_f64(value) == Some(0.0) { &zero } else { value });
+    json!(BTreeMap::from_iter(options.iter().map(plain))).to_string()
 }
 
 #[inline]
@@ -194,15 +200,20 @@ fn check_sweeps(then: &Options, now: &Options) -> Result<(), String> {
 
 /// Release 0.1.0 kept one identity in the header: a line for each option of the first point that was not
 /// swept, with `null` if it was unset. Some point of this study must have those options.
+///
+/// If this study `has_dropped_points`, that point may be among them, and a default can differ from point to point.
+/// Options that are left at their defaults are then judged by repeating a run, as they are for any later point.
 #[inline]
-fn check_header(header: &str, design: &Design) -> Result<(), String> {
+fn check_header(header: &str, design: &Design, has_dropped_points: bool) -> Result<(), String> {
     let mut first_fault = None;
     for (now, options) in design.identities.iter().zip(&design.points) {
         let mut then = Identity::new(now.model());
         let stated =
             header.lines().filter(|line| line.starts_with("--")).filter_map(|line| line.split_once(' '));
         // A model's own --warm-up comes before the standard one, and replaces it.
-        for (name, value) in stated.rev().filter(|&(_, value)| value != "null") {
+        let counts =
+            |&(name, value): &(&str, &str)| value != "null" && !(has_dropped_points && now.is_default(name));
+        for (name, value) in stated.rev().filter(counts) {
             then = then.with(name, value);
         }
         for name in options.keys().map(|name| format!("--{name}")).chain([Identity::FINGERPRINT.to_owned()]) {

@@ -239,10 +239,10 @@ fn what_reads_back_resumes_exactly_and_passes_the_check() {
 }
 
 #[test]
-fn the_check_names_a_loss_that_no_save_can_see() {
+fn a_loss_that_only_debug_shows_is_refused_and_named_by_the_check() {
     for (cargo, after) in [(Cargo::Skipped(7, 8), "Skipped(7, 0)"), (Cargo::Rounded(7.25), "Rounded(7.0)")] {
         for model in carriers(&cargo) {
-            assert_ne!(resumed(&model).unwrap()[1], cargo);
+            assert!(resumed(&model).unwrap_err().to_string().contains(&format!("reads back as `{after}`")));
             kernel().check(|| model.clone()).unwrap();
             let first = check(&model).unwrap();
             let part = if model.in_event { Part::Sends } else { Part::State };

@@ -194,3 +194,37 @@ fn a_handler_that_stops_the_run_need_not_poll() {
     };
     assert_eq!(outcome(handler, false), Ok(1.0));
 }
+
+#[test]
+fn a_missed_poll_that_no_later_call_can_complain_of_fails_the_run_at_its_end() {
+    let ignores_the_wake_up: Handler = |state, event, ctx| {
+        if event == Event::Start {
+            wash(state, event, ctx);
+            poll_washers(state, ctx);
+        }
+    };
+    let leaves_it_to_an_event_that_forgets: Handler = |state, event, ctx| match event {
+        Event::Start => {
+            state.shelf.put(ctx, 1);
+            ctx.send(ctx.lp(), 0.0, Event::Later);
+        }
+        _ => ctx.send(ctx.lp(), 1.0, Event::Later),
+    };
+    let changes_too_many_to_watch: Handler = |state, _, ctx| {
+        let mut others = vec![Resource::new(1); 64];
+        others.iter_mut().for_each(|other| _ = other.request(ctx, ()));
+        state.soap.get(ctx, (), 0.5);
+        others.iter_mut().for_each(|other| while other.poll(ctx, Event::WakeUp).is_some() {});
+    };
+    for (handler, time, part) in [
+        (ignores_the_wake_up, 3, "Resource<char>"),
+        (leaves_it_to_an_event_that_forgets, 1, "Store<u8>"),
+        (changes_too_many_to_watch, 1, "Container"),
+    ] {
+        let error = outcome(handler, false).unwrap_err();
+        assert!(
+            error.starts_with("LP 0") && error.contains(&format!("{part}` was not polled at time {time};")),
+            "{error}"
+        );
+    }
+}

@@ -17,7 +17,7 @@ pub use kinds::Kinds;
 pub use missing::{MISSING, is_missing};
 pub use queueing::{
     Container, ContainerNotice, Notice, Request, Resource, ResourceStatistics, Store, StoreNotice,
-    StoreStatistics, Ticket,
+    StoreStatistics, Ticket, missed_poll,
 };
 pub use tally::Tally;
 pub use time_weighted::TimeWeighted;

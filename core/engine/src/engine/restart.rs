@@ -82,6 +82,24 @@ impl<M: Model> Engine<M> {
         self.repeat(history, executor).map_err(|error| self.fail(error))
     }
 
+    /// Makes the run again from `init`, silently, up to its cut or to the time `until` if that is earlier.
+    pub fn recompute(&mut self, until: f64, executor: &mut dyn Executor) -> Result<(), Error> {
+        self.check_usable()?;
+        let (cut, time) = (self.cut.min(Key::at(until)), self.time.min(until));
+        if self.needs_init {
+            return Ok(());
+        }
+        self.gather();
+        self.drop_workers();
+        self.injected.clear();
+        self.history = self.history.take().map(|_| History::new(None));
+        self.start(None)
+            .and_then(|()| self.run_silently_to(cut, executor))
+            .map_err(|error| self.fail(error))?;
+        (self.cut, self.time, self.delivered) = (cut, time, cut);
+        Ok(())
+    }
+
     fn repeat(&mut self, history: History<M>, executor: &mut dyn Executor) -> Result<(), Error> {
         let delivered = self.delivered;
         let delivered = self.peers.as_mut().map_or(Ok(delivered), |peers| peers.regroup(delivered))?;

@@ -1,18 +1,12 @@
 //! Goes on from a snapshot, with the same number of cycles or with another.
 
-use warpline::prelude::*;
 use warpline::{Error, Simulation};
 
-use super::circuit::Kind;
-use super::model::{Event, Logic};
-use super::net::Net;
-use crate::text::Quoted;
+use super::model::Logic;
 
 impl Logic {
-    /// Readies a `simulation` that was just resumed, or refuses it.
-    ///
-    /// A run of release 0.1.0 sent no event beyond its last cycle. If one saved the snapshot, `old_cycles` is
-    /// the number of cycles that it was given, and the events that it left out are sent now.
+    /// Readies a `simulation` that was just resumed, or refuses it. If release 0.1.0 saved the snapshot,
+    /// `old_cycles` is the number of cycles that it was given.
     pub(super) fn resume(
         &self,
         simulation: &mut Simulation<'_, Logic>,
@@ -28,45 +22,19 @@ impl Logic {
         {
             return refuse("the saved run has gone further; raise it");
         }
-        let Some(old_cycles) = old_cycles.filter(|&cycles| cycles < self.vectors.cycles) else {
+        let Some(old_end) = old_cycles.map(|cycles| (f64::from(cycles) + 1.0) * self.period) else {
             return Ok(());
         };
-        let old_end = (f64::from(old_cycles) + 1.0) * self.period;
-        if time > old_end {
+        // That release kept only the first unsettled cycle of each net, and in its last cycle it left out the
+        // events for the next. Only running again can bring those back.
+        if !self.settles || time >= old_end - self.period {
+            simulation.recompute(old_end)?;
+        }
+        let lacks_a_change = simulation.run_until(0.0)?.states().any(|net| net.sent && net.due == old_end);
+        if lacks_a_change && self.emits_changes && old_end < self.end {
             return refuse(
-                "the saved run had an --end after its last cycle; give the same --cycles as then, or run from the start",
+                "an earlier release left the changes of its last tick out of the dump; run from the start",
             );
-        }
-        if time < old_end - self.period {
-            return Ok(());
-        }
-        // Half a tick early, all events of the old run are over, and none of the next cycle has begun.
-        (0..self.lps()).try_for_each(|lp| simulation.inject(lp, time.max(old_end - 0.5), Event::Restart))
-    }
-
-    /// Sends the event for the coming clock edge, unless this LP has sent it already.
-    #[cold]
-    pub(super) fn restart(&self, net: &mut Net, ctx: &mut Context<Self>) -> Outcome {
-        let edge = ctx.now().ceil();
-        let Some(driver) = self.circuit.drivers.get(ctx.lp() as usize) else {
-            if net.marked < edge {
-                self.await_row(net, edge + self.period - 1.0, ctx);
-            }
-            return Ok(());
-        };
-        let is_pending = || !driver.is_gate() || self.circuit.value(ctx.lp(), driver, net.ones) != net.value;
-        if net.due == edge && !net.sent && is_pending() {
-            return Err(format!(
-                "an earlier release saved this snapshot without the change of the net {} at its last tick, so it \
-                 cannot go on to more cycles; run from the start",
-                Quoted(&self.circuit.name(ctx.lp()))
-            )
-            .into());
-        }
-        match driver.kind {
-            Kind::Input if net.marked < edge => self.await_vector(net, edge, ctx),
-            Kind::FlipFlop if (net.ones > 0) != net.value => self.await_edge(net, edge, ctx),
-            _ => {}
         }
         Ok(())
     }

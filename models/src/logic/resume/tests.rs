@@ -129,13 +129,18 @@ fn a_snapshot_of_the_first_release_goes_on_to_more_cycles_or_to_its_own() {
             let (expected, _) = whole(model.clone(), None);
             let (mut written, _) = whole(counter(has_file, 5, period), end);
             run(kernel, model.clone(), None, old(bytes, &model), &mut written).unwrap();
-            assert_eq!((&written.rows, &written.dump), (&expected.rows, &expected.dump), "{end:?}");
-            let counts = |run: &Written| (run.results.cycles, run.results.transitions);
-            assert_eq!(counts(&written), counts(&expected));
-            // The events that restart the clock are part of the digest.
-            assert_eq!(written.digest == expected.digest, cycles == 5 || end == Some(63.0));
+            assert_eq!(written, expected, "period {period}, end {end:?}");
+            assert_eq!(expected.results.unsettled_cycles > 1, period == 3);
         }
     }
+}
+
+#[test]
+fn a_finished_snapshot_of_the_first_release_that_was_saved_again_still_goes_on() {
+    let (model, (mut written, _)) = (counter(true, 5, 20), whole(counter(true, 5, 20), None));
+    let saved = run(serial(), model.clone(), None, old(fixture!("file-end.snapshot"), &model), &mut written);
+    run(serial(), counter(true, 10, 20), None, saved.unwrap(), &mut written).unwrap();
+    assert_eq!(written, whole(counter(true, 10, 20), None).0);
 }
 
 #[test]
@@ -151,7 +156,7 @@ fn a_snapshot_that_cannot_go_on_exactly_is_refused() {
     run(serial(), counter(true, 5, 20), Some(500.0), saved(Some(125.0)), &mut Written::default()).unwrap();
     let model = counter(true, 10, 1);
     let start = old(fixture!("period-1.snapshot"), &model);
-    assert!(refusal(model, None, start).contains("without the change of the net"));
+    assert!(refusal(model, None, start).contains("out of the dump"));
 }
 
 #[test]

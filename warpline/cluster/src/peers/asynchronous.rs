@@ -4,6 +4,7 @@ use warpline_core::{Error, Portable};
 use warpline_engine::{Gateway, Output, PackedReport, Packet};
 
 use super::timer::ExchangeTimer;
+use crate::audit::Audit;
 use crate::codec;
 use crate::layout::WorkerRanges;
 use crate::link::{Channel, Link};
@@ -53,6 +54,7 @@ impl Asynchronous {
         &mut self,
         link: &mut Link,
         ranges: &WorkerRanges,
+        audit: &mut Audit<M>,
         gateway: &mut Gateway<M>,
         seconds: f64,
     ) -> Result<(), Error> {
@@ -66,7 +68,9 @@ impl Asynchronous {
             if self.outboxes[site].batch.is_empty() {
                 self.loaded.push(site);
             }
-            if let Err(error) = codec::put(&mut self.outboxes[site].batch, &packet) {
+            if let Err(error) =
+                audit.packet(&packet).and_then(|()| codec::put(&mut self.outboxes[site].batch, &packet))
+            {
                 encoded = Err(error);
             }
         });
@@ -74,10 +78,9 @@ impl Asynchronous {
         self.send_batches(link, clock)?;
         if let Some(report) = gateway.report() {
             self.count(report.with_cut(gateway.cut_wanted()));
-            gateway
-                .take_outputs()
-                .iter()
-                .try_for_each(|output: &Output<M>| codec::put(&mut self.outputs, output))?;
+            gateway.take_outputs().iter().try_for_each(|output: &Output<M>| {
+                audit.output(output).and_then(|()| codec::put(&mut self.outputs, output))
+            })?;
         }
         self.receive(link, ranges, gateway)?;
         self.reduce(link, gateway)

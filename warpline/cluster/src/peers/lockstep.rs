@@ -3,6 +3,7 @@
 use warpline_core::{Error, Key, Portable};
 use warpline_engine::{Gateway, Output, PackedReport, Packet};
 
+use crate::audit::Audit;
 use crate::codec;
 use crate::layout::WorkerRanges;
 use crate::link::Link;
@@ -34,6 +35,7 @@ impl<M: Portable> Lockstep<M> {
         &mut self,
         link: &mut Link,
         ranges: &WorkerRanges,
+        audit: &mut Audit<M>,
         gateway: &mut Gateway<M>,
     ) -> Result<(), Error> {
         let Some(report) = gateway.report() else { return Ok(()) };
@@ -41,7 +43,7 @@ impl<M: Portable> Lockstep<M> {
             .collect(|worker: usize, packet: Packet<M>| self.outgoing[ranges.site_of(worker)].push(packet));
         // Only a report with nothing in flight inside the site is the same in all its copies.
         if gateway.is_settled(report) && self.outcome.is_none() {
-            self.outcome = Some(self.exchange(link, gateway, report)?);
+            self.outcome = Some(self.exchange(link, audit, gateway, report)?);
         }
         match self.outcome.take_if(|_| gateway.is_settled(report)) {
             Some((total, outputs)) => gateway.publish(total, outputs),
@@ -53,6 +55,7 @@ impl<M: Portable> Lockstep<M> {
     fn exchange(
         &mut self,
         link: &mut Link,
+        audit: &mut Audit<M>,
         gateway: &mut Gateway<M>,
         report: PackedReport,
     ) -> Result<(PackedReport, Vec<Output<M>>), Error> {
@@ -60,7 +63,7 @@ impl<M: Portable> Lockstep<M> {
         if gateway.cut_wanted() {
             self.request_cut(self.steps + link.flood_rounds() as u64);
         }
-        let parts: Vec<Vec<u8>> = self.parts(gateway, report)?;
+        let parts: Vec<Vec<u8>> = self.parts(audit, gateway, report)?;
         // The request is this copy's own, so it travels after the part that is voted on.
         let request: [u8; 8] =
             if std::mem::take(&mut self.unannounced) { self.cut_at } else { u64::MAX }.to_le_bytes();
@@ -83,9 +86,16 @@ impl<M: Portable> Lockstep<M> {
     }
 
     /// What this site has for each, in an order that does not depend on its threads.
-    fn parts(&mut self, gateway: &mut Gateway<M>, report: PackedReport) -> Result<Vec<Vec<u8>>, Error> {
+    fn parts(
+        &mut self,
+        audit: &mut Audit<M>,
+        gateway: &mut Gateway<M>,
+        report: PackedReport,
+    ) -> Result<Vec<Vec<u8>>, Error> {
         let earliest: Key = self.outgoing.iter().flatten().map(Packet::key).min().unwrap_or(Key::NEVER);
         let mut outputs: Vec<Output<M>> = gateway.take_outputs();
+        self.outgoing.iter().flatten().try_for_each(|packet| audit.packet(packet))?;
+        outputs.iter().try_for_each(|output| audit.output(output))?;
         // Stable, so the records of one event keep their order.
         outputs.sort_by_cached_key(|output: &Output<M>| output.key);
         let part = |packets: &mut Vec<Packet<M>>| -> Result<Vec<u8>, Error> {

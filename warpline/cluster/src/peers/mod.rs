@@ -16,6 +16,7 @@ use warpline_core::{Envelope, Error, Key, LpId, Portable};
 use warpline_engine::{Gateway, Migration, Peers};
 use warpline_engine::{Measurements, Status};
 
+use crate::audit::{Audit, check_whole};
 use crate::codec;
 use crate::layout::WorkerRanges;
 use crate::link::Link;
@@ -29,6 +30,7 @@ enum Mode<M: Portable> {
 /// One rank's [`Peers`].
 pub struct ClusterPeers<M: Portable> {
     member: Member,
+    audit: Audit<M>,
     /// Present once the workers have been built.
     running: Option<(WorkerRanges, Mode<M>)>,
 }
@@ -36,7 +38,7 @@ pub struct ClusterPeers<M: Portable> {
 impl<M: Portable> ClusterPeers<M> {
     /// The peers of `member`.
     pub fn new(member: Member) -> Self {
-        ClusterPeers { member, running: None }
+        ClusterPeers { member, audit: Audit::new(), running: None }
     }
 
     /// The items of all sites, in the lead site; elsewhere none.
@@ -86,9 +88,11 @@ impl<M: Portable> Peers<M> for ClusterPeers<M> {
         let mut link: RefMut<'_, Link> = self.member.link();
         let pumped: Result<(), Error> = match &mut self.running {
             Some((ranges, Mode::Asynchronous(asynchronous))) => {
-                asynchronous.pump(&mut link, ranges, gateway, seconds)
+                asynchronous.pump(&mut link, ranges, &mut self.audit, gateway, seconds)
             }
-            Some((ranges, Mode::Lockstep(lockstep))) => lockstep.pump(&mut link, ranges, gateway),
+            Some((ranges, Mode::Lockstep(lockstep))) => {
+                lockstep.pump(&mut link, ranges, &mut self.audit, gateway)
+            }
             None => Ok(()),
         };
         // The others hear of it before the workers here have wound down.
@@ -126,6 +130,8 @@ impl<M: Portable> Peers<M> for ClusterPeers<M> {
     }
 
     fn trade(&mut self, plan: &Plan, (lps, mut events): Migration<M>) -> Result<Migration<M>, Error> {
+        lps.iter().try_for_each(|(_, lp)| check_whole(lp.state()))?;
+        events.iter().try_for_each(|event| check_whole(event.event()))?;
         let mut link: RefMut<'_, Link> = self.member.link();
         let ranges: WorkerRanges = WorkerRanges::new(plan, link.layout.sites());
         let site_of = |lp: LpId| -> usize { ranges.site_of(plan.worker_of(lp)) };

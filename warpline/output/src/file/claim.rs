@@ -5,13 +5,14 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File, OpenOptions, TryLockError};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use warpline_core::Error;
 
 use super::id::{has_hard_links, node};
-use super::{beside, is_stream, refusal};
+use super::{Draft, beside, is_stream, refusal};
 
 const IN_USE: &str = "another run is using it; wait for that to end, or name another file";
 
@@ -97,8 +98,32 @@ impl Lock {
             }
             _ => {}
         }
+        if sharing != Sharing::LaterReplica && lock._target.is_none() {
+            shake_off_sleepers(target).map_err(|error| refusal(target, error))?;
+        }
         Ok(Some(lock))
     }
+}
+
+/// Shows later runs that a rank has `path` open, for as long as the result is kept.
+#[inline]
+pub(super) fn hold_open(path: &Path) -> Option<File> {
+    // Elsewhere a lock would keep the other replicas from writing.
+    let file = (cfg!(unix) && !is_stream(path)).then(|| File::open(path).ok())??;
+    file.try_lock_shared().ok().map(|()| file)
+}
+
+/// A rank that was given up on may still [hold `target` open](hold_open), and write once more when it wakes.
+/// The name then goes to a copy, which that write cannot reach.
+#[inline]
+fn shake_off_sleepers(target: &Path) -> io::Result<()> {
+    let Ok(mut file) = File::open(target) else { return Ok(()) };
+    if !cfg!(unix) || !matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+        return Ok(());
+    }
+    let mut copy = Draft::create(target)?;
+    io::copy(&mut file, &mut copy)?;
+    copy.publish()
 }
 
 impl Drop for Lock {
@@ -116,4 +141,26 @@ impl Drop for Lock {
 #[inline]
 fn is_at(file: &File, path: &Path) -> bool {
     file.metadata().is_ok_and(|own| path.metadata().is_ok_and(|named| node(&own) == node(&named)))
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+    use crate::file::GrowingFile;
+
+    #[test]
+    fn a_write_of_a_rank_that_wakes_does_not_reach_the_file_of_a_later_run() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("rows");
+        let mut sleeper = GrowingFile::open(&path, None).unwrap();
+        sleeper.hold_open();
+        sleeper.write(b"first\n").unwrap();
+        // Its replica has ended, and so has freed the name. The later run is another process.
+        fs::remove_file(beside(&path, ".", ".lock")).unwrap();
+        HELD.lock().unwrap().remove(&beside(&path, ".", ".lock"));
+        let mut later = GrowingFile::open(&path, Some(6)).unwrap();
+        later.write(b"later\n").unwrap();
+        sleeper.write(b"stale\n").unwrap();
+        assert_eq!(fs::read(&path).unwrap(), b"first\nlater\n");
+    }
 }

@@ -22,6 +22,8 @@ pub struct GrowingFile {
     is_protected: bool,
     has_refused: bool,
     _claim: Claim,
+    /// Present on a rank, which may outlive its claim.
+    _held: Option<File>,
 }
 
 enum Sink {
@@ -67,6 +69,7 @@ impl GrowingFile {
             is_protected: false,
             has_refused: false,
             _claim: claim,
+            _held: None,
         })
     }
 
@@ -80,6 +83,12 @@ impl GrowingFile {
     #[inline]
     pub fn length(&self) -> u64 {
         self.length
+    }
+
+    /// Lets a later run see that this process has the file open, even once it has lost its claim.
+    #[inline]
+    pub fn hold_open(&mut self) {
+        self._held = super::claim::hold_open(&self.path);
     }
 
     /// Makes a write fail that would replace whole lines of an earlier run with other ones.

@@ -4,6 +4,7 @@
 //! what a resumed run would write again. A [`WholeFile`] is replaced by renaming, or not at all.
 
 mod claim;
+mod folder;
 mod growing;
 mod id;
 mod reread;
@@ -17,12 +18,18 @@ use std::path::{Path, PathBuf};
 
 pub use claim::{Claim, Sharing};
 use fnv::FnvHasher;
+pub use folder::{hash_of_inputs, inputs_in};
 pub use growing::GrowingFile;
 pub use id::FileId;
 pub use reread::Rereadable;
 pub use unfinished::Unfinished;
 use warpline_core::Error;
-pub use whole::{Draft, WholeFile};
+pub use whole::{Draft, WholeFile, drafts_of};
+
+/// The first bytes of every snapshot.
+pub const SNAPSHOT_SIGNATURE: &[u8] = b"WARPSNAP";
+/// The first bytes of every journal of a study.
+pub const JOURNAL_SIGNATURE: &[u8] = b"{\"warpline-study\":";
 
 /// Linux follows no longer chain of symbolic links.
 const MAX_LINKS: usize = 40;
@@ -65,6 +72,12 @@ pub fn read_part(path: &Path, start: u64, length: u64) -> Vec<u8> {
     };
     // Opening a named pipe would wait for a writer.
     if path.is_file() && !is_standard_output(path) { read().unwrap_or_default() } else { Vec::new() }
+}
+
+/// Whether `path` is a regular file that begins with `signature`.
+#[inline]
+pub fn starts_with(path: &Path, signature: &[u8]) -> bool {
+    read_part(path, 0, signature.len() as u64) == signature
 }
 
 /// Whether a line ends in the file at `path` at the offset `start` or later. One that cannot be read may have one.

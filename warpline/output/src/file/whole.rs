@@ -27,7 +27,7 @@ impl Draft {
             return Err(io::Error::other("it is not a regular file"));
         }
         let stem = beside(target, ".", ".");
-        remove_abandoned_drafts(&stem);
+        remove_abandoned_drafts(target);
         let file = tempfile::Builder::new()
             .prefix(stem.file_name().unwrap_or_default())
             .rand_bytes(RANDOM_CHARACTERS)
@@ -75,20 +75,26 @@ impl Write for Draft {
     }
 }
 
-/// Removes the drafts that crashed runs have left, of those whose paths start with `stem`.
+/// The drafts that lie beside `target`, whoever owns them.
 #[inline]
-fn remove_abandoned_drafts(stem: &Path) {
-    let (Some(folder), Some(prefix)) = (stem.parent(), stem.file_name()) else { return };
-    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        let name = entry.file_name();
-        let random = (name.as_encoded_bytes().strip_prefix(prefix.as_encoded_bytes()))
-            .and_then(|rest| rest.strip_suffix(SUFFIX.as_bytes()));
+pub fn drafts_of(target: &Path) -> Vec<PathBuf> {
+    let stem = beside(target, ".", ".");
+    let (Some(folder), Some(prefix)) = (stem.parent(), stem.file_name()) else { return Vec::new() };
+    let is_draft = |entry: &fs::DirEntry| {
+        (entry.file_name().as_encoded_bytes().strip_prefix(prefix.as_encoded_bytes()))
+            .and_then(|rest| rest.strip_suffix(SUFFIX.as_bytes()))
+            .is_some_and(|random| random.len() == RANDOM_CHARACTERS)
+    };
+    fs::read_dir(folder).into_iter().flatten().flatten().filter(is_draft).map(|entry| entry.path()).collect()
+}
+
+/// Removes the drafts of `target` that crashed runs have left.
+#[inline]
+fn remove_abandoned_drafts(target: &Path) {
+    for draft in drafts_of(target) {
         // An empty draft may be one that is about to be locked.
-        if random.is_some_and(|random| random.len() == RANDOM_CHARACTERS)
-            && super::length(&entry.path()) > 0
-            && File::open(entry.path()).is_ok_and(|file| file.try_lock().is_ok())
-        {
-            let _ = fs::remove_file(entry.path());
+        if super::length(&draft) > 0 && File::open(&draft).is_ok_and(|file| file.try_lock().is_ok()) {
+            let _ = fs::remove_file(draft);
         }
     }
 }

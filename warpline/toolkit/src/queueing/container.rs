@@ -58,11 +58,19 @@ const ROUNDING: f64 = 1e-12;
 /// assert_eq!((filled, tank.level()), (vec![('A', 1.0), ('B', 9.0)], 155.0));
 /// # Ok::<(), warpline::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Container<T = ()> {
     capacity: f64,
     level: f64,
     buffer: Buffer<(T, f64), (T, f64)>,
+}
+
+impl<T: Clone> Clone for Container<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        self.buffer.wake_ups.report::<Self>();
+        Container { buffer: self.buffer.clone(), ..*self }
+    }
 }
 
 /// What has just happened to a job of a [`Container`], which has then left.

@@ -58,8 +58,16 @@ use super::wake_ups::NEVER;
 /// assert_eq!((clerk.statistics().waits.mean(), clerk.utilisation(10.0)), (Some(2.0), 0.8));
 /// # Ok::<(), warpline::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Debug, PartialEq)]
 pub struct Resource<T>(Pool<T>);
+
+impl<T: Clone> Clone for Resource<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        self.0.wake_ups.report::<Self>();
+        Resource(self.0.clone())
+    }
+}
 
 impl<T> Resource<T> {
     /// A resource of `capacity` units. A job that has one keeps it, unless a request asks to

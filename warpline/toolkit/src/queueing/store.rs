@@ -57,8 +57,16 @@ use super::saved;
 /// assert_eq!(shelf.statistics().get_waits.max(), Some(3.0));
 /// # Ok::<(), warpline::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Debug, PartialEq)]
 pub struct Store<T, C = ()>(Shelves<T, C>);
+
+impl<T: Clone, C: Clone> Clone for Store<T, C> {
+    #[inline]
+    fn clone(&self) -> Self {
+        self.0.buffer.wake_ups.report::<Self>();
+        Store(self.0.clone())
+    }
+}
 
 /// What has just happened in a [`Store`].
 #[derive(Clone, Debug, PartialEq)]

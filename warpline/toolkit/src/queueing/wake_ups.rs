@@ -1,7 +1,9 @@
 //! Makes sure that the LP runs when something falls due, and that its handler then polls.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use warpline_core::{Context, Model, Phase, Scheduled, Unpolled};
+
+use super::overdue;
 
 /// The time of what never falls due. It is finite, because JSON has no infinity.
 pub(super) const NEVER: f64 = f64::MAX;
@@ -42,6 +44,7 @@ impl Alarm {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct WakeUps {
     /// The time by which the next poll must come.
+    #[serde(deserialize_with = "read_due")]
     due: f64,
     unpolled: Unpolled,
     /// For the moves that wait until the present instant closes.
@@ -52,6 +55,7 @@ pub(super) struct WakeUps {
 
 impl WakeUps {
     pub fn new(due: f64) -> WakeUps {
+        overdue::note_use();
         WakeUps { due, unpolled: Unpolled::default(), turn: Alarm::off(), deadline: Alarm::off() }
     }
 
@@ -61,12 +65,18 @@ impl WakeUps {
         self.due <= now
     }
 
+    /// Call it whenever the part is cloned, which is how the end of a run finds a missed poll.
+    #[inline]
+    pub fn report<Part>(&self) {
+        overdue::report::<Part>(self.due);
+    }
+
     /// Panics if time has passed since a poll was due.
     #[inline(always)]
     #[track_caller]
     fn check<Part>(&self, now: f64) {
         if self.due < now {
-            overdue(std::any::type_name::<Part>(), self.due);
+            fail(std::any::type_name::<Part>(), self.due);
         }
     }
 
@@ -106,11 +116,13 @@ impl WakeUps {
     }
 }
 
+fn read_due<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    overdue::note_use();
+    f64::deserialize(deserializer)
+}
+
 #[cold]
 #[track_caller]
-fn overdue(part: &str, due: f64) -> ! {
-    panic!(
-        "this `{part}` was not polled at time {due}; after each change, and whenever its wake-up event arrives, \
-         call its `poll` until that returns `None`"
-    )
+fn fail(part: &str, due: f64) -> ! {
+    panic!("{}", overdue::complaint(part, due))
 }
