@@ -254,3 +254,22 @@ fn is_pipe(_: &Metadata) -> bool {
 fn refusal(path: &Path, error: &io::Error) -> Failure {
     Failure::Refused(format!("cannot keep the contents of {} for this command: {error}", path.display()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_build_fails_once_a_file_in_a_folder_that_counts_has_changed() {
+        let folder = tempfile::tempdir().unwrap();
+        let (paths, inputs) = ([folder.path().to_owned()], Inputs::new(Need::Bytes, []));
+        let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+        let build = || inputs.read(&paths, |_| Ok(())).map_err(|failure| failure.to_string());
+        write("rates", "1");
+        assert!(inputs.hash(folder.path()).is_some());
+        write("rates", "22");
+        assert_eq!(build(), Ok(()));
+        inputs.watch(folder.path());
+        assert!(build().unwrap_err().contains("rates has changed"));
+    }
+}

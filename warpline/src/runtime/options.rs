@@ -8,7 +8,7 @@ use warpline_engine::{Executor, Protocol, Settings};
 use warpline_strategies::allocation::Static;
 
 use crate::runtime::machine;
-use crate::runtime::watchdog::Post;
+use crate::runtime::watchdog::{Host, Post};
 
 /// Makes a new `T` for each run.
 pub type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
@@ -16,15 +16,6 @@ pub type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
 /// Makes simulated cores, given whether the calling thread only supervises. Behind a pointer, they are
 /// compiled only for a program that asks for them.
 pub type Simulator = fn(bool, Arc<Post>) -> Box<dyn Executor>;
-
-/// The memory of the machine that a rank runs on.
-#[derive(Clone, Copy)]
-pub struct Host {
-    /// The limit in bytes.
-    pub memory_limit: u64,
-    /// The number of ranks that share it.
-    pub ranks: u64,
-}
 
 /// All of a kernel but the strategies that its type names.
 #[derive(Clone)]

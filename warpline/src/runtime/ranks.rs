@@ -13,7 +13,8 @@ use warpline_engine::{Engine, Peers, Protocol};
 use warpline_output::Identity;
 
 use crate::runtime::collective::Collective;
-use crate::runtime::options::{Host, Options};
+use crate::runtime::options::Options;
+use crate::runtime::watchdog::Host;
 use crate::runtime::{machine, maths};
 
 /// Brings all LPs, by id, to the lead ranks.

@@ -16,9 +16,17 @@ use stuck::Patience;
 use warpline_core::growth::Refused;
 use warpline_core::internal::Pressure;
 use warpline_core::{Error, hint};
+use warpline_engine::Settings;
 use warpline_engine::watch::Watch;
 
-use crate::runtime::options::{Host, Options};
+/// The memory of the machine that a rank runs on.
+#[derive(Clone, Copy)]
+pub struct Host {
+    /// The limit in bytes.
+    pub memory_limit: u64,
+    /// The number of ranks that share it.
+    pub ranks: u64,
+}
 
 struct State {
     budget: Budget,
@@ -155,10 +163,9 @@ pub(crate) struct Watchdog {
 
 impl Watchdog {
     /// Watches a run on `threads` threads. With none, or if the system refuses a thread, nothing is
-    /// watched. It calls `on_stuck` if a worker is stuck and the calling thread does not come to deal with it.
-    pub fn new(options: &Options, threads: usize) -> Watchdog {
-        let (settings, trapped) = (&options.settings, options.on_stuck);
-        let host = options.host.unwrap_or(Host { memory_limit: settings.memory_limit, ranks: 1 });
+    /// watched. It calls `trapped` if a worker is stuck and the calling thread does not come to deal with it.
+    pub fn new(settings: &Settings, host: Option<Host>, threads: usize, trapped: fn(&Error)) -> Watchdog {
+        let host = host.unwrap_or(Host { memory_limit: settings.memory_limit, ranks: 1 });
         let mut budget = Budget::new(host.memory_limit, threads > 0);
         budget.share_among(host.ranks);
         settings.watch.set_ceiling(Some(budget.allowed()));

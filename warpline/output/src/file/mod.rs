@@ -4,6 +4,7 @@
 //! what a resumed run would write again. A [`WholeFile`] is replaced by renaming, or not at all.
 
 mod claim;
+mod draft;
 mod folder;
 mod growing;
 mod id;
@@ -17,6 +18,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 pub use claim::{Claim, Sharing};
+pub use draft::{Draft, drafts_of};
 use fnv::FnvHasher;
 pub use folder::{hash_of_inputs, inputs_in};
 pub use growing::GrowingFile;
@@ -24,7 +26,7 @@ pub use id::FileId;
 pub use reread::Rereadable;
 pub use unfinished::Unfinished;
 use warpline_core::Error;
-pub use whole::{Draft, WholeFile, drafts_of};
+pub use whole::WholeFile;
 
 /// The first bytes of every snapshot.
 pub const SNAPSHOT_SIGNATURE: &[u8] = b"WARPSNAP";

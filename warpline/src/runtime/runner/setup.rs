@@ -55,7 +55,7 @@ impl Setup {
         options.settings.watch = Arc::default();
         // A test's executor must be repeatable, so nothing watches it.
         let watched = if options.executor.is_none() { threads } else { 0 };
-        let watchdog = Watchdog::new(&options, watched);
+        let watchdog = Watchdog::new(&options.settings, options.host, watched, options.on_stuck);
         watchdog.post.set_running(true);
         Ok(Setup {
             options,

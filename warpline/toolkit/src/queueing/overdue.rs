@@ -42,7 +42,8 @@ pub fn missed_poll(state: &impl Clone, end: f64) -> Option<(f64, String)> {
     if !IN_USE.load(Ordering::Relaxed) {
         return None;
     }
-    let idle = EARLIEST.replace((end.min(super::wake_ups::NEVER), None));
+    // A part that waits for nothing is due at the greatest finite time.
+    let idle = EARLIEST.replace((end.min(f64::MAX), None));
     drop(state.clone());
     let (due, part) = EARLIEST.replace(idle);
     part.map(|part| (due, complaint(part, due)))
