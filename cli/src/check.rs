@@ -49,7 +49,7 @@ pub(crate) fn check(arguments: &Arguments<'_>) -> Result<(), Failure> {
         Invocation::new(arguments.model, CheckOptions::augment_args, arguments.matches)?;
     let (setup, started): (&Setup, Instant) = (&options.setup, Instant::now());
     let ((info, model), (_, twin)) = (invocation.build(setup)?, invocation.build(setup)?);
-    let kernel: Kernel = setup.kernel(info.end)?;
+    let kernel: Kernel = setup.kernel(info.end);
     info.warnings.iter().for_each(|warning: &String| console::log("warning", warning));
     if setup.kernel.sync != Synchronisation::Optimistic {
         let sync: String = options::name(&setup.kernel.sync);
@@ -60,8 +60,9 @@ pub(crate) fn check(arguments: &Arguments<'_>) -> Result<(), Failure> {
     let handle = Handle::default();
     let monitor: Monitor = Monitor::start(handle.clone(), info.end, !options.no_progress)?;
     let is_due = || -> bool { started.elapsed().as_secs_f64() > budget };
-    let outcome: Result<Summary, CheckError> =
-        deadline::stop_when(&handle, is_due, || model.check(twin, kernel, setup.kernel.composition, &handle));
+    let outcome: Result<Summary, CheckError> = deadline::stop_when(&handle, is_due, || {
+        (arguments.model.check)([model, twin], kernel, &setup.kernel.composition, &handle)
+    });
     drop(monitor);
 
     let mut config: Config = invocation.config.clone();

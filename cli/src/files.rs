@@ -84,6 +84,18 @@ impl Files {
         Ok(WholeFile::open(path)?)
     }
 
+    /// Opens the file of an `option` that writes CSV and nothing else.
+    pub fn open_csv(&mut self, option: &str, path: &Path) -> Result<WholeFile, Failure> {
+        if path.extension().is_some_and(|extension| !extension.eq_ignore_ascii_case("csv")) {
+            return Err(Failure::Refused(format!(
+                "{option} {} gets CSV; give it the extension .csv",
+                path.display()
+            )));
+        }
+        self.add_output(option, path)?;
+        Ok(WholeFile::open(path)?)
+    }
+
     /// Refuses a `--snapshot` that would replace any file but the one that it resumes from.
     pub fn check_snapshot(&self, path: &Path) -> Result<(), Failure> {
         refuse_sharing("--snapshot", path, self.users_of(path).find(|&name| name != "--resume"))?;

@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::{ArgMatches, Command, ValueHint};
+use clap::parser::ValueSource;
+use clap::{Arg, ArgMatches, Command, ValueHint};
 use serde_json::Value;
 use warpline_output::json;
 
@@ -11,7 +12,7 @@ use crate::failure::Failure;
 use crate::files::{self, Files};
 use crate::inputs::{Copies, Inputs, Need};
 use crate::model::{AnyModel, AnyOptions, AnySimulation, ModelInfo, ModelType, Start};
-use crate::options::{Config, Flag, Setup, config, flags, words};
+use crate::options::{Config, Flag, Setup, config, flags, long_name, words};
 
 /// A command line that names a model.
 pub(crate) struct Arguments<'a> {
@@ -19,8 +20,20 @@ pub(crate) struct Arguments<'a> {
     pub matches: &'a ArgMatches,
 }
 
+/// An option on the command line.
+#[derive(Clone, Debug)]
+pub(crate) struct Given {
+    pub id: String,
+    /// Its long name, and the words that gave it.
+    pub name: String,
+    pub typed: String,
+    /// Whether it only spells out the default.
+    pub is_default: bool,
+}
+
 pub(crate) struct Invocation {
-    model: ModelType,
+    pub model: ModelType,
+    standard: fn(Command) -> Command,
     pub matches: ArgMatches,
     options: Box<dyn AnyOptions>,
     /// The model's own options: as `Serialize` shows them, as the command line has them, and by name.
@@ -70,6 +83,7 @@ impl Invocation {
         let (matches, inputs) = (matches.clone(), Inputs::new(Need::Bytes, []));
         Ok(Invocation {
             model,
+            standard,
             matches,
             options,
             serialized,
@@ -97,9 +111,44 @@ impl Invocation {
 
     /// Builds the model and sets up a plain run of it from its start.
     pub fn start(&self, setup: &Setup) -> Result<(ModelInfo, Box<dyn AnySimulation>), Failure> {
+        self.start_measured(setup, false)
+    }
+
+    /// Like [`start`](Self::start), and the run gathers a `profile` if that is true.
+    pub fn start_measured(
+        &self,
+        setup: &Setup,
+        profile: bool,
+    ) -> Result<(ModelInfo, Box<dyn AnySimulation>), Failure> {
         let (info, model) = self.build(setup)?;
-        let simulation = model.start(setup.kernel(info.end)?, setup.kernel.composition, Start::default())?;
+        let kernel = setup.kernel(info.end).profile(profile);
+        let simulation = (self.model.start)(model, kernel, &setup.kernel.composition, Start::default())?;
         Ok((info, simulation))
+    }
+
+    /// The options that the user gave.
+    pub fn given(&self) -> Vec<Given> {
+        let given = |arg: &Arg| {
+            let id: &str = arg.get_id().as_str();
+            self.matches.value_source(id).filter(|&source| source == ValueSource::CommandLine)?;
+            let values = Vec::from_iter(
+                self.matches.get_raw(id).into_iter().flatten().filter(|_| arg.get_action().takes_values()),
+            );
+            let flag: Option<String> = arg.get_long().map(|long| format!("--{long}"));
+            let words = flag.into_iter().chain(values.iter().map(|value| value.display().to_string()));
+            Some(Given {
+                id: id.to_owned(),
+                name: long_name(arg).to_owned(),
+                typed: Vec::from_iter(words).join(" "),
+                is_default: !values.is_empty()
+                    && values
+                        .iter()
+                        .copied()
+                        .eq(arg.get_default_values().iter().map(|value| value.as_os_str())),
+            })
+        };
+        let command: Command = self.model.with_standard(Command::new(self.model.name), self.standard);
+        command.get_arguments().filter_map(given).collect()
     }
 
     /// A `warning` with its inputs named without their folders, as a journal keeps it for later reports.

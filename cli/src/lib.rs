@@ -56,10 +56,13 @@
 //! ```
 //!
 //! The program then takes `ring run --stations 64 --end 1000 --threads 2 --json`, and all else that
-//! the `warpline` binary does. [`Program`] puts several models in one binary.
+//! the `warpline` binary does. [`Program`] puts several models in one binary, and adds strategies of your own.
 
 mod building;
+#[cfg(feature = "models")]
+mod bundled;
 mod check;
+mod commands;
 mod compare;
 mod console;
 mod deadline;
@@ -73,9 +76,12 @@ mod model;
 mod monitor;
 mod options;
 mod program;
+mod resident;
 mod run;
 mod signals;
+mod strategies;
 mod study;
+mod sweep;
 mod usage;
 mod warnings;
 
@@ -83,6 +89,7 @@ use std::process::ExitCode;
 
 pub use model::Runnable;
 pub use program::Program;
+pub use strategies::Either;
 
 /// Runs the standard command line for the model `A`, and returns the code to exit with.
 ///

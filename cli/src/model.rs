@@ -6,20 +6,27 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use clap::{ArgMatches, Args, Command, FromArgMatches};
+use clap::{Arg, ArgMatches, Args, Command, FromArgMatches};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
+use warpline::advanced::RollbackTrace;
 use warpline::check::CheckError;
+use warpline::checkpoint::AnyCheckpoint;
 use warpline::cluster::Cluster;
+use warpline::delivery::AnyDelivery;
+use warpline::queue::AnyQueue;
+use warpline::scheduler::AnyScheduler;
 use warpline::strategy::{Checkpointing, Delivery, InputQueue, Scheduler};
+use warpline::throttle::AnyThrottle;
 use warpline::{
     Application, Cell, Ended, Error, Export, Handle, Identity, Kernel, LpId, Outcome, Simulation, Snapshot,
     Summary, Table,
 };
 use warpline_output::spool::Spool;
 
-use crate::options::Composition;
+use crate::options::{Compiled, Composition, Policy, YIELDING, long_name};
+use crate::strategies::Registry;
 
 /// An [`Application`] that the command line can run. It needs no `impl`, only derives: `clap::Args`
 /// and `Serialize` on the options, and `Debug`, `Serialize` and `Deserialize` on states, events
@@ -44,33 +51,68 @@ impl<A> Runnable for A where
 {
 }
 
-/// A type of model.
+/// Sets up a run of a model of one type.
+type Starter = fn(Box<dyn Any>, Kernel, &Composition, Start<'_>) -> Result<Box<dyn AnySimulation>, Error>;
+
+/// Checks a model of one type against a twin that was built in the same way.
+type Checker = fn([Box<dyn Any>; 2], Kernel, &Composition, &Handle) -> Result<Summary, CheckError>;
+
+/// A type of model, in a program with certain strategies.
 #[derive(Clone, Copy)]
 pub(crate) struct ModelType {
     pub name: &'static str,
-    pub about: &'static str,
     /// Adds the model's options to a command, and reads them back.
     pub options: fn(Command) -> Command,
     pub parse: fn(&ArgMatches) -> Result<Box<dyn AnyOptions>, clap::Error>,
     pub check_warm_up: fn() -> Result<(), Error>,
     pub export: Option<(&'static str, &'static str)>,
+    pub strategies: &'static Registry,
+    pub start: Starter,
+    pub check: Checker,
 }
 
 impl ModelType {
-    pub fn of<A: Runnable>(about: &'static str) -> ModelType {
+    pub fn of<A: Runnable, K: Compiled<Checkpoint: Checkpointing<A>>>(
+        strategies: &'static Registry,
+    ) -> ModelType {
         ModelType {
             name: A::NAME,
-            about,
             options: A::Options::augment_args,
             parse: |matches| Ok(Box::new(OptionsOf::<A>(A::Options::from_arg_matches(matches)?))),
             check_warm_up: warpline::study::check_warm_up::<A>,
             export: A::EXPORT,
+            strategies,
+            start: start::<A, K>,
+            check: check::<A, K>,
         }
     }
 
     /// A command with the model's own options alone.
     pub fn command(&self) -> Command {
         (self.options)(Command::new(self.name))
+    }
+
+    /// Adds the model's options to `command`, and then those of `standard`, which take the program's own strategies
+    /// and give way to the model's names where they can.
+    pub fn with_standard(&self, command: Command, standard: fn(Command) -> Command) -> Command {
+        let (own, registry) = ((self.options)(command), self.strategies);
+        let taken: Vec<String> = own.get_arguments().map(|arg| long_name(arg).to_owned()).collect();
+        let mut command: Command = standard(own).args_override_self(true);
+        for (id, other_name) in YIELDING {
+            let clashes = |arg: &Arg| arg.get_id() == id && taken.iter().any(|own| own == long_name(arg));
+            if command.get_arguments().any(clashes) {
+                command = command.mut_arg(id, |arg| arg.long(other_name));
+            }
+        }
+        let offers = [
+            Registry::offer::<AnyQueue>,
+            Registry::offer::<AnyCheckpoint>,
+            Registry::offer::<AnyScheduler>,
+            Registry::offer::<AnyDelivery>,
+            Registry::offer::<AnyThrottle>,
+            Registry::offer::<Policy>,
+        ];
+        offers.into_iter().fold(command, |command, offer| offer(registry, command))
     }
 }
 
@@ -112,22 +154,6 @@ pub(crate) trait AnyModel: Any {
 
     /// Has the model emit what its export needs.
     fn export(&mut self) -> Option<Exporter>;
-
-    fn start(
-        self: Box<Self>,
-        kernel: Kernel,
-        composition: Composition,
-        start: Start<'_>,
-    ) -> Result<Box<dyn AnySimulation>, Error>;
-
-    /// Checks the model against a `twin` that was built in the same way.
-    fn check(
-        self: Box<Self>,
-        twin: Box<dyn Any>,
-        kernel: Kernel,
-        composition: Composition,
-        handle: &Handle,
-    ) -> Result<Summary, CheckError>;
 }
 
 /// Takes the time, the LP and the cells of a record.
@@ -138,6 +164,18 @@ pub(crate) type Exporter = Box<dyn Any>;
 
 /// Chooses the events to trace, by time and LP.
 pub(crate) type TraceFilter = Box<dyn Fn(f64, LpId) -> bool + Send + Sync>;
+
+pub(crate) type RollbackSink = Box<dyn FnMut(&RollbackTrace) -> Outcome>;
+
+/// Where a run has come to.
+#[derive(Clone, Copy)]
+pub(crate) struct Pause {
+    pub time: f64,
+    pub events: u64,
+    pub ended: Option<Ended>,
+    /// Whether the wall time that it was given has passed.
+    pub is_late: bool,
+}
 
 /// A run that has been set up.
 pub(crate) trait AnySimulation {
@@ -161,8 +199,16 @@ pub(crate) trait AnySimulation {
     /// A rank that is no lead has no `table`, but must trace its own LPs.
     fn trace_to(self: Box<Self>, filter: TraceFilter, table: Option<&Table>) -> Box<dyn AnySimulation>;
 
-    /// Runs for about `seconds` of wall time, and returns why the run has ended, if it has.
-    fn run_for(&mut self, seconds: f64) -> Result<Option<Ended>, Error>;
+    /// Gives each rollback to `sink`.
+    fn trace_rollbacks(self: Box<Self>, sink: RollbackSink) -> Box<dyn AnySimulation>;
+
+    /// Runs the events before `time`, for at most about `seconds` of wall time.
+    fn run_within(&mut self, time: f64, seconds: f64) -> Result<Pause, Error>;
+
+    fn results_so_far(&mut self) -> Result<Value, Error>;
+
+    /// See [`Simulation::time_serially`].
+    fn time_serially(&self, seconds: f64) -> Option<f64>;
 
     fn save(&mut self, path: &Path, identity: &Identity, note: &[u8]) -> Result<(), Error>;
 
@@ -206,31 +252,33 @@ impl<A: Runnable> AnyModel for A {
         let writer: Box<dyn Export<A::Record>> = Application::export(self)?;
         Some(Box::new(writer))
     }
+}
 
-    fn start(
-        self: Box<Self>,
-        kernel: Kernel,
-        composition: Composition,
-        start: Start<'_>,
-    ) -> Result<Box<dyn AnySimulation>, Error> {
-        // Each model compiles the worker twice: for the default composition, and for all others.
-        Ok(Box::new(if composition.is_default() {
-            set_up(&kernel, *self, start)?
-        } else {
-            set_up(&composition.apply(kernel), *self, start)?
-        }))
-    }
+const FOREIGN: &str = "a model is started by its own type";
 
-    fn check(
-        self: Box<Self>,
-        twin: Box<dyn Any>,
-        kernel: Kernel,
-        composition: Composition,
-        handle: &Handle,
-    ) -> Result<Summary, CheckError> {
-        let mut models = [self, twin.downcast().expect("a twin has the model's type")].into_iter();
-        composition.apply(kernel).check_application(|| *models.next().expect("a check takes two"), handle)
-    }
+fn start<A: Runnable, K: Compiled<Checkpoint: Checkpointing<A>>>(
+    model: Box<dyn Any>,
+    kernel: Kernel,
+    composition: &Composition,
+    start: Start<'_>,
+) -> Result<Box<dyn AnySimulation>, Error> {
+    let model: A = *model.downcast().expect(FOREIGN);
+    // Each model compiles the worker twice: for the default composition, and for all others.
+    Ok(Box::new(if composition.is_default() {
+        set_up(&kernel, model, start)?
+    } else {
+        set_up(&composition.apply::<K>(kernel), model, start)?
+    }))
+}
+
+fn check<A: Runnable, K: Compiled<Checkpoint: Checkpointing<A>>>(
+    models: [Box<dyn Any>; 2],
+    kernel: Kernel,
+    composition: &Composition,
+    handle: &Handle,
+) -> Result<Summary, CheckError> {
+    let mut models = models.into_iter().map(|model| *model.downcast::<A>().expect(FOREIGN));
+    composition.apply::<K>(kernel).check_application(|| models.next().expect("a check takes two"), handle)
 }
 
 fn set_up<A: Runnable>(
@@ -247,7 +295,7 @@ fn set_up<A: Runnable>(
     if let Some(saved) = saved {
         Simulation::model(&simulation).go_on(&mut simulation, &saved)?;
     }
-    Ok(simulation.stop_when_done())
+    Ok(simulation.fold_records()?.stop_when_done())
 }
 
 impl<A: Runnable> AnySimulation for Simulation<'static, A> {
@@ -301,8 +349,21 @@ impl<A: Runnable> AnySimulation for Simulation<'static, A> {
         })
     }
 
-    fn run_for(&mut self, seconds: f64) -> Result<Option<Ended>, Error> {
-        Ok(Simulation::run_for(self, seconds)?.ended())
+    fn trace_rollbacks(self: Box<Self>, sink: RollbackSink) -> Box<dyn AnySimulation> {
+        Box::new(Simulation::trace_rollbacks(*self, sink))
+    }
+
+    fn run_within(&mut self, time: f64, seconds: f64) -> Result<Pause, Error> {
+        let (cut, is_late) = Simulation::run_within(self, time, seconds)?;
+        Ok(Pause { time: cut.time(), events: cut.totals().committed_events, ended: cut.ended(), is_late })
+    }
+
+    fn results_so_far(&mut self) -> Result<Value, Error> {
+        Simulation::results_so_far(self)
+    }
+
+    fn time_serially(&self, seconds: f64) -> Option<f64> {
+        Simulation::time_serially(self, seconds)
     }
 
     fn save(&mut self, path: &Path, identity: &Identity, note: &[u8]) -> Result<(), Error> {

@@ -1,232 +1,186 @@
-//! Builds the tree of commands for a set of models, and carries out the one that was given.
+//! Puts a program together from its models and its own strategies.
 
-use std::ffi::OsString;
+use std::fmt::Display;
+use std::marker::PhantomData;
 use std::process::ExitCode;
+use std::str::FromStr;
 
-use clap::{Arg, ArgMatches, Args, Command};
-use clap_complete::Shell;
+use clap::{Args, Command};
+use warpline::Kernel;
+use warpline::checkpoint::AnyCheckpoint;
+use warpline::delivery::AnyDelivery;
+use warpline::queue::AnyQueue;
+use warpline::scheduler::AnyScheduler;
+use warpline::strategy::{Allocation, Checkpointing, Delivery, InputQueue, Scheduler, Throttle};
+use warpline::throttle::AnyThrottle;
 
-use crate::check::{self, CheckOptions};
-use crate::compare::{self, CompareOptions};
-use crate::failure::Failure;
-use crate::invocation::Arguments;
+use crate::commands::Commands;
 use crate::model::{ModelType, Runnable};
-use crate::options::long_name;
-use crate::run::{self, RunOptions};
-use crate::{console, launcher, signals, study, usage};
+use crate::options::{Compiled, Policy};
+use crate::strategies::{Either, Part, Registry, Tuning};
 
-const EXIT_CODES: &str =
-    "Exit codes: 0 done, 1 the run or check failed, 2 bad usage or input, 130 interrupted";
-
-/// A command that takes a model.
-struct Subcommand {
-    name: &'static str,
-    about: &'static str,
-    /// Options that show the command at work.
-    examples: &'static [&'static str],
-    options: fn(Command) -> Command,
-    action: fn(&Arguments<'_>) -> Result<(), Failure>,
-}
-
-const SUBCOMMANDS: &[Subcommand] = &[
-    Subcommand {
-        name: "run",
-        about: "Run the model",
-        examples: &["", " --end 100 --threads 2 --output records.csv --report run.html"],
-        options: RunOptions::augment_args,
-        action: run::run,
-    },
-    Subcommand {
-        name: "check",
-        about: "Roll back every event, and confirm that the result is the serial run's",
-        examples: &[" --end 100"],
-        options: CheckOptions::augment_args,
-        action: check::check,
-    },
-    Subcommand {
-        name: "compare",
-        about: "Time the kernels that suit the model, and name the fastest",
-        examples: &[" --budget 10"],
-        options: CompareOptions::augment_args,
-        action: compare::compare,
-    },
-    Subcommand {
-        name: "study",
-        about: "Run replications over a sweep of options, and give means with their 95% intervals",
-        examples: &[" --end 100 --replications 20"],
-        options: study::add_options,
-        action: study::study,
-    },
-];
-
-/// The standard command line for several models, as in `NAME run MODEL [options]`.
+/// The standard command line for some models and strategies, as in `NAME run MODEL [options]`.
 ///
-/// For one model, [`main`](crate::main) is shorter.
+/// For one model and the shipped strategies, [`main`](crate::main) is shorter. The type parameters record what has
+/// been added, in any order, and there is no need to name them.
+///
+/// A strategy of your own gets a name, which `run`, `check` and `compare` then take like a shipped one. Each part
+/// of the kernel has a method for a plain name, and one whose name ends in `_with` for a name with a value, such
+/// as `periodic:8`. A name that is taken, or that is not a plain word, makes the program exit with 2.
 #[must_use]
-pub struct Program {
+pub struct Program<M = (), Q = AnyQueue, C = AnyCheckpoint, S = AnyScheduler, D = AnyDelivery> {
     root: Command,
-    models: Vec<ModelType>,
+    /// The line of help of each model.
+    abouts: Vec<&'static str>,
     /// Whether the only model goes without saying.
     single: bool,
+    strategies: Registry,
+    types: PhantomData<(M, Q, C, S, D)>,
 }
 
 impl Program {
     /// A program with no models yet. `about` is the first line of its help.
     pub fn new(name: &'static str, about: &'static str) -> Program {
-        Program { root: Command::new(name).about(about), models: Vec::new(), single: false }
+        let root: Command = Command::new(name).about(about);
+        Program {
+            root,
+            abouts: Vec::new(),
+            single: false,
+            strategies: Registry::default(),
+            types: PhantomData,
+        }
     }
 
     /// The program of [`main`](crate::main): `A` is its only model, and is not named on the command line.
     ///
     /// The doc comment of the model's options describes it, and its version is Warpline's, until
     /// [`about`](Self::about) and [`version`](Self::version) say otherwise.
-    pub fn single<A: Runnable>() -> Program {
-        Program::of_one(ModelType::of::<A>(""))
+    pub fn single<A: Runnable>() -> Program<((), A)> {
+        let own = A::Options::augment_args(Command::new(A::NAME)).get_about().map(ToString::to_string);
+        let mut program = Program::new(A::NAME, "")
+            .version(concat!("(Warpline ", env!("CARGO_PKG_VERSION"), ")"))
+            .model::<A>("");
+        program.root = program.root.about(own.unwrap_or_else(|| format!("Simulate the {} model", A::NAME)));
+        Program { single: true, ..program }
     }
+}
 
-    fn of_one(model: ModelType) -> Program {
-        let own: Option<String> = model.command().get_about().map(ToString::to_string);
-        let root: Command = Command::new(model.name)
-            .about(own.unwrap_or_else(|| format!("Simulate the {} model", model.name)))
-            .version(concat!("(Warpline ", env!("CARGO_PKG_VERSION"), ")"));
-        Program { root, models: vec![model], single: true }
-    }
+/// Defines the two methods that register a strategy of one `$part`, whose option is `$flag`. `$bounds` are those
+/// of the strategy `T`, `$kept` makes what is kept of it, and the methods return a `$program`.
+macro_rules! registration {
+    ($flag:literal, $plain:ident, $with:ident, $part:ty, [$($bounds:tt)+], $kept:expr, $program:ty) => {
+        #[doc = concat!("Lets `--", $flag, " NAME` choose `strategy`.")]
+        pub fn $plain<T: $($bounds)+>(self, name: &'static str, strategy: T) -> $program {
+            self.register::<$part, _, _, _, _, _>(name, false, move |_| Ok($kept(strategy.clone())))
+        }
 
+        #[doc = concat!("Lets `--", $flag, " NAME:VALUE` choose what `make` returns for that value. A value that")]
+        /// does not parse as a `V` is refused.
+        pub fn $with<T: $($bounds)+, V: FromStr<Err: Display>>(
+            self,
+            name: &'static str,
+            make: impl Fn(V) -> T + Send + Sync + 'static,
+        ) -> $program {
+            let parse = |value: &str| value.parse().map_err(|error: V::Err| error.to_string());
+            self.register::<$part, _, _, _, _, _>(name, true, move |value| parse(value).map(&make).map($kept))
+        }
+    };
+}
+
+impl<M, Q, C, S, D> Program<M, Q, C, S, D> {
     /// Makes this the first line of the help.
-    pub fn about(mut self, about: &'static str) -> Program {
+    pub fn about(mut self, about: &'static str) -> Self {
         self.root = self.root.about(about);
         self
     }
 
     /// Makes `--version` print this.
-    pub fn version(mut self, version: &'static str) -> Program {
+    pub fn version(mut self, version: &'static str) -> Self {
         self.root = self.root.version(version);
         self
     }
 
     /// Adds the model `A` under its [name](warpline::Application::NAME), with a line of help.
-    pub fn model<A: Runnable>(mut self, about: &'static str) -> Program {
-        self.models.push(ModelType::of::<A>(about));
-        self.single &= self.models.len() == 1;
-        self
+    pub fn model<A: Runnable>(mut self, about: &'static str) -> Program<(M, A), Q, C, S, D> {
+        self.abouts.push(about);
+        self.single = false;
+        self.retype()
     }
+
+    registration!("queue", queue, queue_with, AnyQueue, [InputQueue], T::from, Program<M, Either<T, Q>, C, S, D>);
+    registration!("checkpoint", checkpoint, checkpoint_with, AnyCheckpoint, [Clone + Send + Sync + 'static], T::from, Program<M, Q, Either<T, C>, S, D>);
+    registration!("scheduler", scheduler, scheduler_with, AnyScheduler, [Scheduler], T::from, Program<M, Q, C, Either<T, S>, D>);
+    registration!("delivery", delivery, delivery_with, AnyDelivery, [Delivery], T::from, Program<M, Q, C, S, Either<T, D>>);
+    registration!(
+        "throttle",
+        throttle,
+        throttle_with,
+        AnyThrottle,
+        [Throttle + Clone + Sync],
+        throttling,
+        Self
+    );
+    registration!(
+        "allocation",
+        allocation,
+        allocation_with,
+        Policy,
+        [Allocation + Clone + Sync],
+        allocating,
+        Self
+    );
 
     /// Carries out the arguments of this process, and returns the code to exit with: 0 when done,
     /// 1 if the run or check failed, 2 for bad usage or input, and 130 after a signal to stop.
-    pub fn main(self) -> ExitCode {
-        let words: Vec<OsString> = usage::join_negatives(std::env::args_os());
-        let Err(failure) = self.execute(&words) else { return ExitCode::SUCCESS };
-        if !matches!(failure, Failure::Interrupted | Failure::Reported(_)) {
-            console::log("error", &failure);
-        }
-        ExitCode::from(failure.exit_code())
+    #[expect(private_bounds, reason = "they hold for every program whose checkpointing suits its models")]
+    pub fn main(self) -> ExitCode
+    where
+        M: Models<(Q, C, S, D)>,
+    {
+        // The registry serves until the process ends.
+        let models = M::list(Box::leak(Box::new(self.strategies))).into_iter().zip(self.abouts).collect();
+        Commands { root: self.root, models, single: self.single }.main()
     }
 
-    fn execute(&self, words: &[OsString]) -> Result<(), Failure> {
-        let mut command: Command = self.command();
-        let matches: ArgMatches = usage::parse(&mut command, words)?;
-        let (name, matches): (&str, &ArgMatches) = matches.subcommand().expect("a command is required");
-        let Some(subcommand) = SUBCOMMANDS.iter().find(|subcommand: &&Subcommand| subcommand.name == name)
-        else {
-            let shell: Shell = *matches.get_one("shell").expect("the shell is required");
-            let (name, mut script): (String, Vec<u8>) = (command.get_name().to_owned(), Vec::new());
-            clap_complete::generate(shell, &mut command, name, &mut script);
-            return console::print(&String::from_utf8_lossy(&script));
-        };
-        let (name, matches): (&str, &ArgMatches) =
-            matches.subcommand().unwrap_or_else(|| (self.models[0].name, matches));
-        let model: &ModelType = self
-            .models
-            .iter()
-            .find(|model: &&ModelType| model.name == name)
-            .expect("clap knows only these models");
-        model_command(subcommand.name, subcommand, model)?;
-        if !matches!(subcommand.name, "run" | "study") {
-            let fault: String = format!("`{}` runs in one process; start it without mpirun", subcommand.name);
-            launcher::refuse_among_ranks(&Failure::Refused(fault))?;
-        }
-        signals::catch()?;
-        (subcommand.action)(&Arguments { model: *model, matches })
+    fn register<P: Part, T: Send + Sync + 'static, Q2, C2, S2, D2>(
+        mut self,
+        name: &'static str,
+        has_value: bool,
+        make: impl Fn(&str) -> Result<T, String> + Send + Sync + 'static,
+    ) -> Program<M, Q2, C2, S2, D2> {
+        self.strategies.add::<P, T>(name, has_value, make);
+        self.retype()
     }
 
-    /// The section of a help that shows `subcommands` on `model`.
-    fn examples(&self, subcommands: &[Subcommand], model: Option<&ModelType>) -> String {
-        let model: String = model
-            .filter(|_| !self.single)
-            .map(|one: &ModelType| format!(" {}", one.name))
-            .unwrap_or_default();
-        let mut text: String = "Examples:\n".to_owned();
-        for subcommand in subcommands {
-            for options in subcommand.examples {
-                text += &format!("  {} {}{model}{options}\n", self.root.get_name(), subcommand.name);
-            }
-        }
-        text
-    }
-
-    fn command(&self) -> Command {
-        let mut root: Command = self.root.clone().subcommand_required(true).arg_required_else_help(true);
-        root = root.after_help(format!("{}\n{EXIT_CODES}", self.examples(SUBCOMMANDS, self.models.first())));
-        for subcommand in SUBCOMMANDS {
-            let mut command: Command = Command::new(subcommand.name);
-            for model in &self.models {
-                let examples: String = self.examples(std::slice::from_ref(subcommand), Some(model));
-                let name: &'static str = if self.single { subcommand.name } else { model.name };
-                // A clash of names is reported when this command is used, and leaves the others alone.
-                let own: Command = model_command(name, subcommand, model).map_or_else(
-                    |clash| {
-                        let rest: Arg = Arg::new("options").num_args(0..).allow_hyphen_values(true);
-                        Command::new(name).arg(rest).after_help(clash.to_string())
-                    },
-                    |own| own.after_help(examples),
-                );
-                command = if self.single { own } else { command.subcommand(own.about(model.about)) };
-            }
-            if !self.single {
-                command = command
-                    .subcommand_required(true)
-                    .arg_required_else_help(true)
-                    .disable_help_subcommand(true)
-                    .subcommand_value_name("MODEL")
-                    .subcommand_help_heading("Models")
-                    .after_help("Put --help after a model's name to see all options.");
-            }
-            root = root.subcommand(command.about(subcommand.about));
-        }
-        let shell: Arg =
-            Arg::new("shell").value_name("SHELL").required(true).value_parser(clap::value_parser!(Shell));
-        root.subcommand(Command::new("completions").about("Print a completion script for a shell").arg(shell))
+    fn retype<M2, Q2, C2, S2, D2>(self) -> Program<M2, Q2, C2, S2, D2> {
+        let Program { root, abouts, single, strategies, .. } = self;
+        Program { root, abouts, single, strategies, types: PhantomData }
     }
 }
 
-/// The command that takes the options of both `model` and `subcommand`.
-fn model_command(name: &'static str, subcommand: &Subcommand, model: &ModelType) -> Result<Command, Failure> {
-    let own: Command = (model.options)(Command::new(name).next_help_heading("Model"));
-    let taken: Vec<String> = own.get_arguments().map(|arg: &Arg| long_name(arg).to_owned()).collect();
-    let mut command: Command = (subcommand.options)(own).long_about(None).args_override_self(true);
-    if let Some((name, help)) = model.export.filter(|_| subcommand.name == "run") {
-        command = command.arg(RunOptions::export_option(name, help));
+fn throttling(throttle: impl Throttle + Clone + Sync) -> Tuning {
+    Box::new(move |kernel: Kernel| kernel.throttle(throttle.clone()))
+}
+
+fn allocating(policy: impl Allocation + Clone + Sync) -> Tuning {
+    Box::new(move |kernel: Kernel| kernel.allocation(policy.clone()))
+}
+
+/// Nested pairs of models, each of which can run under the strategies `K`.
+trait Models<K> {
+    fn list(strategies: &'static Registry) -> Vec<ModelType>;
+}
+
+impl<K> Models<K> for () {
+    fn list(_: &'static Registry) -> Vec<ModelType> {
+        Vec::new()
     }
-    for (id, name, other_name) in crate::options::YIELDING {
-        if taken.iter().any(|own: &String| own == name)
-            && command.get_arguments().any(|arg| arg.get_id() == id)
-        {
-            command = command.mut_arg(id, |arg: Arg| arg.long(other_name));
-        }
+}
+
+impl<Earlier: Models<K>, A: Runnable, K: Compiled<Checkpoint: Checkpointing<A>>> Models<K> for (Earlier, A) {
+    fn list(strategies: &'static Registry) -> Vec<ModelType> {
+        let mut models: Vec<ModelType> = Earlier::list(strategies);
+        models.push(ModelType::of::<A, K>(strategies));
+        models
     }
-    let all: Vec<&Arg> = command.get_arguments().collect();
-    for (index, arg) in all.iter().enumerate() {
-        let clashes = |other: &&Arg| -> bool {
-            other.get_id() == arg.get_id() || (arg.get_long().is_some() && other.get_long() == arg.get_long())
-        };
-        if all[..index].iter().any(clashes) {
-            return Err(Failure::Refused(format!(
-                "the model {} has an option --{}, and so has the standard `{}` command; rename the model's",
-                model.name,
-                long_name(arg),
-                subcommand.name
-            )));
-        }
-    }
-    Ok(command)
 }

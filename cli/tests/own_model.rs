@@ -2,6 +2,7 @@
 //! start it again as a child, so it has no test harness.
 
 use std::collections::HashMap;
+use std::num::NonZeroU32;
 use std::process::{Command, ExitCode};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
@@ -10,7 +11,12 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use warpline::prelude::*;
-use warpline::{Application, Predicate};
+use warpline::strategy::{
+    Allocation, Checkpointing, Delivery, Feedback, InputQueue, Layout, Plan, Scheduler, Throttle,
+};
+use warpline::toolkit::Histogram;
+use warpline::{Application, Fold, Predicate};
+use warpline::{checkpoint::Periodic, delivery::Mpsc, queue::Heap, scheduler::Ltf};
 
 const AS_CHILD: &str = "WARPLINE_TEST_AS_CHILD";
 static TICKETS: AtomicU64 = AtomicU64::new(0);
@@ -41,6 +47,10 @@ struct Desks {
     /// The sum of all tickets at which the desks close.
     #[arg(long)]
     quota: Option<u64>,
+    /// Emit the time of each customer, and fold those into a histogram.
+    #[arg(long)]
+    #[serde(skip)]
+    count: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -49,6 +59,22 @@ struct Desk {
     prices: HashMap<u64, u64>,
     #[serde(skip)]
     till: Arc<Mutex<u64>>,
+}
+
+/// The sum of all tickets, and with `--count` also when the customers came.
+#[derive(Default)]
+struct Figures {
+    sum: u64,
+    times: Option<Histogram<10>>,
+}
+
+impl Serialize for Figures {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match &self.times {
+            None => self.sum.serialize(serializer),
+            Some(times) => serde_json::json!({ "sum": self.sum, "times": times }).serialize(serializer),
+        }
+    }
 }
 
 impl Model for Desks {
@@ -81,6 +107,9 @@ impl Model for Desks {
             _ if ctx.now() < self.warm_up => {}
             _ => desk.tickets.push(self.first_ticket + self.throttle + ctx.sends()),
         }
+        if self.count {
+            ctx.emit(ctx.now() as u64);
+        }
         ctx.send(ctx.lp(), 1.0, event.clone());
         Ok(())
     }
@@ -98,7 +127,7 @@ impl Model for Desks {
 
 impl Application for Desks {
     type Options = Desks;
-    type Results = u64;
+    type Results = Figures;
     const NAME: &'static str = "desks";
     const COLUMNS: &'static [&'static str] = &["ticket"];
 
@@ -109,8 +138,14 @@ impl Application for Desks {
         Ok(Desks { first_ticket: options.first_ticket + fee, ..options.clone() })
     }
 
-    fn tally(&self, sum: &mut u64, _: LpId, desk: &Desk) {
+    fn tally(&self, Figures { sum, .. }: &mut Figures, _: LpId, desk: &Desk) {
         *sum = desk.tickets.iter().fold(*sum, |sum, ticket| sum.wrapping_add(*ticket));
+    }
+
+    fn fold(&self) -> Option<Fold<Desks, Figures>> {
+        let add = |times: &mut Histogram<10>, _, _, time: &u64| times.record(*time as f64);
+        let report = |times: &Histogram<10>, figures: &mut Figures| figures.times = Some(times.clone());
+        self.count.then(|| Fold::new(Histogram::linear(0.0..20.0), add, report))
     }
 
     fn default_end(&self) -> f64 {
@@ -118,7 +153,8 @@ impl Application for Desks {
     }
 
     fn stop_when(&self) -> Vec<Predicate<Desks>> {
-        let is_met = |quota| Predicate::<Desks>::every(2.5, move |cut| cut.model().results_at(cut) >= quota);
+        let is_met =
+            |quota| Predicate::<Desks>::every(2.5, move |cut| cut.model().results_at(cut).sum >= quota);
         self.quota.map(is_met).into_iter().collect()
     }
 
@@ -129,6 +165,75 @@ impl Application for Desks {
     fn lp_name(&self, lp: LpId) -> Option<String> {
         Some(format!("{} {lp}", self.name))
     }
+}
+
+/// A strategy of the program's own: a shipped one that says on standard error when it is used.
+#[derive(Clone)]
+struct Noted<T>(T);
+
+impl<T> Noted<T> {
+    fn used(&self, part: &str) -> &T {
+        eprintln!("own {part}");
+        &self.0
+    }
+}
+
+impl<T: InputQueue> InputQueue for Noted<T> {
+    type Queue<E: Send + 'static> = T::Queue<E>;
+
+    fn create<E: Send + 'static>(&self) -> T::Queue<E> {
+        self.used("queue").create()
+    }
+}
+
+impl<M: Model, T: Checkpointing<M>> Checkpointing<M> for Noted<T> {
+    type Checkpointer = T::Checkpointer;
+
+    fn create(&self, slots: usize) -> T::Checkpointer {
+        self.used("checkpoint").create(slots)
+    }
+}
+
+impl<T: Scheduler> Scheduler for Noted<T> {
+    type Agenda<Q: InputQueue, E: Send + 'static> = T::Agenda<Q, E>;
+
+    fn create<Q: InputQueue, E: Send + 'static>(&self, queue: &Q, lps: usize) -> T::Agenda<Q, E> {
+        self.used("scheduler").create(queue, lps)
+    }
+}
+
+impl<T: Delivery> Delivery for Noted<T> {
+    type Port<P: Send + 'static> = T::Port<P>;
+
+    fn connect<P: Send + 'static>(&self, slots: &[usize]) -> Vec<T::Port<P>> {
+        self.used("delivery").connect(slots)
+    }
+}
+
+impl Throttle for Noted<f64> {
+    fn window(&mut self, _: &Feedback) -> f64 {
+        *self.used("kernel-throttle")
+    }
+}
+
+impl Allocation for Noted<()> {
+    fn place(&mut self, layout: &Layout<'_>) -> Plan {
+        self.used("allocation");
+        layout.even()
+    }
+}
+
+fn program() -> ExitCode {
+    let queue = if std::env::args().any(|word| word == "--label=clash") { "heap" } else { "mine" };
+    warpline_cli::Program::single::<Desks>()
+        .queue(queue, Noted(Heap))
+        .checkpoint("mine", Noted(Periodic::every(2)))
+        .checkpoint_with("every", |events: NonZeroU32| Periodic::every(events.get()))
+        .scheduler("mine", Noted(Ltf))
+        .delivery("mine", Noted(Mpsc))
+        .throttle_with("mine", Noted::<f64>)
+        .allocation("mine", Noted(()))
+        .main()
 }
 
 /// Standard output and standard error of a command that must exit with `code`.
@@ -193,6 +298,82 @@ fn check_names_each_fault_under_each_checkpointing() {
     }
 }
 
+fn every_command_takes_the_programs_own_strategies() {
+    let json = |out: &str| serde_json::from_str::<Value>(out).unwrap();
+    let serial = json(&desks("run --sync serial --json", 0)[0]);
+    let parts = [
+        "queue mine",
+        "checkpoint mine",
+        "scheduler mine",
+        "delivery mine",
+        "kernel-throttle mine:2.5",
+        "allocation mine",
+    ];
+    for (verb, part) in ["run", "check"].into_iter().flat_map(|verb| parts.map(|part| (verb, part))) {
+        let [out, err] = desks(&format!("{verb} --threads 2 --{part} --json"), 0);
+        let ((flag, name), run) = (part.split_once(' ').unwrap(), json(&out));
+        assert!(run["digest"] == serial["digest"] && run["config"][flag] == name, "{verb} {part}: {out}");
+        assert!(
+            err.lines().count() > 0 && err.lines().all(|line| line == format!("own {flag}")),
+            "{verb} {part}: {err}"
+        );
+    }
+    let [out, _] = desks("compare --threads 2 --budget 1000", 0);
+    assert!(out.contains("--checkpoint mine") && out.contains("--queue mine"), "{out}");
+    let swept =
+        json(&desks("compare --threads 1 --sweep checkpoint=every:1,every:5,periodic:5 --json", 0)[0]);
+    let checkpoints =
+        [0, 1, 2].map(|point| swept["points"][point]["results"]["checkpoints"]["mean"].as_f64());
+    assert_eq!(checkpoints, [76.0, 16.0, 16.0].map(Some));
+    assert!(desks("check --checkpoint every:3", 0)[0].contains("desks: repeatable"));
+    assert!(desks("run --help", 0)[0].contains("this program adds mine, every:VALUE"));
+    for (line, word) in [
+        ("run --checkpoint every:0", "'every:0' for '--checkpoint <HOW>'"),
+        ("run --checkpoint every", "this program adds mine, every:VALUE"),
+        ("run --queue nine", "this program adds mine"),
+        ("run --label=clash", "registers \"heap\" for --queue"),
+    ] {
+        let [_, err] = desks(line, 2);
+        assert!(err.contains(word), "{line}: {err}");
+    }
+}
+
+fn folded_results_and_their_samples_are_the_same_under_every_kernel_and_across_a_snapshot() {
+    let folder = tempfile::tempdir().unwrap();
+    let [saved, page] = ["saved", "page.html"].map(|name| folder.path().join(name).display().to_string());
+    let run = |flags: &str| {
+        let [out, _] = desks(&format!("run --count --sample-every 4 --json {flags}"), 0);
+        let mut summary = serde_json::from_str::<Value>(&out).unwrap();
+        [summary["results"].take(), summary["samples"].take()]
+    };
+    let serial @ [results, samples] = &run("--sync serial");
+    // Each desk has a customer at the times 1 to 19, so half of them come before the middle of the bin from 10 to 12.
+    assert!(results["times"]["count"] == 76 && results["times"]["p50"] == 10.5, "{results}");
+    let counts = Vec::from_iter(
+        samples.as_array().unwrap().iter().map(|sample| sample["times.count"].as_f64().unwrap()),
+    );
+    assert_eq!(counts, [0.0, 12.0, 28.0, 44.0, 60.0, 76.0]);
+    run(&format!("--end 9.5 --snapshot {saved}"));
+    for flags in
+        ["--threads 2".to_owned(), format!("--resume {saved}"), format!("--threads 3 --report {page}")]
+    {
+        assert_eq!(&run(&flags), serial, "{flags}");
+    }
+    let page = std::fs::read_to_string(page).unwrap();
+    assert!(page.contains("in each bin") && page.contains("<h2>sum</h2>") && !page.contains("scale.low"));
+    let [out, _] = desks("study --count --replications 2", 0);
+    assert!(out.contains("times.p90") && !out.contains("scale"), "{out}");
+    assert!(desks("check --count --quota 100", 0)[0].contains("desks: repeatable"));
+}
+
+fn a_sweep_gives_no_estimate_where_results_differ() {
+    let [out, err] = desks("compare --threads 1 --sweep fault=none,global,rows --replications 2 --json", 1);
+    let swept: Value = serde_json::from_str(&out).unwrap();
+    let has_time = [0, 1, 2].map(|point| swept["points"][point]["results"].get("wall_seconds").is_some());
+    assert!(swept["digests_agree"] == false && has_time == [true, false, false], "{out}");
+    assert!(err.contains("at fault=global: DISAGREES: its results") && err.contains("its rows"), "{err}");
+}
+
 fn compare_recommends_nothing_when_results_differ() {
     let [out, err] = desks("compare --fault global --threads 1 --budget 1000", 1);
     assert!(
@@ -253,6 +434,7 @@ fn snapshots_agree_with_the_library_and_with_the_flags_names() {
         throttle: 0,
         fees: None,
         quota: None,
+        count: false,
     };
     warpline::Snapshot::open(&path, &model.snapshot_identity(&model).unwrap()).unwrap();
     let [_, err] = desks(&format!("run --label till --first-ticket 3 --resume {name}"), 2);
@@ -321,7 +503,7 @@ fn a_handlers_panic_is_one_error_with_its_lp_and_time() {
 
 fn main() -> ExitCode {
     if std::env::var_os(AS_CHILD).is_some() {
-        return warpline_cli::main::<Desks>();
+        return program();
     }
     let given = |flag: &str| std::env::args().any(|argument| argument == flag);
     if !given("--ignored") {
@@ -331,6 +513,9 @@ fn main() -> ExitCode {
             one_call_gives_every_command();
             every_command_stops_on_the_models_predicate_and_a_resumed_run_stays_stopped();
             check_names_each_fault_under_each_checkpointing();
+            every_command_takes_the_programs_own_strategies();
+            a_sweep_gives_no_estimate_where_results_differ();
+            folded_results_and_their_samples_are_the_same_under_every_kernel_and_across_a_snapshot();
             compare_recommends_nothing_when_results_differ();
             compare_finds_rows_that_differ_although_digest_and_results_agree();
             a_study_sweeps_a_switch_and_leaves_the_model_its_own_warm_up();

@@ -9,6 +9,7 @@ use warpline_core::{Error, LpId, Model};
 use warpline_output::{Cell, Identity, file, json};
 
 use crate::export::Export;
+use crate::fold::Fold;
 use crate::predicate::Predicate;
 use crate::runtime::Cut;
 use crate::simulation::Simulation;
@@ -41,6 +42,12 @@ pub trait Application: Model {
     /// Adds the final state of one LP to `results`. It is called for each LP, in the order of ids.
     fn tally(&self, results: &mut Self::Results, lp: LpId, state: &Self::State);
 
+    /// What builds a part of the results from the records. Every command uses it, and so does a program that asks
+    /// for the model's results or calls [`Simulation::fold_records`].
+    fn fold(&self) -> Option<Fold<Self, Self::Results>> {
+        None
+    }
+
     /// Completes `results` after the last LP, for a run that reached simulated time `time`. A run that has
     /// no event left reaches its end time, if that is finite. A figure that does not exist, such as a mean of
     /// nothing, should be `None`.
@@ -50,8 +57,17 @@ pub trait Application: Model {
 
     /// The results as they stand at a pause, or in a [predicate](Self::stop_when). At a pause among ranks, they are
     /// those of this rank's LPs.
+    ///
+    /// # Panics
+    ///
+    /// If the model has a [`fold`](Self::fold), and the run was not told to [use it](Simulation::fold_records).
     fn results_at(&self, cut: &Cut<'_, Self>) -> Self::Results {
         let mut results: Self::Results = Self::Results::default();
+        let is_whole: bool = cut.folded.report(&mut results) || self.fold().is_none();
+        assert!(
+            is_whole,
+            "the model folds results from its records; call `Simulation::fold_records` before the run"
+        );
         for (lp, state) in (0..self.lps()).filter_map(|lp| Some((lp, cut.state(lp)?))) {
             self.tally(&mut results, lp, state);
         }

@@ -248,8 +248,9 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         M: Model<State: DeserializeOwned, Event: DeserializeOwned>,
         C: Checkpointing<M>,
     {
-        let load: Load<M> = snapshot.loader(&self.options);
+        let (folded, load) = (snapshot.folded(), snapshot.loader(&self.options));
         Simulation::start(Arc::new(model), self.options.clone(), self.factory(), Some(load), None)
+            .map(|simulation| simulation.with_saved_fold(Some(folded)))
     }
 
     /// Sets up this process's part of a run on all ranks of `cluster`, from the start or from a
@@ -296,12 +297,15 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     {
         let mut options: Options = self.options.clone();
         let start: Option<String> = snapshot.as_ref().map(Snapshot::describe);
+        let folded: Option<Vec<u8>> = snapshot.as_ref().map(Snapshot::folded);
         let joined = crate::runtime::join(cluster, (&model, identity), start.as_deref(), &mut options)
             .and_then(|ranks| {
                 let load: Option<Load<M>> = snapshot.map(|snapshot| snapshot.loader(&options));
                 Simulation::start(Arc::new(model), options, self.factory(), load, Some(ranks))
             });
-        joined.inspect_err(|error: &Error| cluster.fail(error))
+        joined
+            .map(|simulation| simulation.with_saved_fold(folded))
+            .inspect_err(|error: &Error| cluster.fail(error))
     }
 
     pub(crate) fn factory<M: Model>(&self) -> WorkerFactory<M>

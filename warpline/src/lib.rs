@@ -285,6 +285,7 @@
 mod application;
 pub mod check;
 mod export;
+mod fold;
 pub mod journal;
 mod kernel;
 mod partition;
@@ -299,6 +300,7 @@ mod statistics;
 pub mod study;
 pub mod toolkit;
 mod trace;
+mod yardstick;
 
 #[doc(inline)]
 pub use crate::runtime::{Cut, Ended, Handle, Run, Sample, Summary};
@@ -306,6 +308,7 @@ pub use crate::runtime::{Cut, Ended, Handle, Run, Sample, Summary};
 pub use crate::snapshot::Snapshot;
 pub use application::{Application, Statistic};
 pub use export::Export;
+pub use fold::Fold;
 pub use kernel::{Cancellation, Kernel};
 pub use predicate::Predicate;
 pub use simulation::Simulation;
@@ -333,6 +336,7 @@ pub mod cluster {
 pub mod advanced {
     pub use crate::runtime::within_memory_limit;
     pub use warpline_core::growth;
+    pub use warpline_core::hint::release_free_memory;
     pub use warpline_core::sync;
     pub use warpline_engine::{Executor, Pace, Progress, RollbackTrace, Trace, Worker};
 }

@@ -113,15 +113,56 @@ impl<A: Application> Simulation<'_, A> {
     /// Ends the run when one of the model's own [predicates](Application::stop_when) holds. The two methods that
     /// finish with results do so too, so this is needed only before a pause or a plain [`finish`](Self::finish).
     pub fn stop_when_done(mut self) -> Self {
+        self.use_own_predicates();
+        self
+    }
+
+    pub(crate) fn use_own_predicates(&mut self) {
+        // A predicate may read the folded results. If the fold cannot start, asking for the results says why.
+        let _ = self.start_fold();
         if !std::mem::replace(&mut self.has_own_predicates, true) {
             self.carry_on(self.model().stop_when());
         }
-        self
+    }
+
+    /// Gives the records to the model's [`fold`](Application::fold), beside any sink. The two methods that finish
+    /// with results do so too, so this is needed only before a pause.
+    ///
+    /// # Errors
+    ///
+    /// If records have been emitted already, or before a snapshot that was saved with no fold.
+    pub fn fold_records(mut self) -> Result<Self, Error> {
+        self.start_fold().map(|()| self)
+    }
+
+    fn start_fold(&mut self) -> Result<(), Error> {
+        let model: Arc<A> = self.model();
+        self.typed().extras.folded.start(|| model.fold())
+    }
+
+    /// The model's results as they stand, in the form of [`finish_after_warm_up`](Self::finish_after_warm_up).
+    /// Among ranks, all must call it, and a lead rank gets the results of all LPs.
+    pub fn results_so_far(&mut self) -> Result<Value, Error>
+    where
+        A: Model<State: Serialize + DeserializeOwned, Event: Serialize + DeserializeOwned>,
+    {
+        self.start_fold()?;
+        self.run_within(0.0, f64::INFINITY)?;
+        let (model, cut, mut results, mut id) = (self.model(), self.cut(), A::Results::default(), 0);
+        cut.folded.report(&mut results);
+        self.for_each_lp(&mut |lp| {
+            model.tally(&mut results, id, lp.state());
+            id += 1;
+        })?;
+        if id > 0 {
+            model.conclude(&mut results, cut.time());
+        }
+        statistics::whole::<A>(&results, cut.time())
     }
 
     /// Runs to the end, and returns the model's results. Among ranks, only a lead rank has them.
     pub fn finish_with_results(self) -> Result<(Summary, A::Results), Error> {
-        self.stop_when_done().conclude().map(|(summary, results, _)| (summary, results))
+        self.fold_records()?.stop_when_done().conclude().map(|(summary, results, _)| (summary, results))
     }
 
     /// Runs to the end, and returns as JSON the model's results for the time from `warm_up` on. They are
@@ -133,7 +174,7 @@ impl<A: Application> Simulation<'_, A> {
     ///
     /// Also if the run ends within a warm-up, or is spread over ranks.
     pub fn finish_after_warm_up(mut self, warm_up: f64) -> Result<(Summary, Value), Error> {
-        self = self.stop_when_done();
+        self = self.fold_records()?.stop_when_done();
         let early: Option<A::Results> = if warm_up == 0.0 { None } else { Some(self.results_at(warm_up)?) };
         let (summary, results, time) = self.conclude()?;
         let value = match early {
@@ -144,9 +185,10 @@ impl<A: Application> Simulation<'_, A> {
     }
 
     /// Runs to the end, and returns the results with the simulated time that they cover.
-    fn conclude(self) -> Result<(Summary, A::Results, f64), Error> {
+    fn conclude(mut self) -> Result<(Summary, A::Results, f64), Error> {
         let (model, end) = (self.model(), self.runner().options.end);
         let (mut results, mut tallied): (A::Results, bool) = (A::Results::default(), false);
+        self.run_until(f64::INFINITY)?.folded.report(&mut results);
         let mut summary: Summary = self.finish_with(|lp, state| {
             model.tally(&mut results, lp, &state);
             tallied = true;

@@ -79,10 +79,17 @@ impl<'a, M: Model> Simulation<'a, M> {
         &mut self.runner.engine
     }
 
-    fn cut(&self) -> Cut<'_, M> {
+    /// Gives the run what its snapshot has of a fold, if it was resumed from one.
+    pub(crate) fn with_saved_fold(mut self, saved: Option<Vec<u8>>) -> Self {
+        self.typed().extras.folded.saved = saved;
+        self
+    }
+
+    pub(crate) fn cut(&self) -> Cut<'_, M> {
         Cut {
             engine: self.engine(),
             gathered: &[],
+            folded: &self.runner.engine.extras.folded,
             ended: self.runner().ended(),
             time: self.runner().shown_time(),
         }
@@ -133,8 +140,14 @@ impl<'a, M: Model> Simulation<'a, M> {
     /// Runs for about `seconds` of wall time, unless the run ends first, and shows the states at
     /// whatever event it has come to.
     pub fn run_for(&mut self, seconds: f64) -> Result<Cut<'_, M>, Error> {
-        self.runner_mut().run_for(seconds)?;
-        Ok(self.cut())
+        self.run_within(f64::INFINITY, seconds).map(|(cut, _)| cut)
+    }
+
+    /// Runs the events before `time`, but for no more than about `seconds` of wall time. It also tells whether those
+    /// have passed, and among ranks it tells all the same.
+    pub fn run_within(&mut self, time: f64, seconds: f64) -> Result<(Cut<'_, M>, bool), Error> {
+        let is_late: bool = self.runner_mut().run_within(time, seconds)?;
+        Ok((self.cut(), is_late))
     }
 
     /// Adds `event` for `lp` at the simulated `time`, before the run or at a pause. It counts as an event

@@ -6,6 +6,7 @@
 
 use serde_json::Value;
 use warpline_core::Error;
+use warpline_output::histogram::Bins;
 use warpline_output::json;
 
 use crate::application::{Application, Statistic};
@@ -104,10 +105,15 @@ fn walk(
     let is_named = |known: &str| known == name && !(path.is_empty() && after.get("value").is_some());
     let rule = rules.iter().find(|(known, _)| is_named(known)).map(|&(_, rule)| rule).or(inherited);
     let dot = if path.is_empty() { "" } else { "." };
+    // The bins of a histogram are counts, unless it is to be kept as it is, and its scale is no result.
+    let is_histogram: bool = Bins::of(after).is_some();
+    let rule = if is_histogram && !matches!(rule, Some(Rule::Final)) { Some(Rule::Total) } else { rule };
     match after {
-        Value::Object(fields) => fields.iter_mut().try_for_each(|(key, field)| {
-            walk(&format!("{path}{dot}{key}"), &before[key], field, rules, rule, visit)
-        }),
+        Value::Object(fields) => {
+            fields.iter_mut().filter(|(key, _)| !(is_histogram && *key == "scale")).try_for_each(
+                |(key, field)| walk(&format!("{path}{dot}{key}"), &before[key], field, rules, rule, visit),
+            )
+        }
         Value::Array(items) => (items.iter_mut().enumerate()).try_for_each(|(index, item)| {
             walk(&format!("{name}.{index}"), &before[index], item, rules, rule, visit)
         }),

@@ -1,5 +1,6 @@
 //! One file per experiment.
 
+mod advice;
 mod checkpoints;
 mod circuits;
 mod cluster;
@@ -12,9 +13,11 @@ mod limits;
 mod load_sharing;
 mod networks;
 mod papers;
+mod pauses;
 mod peers;
 mod phold;
 mod predictions;
+mod profiles;
 mod protocols;
 mod queues;
 mod rebinding;
@@ -59,6 +62,9 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "compositions", about: "each strategy in place of the default", run: compositions::run },
     Experiment { name: "dispatch", about: "strategies chosen by flag against the same compiled in", run: dispatch::run },
     Experiment { name: "speculation", about: "throttles, reverse computation and lazy cancellation", run: speculation::run },
+    Experiment { name: "advice", about: "each piece of a report's advice, followed", run: advice::run },
+    Experiment { name: "profiles", about: "what a report costs, and its estimate of a serial run", run: profiles::run },
+    Experiment { name: "pauses", about: "2,000 pauses of a run of 50,000 LPs", run: pauses::run },
     Experiment { name: "networks", about: "traffic and city, on the real networks in WARPLINE_DATA", run: networks::run },
     Experiment { name: "circuits", about: "logic beside Icarus Verilog, on the circuits in WARPLINE_DATA", run: circuits::run },
     Experiment { name: "load-sharing", about: "the balancing policies on two threads", run: load_sharing::run },

@@ -1,74 +1,24 @@
 //! Times candidates on one stretch of the model, within the budget.
 
-use std::cell::RefCell;
-use std::hash::{DefaultHasher, Hash, Hasher};
-use std::rc::Rc;
 use std::time::Instant;
 
 use indicatif::ProgressBar;
-use serde_json::Value;
-use warpline::{Cause, Cell, Ended, Error, Handle, LpId, Summary};
+use warpline::{Cause, Ended, Error, Handle, Summary};
 
 use super::search_space::SearchSpace;
+use super::trial::{self, Committed};
 use crate::failure::Failure;
 use crate::invocation::Invocation;
 use crate::model::{AnySimulation, ModelInfo};
 use crate::monitor::{self, Monitor};
 use crate::options::{KernelOptions, Setup};
-use crate::{console, deadline, signals};
+use crate::{console, signals};
 
 /// The serial run of the stretch should take this share of the budget.
 const STRETCH_SHARE: f64 = 1.0 / 40.0;
 /// A candidate is given up after this many times the serial run's wall time, plus the slack.
 const TIMEOUT_FACTOR: f64 = 3.0;
 const SLACK_SECONDS: f64 = 0.25;
-
-/// What a run committed.
-#[derive(Clone)]
-pub(super) struct Committed {
-    pub events: u64,
-    pub digest: u64,
-    results: Value,
-    rows: RowHash,
-    /// The time at which no event was left or the model stopped, if that came before the end time.
-    pub ended_early: Option<f64>,
-}
-
-/// The rows that `--output` would get, in their order.
-#[derive(Clone, Copy, Default, PartialEq)]
-struct RowHash {
-    count: u64,
-    hash: u64,
-}
-
-impl RowHash {
-    fn add(&mut self, time: f64, lp: LpId, cells: &[Cell<'_>]) {
-        let mut hasher: DefaultHasher = DefaultHasher::new();
-        (self.hash, time.to_bits(), lp).hash(&mut hasher);
-        for cell in cells {
-            match cell {
-                Cell::Integer(value) => value.hash(&mut hasher),
-                Cell::Real(value) => value.to_bits().hash(&mut hasher),
-                Cell::Text(text) => text.hash(&mut hasher),
-                other => format!("{other:?}").hash(&mut hasher),
-            }
-        }
-        *self = RowHash { count: self.count + 1, hash: hasher.finish() };
-    }
-}
-
-impl Committed {
-    pub fn rows(&self) -> u64 {
-        self.rows.count
-    }
-}
-
-/// A run that has ended.
-struct Finished {
-    summary: Summary,
-    results: Value,
-    rows: RowHash,
-}
 
 /// One run of the stretch.
 #[derive(Clone, Copy)]
@@ -161,9 +111,8 @@ impl<'a> Benchmark<'a> {
             handle.progress().events > 0
                 && first.get_or_insert_with(Instant::now).elapsed().as_secs_f64() > slice
         };
-        let trial: Finished = finish(simulation, is_due)??;
-        let reached: f64 =
-            if trial.summary.ended == Ended::Interrupted { just_after(trial.summary.time) } else { info.end };
+        let (trial, _) = finish(simulation, is_due)??;
+        let reached: f64 = if trial.ended == Ended::Interrupted { just_after(trial.time) } else { info.end };
         self.setup.experiment.end = Some(reached.min(info.end));
         self.add(serial)?;
         match &self.candidates[0].exclusion {
@@ -237,10 +186,12 @@ impl<'a> Benchmark<'a> {
             };
         self.overhead = building.elapsed().as_secs_f64();
         let running: Instant = Instant::now();
-        let outcome: Result<Finished, Error> =
+        let outcome: Result<(Summary, Committed), Error> =
             finish(simulation, || running.elapsed().as_secs_f64() > timeout.min(left))?;
         Ok(match outcome {
-            Ok(run) if run.summary.ended != Ended::Interrupted => self.confirm(run),
+            Ok((summary, committed)) if summary.ended != Ended::Interrupted => {
+                self.confirm(&summary, &committed)
+            }
             Ok(_) if timeout < left => Err(Exclusion::TooSlow(timeout)),
             Ok(_) => Err(Exclusion::OutOfBudget),
             Err(Error::Failed { cause: Cause::Access(..), .. }) if self.committed.is_some() => {
@@ -253,24 +204,15 @@ impl<'a> Benchmark<'a> {
         })
     }
 
-    /// The timing of `run`, if it committed what the serial run did.
-    fn confirm(&mut self, Finished { summary, results, rows }: Finished) -> Result<Timing, Exclusion> {
-        let (events, digest): (u64, u64) = (summary.totals.committed_events, summary.totals.digest);
-        let ended_early: Option<f64> = (summary.ended != Ended::EndTime).then_some(summary.time);
-        let committed: Committed = Committed { events, digest, results, rows, ended_early };
-        let serial: &Committed = self.committed.get_or_insert_with(|| committed.clone());
-        if (serial.events, serial.digest, serial.rows) == (events, digest, rows)
-            && serial.results == committed.results
+    /// The timing of a run, if it has `committed` what the serial run did.
+    fn confirm(&mut self, summary: &Summary, committed: &Committed) -> Result<Timing, Exclusion> {
+        if let Some(difference) =
+            committed.difference(self.committed.get_or_insert_with(|| committed.clone()))
         {
-            let (wall_seconds, core_seconds): (f64, f64) = (summary.wall_seconds, summary.core_seconds);
-            Ok(Timing { wall_seconds, core_seconds, efficiency: summary.totals.efficiency() })
-        } else if serial.digest == digest && serial.rows != rows {
-            Err(Exclusion::Disagrees("its rows of output are not the serial run's".to_owned()))
-        } else if serial.digest == digest {
-            Err(Exclusion::Disagrees("its results are not the serial run's".to_owned()))
-        } else {
-            Err(Exclusion::Disagrees(format!("its digest is {digest:016x}, not {:016x}", serial.digest)))
+            return Err(Exclusion::Disagrees(difference));
         }
+        let Summary { wall_seconds, core_seconds, .. } = *summary;
+        Ok(Timing { wall_seconds, core_seconds, efficiency: summary.totals.efficiency() })
     }
 }
 
@@ -278,20 +220,9 @@ impl<'a> Benchmark<'a> {
 fn finish(
     simulation: Box<dyn AnySimulation>,
     is_due: impl FnMut() -> bool + Send,
-) -> Result<Result<Finished, Error>, Failure> {
-    let handle: Handle = simulation.handle();
-    let _monitor: Monitor = Monitor::start(handle.clone(), f64::INFINITY, false)?;
-    let rows: Rc<RefCell<RowHash>> = Rc::default();
-    let sink: Rc<RefCell<RowHash>> = Rc::clone(&rows);
-    let simulation: Box<dyn AnySimulation> = simulation.write_to(
-        Some(Box::new(move |time, lp, cells| {
-            sink.borrow_mut().add(time, lp, cells);
-            Ok(())
-        })),
-        None,
-    );
-    let outcome: Result<Finished, Error> = deadline::stop_when(&handle, is_due, || simulation.finish(0.0))
-        .map(|(summary, results)| Finished { summary, results, rows: rows.take() });
+) -> Result<Result<(Summary, Committed), Error>, Failure> {
+    let _monitor: Monitor = Monitor::start(simulation.handle(), f64::INFINITY, false)?;
+    let outcome = trial::finish(simulation, is_due);
     if signals::received() { Err(Failure::Interrupted) } else { Ok(outcome) }
 }
 

@@ -1,22 +1,29 @@
 //! The `compare` command.
 //!
-//! All combinations would take too long, so it climbs: the protocols and thread counts first, then
+//! With no sweep, it looks for the fastest kernel. All combinations would take too long, so it climbs: the protocols and thread counts first, then
 //! one strategy at a time on the best kernel so far, and last the leaders again, in turns.
 
 mod benchmark;
+mod figures;
+mod options;
 mod ranking;
 mod search_space;
+mod sweep;
+mod trial;
 
 use benchmark::{Benchmark, Candidate, Exclusion, Timing};
 use clap::{Args, FromArgMatches};
 use indicatif::ProgressBar;
+use options::CompareOptions;
+pub(crate) use options::add_options;
 use ranking::Ranking;
 use search_space::{DIMENSIONS, SearchSpace};
 
 use crate::failure::Failure;
 use crate::invocation::{Arguments, Invocation};
 use crate::model::ModelInfo;
-use crate::options::{KernelOptions, Setup, Synchronisation, values};
+use crate::options::{KernelOptions, Setup, Synchronisation};
+use crate::sweep::Points;
 use crate::{console, monitor};
 
 /// A strategy is built upon only if it takes less than this share of the time without it.
@@ -25,41 +32,38 @@ const GAIN: f64 = 0.95;
 const CLOSE: f64 = 1.25;
 const ROUNDS: usize = 5;
 
-#[derive(Args, Debug)]
-#[group(skip)]
-pub(crate) struct CompareOptions {
-    #[command(flatten)]
-    setup: Setup,
-    /// Wall time for the whole comparison; more gives a longer stretch and steadier figures
-    #[arg(long, value_name = "SECONDS", default_value_t = 20.0, value_parser = values::budget, help_heading = "Comparison")]
-    budget: f64,
-    /// Print the ranking as one JSON object
-    #[arg(long, help_heading = "Output")]
-    json: bool,
-    /// Show the cost of each kernel at this price
-    #[arg(long, value_name = "PRICE", value_parser = values::amount, help_heading = "Output")]
-    price_per_core_hour: Option<f64>,
-    /// Show no progress bar
-    #[arg(long, help_heading = "Output")]
-    no_progress: bool,
-}
+/// The seconds that a comparison with no sweep takes, unless the user says otherwise.
+const DEFAULT_BUDGET: f64 = 20.0;
 
 pub(crate) fn compare(arguments: &Arguments<'_>) -> Result<(), Failure> {
     let options: CompareOptions = CompareOptions::from_arg_matches(arguments.matches)?;
-    let invocation: &Invocation =
-        &Invocation::new(arguments.model, CompareOptions::augment_args, arguments.matches)?;
+    let points = Points::new(
+        arguments,
+        Setup::augment_args,
+        &[],
+        &options.sweep,
+        &[&options.output, &options.report],
+    )?;
+    if !options.sweep.is_empty() {
+        return sweep::compare(arguments.model.name, &options, &points);
+    }
+    // This enforces the model's rules for its options, which the command has relaxed for the sake of sweeps.
+    points.parse(&[])?;
+    let budget: f64 = options.budget.unwrap_or(DEFAULT_BUDGET);
+    let mut invocation = Invocation::new(arguments.model, CompareOptions::augment_args, arguments.matches)?;
+    invocation.config.insert("budget".to_owned(), budget.into());
+    let invocation: &Invocation = &invocation;
     if options.setup.kernel.simulate_cores.is_some() {
-        let fault: &str =
-            "`compare` times real threads; give --threads, or predict with `run --simulate-cores`";
+        let fault: &str = "with no --sweep, `compare` times real threads; give --threads, or predict with --sweep simulate-cores=N,M";
         return Err(Failure::Refused(fault.to_owned()));
     }
     // What every `run` with these options would refuse is refused here too.
     drop(invocation.start(&options.setup)?);
-    let space: SearchSpace = SearchSpace::new(&options.setup.kernel, arguments.matches);
+    let space: SearchSpace =
+        SearchSpace::new(&options.setup.kernel, arguments.matches, arguments.model.strategies);
     let bar: ProgressBar =
         if options.no_progress { ProgressBar::hidden() } else { monitor::progress_bar(true) };
-    let mut benchmark: Benchmark<'_> =
-        Benchmark::new(invocation, &space, &options.setup, options.budget, &bar);
+    let mut benchmark: Benchmark<'_> = Benchmark::new(invocation, &space, &options.setup, budget, &bar);
     let calibrated: Result<ModelInfo, Failure> = benchmark.calibrate();
     let searched: Result<(), Failure> =
         calibrated.as_ref().map_or(Ok(()), |info: &ModelInfo| search(&mut benchmark, info.lps));

@@ -4,7 +4,8 @@ use serde_json::{Value, json};
 use warpline_output::numbers::{self, counted};
 use warpline_output::{json, text};
 
-use super::benchmark::{Benchmark, Candidate, Committed, Exclusion, Timing};
+use super::benchmark::{Benchmark, Candidate, Exclusion, Timing};
+use super::trial::Committed;
 use crate::model::ModelInfo;
 use crate::options::Config;
 

@@ -11,6 +11,7 @@ use warpline::scheduler::AnyScheduler;
 use warpline::throttle::AnyThrottle;
 
 use crate::options::{self, Composition, KernelOptions, Synchronisation};
+use crate::strategies::{Choice, Registry};
 
 /// A part of the kernel that is varied while the others are held.
 pub(super) struct Dimension {
@@ -20,10 +21,8 @@ pub(super) struct Dimension {
     matters: fn(Synchronisation) -> bool,
     values: fn() -> Vec<String>,
     get: fn(&KernelOptions) -> String,
-    set: fn(&mut KernelOptions, &str),
+    set: fn(&mut KernelOptions, &Registry, &str),
 }
-
-const KNOWN: &str = "a dimension lists only names that parse";
 
 pub(super) const DIMENSIONS: [Dimension; 5] = [
     Dimension {
@@ -32,19 +31,15 @@ pub(super) const DIMENSIONS: [Dimension; 5] = [
         matters: |sync: Synchronisation| sync == Synchronisation::Optimistic,
         values: || ["auto", "full", "incremental", "periodic"].map(str::to_owned).to_vec(),
         get: |kernel: &KernelOptions| kernel.composition.checkpoint.to_string(),
-        set: |kernel: &mut KernelOptions, value: &str| {
-            kernel.composition.checkpoint = value.parse().expect(KNOWN)
-        },
+        set: |kernel, registry, value| kernel.composition.checkpoint = registry.choose(value),
     },
     Dimension {
         flag: "allocation",
         default: "static",
         matters: |sync: Synchronisation| sync != Synchronisation::Serial,
         values: || options::Policy::value_variants().iter().map(options::name).collect(),
-        get: |kernel: &KernelOptions| options::name(&kernel.allocation.allocation),
-        set: |kernel: &mut KernelOptions, value: &str| {
-            kernel.allocation.allocation = ValueEnum::from_str(value, false).expect(KNOWN)
-        },
+        get: |kernel: &KernelOptions| kernel.allocation.allocation.to_string(),
+        set: |kernel, registry, value| kernel.allocation.allocation = registry.choose(value),
     },
     Dimension {
         flag: "queue",
@@ -52,7 +47,7 @@ pub(super) const DIMENSIONS: [Dimension; 5] = [
         matters: |_| true,
         values: || AnyQueue::ALL.iter().map(ToString::to_string).collect(),
         get: |kernel: &KernelOptions| kernel.composition.queue.to_string(),
-        set: |kernel: &mut KernelOptions, value: &str| kernel.composition.queue = value.parse().expect(KNOWN),
+        set: |kernel, registry, value| kernel.composition.queue = registry.choose(value),
     },
     Dimension {
         flag: "delivery",
@@ -60,9 +55,7 @@ pub(super) const DIMENSIONS: [Dimension; 5] = [
         matters: |sync: Synchronisation| sync != Synchronisation::Serial,
         values: || AnyDelivery::ALL.iter().map(ToString::to_string).collect(),
         get: |kernel: &KernelOptions| kernel.composition.delivery.to_string(),
-        set: |kernel: &mut KernelOptions, value: &str| {
-            kernel.composition.delivery = value.parse().expect(KNOWN)
-        },
+        set: |kernel, registry, value| kernel.composition.delivery = registry.choose(value),
     },
     Dimension {
         flag: "scheduler",
@@ -70,21 +63,20 @@ pub(super) const DIMENSIONS: [Dimension; 5] = [
         matters: |sync: Synchronisation| sync != Synchronisation::Serial,
         values: || AnyScheduler::ALL.iter().map(ToString::to_string).collect(),
         get: |kernel: &KernelOptions| kernel.composition.scheduler.to_string(),
-        set: |kernel: &mut KernelOptions, value: &str| {
-            kernel.composition.scheduler = value.parse().expect(KNOWN)
-        },
+        set: |kernel, registry, value| kernel.composition.scheduler = registry.choose(value),
     },
 ];
 
 /// The kernel options that the user gave. They hold for every candidate but the serial one.
 pub(super) struct SearchSpace {
     base: KernelOptions,
+    strategies: &'static Registry,
     /// Each long name, with its value unless it is a switch.
     given: Vec<(String, Option<String>)>,
 }
 
 impl SearchSpace {
-    pub fn new(base: &KernelOptions, matches: &ArgMatches) -> SearchSpace {
+    pub fn new(base: &KernelOptions, matches: &ArgMatches, strategies: &'static Registry) -> SearchSpace {
         let given = |arg: &Arg| -> Option<(String, Option<String>)> {
             let id: &str = arg.get_id().as_str();
             let value: Option<&OsStr> =
@@ -97,7 +89,11 @@ impl SearchSpace {
             })
         };
         let command: Command = KernelOptions::augment_args(Command::new("kernel"));
-        SearchSpace { base: base.clone(), given: command.get_arguments().filter_map(given).collect() }
+        SearchSpace {
+            base: base.clone(),
+            strategies,
+            given: command.get_arguments().filter_map(given).collect(),
+        }
     }
 
     fn is_given(&self, flag: &str) -> bool {
@@ -108,7 +104,7 @@ impl SearchSpace {
         let mut kernel: KernelOptions = self.base.clone();
         (kernel.sync, kernel.threads) = (Synchronisation::Serial, None);
         kernel.composition = Composition { queue: kernel.composition.queue, ..Composition::default() };
-        kernel.allocation.allocation = options::Policy::Static;
+        kernel.allocation.allocation = Choice::Shipped(options::Policy::Static);
         kernel
     }
 
@@ -134,11 +130,12 @@ impl SearchSpace {
     pub fn vary(&self, kernel: &KernelOptions, dimension: &Dimension) -> Vec<KernelOptions> {
         let with = |value: String| -> KernelOptions {
             let mut varied: KernelOptions = kernel.clone();
-            (dimension.set)(&mut varied, &value);
+            (dimension.set)(&mut varied, self.strategies, &value);
             varied
         };
         let free: bool = (dimension.matters)(kernel.sync) && !self.is_given(dimension.flag);
-        if free { (dimension.values)().into_iter().map(with).collect() } else { Vec::new() }
+        let values = (dimension.values)().into_iter().chain(self.strategies.plain_names(dimension.flag));
+        if free { values.map(with).collect() } else { Vec::new() }
     }
 
     /// The options that ask for `kernel`, without those that are the default or have no effect.
@@ -174,6 +171,9 @@ impl SearchSpace {
     pub fn builder(&self, kernel: &KernelOptions) -> String {
         let call = |(name, value): (String, Option<String>)| -> String {
             match (name.as_str(), value.unwrap_or_default().as_str()) {
+                (_, value) if is_own(kernel, &name) => {
+                    format!(".{name}(/* what is registered as {value} */)")
+                }
                 ("sync", "optimistic") => String::new(),
                 ("sync", sync) => format!(".protocol(Protocol::{})", camel_case(sync)),
                 ("threads", threads) => format!(".threads({threads})"),
@@ -186,7 +186,9 @@ impl SearchSpace {
                 }
                 ("throttle", "adaptive") => String::new(),
                 ("throttle", "unbounded") => ".throttle(throttle::Unbounded)".to_owned(),
-                ("throttle", _) if let AnyThrottle::Fixed(fixed) = kernel.composition.throttle => {
+                ("throttle", _)
+                    if let Some(AnyThrottle::Fixed(fixed)) = kernel.composition.throttle.shipped() =>
+                {
                     format!(".throttle(throttle::FixedWindow::new({:?}))", fixed.length())
                         .replace("inf", "f64::INFINITY")
                 }
@@ -209,6 +211,20 @@ impl SearchSpace {
     }
 }
 
+/// Whether `kernel` has one of the program's own strategies for the option `flag`.
+fn is_own(kernel: &KernelOptions, flag: &str) -> bool {
+    let Composition { queue, checkpoint, scheduler, delivery, throttle, .. } = &kernel.composition;
+    match flag {
+        "queue" => queue.shipped().is_none(),
+        "checkpoint" => checkpoint.shipped().is_none(),
+        "scheduler" => scheduler.shipped().is_none(),
+        "delivery" => delivery.shipped().is_none(),
+        "throttle" => throttle.shipped().is_none(),
+        "allocation" => kernel.allocation.allocation.shipped().is_none(),
+        _ => false,
+    }
+}
+
 /// `workload-factor` as `WorkloadFactor`.
 fn camel_case(name: &str) -> String {
     name.split('-').map(|word: &str| word[..1].to_uppercase() + &word[1..]).collect()
@@ -224,7 +240,11 @@ mod tests {
     fn space(flags: &str) -> SearchSpace {
         let command = KernelOptions::augment_args(Command::new("kernel")).no_binary_name(true);
         let matches = command.get_matches_from(flags.split_whitespace());
-        SearchSpace::new(&KernelOptions::from_arg_matches(&matches).unwrap(), &matches)
+        SearchSpace::new(
+            &KernelOptions::from_arg_matches(&matches).unwrap(),
+            &matches,
+            Box::leak(Box::default()),
+        )
     }
 
     /// Asserts that the flags give this line, which the compiler has accepted too.

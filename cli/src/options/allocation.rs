@@ -2,12 +2,15 @@
 //!
 //! A new policy is a variant of [`Policy`], any fields of [`AllocationOptions`], and an arm in `apply`.
 
+use std::fmt;
+
+use clap::builder::{EnumValueParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use warpline::Kernel;
 use warpline::allocation::{Binding, Cadence, Gaia, Glp, Migrate, Static, Wevr, WorkloadFactor};
 
 use super::values;
-use crate::failure::Failure;
+use crate::strategies::{Choice, Parser, Part};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Policy {
@@ -25,6 +28,20 @@ pub(crate) enum Policy {
     Gaia,
 }
 
+impl fmt::Display for Policy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.to_possible_value().expect("no policy is hidden").get_name())
+    }
+}
+
+impl Part for Policy {
+    const FLAG: &'static str = "allocation";
+
+    fn parser() -> impl TypedValueParser<Value = Policy> {
+        EnumValueParser::new()
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 enum BindingName {
     /// Deal the LPs out by cost, so that every worker has some from everywhere
@@ -39,8 +56,8 @@ enum BindingName {
 #[group(skip)]
 pub(crate) struct AllocationOptions {
     /// Which worker runs which LP
-    #[arg(long, value_name = "POLICY", value_enum, default_value_t = Policy::Static)]
-    pub allocation: Policy,
+    #[arg(long, value_name = "POLICY", default_value = "static", value_parser = Parser::<Policy>::shipped())]
+    pub allocation: Choice<Policy>,
     /// Under wevr, workload-factor and migrate, how an instance's LPs are bound to its workers; workload-factor's default is knapsack
     #[arg(long, value_name = "RULE", value_enum, default_value_t = BindingName::Auto)]
     #[arg(default_value_if("allocation", "workload-factor", "knapsack"))]
@@ -70,7 +87,7 @@ pub(crate) struct AllocationOptions {
 
 impl AllocationOptions {
     /// Gives `kernel` the chosen policy.
-    pub fn apply(&self, kernel: Kernel) -> Result<Kernel, Failure> {
+    pub fn apply(&self, kernel: Kernel) -> Kernel {
         let cadence: Cadence =
             self.review_every.map_or_else(Cadence::default, Cadence::wall).unconditional(self.always_rebind);
         let binding: Binding = match self.binding {
@@ -78,7 +95,7 @@ impl AllocationOptions {
             BindingName::Runs => Binding::Runs,
             BindingName::Auto => Binding::Auto,
         };
-        Ok(match self.allocation {
+        self.allocation.tune(kernel, |kernel, policy| match policy {
             Policy::Static => kernel.allocation(Static),
             Policy::Wevr => kernel.allocation(Wevr::default().cadence(cadence).binding(binding)),
             Policy::WorkloadFactor => {

@@ -6,31 +6,32 @@ use warpline::checkpoint::AnyCheckpoint;
 use warpline::delivery::AnyDelivery;
 use warpline::queue::AnyQueue;
 use warpline::scheduler::AnyScheduler;
+use warpline::strategy::{Delivery, InputQueue, Scheduler};
 use warpline::throttle::AnyThrottle;
 use warpline::{Cancellation, Kernel, UnknownStrategy};
 
-/// A kernel whose strategies are chosen at run time.
-pub(crate) type AnyKernel = Kernel<AnyQueue, AnyCheckpoint, AnyScheduler, AnyDelivery>;
+use crate::strategies::{Choice, Extends, Parser, Part};
 
 /// The strategies of the event path.
-#[derive(Args, Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Args, Clone, Debug, Default)]
 #[group(skip)]
 pub(crate) struct Composition {
     /// How pending events are kept in order
-    #[arg(long, value_name = "QUEUE", default_value_t, value_parser = one_of(AnyQueue::ALL, AnyQueue::name))]
-    pub queue: AnyQueue,
+    #[arg(long, value_name = "QUEUE", default_value_t, value_parser = Parser::<AnyQueue>::shipped())]
+    pub queue: Choice<AnyQueue>,
     /// How states are saved: auto, full, incremental, reverse, periodic (self-tuned), or periodic:N for every N events
-    #[arg(long, value_name = "HOW", default_value_t)]
-    pub checkpoint: AnyCheckpoint,
+    #[arg(long, value_name = "HOW", default_value_t, value_parser = Parser::<AnyCheckpoint>::shipped())]
+    pub checkpoint: Choice<AnyCheckpoint>,
     /// Which event runs next: the earliest of some LP (lp-order), or of all, from one queue or from one per LP
-    #[arg(long, value_name = "SCHEDULER", default_value_t, value_parser = one_of(AnyScheduler::ALL, AnyScheduler::name))]
-    pub scheduler: AnyScheduler,
+    #[arg(long, value_name = "SCHEDULER", default_value_t, value_parser = Parser::<AnyScheduler>::shipped())]
+    pub scheduler: Choice<AnyScheduler>,
     /// How messages reach other workers: in lock-free batches, or under a spin lock per LP
-    #[arg(long, value_name = "DELIVERY", default_value_t, value_parser = one_of(AnyDelivery::ALL, AnyDelivery::name))]
-    pub delivery: AnyDelivery,
+    #[arg(long, value_name = "DELIVERY", default_value_t, value_parser = Parser::<AnyDelivery>::shipped())]
+    pub delivery: Choice<AnyDelivery>,
     /// How far a worker may run ahead: adaptive, unbounded, or window:T for T of simulated time
     #[arg(long = "throttle", id = "kernel_throttle", value_name = "HOW", default_value_t)]
-    pub throttle: AnyThrottle,
+    #[arg(value_parser = Parser::<AnyThrottle>::shipped())]
+    pub throttle: Choice<AnyThrottle>,
     /// When a rollback cancels what its events had sent
     #[arg(
         long = "cancellation",
@@ -51,22 +52,19 @@ pub(crate) enum When {
     Lazy,
 }
 
-/// What a plain [`Kernel`] uses.
 impl Composition {
     /// Whether a plain [`Kernel`], which dispatches statically, has these strategies.
     pub fn is_default(&self) -> bool {
-        *self
-            == Composition {
-                throttle: self.throttle,
-                cancellation: self.cancellation,
-                ..Composition::default()
-            }
+        self.queue == AnyQueue::default()
+            && self.checkpoint == AnyCheckpoint::default()
+            && self.scheduler == AnyScheduler::default()
+            && self.delivery == AnyDelivery::default()
     }
 
     /// Gives `kernel` the strategies that its type does not name.
     pub fn tune(&self, kernel: Kernel) -> Kernel {
         let lazy: bool = self.cancellation == When::Lazy;
-        kernel.throttle(self.throttle).cancellation(if lazy {
+        self.throttle.tune(kernel, Kernel::throttle).cancellation(if lazy {
             Cancellation::Lazy
         } else {
             Cancellation::Aggressive
@@ -74,10 +72,58 @@ impl Composition {
     }
 
     /// Gives `kernel` the chosen strategies.
-    pub fn apply(&self, kernel: Kernel) -> AnyKernel {
-        kernel.queue(self.queue).checkpoint(self.checkpoint).scheduler(self.scheduler).delivery(self.delivery)
+    pub fn apply<K: Compiled>(
+        &self,
+        kernel: Kernel,
+    ) -> Kernel<K::Queue, K::Checkpoint, K::Scheduler, K::Delivery> {
+        kernel
+            .queue(Extends::chosen(&self.queue))
+            .checkpoint(Extends::chosen(&self.checkpoint))
+            .scheduler(Extends::chosen(&self.scheduler))
+            .delivery(Extends::chosen(&self.delivery))
     }
 }
+
+/// The types that hold all of a program's choices for the parts that are compiled into a worker.
+pub(crate) trait Compiled {
+    type Queue: InputQueue + Extends<AnyQueue>;
+    type Checkpoint: Extends<AnyCheckpoint>;
+    type Scheduler: Scheduler + Extends<AnyScheduler>;
+    type Delivery: Delivery + Extends<AnyDelivery>;
+}
+
+impl<Q, C, S, D> Compiled for (Q, C, S, D)
+where
+    Q: InputQueue + Extends<AnyQueue>,
+    C: Extends<AnyCheckpoint>,
+    S: Scheduler + Extends<AnyScheduler>,
+    D: Delivery + Extends<AnyDelivery>,
+{
+    type Queue = Q;
+    type Checkpoint = C;
+    type Scheduler = S;
+    type Delivery = D;
+}
+
+/// Makes `$type` the part of the option `$flag`, whose shipped names `$parser` reads.
+macro_rules! part {
+    ($type:ty, $flag:literal, $id:literal, $parser:expr) => {
+        impl Part for $type {
+            const FLAG: &'static str = $flag;
+            const ID: &'static str = $id;
+
+            fn parser() -> impl TypedValueParser<Value = Self> {
+                $parser
+            }
+        }
+    };
+}
+
+part!(AnyQueue, "queue", "queue", one_of(AnyQueue::ALL, AnyQueue::name));
+part!(AnyCheckpoint, "checkpoint", "checkpoint", str::parse::<AnyCheckpoint>);
+part!(AnyScheduler, "scheduler", "scheduler", one_of(AnyScheduler::ALL, AnyScheduler::name));
+part!(AnyDelivery, "delivery", "delivery", one_of(AnyDelivery::ALL, AnyDelivery::name));
+part!(AnyThrottle, "throttle", "kernel_throttle", str::parse::<AnyThrottle>);
 
 /// A parser that lists the names of `all` in the help, in errors and for the shell's completion.
 fn one_of<T>(all: &[T], name: fn(T) -> &'static str) -> impl TypedValueParser<Value = T>
@@ -86,14 +132,3 @@ where
 {
     PossibleValuesParser::new(all.iter().copied().map(name)).try_map(|name: String| name.parse::<T>())
 }
-
-/// The options that give their name up to a model's own, which may be older than they are: the id of
-/// each, its name, and its name then.
-pub(crate) const YIELDING: [(&str, &str, &str); 6] = [
-    ("kernel_throttle", "throttle", "kernel-throttle"),
-    ("kernel_cancellation", "cancellation", "kernel-cancellation"),
-    ("kernel_trace", "trace", "kernel-trace"),
-    ("kernel_trace_lps", "trace-lps", "kernel-trace-lps"),
-    ("kernel_trace_from", "trace-from", "kernel-trace-from"),
-    ("kernel_trace_until", "trace-until", "kernel-trace-until"),
-];

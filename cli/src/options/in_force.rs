@@ -3,6 +3,7 @@
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Args, Command};
 use serde_json::Value;
+use warpline::checkpoint::AnyCheckpoint;
 use warpline::scheduler::AnyScheduler;
 
 use super::{Composition, Config, KernelOptions, Policy, Synchronisation, long_name};
@@ -107,18 +108,20 @@ fn rules(kernel: &KernelOptions, run: RunShape) -> Vec<Rule> {
         let reason: &str = "--simulate-cores runs its own number of workers, all on one thread";
         rules.push(Rule::new(reason, &["pin"]).with("threads", run.threads));
     }
-    let policy: Policy = kernel.allocation.allocation;
-    if matches!(policy, Policy::Wevr | Policy::WorkloadFactor) && kernel.kernels == run.threads {
+    let policy: Option<Policy> = kernel.allocation.allocation.shipped();
+    if matches!(policy, Some(Policy::Wevr | Policy::WorkloadFactor)) && kernel.kernels == run.threads {
         let reason: &str = "each kernel instance keeps its one worker and its LPs; give it more --threads";
         rules.push(Rule::new(reason, &[]).without_policy());
-    } else if policy == Policy::Migrate
+    } else if policy == Some(Policy::Migrate)
         && (kernel.kernels == run.threads || (kernel.kernels == 1 && !run.is_spread))
     {
         let reason: &str =
             "under migrate, every worker is a kernel instance unless --kernels is between 1 and --threads";
         rules.push(Rule::new(reason, &["binding"]).with("kernels", run.threads));
     }
-    for (names, _, readers) in POLICY_OPTIONS.iter().filter(|(_, readers, _)| !readers.contains(&policy)) {
+    for (names, _, readers) in
+        POLICY_OPTIONS.iter().filter(|(_, readers, _)| policy.is_none_or(|policy| !readers.contains(&policy)))
+    {
         rules.push(Rule::new(format!("it takes --allocation {readers}"), names));
     }
     rules
@@ -133,10 +136,10 @@ fn protocol_rules(kernel: &KernelOptions, run: RunShape) -> Vec<Rule> {
         let rule = rule.with("threads", 1).with("kernels", 1).without_policy();
         return vec![rule.with("simulate-cores", kernel.simulate_cores.map(|_| 1))];
     }
-    let Composition { checkpoint, scheduler, .. } = kernel.composition;
+    let Composition { checkpoint, scheduler, .. } = &kernel.composition;
     // Only Time Warp on several workers takes the freedom that `lp-order` gives.
     let in_time_order =
-        |rule: Rule| if scheduler == AnyScheduler::LpOrder { rule.with("scheduler", "ltf") } else { rule };
+        |rule: Rule| if *scheduler == AnyScheduler::LpOrder { rule.with("scheduler", "ltf") } else { rule };
     let mut rules: Vec<Rule> = Vec::new();
     if kernel.sync != Synchronisation::Optimistic {
         let reason = format!("--sync {} runs only safe events, in time order", super::name(&kernel.sync));
@@ -145,7 +148,8 @@ fn protocol_rules(kernel: &KernelOptions, run: RunShape) -> Vec<Rule> {
     if run.threads == 1 && !run.is_spread {
         let is_measured: bool = kernel.allocation.allocation != Policy::Static;
         let is_serial_loop: bool = kernel.sync == Synchronisation::Optimistic
-            && (checkpoint, scheduler) == (Composition::default().checkpoint, AnyScheduler::LpOrder)
+            && *checkpoint == AnyCheckpoint::default()
+            && *scheduler == AnyScheduler::LpOrder
             && !is_measured;
         let unused: &[&str] =
             if is_serial_loop { &PARALLEL_PARTS } else { &["delivery", "throttle", "cancellation"] };

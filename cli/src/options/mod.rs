@@ -7,12 +7,10 @@ pub(crate) mod in_force;
 pub(crate) mod values;
 
 pub(crate) use allocation::{AllocationOptions, Policy};
-use clap::{Args, ValueEnum};
-pub(crate) use composition::{Composition, YIELDING};
+use clap::{Args, Command, FromArgMatches, ValueEnum};
+pub(crate) use composition::{Compiled, Composition};
 pub(crate) use config::{Config, Flag, config, flags, long_name, words};
 use warpline::{Kernel, Protocol};
-
-use crate::failure::Failure;
 
 /// What decides the result, beside the model's own options.
 #[derive(Args, Clone, Debug)]
@@ -82,6 +80,15 @@ pub(crate) struct KernelOptions {
     pub allocation: AllocationOptions,
 }
 
+impl KernelOptions {
+    /// Those of `--sync serial`.
+    pub fn serial() -> KernelOptions {
+        let command: Command = KernelOptions::augment_args(Command::new("kernel"));
+        KernelOptions::from_arg_matches(&command.get_matches_from(["", "--sync=serial"]))
+            .expect("all else has a default")
+    }
+}
+
 /// All that a kernel is built from.
 #[derive(Args, Clone, Debug)]
 #[group(skip)]
@@ -94,7 +101,7 @@ pub(crate) struct Setup {
 
 impl Setup {
     /// The kernel for a run up to `end`, with the default queue, checkpointing, scheduler and delivery.
-    pub fn kernel(&self, end: f64) -> Result<Kernel, Failure> {
+    pub fn kernel(&self, end: f64) -> Kernel {
         let Setup { experiment, kernel: options } = self;
         let mut kernel: Kernel = Kernel::new()
             .end(end)
@@ -120,6 +127,24 @@ impl Setup {
         options.allocation.apply(options.composition.tune(kernel))
     }
 }
+
+/// The options that give their name up to a model's own, which may be older than they are: the id of each, and
+/// its name then.
+pub(crate) const YIELDING: [(&str, &str); 13] = [
+    ("kernel_throttle", "kernel-throttle"),
+    ("kernel_cancellation", "kernel-cancellation"),
+    ("kernel_trace", "kernel-trace"),
+    ("kernel_trace_lps", "kernel-trace-lps"),
+    ("kernel_trace_from", "kernel-trace-from"),
+    ("kernel_trace_until", "kernel-trace-until"),
+    ("kernel_trace_no_state", "kernel-trace-no-state"),
+    ("kernel_trace_rollbacks", "kernel-trace-rollbacks"),
+    ("kernel_sample_every", "kernel-sample-every"),
+    ("kernel_samples", "kernel-samples"),
+    ("kernel_placement", "kernel-placement"),
+    ("kernel_sweep", "kernel-sweep"),
+    ("kernel_replications", "kernel-replications"),
+];
 
 /// The name of `value` on the command line.
 pub(crate) fn name(value: &impl ValueEnum) -> String {

@@ -1,5 +1,6 @@
 //! Opens and closes the files that a run writes.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use warpline::cluster::Cluster;
@@ -10,6 +11,7 @@ use warpline_output::spool::Spool;
 use warpline_output::table;
 
 use super::options::RunOptions;
+use super::trace::ROLLBACK_COLUMNS;
 use crate::console;
 use crate::failure::Failure;
 use crate::files::Files;
@@ -36,7 +38,9 @@ pub(super) struct Outputs {
     pub table: Option<Table>,
     pub trace: Option<Table>,
     pub export: Option<Spool>,
-    pub report: Option<WholeFile>,
+    pub rollbacks: Option<Table>,
+    /// Those of the final files that have been opened, by option.
+    whole: HashMap<&'static str, WholeFile>,
     marks: Vec<(Spool, Unfinished)>,
     claims: Vec<Claim>,
 }
@@ -101,7 +105,18 @@ impl Outputs {
             if positions.is_some() && position.is_none() {
                 check_end(path, 0, contents.end, &table::time_of)?;
             }
-            self.trace = Some(open_table(path, Table::TRACE_COLUMNS, position, contents.end)?);
+            if position.is_some() {
+                check_state_column(path, !options.trace.no_state)?;
+            }
+            self.trace = Some(open_table(path, &options.trace.columns(), position, contents.end)?);
+        }
+        if let Some(path) = &options.trace.rollbacks {
+            files.add_output("--trace-rollbacks", path)?;
+            if positions.is_some() && file::length(path) > 0 {
+                let fault = "holds rows that a resumed run would not write again; name a new file";
+                return Err(Failure::Refused(format!("--trace-rollbacks {} {fault}", path.display())));
+            }
+            self.rollbacks = Some(Table::create(path, ROLLBACK_COLUMNS)?);
         }
         if let Some(((option, path), (header, time_of))) = options.export.as_ref().zip(contents.export) {
             files.add_export(option, path, &header)?;
@@ -111,8 +126,19 @@ impl Outputs {
             kept.iter().try_for_each(|&length| check_end(path, length, contents.end, time_of))?;
             self.export = Some(Spool::open(path, header, kept)?);
         }
-        if let Some(path) = options.report.as_ref().filter(|_| is_first) {
-            self.report = Some(files.open_report(path)?);
+        for (option, path) in options.final_files().filter(|_| is_first) {
+            let file =
+                if option == "--report" { files.open_report(path)? } else { files.open_csv(option, path)? };
+            self.whole.insert(option, file);
+        }
+        if let Some(path) = &options.samples.file
+            && positions.is_some_and(|all| all.samples.is_empty())
+            && table::first_time(path)
+                .zip(contents.resumed.as_ref())
+                .is_some_and(|(first, resumed)| first < resumed.time)
+        {
+            let fault = "holds samples from before the snapshot, which has none; name a new file";
+            return Err(Failure::Refused(format!("--samples {} {fault}", path.display())));
         }
         options.snapshots.snapshot.iter().try_for_each(|path| files.check_snapshot(path))?;
         // A rank that the others have given up on may wake when a later run is using the files.
@@ -136,14 +162,21 @@ impl Outputs {
     }
 
     pub fn spools(&self) -> impl Iterator<Item = Spool> + use<> {
-        self.each().into_iter().flatten()
+        self.each().into_iter().chain([self.rollbacks.as_ref().map(Spool::from)]).flatten()
     }
 
-    /// Flushes the files, and says how far they reach.
-    pub fn note(&self) -> Result<Vec<u8>, Error> {
+    /// Makes `text` the contents of the final file that `option` names.
+    pub fn write_whole(&mut self, option: &str, path: &Path, text: &str) -> Result<(), Failure> {
+        // Which replica writes these files is not known until the run has ended.
+        let mut file = self.whole.remove(option).map_or_else(|| WholeFile::open(path), Ok)?;
+        crate::files::write_whole(&mut file, &format!("the {}", option.trim_start_matches('-')), text)
+    }
+
+    /// Flushes the files, and says how far they reach. The `samples` so far go with that.
+    pub fn note(&self, samples: &[u8]) -> Result<Vec<u8>, Error> {
         let [table, export, trace] =
             self.each().map(|spool| spool.map_or(Ok(Vec::new()), |spool| spool.position()));
-        Ok(Positions { table: &table?, export: &export?, trace: &trace? }.note())
+        Ok(Positions { table: &table?, export: &export?, trace: &trace?, samples }.note())
     }
 
     /// Flushes each file of a run that has `ended`, or has failed. The first error is returned.
@@ -174,11 +207,12 @@ fn is_finished(ended: Option<Ended>) -> bool {
 }
 
 fn claims(options: &RunOptions, sharing: Sharing) -> Result<Vec<Claim>, Error> {
-    let whole = [&options.report, &options.snapshots.snapshot].into_iter().flatten().map(AsRef::as_ref);
+    let finals = options.final_files().map(|(_, path)| path);
     options
         .growing_files()
         .map(|(_, path)| path)
-        .chain(whole)
+        .chain(finals)
+        .chain(options.snapshots.snapshot.as_deref())
         .map(|path| Claim::take(path, sharing))
         .collect()
 }
@@ -197,4 +231,19 @@ fn check_end(path: &Path, start: u64, end: f64, time_of: &TimeOf<'_>) -> Result<
         Some(time) if time >= end => Err(position::later_output(path)),
         _ => Ok(()),
     }
+}
+
+/// Refuses to go on with a trace that has states if there are to be none, or the reverse.
+fn check_state_column(path: &Path, is_wanted: bool) -> Result<(), Failure> {
+    let start = String::from_utf8_lossy(&file::read_part(path, 0, 1 << 20)).into_owned();
+    let Some(line) = start.lines().next() else { return Ok(()) };
+    let has_state: bool = line.contains(if line.starts_with('{') { "\",\"state\":" } else { ",state," });
+    if has_state == is_wanted {
+        return Ok(());
+    }
+    let remedy: &str = if has_state { "has states; leave out" } else { "has no states; add" };
+    Err(Failure::Refused(format!(
+        "the trace {} {remedy} --trace-no-state, or name a new file",
+        path.display()
+    )))
 }

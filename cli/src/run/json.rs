@@ -17,6 +17,7 @@ pub(crate) fn summary(run: &FinishedRun<'_>) -> Value {
             worker["event_seconds"] = time.events.into();
             worker["checkpoint_seconds"] = time.checkpoints.into();
             worker["rollback_seconds"] = time.rollbacks.into();
+            worker["message_seconds"] = time.messages.into();
         }
         worker
     };
@@ -50,11 +51,20 @@ pub(crate) fn summary(run: &FinishedRun<'_>) -> Value {
         "rebinds": summary.rebinds,
         "moved_lps": summary.moved_lps,
         "allocation": Value::from_iter(summary.allocation.iter().map(|&(name, value): &(&str, f64)| (name, real(value)))),
-        "peak_bytes": measures::peak_bytes(summary),
+        "peak_bytes": summary.peak_bytes(),
         "workers": Value::from_iter(summary.workers.iter().map(worker)),
-        "results": run.results,
+        "results": run.shown_results(true),
         "warnings": run.warnings(),
     });
+    object["version"] = env!("CARGO_PKG_VERSION").into();
+    object["checkpoints"] = totals.checkpoints.into();
+    object["coasted_events"] = totals.coasted_events.into();
+    object["tuned_interval"] = totals.tuned_interval().into();
+    object["peak_log_bytes"] = totals.peak_log_bytes.into();
+    object["peak_resident_bytes"] = run.peak_resident_bytes.into();
+    if run.options.samples.period.is_some() {
+        object["samples"] = run.samples.to_json();
+    }
     if run.ranks > 1 {
         let ranks = |lost: bool| -> Value {
             let alike = run.faults.iter().filter(|fault: &&Fault| matches!(fault, Fault::Lost(_)) == lost);
@@ -74,6 +84,10 @@ pub(crate) fn summary(run: &FinishedRun<'_>) -> Value {
         object["latencies"] = distributions.iter().map(|one: &Distribution| (one.name, json!(one))).collect();
         let timeline: Vec<Interval> = measures::intervals(&summary.timeline);
         object["timeline"] = json!(timeline);
+        object["serial_seconds"] = run.spending.serial_seconds.into();
+        object["time_spent"] =
+            run.spending.whole.iter().map(|&(what, seconds)| (what.describe().0, seconds)).collect();
+        object["advice"] = json!(run.advice);
     }
     object
 }

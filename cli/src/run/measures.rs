@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use serde::Serialize;
-use warpline::{Latencies, LpId, Sample, Summary};
+use warpline::{Latencies, LpId, Sample};
 use warpline_output::numbers;
 
 /// Samples closer together than this share of the run are joined: single rounds of GVT are noise.
@@ -56,11 +56,6 @@ fn interval(from: &Sample, to: &Sample) -> Interval {
         bytes: to.bytes,
         workers_per_instance: to.workers.clone(),
     }
-}
-
-/// The most memory in states and pending events at any sample.
-pub(crate) fn peak_bytes(summary: &Summary) -> u64 {
-    summary.timeline.iter().map(|sample: &Sample| sample.bytes).max().unwrap_or(0)
 }
 
 /// The percentiles of one histogram.

@@ -1,5 +1,8 @@
 //! The `run` command.
 
+mod advice;
+mod contention;
+mod course;
 mod files;
 mod finished;
 mod json;
@@ -7,21 +10,30 @@ mod measures;
 mod options;
 mod ranks;
 mod report;
-mod saving;
+mod samples;
+mod serial_estimate;
 mod snapshots;
+mod spending;
 mod summary;
 mod trace;
 
+use std::num::NonZero;
+use std::path::Path;
 use std::sync::Arc;
 
+use advice::Evidence;
 use clap::Args;
+use course::Course;
 use files::{Contents, Outputs, Resumed, TimeOf};
 use finished::FinishedRun;
 pub(crate) use options::RunOptions;
+use samples::Samples;
+use spending::{Context, Spending};
 use warpline::cluster::{Cluster, Fault};
+use warpline::queue::AnyQueue;
 use warpline::{Ended, Error, Snapshot, Table};
-use warpline_output::file::WholeFile;
 use warpline_output::json::{real, texts};
+use warpline_output::position::Positions;
 
 use crate::failure::Failure;
 use crate::identity::Built;
@@ -29,9 +41,9 @@ use crate::inputs::{Inputs, Need};
 use crate::invocation::{Arguments, Invocation};
 use crate::model::{AnyModel, Exporter, ModelInfo, RowSink, Start};
 use crate::monitor::Monitor;
-use crate::options::Config;
 use crate::options::in_force::{InForce, RunShape};
-use crate::{console, warnings};
+use crate::options::{Config, KernelOptions, Synchronisation};
+use crate::{console, resident, warnings};
 
 /// A run that has ended, with its files and with what could not be saved in them.
 struct Ending<'a> {
@@ -46,7 +58,8 @@ pub(crate) fn run(arguments: &Arguments<'_>) -> Result<(), Failure> {
     let cluster = options.ranks.connect()?;
     let is_compared =
         cluster.is_some() || options.snapshots.snapshot.is_some() || options.snapshots.resume.is_some();
-    let outputs = options.growing_files().map(|(_, path)| path).chain(options.report.as_deref());
+    let outputs =
+        options.growing_files().map(|(_, path)| path).chain(options.final_files().map(|(_, path)| path));
     invocation.inputs = Inputs::new(if is_compared { Need::Hashes } else { Need::Nothing }, outputs);
     let outcome = simulate(&invocation, options, cluster.as_ref());
     match &cluster {
@@ -62,9 +75,12 @@ fn simulate<'a>(
 ) -> Result<Ending<'a>, Failure> {
     let first: bool = cluster.is_none_or(|cluster| cluster.rank() == 0);
     let (info, mut model) = invocation.build(&options.setup)?;
-    let kernel = options.setup.kernel(info.end)?.profile(options.profile || options.report.is_some());
+    let is_profiled: bool = options.profile || options.report.is_some();
+    let kernel = options.setup.kernel(info.end).profile(is_profiled);
     let kernel = kernel.allow_other_maths(options.snapshots.allow_other_maths);
-    let traced = options.trace.filter(info.lps, info.end)?;
+    let filter = || options.trace.filter(info.lps, info.end);
+    let filters = (filter()?, filter()?);
+    options.samples.check(info.end)?;
     let mut outputs = Outputs::claim(options, cluster)?;
     let built = Built { invocation, info: &info, model: &*model };
     let snapshot: Option<Snapshot> =
@@ -73,7 +89,12 @@ fn simulate<'a>(
         snapshot.as_ref().map(|snapshot| Resumed { note: snapshot.note().to_vec(), time: snapshot.time() });
     let (identity, ranks) = (built.by_fields(), cluster.map(|cluster| (cluster, built.among_ranks())));
     let mut exporter: Option<Exporter> = options.export.as_ref().and_then(|_| model.export());
-    let mut simulation = model.start(kernel, options.setup.kernel.composition, Start { snapshot, ranks })?;
+    let mut simulation = (invocation.model.start)(
+        model,
+        kernel,
+        &options.setup.kernel.composition,
+        Start { snapshot, ranks },
+    )?;
     if first {
         info.warnings.iter().for_each(|warning| console::log("warning", warning));
     }
@@ -81,6 +102,9 @@ fn simulate<'a>(
         exporter.as_mut().map(|exporter| simulation.begin_export(exporter, resumed.is_some())).transpose()?;
     let time_of = |line: &str| simulation.time_of(exporter.as_ref()?, line);
     let export = header.map(|header| (header, &time_of as &TimeOf<'_>));
+    let resumed_at: Option<f64> = resumed.as_ref().map(|resumed| resumed.time);
+    let samples =
+        Samples::load(resumed.as_ref().map_or(&[], |resumed| Positions::read(&resumed.note).samples));
     let contents = Contents { columns: info.columns, export, end: info.end, resumed };
     outputs.open(invocation.files.clone(), options, contents, cluster)?;
     if outputs.table.is_some() || outputs.export.is_some() {
@@ -88,8 +112,11 @@ fn simulate<'a>(
         simulation =
             simulation.write_to(outputs.table.clone().map(rows), exporter.zip(outputs.export.clone()));
     }
-    if let Some(filter) = traced {
-        simulation = simulation.trace_to(filter, outputs.trace.as_ref());
+    if options.trace.file.is_some() {
+        simulation = simulation.trace_to(filters.0, outputs.trace.as_ref());
+    }
+    if options.trace.rollbacks.is_some() {
+        simulation = simulation.trace_rollbacks(trace::rollback_sink(filters.1, outputs.rollbacks.clone()));
     }
     if let Some(cluster) = cluster.filter(|_| options.ranks.replicas > 1) {
         // Each replica empties the new files: after all have looked at them, and before any has a row.
@@ -99,10 +126,24 @@ fn simulate<'a>(
     let model: Arc<dyn AnyModel> = simulation.model();
 
     let monitor = Monitor::start(simulation.handle(), info.end, first && !options.no_progress)?;
-    let outcome = saving::run_and_save(&options.snapshots, &mut *simulation, &identity, &outputs)
-        .and_then(|saved| Ok((simulation.finish(0.0)?, saved)));
+    let compares: bool = is_profiled && cluster.is_none() && !is_plain_serial(&options.setup.kernel);
+    let (identity, estimate) = (&identity, None);
+    let mut course =
+        Course { options, info: &info, identity, outputs: &outputs, resumed_at, compares, samples, estimate };
+    let outcome = course.run(&mut *simulation).and_then(|saved| {
+        let queued: Option<f64> = is_profiled.then(contention::share_without_a_core).flatten();
+        Ok((simulation.finish(0.0)?, saved, queued))
+    });
     drop(monitor);
-    let ((summary, results), saved) = outcome.map_err(|error| abandon(&outputs, error.into()))?;
+    let Course { mut samples, estimate, .. } = course;
+    let ((summary, results), saved, queued) = outcome.map_err(|error| abandon(&outputs, error.into()))?;
+    let sampled_too_often = samples
+        .is_full()
+        .then(|| "the samples have a gap, as there were too many; raise --sample-every".to_owned());
+    if options.samples.period.is_some() && summary.ended != Ended::Interrupted {
+        let is_idle: bool = summary.ended == Ended::Drained && info.end.is_finite();
+        samples.add(if is_idle { info.end } else { summary.time }, &results);
+    }
     let closed = outputs.close(Some(summary.ended));
     match &closed {
         Ok(()) => outputs.release(summary.ended),
@@ -118,9 +159,46 @@ fn simulate<'a>(
     let kernel = InForce::of(&options.setup.kernel, &invocation.matches, &invocation.model_config, shape);
     let config: Config = in_force(invocation, options, &info, kernel.entries);
     let masked = faults.iter().map(|fault| format!("{fault}; its replicas made up for it"));
-    let doubts = masked.chain(kernel.warnings).chain(warnings::about(&summary)).collect();
-    let run = FinishedRun { options, info, model, config, summary, results, ranks, faults, doubts };
+    let doubts =
+        masked.chain(kernel.warnings).chain(warnings::about(&summary)).chain(sampled_too_often).collect();
+
+    let is_real: bool = summary.predicted_seconds.is_none();
+    let cores: Option<usize> =
+        std::thread::available_parallelism().ok().map(NonZero::get).filter(|_| is_real && ranks == 1);
+    let context = Context {
+        serial_seconds: estimate
+            .as_ref()
+            .and_then(|estimate| estimate.seconds(summary.totals.committed_events)),
+        queued: queued.filter(|_| is_real).unwrap_or(0.0),
+        cores,
+    };
+    let spending = Spending::of(&summary, context);
+    let advice = is_profiled.then(|| {
+        Evidence::of(&options.setup.kernel, (invocation.given(), &config), &summary, &spending, cores)
+            .advice()
+    });
+    let run = FinishedRun {
+        peak_resident_bytes: resident::peak_bytes()
+            .max(estimate.and_then(|estimate| estimate.peak_resident_bytes)),
+        advice: advice.unwrap_or_default(),
+        options,
+        info,
+        model,
+        config,
+        summary,
+        results,
+        samples,
+        spending,
+        ranks,
+        faults,
+        doubts,
+    };
     Ok(Ending { run, outputs, unsaved: saved.and(closed).err() })
+}
+
+/// Whether `kernel` is the one that other runs are compared with.
+fn is_plain_serial(kernel: &KernelOptions) -> bool {
+    kernel.sync == Synchronisation::Serial && kernel.composition.queue == AnyQueue::default()
 }
 
 /// A run that has failed still delivers all its earlier output, and a refused one leaves the files alone.
@@ -147,16 +225,20 @@ fn in_force(invocation: &Invocation, options: &RunOptions, info: &ModelInfo, ker
     config
 }
 
-/// Writes the report and prints the summary. No file that cannot be written costs the run its summary.
+/// Writes the final files and prints the summary. No file that cannot be written costs the run its summary.
 fn deliver(Ending { run, mut outputs, unsaved }: Ending<'_>) -> Result<(), Failure> {
     let options: &RunOptions = run.options;
-    let reported = options.report.as_deref().map_or(Ok(()), |path| {
-        // Which replica writes the report is not known until now.
-        let mut file = outputs.report.take().map_or_else(|| WholeFile::open(path), Ok)?;
-        let page =
-            crate::files::page_without_folders(report::page(&run), run.config.values().flat_map(texts));
-        crate::files::write_whole(&mut file, "the report", &page)
-    });
+    let write = |(option, path): (&str, &Path)| {
+        let text: String = match option {
+            "--report" => {
+                crate::files::page_without_folders(report::page(&run), run.config.values().flat_map(texts))
+            }
+            "--samples" => run.samples.to_csv(),
+            _ => run.placement(),
+        };
+        outputs.write_whole(option, path, &text)
+    };
+    let reported = options.final_files().map(write).fold(Ok(()), Result::and);
     run.doubts.iter().for_each(|warning| console::log("warning", warning));
     let text = if options.json { format!("{}\n", json::summary(&run)) } else { summary::text(&run) };
     let paths = options.growing_files().map(|(_, path)| path).chain(options.report.as_deref());

@@ -7,6 +7,7 @@ use warpline_output::{json, text};
 
 use super::finished::FinishedRun;
 use super::measures;
+use super::spending::{Spending, Use};
 use crate::options::{self, Config, KernelOptions};
 
 const STRATEGIES: [&str; 7] =
@@ -16,16 +17,40 @@ pub(crate) fn text(run: &FinishedRun<'_>) -> String {
     let mut text: String = format!("{}: {}\n", run.info.name, headline(run));
     let kernel: Vec<String> = vec!["kernel".to_owned(), strategies(&run.config)];
     text += &text::columns(&[vec![kernel], figures(run)].concat(), &[]);
-    let results: Vec<Vec<String>> = rows(&run.results);
+    let results: Vec<Vec<String>> = rows(&run.shown_results(false));
     if !results.is_empty() {
         text += &format!("results\n{}", text::columns(&results, &[]));
     }
+    if run.options.samples.period.is_some()
+        && run.options.samples.file.is_none()
+        && run.options.report.is_none()
+    {
+        let (heading, mut rows) = run.samples.table(|number| rounded(number, 6));
+        rows.insert(0, heading.into_iter().map(str::to_owned).collect());
+        text += &format!("samples\n{}", text::columns(&rows, &Vec::from_iter(0..rows[0].len())));
+    }
     if let Some(profile) = run.summary.profile.as_ref().filter(|_| run.options.profile) {
+        text += &time_spent(run);
         let rows: Vec<Vec<String>> = measures::percentile_rows(&profile.latencies);
         text += &match rows.is_empty() {
-            true => "latencies\n  none: only events of the parallel protocols are timed\n".to_owned(),
+            true => "latencies\n  none: no event ran\n".to_owned(),
             false => format!("latencies\n{}", text::columns(&rows, &[1, 2, 3, 4, 5, 6])),
         };
+    }
+    text
+}
+
+/// Where the time went, and the advice.
+fn time_spent(run: &FinishedRun<'_>) -> String {
+    let Spending { whole, .. } = &run.spending;
+    let row = |&(what, seconds): &(Use, f64)| {
+        vec![what.describe().1.to_owned(), numbers::seconds(seconds), percent(run.spending.share(what))]
+    };
+    let rows = Vec::from_iter(whole.iter().filter(|part| part.1 > 0.0).map(row));
+    let mut text = format!("time\n  {}\n{}", run.spending.verdict(), text::columns(&rows, &[1, 2]));
+    for (index, advice) in run.advice.iter().enumerate() {
+        let line: String = text::printable(&format!("{} {}", advice.finding, advice.action()));
+        text += &format!("{}  {line}\n", if index == 0 { "advice\n" } else { "" });
     }
     text
 }
@@ -90,8 +115,15 @@ pub(crate) fn figures(run: &FinishedRun<'_>) -> Vec<Vec<String>> {
     };
     let cost: String = run.options.price_per_core_hour.map(cost).unwrap_or_default();
     add("core time", numbers::seconds(summary.core_seconds) + &cost);
-    let peak: String = numbers::bytes(measures::peak_bytes(summary) as f64);
-    add("memory", format!("{peak} in states and pending events, at most"));
+    add("memory", memory(run));
+    if totals.checkpoints > 0 {
+        let tuned =
+            totals.tuned_interval().map(|events| format!(" (tuned to one in {} events)", rounded(events, 3)));
+        add("checkpoints", count(totals.checkpoints) + &tuned.unwrap_or_default());
+    }
+    if totals.coasted_events > 0 {
+        add("coasted", counted(totals.coasted_events, "event"));
+    }
     if totals.rolled_back_events > 0 {
         let undone: String = counted(totals.rolled_back_events, "event");
         add("rolled back", format!("{undone} (efficiency {})", percent(totals.efficiency())));
@@ -119,7 +151,21 @@ pub(crate) fn figures(run: &FinishedRun<'_>) -> Vec<Vec<String>> {
     for &(name, value) in &summary.allocation {
         add(&name.replace('_', " "), rounded(value, 4));
     }
+    add("version", format!("Warpline {}", env!("CARGO_PKG_VERSION")));
     rows
+}
+
+/// The peaks of memory, as far as they are known.
+fn memory(run: &FinishedRun<'_>) -> String {
+    let peaks = [
+        (run.peak_resident_bytes, "resident"),
+        (Some(run.summary.peak_bytes()), "in states and pending events"),
+        (Some(run.summary.totals.peak_log_bytes).filter(|&bytes| bytes > 0), "in logs and saved states"),
+    ];
+    let known = peaks
+        .into_iter()
+        .filter_map(|(bytes, place)| Some(format!("{} {place}", numbers::bytes(bytes? as f64))));
+    format!("at most {}", Vec::from_iter(known).join(", "))
 }
 
 /// Pairs of a name and a value for all that `value` holds. Nested names are joined by dots.

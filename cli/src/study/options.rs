@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use clap::builder::Resettable;
 use clap::{Arg, Args, Command};
 use warpline::study::{Precision, Study};
 
 use crate::options::{Experiment, values};
+use crate::sweep;
 
 /// The id of `--warm-up`, which a command has only if its model has no option of that name.
 pub(super) const WARM_UP: &str = "standard-warm-up";
@@ -20,8 +20,8 @@ pub(super) struct StudyOptions {
     #[arg(long, value_name = "N", default_value_t = Study::<()>::DEFAULT_REPLICATIONS, help_heading = "Study")]
     pub replications: u64,
     /// Vary one of the model's options, or `end`; several sweeps multiply, and the last varies fastest
-    #[arg(long, value_name = "OPTION=A,B,C", value_parser = sweep, allow_hyphen_values = true, help_heading = "Study")]
-    pub sweep: Vec<(String, Vec<String>)>,
+    #[arg(long, value_name = "OPTION=A,B,C", value_parser = sweep::parse, allow_hyphen_values = true, help_heading = "Study")]
+    pub sweep: Vec<sweep::Values>,
     /// Add replications until a result's half width is at most this, such as blocked=20 or blocked=5%
     #[arg(long, value_name = "RESULT=WIDTH", value_parser = precision, help_heading = "Study")]
     pub precision: Vec<(String, Precision)>,
@@ -51,12 +51,9 @@ pub(super) struct StudyOptions {
     pub no_progress: bool,
 }
 
-/// Adds the options of `study` to a model's own. A sweep may give one that the model requires, so such
-/// rules are left for the command line of each point to enforce.
+/// Adds the options of `study` to a model's own.
 pub(crate) fn add_options(own: Command) -> Command {
-    let optional =
-        |arg: Arg| if arg.is_positional() { arg } else { arg.required(false).requires(Resettable::Reset) };
-    let own: Command = own.mut_args(optional);
+    let own: Command = sweep::relax(own);
     let has_own: bool = own.get_arguments().any(|arg| arg.get_long() == Some("warm-up"));
     let warm_up: Arg = Arg::new(WARM_UP)
         .long("warm-up")
@@ -65,18 +62,6 @@ pub(crate) fn add_options(own: Command) -> Command {
         .help("Leave what happens before this simulated time out of the results")
         .help_heading("Study");
     StudyOptions::augment_args(own).args((!has_own).then_some(warm_up))
-}
-
-fn sweep(text: &str) -> Result<(String, Vec<String>), &'static str> {
-    let rule: &str = "it must be an option and its values, with none left empty, such as cells=16,64,256";
-    let (name, values): (&str, &str) = text.split_once('=').ok_or(rule)?;
-    let values: Vec<String> = values.split(',').map(|value| value.trim().to_owned()).collect();
-    let name: &str = name.trim().trim_start_matches('-');
-    if name.is_empty() || values.iter().any(String::is_empty) {
-        Err(rule)
-    } else {
-        Ok((name.to_owned(), values))
-    }
 }
 
 fn precision(text: &str) -> Result<(String, Precision), &'static str> {

@@ -60,3 +60,61 @@ fn a_run_that_ends_by_itself_is_described_by_its_last_time() {
     assert!(exit.out.contains("which ends at time ") && !exit.out.contains("time inf"), "{}", exit.out);
     assert!(exit.out.contains("results and 10 rows of output"), "{}", exit.out);
 }
+
+#[test]
+fn a_sweep_of_kernel_and_model_options_gives_counters_with_intervals_as_csv_and_plots() {
+    let shell = Shell::new();
+    let swept = shell.json(
+        "compare phold --lps 8 --end 200 --threads 1 --replications 3 --output out.csv --report out.html \
+         --sweep state-bytes=0,4096 --sweep queue=calendar,heap --sweep checkpoint=periodic:1,periodic:8",
+    );
+    let events = shell.json("run phold --lps 8 --end 200")["committed_events"].as_f64().unwrap();
+    let points = swept["points"].as_array().unwrap();
+    let mean = |point: usize, name: &str| points[point]["results"][name]["mean"].as_f64().unwrap();
+    assert!(swept["digests_agree"] == true && swept["complete"] == true && points.len() == 8);
+    for (index, point) in points.iter().enumerate() {
+        assert!(
+            point["replications"] == 3 && point["results"]["wall_seconds"]["half_width"].as_f64() > Some(0.0)
+        );
+        let (least, sparse) = (events / [1.0, 8.0][index % 2], 8.0 * (index % 2) as f64);
+        assert!((least..=least + sparse).contains(&mean(index, "checkpoints")), "{point}");
+        assert_eq!(mean(index, "committed_events"), events);
+    }
+    assert!(mean(4, "peak_log_bytes") > mean(0, "peak_log_bytes") + 8.0 * 4096.0);
+    let (csv, page) = (shell.read("out.csv"), shell.read("out.html"));
+    assert!(csv.starts_with("state-bytes,queue,checkpoint,result,count,mean,half_width,"), "{csv}");
+    assert!(csv.contains(&format!("\n4096,heap,periodic:1,checkpoints,3,{events},0,")), "{csv}");
+    assert!(page.contains("<h2>Wall time") && page.contains("by N in checkpoint=periodic:N"));
+}
+
+#[test]
+fn a_sweep_on_simulated_cores_is_labelled_as_a_prediction() {
+    let line = "compare pcs --cells 16 --end 20 --simulate-cores 4 --allocation wevr --sweep kernels=1,2 --replications 2";
+    let out = Shell::new().succeed(&format!("{line} --profile")).out;
+    assert!(
+        out.starts_with("pcs: 4 runs at 2 points, with --cells 16") && out.contains("predicted time"),
+        "{out}"
+    );
+}
+
+#[test]
+fn a_bad_sweep_is_refused_before_anything_runs_and_a_budget_ends_a_long_one() {
+    let (shell, line) = (Shell::new(), "compare phold --lps 8 --end 5 --output out.csv");
+    for (sweep, word) in [
+        ("--sweep colour=1", "state-bytes"),
+        ("--sweep queue=heap,pile", "pile"),
+        ("--sweep lps=8,0", "at lps=0"),
+        ("--sweep sync=serial,conservative", "lookahead"),
+        ("--sweep queue=heap --sweep queue=calendar", "twice"),
+        ("--sweep queue=heap --replications 0", "replications"),
+        ("--sweep queue=heap --report out.csv", "--output"),
+        ("", "--sweep"),
+    ] {
+        shell.refuse(&format!("{line} {sweep}"), &[word]);
+        assert!(!shell.path("out.csv").exists(), "{sweep}");
+    }
+    let exit =
+        shell.succeed(&format!("{line} --sweep checkpoint=full,auto --replications 1000000 --budget 0.1"));
+    assert!(exit.err.contains("the budget ran out") && exit.err.contains("give --threads"), "{}", exit.err);
+    assert!(shell.read("out.csv").contains("\nauto,wall_seconds,"));
+}

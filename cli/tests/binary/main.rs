@@ -20,6 +20,7 @@ mod progress;
 mod real_data;
 mod report;
 mod runs;
+mod samples;
 mod shell;
 #[cfg(unix)]
 mod snapshots;

@@ -180,3 +180,19 @@ fn with_no_replicas_a_killed_rank_ends_the_others() {
     let exit = kill_one(&Shell::new(), 3, 1, "--sync stepped");
     assert!(exit.out.is_empty() && exit.err.contains("rank 1 crashed"), "{exit:?}");
 }
+
+#[test]
+fn ranks_take_the_serial_runs_samples_and_list_their_rollbacks() {
+    let (shell, run) = (Shell::new(), "run phold --lps 16 --remote 1 --end 200 --sample-every 30");
+    let serial = shell.json(&format!("{run} --sync serial"));
+    let found = summary(
+        &shell,
+        "-n 2",
+        &format!("{run} --threads 1 --trace-rollbacks undone.csv --snapshot s --snapshot-every 0.01"),
+    );
+    assert_eq!(found["samples"], serial["samples"]);
+    assert!(
+        found["rollbacks"] == shell.read("undone.csv").lines().count() - 1 && found["rollbacks"] != 0,
+        "{found}"
+    );
+}

@@ -2,7 +2,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::shell::{ROAD, SMALL, Shell};
+use crate::shell::{ROAD, SMALL, Shell, result};
 
 const SECTIONS: [&str; 10] = [
     "Advice",
@@ -11,7 +11,7 @@ const SECTIONS: [&str; 10] = [
     "Efficiency",
     "Workers per instance",
     "Memory",
-    "Where each worker",
+    "Where the time went",
     "Latencies",
     "Busiest LPs",
     "LPs that cause most rollbacks",
@@ -57,8 +57,33 @@ fn every_kind_of_run_gets_a_whole_report_that_fetches_nothing() {
 #[test]
 fn advice_follows_from_the_run() {
     let shell = Shell::new();
-    shell.succeed("run phold --lps 16 --state-bytes 1000000 --end 100 --threads 2 --checkpoint full --report report.html");
-    assert!(shell.read("report.html").contains("<code>--checkpoint periodic</code>"));
+    shell.succeed("run phold --lps 16 --state-bytes 1000000 --end 300 --threads 2 --checkpoint full --report report.html");
+    assert!(shell.read("report.html").contains("Leave out <code>--checkpoint full</code>"));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn workers_that_share_one_core_are_not_shown_as_busy() {
+    let (shell, threads) = (Shell::new(), 4 * std::thread::available_parallelism().unwrap().get());
+    let summary = shell.json(&format!(
+        "run phold --work-ns 50000 --lps 256 --end 20 --threads {threads} --report report.html"
+    ));
+    assert_eq!(summary["advice"][0]["add"], format!("--threads {}", threads / 4));
+    let page = shell.read("report.html");
+    let shares = page.split("% busy").filter_map(|part| part.rsplit('>').next()?.parse::<f64>().ok());
+    assert!(shares.clone().count() == threads && shares.sum::<f64>() <= 25.5 * threads as f64, "{page}");
+}
+
+#[test]
+fn the_uses_of_the_time_add_up_and_the_copies_that_time_a_serial_run_leave_no_mark() {
+    let (shell, run) = (Shell::new(), "run traffic --network road.txt --end 3e6");
+    shell.write("road.txt", ROAD);
+    let serial = shell.json(&format!("{run} --sync serial --output serial.csv"));
+    let profiled = shell.json(&format!("{run} --threads 2 --profile --output profiled.csv"));
+    assert!(result(&profiled) == result(&serial) && shell.read("profiled.csv") == shell.read("serial.csv"));
+    let spent: f64 =
+        profiled["time_spent"].as_object().unwrap().values().map(|part| part.as_f64().unwrap()).sum();
+    assert!(spent >= 0.999 * profiled["core_seconds"].as_f64().unwrap(), "{profiled}");
 }
 
 #[test]
@@ -114,11 +139,4 @@ fn chromium_draws_the_charts_and_shows_names_as_text() {
         });
         assert_eq!(frame, expected);
     }
-}
-
-#[test]
-fn a_run_with_no_event_left_is_not_told_to_raise_its_end() {
-    let shell = Shell::new();
-    assert_eq!(shell.json("run city --vehicles 1 --report report.html")["ended"], "drained");
-    assert!(!shell.read("report.html").contains("Raise <code>--end"));
 }

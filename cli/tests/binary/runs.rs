@@ -157,3 +157,33 @@ fn the_digest_of_each_model_is_pinned() {
         ]
     );
 }
+
+#[test]
+fn the_summary_counts_checkpoints_and_their_memory_and_a_file_has_the_final_placement() {
+    let (shell, run) =
+        (Shell::new(), "run phold --lps 8 --remote 1 --state-bytes 65536 --end 200 --simulate-cores 2");
+    let [full, tuned] = ["full", "periodic"].map(|how| shell.json(&format!("{run} --checkpoint {how}")));
+    let number = |summary: &serde_json::Value, name: &str| summary[name].as_f64().unwrap();
+    assert_eq!(
+        number(&full, "checkpoints"),
+        number(&full, "committed_events") + number(&full, "rolled_back_events")
+    );
+    assert!(
+        full["coasted_events"] == 0
+            && full["tuned_interval"].is_null()
+            && number(&full, "peak_log_bytes") > 65536.0
+    );
+    assert!(number(&tuned, "tuned_interval") >= 1.0 && tuned["version"] == env!("CARGO_PKG_VERSION"));
+
+    shell.succeed(
+        "run robots --lps 100 --end 200 --simulate-cores 2 --allocation glp --tau-dep 1 --placement lps.csv",
+    );
+    let text = shell.read("lps.csv");
+    let rows = Vec::from_iter(text.lines().skip(1).map(|row| Vec::from_iter(row.split(','))));
+    assert!(text.starts_with("lp,worker,instance,group\n") && rows.len() == 100);
+    assert!(
+        ["0", "1"].iter().all(|worker| rows.iter().any(|row| row[1] == *worker))
+            && rows.iter().any(|row| row[3] == "0"),
+        "{text}"
+    );
+}

@@ -52,3 +52,28 @@ fn a_trace_that_could_hold_nothing_or_would_overwrite_another_file_is_refused() 
     shell.write("road.csv", ROAD);
     shell.refuse("run traffic --network road.csv --trace road.csv", &["--trace", "--network"]);
 }
+
+#[test]
+fn a_trace_can_leave_the_state_out_but_not_from_its_middle_on() {
+    let shell = Shell::new();
+    for name in ["trace.csv", "trace.jsonl"] {
+        let run = format!("run phold --lps 4 --trace {name} --snapshot {name}.saved --resume {name}.saved");
+        shell.succeed(&format!("{run} --end 3 --trace-no-state"));
+        shell.refuse(&format!("{run} --end 6"), &["add --trace-no-state"]);
+        shell.succeed(&format!("{run} --end 6 --trace-no-state"));
+        assert!(!shell.read(name).to_lowercase().contains("state") && shell.read(name).contains("emitted"));
+    }
+}
+
+#[test]
+fn the_rollbacks_that_are_listed_are_those_that_the_summary_counts() {
+    let (shell, run) =
+        (Shell::new(), "run phold --lps 8 --remote 1 --end 300 --simulate-cores 4 --throttle unbounded");
+    let rows = || Vec::from_iter(shell.read("undone.jsonl").lines().map(|row| row.parse::<Value>().unwrap()));
+    let summary = shell.json(&format!("{run} --trace-rollbacks undone.jsonl"));
+    let undone: u64 = rows().iter().map(|row| row["events"].as_u64().unwrap()).sum();
+    assert!(summary["rollbacks"] == rows().len() && summary["rolled_back_events"] == undone && undone > 0);
+    assert!(rows().iter().any(|row| row["caused_by"].is_u64() && row["caused_by"] != row["lp"]));
+    shell.succeed(&format!("{run} --trace-rollbacks undone.jsonl --trace-lps 0-3"));
+    assert!(!rows().is_empty() && rows().iter().all(|row| row["lp"].as_u64() < Some(4)));
+}

@@ -8,6 +8,8 @@ use serde::Serialize;
 use serde_json::Value;
 use spelt::Spelt;
 
+use crate::histogram::{LOGARITHMIC, Numbers};
+
 /// A number, or `"inf"`, `"-inf"` or `"NaN"`, for which JSON has none.
 #[inline]
 pub fn real(value: f64) -> Value {
@@ -34,6 +36,37 @@ pub fn fields(value: &Value) -> Vec<(String, &Value)> {
         }
     }
     found
+}
+
+/// The numbers and the nulls in `value`, under the names of [`fields`]. Those in a list are named by their
+/// places, from 0. Text that [`real`] gave is a number again.
+#[inline]
+pub fn numbers(value: &Value) -> Numbers {
+    let mut found = Numbers::new();
+    for (name, field) in fields(value) {
+        match field {
+            Value::Null | Value::Number(_) => found.push((name, field.as_f64())),
+            Value::Array(items) => {
+                let named = (0..).zip(items).map(|(index, item)| (format!("{name}.{index}"), item.clone()));
+                found.extend(numbers(&named.collect()));
+            }
+            Value::String(text) if is_non_finite(field) => found.push((name, text.parse().ok())),
+            Value::Bool(true) if name.ends_with(LOGARITHMIC) => found.push((name, Some(1.0))),
+            _ => {}
+        }
+    }
+    found
+}
+
+/// A value of an option as one would type it.
+#[inline]
+pub fn typed(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
+/// Some options as `a=1, b=2`.
+pub fn describe<'a>(options: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
+    Vec::from_iter(options.into_iter().map(|(name, value)| format!("{name}={}", typed(value)))).join(", ")
 }
 
 /// The fields of serialised `options` that are set, each under a name like `--call-duration`.

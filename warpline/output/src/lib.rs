@@ -10,6 +10,7 @@ mod cell;
 pub mod chart;
 pub mod csv;
 pub mod file;
+pub mod histogram;
 pub mod html;
 mod identity;
 pub mod json;

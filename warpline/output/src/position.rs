@@ -9,11 +9,12 @@ use warpline_core::Error;
 use crate::file;
 
 const BYTES: usize = 12;
+const SAMPLES_TAG: &[u8] = b"SAMPLES";
 /// This many bytes before a position tell the output file from any other.
 const TAIL_BYTES: u64 = 4096;
 
 /// The positions in a snapshot's note: the table's, then the export's and the byte `E`, then the
-/// trace's and the byte `T`. Each may be missing.
+/// trace's and the byte `T`. Last come the samples, with their length and the word `SAMPLES`. Each may be missing.
 #[derive(Clone, Copy, Default)]
 pub struct Positions<'a> {
     /// That of the committed records.
@@ -22,6 +23,8 @@ pub struct Positions<'a> {
     pub export: &'a [u8],
     /// That of the trace.
     pub trace: &'a [u8],
+    /// No position, but the samples of the results themselves, whose file is written whole.
+    pub samples: &'a [u8],
 }
 
 impl<'a> Positions<'a> {
@@ -32,16 +35,26 @@ impl<'a> Positions<'a> {
             Some(rest) if rest.len() >= BYTES => rest.split_at(rest.len() - BYTES),
             _ => (bytes, &[][..]),
         };
+        let split = |(rest, length): (&'a [u8], &[u8; 8])| {
+            rest.split_at_checked(rest.len().checked_sub(u64::from_le_bytes(*length).try_into().ok()?)?)
+        };
+        let tagged = note.strip_suffix(SAMPLES_TAG).and_then(<[u8]>::split_last_chunk);
+        let (note, samples) = tagged.and_then(split).unwrap_or((note, &[]));
         let (rest, trace) = take(note, b"T");
         let (table, export) = take(rest, b"E");
-        Positions { table, export, trace }
+        Positions { table, export, trace, samples }
     }
 
     /// The note that holds these.
     #[inline]
     pub fn note(self) -> Vec<u8> {
         let tag = |position: &[u8], tag: &'static [u8]| if position.is_empty() { &[] } else { tag };
-        [self.table, self.export, tag(self.export, b"E"), self.trace, tag(self.trace, b"T")].concat()
+        let mut note =
+            [self.table, self.export, tag(self.export, b"E"), self.trace, tag(self.trace, b"T")].concat();
+        if !self.samples.is_empty() {
+            note.extend([self.samples, &(self.samples.len() as u64).to_le_bytes(), SAMPLES_TAG].concat());
+        }
+        note
     }
 }
 
@@ -87,13 +100,13 @@ mod tests {
 
     #[test]
     fn any_of_the_positions_may_be_missing_from_a_note() {
-        for present in 0..8 {
+        for present in 0..16 {
             // Each position ends like a tag.
-            let [table, export, trace] = [(1, b'T'), (2, b'T'), (4, b'E')]
+            let [table, export, trace, samples] = [(1, b'T'), (2, b'T'), (4, b'E'), (8, b'T')]
                 .map(|(bit, byte)| vec![byte; if present & bit == 0 { 0 } else { BYTES }]);
-            let note = Positions { table: &table, export: &export, trace: &trace }.note();
+            let note = Positions { table: &table, export: &export, trace: &trace, samples: &samples }.note();
             let read = Positions::read(&note);
-            assert_eq!([read.table, read.export, read.trace], [table, export, trace]);
+            assert_eq!([read.table, read.export, read.trace, read.samples], [table, export, trace, samples]);
         }
     }
 }

@@ -162,7 +162,7 @@ impl Lockstep<'_> {
     fn next_serial(&mut self) -> Option<Step> {
         while self.ahead.borrow().is_empty() && self.ending.is_none() {
             let runner = self.serial.runner();
-            self.ending = runner.run_for(0.0).map(|()| runner.ended()).transpose();
+            self.ending = runner.run_within(f64::INFINITY, 0.0).map(|_| runner.ended()).transpose();
         }
         self.ahead.borrow_mut().pop_front()
     }

@@ -106,7 +106,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
     where
         C: Checkpointing<M>,
     {
-        lockstep::check([build(), build()], &self.options, &|| self.factory(), None, |_| Vec::new(), handle)
+        lockstep::check([build(), build()], &self.options, &|| self.factory(), None, |_| (), handle)
     }
 
     /// Like [`check_with`](Self::check_with), and also checks that the model resumes exactly from
@@ -124,7 +124,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
         C: Checkpointing<M>,
     {
         let models = [build(), build()];
-        lockstep::check(models, &self.options, &|| self.factory(), Some(snapshots()), |_| Vec::new(), handle)
+        lockstep::check(models, &self.options, &|| self.factory(), Some(snapshots()), |_| (), handle)
     }
 
     /// Like [`check_with_snapshots`](Self::check_with_snapshots), and both runs end on the model's own
@@ -144,7 +144,7 @@ impl<Q: InputQueue, C, S: Scheduler, D: Delivery> Kernel<Q, C, S, D> {
             &self.options,
             &|| self.factory(),
             Some(snapshots()),
-            A::stop_when,
+            |simulation| simulation.use_own_predicates(),
             handle,
         )
     }

@@ -14,7 +14,6 @@ use warpline_engine::{Image, Load, Trace, WorkerFactory};
 use crate::check::diagnosis::Subject;
 use crate::check::effects::{AnyEvent, Effects, Inspectable, Step, Values};
 use crate::check::undo;
-use crate::predicate::Predicate;
 use crate::runtime::{AnyRunner, Options, Summary};
 use crate::simulation::Simulation;
 
@@ -24,8 +23,8 @@ pub(crate) type Sink<'s> = Box<dyn FnMut(Step) + 's>;
 /// The final state of each LP.
 pub(crate) type States = Vec<Box<dyn Debug>>;
 
-/// Gives the predicates that end the runs of a model.
-pub(crate) type Predicates<M> = fn(&M) -> Vec<Predicate<M>>;
+/// Gives a run the predicates that end the runs of its model.
+pub(crate) type Predicates<M> = fn(&mut Simulation<'_, M>);
 
 /// A [`Side`] of any model.
 pub(crate) trait AnySide {
@@ -122,7 +121,7 @@ impl<M: Inspectable> AnySide for Side<'_, M> {
 
     fn start<'s>(&self, options: Options, sink: Sink<'s>) -> Result<Box<dyn AnyRun + 's>, Error> {
         let mut simulation = self.simulation(options, None, sink)?;
-        simulation.carry_on((self.predicates)(&self.model));
+        (self.predicates)(&mut simulation);
         Ok(Box::new(simulation))
     }
 

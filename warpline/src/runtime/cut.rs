@@ -4,6 +4,7 @@ use warpline_core::internal::Lp;
 use warpline_core::{LpId, Model};
 use warpline_engine::{Engine, Totals};
 
+use crate::fold::Folded;
 use crate::runtime::run::Ended;
 
 /// A run at a committed cut, where its states are exactly those of the serial run.
@@ -13,6 +14,7 @@ pub struct Cut<'a, M: Model> {
     pub(crate) engine: &'a Engine<M>,
     /// The states of all ranks, by id, if they have been brought to this one.
     pub(crate) gathered: &'a [M::State],
+    pub(crate) folded: &'a Folded<M>,
     pub(crate) ended: Option<Ended>,
     pub(crate) time: f64,
 }

@@ -7,6 +7,7 @@ use warpline_engine::{
     Trace, WorkerTime, inline_bytes,
 };
 
+use crate::fold::Folded;
 use crate::runtime::collective::Collective;
 use crate::runtime::cut::Cut;
 use crate::runtime::monitor::Monitor;
@@ -42,6 +43,9 @@ pub(crate) trait AnyEngine {
         monitor: &mut Monitor,
     ) -> Result<Reason, Error>;
 
+    /// What a snapshot keeps of the results that were folded from records.
+    fn folded(&self) -> Result<Vec<u8>, Error>;
+
     /// The model's own [choice](Model::place) of a part for `lp`.
     fn place(&self, lp: LpId, parts: usize) -> Option<usize>;
 
@@ -64,22 +68,23 @@ pub(crate) struct TypedEngine<'a, M: Model> {
     pub engine: Engine<M>,
     pub records: Option<RecordSink<'a, M>>,
     pub traces: Option<TraceSink<'a, M>>,
-    pub extras: TraceExtras<'a, M>,
+    pub extras: Extras<'a, M>,
     pub predicates: Vec<Predicate<'a, M>>,
     /// Present among ranks.
     pub gather: Option<Gather<M>>,
 }
 
-/// What a trace may want beside the committed events.
-pub(crate) struct TraceExtras<'a, M: Model> {
+/// What sees the output beside the sinks of records and of traced events.
+pub(crate) struct Extras<'a, M: Model> {
     /// Sees each record before its sink takes it.
     pub peek: Option<RecordPeek<'a, M>>,
     pub rollbacks: Option<RollbackSink<'a>>,
+    pub folded: Folded<M>,
 }
 
-impl<M: Model> Default for TraceExtras<'_, M> {
+impl<M: Model> Default for Extras<'_, M> {
     fn default() -> Self {
-        TraceExtras { peek: None, rollbacks: None }
+        Extras { peek: None, rollbacks: None, folded: Folded::default() }
     }
 }
 
@@ -170,6 +175,10 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
         engine.advance(until, executor, &mut Sinks { records, traces, extras, monitor })
     }
 
+    fn folded(&self) -> Result<Vec<u8>, Error> {
+        self.extras.folded.save()
+    }
+
     fn place(&self, lp: LpId, parts: usize) -> Option<usize> {
         self.engine.model().place(lp, parts)
     }
@@ -183,7 +192,13 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
         if let Some((gather, member)) = self.gather.zip(collective.0.as_ref()) {
             gather(member, &self.engine, &mut |lp| gathered.push(lp.into_state()))?;
         }
-        let cut = Cut { engine: &self.engine, gathered: &gathered, ended: None, time: self.engine.time() };
+        let cut = Cut {
+            engine: &self.engine,
+            gathered: &gathered,
+            folded: &self.extras.folded,
+            ended: None,
+            time: self.engine.time(),
+        };
         Ok(collective.is_lead() && indices.iter().any(|&index| self.predicates[index](&cut)))
     }
 }
@@ -192,14 +207,15 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
 struct Sinks<'s, 'a, M: Model> {
     records: &'s mut Option<RecordSink<'a, M>>,
     traces: &'s mut Option<TraceSink<'a, M>>,
-    extras: &'s mut TraceExtras<'a, M>,
+    extras: &'s mut Extras<'a, M>,
     monitor: &'s mut Monitor,
 }
 
 impl<M: Model> Observer<M> for Sinks<'_, '_, M> {
     fn output(&mut self, Output { key, lp, item, .. }: Output<M>) -> Result<(), Error> {
-        if let (Item::Record(record), Some(peek)) = (&item, &mut self.extras.peek) {
-            peek(key, lp, record);
+        if let Item::Record(record) = &item {
+            self.extras.folded.add(key.time(), lp, record)?;
+            self.extras.peek.iter_mut().for_each(|peek| peek(key, lp, record));
         }
         let outcome = match (item, &mut self.records, &mut self.traces) {
             (Item::Record(record), Some(sink), _) => sink(key.time(), lp, record),

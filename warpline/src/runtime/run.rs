@@ -105,6 +105,11 @@ impl Summary {
         if self.wall_seconds > 0.0 { events / self.wall_seconds } else { 0.0 }
     }
 
+    /// The most bytes in states and pending events at any sample of the timeline.
+    pub fn peak_bytes(&self) -> u64 {
+        self.timeline.iter().map(|sample: &Sample| sample.bytes).max().unwrap_or(0)
+    }
+
     /// What the run costs at this price per core-hour.
     pub fn cost(&self, price_per_core_hour: f64) -> f64 {
         self.core_seconds / 3600.0 * price_per_core_hour

@@ -99,7 +99,7 @@ impl AnyRunner<'_> {
 
     /// Runs the events before `time`, unless the run ends first.
     pub fn run_until(&mut self, time: f64) -> Result<(), Error> {
-        self.reach(time)?;
+        self.reach(time, f64::INFINITY)?;
         self.judge(self.ended != Some(Ended::Interrupted))
     }
 
@@ -108,23 +108,28 @@ impl AnyRunner<'_> {
         if exact { self.check_rounding() } else { Ok(()) }
     }
 
-    fn reach(&mut self, time: f64) -> Result<(), Error> {
+    fn reach(&mut self, time: f64, deadline: f64) -> Result<(), Error> {
         if time.is_nan() {
             return Err(Error::Config("cannot run until the time NaN".to_owned()));
         }
         self.checks.validate()?;
-        self.run(time.min(self.options.end), f64::INFINITY)?;
+        self.run(time.min(self.options.end), deadline)?;
         if self.ended == Some(Ended::Drained) && time.is_finite() {
             self.idle_until = self.idle_until.max(time.min(self.options.end));
         }
         Ok(())
     }
 
-    /// Runs for about `seconds` by the executor's clock, unless the run ends first.
-    pub fn run_for(&mut self, seconds: f64) -> Result<(), Error> {
-        self.reach(0.0)?;
-        self.run(self.options.end, self.executor.seconds() + seconds)?;
-        self.judge(self.ended.is_some_and(|ended| ended != Ended::Interrupted))
+    /// Runs the events before `time` for at most about `seconds` by the executor's clock, and returns whether
+    /// those have passed.
+    pub fn run_within(&mut self, time: f64, seconds: f64) -> Result<bool, Error> {
+        self.reach(0.0, f64::INFINITY)?;
+        let deadline: f64 = self.executor.seconds() + seconds;
+        self.reach(time, deadline)?;
+        self.judge(self.ended.is_some_and(|ended| ended != Ended::Interrupted))?;
+        Ok(deadline < f64::INFINITY
+            && self.ended.is_none()
+            && self.collective.any(self.executor.seconds() >= deadline)?)
     }
 
     /// Readies the engine to be read. It builds the LPs if that is still to do, counts the pending events,

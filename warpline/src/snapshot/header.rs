@@ -25,6 +25,9 @@ pub(crate) struct Header {
     pub stopped: bool,
     pub counts: Vec<u64>,
     pub note: Vec<u8>,
+    /// The value of the model's fold. Only a run that has one writes this field.
+    #[serde(skip_deserializing, skip_serializing_if = "Vec::is_empty")]
+    pub folded: Vec<u8>,
 }
 
 const COUNTS: usize = 13;
@@ -74,6 +77,7 @@ impl Header {
         crate::snapshot::item::take::<Header>(&mut bytes, "")
             .ok()
             .filter(plausible)
+            .map(|header| Header { folded: postcard::from_bytes(bytes).unwrap_or_default(), ..header })
             .ok_or_else(|| "its header is corrupt; use another snapshot".to_owned())
     }
 

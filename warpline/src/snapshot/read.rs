@@ -106,6 +106,12 @@ impl Snapshot {
         self.header.seed == header.seed && self.header.cut > header.cut
     }
 
+    /// The saved value of the model's [`Fold`](crate::Fold). It is empty if the run had none.
+    #[inline]
+    pub(crate) fn folded(&self) -> Vec<u8> {
+        self.header.folded.clone()
+    }
+
     /// What tells this snapshot from others of the same run.
     #[inline]
     pub(crate) fn describe(&self) -> String {

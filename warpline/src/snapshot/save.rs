@@ -110,7 +110,7 @@ fn write_file(
 fn header_of(contents: &mut dyn Contents, identity: &Identity, note: &[u8]) -> Result<Header, Error> {
     contents.runner().settle()?;
     let cut = contents.cut();
-    let AnyRunner { options, engine, .. } = contents.runner();
+    let AnyRunner { options, engine, collective, .. } = contents.runner();
     Ok(Header {
         identity: identity.clone(),
         seed: options.settings.seed,
@@ -121,6 +121,7 @@ fn header_of(contents: &mut dyn Contents, identity: &Identity, note: &[u8]) -> R
         stopped: engine.is_stopped(),
         counts: header::numbers(*engine.totals(), engine.last_live_time()),
         note: note.to_vec(),
+        folded: collective.share(engine.folded())?,
     })
 }
 

@@ -5,6 +5,7 @@ use std::fmt;
 use serde_json::{Map, Value};
 use warpline_core::Error;
 use warpline_output::Identity;
+pub(crate) use warpline_output::json::{describe, typed as show};
 
 use crate::estimate::Estimate;
 
@@ -122,17 +123,6 @@ impl fmt::Display for Design {
         }
         Ok(())
     }
-}
-
-/// A value of an option as one would type it.
-#[inline]
-pub(crate) fn show(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
-}
-
-/// Some options as `a=1, b=2`.
-pub(crate) fn describe<'a>(options: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
-    Vec::from_iter(options.into_iter().map(|(name, value)| format!("{name}={}", show(value)))).join(", ")
 }
 
 /// ` at a=1, b=2`, or nothing for the only point of a study with no sweep.

@@ -77,25 +77,14 @@ pub(crate) fn execute(run: &RunFn<'_>, point: usize, seed: u64, stop: &AtomicBoo
     (!replication.saw_stop.into_inner()).then_some(Finished { point, seed, outcome })
 }
 
-/// The numbers and the nulls in `value`. Those in a list are named by their places, from 0.
+/// The numbers and the nulls in `value`, if all of those numbers are finite.
 #[inline]
 pub(crate) fn measures(value: &Value) -> Result<Measures, String> {
-    let mut found: Measures = Vec::new();
-    for (name, field) in json::fields(value) {
-        match field {
-            Value::Null | Value::Number(_) => found.push((name, field.as_f64())),
-            Value::Array(items) => {
-                let named =
-                    items.iter().enumerate().map(|(index, item)| (format!("{name}.{index}"), item.clone()));
-                found.extend(measures(&named.collect())?);
-            }
-            Value::String(text) if json::is_non_finite(field) => {
-                return Err(format!(
-                    "its result {name} is {text}, which has no mean; give `None` for a result that does not exist"
-                ));
-            }
-            _ => {}
-        }
+    let found: Measures = json::numbers(value);
+    match found.iter().find(|(_, number)| number.is_some_and(|number| !number.is_finite())) {
+        Some((name, Some(number))) => Err(format!(
+            "its result {name} is {number}, which has no mean; give `None` for a result that does not exist"
+        )),
+        _ => Ok(found),
     }
-    Ok(found)
 }

@@ -1,6 +1,8 @@
 //! Results as one HTML page, with no script and nothing to fetch.
 
-use warpline_output::chart::{self, Means};
+use std::collections::BTreeSet;
+
+use warpline_output::chart;
 use warpline_output::html::{self, Text};
 
 use crate::estimate::Estimate;
@@ -13,7 +15,8 @@ impl Results {
     #[inline]
     pub fn to_html(&self, title: &str) -> String {
         let missing = [error::shortcomings(self), self.gaps()].concat();
-        let mut plots: String = String::new();
+        let histograms = BTreeSet::from_iter(self.points.iter().flat_map(|point| point.histograms.keys()));
+        let mut plots: String = histograms.into_iter().map(|name| self.distribution(name)).collect();
         for name in self.names() {
             plots += &self.plot(name, "Means", &|index| self.points[index].estimate(name));
             if self.points.len() > 1 {
@@ -33,24 +36,18 @@ impl Results {
 
     #[inline]
     fn plot(&self, title: &str, what: &str, estimate: &dyn Fn(usize) -> Option<Estimate>) -> String {
-        let outer =
-            |index: usize| self.points[index].options().iter().take(self.swept().count().saturating_sub(1));
-        let along: usize = (0..self.points.len()).take_while(|&index| outer(index).eq(outer(0))).count();
-        let tick = |index: usize| self.points[index].options().values().next_back().map(design::show);
-        let ticks: Vec<String> = (0..along).map(|index| tick(index).unwrap_or_default()).collect();
-        // A single run has no interval to draw.
-        let bar = |one: Estimate| (one.mean(), if one.count() > 1 { one.half_width() } else { 0.0 });
-        let line = |start: usize| -> Means {
-            let indices =
-                (start..start + along).map(|index| Some(index).filter(|&index| index < self.points.len()));
-            (design::describe(outer(start)), indices.map(|index| index.and_then(estimate).map(bar)).collect())
+        let point = |index: usize| {
+            (self.points[index].options(), estimate(index).map(|one| (one.mean(), one.half_width())))
         };
-        let lines: Vec<Means> = (0..self.points.len()).step_by(along).map(line).collect();
-        let axis: String = self.swept().last().map(|name| format!(", by {name}")).unwrap_or_default();
-        html::card(
-            title,
-            &format!("{what} with 95% intervals{axis}."),
-            &chart::intervals(title, &ticks, &lines),
-        )
+        chart::sweep(title, what, None, &Vec::from_iter((0..self.points.len()).map(point)))
+    }
+
+    /// The histogram `name` at each point.
+    #[inline]
+    fn distribution(&self, name: &str) -> String {
+        let whole = self.points.iter().filter(|point| !point.has_failures);
+        let series =
+            whole.filter_map(|point| Some((design::describe(point.options()), point.histograms.get(name)?)));
+        chart::histograms(name, "The share of the values of all runs in each bin.", &Vec::from_iter(series))
     }
 }

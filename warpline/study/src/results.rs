@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use serde_json::{Map, Value};
+use warpline_output::histogram::{self, Bins};
 
 use crate::design::{self, Options, Precision};
 use crate::estimate::Estimate;
@@ -72,6 +73,8 @@ pub struct Point {
     /// The names of the results in their order, and the values of each by seed.
     names: Vec<String>,
     values: BTreeMap<String, BTreeMap<u64, f64>>,
+    /// The histograms among the results, each with the values of all runs.
+    pub(crate) histograms: BTreeMap<String, Bins>,
     /// The runs that its precisions call for over those that it has, if any precision was given.
     pub(crate) excess: Option<f64>,
 }
@@ -89,11 +92,16 @@ impl Point {
             has_failures,
             names: Vec::new(),
             values: BTreeMap::new(),
+            histograms: BTreeMap::new(),
             excess: None,
         };
         for (seed, run) in runs {
             point.replications += 1;
-            for (name, value) in &run.measures {
+            let (measures, histograms) = histogram::extract(&run.measures);
+            for (name, bins) in histograms {
+                point.histograms.entry(name).and_modify(|pooled| pooled.merge(&bins)).or_insert(bins);
+            }
+            for (name, value) in &measures {
                 if !point.values.contains_key(name) {
                     point.names.push(name.clone());
                 }
@@ -128,7 +136,7 @@ impl Point {
     }
 
     /// The names of the numeric results. Nested names are joined by dots, and a run that returns a
-    /// bare number has the one result `value`.
+    /// bare number has the one result `value`. A histogram gives `count`, `p50`, `p90`, `p99`, `below` and `above`.
     #[inline]
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.names.iter().map(String::as_str)

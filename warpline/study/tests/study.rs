@@ -209,3 +209,20 @@ fn a_file_that_is_not_this_studys_journal_is_refused_and_kept() {
         assert_eq!(std::fs::read_to_string(&path).unwrap(), text);
     }
 }
+
+#[test]
+fn a_histogram_gives_quantiles_and_a_plot_in_place_of_its_bins() {
+    let waits = |scale: &f64, _: &warpline_study::Replication<'_>| {
+        let bins = serde_json::json!({ "low": 1.0, "high": 100.0, "logarithmic": true });
+        Ok(
+            serde_json::json!({ "waits": { "scale": bins, "below": 0, "above": 0, "counts": [4.0 * scale, 4.0] } }),
+        )
+    };
+    let results =
+        Study::new(0.0).sweep("scale", [0.0, 1.0], |scale, value| *scale = value).run(waits).unwrap();
+    let medians =
+        Vec::from_iter(results.points().iter().map(|point| point.estimate("waits.p50").unwrap().mean()));
+    assert_eq!(medians, [55.0, 10.0]);
+    assert!(!results.to_csv().contains("waits.scale") && !results.to_string().contains("counts"));
+    assert!(results.to_html("desk").contains("<h2>waits</h2>"));
+}

@@ -124,3 +124,14 @@ fn a_policy_sees_the_rollbacks_that_a_trace_lists_and_its_plan_is_in_the_summary
     assert_eq!((all.rollbacks, all.undone), (summary.totals.rollbacks, summary.totals.rolled_back_events));
     assert!(all.caused > 0 && (0..MODEL.lps).all(|lp| summary.plan.worker_of(lp) == lp as usize % 3));
 }
+
+#[test]
+fn timing_a_serial_copy_leaves_the_run_as_it_is() {
+    let model = Tokens { work: 200, ..MODEL };
+    let mut simulation = Kernel::new().threads(2).simulation(model).unwrap();
+    let before = *simulation.run_until(5.0).unwrap().totals();
+    assert!(simulation.time_serially(0.01).is_some_and(|seconds| seconds > 200e-10));
+    assert_eq!(*simulation.run_until(5.0).unwrap().totals(), before);
+    let states = Vec::from_iter(simulation.run_until(20.0).unwrap().states().copied());
+    assert_eq!(states, run_checked(Kernel::new(), model, 20.0).states);
+}

@@ -1,10 +1,10 @@
 //! `--report`: one HTML file with no script and nothing to fetch.
 
-mod advice;
+mod results;
+mod time;
 
-use advice::{Advice, Metrics};
 use serde_json::Value;
-use warpline::{Ended, LpId, Profile, Sample, Summary, WorkerTime};
+use warpline::{Ended, LpId, Profile, Sample, Summary};
 use warpline_output::chart::{self, Series, Unit};
 use warpline_output::html::{self, Segment, Text};
 use warpline_output::numbers::{self, percent, ratio};
@@ -16,24 +16,19 @@ use crate::model::AnyModel;
 
 /// How many LPs each ranking shows.
 const TOP_LPS: usize = 10;
-const NOT_MEASURED: &str = "The serial kernel does not measure this. Run with `--threads 1` in its place.";
 
 pub(super) fn page(run: &FinishedRun<'_>) -> String {
     let summary: &Summary = &run.summary;
-    let advice = |Advice { finding, action }: Advice| -> String {
-        format!("<li><strong>{}</strong> {}</li>", Text(&finding), html::prose(&action))
-    };
-    let advice: String = Metrics::of(run).advice().into_iter().map(advice).collect();
     let details: [String; 4] = [
+        time::card(run),
         html::card(
-            "Where each worker's time went",
-            "Handlers include the events that were undone later.",
-            &workers(summary),
+            "Latencies",
+            "Estimated from a sample. Each time includes one reading of the clock.",
+            &latencies(summary),
         ),
-        html::card("Latencies", "Each time includes one reading of the clock.", &latencies(summary)),
         html::card(
             "Busiest LPs",
-            "Committed events.",
+            "Events run, estimated from a sample.",
             &ranking(summary, &*run.model, |all: &Profile| &all.events, 0, "No event ran."),
         ),
         html::card(
@@ -50,7 +45,7 @@ pub(super) fn page(run: &FinishedRun<'_>) -> String {
     ];
     let mut settings: Vec<Vec<String>> = summary::rows(&Value::Object(run.config.clone()));
     settings.retain(|row: &Vec<String>| !matches!(row[1].as_str(), "none" | "false"));
-    let results: Vec<Vec<String>> = summary::rows(&run.results);
+    let results: Vec<Vec<String>> = summary::rows(&run.shown_results(false));
     let tables: [String; 2] = [
         html::card("Summary", "", &html::table(&summary::figures(run), false)),
         html::card(
@@ -71,7 +66,8 @@ pub(super) fn page(run: &FinishedRun<'_>) -> String {
         ending = if summary.ended == Ended::Interrupted { ", interrupted" } else { "" },
         tiles = tiles(run),
         warnings = html::notes("Warnings", &run.warnings()),
-        advice = advice,
+        advice = time::advice(run),
+        figures = results::figures(run),
         clock = clock(summary),
         charts = charts(summary),
         details = details.concat(),
@@ -95,7 +91,13 @@ fn tiles(run: &FinishedRun<'_>) -> String {
         (clock(summary), numbers::seconds(seconds)),
         ("events per second", numbers::metric(ratio(events - summary.resumed_events as f64, seconds))),
         ("efficiency", percent(summary.totals.efficiency())),
-        ("peak memory", numbers::bytes(measures::peak_bytes(summary) as f64)),
+        (
+            "peak memory",
+            numbers::bytes(
+                run.peak_resident_bytes.unwrap_or(summary.peak_bytes() + summary.totals.peak_log_bytes)
+                    as f64,
+            ),
+        ),
         ("core time", numbers::seconds(summary.core_seconds)),
     ]
     .into_iter()
@@ -161,45 +163,9 @@ fn charts(summary: &Summary) -> String {
         ("Memory", "In states and pending events.", Unit::Bytes, one(samples(|sample| sample.bytes as f64))),
     ]
     .map(|(title, caption, unit, series): (&str, &str, Unit, Vec<Series>)| {
-        html::card(title, caption, &chart::lines(title, unit, &series))
+        html::card(title, caption, &chart::lines(title, Unit::Seconds, unit, &series))
     })
     .concat()
-}
-
-fn workers(summary: &Summary) -> String {
-    let itemised: bool = summary.workers.iter().any(|time: &WorkerTime| time.events > 0.0);
-    let parts = |time: &WorkerTime| -> [(usize, &'static str, f64); 5] {
-        let rest: f64 = (time.busy - time.events - time.checkpoints - time.rollbacks).max(0.0);
-        [
-            (0, "handlers", time.events),
-            (2, "checkpoints", time.checkpoints),
-            (3, "rollbacks", time.rollbacks),
-            (1, if itemised { "queues, messages, GVT" } else { "busy" }, rest),
-            (chart::COLOURS, "waiting", time.idle),
-        ]
-    };
-    let row = |(index, time): (usize, &WorkerTime)| -> String {
-        let whole: f64 = parts(time).iter().map(|&(_, _, seconds)| seconds).sum();
-        let segments: [Segment; 5] = parts(time).map(|(colour, name, seconds): (usize, &str, f64)| {
-            let share: f64 = ratio(seconds, whole);
-            Segment {
-                colour,
-                share,
-                tooltip: format!("{name}: {}, {}", numbers::seconds(seconds), percent(share)),
-            }
-        });
-        html::bar(
-            &format!("worker {index}"),
-            &segments,
-            &format!("{} busy", percent(ratio(time.busy, time.busy + time.idle))),
-        )
-    };
-    let names = parts(&WorkerTime::default()).into_iter().skip(if itemised { 0 } else { 3 });
-    let rows: String = summary.workers.iter().enumerate().map(row).collect();
-    format!(
-        "<div class=\"workers\">{rows}</div>{}",
-        html::legend(names.map(|(colour, name, _)| (colour, name)))
-    )
 }
 
 fn latencies(summary: &Summary) -> String {
@@ -208,7 +174,7 @@ fn latencies(summary: &Summary) -> String {
         .as_ref()
         .map(|all: &Profile| measures::percentile_rows(&all.latencies))
         .unwrap_or_default();
-    if rows.is_empty() { html::absent(NOT_MEASURED) } else { html::table(&rows, true) }
+    if rows.is_empty() { html::absent("No event ran.") } else { html::table(&rows, true) }
 }
 
 fn ranking(
@@ -218,11 +184,7 @@ fn ranking(
     colour: usize,
     if_none: &str,
 ) -> String {
-    let measured =
-        |all: &&Profile| -> bool { !all.latencies.event.is_empty() || summary.totals.committed_events == 0 };
-    let Some(counts) = summary.profile.as_ref().filter(measured).map(counts) else {
-        return html::absent(NOT_MEASURED);
-    };
+    let counts: &[u64] = summary.profile.as_ref().map_or(&[], |profile| counts(profile));
     let (leaders, sum): (Vec<(LpId, u64)>, u64) = (measures::top_lps(counts, TOP_LPS), counts.iter().sum());
     let row = |&(lp, count): &(LpId, u64)| -> String {
         let label: String =

@@ -15,7 +15,7 @@ use crate::status::{Measurements, Profiled};
 use crate::timewarp::{EventObserver, Rollback, Span, TimeWarp, Undone};
 
 /// One event is timed for about this many nanoseconds of handlers and checkpoints. Timing it adds some 300.
-const NANOS_PER_SAMPLE: f64 = 10_000.0;
+const NANOS_PER_SAMPLE: f64 = 16_000.0;
 /// About what an event costs in nanoseconds, beside its handler and its checkpoint.
 const KERNEL_NANOS: f64 = 30.0;
 /// Rollbacks and receiving are far rarer than events, so at least one in this number is timed.
