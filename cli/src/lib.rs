@@ -103,3 +103,7 @@ pub fn main<A: Runnable>() -> ExitCode {
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/tutorial.md")]
 struct Tutorial;
+
+#[cfg(all(doctest, feature = "models"))]
+#[doc = include_str!("../../docs/figures.md")]
+struct Figures;

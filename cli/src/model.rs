@@ -130,7 +130,6 @@ pub(crate) struct ModelInfo {
     pub name: &'static str,
     pub columns: &'static [&'static str],
     pub lps: u32,
-    pub lookahead: f64,
     /// The end time in force.
     pub end: f64,
     pub default_end: f64,
@@ -229,7 +228,6 @@ impl<A: Runnable> AnyOptions for OptionsOf<A> {
             name: A::NAME,
             columns: A::COLUMNS,
             lps: model.lps(),
-            lookahead: model.lookahead(),
             end: end.unwrap_or_else(|| model.default_end()),
             default_end: model.default_end(),
             warnings: model.warnings().to_vec(),

@@ -133,10 +133,11 @@ impl<'a> Evidence<'a> {
     }
 
     fn throttle(&self) -> Option<Advice> {
-        let (undoing, waiting) = (self.spending.share(Use::Rollbacks), self.spending.share(Use::Waiting));
+        let (undoing, waiting) =
+            (self.spending.busy_share(Use::Rollbacks), self.spending.share(Use::Waiting));
         let finding: String = match self.kernel.composition.throttle.shipped()? {
             _ if undoing > LARGE && self.efficiency < 1.0 - LARGE => format!(
-                "Workers ran too far ahead: {} of the events were undone, which took {} of the time.",
+                "Workers ran too far ahead: {} of the events were undone, which took {} of the busy time.",
                 percent(1.0 - self.efficiency),
                 percent(undoing)
             ),
@@ -154,9 +155,10 @@ impl<'a> Evidence<'a> {
             AnyCheckpoint::Periodic(periodic) => periodic.interval().is_some(),
             other => other == AnyCheckpoint::Full,
         };
-        let (saving, undoing) = (self.spending.share(Use::Checkpoints), self.spending.share(Use::Rollbacks));
-        let finding: String = if saving > LARGE {
-            format!("Saving states took {} of the time.", percent(saving))
+        let (saving, undoing) =
+            (self.spending.busy_share(Use::Checkpoints), self.spending.busy_share(Use::Rollbacks));
+        let finding: String = if saving > 2.0 * LARGE {
+            format!("Saving states took {} of the busy time.", percent(saving))
         } else if undoing > LARGE && self.coasting > LARGE {
             format!(
                 "Checkpoints were too far apart: coasting forward ran {:.1} events for each that was committed.",

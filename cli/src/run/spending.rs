@@ -93,6 +93,11 @@ impl Spending {
         share(&self.whole, what)
     }
 
+    /// The share that went to `what` of the time in which the workers had a core and work to do.
+    pub fn busy_share(&self, what: Use) -> f64 {
+        ratio(self.share(what), 1.0 - self.share(Use::Waiting) - self.share(Use::NoCore))
+    }
+
     /// The run's time over a serial run's.
     pub fn slowdown(&self) -> Option<f64> {
         self.serial_seconds.map(|serial| ratio(self.seconds, serial))

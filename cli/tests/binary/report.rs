@@ -76,11 +76,10 @@ fn workers_that_share_one_core_are_not_shown_as_busy() {
 
 #[test]
 fn the_uses_of_the_time_add_up_and_the_copies_that_time_a_serial_run_leave_no_mark() {
-    let (shell, run) = (Shell::new(), "run traffic --network road.txt --end 3e6");
-    shell.write("road.txt", ROAD);
-    let serial = shell.json(&format!("{run} --sync serial --output serial.csv"));
-    let profiled = shell.json(&format!("{run} --threads 2 --profile --output profiled.csv"));
-    assert!(result(&profiled) == result(&serial) && shell.read("profiled.csv") == shell.read("serial.csv"));
+    let (shell, run) = (Shell::new(), "run phold --lps 64 --work-ns 20000 --end 300");
+    let profiled = shell.json(&format!("{run} --threads 2 --profile"));
+    assert_eq!(result(&profiled), result(&shell.json(run)));
+    assert!(profiled["serial_seconds"].as_f64() > Some(0.0), "{profiled}");
     let spent: f64 =
         profiled["time_spent"].as_object().unwrap().values().map(|part| part.as_f64().unwrap()).sum();
     assert!(spent >= 0.999 * profiled["core_seconds"].as_f64().unwrap(), "{profiled}");
