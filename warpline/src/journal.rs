@@ -49,9 +49,13 @@
 //! # Ok::<(), warpline::Error>(())
 //! ```
 //!
-//! A container reads as its standard counterpart, and compares, prints and serialises as that does.
-//! An element is the unit of saving: one that was borrowed mutably is cloned whole. Elements must
-//! be `Sync`, which rules out cells that could change unnoticed.
+//! A container has the methods of its standard counterpart, and compares, prints and serialises as that does.
+//! An element is the unit of saving: one that was borrowed mutably is cloned whole. So `iter_mut`, `values_mut`
+//! and `sort` cost a copy of the container. Elements must be `Sync`, which rules out cells that could change
+//! unnoticed.
+//!
+//! The [toolkit](crate::toolkit)'s values can be fields too. A histogram saves the bins that have changed, and the
+//! others are cloned.
 //!
 //! Nothing that a handler does with a container can spoil a rollback. One that is replaced, moved,
 //! swapped or rewritten whole only costs a copy of itself for that event.

@@ -370,5 +370,9 @@ struct Library;
 struct Sending;
 
 #[cfg(doctest)]
+#[doc = include_str!("../../docs/entities.md")]
+struct Births;
+
+#[cfg(doctest)]
 #[doc = include_str!("../../docs/strategies.md")]
 struct Strategies;

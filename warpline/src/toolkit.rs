@@ -1,5 +1,5 @@
 //! Parts that many models need: [`Resource`], [`Store`], [`Container`], [`Timer`], [`Kinds`], [`Tally`],
-//! [`TimeWeighted`] and [`Histogram`].
+//! [`TimeWeighted`], [`Histogram`], and a [`Reserve`] for [`Entities`] that come and go.
 //!
 //! A resource, a store, a timer or a statistic is a plain value. Keep it in an LP's state, and
 //! the kernel saves and restores it with the rest: nothing that was rolled back is ever counted.
@@ -8,6 +8,7 @@
 
 pub use warpline_core::{Phase, Unpolled};
 pub use warpline_toolkit::{
-    Container, ContainerNotice, Histogram, Kinds, MISSING, Notice, Request, Resource, ResourceStatistics,
-    Store, StoreNotice, StoreStatistics, Tally, Ticket, TimeWeighted, Timer, is_missing,
+    Container, ContainerNotice, Entities, Entity, EntityError, EntityEvent, EntityId, Histogram, Kinds,
+    MISSING, Notice, Request, Reserve, Resource, ResourceStatistics, Store, StoreNotice, StoreStatistics,
+    Tally, Ticket, TimeWeighted, Timer, is_missing,
 };

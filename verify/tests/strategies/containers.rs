@@ -10,6 +10,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use warpline::journal::{Journal, JournalMap, JournalQueue, JournalVec};
+use warpline::toolkit::{Histogram, Tally, TimeWeighted};
 
 #[derive(Clone, Copy, Debug)]
 enum Step {
@@ -68,7 +69,7 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 1000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn a_vector_returns_to_each_saved_value(len in 0..14_u32, steps in steps(16)) {
+    fn a_vector_returns_to_each_saved_value(len in 0..14_u32, steps in steps(28)) {
         play((0..len).collect(), steps, |live: &mut JournalVec<u32>, plain: &mut Vec<u32>, kind, at, value| {
             let len = plain.len();
             match kind {
@@ -87,13 +88,24 @@ proptest! {
                 12 if at < 4 => { live.rewrite().reverse(); plain.reverse() }
                 13 if len > 0 => both!(live, plain, |it| (0..4 * at).for_each(|step| it[step % len] ^= value)),
                 14 => both!(live, plain, |it| it.extend([value, !value])),
+                15 => both!(live, plain, |it| it.retain(|element| (element ^ value) % 5 > 0)),
+                16 if at < len => both!(live, plain, |it| it.drain(at / 2..=at).collect::<Vec<u32>>()),
+                17 if at <= len => both!(live, plain, |it| it.split_off(at)),
+                18 => both!(live, plain, |it| it.pop_if(|last| { *last ^= value; *last % 2 == 0 })),
+                19 => both!(live, plain, |it| it.append(&mut vec![value; at / 3])),
+                20 if at <= len => both!(live, plain, |it| it[at..].fill(value)),
+                21 if at < len => both!(live, plain, |it| it[..=at].reverse()),
+                22 if at < 3 => both!(live, plain, |it| it.sort_unstable()),
+                23 if at < 3 => both!(live, plain, |it| for element in it { *element ^= value }),
+                24 => both!(live, plain, |it| it.extend_from_slice(&[value, 1])),
+                25 => both!(live, plain, |it| it.resize_with(at, || value)),
                 _ => both!(live, plain, |it| it.push(value)),
             }
         });
     }
 
     #[test]
-    fn a_queue_returns_to_each_saved_value(len in 0..14_u32, steps in steps(16)) {
+    fn a_queue_returns_to_each_saved_value(len in 0..14_u32, steps in steps(28)) {
         play((0..len).collect(), steps, |live: &mut JournalQueue<u32>, plain: &mut VecDeque<u32>, kind, at, value| {
             let len = plain.len();
             match kind {
@@ -110,13 +122,23 @@ proptest! {
                 11 if at < 4 => { live.rewrite().retain(|element| element % 3 > 0); plain.retain(|element| element % 3 > 0) }
                 12 => both!(live, plain, |it| it.extend([value, !value])),
                 13 | 14 => both!(live, plain, |it| it.push_front(value)),
+                15 | 16 => both!(live, plain, |it| it.retain(|element| (element ^ value) % 7 > 0)),
+                17 if at < len => both!(live, plain, |it| it.drain(at / 2..=at).collect::<Vec<u32>>()),
+                18 if at <= len => both!(live, plain, |it| it.split_off(at)),
+                19 => both!(live, plain, |it| it.pop_front_if(|first| { *first ^= value; *first % 2 == 0 })),
+                20 => both!(live, plain, |it| it.pop_back_if(|last| { *last ^= value; *last % 2 == 0 })),
+                21 if at < len => both!(live, plain, |it| it.swap(at, value as usize % len)),
+                22 if at < len => both!(live, plain, |it| it.range_mut(at / 2..at).for_each(|element| *element ^= value)),
+                23 if at < 3 => both!(live, plain, |it| it.iter_mut().for_each(|element| *element ^= value)),
+                24 => both!(live, plain, |it| it.resize(at, value)),
+                25 => both!(live, plain, |it| it.append(&mut [value, 1].into())),
                 _ => both!(live, plain, |it| it.push_back(value)),
             }
         });
     }
 
     #[test]
-    fn a_map_returns_to_each_saved_value(len in 0..14_usize, steps in steps(11)) {
+    fn a_map_returns_to_each_saved_value(len in 0..14_usize, steps in steps(20)) {
         let start = (0..len).map(|key| (key, 0)).collect();
         play(start, steps, |live: &mut JournalMap<usize, u32>, plain: &mut BTreeMap<usize, u32>, kind, at, value| {
             match kind {
@@ -129,9 +151,60 @@ proptest! {
                 6 if at == 0 => both!(live, plain, |it| it.clear()),
                 7 if at < 4 => { live.rewrite().retain(|key, _| key % 2 > 0); plain.retain(|key, _| key % 2 > 0) }
                 8 => both!(live, plain, |it| it.extend([(at, value), (at + 2, !value)])),
+                9 if at < 3 => both!(live, plain, |it| it.values_mut().for_each(|element| *element ^= value)),
+                10 if at < 3 => both!(live, plain, |it| it.retain(|key, element| { *element ^= value; key % 3 != at })),
+                11 => { live.remove_if(|key, _| key % 5 == at); plain.retain(|key, _| key % 5 != at) }
+                12 => both!(live, plain, |it| it.remove_entry(&at)),
+                13 => both!(live, plain, |it| it.first_entry().map(|mut entry| entry.insert(value))),
+                14 => both!(live, plain, |it| it.last_entry().map(|entry| entry.remove())),
+                15 => both!(live, plain, |it| it.split_off(&at)),
+                16 => both!(live, plain, |it| it.append(&mut [(at, value), (at + 5, 1)].into())),
                 _ => both!(live, plain, |it| it.insert(at, value)),
             }
         });
+    }
+
+    #[test]
+    fn the_toolkits_statistics_return_to_each_saved_value(steps in steps(4)) {
+        let mut live = Figures::default();
+        let (mut shadow, mut saved) = (live.clone(), Vec::new());
+        for (time, step) in (0_u32..).zip(steps) {
+            match step {
+                Step::Write(0, 0, high) => live.spread = Histogram::linear(0.0..f64::from(high) + 1.0),
+                Step::Write(_, at, value) => live.record(time.into(), f64::from(value % 200) + at as f64),
+                Step::Save => saved.push((live.save(&mut shadow), live.clone())),
+                Step::Undo => {
+                    let Some((undo, copy)) = saved.pop() else { continue };
+                    live.undo(&mut shadow, undo);
+                    prop_assert_eq!(&live, &copy);
+                }
+            }
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Journal)]
+pub struct Figures {
+    spread: Histogram<150>,
+    values: Tally,
+    level: TimeWeighted,
+}
+
+impl Default for Figures {
+    fn default() -> Figures {
+        Figures {
+            spread: Histogram::linear(5.0..200.0),
+            values: Tally::new(),
+            level: TimeWeighted::default(),
+        }
+    }
+}
+
+impl Figures {
+    pub fn record(&mut self, time: f64, value: f64) {
+        self.spread.record(value);
+        self.values.record(value);
+        self.level.set(time, value);
     }
 }
 
@@ -174,6 +247,26 @@ fn saving_and_undoing_clone_only_what_was_written() {
     assert_eq!(clones.load(Ordering::Relaxed), 5 * 100);
     drop((live, shadow));
     assert_eq!(Arc::strong_count(&clones), 1);
+}
+
+#[test]
+fn a_few_removals_and_one_value_in_a_histogram_are_no_bulky_saves() {
+    #[derive(Clone, Journal)]
+    struct State(JournalVec<u32>, JournalQueue<u32>, JournalMap<u32, u32>, Figures);
+
+    let many = || 0..10_000;
+    let mut live =
+        State(many().collect(), many().collect(), many().zip(many()).collect(), Figures::default());
+    let mut shadow = live.clone();
+    live.save(&mut shadow);
+    live.0.retain(|&element| element != 9990);
+    live.1.retain(|&element| element != 7);
+    assert!(live.1.drain(..3).eq(0..3));
+    live.2.remove_if(|key, _| key % 1000 == 0);
+    live.3.record(1.0, 50.0);
+    assert!(!State::is_bulky(&live.save(&mut shadow)));
+    live.2.values_mut().for_each(|value| *value += 1);
+    assert!(State::is_bulky(&live.save(&mut shadow)));
 }
 
 #[test]

@@ -6,6 +6,8 @@ use std::time::Duration;
 use warpline::journal::{Journal, JournalMap, JournalQueue, JournalVec};
 use warpline::prelude::*;
 
+use crate::containers::Figures;
+
 #[derive(Clone, Debug, Default, PartialEq, Journal)]
 pub struct Depot {
     pub hash: u64,
@@ -16,6 +18,7 @@ pub struct Depot {
     annex: Option<Box<Annex>>,
     /// Containers that have left their shadows, and may come back.
     parked: Vec<JournalVec<u64>>,
+    figures: Figures,
     #[journal(clone)]
     open: Duration,
 }
@@ -38,7 +41,7 @@ impl Depot {
         let (value, key) = (self.hash ^ rng.random::<u64>(), rng.random_range(0..24));
         let index = key as usize;
         let mut read = None;
-        match rng.random_range(0..20) {
+        match rng.random_range(0..24) {
             0..4 => read = self.shelves.get_mut(index).map(|shelf| std::mem::replace(shelf, value)),
             4 => self.shelves.push(value),
             5 => read = self.shelves.pop(),
@@ -59,6 +62,10 @@ impl Depot {
                 ];
                 self.annex = annexes.into_iter().nth(index % 4).map(Box::new);
             }
+            18 => self.figures.record(0.0, (value % 220) as f64),
+            19 => self.orders.values_mut().for_each(|order| *order ^= value),
+            20 => self.lorries.retain(|lorry| lorry % 24 != key),
+            21 => self.shelves.retain(|shelf| shelf % 24 != key),
             _ => match self.annex.as_deref_mut() {
                 Some(Annex::Store(goods, visits)) => {
                     read = goods.first().copied();

@@ -3,12 +3,14 @@ use std::ops::Range;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use warpline_core::Journal;
+
 use crate::missing::is_missing;
 
 /// Counts of values in `BINS` bins, and of those below and above them.
 ///
 /// The counts are inline, so saving a state that holds a histogram copies `8 * BINS` bytes and
-/// allocates nothing. Each bin includes its lower edge, as [`bins`](Self::bins) reports it.
+/// allocates nothing. Its [`Journal`] saves only the bins that have changed. Each bin includes its lower edge, as [`bins`](Self::bins) reports it.
 ///
 /// ```
 /// use warpline::toolkit::Histogram;
@@ -157,6 +159,46 @@ impl<const BINS: usize> Histogram<BINS> {
             _ if logarithmic => low * (high / low).powf(bin as f64 / BINS as f64),
             _ => low + (high - low) * bin as f64 / BINS as f64,
         }
+    }
+}
+
+/// What a save of a [`Histogram`] displaced in its shadow.
+pub struct Displaced {
+    scale: Scale,
+    below: u64,
+    above: u64,
+    /// Each bin that differed, with its count.
+    counts: Vec<(usize, u64)>,
+}
+
+/// The changed bins are found by a comparison with the shadow. Marks would slow every model down, whether it
+/// journals or not.
+impl<const BINS: usize> Journal for Histogram<BINS> {
+    type Undo = Displaced;
+
+    fn save(&mut self, shadow: &mut Self) -> Displaced {
+        const CHUNK: usize = 64;
+        let mut counts: Vec<(usize, u64)> = Vec::new();
+        let chunks = self.counts.chunks(CHUNK).zip(shadow.counts.chunks_mut(CHUNK));
+        for (start, (new, old)) in (0..).step_by(CHUNK).zip(chunks).filter(|(_, (new, old))| new != old) {
+            counts.extend(
+                (0..new.len()).filter(|&bin| new[bin] != old[bin]).map(|bin| (start + bin, old[bin])),
+            );
+            old.copy_from_slice(new);
+        }
+        let Histogram { scale, below, above, .. } = *shadow;
+        (shadow.scale, shadow.below, shadow.above) = (self.scale, self.below, self.above);
+        Displaced { scale, below, above, counts }
+    }
+
+    fn undo(&mut self, shadow: &mut Self, Displaced { scale, below, above, counts }: Displaced) {
+        self.clone_from(shadow);
+        (shadow.scale, shadow.below, shadow.above) = (scale, below, above);
+        counts.into_iter().for_each(|(bin, count)| shadow.counts[bin] = count);
+    }
+
+    fn is_bulky(undo: &Displaced) -> bool {
+        undo.counts.len() > 1 + BINS / 128
     }
 }
 

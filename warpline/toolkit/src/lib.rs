@@ -2,6 +2,7 @@
 //!
 //! Use them as `warpline::toolkit`, `warpline::topology` and `warpline::journal`.
 
+mod entities;
 mod histogram;
 pub mod journal;
 mod kinds;
@@ -12,6 +13,7 @@ mod time_weighted;
 mod timer;
 pub mod topology;
 
+pub use entities::{Entities, Entity, EntityError, EntityEvent, EntityId, Reserve};
 pub use histogram::Histogram;
 pub use kinds::Kinds;
 pub use missing::{MISSING, is_missing};

@@ -1,8 +1,10 @@
 //! Containers that note where they are written, so that a checkpoint saves only that.
 
+mod macros;
 mod map;
 mod queue;
 mod tracked;
+mod values;
 mod vector;
 
 pub use map::JournalMap;

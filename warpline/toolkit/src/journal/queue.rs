@@ -1,15 +1,18 @@
 //! The journalled double-ended queue.
 
 use std::collections::VecDeque;
+use std::collections::vec_deque::{Drain, IterMut};
 use std::mem::replace;
-use std::ops::{Index, IndexMut};
+use std::ops::{Index, IndexMut, RangeBounds};
 
-use super::tracked::{Marks, Tracked, Written, container};
+use super::macros::{container, sequence};
+use super::tracked::{Marks, Tracked, Written, indices};
 
-/// A [`VecDeque`] that notes where it is written. It dereferences to one for reading.
+/// A [`VecDeque`] that notes where it is written. It has all the methods of one.
 ///
 /// A checkpoint costs the elements that were assigned, borrowed mutably, added or removed.
-/// [`insert`](Self::insert) and [`remove`](Self::remove) also cost those up to the nearer end.
+/// [`insert`](Self::insert), [`remove`](Self::remove) and [`drain`](Self::drain) also cost those up to the nearer
+/// end. A method that is not listed here, such as `iter_mut`, costs them all.
 ///
 /// ```
 /// let mut waiting = warpline::journal::JournalQueue::new();
@@ -20,6 +23,7 @@ use super::tracked::{Marks, Tracked, Written, container};
 pub struct JournalQueue<T>(Tracked<VecDeque<T>, QueueMarks>);
 
 container!(JournalQueue<T>, VecDeque<T>, QueueMarks, T);
+sequence!(JournalQueue, VecDeque);
 
 /// A run of elements that two queues have in common, and where it starts in each.
 #[derive(Clone, Copy)]
@@ -172,6 +176,67 @@ impl<T> JournalQueue<T> {
             .remove(index)
     }
 
+    /// Removes the first element if `condition`, which may change it, is true of it.
+    pub fn pop_front_if(&mut self, condition: impl FnOnce(&mut T) -> bool) -> Option<T> {
+        if condition(self.front_mut()?) { self.pop_front() } else { None }
+    }
+
+    /// Removes the last element if `condition`, which may change it, is true of it.
+    pub fn pop_back_if(&mut self, condition: impl FnOnce(&mut T) -> bool) -> Option<T> {
+        if condition(self.back_mut()?) { self.pop_back() } else { None }
+    }
+
+    /// Exchanges two elements. It panics if either is missing.
+    pub fn swap(&mut self, one: usize, other: usize) {
+        self.write(one);
+        self.write(other).swap(one, other);
+    }
+
+    /// The elements in `range`, to change. It panics if that is out of bounds.
+    pub fn range_mut(&mut self, range: impl RangeBounds<usize>) -> IterMut<'_, T> {
+        indices(&range, self.len()).for_each(|index: usize| _ = self.write(index));
+        self.0.data.range_mut(range)
+    }
+
+    /// Takes out the elements in `range`. It panics if that is out of bounds.
+    pub fn drain(&mut self, range: impl RangeBounds<usize>) -> Drain<'_, T> {
+        // The range is checked before it is marked, so that a panic leaves the marks true.
+        let _ = self.0.data.range((range.start_bound().cloned(), range.end_bound().cloned()));
+        let gap = indices(&range, self.len());
+        if gap.end >= self.len() - gap.start {
+            return self.change_back(gap.start).drain(gap);
+        }
+        // The standard iterator would drop the elements behind the gap too if it were leaked, so it gets a gap
+        // with none behind it.
+        let taken: Vec<T> = self.change_front(gap.end, gap.start).drain(gap).collect();
+        let len: usize = self.len();
+        self.0.data.extend(taken);
+        self.0.data.drain(len..)
+    }
+
+    /// Takes out the elements from `index` on. It panics if that is past the end.
+    #[must_use]
+    pub fn split_off(&mut self, index: usize) -> VecDeque<T> {
+        self.change_back(index).split_off(index)
+    }
+
+    /// Drops the elements that `keeps` is false of. It costs those from the first that is dropped to the back, or
+    /// those from the front to the last that is dropped, whichever are fewer.
+    pub fn retain(&mut self, keeps: impl FnMut(&T) -> bool) {
+        let stays: Vec<bool> = self.iter().map(keeps).collect();
+        let Some((first, last)) =
+            stays.iter().position(|stays| !stays).zip(stays.iter().rposition(|stays| !stays))
+        else {
+            return;
+        };
+        let data = match last < stays.len() - first {
+            true => self.change_front(last + 1, stays[..last].iter().filter(|&&stays| stays).count()),
+            false => self.change_back(first),
+        };
+        let mut stays = stays.into_iter();
+        data.retain(|_| stays.next() == Some(true));
+    }
+
     /// Drops the elements from `len` on.
     pub fn truncate(&mut self, len: usize) {
         self.change_back(len).truncate(len);
@@ -198,11 +263,5 @@ impl<T> IndexMut<usize> for JournalQueue<T> {
     #[track_caller]
     fn index_mut(&mut self, index: usize) -> &mut T {
         &mut self.write(index)[index]
-    }
-}
-
-impl<T> Extend<T> for JournalQueue<T> {
-    fn extend<I: IntoIterator<Item = T>>(&mut self, elements: I) {
-        self.0.data.extend(elements);
     }
 }

@@ -1,6 +1,7 @@
 //! What the containers share: how one is paired with its shadow, saved and restored.
 
 use std::mem::replace;
+use std::ops::{Bound, Range, RangeBounds};
 use std::sync::Arc;
 
 /// A patch of more than one in so many elements counts as a copy of the whole.
@@ -63,6 +64,11 @@ impl<S, M> Tracked<S, M> {
             self.link = None;
         }
         &mut self.data
+    }
+
+    /// The collection and its marks, for a change that learns only on its way what it writes.
+    pub fn split(&mut self) -> (&mut S, Option<&mut M>) {
+        (&mut self.data, self.link.as_mut().map(|link| &mut link.marks))
     }
 
     /// The collection, to change in any way.
@@ -147,134 +153,17 @@ impl<P: Ord> Written<P> {
     }
 }
 
-/// Makes `$name`, which wraps a `Tracked<$plain, $marks>`, a journal that passes for a `$plain`
-/// of `$item`s. The bounds are those that `$plain` needs to be built and `$marks` to work.
-macro_rules! container {
-    ($name:ident<$($parameter:ident $(: $bound:path)?),+>, $plain:ty, $marks:ty, $item:ty) => {
-        impl<$($parameter),+> $name<$($parameter),+> {
-            /// An empty one, which allocates nothing.
-            pub const fn new() -> Self {
-                $name(Tracked::new(<$plain>::new()))
-            }
-
-            /// The standard collection, for any change that has no method here. It makes the
-            /// event cost a copy of all elements.
-            pub fn rewrite(&mut self) -> &mut $plain {
-                self.0.rewrite()
-            }
-        }
-
-        impl<$($parameter: Clone + Send + Sync + 'static $(+ $bound)?),+> warpline_core::Journal for $name<$($parameter),+> {
-            type Undo = super::tracked::Undo<$plain, <$marks as Marks<$plain>>::Patch>;
-
-            #[inline]
-            fn save(&mut self, shadow: &mut Self) -> Self::Undo {
-                self.0.save(&mut shadow.0)
-            }
-
-            fn undo(&mut self, shadow: &mut Self, undo: Self::Undo) {
-                self.0.undo(&mut shadow.0, undo);
-            }
-
-            #[inline]
-            fn is_bulky(undo: &Self::Undo) -> bool {
-                !matches!(undo, super::tracked::Undo::Part { bulky: false, .. })
-            }
-        }
-
-        impl<$($parameter),+> std::ops::Deref for $name<$($parameter),+> {
-            type Target = $plain;
-
-            #[inline]
-            fn deref(&self) -> &$plain {
-                &self.0.data
-            }
-        }
-
-        impl<$($parameter),+> Default for $name<$($parameter),+> {
-            fn default() -> Self {
-                Self::new()
-            }
-        }
-
-        impl<$($parameter: Clone),+> Clone for $name<$($parameter),+> {
-            fn clone(&self) -> Self {
-                self.0.data.clone().into()
-            }
-
-            fn clone_from(&mut self, source: &Self) {
-                self.rewrite().clone_from(source);
-            }
-        }
-
-        impl<$($parameter: PartialEq),+> PartialEq for $name<$($parameter),+> {
-            fn eq(&self, other: &Self) -> bool {
-                self.0.data == other.0.data
-            }
-        }
-
-        impl<$($parameter: Eq),+> Eq for $name<$($parameter),+> {}
-
-        impl<$($parameter: std::hash::Hash),+> std::hash::Hash for $name<$($parameter),+> {
-            fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
-                self.0.data.hash(hasher);
-            }
-        }
-
-        impl<$($parameter: std::fmt::Debug),+> std::fmt::Debug for $name<$($parameter),+> {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                self.0.data.fmt(f)
-            }
-        }
-
-        impl<$($parameter),+> From<$plain> for $name<$($parameter),+> {
-            fn from(plain: $plain) -> Self {
-                $name(Tracked::new(plain))
-            }
-        }
-
-        impl<$($parameter),+> From<$name<$($parameter),+>> for $plain {
-            fn from(container: $name<$($parameter),+>) -> Self {
-                container.0.data
-            }
-        }
-
-        impl<$($parameter $(: $bound)?),+> FromIterator<$item> for $name<$($parameter),+> {
-            fn from_iter<I: IntoIterator<Item = $item>>(items: I) -> Self {
-                <$plain>::from_iter(items).into()
-            }
-        }
-
-        impl<$($parameter),+> IntoIterator for $name<$($parameter),+> {
-            type Item = $item;
-            type IntoIter = <$plain as IntoIterator>::IntoIter;
-
-            fn into_iter(self) -> Self::IntoIter {
-                self.0.data.into_iter()
-            }
-        }
-
-        impl<'a, $($parameter),+> IntoIterator for &'a $name<$($parameter),+> {
-            type Item = <&'a $plain as IntoIterator>::Item;
-            type IntoIter = <&'a $plain as IntoIterator>::IntoIter;
-
-            fn into_iter(self) -> Self::IntoIter {
-                self.0.data.iter()
-            }
-        }
-
-        impl<$($parameter: serde::Serialize),+> serde::Serialize for $name<$($parameter),+> {
-            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-                self.0.data.serialize(serializer)
-            }
-        }
-
-        impl<'de, $($parameter: serde::Deserialize<'de> $(+ $bound)?),+> serde::Deserialize<'de> for $name<$($parameter),+> {
-            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                <$plain>::deserialize(deserializer).map(Self::from)
-            }
-        }
+/// The indices that `range` names among `len` elements. One that is out of bounds is cut back, and is left for the
+/// standard collection to refuse.
+pub fn indices(range: &impl RangeBounds<usize>, len: usize) -> Range<usize> {
+    let end: usize = match range.end_bound() {
+        Bound::Included(last) => last.saturating_add(1).min(len),
+        Bound::Excluded(&end) => end.min(len),
+        Bound::Unbounded => len,
     };
+    match range.start_bound() {
+        Bound::Included(&first) => first.min(end)..end,
+        Bound::Excluded(before) => before.saturating_add(1).min(end)..end,
+        Bound::Unbounded => 0..end,
+    }
 }
-
-pub(super) use container;

@@ -1,15 +1,20 @@
 //! The journalled vector.
 
 use std::mem::replace;
-use std::ops::{Index, IndexMut, Range};
+use std::ops::{
+    Index, IndexMut, Range, RangeBounds, RangeFrom, RangeFull, RangeInclusive, RangeTo, RangeToInclusive,
+};
 use std::slice::SliceIndex;
+use std::vec::Drain;
 
-use super::tracked::{Marks, Tracked, Written, container};
+use super::macros::{container, sequence};
+use super::tracked::{Marks, Tracked, Written, indices};
 
-/// A [`Vec`] that notes where it is written. It dereferences to one for reading.
+/// A [`Vec`] that notes where it is written. It has all the methods of one.
 ///
 /// A checkpoint costs the elements that were assigned, borrowed mutably, added or removed.
-/// [`insert`](Self::insert) and [`remove`](Self::remove) also cost those that they shift.
+/// A method that closes or opens a gap also costs those that it shifts. One that is not listed here, such as
+/// `iter_mut` or `sort`, costs them all.
 ///
 /// ```
 /// let mut heights: warpline::journal::JournalVec<u8> = vec![0; 3].into();
@@ -20,6 +25,7 @@ use super::tracked::{Marks, Tracked, Written, container};
 pub struct JournalVec<T>(Tracked<Vec<T>, VecMarks>);
 
 container!(JournalVec<T>, Vec<T>, VecMarks, T);
+sequence!(JournalVec, Vec);
 
 /// The vectors agree in their first `kept` elements, but for those `written`.
 pub struct VecMarks {
@@ -143,12 +149,41 @@ impl<T> JournalVec<T> {
         self.truncate(0);
     }
 
-    /// Truncates to `len` elements, or fills up to that with clones of `filler`.
-    pub fn resize(&mut self, len: usize, filler: T)
+    /// Removes the last element if `condition`, which may change it, is true of it.
+    pub fn pop_if(&mut self, condition: impl FnOnce(&mut T) -> bool) -> Option<T> {
+        self.cut(self.len().saturating_sub(1)).pop_if(condition)
+    }
+
+    /// Appends clones of `elements`.
+    pub fn extend_from_slice(&mut self, elements: &[T])
     where
         T: Clone,
     {
-        self.cut(len).resize(len, filler);
+        self.0.data.extend_from_slice(elements);
+    }
+
+    /// Takes out the elements in `range`. It panics if that is out of bounds.
+    pub fn drain(&mut self, range: impl RangeBounds<usize>) -> Drain<'_, T> {
+        self.cut(indices(&range, self.len()).start).drain(range)
+    }
+
+    /// Takes out the elements from `index` on. It panics if that is past the end.
+    #[must_use]
+    pub fn split_off(&mut self, index: usize) -> Vec<T> {
+        self.cut(index).split_off(index)
+    }
+
+    /// Drops the elements that `keeps` is false of.
+    pub fn retain(&mut self, mut keeps: impl FnMut(&T) -> bool) {
+        let ((data, mut marks), mut index) = (self.0.split(), 0);
+        data.retain(|element: &T| {
+            let stays: bool = keeps(element);
+            if let Some(marks) = marks.take_if(|_| !stays) {
+                marks.kept = marks.kept.min(index);
+            }
+            index += 1;
+            stays
+        });
     }
 }
 
@@ -170,15 +205,22 @@ impl<T> IndexMut<usize> for JournalVec<T> {
     }
 }
 
-impl<T> IndexMut<Range<usize>> for JournalVec<T> {
-    #[track_caller]
-    fn index_mut(&mut self, range: Range<usize>) -> &mut [T] {
-        &mut self.write(range.clone())[range]
-    }
+macro_rules! index_by {
+    ($($range:ty),+) => {$(
+        impl<T> IndexMut<$range> for JournalVec<T> {
+            #[track_caller]
+            fn index_mut(&mut self, range: $range) -> &mut [T] {
+                &mut self.write(indices(&range, self.len()))[range]
+            }
+        }
+    )+};
 }
 
-impl<T> Extend<T> for JournalVec<T> {
-    fn extend<I: IntoIterator<Item = T>>(&mut self, elements: I) {
-        self.0.data.extend(elements);
-    }
-}
+index_by!(
+    Range<usize>,
+    RangeFrom<usize>,
+    RangeFull,
+    RangeInclusive<usize>,
+    RangeTo<usize>,
+    RangeToInclusive<usize>
+);
