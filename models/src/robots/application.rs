@@ -58,7 +58,8 @@ impl Model for Robots {
             self.shift(&mut cell, phase * self.shift_period, ctx);
             State::Cell(cell)
         } else if self.paper {
-            State::Robot(self.start_in_cluster(ctx))
+            let robot: Robot = self.start_in_cluster(ctx);
+            if self.keeps_in_touch { State::InTouch(robot, Vec::new()) } else { State::Robot(robot) }
         } else {
             let mut robot: Robot = Robot::new(self.terrain.cells(), self.site(ctx.lp()), phase);
             self.set_out(&mut robot, ctx);
@@ -82,6 +83,9 @@ impl Model for Robots {
                 robot.map = map.clone();
                 self.go_on(robot, ctx);
             }
+            Event::Met | Event::Visit | Event::Report => {
+                return Err("only the paper's robots keep in touch".into());
+            }
         }
         Ok(())
     }
@@ -100,7 +104,7 @@ impl Application for Robots {
 
     fn build(options: &Options, seed: u64) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
         options.validate()?;
-        let Options { lps, style, obstacles, shift_period, work_ns, variant } = *options;
+        let Options { lps, style, obstacles, shift_period, work_ns, variant, keep_in_touch } = *options;
         let paper: bool = variant == Some(Variant::Paper);
         let robots: u32 = (lps / LPS_PER_ROBOT).max(1);
         let cells: u32 = lps - robots;
@@ -113,6 +117,7 @@ impl Application for Robots {
         Ok(Robots {
             style,
             paper,
+            keeps_in_touch: keep_in_touch,
             seed,
             obstacles,
             shift_period,
@@ -131,7 +136,7 @@ impl Application for Robots {
     }
 
     fn identify(&self, identity: warpline::Identity) -> warpline::Identity {
-        identity.with_default("--variant", "default")
+        identity.with_default("--variant", "default").with_default("--keep-in-touch", false)
     }
 
     fn default_end(&self) -> f64 {

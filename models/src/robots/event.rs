@@ -22,4 +22,10 @@ pub enum Event {
     Share(Map),
     /// The merged map, for the newcomer.
     Answer(Map),
+    /// The sender has entered this robot's cell, so the two keep in touch from now on.
+    Met,
+    /// A robot merges maps with all that it has met.
+    Visit,
+    /// In the message style, a robot has had the answers to its visit, and hands the merged map to all.
+    Report,
 }

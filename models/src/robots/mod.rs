@@ -14,6 +14,7 @@ mod model;
 mod options;
 mod paper;
 mod state;
+mod visits;
 
 pub use application::Results;
 pub use model::Robots;

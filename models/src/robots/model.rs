@@ -21,6 +21,7 @@ pub(super) const SALT: u64 = 0x726f_626f_7473_0001;
 pub struct Robots {
     pub(super) style: Style,
     pub(super) paper: bool,
+    pub(super) keeps_in_touch: bool,
     pub(super) seed: u64,
     pub(super) obstacles: f64,
     pub(super) shift_period: f64,

@@ -30,6 +30,10 @@ pub struct Options {
     #[arg(long, value_enum)]
     #[serde(skip_serializing_if = "Variant::is_default")]
     pub variant: Option<Variant>,
+    /// In the paper's variant, a robot also merges maps, once in each cell, with every robot that it has ever met
+    #[arg(long)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub keep_in_touch: bool,
 }
 
 impl Default for Options {
@@ -41,6 +45,7 @@ impl Default for Options {
             shift_period: 100.0,
             work_ns: 0,
             variant: None,
+            keep_in_touch: false,
         }
     }
 }
@@ -56,6 +61,9 @@ impl Options {
         }
         if !(1.0..=1e9).contains(&shift_period) {
             return Err(format!("--shift-period is {shift_period}; give 1 to 1e9 seconds"));
+        }
+        if self.keep_in_touch && self.variant != Some(Variant::Paper) {
+            return Err("--keep-in-touch belongs to the paper's variant; add --variant paper".to_owned());
         }
         Ok(())
     }

@@ -10,6 +10,7 @@ use super::messages;
 use super::model::{LEAST_STAY, Robots, SALT, stay};
 use super::options::Style;
 use super::state::{Cell, Robot, State};
+use super::visits;
 
 /// The robots of a cluster. They start in one cell and agree on every move.
 pub(super) const CLUSTER_ROBOTS: u32 = 5;
@@ -44,9 +45,14 @@ impl Robots {
                 let trusted: Survey = Survey::oldest_since(ctx.now() - self.shift_period);
                 robot.cell = self.terrain.next_cell(&robot.map, robot.cell, trusted, &mut joint);
                 travel(robot, &mut joint, ctx);
+                if self.keeps_in_touch {
+                    // All of the cluster have arrived by then, and none has left.
+                    let seconds: f64 = ctx.rng().random_range(LONGEST_TRAVEL..LEAST_STAY);
+                    ctx.send(ctx.lp(), seconds, Event::Visit);
+                }
             }
             Event::Enter(until) => match self.style {
-                Style::CrossState => merge_in_place(state.cell()?, *until, ctx)?,
+                Style::CrossState => merge_in_place(state.cell()?, *until, self.keeps_in_touch, ctx)?,
                 Style::Messages => messages::admit(state.cell()?, *until, ctx),
             },
             Event::Entered(survey, company) => {
@@ -55,9 +61,19 @@ impl Robots {
                 for &other in company {
                     ctx.send(other, 0.0, Event::Offer(robot.map.clone(), Box::default()));
                 }
+                if self.keeps_in_touch {
+                    company.iter().for_each(|&other| state.meet(other));
+                    ctx.multicast(company.iter().copied(), 0.0, Event::Met);
+                }
             }
             Event::Offer(map, _) => messages::merge_for_all(state.robot()?, map, &[], ctx),
             Event::Share(map) | Event::Answer(map) => state.robot()?.map.merge(map),
+            Event::Met => state.meet(ctx.key().sender()),
+            Event::Visit => match self.style {
+                Style::CrossState => visits::visit_in_place(state, ctx)?,
+                Style::Messages => visits::ask(state, ctx)?,
+            },
+            Event::Report => visits::report(state, ctx)?,
         }
         Ok(())
     }
@@ -71,7 +87,7 @@ fn travel(robot: &mut Robot, joint: &mut Stream, ctx: &mut Context<Robots>) {
     ctx.send_at(ctx.lp(), robot.until, Event::Move);
 }
 
-fn merge_in_place(cell: &mut Cell, until: f64, ctx: &mut Context<Robots>) -> Outcome {
+fn merge_in_place(cell: &mut Cell, until: f64, meets: bool, ctx: &mut Context<Robots>) -> Outcome {
     let (here, newcomer): (LpId, LpId) = (ctx.lp(), ctx.key().sender());
     let (survey, company): (Survey, Box<[LpId]>) = cell.admit(newcomer, ctx.now(), until);
     // A call that is suspended is thrown away, so it asks for every state before it works.
@@ -85,6 +101,10 @@ fn merge_in_place(cell: &mut Cell, until: f64, ctx: &mut Context<Robots>) -> Out
         // A map that is still shared would be copied before it is written.
         drop(brought);
         ctx.access(newcomer)?.robot()?.map.merge(&merged);
+        if meets {
+            ctx.access(newcomer)?.meet(other);
+            ctx.access(other)?.meet(newcomer);
+        }
     }
     Ok(())
 }

@@ -15,20 +15,31 @@ pub enum State {
     Cell(Cell),
     /// A robot.
     Robot(Robot),
+    /// A robot that keeps in touch, and the robots that it has met, by id.
+    InTouch(Robot, Vec<LpId>),
 }
 
 impl State {
     pub(super) fn cell(&mut self) -> Result<&mut Cell, &'static str> {
         match self {
             State::Cell(cell) => Ok(cell),
-            State::Robot(_) => Err("a robot was taken for a cell"),
+            State::Robot(_) | State::InTouch(..) => Err("a robot was taken for a cell"),
         }
     }
 
     pub(super) fn robot(&mut self) -> Result<&mut Robot, &'static str> {
         match self {
-            State::Robot(robot) => Ok(robot),
+            State::Robot(robot) | State::InTouch(robot, _) => Ok(robot),
             State::Cell(_) => Err("a cell was taken for a robot"),
+        }
+    }
+
+    /// Remembers the robot `other`, if this one keeps in touch.
+    pub(super) fn meet(&mut self, other: LpId) {
+        if let State::InTouch(_, met) = self
+            && let Err(place) = met.binary_search(&other)
+        {
+            met.insert(place, other);
         }
     }
 
@@ -36,6 +47,7 @@ impl State {
         match self {
             State::Cell(cell) => size_of_val(&*cell.guests),
             State::Robot(robot) => robot.map.heap_bytes(),
+            State::InTouch(robot, met) => robot.map.heap_bytes() + size_of_val(&**met),
         }
     }
 }

@@ -91,6 +91,7 @@ fn bad_options_are_refused_by_name() {
         ("--lps", with!(Options::default(), lps = 1)),
         ("--obstacles", with!(Options::default(), obstacles = f64::NAN)),
         ("--shift-period", with!(Options::default(), shift_period = 0.0)),
+        ("--keep-in-touch", with!(Options::default(), keep_in_touch = true)),
         ("--work-ns", with!(Options::default(), work_ns = u64::MAX)),
     ] {
         assert!(Robots::build(&options, 0).unwrap_err().to_string().starts_with(name));
@@ -113,4 +114,33 @@ fn clusters_that_join_the_workers_of_their_cells_need_under_half_the_rendezvous(
     });
     assert!(joining.joins > 0 && never.joins == 0 && joining.rollbacks > 0);
     assert!(2 * joining.rendezvous < never.rendezvous, "{joining:?} {never:?}");
+}
+
+#[test]
+fn robots_that_keep_in_touch_form_groups_that_last_and_spare_most_rendezvous() {
+    let options = with!(Options::default(), lps = 150, variant = Some(Variant::Paper), keep_in_touch = true);
+    let run = |kernel: TestKernel, style: Style| {
+        kernel.end(200.0).run(Robots::build(&with!(options.clone(), style = style), 0).unwrap()).unwrap()
+    };
+    let serial = run(kernel().protocol(Protocol::Serial), Style::CrossState);
+    let seeded = kernel()
+        .threads(2)
+        .pace(warpline::advanced::Pace::new(4, 8, 256, Some(0.2)))
+        .executor(Seeded::new(1));
+    assert!(run(seeded.clone(), Style::Messages).states == serial.states);
+    let grouped = seeded.clone().checkpoint(AnyCheckpoint::Incremental).allocation(Glp::default());
+    let [fixed, grouped] = [seeded, grouped].map(|kernel| {
+        let run = run(kernel, Style::CrossState);
+        assert!(run.states == serial.states && run.summary.totals.digest == serial.summary.totals.digest);
+        run.summary
+    });
+    assert!(
+        fixed.totals.rollbacks > 0 && figure(&grouped, "largest_group") > 5.0,
+        "{:?}",
+        grouped.allocation
+    );
+    assert!(2 * grouped.totals.rendezvous < fixed.totals.rendezvous);
+    // It takes the robots a while to meet, so most of those rendezvous came early.
+    let [fixed, grouped] = [fixed, grouped].map(|summary| 1.0 - summary.local_ratio());
+    assert!(10.0 * grouped < fixed, "{grouped} against {fixed}");
 }

@@ -19,6 +19,8 @@ use joins::Joins;
 
 /// Unless τ_freshness is given, a dependency is forgotten after this number of periods with no access.
 const FRESH_PERIODS: f64 = 2.0;
+/// Two LPs are lasting partners if they have had this number of accesses before a period, and meet again in it.
+const LASTING_ACCESSES: u64 = 8;
 /// A group moves if another worker leads in its accesses by this share of them.
 const INERTIA: f64 = 0.1;
 /// How far a worker's load may be from the mean, as a share of that.
@@ -40,7 +42,7 @@ const MAX_GROWTH: f64 = 4.0;
 /// Within a worker, events run in one timestamp order and [`access`](warpline_core::Context::access)
 /// needs no rendezvous. Each LP joins the one that it shares most accesses with. A group lives
 /// longer each time that it forms again much as it was. Groups and single LPs go to the worker that
-/// their latest accesses were with, as far as the balance of the load allows.
+/// their lasting partners are on and their latest accesses were with, as far as the balance of the load allows.
 ///
 /// Between its reviews, an LP that has had τ_dep rendezvous with one worker [joins](Needs::join_after) it,
 /// while all others run on.
@@ -128,16 +130,23 @@ impl Glp {
         groups
     }
 
-    /// The worker of each LP. `outward` has the accesses between different groups, and `lps` lists the
-    /// members of each group together.
+    /// The worker of each LP. `lasting` and `passing` are the accesses between different groups, by lasting
+    /// partners and by others. `lps` lists the members of each group together.
     #[inline]
-    fn bind(&self, observed: &Observation, outward: &[Access], lps: &[LpId]) -> Vec<u32> {
+    fn bind(&self, observed: &Observation, [lasting, passing]: [&[Access]; 2], lps: &[LpId]) -> Vec<u32> {
         let (plan, loads) = (&observed.plan, exchange::loads(observed));
         // Counting each LP once more gives the idle ones a pull to their homes.
         let mut accesses: Vec<f64> = vec![1.0; lps.len()];
-        for access in outward {
+        for access in passing {
             accesses[access.from as usize] += access.count as f64;
             accesses[access.to as usize] += access.count as f64;
+        }
+        // Where an LP's last few accesses went says little if it visits many partners in turn, so those count in full.
+        let mut partners: Vec<Vec<(usize, f64)>> =
+            vec![Vec::new(); if lasting.is_empty() { 0 } else { lps.len() }];
+        for &Access { from, to, count, .. } in lasting {
+            add_pull(&mut partners[from as usize], plan.worker_of(to), count as f64);
+            add_pull(&mut partners[to as usize], plan.worker_of(from), count as f64);
         }
         let mut exchange = Exchange::new(plan.workers());
         let mut pulls: Vec<(usize, f64)> = Vec::new();
@@ -145,11 +154,10 @@ impl Glp {
             let sum = |of: &[f64]| -> f64 { members.iter().map(|&lp| of[lp as usize]).sum() };
             for &lp in members {
                 for (worker, share) in self.affinities.of(lp) {
-                    let pull = share * accesses[lp as usize];
-                    match pulls.iter_mut().find(|known| known.0 == worker) {
-                        Some(known) => known.1 += pull,
-                        None => pulls.push((worker, pull)),
-                    }
+                    add_pull(&mut pulls, worker, share * accesses[lp as usize]);
+                }
+                for &(worker, pull) in partners.get(lp as usize).into_iter().flatten() {
+                    add_pull(&mut pulls, worker, pull);
                 }
             }
             exchange.offer(
@@ -188,6 +196,14 @@ impl Glp {
     }
 }
 
+#[inline]
+fn add_pull(pulls: &mut Vec<(usize, f64)>, worker: usize, pull: f64) {
+    match pulls.iter_mut().find(|known| known.0 == worker) {
+        Some(known) => known.1 += pull,
+        None => pulls.push((worker, pull)),
+    }
+}
+
 impl Allocation for Glp {
     #[inline]
     fn place(&mut self, layout: &Layout<'_>) -> Plan {
@@ -211,18 +227,22 @@ impl Allocation for Glp {
     #[inline]
     fn replan(&mut self, observed: &Observation) -> Option<Plan> {
         let (old, now, span) = (&observed.plan, observed.to, observed.to - observed.from);
+        let is_lasting =
+            |access: &Access| self.dependencies.count(access.from, access.to) >= LASTING_ACCESSES;
+        let (mut lasting, mut passing): (Vec<Access>, Vec<Access>) =
+            observed.accesses.iter().copied().partition(is_lasting);
         self.dependencies
             .update(&observed.accesses, now - self.tau_freshness.unwrap_or(FRESH_PERIODS * span));
         let groups = self.regroup(now, old.lps() as usize, old.workers());
         let lps: Vec<LpId> = self.groups.install(groups, now, span / observed.gvt_rounds.max(1) as f64);
-        self.joins.observe(observed);
+        self.joins.observe(observed, lasting.iter().map(|access| access.count).sum());
         self.schedule(observed);
         // Accesses within a group are direct wherever it goes, so only the others pull it.
         let group = |lp: LpId| self.groups.of[lp as usize];
-        let mut outward = observed.accesses.clone();
-        outward.retain(|access| group(access.from) != group(access.to));
-        outward.sort_unstable_by_key(|access| access.last.to_bits());
-        self.affinities.update(old, &outward);
+        lasting.retain(|access| group(access.from) != group(access.to));
+        passing.retain(|access| group(access.from) != group(access.to));
+        passing.sort_unstable_by_key(|access| access.last.to_bits());
+        self.affinities.update(old, &passing);
         // With fewer events than LPs the loads are unknown, and with no access there is no other reason to
         // move an LP.
         if observed.accesses.is_empty() && observed.events.iter().sum::<u64>() < u64::from(old.lps()) {
@@ -231,7 +251,7 @@ impl Allocation for Glp {
         if self.joins.suffice(observed) && !joins::need_balancing(observed, TOLERANCE, RENDEZVOUS_SECONDS) {
             return None;
         }
-        let worker_of = self.bind(observed, &outward, &lps);
+        let worker_of = self.bind(observed, [&lasting, &passing], &lps);
         let changed = (0..).zip(&worker_of).any(|(lp, &worker)| old.worker_of(lp) != worker as usize);
         changed.then(|| exchange::replace(old, worker_of))
     }

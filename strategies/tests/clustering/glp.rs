@@ -93,3 +93,18 @@ fn a_group_stays_tied_for_its_lifetime_whatever_is_seen_meanwhile() {
     assert_eq!(together[..3], [(true, 1.0); 3]);
     assert_eq!(together[3].1, 3.0);
 }
+
+#[test]
+fn lasting_partners_gather_on_one_worker_and_stop_joining_others() {
+    // Six pairs are groups, and four of them are on the first worker. Every LP also visits all others in turn.
+    let (mut glp, mut plan) =
+        (Glp::default().tau_freshness(5.0), Plan::new((0..12).map(|lp| lp / 8).collect(), 2));
+    let count = |one: LpId, other: LpId| if one / 2 == other / 2 { 20_000 } else { 10_000 };
+    let pairs = (0..12).flat_map(|one| (0..one).map(move |other| (other, one, count(one, other))));
+    let pairs: Vec<_> = pairs.collect();
+    for turn in 0..4 {
+        plan = glp.replan(&meet(&plan, turn.into(), &pairs)).unwrap_or(plan);
+    }
+    assert!([0, 12].contains(&lps_on(&plan, 0)), "{:?}", workers_of(&plan));
+    assert_eq!(glp.needs().join_after, u64::MAX);
+}

@@ -20,6 +20,12 @@ impl Dependencies {
         self.0.retain(|_, pair| pair.1 >= fresh_from);
     }
 
+    /// The accesses that are remembered between two LPs.
+    #[inline]
+    pub fn count(&self, one: LpId, other: LpId) -> u64 {
+        self.0.get(&(one.min(other), one.max(other))).map_or(0, |pair| pair.0)
+    }
+
     /// For each of `lps` LPs, the one that it met most, if that was at least `threshold` times. Of
     /// equals it is the latest. Only LPs that are `free` count.
     pub fn strongest(&self, lps: usize, threshold: u64, free: impl Fn(LpId) -> bool) -> Vec<Option<LpId>> {

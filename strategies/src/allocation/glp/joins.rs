@@ -7,37 +7,47 @@ const FEW_RENDEZVOUS: f64 = 0.15;
 /// If more than this share needs one, LPs leave a worker as fast as they can join it, and joins are turned
 /// off.
 const FUTILE_RENDEZVOUS: f64 = 2.0 / 3.0;
+/// If more than this share of the accesses is between lasting partners, an LP that joins a passing one would
+/// leave those, and joins are turned off too.
+const MOST_LASTING: f64 = 0.5;
 /// Nothing is judged on fewer events than this for each LP.
 const MIN_EVENTS_PER_LP: u64 = 4;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Joins {
-    /// The share of the accesses that needed a rendezvous, as last judged, and the counts since.
+    /// The shares of the accesses that needed a rendezvous and that were between lasting partners, as last judged,
+    /// and the counts since.
     share: f64,
+    lasting_share: f64,
     events: u64,
     accesses: u64,
     rendezvous: u64,
+    lasting: u64,
 }
 
 impl Joins {
+    /// Adds a period, in which so many accesses were between `lasting` partners.
     #[inline]
-    pub fn observe(&mut self, observed: &Observation) {
+    pub fn observe(&mut self, observed: &Observation, lasting: u64) {
+        self.lasting += lasting;
         self.events += observed.events.iter().sum::<u64>();
         self.accesses += observed.accesses.iter().map(|access| access.count).sum::<u64>();
         self.rendezvous += rendezvous(observed);
         if has_enough_events(self.events, observed) {
-            *self = Joins { share: self.rendezvous as f64 / self.accesses.max(1) as f64, ..Joins::default() };
+            let [share, lasting_share] =
+                [self.rendezvous, self.lasting].map(|count| count as f64 / self.accesses.max(1) as f64);
+            *self = Joins { share, lasting_share, ..Joins::default() };
         }
     }
 
     #[inline]
     pub fn suffice(&self, observed: &Observation) -> bool {
-        observed.rendezvous.is_some() && self.share <= FEW_RENDEZVOUS
+        observed.rendezvous.is_some() && self.share <= FEW_RENDEZVOUS && !self.are_futile()
     }
 
     #[inline]
     pub fn are_futile(&self) -> bool {
-        self.share > FUTILE_RENDEZVOUS
+        self.share > FUTILE_RENDEZVOUS || self.lasting_share > MOST_LASTING
     }
 }
 
