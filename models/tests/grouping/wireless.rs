@@ -34,8 +34,8 @@ fn a_fifth_of_the_hosts_ping_all_in_range_and_a_third_of_that_is_local() {
 fn gaia_makes_most_messages_local_from_either_placement_and_keeps_the_balance() {
     for placement in [Placement::Random, Placement::Stripes] {
         let summary = run(kernel().allocation(Gaia::default()), placement).summary;
-        // Static placement keeps a third. The hosts move on between the reviews of a sample that costs 2%.
-        assert!(summary.local_ratio() > 0.55, "{placement:?}: {}", summary.local_ratio());
+        // Static placement keeps a third.
+        assert!(summary.local_ratio() > 0.7, "{placement:?}: {}", summary.local_ratio());
         assert!(figure(&summary, "load_imbalance") < 0.1, "{:?}", summary.allocation);
     }
 }

@@ -13,19 +13,22 @@ use super::exchange::{self, Exchange};
 const WANTED_MESSAGES: f64 = 32.0;
 /// An LP moves only if another worker leads its own in messages by this number of standard deviations of a
 /// random count.
-const SIGNIFICANCE: f64 = 1.5;
+const SIGNIFICANCE: f64 = 1.25;
 /// How far a worker's load may be from its target, as a share of that.
 const TOLERANCE: f64 = 0.03;
 /// The share of the time that reviews may take is this factor times the share of the messages that the last
 /// review made local, kept within [`OVERHEAD`].
 const OVERHEAD_PER_GAIN: f64 = 1.5;
-const OVERHEAD: std::ops::RangeInclusive<f64> = 0.03..=0.25;
+const OVERHEAD: std::ops::RangeInclusive<f64> = 0.05..=0.25;
 /// About what counting its messages adds to an event, in seconds.
 const COUNTING_SECONDS: f64 = 200e-9;
-/// The share of the time that counting may take after the first reviews. Beyond it, events are sampled.
+/// Counting may always take this share of the time. Beyond it, events are sampled.
 const COUNTING_SHARE: f64 = 0.02;
-/// Sampling counts at least one event in this number.
-const MAX_SAMPLING_INTERVAL: f64 = 128.0;
+/// Counting may also take this share of what the messages would cost if all were remote.
+const COUNTING_SHARE_OF_MESSAGES: f64 = 0.05;
+/// Sampling counts at least one event in this number. With fewer, reviews are so rare that the placement decays
+/// between them.
+const MAX_SAMPLING_INTERVAL: f64 = 8.0;
 /// When events are sampled, this share of [`WANTED_MESSAGES`] is enough, as waiting for more would let the
 /// placement decay.
 const SPARSE_SHARE: f64 = 0.375;
@@ -46,7 +49,8 @@ const LEAST_SPEED: f64 = 0.05;
 /// Each LP prefers the worker that it has exchanged most messages with since the last review. The preferences
 /// that cost least to give up are then overruled, so that each worker's load stays in proportion to its
 /// measured speed. A worker that other programs slow down thus sheds LPs. Reviews are frequent while they
-/// gain much, and rare after.
+/// gain much, and rare after. They go by a sample of the messages, which is the larger the more a remote message
+/// is found to cost.
 #[derive(Clone, Debug)]
 pub struct Gaia {
     min_stay: u32,
@@ -64,6 +68,9 @@ pub struct Gaia {
     period: f64,
     /// The events that the next period leaves out for each that it counts.
     skipped: u32,
+    /// The least seconds that the workers have lost in a period for each remote message. They lose time for other
+    /// reasons too, so each period gives only an upper bound on what such a message costs.
+    message_seconds: f64,
     migrations: u64,
     imbalance: f64,
 }
@@ -80,6 +87,7 @@ impl Default for Gaia {
             budget: Budget::default(),
             period: 0.0,
             skipped: 0,
+            message_seconds: f64::INFINITY,
             migrations: 0,
             imbalance: 0.0,
         }
@@ -115,6 +123,23 @@ impl Gaia {
         }
     }
 
+    /// Updates what a remote message costs, from the time that the `loads` of the sample do not account for.
+    #[inline]
+    fn price_messages(&mut self, observed: &Observation, loads: &[f64]) {
+        let counted = observed.events.iter().sum::<u64>() as f64;
+        let work = loads.iter().sum::<f64>() * f64::from(self.skipped + 1) + counted * COUNTING_SECONDS;
+        let lost = (observed.seconds * observed.plan.workers() as f64 - work).max(0.0);
+        if observed.remote_messages > 0 {
+            self.message_seconds = self.message_seconds.min(lost / observed.remote_messages as f64);
+        }
+    }
+
+    /// [`Gaia::message_seconds`], or 0 if no message has been remote.
+    #[inline]
+    fn message_cost(&self) -> f64 {
+        if self.message_seconds.is_finite() { self.message_seconds } else { 0.0 }
+    }
+
     /// The speeds that the load is shared by.
     #[inline]
     fn shares(&self) -> Vec<f64> {
@@ -130,16 +155,17 @@ impl Gaia {
     /// is counted.
     #[inline]
     fn schedule(&mut self, observed: &Observation, gain: f64, evidence_seconds: f64) {
-        let one_in = f64::from(self.skipped + 1);
+        let events = f64::from(self.skipped + 1) * observed.events.iter().sum::<u64>() as f64;
         let busy: f64 = observed.workers.iter().map(|worker| worker.busy_seconds).sum();
-        let event_seconds = busy / (one_in * observed.events.iter().sum::<u64>() as f64);
+        let messages = observed.local_messages as f64 + observed.remote_messages as f64;
+        let affordable = COUNTING_SHARE * busy + COUNTING_SHARE_OF_MESSAGES * messages * self.message_cost();
         let period = self
             .budget
             .period(observed, (OVERHEAD_PER_GAIN * gain).clamp(*OVERHEAD.start(), *OVERHEAD.end()));
         // In the first reviews, sampling must not lengthen the period. So it is only as sparse as still lets
         // one period show `WANTED_MESSAGES`.
-        let most = if self.round < FIRST_REVIEWS { period / evidence_seconds } else { MAX_SAMPLING_INTERVAL };
-        let one_in = (COUNTING_SECONDS / COUNTING_SHARE / event_seconds).min(most);
+        let most = if self.round < FIRST_REVIEWS { period / evidence_seconds } else { f64::INFINITY };
+        let one_in = (COUNTING_SECONDS * events / affordable).min(most);
         self.skipped = (one_in.min(MAX_SAMPLING_INTERVAL) as u32).saturating_sub(1);
         self.period = period.max(evidence_seconds * (f64::from(self.skipped + 1) * SPARSE_SHARE).max(1.0));
     }
@@ -174,7 +200,7 @@ impl Allocation for Gaia {
     fn place(&mut self, layout: &Layout<'_>) -> Plan {
         self.free_from.clear();
         self.speeds.clear();
-        self.period = 0.0;
+        (self.period, self.message_seconds) = (0.0, f64::INFINITY);
         layout.even()
     }
 
@@ -211,6 +237,7 @@ impl Allocation for Gaia {
 
         let loads = exchange::loads(observed);
         self.measure(observed, &loads);
+        self.price_messages(observed, &loads);
         self.free_from.resize(loads.len(), 0.0);
         let scale = f64::from(self.skipped + 1);
         self.clock += evidence * scale;
@@ -239,6 +266,8 @@ impl Allocation for Gaia {
             ("reviews", self.round as f64),
             ("migrations", self.migrations as f64),
             ("load_imbalance", self.imbalance),
+            ("remote_message_seconds", self.message_cost()),
+            ("sampled_share", 1.0 / f64::from(self.skipped + 1)),
             ("slowest_speed", self.shares().into_iter().fold(1.0, f64::min)),
         ]
     }

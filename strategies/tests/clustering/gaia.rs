@@ -68,3 +68,26 @@ fn a_period_with_a_message_or_two_for_each_lp_moves_none() {
     let observed = talk(&Plan::blocks(4, 2), |lp, with| 4 * u64::from(with == lp as usize % 2));
     assert_eq!(Gaia::default().replan(&observed), None);
 }
+
+#[test]
+fn the_sample_grows_with_what_a_remote_message_costs() {
+    let skipped = |message_seconds: f64| {
+        let (mut gaia, plan) = (Gaia::default(), Plan::blocks(1000, 2));
+        for _ in 0..20 {
+            // A million events of 50 ns, each with a message, of which a tenth are remote.
+            let counted = 1000 / u64::from(gaia.needs().skipped + 1);
+            let mut observed =
+                talk(&plan, |lp, with| counted * if with == plan.worker_of(lp) { 18 } else { 2 } / 10);
+            (observed.events, observed.costs) = (vec![counted; 1000], vec![counted as f64 * 20e-9; 1000]);
+            (observed.local_messages, observed.remote_messages) = (900_000, 100_000);
+            let busy = (0.05 + counted as f64 * 1000.0 * 200e-9) / 2.0;
+            observed.workers.iter_mut().for_each(|worker| worker.busy_seconds = busy);
+            observed.seconds = busy + 100_000.0 * message_seconds / 2.0;
+            gaia.replan(&observed);
+        }
+        assert!((figure(&gaia, "remote_message_seconds") / message_seconds - 1.0).abs() < 0.01);
+        gaia.needs().skipped
+    };
+    let [threads, between, slow_link] = [20e-9, 1e-6, 4e-6].map(skipped);
+    assert!(threads > between && between > slow_link && slow_link == 0, "{threads} {between} {slow_link}");
+}
