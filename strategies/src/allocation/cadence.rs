@@ -5,9 +5,12 @@ use warpline_core::strategy::{Needs, Observation, Plan, Review};
 use super::evidence::Evidence;
 use super::loads::{Loads, is_amount};
 
-/// The range of the self-tuned period in seconds. It doubles while there is nothing to gain.
+/// The range of the self-tuned period in seconds. It grows while there is nothing to gain.
 const SHORTEST_PERIOD: f64 = 0.004;
 const LONGEST_PERIOD: f64 = 0.128;
+/// While the load is even, the period may grow to this. The workers lose their speculative work at each cut, and
+/// that would cost a balanced model more than all else.
+const LONGEST_PERIOD_IF_EVEN: f64 = 0.512;
 /// A period is at least this multiple of the time that a review takes, even beyond [`LONGEST_PERIOD`].
 const MIN_PERIOD_IN_REVIEWS: f64 = 100.0;
 /// A plan must save more than this share of the time, plus an allowance for chance.
@@ -90,6 +93,8 @@ pub struct Judge {
     pub(super) evidence: Evidence,
     /// The events that the next period leaves out for each that it counts.
     skipped: u32,
+    /// Whether any period has seemed uneven.
+    was_uneven: bool,
     reviews: u64,
     declined: u64,
     longest_review: f64,
@@ -175,11 +180,17 @@ impl Judge {
         let pays = gain > 0.0 && self.forgone >= REBIND_COST_FACTOR * or_zero(observed.rebind_seconds);
         self.earlier = loads;
 
-        // A plan that is only put off must not wait ever longer, or it would trail a load that moves.
-        let factor = if promised > tolerance { 1.0 } else { 2.0 };
-        let period = self.period.max(SHORTEST_PERIOD) * if pays { 0.5 } else { factor };
-        self.period =
-            period.min(LONGEST_PERIOD).max(MIN_PERIOD_IN_REVIEWS * or_zero(observed.review_seconds));
+        self.was_uneven |= !seems_even;
+        let factor = match (pays, promised > tolerance) {
+            (true, _) => 0.5,
+            // A plan that is only put off must not wait ever longer, or it would trail a load that moves.
+            (false, true) => 1.0,
+            (false, false) if self.was_uneven => 2.0,
+            (false, false) => 4.0,
+        };
+        let longest = if seems_even { LONGEST_PERIOD_IF_EVEN } else { LONGEST_PERIOD };
+        let period = (self.period.max(SHORTEST_PERIOD) * factor).min(longest);
+        self.period = period.max(MIN_PERIOD_IN_REVIEWS * or_zero(observed.review_seconds));
         if forced || pays {
             self.forgone = 0.0;
             return plan;

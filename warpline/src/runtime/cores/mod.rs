@@ -83,7 +83,8 @@ impl SimulatedCores {
                 tended = Instant::now();
                 is_tended
             };
-            let end = Epoch::new(&costs, &mut own, now).run(&post, &mut hand_over);
+            let epoch = Epoch { is_supervised: true, ..Epoch::new(&costs, &mut own, now) };
+            let end = epoch.run(&post, &mut hand_over);
             (own, end)
         });
         loop {
@@ -157,6 +158,8 @@ struct Epoch<'a> {
     costs: &'a CostModel,
     cores: Vec<Core<'a>>,
     stopwatch: Stopwatch,
+    /// Whether another thread tends the run. On real cores, that costs the first worker nothing.
+    is_supervised: bool,
     /// When each core goes next, unless it is parked or at the cut.
     due: BinaryHeap<Reverse<(u64, usize)>>,
     /// Cores whose polls are skipped until there is news. There are none unless a core is working.
@@ -184,6 +187,7 @@ impl<'a> Epoch<'a> {
             costs,
             cores,
             stopwatch: Stopwatch::start(),
+            is_supervised: false,
             due,
             parked: Vec::new(),
             working: 0,
@@ -246,12 +250,14 @@ impl<'a> Epoch<'a> {
         let worked: bool = std::mem::take(&mut core.working);
         let progress: Progress =
             core.worker.share().max(if worked { Progress::Busy } else { Progress::Idle });
+        let mut nanos: u64 = self.stopwatch.lap();
         if index == 0 {
             tend(now as f64 / 1e9);
+            nanos += self.stopwatch.lap() * u64::from(!self.is_supervised);
         }
         let sent: bool = core.worker.exchanged() != core.exchanged;
         // At least a nanosecond, so that a coarse clock cannot keep one core in front for ever.
-        let end: u64 = now + self.stopwatch.lap().max(1) + core.message_cost(self.costs, peers);
+        let end: u64 = now + nanos.max(1) + core.message_cost(self.costs, peers);
         core.worker.charge(progress, Duration::from_nanos(end - std::mem::replace(&mut core.charged, end)));
         (core.worked, core.polls) = if worked { (end, 0) } else { (core.worked, core.polls + 1) };
         self.working -= usize::from(worked);
