@@ -36,3 +36,29 @@ pub fn run(bench: &Bench) -> Fallible<String> {
     }
     Ok(table.to_string())
 }
+
+/// Robots that keep visiting all that they have met.
+pub fn lasting(bench: &Bench) -> Fallible<String> {
+    let model: &str = "robots --variant paper --keep-in-touch --end 1000";
+    let kernels = ["--threads 2", "--threads 2 --allocation glp", "--sync serial"];
+    let all: Vec<Trials> =
+        bench.interleave_at_most(3, &kernels.map(|kernel| bench.run(&format!("{model} {kernel}"))))?;
+    same_digest(&all)?;
+    let mut table = Table::new(&[
+        &format!("`{model}`"),
+        "time",
+        "times the first row",
+        "rendezvous",
+        "of the first row's",
+    ]);
+    for (kernel, trials) in kernels.iter().zip(&all) {
+        table.row([
+            format!("`{kernel}`"),
+            trials.timing(),
+            format!("{:.2}", all[0].seconds() / trials.seconds()),
+            format!("{:.0}", trials.number("/rendezvous")),
+            format!("{:.1}%", 100.0 * trials.number("/rendezvous") / all[0].number("/rendezvous")),
+        ]);
+    }
+    Ok(table.to_string())
+}

@@ -1,5 +1,6 @@
 //! The balancing policies on two real threads, and the time that a large plan takes.
 
+use super::predictions::PREDICTED;
 use crate::harness::{Bench, CommandLine, Fallible, Trial, Trials, once, same_digest};
 use crate::table::Table;
 
@@ -45,6 +46,25 @@ fn hot(bench: &Bench) -> Fallible<String> {
             format!("{:.3}", trials.number("/efficiency")),
             trials.number("/rebinds").to_string(),
         ]);
+    }
+    Ok(table.to_string())
+}
+
+/// Each binding of `wevr` against static placement, where a hot spot moves and where there is none.
+pub fn moving(bench: &Bench) -> Fallible<String> {
+    let kernels = ["", "--allocation wevr", "--allocation wevr --binding runs"];
+    let mut table = Table::new(&["`pcs --variant paper`", "static", "`wevr`", "`wevr --binding runs`"]);
+    for options in [
+        "--end 150 --threads 2",
+        "--hotspot 4 --hotspot-lap 200 --end 120 --threads 2",
+        "--hotspot 4 --hotspot-lap 200 --end 100 --simulate-cores 32",
+    ] {
+        let all: Vec<Trials> = race(bench, &format!("pcs --variant paper {options}"), &kernels)?;
+        let predicts: bool = options.contains("--simulate-cores");
+        let seconds = |trials: &Trials| if predicts { trials.number(PREDICTED) } else { trials.seconds() };
+        let first = format!("{:.3} s{}", seconds(&all[0]), if predicts { ", predicted" } else { "" });
+        let others = all[1..].iter().map(|trials| format!("{:.2}×", seconds(&all[0]) / seconds(trials)));
+        table.row([format!("`{options}`"), first].into_iter().chain(others));
     }
     Ok(table.to_string())
 }

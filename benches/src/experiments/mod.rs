@@ -21,6 +21,7 @@ mod profiles;
 mod protocols;
 mod queues;
 mod rebinding;
+mod slow_link;
 mod soak;
 mod speculation;
 mod studies;
@@ -51,7 +52,9 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "protocols", about: "one model under each protocol", run: protocols::run },
     Experiment { name: "defaults", about: "each model with no options against serial", run: protocols::defaults },
     Experiment { name: "granular", about: "robots under granular LPs, for a range of thresholds", run: granular::run },
+    Experiment { name: "lasting-groups", about: "robots that keep in touch, with and without granular LPs", run: granular::lasting },
     Experiment { name: "clustering", about: "wireless with and without gaia, and its plot", run: clustering::run },
+    Experiment { name: "slow-link", about: "gaia between two ranks at 100 Mbit/s; needs Open MPI and iproute2", run: slow_link::run },
     Experiment { name: "instructions", about: "instructions per event; needs Valgrind", run: instructions::run },
     Experiment { name: "soak", about: "random compositions under load; 40 runs per model and round", run: soak::run },
     Experiment { name: "peers", about: "PHOLD beside other simulators, given by --peer", run: peers::run },
@@ -68,6 +71,7 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "networks", about: "traffic and city, on the real networks in WARPLINE_DATA", run: networks::run },
     Experiment { name: "circuits", about: "logic beside Icarus Verilog, on the circuits in WARPLINE_DATA", run: circuits::run },
     Experiment { name: "load-sharing", about: "the balancing policies on two threads", run: load_sharing::run },
+    Experiment { name: "moving-load", about: "a moving hot spot under each binding, and a balanced load", run: load_sharing::moving },
     Experiment { name: "rebinding", about: "moving a hundredth of a million LPs", run: rebinding::run },
     Experiment { name: "papers", about: "each paper's main experiment, and their plot", run: papers::run },
     Experiment { name: "accuracy", about: "two simulated cores against two real ones", run: predictions::accuracy },
