@@ -5,9 +5,11 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, VecDequ
 
 use super::Journal;
 
+/// Implements [`Journal`] by cloning the whole value. Each type follows its generic parameters, which are in brackets.
+#[macro_export]
 macro_rules! cloned_whole {
     ($([$($parameter:tt)*] $whole:ty),+ $(,)?) => {$(
-        impl<$($parameter)*> Journal for $whole
+        impl<$($parameter)*> $crate::Journal for $whole
         where
             Self: Clone + Send + 'static,
         {
