@@ -206,6 +206,9 @@ pub(crate) trait AnySimulation {
 
     fn results_so_far(&mut self) -> Result<Value, Error>;
 
+    /// See [`Simulation::output_seconds`].
+    fn output_seconds(&self) -> f64;
+
     /// See [`Simulation::time_serially`].
     fn time_serially(&self, seconds: f64) -> Option<f64>;
 
@@ -358,6 +361,10 @@ impl<A: Runnable> AnySimulation for Simulation<'static, A> {
 
     fn results_so_far(&mut self) -> Result<Value, Error> {
         Simulation::results_so_far(self)
+    }
+
+    fn output_seconds(&self) -> f64 {
+        Simulation::output_seconds(self)
     }
 
     fn time_serially(&self, seconds: f64) -> Option<f64> {

@@ -100,6 +100,12 @@ impl<'a, M: Model> Simulation<'a, M> {
         Arc::clone(self.engine().model())
     }
 
+    /// An estimate of the seconds that the sinks of the output and the model's fold have taken so far. A serial
+    /// run spends them between its events, and a parallel one beside them.
+    pub fn output_seconds(&self) -> f64 {
+        self.runner.engine.extras.stopwatch.seconds
+    }
+
     /// A handle for other threads to watch and steer this run.
     pub fn handle(&self) -> Handle {
         self.runner().handle()

@@ -137,7 +137,7 @@ pub(super) fn rows(results: &Results, all: bool) -> Vec<Vec<String>> {
 fn cell(unit: Unit, estimate: Estimate) -> String {
     let percent: f64 = 100.0 * numbers::ratio(estimate.half_width(), estimate.mean());
     let mean: String = unit.show(estimate.mean());
-    if estimate.count() > 1 && percent > 0.0 { format!("{mean} ± {percent:.0}%") } else { mean }
+    if (0.5..f64::INFINITY).contains(&percent) { format!("{mean} ± {percent:.0}%") } else { mean }
 }
 
 /// The report: a plot of each figure, and the table.

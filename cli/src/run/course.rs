@@ -30,6 +30,7 @@ impl Course<'_> {
     /// save, which leaves the run itself whole.
     pub fn run(&mut self, simulation: &mut dyn AnySimulation) -> Result<Result<(), Error>, Error> {
         let ended: Ended = self.run_to_end(simulation)?;
+        self.estimate.iter_mut().for_each(|estimate| estimate.output_seconds = simulation.output_seconds());
         let Some(path) = &self.options.snapshots.snapshot else { return Ok(Ok(())) };
         Ok(match self.outputs.close(Some(ended)).and_then(|()| self.note()) {
             Ok(note) => simulation.save(path, self.identity, &note),

@@ -126,7 +126,8 @@ fn simulate<'a>(
     let model: Arc<dyn AnyModel> = simulation.model();
 
     let monitor = Monitor::start(simulation.handle(), info.end, first && !options.no_progress)?;
-    let compares: bool = is_profiled && cluster.is_none() && !is_plain_serial(&options.setup.kernel);
+    // A copy of the run would not bear the cost of a trace, and a serial run would.
+    let compares: bool = is_profiled && cluster.is_none() && options.trace.file.is_none() && !is_plain_serial(&options.setup.kernel);
     let (identity, estimate) = (&identity, None);
     let mut course =
         Course { options, info: &info, identity, outputs: &outputs, resumed_at, compares, samples, estimate };

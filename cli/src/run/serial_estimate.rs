@@ -29,6 +29,8 @@ pub(super) struct SerialEstimate {
     due: f64,
     /// The committed events at each timing, and the seconds for one event then.
     timings: Vec<(u64, f64)>,
+    /// The seconds that went to the output, which the copies drop.
+    pub output_seconds: f64,
     /// The peak of resident memory outside the copies' lives, up to the last of them.
     pub peak_resident_bytes: Option<u64>,
 }
@@ -45,6 +47,7 @@ impl SerialEstimate {
             copying: 0.0,
             due: SHORTEST_TIMING / BUDGET,
             timings: Vec::new(),
+            output_seconds: 0.0,
             peak_resident_bytes: None,
         }
     }
@@ -84,7 +87,7 @@ impl SerialEstimate {
     /// stands for the events that are nearest to it.
     pub fn seconds(&self, events: u64) -> Option<f64> {
         let borders = self.timings.windows(2).map(|pair| pair[0].0.midpoint(pair[1].0)).chain([events]);
-        let (mut from, mut seconds) = (self.first_events, self.init_seconds);
+        let (mut from, mut seconds) = (self.first_events, self.init_seconds + self.output_seconds);
         for (&(_, each), to) in self.timings.iter().zip(borders) {
             seconds += each * (to - std::mem::replace(&mut from, to)) as f64;
         }

@@ -164,14 +164,14 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     #[cold]
     fn execute_timed(&mut self) {
         let batch = std::mem::replace(&mut self.batch, 1);
-        for left in (0..SerialProfiler::SAMPLES.min(batch as u64)).rev() {
+        for _ in 0..SerialProfiler::SAMPLES.min(batch as u64) {
             let limit = self.next_limit();
             let Some(next) = self.queue.pop_before(&limit) else { break };
             let lp = next.lp();
             self.queue.push(next);
             let started = std::time::Instant::now();
             self.execute_batch();
-            self.profiler.add(lp, started, self.totals.committed_events, left);
+            self.profiler.add(lp, started, self.totals.committed_events);
         }
         self.batch = batch;
     }

@@ -217,6 +217,8 @@ pub struct Profile {
     /// The events that each LP ran, estimated from a sample. With a fixed [`Pace`](crate::Pace), they are exactly
     /// its committed events, unless the protocol is the serial one.
     pub events: Vec<u64>,
+    /// The events in that sample.
+    pub sampled_events: u64,
     /// For each LP, the events undone because of a straggler or anti-message that it sent.
     pub rollbacks_caused: Vec<u64>,
 }

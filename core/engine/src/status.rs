@@ -62,5 +62,6 @@ pub(crate) struct Profiled {
     /// The parts of its busy time.
     pub(crate) time: WorkerTime,
     pub(crate) events: FxHashMap<LpId, u64>,
+    pub(crate) sampled_events: u64,
     pub(crate) latencies: Latencies,
 }

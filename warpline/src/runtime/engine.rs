@@ -12,6 +12,7 @@ use crate::runtime::collective::Collective;
 use crate::runtime::cut::Cut;
 use crate::runtime::monitor::Monitor;
 use crate::runtime::ranks::Gather;
+use crate::runtime::sparse_stopwatch::SparseStopwatch;
 
 /// An [`Engine`] of any model. A method with no comment is the engine's own of that name.
 pub(crate) trait AnyEngine {
@@ -80,11 +81,13 @@ pub(crate) struct Extras<'a, M: Model> {
     pub peek: Option<RecordPeek<'a, M>>,
     pub rollbacks: Option<RollbackSink<'a>>,
     pub folded: Folded<M>,
+    /// The time that all sinks have taken.
+    pub stopwatch: SparseStopwatch,
 }
 
 impl<M: Model> Default for Extras<'_, M> {
     fn default() -> Self {
-        Extras { peek: None, rollbacks: None, folded: Folded::default() }
+        Extras { peek: None, rollbacks: None, folded: Folded::default(), stopwatch: SparseStopwatch::default() }
     }
 }
 
@@ -213,6 +216,7 @@ struct Sinks<'s, 'a, M: Model> {
 
 impl<M: Model> Observer<M> for Sinks<'_, '_, M> {
     fn output(&mut self, Output { key, lp, item, .. }: Output<M>) -> Result<(), Error> {
+        let started = self.extras.stopwatch.start();
         if let Item::Record(record) = &item {
             self.extras.folded.add(key.time(), lp, record)?;
             self.extras.peek.iter_mut().for_each(|peek| peek(key, lp, record));
@@ -225,6 +229,7 @@ impl<M: Model> Observer<M> for Sinks<'_, '_, M> {
             }
             _ => Ok(()),
         };
+        self.extras.stopwatch.stop(started);
         outcome.map_err(|error| Error::Output(error.to_string()))
     }
 

@@ -16,6 +16,7 @@ mod ranks;
 mod review;
 mod run;
 mod runner;
+mod sparse_stopwatch;
 mod threads;
 mod timeline;
 mod watchdog;

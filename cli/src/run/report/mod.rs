@@ -16,6 +16,8 @@ use crate::model::AnyModel;
 
 /// How many LPs each ranking shows.
 const TOP_LPS: usize = 10;
+/// An LP with fewer of the sampled events may lead by chance.
+const FEWEST_SAMPLES: u64 = 20;
 
 pub(super) fn page(run: &FinishedRun<'_>) -> String {
     let summary: &Summary = &run.summary;
@@ -29,7 +31,7 @@ pub(super) fn page(run: &FinishedRun<'_>) -> String {
         html::card(
             "Busiest LPs",
             "Events run, estimated from a sample.",
-            &ranking(summary, &*run.model, |all: &Profile| &all.events, 0, "No event ran."),
+            &ranking(summary, &*run.model, busiest, 0, "No LP stands out in the sample."),
         ),
         html::card(
             "LPs that cause most rollbacks",
@@ -37,7 +39,7 @@ pub(super) fn page(run: &FinishedRun<'_>) -> String {
             &ranking(
                 summary,
                 &*run.model,
-                |all: &Profile| &all.rollbacks_caused,
+                |all: &Profile| (&all.rollbacks_caused, 0),
                 3,
                 "No LP caused a rollback.",
             ),
@@ -177,15 +179,23 @@ fn latencies(summary: &Summary) -> String {
     if rows.is_empty() { html::absent("No event ran.") } else { html::table(&rows, true) }
 }
 
+/// Each LP's events, and the count from which an LP is busy beyond chance.
+fn busiest(profile: &Profile) -> (&[u64], u64) {
+    let weight: u64 = profile.events.iter().sum::<u64>() / profile.sampled_events.max(1);
+    (&profile.events, if weight > 1 { FEWEST_SAMPLES * weight } else { 0 })
+}
+
+/// `counts` gives a count for each LP, and the least that is shown.
 fn ranking(
     summary: &Summary,
     model: &dyn AnyModel,
-    counts: fn(&Profile) -> &Vec<u64>,
+    counts: fn(&Profile) -> (&[u64], u64),
     colour: usize,
     if_none: &str,
 ) -> String {
-    let counts: &[u64] = summary.profile.as_ref().map_or(&[], |profile| counts(profile));
-    let (leaders, sum): (Vec<(LpId, u64)>, u64) = (measures::top_lps(counts, TOP_LPS), counts.iter().sum());
+    let (counts, least): (&[u64], u64) = summary.profile.as_ref().map_or((&[], 0), |profile| counts(profile));
+    let (mut leaders, sum): (Vec<(LpId, u64)>, u64) = (measures::top_lps(counts, TOP_LPS), counts.iter().sum());
+    leaders.retain(|&(_, count)| count >= least);
     let row = |&(lp, count): &(LpId, u64)| -> String {
         let label: String =
             model.name_of(lp).map_or_else(|| format!("LP {lp}"), |name| format!("{lp} · {name}"));

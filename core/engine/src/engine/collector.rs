@@ -87,6 +87,7 @@ impl Collector {
         if let Some(profiled) = measurements.profiled {
             self.times[thread].add(&profiled.time);
             self.profile.latencies.add(&profiled.latencies);
+            self.profile.sampled_events += profiled.sampled_events;
             for (lp, events) in profiled.events {
                 self.profile.events[lp as usize] += events;
             }

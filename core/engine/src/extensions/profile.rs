@@ -78,7 +78,7 @@ impl Profiler {
         if self.weight > 0 {
             self.mean_nanos += (std::mem::take(&mut self.event_nanos) as f64 - self.mean_nanos) / 32.0;
             self.next_sample += self.weight;
-            *self.measured.events.entry(lp).or_default() += self.weight;
+            self.measured.count(lp, self.weight);
         }
     }
 
@@ -180,15 +180,22 @@ impl SerialProfiler {
     /// The events that are timed before each batch.
     pub const SAMPLES: u64 = 4;
 
-    /// Takes the timing of an event of `lp` that has just ended. `events` have run in all, and `left` samples
-    /// of this batch are still to come.
-    pub fn add(&mut self, lp: LpId, started: Instant, events: u64, left: u64) {
+    /// Takes the timing of an event of `lp` that has just ended, after so many `events` in all. It stands for a
+    /// part of those that no sample stands for yet.
+    pub fn add(&mut self, lp: LpId, started: Instant, events: u64) {
         let nanos = started.elapsed().as_nanos() as u64;
-        let weight = (events - self.covered).div_ceil(left + 1);
+        let weight = (events - self.covered).div_ceil(Self::SAMPLES);
         self.covered += weight;
-        let Profiled { events, latencies, .. } = &mut **self.measured.get_or_insert_default();
-        *events.entry(lp).or_default() += weight;
-        record(&mut latencies.event, nanos, weight);
+        let measured = self.measured.get_or_insert_default();
+        measured.count(lp, weight);
+        record(&mut measured.latencies.event, nanos, weight);
+    }
+}
+
+impl Profiled {
+    fn count(&mut self, lp: LpId, weight: u64) {
+        *self.events.entry(lp).or_default() += weight;
+        self.sampled_events += 1;
     }
 }
 

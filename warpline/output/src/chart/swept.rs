@@ -43,13 +43,14 @@ pub fn sweep(title: &str, what: &str, unit: Option<Unit>, points: &[Swept<'_>]) 
     let values = Vec::from_iter(points.iter().map(|(options, _)| last(options)));
     let is_numbered =
         values.iter().all(|value| value.rsplit_once(':').is_some_and(|(_, tail)| number(tail).is_some()));
+    let has_families = values.iter().any(|value| value.split(':').next() != values[0].split(':').next());
     let (mut families, mut lines, mut ticks) = <(Numbering, Numbering, Numbering)>::default();
     let mut marks: Vec<Vec<Mark>> = Vec::new();
     for (&(options, estimate), value) in points.iter().zip(&values) {
         let (family, tick) = value.rsplit_once(':').filter(|_| is_numbered).unwrap_or(("", value));
         families.number(format!("{family}:N"));
         let outer = json::describe(options.iter().take(options.len().saturating_sub(1)));
-        let parts = [outer.as_str(), family].into_iter().filter(|part| !part.is_empty());
+        let parts = [outer.as_str(), if has_families { family } else { "" }].into_iter().filter(|part| !part.is_empty());
         let (line, tick) = (lines.number(Vec::from_iter(parts).join(", ")), ticks.number(tick.to_owned()));
         marks.resize_with(lines.names.len(), Vec::new);
         // A single run has no interval to draw.
