@@ -6,21 +6,22 @@ use crate::harness::{Bench, Fallible, beside_a_busy_loop, once, same_digest};
 use crate::table::Table;
 
 /// A run for each rule of the advice: the model, the kernel's options, and whether other threads take the cores.
-const CASES: [(&str, &str, bool); 10] = [
+const CASES: [(&str, &str, bool); 11] = [
     ("phold --lps 128 --remote 1 --end 3000", "--threads 2 --throttle unbounded", false),
     ("phold --end 60", "--threads 2 --throttle window:0", false),
     ("phold --lps 64 --state-bytes 65536 --end 1000", "--threads 2 --checkpoint full", false),
-    ("phold --lps 16 --remote 1 --work-ns 2000 --end 2000", "--threads 2 --checkpoint periodic:1000", false),
+    ("phold --lps 16 --remote 1 --work-ns 2000 --end 2000", "--threads 2 --checkpoint periodic:200", false),
     (
-        "phold --lps 100000 --end 10",
+        "phold --lps 50000 --end 5",
         "--threads 2 --allocation wevr --review-every 0.001 --always-rebind",
         false,
     ),
     ("phold --lps 1024 --remote 1 --end 2000", "--threads 16", false),
-    ("phold --lps 128 --remote 1 --end 20000", "--threads 2", true),
+    ("phold --lps 128 --remote 1 --end 5000", "--threads 2", true),
+    ("phold --lps 16 --remote 1 --end 30000", "--threads 2", false),
     ("phold --end 500", "--sync serial --queue heap", false),
-    ("pcs --hotspot 4 --end 150", "--threads 2", false),
-    ("phold --work-ns 10000 --end 6", "--sync serial", false),
+    ("pcs --hotspot 30 --hotspot-lap inf --work-ns 5000 --end 10", "--threads 2", false),
+    ("phold --work-ns 10000 --end 3", "--sync serial", false),
 ];
 
 pub fn run(bench: &Bench) -> Fallible<String> {

@@ -206,8 +206,7 @@ impl<'a> Evidence<'a> {
         let is_serial: bool = self.kernel.sync == Synchronisation::Serial;
         let guilty =
             |option: &Given| if is_serial { option.id == "queue" } else { option.id != "memory_limit" };
-        self.without(finding.clone(), guilty)
-            .or_else(|| (!is_serial).then(|| with(finding, "--sync serial".to_owned())))
+        self.without(finding, guilty)
     }
 
     fn imbalance(&self) -> Option<Advice> {
@@ -336,7 +335,7 @@ mod tests {
                 "--threads 2 --queue heap",
             ),
             ("--sync serial --queue heap", 2.0, (Use::Overhead, 0.5), |_| {}, "--queue heap"),
-            ("", 1.5, (Use::Overhead, 0.5), |_| {}, "--sync serial"),
+            ("", 1.5, (Use::Overhead, 0.5), |_| {}, ""),
             (
                 "--threads 2",
                 0.9,

@@ -29,7 +29,8 @@ pub(crate) fn intervals(timeline: &[Sample]) -> Vec<Interval> {
     let mut from: &Sample = first;
     for to in rest {
         // An interval that undid more than it added has no rates of its own.
-        let has_ratio: bool = to.local_messages >= from.local_messages || to.remote_messages <= from.remote_messages;
+        let has_ratio: bool =
+            to.local_messages >= from.local_messages || to.remote_messages <= from.remote_messages;
         let gained: bool = to.events > from.events && has_ratio;
         if gained && to.seconds - from.seconds > shortest && last.seconds - to.seconds > shortest {
             intervals.push(interval(std::mem::replace(&mut from, to), to));

@@ -127,7 +127,10 @@ fn simulate<'a>(
 
     let monitor = Monitor::start(simulation.handle(), info.end, first && !options.no_progress)?;
     // A copy of the run would not bear the cost of a trace, and a serial run would.
-    let compares: bool = is_profiled && cluster.is_none() && options.trace.file.is_none() && !is_plain_serial(&options.setup.kernel);
+    let compares: bool = is_profiled
+        && cluster.is_none()
+        && options.trace.file.is_none()
+        && !is_plain_serial(&options.setup.kernel);
     let (identity, estimate) = (&identity, None);
     let mut course =
         Course { options, info: &info, identity, outputs: &outputs, resumed_at, compares, samples, estimate };

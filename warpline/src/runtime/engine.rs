@@ -87,7 +87,12 @@ pub(crate) struct Extras<'a, M: Model> {
 
 impl<M: Model> Default for Extras<'_, M> {
     fn default() -> Self {
-        Extras { peek: None, rollbacks: None, folded: Folded::default(), stopwatch: SparseStopwatch::default() }
+        Extras {
+            peek: None,
+            rollbacks: None,
+            folded: Folded::default(),
+            stopwatch: SparseStopwatch::default(),
+        }
     }
 }
 

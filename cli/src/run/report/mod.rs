@@ -194,7 +194,8 @@ fn ranking(
     if_none: &str,
 ) -> String {
     let (counts, least): (&[u64], u64) = summary.profile.as_ref().map_or((&[], 0), |profile| counts(profile));
-    let (mut leaders, sum): (Vec<(LpId, u64)>, u64) = (measures::top_lps(counts, TOP_LPS), counts.iter().sum());
+    let (mut leaders, sum): (Vec<(LpId, u64)>, u64) =
+        (measures::top_lps(counts, TOP_LPS), counts.iter().sum());
     leaders.retain(|&(_, count)| count >= least);
     let row = |&(lp, count): &(LpId, u64)| -> String {
         let label: String =

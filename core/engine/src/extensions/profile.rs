@@ -38,6 +38,8 @@ pub(super) struct Profiler {
     /// The weight of a timed rollback or receipt, and how many of each have passed since the last.
     stride: u64,
     untimed: [u64; 2],
+    /// A moving average of a rollback. Long ones are all timed, since a sample would take them for time slices.
+    rollback_nanos: u64,
     /// When the present span began and its weight, if it is timed.
     started: Option<(Instant, u64)>,
     /// The weight of the last rollback.
@@ -59,6 +61,7 @@ impl Profiler {
             next_sample: 0,
             stride: 1,
             untimed: [0; 2],
+            rollback_nanos: 0,
             started: None,
             rollback_weight: 0,
             round_began: 0.0,
@@ -88,9 +91,10 @@ impl Profiler {
             Span::Handler | Span::Checkpoint | Span::Send => self.weight,
             Span::Fossils => 1,
             Span::Rollback | Span::Receive => {
+                let is_long = span == Span::Rollback && self.rollback_nanos as f64 > NANOS_PER_SAMPLE;
                 let untimed = &mut self.untimed[usize::from(span == Span::Rollback)];
                 *untimed += 1;
-                if *untimed >= self.stride { std::mem::take(untimed) } else { 0 }
+                if is_long || *untimed >= self.stride { std::mem::take(untimed) } else { 0 }
             }
         };
         self.rollback_weight = weight;
@@ -118,6 +122,8 @@ impl Profiler {
         }
         if matches!(span, Span::Handler | Span::Checkpoint) {
             self.event_nanos += net_nanos.min(TIME_SLICE_NANOS);
+        } else if span == Span::Rollback {
+            self.rollback_nanos = (7 * self.rollback_nanos + net_nanos.min(TIME_SLICE_NANOS)) / 8;
         }
     }
 }

@@ -50,7 +50,9 @@ pub fn sweep(title: &str, what: &str, unit: Option<Unit>, points: &[Swept<'_>]) 
         let (family, tick) = value.rsplit_once(':').filter(|_| is_numbered).unwrap_or(("", value));
         families.number(format!("{family}:N"));
         let outer = json::describe(options.iter().take(options.len().saturating_sub(1)));
-        let parts = [outer.as_str(), if has_families { family } else { "" }].into_iter().filter(|part| !part.is_empty());
+        let parts = [outer.as_str(), if has_families { family } else { "" }]
+            .into_iter()
+            .filter(|part| !part.is_empty());
         let (line, tick) = (lines.number(Vec::from_iter(parts).join(", ")), ticks.number(tick.to_owned()));
         marks.resize_with(lines.names.len(), Vec::new);
         // A single run has no interval to draw.
