@@ -2,17 +2,12 @@
 
 use serde_json::Value;
 
-use crate::json;
+use crate::json::{self, LOGARITHMIC, Numbers};
 
 /// The quantiles that results show, with their names.
 const QUANTILES: [(&str, f64); 3] = [("p50", 0.5), ("p90", 0.9), ("p99", 0.99)];
 /// The name of the number that marks a histogram among flattened results, after the histogram's own name.
 const LOW: &str = "scale.low";
-/// The same for the number that is present if its scale is logarithmic.
-pub const LOGARITHMIC: &str = "scale.logarithmic";
-
-/// Numbers by their dotted names. One that does not exist is `None`.
-pub type Numbers = Vec<(String, Option<f64>)>;
 
 /// A histogram with any number of bins.
 #[derive(Clone, Debug, PartialEq)]

@@ -8,7 +8,11 @@ use serde::Serialize;
 use serde_json::Value;
 use spelt::Spelt;
 
-use crate::histogram::{LOGARITHMIC, Numbers};
+/// The one flag that counts as a number, where it is set: it says that a histogram's scale is logarithmic.
+pub(crate) const LOGARITHMIC: &str = "scale.logarithmic";
+
+/// Numbers by their dotted names. One that does not exist is `None`.
+pub type Numbers = Vec<(String, Option<f64>)>;
 
 /// A number, or `"inf"`, `"-inf"` or `"NaN"`, for which JSON has none.
 #[inline]

@@ -193,7 +193,7 @@ fn ranking(
     colour: usize,
     if_none: &str,
 ) -> String {
-    let (counts, least): (&[u64], u64) = summary.profile.as_ref().map_or((&[], 0), |profile| counts(profile));
+    let (counts, least): (&[u64], u64) = summary.profile.as_ref().map_or((&[], 0), counts);
     let (mut leaders, sum): (Vec<(LpId, u64)>, u64) =
         (measures::top_lps(counts, TOP_LPS), counts.iter().sum());
     leaders.retain(|&(_, count)| count >= least);
