@@ -71,7 +71,7 @@ pub(crate) struct AllocationOptions {
     /// Under glp, the accesses between two LPs that tie them into one group
     #[arg(long, value_name = "N", default_value_t = Glp::DEFAULT_TAU_DEP, value_parser = clap::value_parser!(u64).range(1..))]
     tau_dep: u64,
-    /// Under glp, the simulated time after which idle pairs are forgotten [default: two reviews]
+    /// Under glp, the simulated time after which idle pairs are forgotten [default: two reviews, or as long as they have lasted]
     #[arg(long, value_name = "T", allow_negative_numbers = true, value_parser = values::time)]
     tau_freshness: Option<f64>,
     /// Under glp, the share by which a group's lifetime grows or shrinks when it forms again

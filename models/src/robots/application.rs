@@ -59,7 +59,7 @@ impl Model for Robots {
             State::Cell(cell)
         } else if self.paper {
             let robot: Robot = self.start_in_cluster(ctx);
-            if self.keeps_in_touch { State::InTouch(robot, Vec::new()) } else { State::Robot(robot) }
+            if self.keeps_in_touch { State::InTouch(robot, Default::default()) } else { State::Robot(robot) }
         } else {
             let mut robot: Robot = Robot::new(self.terrain.cells(), self.site(ctx.lp()), phase);
             self.set_out(&mut robot, ctx);

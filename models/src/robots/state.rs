@@ -1,5 +1,7 @@
 //! Cells and robots.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 use warpline::Stream;
 use warpline::journal::Journal;
@@ -15,8 +17,8 @@ pub enum State {
     Cell(Cell),
     /// A robot.
     Robot(Robot),
-    /// A robot that keeps in touch, and the robots that it has met, by id.
-    InTouch(Robot, Vec<LpId>),
+    /// A robot that keeps in touch, and the robots that it has met, by id. Checkpoints share that list.
+    InTouch(Robot, #[journal(clone)] Arc<[LpId]>),
 }
 
 impl State {
@@ -39,7 +41,7 @@ impl State {
         if let State::InTouch(_, met) = self
             && let Err(place) = met.binary_search(&other)
         {
-            met.insert(place, other);
+            *met = [&met[..place], &[other], &met[place..]].concat().into();
         }
     }
 

@@ -17,7 +17,7 @@ use dependencies::Dependencies;
 use groups::Groups;
 use joins::Joins;
 
-/// Unless τ_freshness is given, a dependency is forgotten after this number of periods with no access.
+/// Unless τ_freshness is given, a dependency is kept for at least this number of periods with no access.
 const FRESH_PERIODS: f64 = 2.0;
 /// Two LPs are lasting partners if they have had this number of accesses before a period, and meet again in it.
 const LASTING_ACCESSES: u64 = 8;
@@ -94,7 +94,7 @@ impl Glp {
     }
 
     /// Sets τ_freshness: the simulated time with no access after which two LPs' count is forgotten.
-    /// The default is twice the time between reviews. At NaN or below 0, no count is kept.
+    /// The default is twice the time between reviews, or as long as the two have been meeting if that is more. At NaN or below 0, no count is kept.
     #[must_use]
     #[inline]
     pub fn tau_freshness(self, time: f64) -> Glp {
@@ -176,12 +176,13 @@ impl Glp {
         worker_of
     }
 
-    /// Sets the next review: when the first group expires, but no sooner than the budget for reviews allows.
+    /// Sets the next review: when the first group expires, but no sooner than the budget for reviews allows. The
+    /// accesses between `lasting` partners count as events, since one event may make many of them.
     #[inline]
-    fn schedule(&mut self, observed: &Observation) {
+    fn schedule(&mut self, observed: &Observation, lasting: u64) {
         let span = observed.to - observed.from;
         let rendezvous = if self.joins.suffice(observed) { 0.0 } else { joins::rendezvous(observed) as f64 };
-        let events: f64 = observed.events.iter().sum::<u64>().max(1) as f64;
+        let events: f64 = (observed.events.iter().sum::<u64>() + lasting).max(1) as f64;
         let overhead =
             (OVERHEAD_PER_RENDEZVOUS * rendezvous / events).clamp(*OVERHEAD.start(), *OVERHEAD.end());
         // Wall time is turned into simulated time by the busy seconds alone. The time to wake a worker does not
@@ -231,12 +232,16 @@ impl Allocation for Glp {
             |access: &Access| self.dependencies.count(access.from, access.to) >= LASTING_ACCESSES;
         let (mut lasting, mut passing): (Vec<Access>, Vec<Access>) =
             observed.accesses.iter().copied().partition(is_lasting);
-        self.dependencies
-            .update(&observed.accesses, now - self.tau_freshness.unwrap_or(FRESH_PERIODS * span));
+        self.dependencies.update(&observed.accesses, |first, last| match self.tau_freshness {
+            Some(time) => last >= now - time,
+            // Periods can be shorter than the gaps between the meetings of lasting partners.
+            None => last >= now - (FRESH_PERIODS * span).max(last - first),
+        });
         let groups = self.regroup(now, old.lps() as usize, old.workers());
         let lps: Vec<LpId> = self.groups.install(groups, now, span / observed.gvt_rounds.max(1) as f64);
-        self.joins.observe(observed, lasting.iter().map(|access| access.count).sum());
-        self.schedule(observed);
+        let lasting_count: u64 = lasting.iter().map(|access| access.count).sum();
+        self.joins.observe(observed, lasting_count);
+        self.schedule(observed, lasting_count);
         // Accesses within a group are direct wherever it goes, so only the others pull it.
         let group = |lp: LpId| self.groups.of[lp as usize];
         lasting.retain(|access| group(access.from) != group(access.to));

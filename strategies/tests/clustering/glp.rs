@@ -108,3 +108,16 @@ fn lasting_partners_gather_on_one_worker_and_stop_joining_others() {
     assert!([0, 12].contains(&lps_on(&plan, 0)), "{:?}", workers_of(&plan));
     assert_eq!(glp.needs().join_after, u64::MAX);
 }
+
+#[test]
+fn by_default_a_pair_is_remembered_for_as_long_as_it_has_been_meeting() {
+    let groups = |meetings: u32| {
+        let (mut glp, plan) = (Glp::default().tau_dep(u64::from(meetings) + 1), Plan::blocks(4, 2));
+        for turn in 0..=meetings + 5 {
+            let pairs = if turn < meetings || turn == meetings + 5 { &[(0, 3, 1)][..] } else { &[] };
+            glp.replan(&meet(&plan, turn.into(), pairs));
+        }
+        figure(&glp, "groups")
+    };
+    assert_eq!((groups(10), groups(3)), (1.0, 0.0));
+}
