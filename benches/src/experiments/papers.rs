@@ -49,7 +49,7 @@ const CONTESTS: [Contest; 6] = [
         kernels: &[
             ("static", ""),
             ("wevr", "--allocation wevr"),
-            ("wevr, knapsack", "--allocation wevr --binding knapsack"),
+            ("wevr, runs", "--allocation wevr --binding runs"),
         ],
         published: None,
     },
