@@ -15,7 +15,7 @@ use warpline_strategies::queue::Calendar;
 use warpline_strategies::scheduler::LpOrder;
 use warpline_strategies::throttle::AdaptiveWindow;
 
-use crate::runtime::{Options, Run, SimulatedCores};
+use crate::runtime::{Learning, Options, Run, SimulatedCores};
 use crate::simulation::Simulation;
 use crate::snapshot::Snapshot;
 
@@ -181,9 +181,16 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self.threads(cores)
     }
 
-    /// Chooses the allocation policy. Each run gets a clone of it.
+    /// Chooses the allocation policy, in place of a placement that the kernel learns. Each run gets a clone of it.
     pub fn allocation(mut self, allocation: impl Allocation + Clone + Sync) -> Self {
         self.options.allocation = Arc::new(move || Box::new(allocation.clone()));
+        self.options.names_allocation = true;
+        self
+    }
+
+    /// Turns off the learning of a placement and a lookahead, or scripts it for a test.
+    pub fn learning(mut self, learning: Learning) -> Self {
+        self.options.learning = learning;
         self
     }
 

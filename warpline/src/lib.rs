@@ -303,7 +303,7 @@ mod trace;
 mod yardstick;
 
 #[doc(inline)]
-pub use crate::runtime::{Cut, Ended, Handle, Run, Sample, Summary};
+pub use crate::runtime::{Cut, Ended, Handle, Learnt, Run, Sample, Summary};
 #[doc(inline)]
 pub use crate::snapshot::Snapshot;
 pub use application::{Application, Statistic};
@@ -334,11 +334,11 @@ pub mod cluster {
 
 /// For tools that drive or inspect the kernel: custom executors, traces and loom's shim.
 pub mod advanced {
-    pub use crate::runtime::within_memory_limit;
+    pub use crate::runtime::{Learning, within_memory_limit};
     pub use warpline_core::growth;
     pub use warpline_core::hint::release_free_memory;
     pub use warpline_core::sync;
-    pub use warpline_engine::{Executor, Pace, Progress, RollbackTrace, Trace, Worker};
+    pub use warpline_engine::{Bet, Executor, Pace, Progress, RollbackTrace, Trace, Worker};
 }
 
 /// What a model and its `main` usually need.

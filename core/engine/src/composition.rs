@@ -101,8 +101,14 @@ impl<M: Model> WorkerFactory<M> {
         self.skips_safe_events && !settings.force_rollbacks && !model.stops_or_accesses()
     }
 
-    /// With `skips`, Time Warp leaves safe events out of its log.
-    pub(crate) fn build(&self, mut assignments: Vec<Assignment<M>>, skips: bool) -> Built<M> {
+    /// Whether its agendas can give events in the order of their keys.
+    pub(crate) fn keeps_order(&self) -> bool {
+        self.order != Order::WithinLp
+    }
+
+    /// With `skips`, Time Warp leaves safe events out of its log. Also returns whether the workers may run an
+    /// event that they cannot undo, before they know that it commits.
+    pub(crate) fn build(&self, mut assignments: Vec<Assignment<M>>, skips: bool) -> (Built<M>, bool) {
         let Assignment { settings, shared, model, route, .. } = &assignments[0];
         let (optimistic, lone) = (settings.protocol == Protocol::Optimistic, shared.workers() == 1);
         // A lone worker never rolls back. Unless the user has chosen a scheduler or a checkpointing strategy
@@ -111,24 +117,26 @@ impl<M: Model> WorkerFactory<M> {
             && self.skips_safe_events
             && !extensions::any_beyond_serial(settings);
         if settings.protocol == Protocol::Serial || (optimistic && lone && is_plain) {
-            return (vec![(self.serial)(assignments.remove(0))], None);
+            return ((vec![(self.serial)(assignments.remove(0))], None), false);
         }
         let across = settings.lookahead_across(&**model, route.all.plan());
         // A relaxed agenda keeps order only within each LP. An event from it is safe only within the least
         // delay between any two LPs, so relaxing does not pay if that is much less than the delay between
         // workers.
-        let needs_order = skips && settings.lookahead_within(&**model) < across / 2.0;
+        let bets = skips && optimistic && !lone && settings.bet.is_some();
+        let needs_order = bets || (skips && settings.lookahead_within(&**model) < across / 2.0);
         let relaxed = self.order == Order::Relaxable
             && optimistic
             && !lone
             && !settings.force_rollbacks
             && !needs_order;
         let terms = Terms {
-            skips: !optimistic || (skips && (lone || across > 0.0)),
-            ordered: self.order != Order::WithinLp && !relaxed,
+            skips: !optimistic || bets || (skips && (lone || across > 0.0)),
+            bets,
+            ordered: self.keeps_order() && !relaxed,
             audits: self.skips_safe_events,
         };
-        (self.parallel)(assignments, terms, relaxed)
+        ((self.parallel)(assignments, terms, relaxed), terms.skips)
     }
 }
 

@@ -5,6 +5,7 @@ mod collector;
 mod epoch;
 mod outside;
 mod rebind;
+mod recovery;
 mod restart;
 mod stall;
 
@@ -13,6 +14,8 @@ use std::sync::Arc;
 use collector::Collector;
 pub use epoch::{Observer, Reason};
 use rebind::held;
+pub use recovery::Recoveries;
+use recovery::Recovery;
 pub use restart::Load;
 use restart::{History, Injected};
 use warpline_core::internal::{Lp, init_key};
@@ -40,10 +43,7 @@ pub struct Engine<M: Model> {
     workers: Vec<Worker>,
     peers: Option<Box<dyn Peers<M>>>,
     gateway: Option<Gateway<M>>,
-    /// The image that the run began with and its plan, kept only if a stop may need a replay.
-    origin: Option<(Image<M>, Plan)>,
-    /// Whether the protocol leaves events out of the log, so that a stop before one of them needs a replay.
-    may_replay: bool,
+    recovery: Recovery<M>,
     /// Events from outside that the workers do not have yet.
     injected: Vec<Injected<M>>,
     /// Present while the run can start again on the serial kernel.
@@ -106,20 +106,12 @@ impl<M: Model> Engine<M> {
             return Err(Error::memory(0.0, needed, limit));
         }
         warpline_core::internal::install_hook();
-        // Leaving events unlogged may need a replay, and so a copy of the image. With no lookahead only a
-        // lone worker could leave any out, which is not worth that memory.
-        let skips =
-            factory.can_skip(&model, &settings) && (image.is_none() || settings.lookahead(&*model) > 0.0);
-        let may_replay = match settings.protocol {
-            Protocol::Optimistic => skips,
-            protocol => protocol != Protocol::Serial,
-        };
+        let skips = factory.can_skip(&model, &settings);
         let mut engine = Engine {
             collector: Collector::new(&settings, &plan),
             stall: stall::Stall::new(&settings, model.lps(), size_of::<Envelope<M::Event>>()),
             shared: Arc::new(Shared::new(1, 0.0, None)),
-            origin: if may_replay { image.clone().zip(Some(plan.clone())) } else { None },
-            may_replay,
+            recovery: Recovery::new(image.is_none()),
             injected: Vec::new(),
             history: (image.is_none() && settings.protocol != Protocol::Serial).then(|| History::new(None)),
             routes: Routes::new(plan),

@@ -5,6 +5,7 @@
 //! Users depend on the `warpline` crate. What that does not re-export can change with any release.
 #![allow(missing_docs)]
 
+mod bet;
 mod composition;
 mod effects;
 mod engine;
@@ -31,10 +32,11 @@ pub mod watch;
 
 mod worker;
 
+pub use bet::{Bet, Break, SampledSend, Sampling, SendSample};
 pub use composition::{ThrottleFactory, WorkerFactory};
 use effects::Halt;
 pub use effects::{Item, Output, RollbackTrace, Trace};
-pub use engine::{Engine, Load, Observer, Reason};
+pub use engine::{Engine, Load, Observer, Reason, Recoveries};
 pub use gateway::{Gateway, PackedReport, Packet};
 pub use image::Image;
 pub use memory::inline_bytes;

@@ -3,14 +3,54 @@
 //! A queue cannot look one event up, so a cancelled event stays in it and is dropped when its turn comes. All
 //! are *purged* at once when many have piled up, or when memory grows tight, since a few may own much of it.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rustc_hash::FxHashSet;
 use warpline_core::strategy::Queue;
-use warpline_core::{Envelope, Key};
+use warpline_core::{Envelope, Key, growth};
 
 /// Fewer cancelled events than this are not worth a purge by their number alone.
 const FEWEST_TO_PURGE: usize = 1 << 14;
 /// A purge makes one pass over the queue for each `PASS_BYTES` that it removes, up to `MOST_PASSES`.
 const PASS_BYTES: usize = 2 << 20;
 const MOST_PASSES: usize = 8;
+
+/// The keys of pending events that the model has *retracted* with `Context::cancel`, least first. A loop treats the
+/// first as a limit, and so needs no test for each event.
+#[derive(Default)]
+pub(crate) struct Retracted(BinaryHeap<Reverse<Key>>);
+
+impl Retracted {
+    pub fn append(&mut self, keys: &mut Vec<Key>) {
+        for key in keys.drain(..) {
+            growth::push_on_heap(&mut self.0, Reverse(key));
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    #[inline]
+    pub fn first(&self) -> Option<Key> {
+        self.0.peek().map(|first| first.0)
+    }
+
+    /// The first key, or `limit` if that is less.
+    #[inline]
+    pub fn cap(&self, limit: Key) -> Key {
+        self.first().map_or(limit, |first| first.min(limit))
+    }
+
+    pub fn pop(&mut self) -> Option<Key> {
+        self.0.pop().map(|first| first.0)
+    }
+
+    pub fn to_set(&self) -> FxHashSet<Key> {
+        self.0.iter().map(|key| key.0).collect()
+    }
+}
 
 /// A test of an event.
 pub(crate) type Filter<'a, E> = &'a dyn Fn(&Envelope<E>) -> bool;

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use warpline_core::LpId;
 use warpline_core::strategy::{Address, Plan};
+use warpline_core::{LpId, hint};
 
 /// A plan in the form that the event path reads. The plan changes only at cuts.
 #[derive(Clone)]
@@ -157,6 +157,19 @@ impl Route {
         match self.all.addresses.get(lp as usize) {
             Some(address) => address.slot(),
             None => lp.wrapping_sub(self.first) as usize,
+        }
+    }
+
+    /// The slot of an LP to prefetch, given one whose event is coming. A table of addresses can itself be out of the
+    /// cache. So with one, this fetches the address of `upcoming`, and answers for the `previous` LP that it was given.
+    #[inline(always)]
+    pub fn foresee(&self, upcoming: LpId, previous: &mut LpId) -> usize {
+        match self.all.addresses.get(upcoming as usize) {
+            Some(address) => {
+                hint::prefetch(address);
+                self.slot(std::mem::replace(previous, upcoming))
+            }
+            None => upcoming.wrapping_sub(self.first) as usize,
         }
     }
 

@@ -2,18 +2,16 @@
 //!
 //! It is also Time Warp on one worker, where no event can be undone.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
 use warpline_core::internal::{Label, Lp, Neighbours, Others, Outbox, Pressure, Reach, lp};
-use warpline_core::strategy::{Needs, Queue};
+use warpline_core::strategy::Queue;
 use warpline_core::{Envelope, Key, LpId, Model, growth, hint};
 
 use crate::effects::Effects;
 use crate::extensions::SerialProfiler;
 use crate::memory::{HeapGauge, inline_bytes};
+use crate::pending::Retracted;
 use crate::shard::{Assignment, Shard};
 use crate::shared::Shared;
 use crate::status::{Measurements, Status};
@@ -30,8 +28,6 @@ pub struct Serial<M: Model, Q> {
     lps: Vec<Lp<M::State>>,
     visits: Visits,
     queue: Q,
-    /// The events in the queue that the model has cancelled. The loop treats the first as a limit, and so
-    /// needs no test for each event.
     retracted: Retracted,
     outbox: Outbox<M>,
     effects: Effects<M>,
@@ -181,7 +177,7 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
     #[inline(never)]
     fn next_limit(&mut self) -> Key {
         self.retracted.append(&mut self.outbox.retracted);
-        self.limit.min(self.effects.limit()).min(self.retracted.first().unwrap_or(Key::NEVER))
+        self.retracted.cap(self.limit.min(self.effects.limit()))
     }
 
     /// Drops the first retracted event, if it is what the loop has come to.
@@ -213,8 +209,8 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
 
     /// Drops all retracted events.
     fn purge(&mut self) {
-        let (count, keys) = (self.retracted.0.len(), self.retracted.to_set());
-        self.retracted.0.clear();
+        let (count, keys) = (self.retracted.len(), self.retracted.to_set());
+        self.retracted = Retracted::default();
         pending::purge(&mut self.queue, count, &|event| keys.contains(&event.key()));
     }
 
@@ -235,31 +231,6 @@ impl<M: Model, Q: Queue<M::Event>> Serial<M, Q> {
 
     fn is_over_memory_limit(&self) -> bool {
         self.bytes() > self.settings.memory_limit
-    }
-}
-
-/// The keys of the pending events that the model has *retracted* with `Context::cancel`, least first.
-#[derive(Default)]
-struct Retracted(BinaryHeap<Reverse<Key>>);
-
-impl Retracted {
-    fn append(&mut self, keys: &mut Vec<Key>) {
-        for key in keys.drain(..) {
-            growth::push_on_heap(&mut self.0, Reverse(key));
-        }
-    }
-
-    #[inline]
-    fn first(&self) -> Option<Key> {
-        self.0.peek().map(|first| first.0)
-    }
-
-    fn pop(&mut self) {
-        self.0.pop();
-    }
-
-    fn to_set(&self) -> FxHashSet<Key> {
-        self.0.iter().map(|key| key.0).collect()
     }
 }
 
@@ -299,7 +270,7 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
     }
 
     fn share(&mut self) -> Progress {
-        if pending::is_worth_a_purge(self.retracted.0.len(), self.queue.len(), self.lps.len()) {
+        if pending::is_worth_a_purge(self.retracted.len(), self.queue.len(), self.lps.len()) {
             self.purge();
         }
         let limit = self.limit.min(self.effects.limit());
@@ -329,7 +300,7 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
         (self.cut, self.queue.earliest().unwrap_or(Key::NEVER))
     }
 
-    fn begin(&mut self, limit: Key, _: Needs) {
+    fn begin(&mut self, limit: Key, _: &Settings) {
         self.limit = limit;
     }
 
@@ -355,6 +326,7 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
             last_time: self.last_live_time.max(self.last_stale_time),
             last_live_time: self.last_live_time,
             overran: false,
+            broke_bet: None,
             accessed: self.visits.count > 0,
             wants_memory_check,
             halt: self.effects.halt.clone(),

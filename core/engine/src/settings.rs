@@ -6,6 +6,7 @@ use warpline_core::internal::{Describe, LinkTable, Rules, Selection};
 use warpline_core::strategy::{Needs, Plan};
 use warpline_core::{Envelope, Error, Key, Model};
 
+use crate::bet::{Bet, Sampling};
 use crate::watch::Watch;
 
 /// How workers keep events in order. Every protocol gives the same result.
@@ -80,6 +81,13 @@ pub struct Settings {
     pub watch: Arc<Watch>,
     /// The model's links, once they have been [read](Self::read_links).
     pub links: Option<Arc<LinkTable>>,
+    /// Whether workers can sample sends, and which they are to sample now.
+    pub learns: bool,
+    pub sampling: Option<Sampling>,
+    /// Whether new workers clone the states that they are given, so as to share no cache line with each other.
+    pub rehomes: bool,
+    /// The bet that Time Warp runs under, if it has several workers.
+    pub bet: Option<Arc<Bet>>,
 }
 
 impl Default for Settings {
@@ -101,6 +109,10 @@ impl Default for Settings {
             team: 1,
             watch: Arc::default(),
             links: None,
+            learns: false,
+            sampling: None,
+            rehomes: false,
+            bet: None,
         }
     }
 }

@@ -132,6 +132,8 @@ pub struct WorkerTime {
     pub busy: f64,
     /// Waiting for other workers.
     pub idle: f64,
+    /// Not a time: the steps in which a parallel worker ran events.
+    pub steps: u64,
     /// Of `busy`, in handlers. Measured only with a profile.
     pub events: f64,
     /// Of `busy`, saving states and freeing them. Measured only with a profile.
@@ -146,6 +148,7 @@ impl WorkerTime {
     pub(crate) fn add(&mut self, other: &WorkerTime) {
         self.busy += other.busy;
         self.idle += other.idle;
+        self.steps += other.steps;
         self.events += other.events;
         self.checkpoints += other.checkpoints;
         self.rollbacks += other.rollbacks;

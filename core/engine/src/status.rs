@@ -2,10 +2,11 @@
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
+use warpline_core::internal::Label;
 use warpline_core::strategy::LpRollbacks;
 use warpline_core::{Key, LpId};
 
-use crate::{Halt, Latencies, Totals, WorkerTime};
+use crate::{Halt, Latencies, SendSample, Totals, WorkerTime};
 
 /// How a worker stands at a cut.
 #[derive(Serialize, Deserialize)]
@@ -22,6 +23,8 @@ pub struct Status {
     pub(crate) last_live_time: f64,
     /// Whether it ran events past the cut that it cannot undo.
     pub(crate) overran: bool,
+    /// The first event that has broken the bet here.
+    pub(crate) broke_bet: Option<Label>,
     /// Whether a handler has used the state of another LP.
     pub(crate) accessed: bool,
     /// Whether it asked for the cut, because memory was over the limit or cancelled events had piled up.
@@ -42,6 +45,9 @@ pub(crate) struct Usage {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Measurements {
     pub(crate) time: WorkerTime,
+    /// Workers among peers take none.
+    #[serde(skip)]
+    pub(crate) sample: SendSample,
     /// By slot.
     pub(crate) usage: Vec<Usage>,
     /// The usage of LPs that the plan has on other workers.

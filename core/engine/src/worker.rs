@@ -4,9 +4,9 @@ use std::any::Any;
 use std::time::Duration;
 
 use warpline_core::internal::Quiet;
-use warpline_core::strategy::Needs;
 use warpline_core::{Error, Key};
 
+use crate::Settings;
 use crate::status::{Measurements, Status};
 
 /// What one step of a worker came to.
@@ -106,7 +106,8 @@ pub(crate) trait Steps: Any + Send {
     }
 
     /// Starts an epoch that ends when all events before `limit` are committed, if not sooner.
-    fn begin(&mut self, limit: Key, needs: Needs);
+    /// Of the `settings`, only the needs, the sampling and the terms of a bet can have changed.
+    fn begin(&mut self, limit: Key, settings: &Settings);
     /// How it stands at the cut. It first purges its cancelled events if memory is `tight`, if it has asked
     /// for a memory check, or if it is one of several processes, whose replicas must stay alike. Otherwise
     /// this takes no pass over the queue.
@@ -136,8 +137,8 @@ impl<T: Steps + ?Sized> Steps for Box<T> {
         (**self).exchanged()
     }
 
-    fn begin(&mut self, limit: Key, needs: Needs) {
-        (**self).begin(limit, needs);
+    fn begin(&mut self, limit: Key, settings: &Settings) {
+        (**self).begin(limit, settings);
     }
 
     fn status(&mut self, tight: bool) -> Status {

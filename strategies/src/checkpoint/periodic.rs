@@ -1,10 +1,12 @@
 //! A copy of the state every χ events, and coasting forward from there.
 
+mod skipping;
 mod tuner;
 
 use std::num::NonZeroU32;
 use std::time::Instant;
 
+use skipping::Skipping;
 use tuner::Tuner;
 use warpline_core::Model;
 use warpline_core::strategy::{Checkpointer, Checkpointing, Costs, Executed, History};
@@ -59,6 +61,7 @@ impl<M: Model> Checkpointing<M> for Periodic {
             lps: (0..slots).map(|_| LpCheckpoints::new(self.interval())).collect(),
             tuners: if self.interval.is_none() { vec![Tuner::new(); slots] } else { Vec::new() },
             timed: None,
+            skipping: self.skips.then(|| Skipping::new(slots)),
             saves: 0,
             checkpoints: 0,
             save_seconds: 0.0,
@@ -105,6 +108,7 @@ pub struct PeriodicCheckpointer<M: Model> {
     tuners: Vec<Tuner>,
     /// The slot whose running event is being timed, and since when.
     timed: Option<(usize, Instant)>,
+    skipping: Option<Skipping>,
     saves: u64,
     checkpoints: u64,
     /// What tuned saves and restores have taken since the kernel last asked.
@@ -189,6 +193,9 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
     #[inline]
     fn save(&mut self, slot: usize, state: &mut M::State, _: Option<(&M, &M::Event)>) -> Checkpoint<M> {
         self.saves += 1;
+        if let Some(skipping) = &mut self.skipping {
+            skipping.saved(slot);
+        }
         if let Some(tuner) = self.tuners.get_mut(slot) {
             tuner.count_event();
         }
@@ -243,19 +250,23 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
         lp.committed.push(event);
     }
 
-    /// Skips a safe event only if a checkpoint is due. One within an interval is logged all the same: the LP
-    /// could not coast forward over a skipped event, and so would need a new checkpoint.
-    #[inline]
+    /// An LP cannot coast forward over a skipped event, and so needs a new checkpoint after one. Within an
+    /// interval a safe event is therefore logged all the same, unless nearly all events are safe.
+    #[inline(always)]
     fn skip(&mut self, slot: usize) -> bool {
-        let lp = &mut self.lps[slot];
-        if lp.since != CHECKPOINT_DUE && lp.since >= lp.interval {
-            (lp.since, lp.base, lp.committed) = (CHECKPOINT_DUE, None, Vec::new());
-        }
-        lp.since == CHECKPOINT_DUE
+        let Some(skipping) = &mut self.skipping else { return false };
+        skipping.skips(slot, |mostly_safe| {
+            let lp = &mut self.lps[slot];
+            if mostly_safe || lp.since >= lp.interval {
+                (lp.since, lp.base, lp.committed) = (CHECKPOINT_DUE, None, Vec::new());
+            }
+            lp.since == CHECKPOINT_DUE
+        })
     }
 
     fn rebind(&mut self, vacated: &[usize], slots: usize) -> bool {
         self.timed = None;
+        self.skipping.iter_mut().for_each(|skipping| skipping.rebind(slots));
         vacated.iter().for_each(|&slot| drop(self.lps.swap_remove(slot)));
         self.lps.resize_with(slots, || LpCheckpoints::new(self.fixed));
         if self.fixed.is_none() {

@@ -63,15 +63,23 @@ pub struct MpscPort<T> {
     spare_room: usize,
 }
 
+impl<T> MpscPort<T> {
+    #[inline(never)]
+    fn open_batch(&mut self, receiver: usize) -> &mut Box<Batch<T>> {
+        self.receivers.push(receiver);
+        let mut spare = self.spares.pop();
+        self.spare_room -= spare.as_deref_mut().map_or(0, room);
+        self.held[receiver].insert(spare.unwrap_or_else(|| Node::new(Vec::new())))
+    }
+}
+
 impl<T: Send + 'static> Port<T> for MpscPort<T> {
     #[inline(always)]
     fn send(&mut self, to: Address, message: T) {
-        let batch = self.held[to.worker()].get_or_insert_with(|| {
-            self.receivers.push(to.worker());
-            let mut spare = self.spares.pop();
-            self.spare_room -= spare.as_deref_mut().map_or(0, room);
-            spare.unwrap_or_else(|| Node::new(Vec::new()))
-        });
+        let batch = match &mut self.held[to.worker()] {
+            Some(batch) => batch,
+            None => self.open_batch(to.worker()),
+        };
         batch.with(|messages| growth::push(messages, message));
     }
 

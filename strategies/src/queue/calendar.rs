@@ -169,7 +169,10 @@ impl<E> CalendarQueue<E> {
         let gap = (now - year.since) / pops as f64;
         // An event whose delay is shorter than a day must be inserted into the sorted present day. With shorter
         // days it goes into a later one, unsorted.
-        let shifts_too_much = std::mem::take(&mut year.shifted) > SHIFTS_PER_POP * pops
+        let shifts = std::mem::take(&mut year.shifted) > SHIFTS_PER_POP * pops;
+        // One long rollback also shifts many events, so only a second review in a row counts.
+        let shifts_too_much = std::mem::replace(&mut year.has_shifted, shifts)
+            && shifts
             && per_day(count, year.halvings + 1) < per_day(count, year.halvings);
         year.halvings += u32::from(shifts_too_much);
         let wanted = gap * per_day(count, year.halvings);
@@ -189,6 +192,7 @@ impl<E> CalendarQueue<E> {
     fn rebuild(&mut self, gap: Option<f64>) {
         let count = self.count();
         let halvings: u32 = self.year.as_deref().map_or(0, |year| year.halvings);
+        let has_shifted = self.year.as_deref().is_some_and(|year| year.has_shifted);
         let late = std::mem::take(&mut self.late);
         let mut events = late.into_vec();
         drain_and_shrink(std::mem::take(&mut self.today))
@@ -220,6 +224,7 @@ impl<E> CalendarQueue<E> {
                 review_at,
                 since: first,
                 shifted: 0,
+                has_shifted,
                 halvings,
                 tie_score: 0,
             }));

@@ -57,7 +57,8 @@ impl Partitions {
     }
 }
 
-fn partition(links: &LinkTable, parts: usize, waits: bool) -> Vec<u32> {
+/// The part of each LP. With `waits`, no link that has no delay is cut.
+pub(crate) fn partition(links: &LinkTable, parts: usize, waits: bool) -> Vec<u32> {
     let (graph, regions): (Graph, usize) = (Graph::new(links), links.regions_per_worker as usize);
     match quick::groups(links, &graph.loads, parts, waits) {
         Some((groups, count)) => project(&groups, &deal(&graph.merge(&groups, count), parts, regions)),

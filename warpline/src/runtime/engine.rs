@@ -1,10 +1,11 @@
 //! Hides the model's type from the runtime, which is therefore compiled once and not for each model.
 
+use warpline_core::internal::Link;
 use warpline_core::strategy::{Observation, Plan};
 use warpline_core::{Error, Key, LpId, Model, Outcome};
 use warpline_engine::{
-    Engine, Executor, GvtUpdate, Item, Observer, Output, Profile, Protocol, Reason, RollbackTrace, Totals,
-    Trace, WorkerTime, inline_bytes,
+    Bet, Break, Engine, Executor, GvtUpdate, Item, Observer, Output, Profile, Protocol, Reason, Recoveries,
+    RollbackTrace, Sampling, SendSample, Totals, Trace, WorkerTime, inline_bytes,
 };
 
 use crate::fold::Folded;
@@ -30,6 +31,18 @@ pub(crate) trait AnyEngine {
     fn observe(&mut self) -> Observation;
     fn renew_needs(&mut self, needs: (u32, u64));
     fn rebind(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error>;
+    fn may_need_recovery(&self) -> bool;
+    fn recoveries(&self) -> Recoveries;
+    fn copy(&mut self);
+    fn drop_copy(&mut self);
+    fn can_bet(&self) -> bool;
+    fn bet(&self) -> Option<&Bet>;
+    fn take_breaks(&mut self) -> Vec<Break>;
+    fn place_and_bet(&mut self, plan: Plan, bet: Option<Bet>) -> Result<(), Error>;
+    fn sample(&mut self, sampling: Option<Sampling>);
+    fn take_sample(&mut self) -> SendSample;
+    fn declared_links(&self) -> &[Link];
+    fn declared_lookahead(&self, plan: &Plan) -> f64;
     fn drop_workers(&mut self);
     fn restart_serially(&mut self, executor: &mut dyn Executor) -> Result<(), Error>;
     fn recompute(&mut self, until: f64, executor: &mut dyn Executor) -> Result<(), Error>;
@@ -49,6 +62,9 @@ pub(crate) trait AnyEngine {
 
     /// The model's own [choice](Model::place) of a part for `lp`.
     fn place(&self, lp: LpId, parts: usize) -> Option<usize>;
+
+    /// Clones the states of `lps`, and drops the clones.
+    fn clone_states(&self, lps: &[LpId]);
 
     /// The bytes of the LPs and the pending events, without what they hold on the heap.
     fn inline_bytes(&self) -> u64;
@@ -153,6 +169,54 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
         self.engine.rebind(plan, protocol)
     }
 
+    fn may_need_recovery(&self) -> bool {
+        self.engine.may_need_recovery()
+    }
+
+    fn recoveries(&self) -> Recoveries {
+        self.engine.recoveries()
+    }
+
+    fn copy(&mut self) {
+        self.engine.copy()
+    }
+
+    fn drop_copy(&mut self) {
+        self.engine.drop_copy()
+    }
+
+    fn can_bet(&self) -> bool {
+        self.engine.can_bet()
+    }
+
+    fn bet(&self) -> Option<&Bet> {
+        self.engine.bet()
+    }
+
+    fn take_breaks(&mut self) -> Vec<Break> {
+        self.engine.take_breaks()
+    }
+
+    fn place_and_bet(&mut self, plan: Plan, bet: Option<Bet>) -> Result<(), Error> {
+        self.engine.place_and_bet(plan, bet)
+    }
+
+    fn sample(&mut self, sampling: Option<Sampling>) {
+        self.engine.sample(sampling)
+    }
+
+    fn take_sample(&mut self) -> SendSample {
+        self.engine.take_sample()
+    }
+
+    fn declared_links(&self) -> &[Link] {
+        self.engine.declared_links()
+    }
+
+    fn declared_lookahead(&self, plan: &Plan) -> f64 {
+        self.engine.declared_lookahead(plan)
+    }
+
     fn drop_workers(&mut self) {
         self.engine.drop_workers()
     }
@@ -189,6 +253,12 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
 
     fn place(&self, lp: LpId, parts: usize) -> Option<usize> {
         self.engine.model().place(lp, parts)
+    }
+
+    fn clone_states(&self, lps: &[LpId]) {
+        for lp in lps.iter().filter_map(|&lp| self.engine.lp(lp)) {
+            drop(std::hint::black_box(lp.state.clone()));
+        }
     }
 
     fn inline_bytes(&self) -> u64 {

@@ -2,11 +2,13 @@
 
 mod checks;
 mod collective;
+mod copies;
 mod cores;
 mod cut;
 mod engine;
 mod governor;
 mod handle;
+mod learner;
 mod machine;
 pub(crate) mod maths;
 mod monitor;
@@ -23,6 +25,7 @@ mod watchdog;
 
 pub use cut::Cut;
 pub use handle::Handle;
+pub use learner::{Learning, Learnt};
 pub use run::{Ended, Run, Summary};
 pub use timeline::Sample;
 pub use watchdog::within_memory_limit;

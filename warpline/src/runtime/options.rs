@@ -7,8 +7,8 @@ use warpline_core::strategy::{Allocation, Plan};
 use warpline_engine::{Executor, Protocol, Settings};
 use warpline_strategies::allocation::Static;
 
-use crate::runtime::machine;
 use crate::runtime::watchdog::{Host, Post};
+use crate::runtime::{Learning, machine};
 
 /// Makes a new `T` for each run.
 pub type Factory<T> = Arc<dyn Fn() -> Box<T> + Send + Sync>;
@@ -32,6 +32,10 @@ pub struct Options {
     pub pin: bool,
     /// The allocation policy.
     pub allocation: Factory<dyn Allocation>,
+    /// Whether the user has chosen that policy, so that the placement is not the kernel's to learn.
+    pub names_allocation: bool,
+    /// How the run learns a placement and a lookahead.
+    pub learning: Learning,
     /// What steps the workers, in place of real threads.
     pub executor: Option<Factory<dyn Executor>>,
     /// Present if simulated cores step the workers, so that the clock is a prediction.
@@ -57,6 +61,8 @@ impl Default for Options {
             instances: 1,
             pin: false,
             allocation,
+            names_allocation: false,
+            learning: Learning::default(),
             executor: None,
             simulator: None,
             allows_rounding: false,

@@ -6,6 +6,7 @@ use warpline_core::strategy::Plan;
 use warpline_core::{Error, LpId, Model};
 use warpline_engine::{Profile, Totals, WorkerTime};
 
+use crate::runtime::Learnt;
 use crate::runtime::timeline::{self, Sample};
 
 /// Why a run ended. All but `Interrupted` end at the same event as the serial run.
@@ -71,6 +72,8 @@ pub struct Summary {
     pub rebinds: u64,
     /// How many LPs changed their worker, over all rebinds.
     pub moved_lps: u64,
+    /// What it has learnt about the model, and how often that was wrong.
+    pub learnt: Learnt,
     /// The allocation policy's own figures.
     pub allocation: Vec<(&'static str, f64)>,
     /// Which worker had which LP at the end. Under the stepped protocol, a thread may have several workers.

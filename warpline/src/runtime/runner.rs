@@ -1,5 +1,6 @@
 //! The loop that drives a run: an epoch, a cut, and what is due there.
 
+mod learning;
 mod limits;
 mod recompute;
 mod setup;
@@ -15,9 +16,11 @@ use warpline_engine::{Executor, Reason};
 
 use crate::runtime::checks::Checks;
 use crate::runtime::collective::Collective;
+use crate::runtime::copies::Copies;
 use crate::runtime::engine::AnyEngine;
 use crate::runtime::governor::Governor;
 use crate::runtime::handle::{Handle, Requests};
+use crate::runtime::learner::Learner;
 use crate::runtime::monitor::Monitor;
 use crate::runtime::options::Options;
 use crate::runtime::review::Reviewer;
@@ -36,6 +39,11 @@ pub(crate) struct Runner<E: ?Sized> {
     pub collective: Collective,
     /// Present while the number of workers is the kernel's to choose.
     governor: Option<Governor>,
+    /// Present if the run learns a placement and a lookahead.
+    learner: Option<Learner>,
+    copies: Copies,
+    /// The executor's clock less the seconds that the run has taken, and the simulated time at which it began.
+    began: Option<(f64, f64)>,
     /// The plan from before the governor's last change, and its number of workers.
     previous: Option<(usize, Plan)>,
     hooks: Hooks,
@@ -162,6 +170,7 @@ impl AnyRunner<'_> {
             steals: self.hooks.steals.load(Ordering::Relaxed),
             rebinds: self.reviewer.rebinds,
             moved_lps: self.reviewer.moved_lps,
+            learnt: self.learnt(),
             allocation: self.reviewer.policy.figures(),
             plan: self.engine.plan().clone(),
             groups: self.reviewer.policy.groups(),
@@ -189,11 +198,10 @@ impl AnyRunner<'_> {
             let Requests { stop, workers } = self.monitor.control.take_requests();
             let stop: bool = self.collective.any(stop)?;
             let (started, clock): (Instant, f64) = (Instant::now(), self.executor.seconds());
-            if let Some(governor) = &mut self.governor {
-                governor.resume(clock);
-            }
             // Ranks that start again may have come to different points of the cut.
             let checks = self.checks.clone();
+            self.began =
+                Some((clock - self.clock_seconds, self.began.map_or(self.engine.time(), |began| began.1)));
             let outcome = self.guarded(|runner| {
                 workers.map_or(Ok(()), |workers| runner.resize(workers))?;
                 // Even a run that is stopped at once has states to return.
@@ -224,9 +232,9 @@ impl AnyRunner<'_> {
     /// Runs to the next cut and acts there. Returns whether that is at `until`.
     fn epoch(&mut self, until: f64, deadline: f64) -> Result<bool, Error> {
         let (review_clock, review_time): (f64, f64) = self.reviewer.deadlines(&self.engine);
-        let limit: f64 = until.min(review_time).min(self.checks.next());
-        let trial_clock: f64 = self.governor.as_ref().map_or(f64::INFINITY, Governor::deadline);
-        self.monitor.deadline = deadline.min(review_clock).min(trial_clock);
+        let only_init = self.learner.as_ref().is_some_and(|learner| learner.is_new);
+        let limit: f64 = until.min(review_time).min(if only_init { 0.0 } else { self.checks.next() });
+        self.monitor.deadline = deadline.min(review_clock).min(self.before_epoch());
         self.hooks.deadline.store(self.monitor.deadline);
         self.hooks.post.set_on_stuck(self.on_stuck());
         let threads = |workers: usize| -> usize { workers.div_ceil(self.reviewer.team) };
@@ -249,7 +257,7 @@ impl AnyRunner<'_> {
         };
         if self.ended.is_none() {
             self.reviewer.review(&mut self.engine, &*self.executor)?;
-            self.govern()?;
+            self.after_epoch()?;
         }
         Ok(reached && limit == until)
     }

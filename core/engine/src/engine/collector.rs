@@ -7,13 +7,14 @@ use warpline_core::strategy::{Access, LpRollbacks, Observation, Plan, Traffic};
 
 use crate::route::Routes;
 use crate::status::Measurements;
-use crate::{Profile, Settings, Worker, WorkerTime};
+use crate::{Profile, SendSample, Settings, Worker, WorkerTime};
 
 /// The measurements of a run: those of the present period, and those of the whole.
 pub(super) struct Collector {
     pub period: Observation,
     pub profile: Profile,
     pub times: Vec<WorkerTime>,
+    pub sample: SendSample,
 }
 
 impl Collector {
@@ -21,7 +22,12 @@ impl Collector {
         let per_lp: Vec<u64> = vec![0; if settings.profile { plan.lps() as usize } else { 0 }];
         let mut profile = Profile::default();
         (profile.events, profile.rollbacks_caused) = (per_lp.clone(), per_lp);
-        Collector { period: Observation::new(plan.clone()), profile, times: Vec::new() }
+        Collector {
+            period: Observation::new(plan.clone()),
+            profile,
+            times: Vec::new(),
+            sample: SendSample::default(),
+        }
     }
 
     /// Gives the period an event count and a cost for each LP below `lps`.
@@ -32,7 +38,8 @@ impl Collector {
 
     /// Adds the measurements of `all` workers, each with its number.
     pub fn add_all(&mut self, settings: &Settings, routes: &Routes, all: Vec<(usize, Measurements)>) {
-        for (worker, measurements) in all {
+        for (worker, mut measurements) in all {
+            self.sample.append(std::mem::take(&mut measurements.sample));
             self.add(settings, routes, worker, measurements);
         }
     }

@@ -5,11 +5,10 @@ use warpline_core::{Cause, Error, Key, Model, hint};
 
 use super::Engine;
 use crate::extensions::UNLOGGED;
-use crate::route::Routes;
 use crate::shard::{self};
 use crate::shared::News;
 use crate::status::Status;
-use crate::{Executor, GvtUpdate, Halt, Output, Totals, Worker, inline_bytes, sort};
+use crate::{Break, Executor, GvtUpdate, Halt, Output, Totals, Worker, inline_bytes, sort};
 
 /// The caller's side of a running engine. It is called on the thread that called the engine.
 pub trait Observer<M: Model> {
@@ -110,11 +109,11 @@ impl<M: Model> Engine<M> {
         executor: &mut dyn Executor,
         observer: &mut dyn Observer<M>,
     ) -> Result<(), Error> {
+        self.prepare_recovery();
         self.in_epoch = true;
         self.shared.want_cut(false);
-        let needs = self.settings.needs;
         for worker in &mut self.workers {
-            worker.steps().begin(limit, needs);
+            worker.steps().begin(limit, &self.settings);
         }
         let delivered = if self.needs_init { init_key(0) } else { self.cut };
         let mut stream = Merge { observer, held: Vec::new(), delivered, failure: None };
@@ -187,10 +186,15 @@ impl<M: Model> Engine<M> {
         match halt {
             Some(&Halt { key, failure: Some(Cause::Access(_, UNLOGGED)), .. }) => {
                 (self.skips, self.delivered) = (false, key);
-                return self.replay_to(key, executor);
+                return self.recover(key, executor);
             }
             Some(Halt { lp, key, failure: Some(cause), .. }) => {
                 return Err(Error::failed(*lp, key.time(), cause.clone()));
+            }
+            None if overran => {
+                let events = statuses.iter().filter_map(|status| status.broke_bet);
+                let breaks = events.map(|event| Break { from: event.key.sender(), to: event.lp }).collect();
+                return self.lose_bet(breaks, executor);
             }
             _ => {}
         }
@@ -199,7 +203,7 @@ impl<M: Model> Engine<M> {
         }
         if let Some(halt) = halt {
             if overran {
-                self.replay_to(halt.limit, executor)?;
+                self.recover(halt.limit, executor)?;
                 let fault = "the model did not stop again when replayed, so it is not repeatable";
                 return if self.stopped { Ok(()) } else { Err(Error::Config(fault.to_owned())) };
             }
@@ -245,22 +249,6 @@ impl<M: Model> Engine<M> {
         let needed = inline_bytes::<M>(self.model.lps() as usize, self.pending) + heap;
         let limit = self.settings.memory_limit;
         if needed > limit { Err(Error::memory(self.time, needed, limit)) } else { Ok(()) }
-    }
-
-    /// Events that were not logged cannot be taken back when a stop, or the first cross-state access,
-    /// turns out to precede them. So the run starts again, this time knowing where to end.
-    fn replay_to(&mut self, limit: Key, executor: &mut dyn Executor) -> Result<(), Error> {
-        self.gather();
-        self.collector.profile.events.fill(0);
-        let (image, plan) = if self.may_replay { self.origin.clone() } else { self.origin.take() }.unzip();
-        // Among ranks, the image holds only the LPs that this process began with, so the replay must use the
-        // first plan.
-        if let Some(plan) = plan.filter(|_| self.peers.is_some()) {
-            self.collector.close(&plan, self.time);
-            self.routes = Routes::new(plan);
-        }
-        self.start(image)?;
-        self.run_silently_to(limit, executor)
     }
 }
 

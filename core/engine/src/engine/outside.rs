@@ -69,10 +69,9 @@ impl<M: Model> Engine<M> {
             lp.ledger.sends += 1;
             image.events.push(Envelope::new(key, id, event));
         }
-        // A replay from `init` would lack these events, so it starts here, as after a snapshot.
-        let has_lookahead = self.settings.lookahead(&*self.model) > 0.0;
-        self.skips &= has_lookahead;
-        self.origin = (self.may_replay && has_lookahead).then(|| (image.clone(), self.plan().clone()));
+        // A replay from `init` or from the last copy would lack these events.
+        (self.recovery.from_init, self.recovery.copy) = (false, None);
+        self.settings.rehomes = false;
         let since = self.collector.period.from;
         self.start(Some(image))?;
         self.collector.period.from = since;

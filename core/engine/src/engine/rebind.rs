@@ -26,15 +26,24 @@ impl<M: Model> Engine<M> {
         self.check_usable()?;
         let settings = Settings { protocol, ..self.settings.clone() };
         check(&*self.model, &settings, &self.factory, &plan)?;
-        self.gather();
-        if self.can_keep_workers(&plan, protocol) {
-            self.collector.close(&plan, self.time);
-            return self.move_lps(plan).inspect_err(|error| self.failure = Some(error.clone()));
+        if !self.can_keep_workers(&plan, protocol) {
+            return self.rebuild(plan, protocol);
         }
+        self.gather();
+        self.settings.rehomes = false;
+        self.collector.close(&plan, self.time);
+        self.move_lps(plan).inspect_err(|error| self.failure = Some(error.clone()))
+    }
+
+    /// Takes all workers apart, and builds those of `plan`.
+    pub(super) fn rebuild(&mut self, plan: Plan, protocol: Protocol) -> Result<(), Error> {
+        self.check_usable()?;
+        self.gather();
+        self.settings.rehomes = self.settings.learns && plan != *self.plan();
         let mut image = (!self.needs_init).then(|| self.dismantle());
         let traded = image.as_mut().map_or(Ok(()), |image| self.trade(image, &plan));
         self.collector.close(&plan, self.time);
-        (self.settings, self.routes) = (settings, Routes::new(plan));
+        (self.settings.protocol, self.routes) = (protocol, Routes::new(plan));
         traded.and_then(|()| self.start(image)).inspect_err(|error| self.failure = Some(error.clone()))
     }
 
@@ -163,12 +172,12 @@ impl<M: Model> Engine<M> {
         for event in events {
             growth::push(&mut assignments[self.place_of(event.lp())].events, event);
         }
-        let (workers, port) = if assignments.is_empty() {
+        let ((workers, port), may_overrun) = if assignments.is_empty() {
             Default::default()
         } else {
             self.factory.build(assignments, self.skips)
         };
-        self.workers = workers;
+        (self.workers, self.recovery.is_needed) = (workers, may_overrun);
         self.gateway = port.map(|port| Gateway::new(Arc::clone(&self.shared), self.routes.clone(), port));
         if let Some(peers) = &mut self.peers {
             peers.restart(self.routes.plan());

@@ -64,7 +64,7 @@ impl<M: Model> Engine<M> {
 
     /// Frees the workers and their output. Only [`restart_serially`](Self::restart_serially) can follow.
     pub fn drop_workers(&mut self) {
-        (self.workers, self.gateway, self.origin) = (Vec::new(), None, None);
+        (self.workers, self.gateway, self.recovery.copy) = (Vec::new(), None, None);
         self.shared = Arc::new(Shared::new(1, 0.0, None));
     }
 
@@ -78,7 +78,7 @@ impl<M: Model> Engine<M> {
         self.collector.close(&plan, self.time);
         self.collector.profile.events.fill(0);
         (self.failure, self.in_epoch, self.routes) = (None, false, Routes::new(plan));
-        (self.settings.protocol, self.settings.team, self.may_replay) = (Protocol::Serial, 1, false);
+        (self.settings.protocol, self.settings.team) = (Protocol::Serial, 1);
         self.repeat(history, executor).map_err(|error| self.fail(error))
     }
 

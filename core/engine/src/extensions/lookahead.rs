@@ -4,17 +4,23 @@
 //! leaves those events out of its log (Jefferson and Barnes, *Virtual Time III*, 2022).
 //!
 //! If the model has described its links, the lookahead is the least delay of those between different workers.
+//! Under a [`Bet`] it is a guess, and the time proves nothing. Time Warp then checks each event against what its
+//! own LP has run, and the LPs that the bet does not cover are `exceptions.rs`.
 //!
 //! Workers learn the time from null messages (Chandy, Misra and Bryant), or else from GVT. A delivery
 //! need not keep order, so a null message says how many messages were sent before it.
 
-use warpline_core::internal::earliest_arrival;
-use warpline_core::{Cause, Key, Model};
+mod exceptions;
 
-use crate::Protocol;
+use exceptions::Exceptions;
+use warpline_core::internal::earliest_arrival;
+use warpline_core::{Cause, Envelope, Key, Model};
+
+use super::Terms;
 use crate::gvt::Report;
 use crate::shard::Assignment;
 use crate::timewarp::{Batch, Channel, Note, Null, Phase, Synchroniser, TimeWarp};
+use crate::{Bet, Protocol};
 
 /// Null messages grow with the square of the workers. Above this many, GVT's tree takes their place,
 /// except under the conservative protocol among ranks, where a round is slow.
@@ -26,10 +32,13 @@ const REFUSED: &str =
 /// No user sees this failure: the engine answers it by replaying the run with every event logged.
 pub(crate) const UNLOGGED: &str = "it may have run later events that cannot be undone";
 
-pub(super) struct Lookahead {
+pub(super) struct Lookahead<E> {
     protocol: Protocol,
-    /// The least delay of a message between workers.
+    /// The least delay of a message between workers, and that which the model has declared.
     lookahead: f64,
+    declared: f64,
+    /// Present under a bet.
+    exceptions: Option<Exceptions<E>>,
     /// The least delay of a message within this worker. It is `None` if the agenda gives events in the order
     /// of their keys, as no local message can then be a straggler.
     local_lookahead: Option<f64>,
@@ -42,10 +51,14 @@ pub(super) struct Lookahead {
     /// The last promise made here, and the time that the last round of GVT proved safe.
     promised: f64,
     proved: f64,
+    /// The least time of any event that may still send, as of that round.
+    floor: f64,
+    /// The safe time of the last batch.
+    safe: f64,
 }
 
-impl Lookahead {
-    pub fn new<M: Model>(assignment: &Assignment<M>, ordered: bool) -> Lookahead {
+impl<E: 'static> Lookahead<E> {
+    pub fn new<M: Model>(assignment: &Assignment<M>, Terms { ordered, bets, .. }: Terms) -> Self {
         let (mut protocol, workers) = (assignment.settings.protocol, assignment.shared.workers());
         let nulls = match protocol {
             Protocol::Stepped => false,
@@ -55,15 +68,20 @@ impl Lookahead {
         if protocol == Protocol::Conservative && !nulls {
             protocol = Protocol::Stepped;
         }
+        let declared = assignment.settings.lookahead_across(&*assignment.model, assignment.route.all.plan());
         Lookahead {
             protocol,
-            lookahead: assignment.settings.lookahead_across(&*assignment.model, assignment.route.all.plan()),
+            lookahead: declared,
+            declared,
+            exceptions: bets.then(Exceptions::new),
             local_lookahead: (!ordered).then(|| assignment.settings.lookahead_within(&*assignment.model)),
             epoch: 0,
             promises: vec![0.0; if nulls { workers } else { 0 }],
             early: Vec::new(),
             promised: 0.0,
             proved: 0.0,
+            floor: 0.0,
+            safe: 0.0,
         }
     }
 
@@ -85,8 +103,14 @@ impl Lookahead {
     }
 }
 
-impl<M: Model> Synchroniser<M> for Lookahead {
+impl<M: Model> Synchroniser<M> for Lookahead<M::Event> {
     fn begin(&mut self, worker: &mut TimeWarp<M>) {
+        if let Some((exceptions, bet)) = self.exceptions.as_mut().zip(worker.settings.bet.clone()) {
+            let Bet { lookahead, .. } = *bet;
+            (self.lookahead, worker.epoch.bets) = (lookahead.max(self.declared), true);
+            worker.pacer.set_lookahead(self.lookahead);
+            exceptions.begin(worker, &bet);
+        }
         worker.channels.resize(self.promises.len(), Channel::default());
         self.epoch = self.epoch.wrapping_add(1);
         self.early.clear();
@@ -95,7 +119,7 @@ impl<M: Model> Synchroniser<M> for Lookahead {
         let cut = worker.epoch.committed.time();
         let needs_init = worker.epoch.phase == Phase::Init;
         self.proved = if needs_init { 0.0 } else { earliest_arrival(cut, self.lookahead) };
-        self.promised = self.proved;
+        (self.promised, self.floor) = (self.proved, cut);
         self.promises.fill(self.proved);
         if let Some(own) = self.promises.get_mut(worker.route.worker) {
             *own = f64::INFINITY;
@@ -108,29 +132,53 @@ impl<M: Model> Synchroniser<M> for Lookahead {
         if self.protocol != Protocol::Optimistic {
             let (next, last) = (worker.parts.agenda().earliest(), worker.epoch.last_unlogged());
             assert!(next.is_none_or(|next| next >= last), "{next:?} came after its worker had run {last:?}");
-            *batch = Batch { horizon: Key::at(safe), safe: f64::INFINITY, unlogged: true, ..*batch };
+            *batch = Batch {
+                horizon: Key::at(safe),
+                safe: f64::INFINITY,
+                proved: f64::INFINITY,
+                unlogged: true,
+                ..*batch
+            };
             return;
         }
         if let Some(within) = self.local_lookahead {
             // An earlier event of this worker may yet send to the LP that runs.
             safe = safe.min(earliest_arrival(worker.parts.agenda().floor(), within));
         }
-        batch.safe = safe;
+        (batch.safe, batch.proved) = (safe, if self.exceptions.is_some() { 0.0 } else { safe });
+        let is_patient = worker.pacer.waits(safe > std::mem::replace(&mut self.safe, safe));
         // Safe events may pass the window, unless the horizon is `Key::START`. That value means that the log
         // is full, and the checkpointer may want even a safe event in it.
         if batch.horizon > Key::START {
-            batch.horizon = batch.horizon.max(Key::at(safe));
+            batch.horizon = if is_patient { Key::at(safe) } else { batch.horizon.max(Key::at(safe)) };
         }
     }
 
+    fn hold(&mut self, envelope: Envelope<M::Event>) -> Option<Envelope<M::Event>> {
+        self.exceptions.as_mut().expect("only a bet lets LPs lag").hold(envelope)
+    }
+
+    fn earliest(&self) -> Key {
+        self.exceptions.as_ref().map_or(Key::NEVER, Exceptions::earliest)
+    }
+
+    fn settled(&mut self, worker: &mut TimeWarp<M>) -> bool {
+        self.exceptions.iter_mut().for_each(|exceptions| exceptions.release(worker, Key::NEVER));
+        false
+    }
+
     fn flush(&mut self, worker: &mut TimeWarp<M>, clock: f64) {
-        if self.promises.len() < 2 || !matches!(worker.epoch.phase, Phase::Running | Phase::Closing) {
+        let is_useless = self.protocol == Protocol::Optimistic && !worker.pacer.wants_null_messages();
+        if is_useless
+            || self.promises.len() < 2
+            || !matches!(worker.epoch.phase, Phase::Running | Phase::Closing)
+        {
             return;
         }
         // No event before GVT can run, so a promise may start from there. Otherwise null messages would cross
         // a stretch with no events only one lookahead at a time.
         let floor = clock.min(self.safe_time()).min(worker.epoch.limit.time());
-        let time = earliest_arrival(floor.max(worker.epoch.committed.time()), self.lookahead);
+        let time = earliest_arrival(floor.max(self.floor), self.lookahead);
         if time > self.promised {
             self.promised = time;
             let me = worker.route.worker;
@@ -159,7 +207,15 @@ impl<M: Model> Synchroniser<M> for Lookahead {
     }
 
     fn committed(&mut self, worker: &mut TimeWarp<M>, total: &Report) {
-        let reach = earliest_arrival(worker.epoch.committed.time(), self.lookahead);
+        self.floor = self.floor.max(worker.epoch.committed.time());
+        if let Some(exceptions) = &mut self.exceptions {
+            // Lagging LPs hold GVT back, but they send nothing, so no one needs to wait for them.
+            let others = f64::from_bits(total.agenda_time_bits);
+            let passed = Key::at(others).max(worker.epoch.committed.successor());
+            exceptions.release(worker, passed);
+            self.floor = self.floor.max(others.min(total.limit.time()));
+        }
+        let reach = earliest_arrival(self.floor, self.lookahead);
         self.proved = self.proved.max(reach.min(f64::from_bits(total.earliest_sent_bits)));
     }
 
@@ -177,9 +233,13 @@ mod tests {
     #[test]
     fn a_null_message_that_overtakes_an_event_waits_for_it() {
         let null = |sent, time| (1, Null { to: 0, epoch: 0, sent, time });
-        let mut lookahead = Lookahead {
+        let mut lookahead = Lookahead::<()> {
             protocol: Protocol::Conservative,
             lookahead: 1.0,
+            declared: 1.0,
+            exceptions: None,
+            floor: 0.0,
+            safe: 0.0,
             local_lookahead: None,
             epoch: 0,
             promises: vec![f64::INFINITY, 0.0],

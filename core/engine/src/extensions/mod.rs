@@ -9,6 +9,7 @@ mod measurement;
 mod profile;
 mod rendezvous;
 mod rollbacks;
+mod sends;
 
 pub(crate) use lookahead::UNLOGGED;
 pub(crate) use profile::SerialProfiler;
@@ -24,6 +25,8 @@ use crate::timewarp::{EventObserver, Extensions, Synchroniser};
 pub(crate) struct Terms {
     /// Whether any event may be left out of the log.
     pub skips: bool,
+    /// Whether that is done on a bet.
+    pub bets: bool,
     /// Whether the agenda gives events in the order of their keys.
     pub ordered: bool,
     /// Whether rollbacks check that the handler is repeatable.
@@ -35,7 +38,7 @@ pub(crate) fn choose<M: Model>(assignment: &Assignment<M>, terms: Terms) -> Exte
     let settings = &assignment.settings;
     let optimistic = settings.protocol == Protocol::Optimistic;
     let synchroniser: Box<dyn Synchroniser<M>> = match terms.skips {
-        true => Box::new(lookahead::Lookahead::new(assignment, terms.ordered)),
+        true => Box::new(lookahead::Lookahead::new(assignment, terms)),
         false => Box::new(rendezvous::Rendezvous::new(assignment)),
     };
     let mut observers: Vec<Box<dyn EventObserver<M>>> = Vec::new();
@@ -47,6 +50,9 @@ pub(crate) fn choose<M: Model>(assignment: &Assignment<M>, terms: Terms) -> Exte
     }
     if rollbacks::is_needed(settings) {
         observers.push(Box::new(rollbacks::Rollbacks::default()));
+    }
+    if settings.learns {
+        observers.push(Box::new(sends::SendSampler::default()));
     }
     if optimistic && settings.force_rollbacks {
         observers.push(Box::new(forced_rollback::ForcedRollback::default()));

@@ -78,6 +78,7 @@ impl Gvt {
         }
         report.earliest = report.earliest.min(self.earliest_sent);
         report.earliest_sent_bits = self.earliest_sent.to_words()[0];
+        report.agenda_time_bits = report.agenda_time_bits.min(report.earliest_sent_bits);
         report.in_flight = self.balance[usize::from(!self.colour)];
         wave.contribute(self.waves, worker, report);
         self.stage = Stage::Waiting;

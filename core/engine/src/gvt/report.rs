@@ -7,6 +7,9 @@ use warpline_core::Key;
 pub struct Report {
     /// The least key that is pending, or was sent in the new colour.
     pub earliest: Key,
+    /// The same as the bits of a time, but without the events that synchronisers hold back, or those pending
+    /// beyond the epoch.
+    pub agenda_time_bits: u64,
     /// The least key that must not commit: the end of the epoch, or what follows a halt.
     pub limit: Key,
     /// The greatest key that has run with no entry in a log.
@@ -26,11 +29,12 @@ pub struct Report {
 }
 
 impl Report {
-    pub const WORDS: usize = 16;
+    pub const WORDS: usize = 17;
 
     pub fn merge(self, other: Report) -> Report {
         Report {
             earliest: self.earliest.min(other.earliest),
+            agenda_time_bits: self.agenda_time_bits.min(other.agenda_time_bits),
             limit: self.limit.min(other.limit),
             last_unlogged: self.last_unlogged.max(other.last_unlogged),
             in_flight: self.in_flight.wrapping_add(other.in_flight),
@@ -58,6 +62,7 @@ impl Report {
             self.rolled_back_events,
             self.local_messages,
             self.remote_messages,
+            self.agenda_time_bits,
         ]);
         words
     }
@@ -73,9 +78,11 @@ impl Report {
             rolled_back_events,
             local_messages,
             remote_messages,
+            agenda_time_bits,
         ] = words;
         Report {
             earliest: key(0),
+            agenda_time_bits,
             limit: key(3),
             last_unlogged: key(6),
             in_flight,
@@ -96,9 +103,9 @@ mod tests {
 
     #[test]
     fn a_merge_takes_the_bounds_and_sums_the_counts_and_survives_as_words() {
-        let one = Report::from_words([1, 0, 0, 9, 0, 0, 4, 0, 0, u64::MAX, 9, 3, 4, 5, 6, 7]);
-        let other = Report::from_words([2, 0, 0, 8, 0, 0, 5, 0, 0, 3, 6, 30, 40, 50, 60, 70]);
+        let one = Report::from_words([1, 0, 0, 9, 0, 0, 4, 0, 0, u64::MAX, 9, 3, 4, 5, 6, 7, 2]);
+        let other = Report::from_words([2, 0, 0, 8, 0, 0, 5, 0, 0, 3, 6, 30, 40, 50, 60, 70, 3]);
         assert!(one.cut_wanted && !other.cut_wanted && one.merge(one).cut_wanted);
-        assert_eq!(one.merge(other).to_words(), [1, 0, 0, 8, 0, 0, 5, 0, 0, 2, 7, 33, 44, 55, 66, 77]);
+        assert_eq!(one.merge(other).to_words(), [1, 0, 0, 8, 0, 0, 5, 0, 0, 2, 7, 33, 44, 55, 66, 77, 2]);
     }
 }

@@ -1,7 +1,8 @@
 //! A cancelled event stays in the agenda, and is annihilated when its turn comes.
 //!
 //! An anti-message cancels an event for good. An event that its own LP has *retracted*, by `Context::cancel`,
-//! comes back if that call is undone. So it is parked until the call commits.
+//! comes back if that call is undone. So it is parked until the call commits. If the call was not logged, the
+//! event is retracted *for good*, and is dropped as in the serial kernel.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -10,8 +11,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use warpline_core::internal::Label;
 use warpline_core::{Envelope, Key, LpId, growth};
 
+use crate::pending::Retracted;
+
 pub(super) struct Cancelled<E> {
     pub marks: Marks,
+    pub for_good: Retracted,
     /// The retracted events whose turn has come, each with the index of the entry that retracted it.
     parked: FxHashMap<Key, (u64, Envelope<E>)>,
 }
@@ -57,7 +61,9 @@ impl Marks {
     /// Whether this event is cancelled in either way.
     pub fn contains(&self, label: &Label) -> bool {
         (!self.labels.is_empty() && self.labels.contains(label))
-            || (!self.retracted.is_empty() && self.retracted.contains_key(&label.key))
+            || (label.key.sender() == label.lp
+                && !self.retracted.is_empty()
+                && self.retracted.contains_key(&label.key))
     }
 
     #[inline]
@@ -122,7 +128,25 @@ impl Marks {
 
 impl<E> Cancelled<E> {
     pub fn new(slots: usize) -> Self {
-        Cancelled { marks: Marks::new(slots), parked: FxHashMap::default() }
+        Cancelled { marks: Marks::new(slots), for_good: Retracted::default(), parked: FxHashMap::default() }
+    }
+
+    /// An upper bound on the number of retracted events in the agenda.
+    pub fn retracted(&self) -> usize {
+        self.marks.retracted() + self.for_good.len()
+    }
+
+    /// Tells whether an event is cancelled in any way.
+    pub fn test(&self) -> impl Fn(&Envelope<E>) -> bool {
+        let keys = self.for_good.to_set();
+        move |event| self.marks.contains(&event.label) || keys.contains(&event.key())
+    }
+
+    /// Turns what is retracted for good into marks. `slot` tells that of an LP.
+    pub fn mark_all(&mut self, slot: &dyn Fn(LpId) -> usize) {
+        while let Some(key) = self.for_good.pop() {
+            self.marks.retract(slot(key.sender()), key, None);
+        }
     }
 
     /// Notes that the LP in `slot` has retracted its event `key`, in the entry `index` if that was logged.

@@ -4,21 +4,24 @@
 //!
 //! If every event is logged, a cut is made at GVT: the workers go from `Running` to `Settling`, and roll back
 //! all that lies beyond it. An *unlogged* event cannot be undone, so the cut must follow it. Where there may be
-//! such events, a cut that is asked for before the epoch's limit first passes `Holding` and `Closing`.
+//! such events, a cut that is asked for before the epoch's limit first passes `Holding` and `Closing`. In both
+//! cases the workers may first glide a little further (`glide.rs`).
+
+use std::cmp::Ordering;
 
 use warpline_core::internal::{Label, Pressure, lp};
 
 use warpline_core::{Key, Model};
 
 use super::counters::LogSize;
-use super::{Composition, Extensions, Parallel, Span, TimeWarp};
+use super::glide::Glide;
+use super::{Composition, Extensions, Parallel, Slot, Span, TimeWarp};
 use crate::gvt::Report;
 use crate::memory::inline_bytes;
 use crate::{GvtUpdate, Progress, pending};
 
 /// Cancelled events beyond this many, and beyond half the agenda, are worth a cut to clear out.
 const CANCELLED_TO_PURGE: usize = 1 << 16;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
     /// Its LPs are yet to be built.
@@ -44,6 +47,13 @@ pub struct Epoch {
     pub committed: Key,
     /// Whether any worker may run events with no entry in its log.
     pub skips: bool,
+    /// Whether they do so on a bet. An event may then come late, which does no harm unless its own LP has run
+    /// a later one unlogged.
+    pub bets: bool,
+    /// The first event here that has done such harm. The epoch ends before it.
+    pub(super) broke_bet: Option<Label>,
+    /// The greatest key that a lagging LP has run unlogged.
+    pub(super) last_lagging: Key,
     /// The greatest keys that this worker has run unlogged, among live and among stale events.
     last_live_unlogged: Key,
     last_stale_unlogged: Key,
@@ -54,6 +64,7 @@ pub struct Epoch {
     got_late_message: bool,
     /// The latest times of the entries that were committed, among live and among stale ones.
     last_logged: (f64, f64),
+    pub(super) glide: Glide,
     /// Whether an extension asks for a cut.
     pub wants_cut: bool,
     /// Whether this worker asks for a cut because memory is over the limit or cancelled events have piled up.
@@ -68,11 +79,15 @@ impl Epoch {
             limit: cut,
             committed: cut,
             skips,
+            bets: false,
+            broke_bet: None,
+            last_lagging: Key::from_words([0; 3]),
             last_live_unlogged: Key::from_words([0; 3]),
             last_stale_unlogged: Key::from_words([0; 3]),
             unlogged: 0,
             got_late_message: false,
             last_logged: (0.0, 0.0),
+            glide: Glide::default(),
             wants_cut: false,
             wants_memory_check: false,
         }
@@ -106,7 +121,29 @@ impl Epoch {
     /// No message should arrive before this key.
     #[inline]
     pub(super) fn earliest_legal_arrival(&self) -> Key {
-        if self.last_unlogged() < self.committed { self.committed } else { self.last_unlogged().successor() }
+        let last = self.last_unlogged();
+        if self.bets || last < self.committed { self.committed } else { last.successor() }
+    }
+
+    /// Whether, under a bet, the event with this key may not follow all that `own` has run unlogged. An LP keeps
+    /// only the time of those, so a tie is judged by what all LPs of its kind have run.
+    #[inline(always)]
+    pub(super) fn is_too_late<S>(&self, own: &Slot<S>, key: Key) -> bool {
+        if !self.bets || own.is_always_logged() {
+            return false;
+        }
+        match own.against_unlogged(key) {
+            Ordering::Equal if own.lags() => !self.last_lagging.lt(&key),
+            Ordering::Equal => !(self.last_live_unlogged < key && self.last_stale_unlogged < key),
+            order => order.is_lt(),
+        }
+    }
+
+    /// Ends the epoch before `event`, which [is too late](Self::is_too_late) to run or to be cancelled.
+    #[cold]
+    pub(super) fn lose_bet(&mut self, event: Label) {
+        self.limit = self.limit.min(event.key);
+        self.broke_bet = Some(self.broke_bet.map_or(event, |first| first.min(event)));
     }
 
     #[cold]
@@ -118,7 +155,7 @@ impl Epoch {
     /// Whether this anti-message can be ignored, because the engine is going to discard the worker's LPs.
     pub(super) fn ignores_anti(&mut self, Label { key, lp, .. }: Label) -> bool {
         // An LP's send to itself has no lookahead, so it may precede an unlogged event of another LP.
-        self.got_late_message |= key <= self.last_unlogged() && key.sender() != lp;
+        self.got_late_message |= !self.bets && key <= self.last_unlogged() && key.sender() != lp;
         self.got_late_message || self.has_overrun()
     }
 
@@ -145,7 +182,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
                 .unwrap_or_else(|| {
                     // A fixed pace does not shorten its period when events are slow, but the watchdog's tick
                     // does.
-                    core.pacer.wants_round()
+                    core.pacer.wants_round(!core.channels.is_empty())
                         || clock >= core.last_limit().time()
                         || core.outbox.pulse.is_overdue()
                 });
@@ -166,7 +203,7 @@ impl<M: Model> TimeWarp<M> {
     #[inline(never)]
     pub(super) fn report(&mut self, extensions: &mut Extensions<M>) {
         let earliest = self.earliest(extensions);
-        let pending = self.parts.pending();
+        let (next, pending) = (self.parts.agenda().earliest(), self.parts.pending());
         if self.gvt.is_resting() {
             for observer in extensions.awake().1.iter_mut() {
                 observer.reported(self);
@@ -175,11 +212,13 @@ impl<M: Model> TimeWarp<M> {
         }
         self.pacer.reported();
         self.epoch.wants_memory_check |= self.cancelled.marks.len() > CANCELLED_TO_PURGE.max(pending / 2)
-            || pending::is_worth_a_purge(self.cancelled.marks.retracted(), pending, self.lps.len());
+            || pending::is_worth_a_purge(self.cancelled.retracted(), pending, self.lps.len());
         let asked = self.route.worker == 0 && self.shared.cut_wanted();
         let full = self.outbox.pulse.pressure() > Pressure::Fits;
         let report = Report {
             earliest,
+            agenda_time_bits: next.filter(|&next| next < self.epoch.limit).unwrap_or(Key::NEVER).to_words()
+                [0],
             limit: self.last_limit(),
             last_unlogged: self.epoch.last_unlogged(),
             in_flight: 0,
@@ -241,14 +280,20 @@ impl<M: Model> TimeWarp<M> {
         let cut_wanted =
             (total.cut_wanted || total.bytes > self.settings.memory_limit) && gvt > self.epoch.began;
         let mut undo_from: Option<Key> = None;
-        if gvt == total.limit || (cut_wanted && !self.epoch.skips) {
+        let may_glide = cut_wanted && total.bytes <= self.settings.memory_limit;
+        let aim = self.epoch.glide.aim(gvt, total.events, may_glide);
+        let (phase, skips) = (self.epoch.phase, self.epoch.skips);
+        if gvt == total.limit || (cut_wanted && !skips && aim.is_none()) {
             self.epoch.phase = Phase::Settling;
             undo_from = (!self.epoch.has_overrun()).then_some(gvt);
-        } else if self.epoch.phase == Phase::Holding {
-            self.epoch.limit = self.epoch.limit.min(total.last_unlogged.successor().max(gvt));
+        } else if phase == Phase::Holding {
+            let earliest = total.last_unlogged.successor().max(gvt);
+            self.epoch.limit = self.epoch.limit.min(aim.map_or(earliest, |aim| aim.max(earliest)));
             self.epoch.phase = Phase::Closing;
-        } else if cut_wanted && self.epoch.phase == Phase::Running {
+        } else if skips && ((cut_wanted && phase == Phase::Running) || self.epoch.glide.is_given_up()) {
             self.epoch.phase = Phase::Holding;
+        } else if let Some(aim) = aim.filter(|&aim| !skips && aim < self.epoch.limit) {
+            self.epoch.limit = aim;
         } else if self.parts.log_indices().count() >= self.pacer.pace.capacity
             && self.parts.agenda().earliest().is_some_and(|next| next.whole() == gvt)
         {

@@ -17,6 +17,11 @@ use crate::status::Status;
 
 use crate::{Protocol, Totals, pending};
 
+/// A run of more bytes than this misses the caches anyway, so its states stay where they are.
+const MOST_REHOMED_BYTES: u64 = 32 << 20;
+/// This number of states is cloned before any is freed, or the allocator would hand out the same blocks again.
+const REHOMED_AT_ONCE: usize = 1024;
+
 impl<M: Model, C: Composition<M>> Parallel<M, C> {
     /// `skips` says whether any worker of the run may leave an event out of its log.
     pub fn new(
@@ -86,6 +91,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         for envelope in std::mem::take(&mut self.initial_events) {
             self.core.erased().parts.push(envelope);
         }
+        self.core.erased().rehome_states();
     }
 }
 
@@ -96,11 +102,7 @@ impl<M: Model, C: Composition<M>> Shard<M> for Parallel<M, C> {
 
     fn for_each_pending(&self, visit: &mut dyn FnMut(&Envelope<M::Event>)) {
         self.initial_events.iter().for_each(&mut *visit);
-        pending::for_each(
-            &self.core.parts.agenda,
-            &|event| self.core.cancelled.marks.contains(&event.label),
-            visit,
-        );
+        pending::for_each(&self.core.parts.agenda, &self.core.cancelled.test(), visit);
     }
 
     fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>> {
@@ -110,7 +112,7 @@ impl<M: Model, C: Composition<M>> Shard<M> for Parallel<M, C> {
     fn take_pending(&mut self, take: &mut dyn FnMut(Envelope<M::Event>)) {
         self.initial_events.drain(..).for_each(&mut *take);
         let TimeWarp { parts, cancelled, .. } = &mut self.core;
-        pending::take_all(&mut parts.agenda, &|event| cancelled.marks.contains(&event.label), take);
+        pending::take_all(&mut parts.agenda, &cancelled.test(), take);
     }
 
     fn release(&mut self, vacated: &[usize]) -> Migration<M> {
@@ -131,6 +133,21 @@ impl<M: Model> TimeWarp<M> {
             gauge.add(&**model, lp);
         }
         lps.extend(given.into_iter().map(Slot::new));
+    }
+
+    /// Replaces each state by a clone that this thread has made. The heap data of states that one thread has built
+    /// lies interleaved, and workers that shared those cache lines would take them from each other at every event.
+    fn rehome_states(&mut self) {
+        let resident = self.outbox.pulse.resident();
+        if !(std::mem::needs_drop::<M::State>() && self.settings.rehomes)
+            || resident > MOST_REHOMED_BYTES.min(self.settings.memory_limit / 4)
+        {
+            return;
+        }
+        for chunk in self.lps.chunks_mut(REHOMED_AT_ONCE) {
+            let clones = Vec::from_iter(chunk.iter().map(|own| own.lp.state.clone()));
+            chunk.iter_mut().zip(clones).for_each(|(own, clone)| own.lp.state = clone);
+        }
     }
 
     fn take_lps(&mut self) -> Box<dyn Iterator<Item = Lp<M::State>>> {
@@ -158,6 +175,7 @@ impl<M: Model> TimeWarp<M> {
             last_time,
             last_live_time,
             overran,
+            broke_bet: epoch.broke_bet,
             accessed: false,
             wants_memory_check: epoch.wants_memory_check,
             halt: effects.halt.clone(),
@@ -172,17 +190,19 @@ impl<M: Model> TimeWarp<M> {
 
     /// Drops cancelled events at a cut: all, or as many as it takes for the first in the agenda to be live.
     fn drop_cancelled(&mut self, tight: bool) {
-        let has_retracted = self.cancelled.marks.retracted() > 0;
+        let has_retracted = self.cancelled.retracted() > 0;
         if self.epoch.wants_memory_check {
             self.gauge = HeapGauge::of(&*self.model, &self.lps);
         }
         if tight || self.epoch.wants_memory_check || (has_retracted && self.shared.has_gateway()) {
             return self.purge();
         }
-        while has_retracted
-            && let Some(first) = self.parts.agenda().earliest()
-            && let Some(event) = self.parts.agenda().pop_before(&first.successor())
-        {
+        while has_retracted && let Some(first) = self.parts.agenda().earliest() {
+            if self.cancelled.for_good.first().is_some_and(|retracted| retracted <= first) {
+                self.drop_first_retracted();
+                continue;
+            }
+            let event = self.parts.agenda().pop_before(&first.successor()).expect("it has that key");
             let slot = self.route.slot(event.lp());
             if let Some(live) = self.cancelled.filter(slot, event, 0..0) {
                 return self.parts.agenda().push(live);
@@ -193,10 +213,10 @@ impl<M: Model> TimeWarp<M> {
 
     fn purge(&mut self) {
         let TimeWarp { route, lps, parts, cancelled, .. } = self;
-        let count = cancelled.marks.len() + cancelled.marks.retracted();
-        pending::purge(parts.agenda(), count, &|event| cancelled.marks.contains(&event.label));
+        let count = cancelled.marks.len() + cancelled.retracted();
+        pending::purge(parts.agenda(), count, &cancelled.test());
         // The log is empty at a cut, so no event can be a straggler.
-        cancelled.marks.lps().into_iter().for_each(|lp| lps[route.slot(lp)].newest_time_bits = 0);
+        cancelled.marks.lps().into_iter().for_each(|lp| lps[route.slot(lp)].reset(None, false));
         cancelled.clear();
     }
 

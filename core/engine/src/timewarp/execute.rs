@@ -30,9 +30,11 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             entries if entries < core.pacer.pace.capacity => window,
             entries => Key::at(core.pacer.urgent_horizon(slowest, entries)),
         };
-        let mut batch = Batch { horizon, safe: 0.0, unlogged: false, logs_safe: false, watched: false };
+        let mut batch =
+            Batch { horizon, safe: 0.0, proved: 0.0, unlogged: false, logs_safe: false, watched: false };
         let (synchroniser, observers) = self.extensions.awake();
         if let Some(synchroniser) = synchroniser {
+            core.pacer.saves_slowly = core.parts.checkpointer.wants_commits();
             synchroniser.plan_batch(core, &mut batch);
         }
         for observer in observers.iter_mut() {
@@ -50,7 +52,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
 
         core.outbox.pulse.begin_batch();
         let only_gvt = batch.horizon <= core.epoch.committed.successor();
-        core.outbox.pulse.set_safe(if only_gvt { f64::INFINITY } else { batch.safe });
+        core.outbox.pulse.set_safe(if only_gvt { f64::INFINITY } else { batch.proved });
         let taken = if batch.watched { self.run_watched(batch) } else { self.run_plain(batch) };
         let core = &mut self.core;
         core.outbox.pulse.end_speculation();
@@ -66,17 +68,18 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         let mut budget = size;
         let mut logged = batch.safe <= 0.0 || (batch.logs_safe && !batch.unlogged);
         while budget > 0 {
-            let horizon = batch.horizon.min(self.core.effects.limit());
+            let horizon = batch.horizon.min(self.core.last_limit());
+            let until = if logged { horizon } else { horizon.min(Key::at(batch.safe)) };
+            let limit = self.core.cancelled.for_good.cap(until);
             let exit = match logged {
-                true => self.core.run_fast::<true>(&self.model, &horizon, &mut budget, false),
-                false => self.core.run_fast::<false>(
-                    &self.model,
-                    &horizon.min(Key::at(batch.safe)),
-                    &mut budget,
-                    !batch.unlogged,
-                ),
+                true => self.core.run_fast::<true>(&self.model, &limit, &batch, &mut budget),
+                false => self.core.run_fast::<false>(&self.model, &limit, &batch, &mut budget),
             };
             match exit {
+                Exit::Done if budget == 0 || self.core.outbox.pulse.is_overdue() => break,
+                Exit::Done if limit < until => {
+                    self.core.erased().drop_first_retracted();
+                }
                 Exit::Done if logged || horizon <= Key::at(batch.safe) => break,
                 Exit::Done => logged = true,
                 Exit::Before(envelope) if self.core.must_wait(&batch, &envelope) => {
@@ -84,9 +87,8 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
                     budget += 1;
                 }
                 Exit::Before(envelope) => self.execute(&batch, envelope),
-                Exit::After(label, traced) => {
-                    self.core.epoch.unlogged += u64::from(!logged);
-                    let index = logged.then(|| self.core.parts.log.indices().end - 1);
+                Exit::After(label, traced, was_logged) => {
+                    let index = was_logged.then(|| self.core.parts.log.indices().end - 1);
                     if !self.conclude(label, traced, index, false) {
                         break;
                     }
@@ -101,8 +103,15 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
     fn run_watched(&mut self, mut batch: Batch) -> usize {
         let mut taken: usize = 0;
         while taken < self.core.pacer.pace.batch && !self.core.outbox.pulse.is_overdue() {
-            let horizon = batch.horizon.min(self.core.effects.limit());
-            let Some(envelope) = self.core.parts.agenda.pop_before(&horizon) else { break };
+            let horizon = batch.horizon.min(self.core.last_limit());
+            let limit = self.core.cancelled.for_good.cap(horizon);
+            let Some(envelope) = self.core.parts.agenda.pop_before(&limit) else {
+                if limit == horizon {
+                    break;
+                }
+                self.core.erased().drop_first_retracted();
+                continue;
+            };
             if self.core.must_wait(&batch, &envelope) {
                 self.core.put_off(&mut batch, envelope);
                 continue;
@@ -124,12 +133,16 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         taken
     }
 
-    /// Runs any one event: a straggler, a cancelled event, or one of a watched batch.
+    /// Runs any one event: a straggler, a cancelled event, one of a lagging LP or one of a watched batch.
     #[inline(never)]
     fn execute(&mut self, batch: &Batch, mut envelope: Envelope<M::Event>) {
         let (label, slot) = (envelope.label, self.core.route.slot(envelope.lp()));
-        let in_order = self.core.parts.log.is_in_order(&self.core.lps[slot], label.key);
-        if !in_order {
+        let lags = self.core.lps[slot].lags();
+        if lags {
+            let Some(due) = self.extensions.synchroniser.hold(envelope) else { return };
+            envelope = due;
+        }
+        if !self.core.is_in_order(slot, label.key) {
             let Some(admitted) = self.core.erased().admit(&mut self.extensions, slot, envelope) else {
                 return;
             };
@@ -156,10 +169,15 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         let own = &mut core.lps[slot];
         let traced = core.outbox.rules.trace.then(|| envelope.event.clone());
         let skips = label.key.time() < batch.safe
+            && !own.is_always_logged()
             && (batch.unlogged || (!batch.logs_safe && core.parts.checkpointer.skip(slot)));
         let index = (!skips).then(|| core.parts.log.indices().end);
         let envelope = if skips {
             core.epoch.unlogged += 1;
+            own.runs_unlogged(label.key);
+            if lags {
+                core.epoch.last_lagging = core.epoch.last_lagging.max(label.key);
+            }
             &envelope
         } else {
             let save = |state: &mut M::State, event: &M::Event| {
@@ -202,7 +220,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
 impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
     /// Whether no event before this one can still come.
     fn is_safe(&self, batch: &Batch, key: Key) -> bool {
-        key.time() < batch.safe || key.whole() <= self.epoch.committed
+        key.time() < batch.proved || key.whole() <= self.epoch.committed
     }
 
     /// Whether the event may not run yet: its model forbids speculating on it, or an anti-message must come
@@ -210,8 +228,10 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
     #[inline]
     fn must_wait(&mut self, batch: &Batch, envelope: &Envelope<M::Event>) -> bool {
         let (Label { key, lp, .. }, slot) = (envelope.label, self.route.slot(envelope.lp()));
-        (!self.model.may_speculate(lp, &envelope.event) && !self.is_safe(batch, key))
-            || (!self.parts.log.is_in_order(&self.lps[slot], key)
+        let is_too_soon = !self.model.may_speculate(lp, &envelope.event) && !self.is_safe(batch, key);
+        self.pacer.has_waited_to_be_safe |= is_too_soon;
+        is_too_soon
+            || (self.lps[slot].against_newest(key).is_le()
                 && self.erased().has_run_other_incarnation(slot, envelope.label))
     }
 
@@ -247,7 +267,10 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
             // an unlogged event the even number before the next entry, which no rollback names.
             let number = index.map_or(2 * self.parts.log_indices().end, |index| 2 * index + 1);
             self.effects.hold(number, (key.whole(), lp), event, Some(&self.lps[slot].lp), &mut self.outbox);
-            self.retract(slot, index);
+            match index.is_none() && !self.lps[slot].lags() {
+                true => self.cancelled.for_good.append(&mut self.outbox.retracted),
+                false => self.retract(slot, index),
+            }
         }
 
         self.totals.committed_events += 1;

@@ -3,11 +3,13 @@
 //! It makes no allocation, atomic exchange or call of an extension. It leaves the loop for anything
 //! out of the ordinary, and so keeps few enough values alive to hold them in registers.
 
+use std::cmp::Ordering;
+
 use warpline_core::internal::{Label, Reach, lp};
 use warpline_core::strategy::{Checkpointer, Queue};
 use warpline_core::{Envelope, Key, Model, hint};
 
-use super::{Composition, TimeWarp, TypedParts};
+use super::{Batch, Composition, TimeWarp, TypedParts};
 
 /// Why the fast path has ended.
 pub(super) enum Exit<E> {
@@ -16,59 +18,80 @@ pub(super) enum Exit<E> {
     /// This event has not run. It may be a straggler, be cancelled, have to wait, or need an entry in the
     /// log.
     Before(Envelope<E>),
-    /// This event has run, and has left more than sends in the outbox. The payload is for a trace.
-    After(Label, Option<E>),
+    /// This event has run, and has left more than sends in the outbox. The payload is for a trace, and the flag says
+    /// whether it was logged.
+    After(Label, Option<E>, bool),
 }
 
 /// The `Caller` of [`lp::handle_inline`]. It differs between the two loops, so that each gets its own inlined
 /// copy of the handler.
-struct Loop<C, const LOGGED: bool>(C);
+struct Loop<C, const LOGS_ALL: bool>(C);
 
 impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
-    /// Runs events before `horizon`, and takes them off `budget`. Unless they are `LOGGED`, all must be safe,
-    /// and `asks` says whether to ask the checkpointer before each. The loop ends at an event that it wants
-    /// logged.
+    /// Whether the event with this key is plainly neither a straggler nor cancelled, and its LP in `slot` does not
+    /// lag. Nothing here may take the address of the key in a call, or the loop could not keep it in registers.
+    #[inline(always)]
+    pub(super) fn is_in_order(&self, slot: usize, key: Key) -> bool {
+        let own = &self.lps[slot];
+        let follows = match own.against_newest(key) {
+            Ordering::Greater => true,
+            Ordering::Equal => {
+                self.parts.log.get(own.newest).is_none_or(|newest| newest.executed.key() < key)
+                    && !self.epoch.is_too_late(own, key)
+            }
+            Ordering::Less => false,
+        };
+        follows && !(own.is_flagged() && (own.lags() || self.cancelled.marks.has_any(slot)))
+    }
+
+    /// Runs events before `horizon`, and takes them off `budget`. Unless it `LOGS_ALL`, they must be safe, and
+    /// the loop ends at one that the checkpointer wants logged.
     #[inline(never)]
-    pub(super) fn run_fast<const LOGGED: bool>(
+    pub(super) fn run_fast<const LOGS_ALL: bool>(
         &mut self,
         model: &M,
         horizon: &Key,
+        batch: &Batch,
         budget: &mut usize,
-        asks: bool,
     ) -> Exit<M::Event> {
-        let (given, mut left) = (*budget, *budget);
-        if LOGGED {
+        let (given, mut left, first_index) = (*budget, *budget, self.parts.log.indices().end);
+        if LOGS_ALL {
             self.parts.log.reserve(given);
         }
+        let (asks, mut foreseen) = (!batch.unlogged, 0);
         let exit = loop {
             if left == 0 || self.outbox.pulse.is_overdue() {
                 break Exit::Done;
             }
-            let Some(envelope) = self.parts.agenda.pop_before(horizon) else { break Exit::Done };
+            let Some(envelope) = self.parts.agenda.pop_before(horizon) else {
+                break Exit::Done;
+            };
             if let Some(upcoming) = self.parts.agenda.upcoming() {
-                hint::prefetch_whole(self.lps.as_ptr().wrapping_add(self.route.slot(upcoming)));
+                let slot = self.route.foresee(upcoming, &mut foreseen);
+                hint::prefetch_whole(self.lps.as_ptr().wrapping_add(slot));
             }
             let Label { key, lp, .. } = envelope.label;
-            let slot = self.route.slot(lp);
-            let own = &mut self.lps[slot];
-            if key.to_words()[0] <= own.newest_time_bits {
+            let (slot, mut logs) = (self.route.slot(lp), LOGS_ALL);
+            if !self.lps[slot].plainly_awaits(key) {
                 std::hint::cold_path();
-                if !self.parts.log.is_in_order(own, key) {
+                if !self.is_in_order(slot, key) {
                     break Exit::Before(envelope);
+                } else if !LOGS_ALL && self.lps[slot].is_always_logged() {
+                    self.parts.log.reserve(left);
+                    logs = true;
                 }
             }
-            let ordinary = match LOGGED {
-                true => model.may_speculate(lp, &envelope.event),
-                false => !asks || self.parts.checkpointer.skip(slot),
-            };
+            let ordinary = (model.may_speculate(lp, &envelope.event) || key.time() < batch.proved)
+                && (logs || !asks || self.parts.checkpointer.skip(slot));
             if !ordinary {
                 break Exit::Before(envelope);
             }
+            let own = &mut self.lps[slot];
+            self.outbox.pulse.speculate(lp, key.time());
             self.totals.digest = self.totals.digest.wrapping_add(key.digest(lp));
 
-            let (unlogged, receipt): (Envelope<M::Event>, Option<&mut Option<Label>>);
-            let envelope = if LOGGED {
-                self.outbox.pulse.speculate(lp, key.time());
+            let mut receipt: Option<&mut Option<Label>> = None;
+            let envelope = if logs {
                 let entry = self.parts.log.push_reserved(
                     own,
                     envelope,
@@ -78,10 +101,10 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
                 receipt = Some(&mut entry.sent);
                 &entry.executed.envelope
             } else {
-                (unlogged, receipt) = (envelope, None);
-                &unlogged
+                own.runs_unlogged(key);
+                &envelope
             };
-            let (first, outbox) = lp::handle_inline::<M, Loop<C, LOGGED>>(
+            let (first, outbox) = lp::handle_inline::<M, Loop<C, LOGS_ALL>>(
                 model,
                 (&mut own.lp.state, &mut own.lp.ledger),
                 (key, lp, &envelope.event),
@@ -92,11 +115,11 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
                 std::hint::cold_path();
                 outbox.adopt(first);
                 self.totals.digest = self.totals.digest.wrapping_sub(envelope.key().digest(envelope.lp()));
-                break Exit::After(envelope.label, outbox.rules.trace.then(|| envelope.event.clone()));
+                break Exit::After(envelope.label, outbox.rules.trace.then(|| envelope.event.clone()), logs);
             }
 
             left -= 1;
-            if LOGGED {
+            if logs {
                 self.parts.checkpointer.executed(slot, true);
             } else {
                 self.epoch.note_unlogged(key);
@@ -107,13 +130,14 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
                 }
                 self.dispatch(lp, first);
                 if !self.outbox.sent.is_empty() {
-                    self.dispatch_all(&mut [], lp, LOGGED.then(|| self.parts.log.indices().end - 1));
+                    self.dispatch_all(&mut [], lp, logs.then(|| self.parts.log.indices().end - 1));
                 }
             }
         };
         let ran = (given - left) as u64;
         self.totals.committed_events += ran;
-        self.epoch.unlogged += if LOGGED { 0 } else { ran };
+        let handled = ran + u64::from(matches!(exit, Exit::After(..)));
+        self.epoch.unlogged += handled - (self.parts.log.indices().end - first_index);
         *budget = left - usize::from(!matches!(exit, Exit::Done));
         exit
     }

@@ -1,12 +1,13 @@
 //! A worker's uncommitted events, in the order in which they ran.
 
-use std::borrow::Borrow;
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use warpline_core::internal::{Label, Lp};
+use warpline_core::internal::Label;
 use warpline_core::strategy::Executed;
 use warpline_core::{Envelope, Key, growth};
+
+use super::Slot;
 
 use super::counters::Saves;
 
@@ -15,29 +16,6 @@ const SHORTEST: usize = 16;
 /// The ring is halved once `SLACK_COMMITS` commits in a row have found it a quarter full at most. A ring that
 /// is longer than it needs to be pushes the LPs out of the cache.
 const SLACK_COMMITS: u32 = 32;
-
-/// An LP in a worker.
-pub struct Slot<S> {
-    pub lp: Lp<S>,
-    /// The index of its newest entry in the log.
-    pub newest: u64,
-    /// The time of its newest entry, as the bits of a float, which sort as the times do. It is `u64::MAX`
-    /// while the LP has a cancelled event. So one comparison shows that a later event is neither a straggler
-    /// nor cancelled.
-    pub newest_time_bits: u64,
-}
-
-impl<S> Slot<S> {
-    pub fn new(lp: Lp<S>) -> Self {
-        Slot { lp, newest: 0, newest_time_bits: 0 }
-    }
-}
-
-impl<S> Borrow<Lp<S>> for Slot<S> {
-    fn borrow(&self) -> &Lp<S> {
-        &self.lp
-    }
-}
 
 /// An event, and its LP as it was before.
 pub struct Entry<E, S> {
@@ -116,15 +94,6 @@ impl<E, S> Log<E, S> {
         index as usize & self.ring.len().wrapping_sub(1)
     }
 
-    /// Whether the event with this key is plainly neither a straggler for `own` nor cancelled.
-    #[inline(always)]
-    pub(super) fn is_in_order<T>(&self, own: &Slot<T>, key: Key) -> bool {
-        let time = key.to_words()[0];
-        time > own.newest_time_bits
-            || (time == own.newest_time_bits
-                && self.get(own.newest).is_none_or(|newest| newest.executed.key() < key))
-    }
-
     /// Makes room for this number of further `entries`.
     #[inline]
     pub(super) fn reserve(&mut self, entries: usize) {
@@ -141,14 +110,11 @@ impl<E, S> Log<E, S> {
         save: impl FnOnce(&mut T, &E) -> S,
     ) -> &mut Entry<E, S> {
         self.reserve(1);
-        let newest_time_bits = own.newest_time_bits;
-        let entry = self.push_reserved(own, envelope, save);
-        own.newest_time_bits = own.newest_time_bits.max(newest_time_bits);
-        entry
+        self.push_reserved(own, envelope, save)
     }
 
-    /// Like [`push`](Self::push), where there is room and the LP has no cancelled event. The entry is built
-    /// in its place, with no copy on the stack, which would stall the processor on its own stores.
+    /// Like [`push`](Self::push), where there is room. The entry is built in its place, with no
+    /// copy on the stack, which would stall the processor on its own stores.
     #[inline(always)]
     pub(super) fn push_reserved<T>(
         &mut self,
@@ -158,7 +124,7 @@ impl<E, S> Log<E, S> {
     ) -> &mut Entry<E, S> {
         let (index, at) = (self.end, self.place(self.end));
         self.end += 1;
-        own.newest_time_bits = envelope.key().to_words()[0];
+        own.runs_logged(envelope.key());
         let place = &mut self.ring[at];
         let entry = Entry {
             saved: save(&mut own.lp.state, &envelope.event),

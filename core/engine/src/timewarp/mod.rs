@@ -15,6 +15,7 @@ mod cut;
 mod exchange;
 mod execute;
 mod fast;
+mod glide;
 mod log;
 mod message;
 mod note;
@@ -22,6 +23,7 @@ mod pacer;
 mod parts;
 mod rollback;
 mod seams;
+mod slot;
 mod succession;
 
 use std::sync::Arc;
@@ -29,14 +31,14 @@ use std::sync::Arc;
 use cancelled::Cancelled;
 pub use commit::{Epoch, Phase};
 pub use exchange::Channel;
-pub use log::Slot;
 pub use message::{Message, Stamp};
 pub use note::{Join, Mail, Need, Note, Null, Parcel, Step, Transfer};
 use pacer::Pacer;
 pub use parts::{Composition, Parts, TypedParts, Undone};
 pub use seams::{Batch, EventObserver, Extensions, Intercepted, Observers, Rollback, Span, Synchroniser};
+pub use slot::{Slot, Treatment};
 use warpline_core::internal::{Label, Outbox};
-use warpline_core::strategy::{Needs, Queue};
+use warpline_core::strategy::Queue;
 use warpline_core::{Envelope, Key, Model};
 
 use crate::effects::Effects;
@@ -74,7 +76,7 @@ pub struct TimeWarp<M: Model, P: ?Sized = dyn Parts<M>> {
     /// The messages to and from each worker, if null messages need them counted. Otherwise it is empty.
     pub(crate) channels: Vec<Channel>,
     pub(crate) epoch: Epoch,
-    pacer: Pacer,
+    pub(crate) pacer: Pacer,
     gauge: HeapGauge,
     /// The worker's counts. The committed events among them include those that may yet be undone, except at a
     /// cut.
@@ -151,10 +153,12 @@ impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
         self.core.pacer.exchanged
     }
 
-    fn begin(&mut self, limit: Key, needs: Needs) {
-        self.core.settings.needs = needs;
+    fn begin(&mut self, limit: Key, settings: &Settings) {
+        let own = &mut self.core.settings;
+        (own.needs, own.sampling, own.bet) = (settings.needs, settings.sampling, settings.bet.clone());
         let epoch = &mut self.core.epoch;
-        (epoch.began, epoch.limit, epoch.wants_memory_check) = (epoch.committed, limit, false);
+        (epoch.began, epoch.limit) = (epoch.committed, limit);
+        (epoch.wants_cut, epoch.wants_memory_check, epoch.glide) = Default::default();
         if epoch.phase == Phase::Cut {
             epoch.phase = Phase::Running;
         }

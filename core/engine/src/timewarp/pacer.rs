@@ -15,6 +15,8 @@ use crate::{Pace, WorkerTime};
 /// inboxes, and a long one delays its messages.
 const SHORTEST_STEP_NANOS: f64 = 1_000.0;
 const LONGEST_STEP_NANOS: f64 = 32_000.0;
+/// Within the lookahead a late message delays no one, so the step of a patient worker may be this long.
+const LONGEST_SAFE_STEP_NANOS: f64 = 100_000.0;
 /// How many steps should fit in the window, so that a worker need not wait for a clock that is one step old.
 const STEPS_PER_WINDOW: f64 = 3.0;
 /// The nanoseconds of events between two reports to GVT, which make a *period*.
@@ -33,8 +35,18 @@ const IDLE_STEPS: usize = 32;
 const FEWEST_EVENTS_TO_TUNE: u64 = 16;
 /// The nanoseconds above which an event is slow. That is longer than a period.
 const SLOW_EVENT_NANOS: u64 = 100_000;
+/// A worker is *patient* if it runs this number of events within the lookahead, and either saves states slowly or
+/// runs under a bet.
+const WIDE_EVENTS: f64 = 32.0;
+/// With fewer events than this within the lookahead, null messages cost more than they save of quick checkpoints.
+const NARROW_EVENTS: f64 = 24.0;
+/// A patient worker waits this long for more events to become safe before it speculates. A logged step would keep
+/// the others waiting in turn, until all of them logged.
+const PATIENCE_NANOS: u64 = 200_000;
+/// A patient worker has little to commit, and reports to GVT only once in this number of periods.
+const PERIODS_IF_PATIENT: usize = 4;
 
-pub(super) struct Pacer {
+pub(crate) struct Pacer {
     pub pace: Pace,
     fixed: Option<Pace>,
     throttle: Box<dyn Throttle>,
@@ -51,6 +63,14 @@ pub(super) struct Pacer {
     /// has been timed.
     events_in_step: usize,
     slow: bool,
+    /// Whether the worker is patient, and the nanoseconds that it has waited since events last became safe.
+    is_patient: bool,
+    waited: u64,
+    /// Whether the lookahead is too short to be worth its null messages, unless an event `has_waited_to_be_safe`.
+    is_narrow: bool,
+    pub has_waited_to_be_safe: bool,
+    /// Whether saving a state costs far more than logging the rest of an event.
+    pub saves_slowly: bool,
     /// The most entries for the log, since memory ran short.
     ceiling: usize,
     /// The entries beyond its capacity that the log has for urgent events.
@@ -89,6 +109,11 @@ impl Pacer {
             idle_steps: 0,
             events_in_step: 0,
             slow: fixed.is_none(),
+            is_patient: false,
+            waited: 0,
+            is_narrow: false,
+            has_waited_to_be_safe: false,
+            saves_slowly: false,
             ceiling: usize::MAX,
             reserve: 0,
             held: false,
@@ -169,12 +194,35 @@ impl Pacer {
         self.unreported += events;
         self.feedback.events += events as u64;
         self.feedback.steps += u64::from(events > 0);
+        self.time.steps += u64::from(events > 0);
         self.idle_steps = if events == 0 { self.idle_steps + 1 } else { 0 };
     }
 
+    /// Takes the lookahead between workers, for an epoch.
+    pub fn set_lookahead(&mut self, lookahead: f64) {
+        self.feedback.lookahead = lookahead;
+    }
+
+    /// Whether to wait rather than speculate. `advanced` says whether more events have become safe since the last
+    /// call.
     #[inline]
-    pub fn wants_round(&self) -> bool {
-        self.unreported >= self.pace.period || self.idle_steps > IDLE_STEPS.min(self.pace.period - 1)
+    pub fn waits(&mut self, advanced: bool) -> bool {
+        self.waited = if advanced { 0 } else { self.waited };
+        self.is_patient && self.waited < PATIENCE_NANOS
+    }
+
+    /// Whether null messages are worth sending under Time Warp.
+    #[inline]
+    pub fn wants_null_messages(&self) -> bool {
+        !self.is_narrow || self.has_waited_to_be_safe
+    }
+
+    /// Whether to report to GVT. Unless the worker `has_null_messages`, only GVT can make events safe.
+    #[inline]
+    pub fn wants_round(&self, has_null_messages: bool) -> bool {
+        let periods = if has_null_messages && self.is_patient { PERIODS_IF_PATIENT } else { 1 };
+        self.unreported >= periods * self.pace.period
+            || self.idle_steps > IDLE_STEPS.min(self.pace.period - 1)
     }
 
     #[inline]
@@ -207,6 +255,7 @@ impl Pacer {
             self.feedback.busy_seconds += seconds;
         } else {
             self.time.idle += seconds;
+            self.waited += nanos;
             self.feedback.held_seconds += if self.held { seconds } else { 0.0 };
         }
     }
@@ -237,7 +286,7 @@ impl Pacer {
                 self.window = self.throttle.window(&feedback);
             }
             if self.fixed.is_none() {
-                self.tune_pace(&feedback, events / (self.tuned_at.0 - gvt));
+                self.tune_pace(&feedback, events / (self.tuned_at.0 - gvt), epoch.bets);
             }
         }
         // The log must have room for all pending events, as they may all have the same time and so commit
@@ -251,7 +300,7 @@ impl Pacer {
     }
 
     /// Sizes periods and steps for events that come at this `rate` in simulated time.
-    fn tune_pace(&mut self, feedback: &Feedback, rate: f64) {
+    fn tune_pace(&mut self, feedback: &Feedback, rate: f64, bets: bool) {
         let nanos = feedback.busy_seconds * 1e9 / feedback.events as f64;
         let period = ((PERIOD_NANOS / nanos) as usize).min(self.pace.period * 2);
         self.pace.period = period.max(self.pace.period / 2).clamp(*PERIODS.start(), *PERIODS.end());
@@ -260,7 +309,16 @@ impl Pacer {
         // step is shortened, but by no more than half. If it would take steps of an eighth or less, it is
         // left as it is.
         let within_lookahead = feedback.lookahead * rate / STEPS_PER_WINDOW;
+        self.is_narrow = feedback.lookahead * rate < NARROW_EVENTS
+            && !self.saves_slowly
+            && !bets
+            && nanos < SHORTEST_STEP_NANOS;
+        self.is_patient =
+            feedback.lookahead * rate >= WIDE_EVENTS && !self.slow && (self.saves_slowly || bets);
         let longest = match LONGEST_STEP_NANOS * per_nano {
+            longest if self.is_patient && within_lookahead > longest => {
+                within_lookahead.min(LONGEST_SAFE_STEP_NANOS * per_nano)
+            }
             longest if within_lookahead > longest / 8.0 => longest.min(within_lookahead.max(longest / 2.0)),
             longest => longest,
         };

@@ -10,7 +10,8 @@ use warpline_core::internal::{Label, Outbox, Reach, lp};
 use warpline_core::strategy::{Address, Checkpointer, Costs, Executed, History, Port, Queue};
 use warpline_core::{Envelope, Key, Model, growth};
 
-use super::log::{Entry, Log, Slot};
+use super::Slot;
+use super::log::{Entry, Log};
 use super::note::Mail;
 use crate::Totals;
 use crate::route::Route;

@@ -10,7 +10,7 @@ use super::{Extensions, Message, Parts, Rollback, Span, TimeWarp, Undone};
 
 impl<M: Model> TimeWarp<M> {
     /// Makes the LP in `slot` ready for an event that may be a straggler. Returns the event unless it was
-    /// cancelled. The caller must run a straggler at once. If it went back into an unsorted agenda, the
+    /// cancelled or breaks the bet. The caller must run a straggler at once. If it went back into an unsorted agenda, the
     /// events that it has rolled back could run before it again, and so on for ever.
     #[inline(never)]
     pub(super) fn admit(
@@ -24,12 +24,32 @@ impl<M: Model> TimeWarp<M> {
             return None;
         };
         let event = envelope.label;
+        if self.epoch.is_too_late(&self.lps[slot], event.key) {
+            self.epoch.lose_bet(event);
+            self.parts.push(envelope);
+            return None;
+        }
         if self.parts.newest_key(&self.lps[slot]).is_some_and(|newest| event.key < newest) {
             let culprit = Some(event.key.sender());
             self.rollbacks.push(Rollback { slot, from: event.key, culprit });
             self.propagate_rollbacks(extensions, culprit);
         }
         Some(envelope)
+    }
+
+    /// Drops the first event that is retracted for good. No event in the agenda may be before it.
+    #[inline(never)]
+    pub(super) fn drop_first_retracted(&mut self) {
+        let Some(key) = self.cancelled.for_good.pop() else { return };
+        // It is gone already if it was retracted twice. Any other event with its key is an earlier incarnation,
+        // whose anti-message has come.
+        while let Some(event) = self.parts.agenda().pop_before(&key.successor()) {
+            let slot = self.route.slot(event.lp());
+            if self.lps[slot].is_flagged() {
+                self.cancelled.filter(slot, event, 0..0);
+                self.reset_newest_time(slot);
+            }
+        }
     }
 
     /// Whether the LP has run another incarnation of this event from the same worker. An anti-message for one
@@ -136,12 +156,14 @@ impl<M: Model> TimeWarp<M> {
             self.send(anti, |stamp| Message::Anti(stamp, anti));
             return;
         };
-        if self.epoch.ignores_anti(anti) {
+        if self.epoch.is_too_late(&self.lps[slot], anti.key) {
+            return self.epoch.lose_bet(anti);
+        } else if self.epoch.ignores_anti(anti) {
             return;
         }
         // If the event has run, this puts it back in the agenda, to be annihilated there.
-        let newest_time_bits = std::mem::replace(&mut self.lps[slot].newest_time_bits, u64::MAX);
-        if anti.key.to_words()[0] <= newest_time_bits
+        self.lps[slot].flag();
+        if self.lps[slot].against_newest(anti.key).is_le()
             && self.parts.labels_from(&self.lps[slot], anti.key).any(|ran| ran == anti)
         {
             self.rollbacks.push(Rollback {
@@ -177,16 +199,14 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
     pub(super) fn retract(&mut self, slot: usize, index: Option<u64>) {
         while let Some(key) = self.outbox.retracted.pop() {
             self.cancelled.retract(slot, key, index);
-            self.reset_newest_time(slot);
+            self.lps[slot].flag();
         }
     }
 
-    /// Sets [`Slot::newest_time_bits`](super::Slot::newest_time_bits) from the log and the cancelled events.
+    /// Brings the LP in `slot` up to date with the log and the cancelled events.
     pub(super) fn reset_newest_time(&mut self, slot: usize) {
         let own = &mut self.lps[slot];
-        own.newest_time_bits = match self.cancelled.marks.has_any(slot) {
-            true => u64::MAX,
-            false => self.parts.logged(own.newest).map_or(0, |(newest, _)| newest.key.to_words()[0]),
-        };
+        let newest = self.parts.logged(own.newest).map(|(newest, _)| newest.key);
+        own.reset(newest, self.cancelled.marks.has_any(slot));
     }
 }

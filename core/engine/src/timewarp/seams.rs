@@ -60,8 +60,10 @@ impl<M: Model> Extensions<M> {
 pub struct Batch {
     /// Events before this key may run.
     pub horizon: Key,
-    /// No event before this time can be rolled back, so the checkpointer may skip it.
+    /// No event before this time is expected to be rolled back, so the checkpointer may skip it.
     pub safe: f64,
+    /// No event before this time can be rolled back. It is `safe`, unless that rests on a bet.
+    pub proved: f64,
     /// Whether safe events stay out of the log, whatever the checkpointer wants.
     pub unlogged: bool,
     /// Whether safe events are logged, whatever the checkpointer wants. `unlogged` overrides this.
@@ -136,6 +138,12 @@ pub trait Synchroniser<M: Model>: Send {
 
     /// Changes the terms of the next batch, after all messages have been taken in.
     fn plan_batch(&mut self, worker: &mut TimeWarp<M>, batch: &mut Batch);
+
+    /// May keep an event of a [lagging](super::Treatment::Lagging) LP out of the agenda for now. Otherwise it
+    /// returns the event.
+    fn hold(&mut self, envelope: Envelope<M::Event>) -> Option<Envelope<M::Event>> {
+        Some(envelope)
+    }
 
     /// May run an event of a watched batch in place of the worker.
     fn intercept(

@@ -8,7 +8,7 @@ use warpline_core::internal::{Label, Lp};
 use warpline_core::strategy::{Checkpointer, Plan, Queue};
 use warpline_core::{Envelope, LpId, Model};
 
-use super::{Composition, Parallel, Slot, TimeWarp};
+use super::{Composition, Parallel, Slot, TimeWarp, Treatment};
 use crate::pending;
 use crate::route::Routes;
 use crate::shard::Migration;
@@ -47,9 +47,10 @@ impl<M: Model> TimeWarp<M> {
     /// successor knows of none.
     pub(super) fn release(&mut self, vacated: &[usize]) -> Migration<M> {
         let TimeWarp { route, lps, parts, cancelled, .. } = self;
+        cancelled.mark_all(&|lp| route.slot(lp));
         let with_cancelled = cancelled.marks.lps();
         for &lp in &with_cancelled {
-            lps[route.slot(lp)].newest_time_bits = 0;
+            lps[route.slot(lp)].reset(None, false);
         }
         let mut leaving = Vec::with_capacity(vacated.len());
         let mut leaves = LpSet::new(route.all.plan().lps(), &[]);
@@ -84,6 +85,9 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         // events that stay carry the old worker's incarnations, so that count goes on too.
         swap(&mut new.lps, &mut old.lps);
         swap(&mut new.parts.log, &mut old.parts.log);
+        if old.epoch.bets {
+            new.lps.iter_mut().for_each(|own| own.treat(Treatment::Usual));
+        }
         new.outbox.incarnation = old.outbox.incarnation;
         new.gauge = old.gauge.restarted();
         new.pacer.take_over(&mut old.pacer);

@@ -28,6 +28,8 @@ pub(super) struct Year<E> {
     pub since: f64,
     /// The events that insertions into the present day have shifted since the last review.
     pub shifted: usize,
+    /// Whether the last review found too many of them.
+    pub has_shifted: bool,
     /// How often the length of a day was halved because of such shifts.
     pub halvings: u32,
     /// Positive if most events lie in days that hold a single timestamp, as in a model of time steps. No

@@ -88,6 +88,7 @@ impl AnyRunner<'_> {
         let is_parallel_here = self.engine.protocol() != Protocol::Serial && !self.collective.is_shared();
         if is_parallel_here && self.may_go_serial() && self.can_rebind() {
             self.stay_serial();
+            self.engine.drop_copy();
             self.engine.rebind(Plan::blocks(self.engine.plan().lps(), 1), Protocol::Serial)?;
             if self.hooks.post.fits_when_tidied() {
                 return Ok(());

@@ -9,7 +9,9 @@ use warpline_engine::{Executor, Protocol, Totals};
 use super::Runner;
 use crate::partition::Partitions;
 use crate::runtime::collective::Collective;
+use crate::runtime::copies::Copies;
 use crate::runtime::governor::Governor;
+use crate::runtime::learner::{Learner, Learning};
 use crate::runtime::machine;
 use crate::runtime::monitor::Monitor;
 use crate::runtime::options::Options;
@@ -25,6 +27,7 @@ pub(crate) struct Setup {
     collective: Collective,
     watchdog: Watchdog,
     threads: usize,
+    learner: Option<Learner>,
     /// The counts and the resident bytes of the image that the run resumes from.
     resumed: Totals,
     loaded_bytes: u64,
@@ -52,6 +55,7 @@ impl Setup {
             plan = reviewer.allow_stealing(plan);
             options.settings.team = reviewer.team;
         }
+        let learner = learner(&mut options, &reviewer, &collective, choice(0, threads).is_some());
         options.settings.watch = Arc::default();
         // A test's executor must be repeatable, so nothing watches it.
         let watched = if options.executor.is_none() { threads } else { 0 };
@@ -64,6 +68,7 @@ impl Setup {
             collective,
             watchdog,
             threads,
+            learner,
             resumed: Totals::default(),
             loaded_bytes: 0,
         })
@@ -89,7 +94,8 @@ impl Setup {
         build: impl FnOnce(&Options, Plan) -> Result<E, Error>,
     ) -> Result<Runner<E>, Error> {
         let (executor, hooks, governor, cores) = self.equip();
-        let Setup { options, plan, reviewer, collective, watchdog, threads, resumed, loaded_bytes } = self;
+        let Setup { options, plan, reviewer, collective, watchdog, threads, learner, resumed, loaded_bytes } =
+            self;
         let settings = &options.settings;
         let engine = watchdog
             .post
@@ -100,6 +106,9 @@ impl Setup {
             engine,
             executor,
             governor,
+            learner,
+            copies: Copies::default(),
+            began: None,
             previous: None,
             hooks,
             _watchdog: watchdog,
@@ -139,8 +148,34 @@ impl Setup {
         };
         let governor =
             (options.is_elastic() && protocol != Protocol::Serial && *threads > reviewer.instances)
-                .then(|| Governor::new(reviewer.instances, *threads, self.plan.lps(), !reviewer.is_static()));
+                .then(|| Governor::new(reviewer.instances, *threads, !reviewer.is_static()));
         let cores = if options.is_on_threads() && is_alone { machine::cores() } else { usize::MAX };
         (executor, hooks, governor, cores)
     }
+}
+
+/// The learner of a run, if it has one, for which this also prepares the settings. `is_placed` says whether the
+/// model places its LPs itself.
+fn learner(
+    options: &mut Options,
+    reviewer: &Reviewer,
+    collective: &Collective,
+    is_placed: bool,
+) -> Option<Learner> {
+    let settings = &mut options.settings;
+    if settings.protocol != Protocol::Optimistic || collective.is_shared() {
+        return None;
+    }
+    let rash = match &options.learning {
+        Learning::Thrifty if settings.pace.is_none() && reviewer.is_static() => None,
+        Learning::Rash(sends) => Some((*sends).max(1)),
+        Learning::Scripted(bet) => {
+            settings.bet = Some(Arc::new(bet.clone()));
+            return None;
+        }
+        _ => return None,
+    };
+    settings.learns = true;
+    let is_told = is_placed || settings.links.is_some() || options.names_allocation || reviewer.instances > 1;
+    Some(Learner::new(rash, !is_told))
 }

@@ -6,6 +6,7 @@ use warpline_engine::{Protocol, Totals};
 
 use super::AnyRunner;
 use crate::runtime::governor::Reading;
+use crate::runtime::learner::{Learner, Standing};
 
 impl AnyRunner<'_> {
     fn place(&mut self) -> Result<Plan, Error> {
@@ -26,21 +27,33 @@ impl AnyRunner<'_> {
     }
 
     /// Changes the number of workers if the governor says so. One worker is the serial kernel.
-    pub(super) fn govern(&mut self) -> Result<(), Error> {
-        let now: f64 = self.executor.seconds();
+    pub(super) fn govern(&mut self, now: Standing) -> Result<(), Error> {
         if self.governor.is_some() && !self.can_rebind() {
             self.governor = None;
         }
-        let Some(governor) = self.governor.as_mut() else { return Ok(()) };
-        if !governor.is_due(now) {
+        let Some(governor) = self.governor.as_mut().filter(|governor| now.seconds >= governor.deadline())
+        else {
             return Ok(());
-        }
-        let Totals { committed_events: committed, rolled_back_events: rolled_back, .. } =
-            *self.engine.totals();
-        let times = self.engine.measurements().0.iter();
-        let (busy, idle) = times.fold((0.0, 0.0), |sum, time| (sum.0 + time.busy, sum.1 + time.idle));
-        let reading: Reading = Reading { now, committed, rolled_back, busy, idle };
+        };
+        let totals: &Totals = self.engine.totals();
+        let reading = Reading {
+            now: now.seconds,
+            committed: totals.committed_events,
+            rolled_back: totals.rolled_back_events,
+            unlogged: totals.unlogged_events,
+            remote: totals.remote_messages,
+            rendezvous: totals.rendezvous,
+            saves_quickly: self.learner.as_ref().is_some_and(Learner::saves_quickly),
+            pending: self.engine.pending(),
+            remaining: now.remaining,
+            busy: now.busy,
+            idle: now.idle,
+            steps: now.steps,
+        };
         let Some(workers) = governor.observe(reading, self.reviewer.rebind_seconds(&self.engine)) else {
+            if self.engine.protocol() == Protocol::Serial && !governor.is_trying() {
+                self.engine.drop_copy();
+            }
             return Ok(());
         };
         let before: (usize, Plan) =

@@ -108,7 +108,7 @@ impl<M: Model> Reachable<'_, '_, M> {
 /// Whether `lp` has run an event after `key`.
 #[inline]
 pub(super) fn is_ahead<M: Model>(parts: &(dyn Parts<M> + 'static), lp: &Slot<M::State>, key: Key) -> bool {
-    key.to_words()[0] <= lp.newest_time_bits && parts.newest_key(lp).is_some_and(|newest| newest > key)
+    lp.against_newest(key).is_le() && parts.newest_key(lp).is_some_and(|newest| newest > key)
 }
 
 impl<M: Model> Neighbours<M> for Reachable<'_, '_, M> {

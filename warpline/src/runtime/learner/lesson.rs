@@ -1,0 +1,211 @@
+//! Turns a finished look into a placement and a bet, as far as a change is expected to pay.
+
+use warpline_core::LpId;
+use warpline_core::strategy::Plan;
+use warpline_engine::{Bet, Break};
+
+use super::graph::Graph;
+use super::judge::{Judge, SENDS_PER_LP};
+use super::odds::{Knowledge, WINDOWS};
+use super::prices::{Prices, are_slow_to_clone};
+use super::{Look, Occasion, Standing, placement};
+use crate::runtime::engine::AnyEngine;
+
+/// The share of the expected time that may go on moving.
+const MOVE_SHARE: f64 = 0.1;
+/// A new placement must be expected to take at most this share of the time of the present one. The second
+/// holds if that is in blocks, which need no table to route by.
+const BETTER: (f64, f64) = (0.97, 0.92);
+/// After a placement that was no better, the next is tried when this multiple of the events has run. The second
+/// holds if none has ever been better.
+const RETRY: (u64, u64) = (2, 50);
+/// If waiting makes the workers this many times as slow under a learnt placement, the activity moves about. Each worker then
+/// gets this multiple of the regions, up to the most.
+const UNEVEN: f64 = 1.33;
+const REGIONS: (u32, u32) = (4, 64);
+/// A declared lookahead needs no bet beside it if that would be no more than this multiple of it.
+const WIDER: f64 = 1.5;
+/// With fewer pending events for each worker than this, no placement can keep them busy.
+const FEWEST_PENDING: usize = 8;
+/// An event of a lagging LP passes a queue of its own, and so weighs this much more than another.
+const LAG_WEIGHT: f64 = 1.5;
+/// The most rare, quick links that are remembered from look to look.
+const MOST_KNOWN: usize = 4096;
+/// A lagging LP may break the bet this number of times before it lags no more.
+const BREAKS_BY_A_LAGGARD: usize = 3;
+
+pub(super) struct Lesson {
+    /// A better placement, if there is one.
+    pub plan: Option<Plan>,
+    pub bet: Option<Bet>,
+    /// The sends that a thorough look should take next, if one is worth its cost.
+    pub needed_sends: Option<usize>,
+}
+
+/// What outlasts a look.
+pub(super) struct Memory {
+    places: bool,
+    is_rash: bool,
+    /// Quick links that earlier looks or broken bets have shown, and that a later sample may miss.
+    known: Vec<(LpId, LpId, f32)>,
+    /// The LPs that late events have reached, and the lagging LPs that have sent them, once for each time.
+    victims: Vec<LpId>,
+    culprits: Vec<LpId>,
+    /// The widest lookahead that may still be tried.
+    widest: f64,
+    is_cautious: bool,
+    pub saves_slowly: bool,
+    regions: u32,
+    /// The number of workers that it has placed the LPs on, or 0.
+    placed_on: usize,
+    /// The events from which a partition may be tried.
+    partition_from: u64,
+}
+
+impl Memory {
+    pub fn new(places: bool, is_rash: bool) -> Memory {
+        let (known, victims, culprits) = Default::default();
+        let (widest, regions, partition_from) = (f64::MAX, 1, 0);
+        let (is_cautious, saves_slowly, placed_on) = (false, false, 0);
+        Memory {
+            places,
+            is_rash,
+            known,
+            victims,
+            culprits,
+            widest,
+            is_cautious,
+            saves_slowly,
+            regions,
+            placed_on,
+            partition_from,
+        }
+    }
+
+    /// Takes note of `breaks`, and returns `bet` with an exception for each LP that they have reached.
+    pub fn mend(&mut self, bet: Option<&Bet>, breaks: &[Break]) -> Option<Bet> {
+        let mut bet = bet?.clone();
+        for &Break { from, to } in breaks {
+            if bet.lagging.contains(&from) {
+                self.culprits.push(from);
+                continue;
+            }
+            // Rollbacks spread less far within a narrower lookahead.
+            if !bet.logged.is_empty() && self.victims.len() % 4 == 3 {
+                self.widest = bet.lookahead / 2.0;
+            }
+            self.known.push((from, to, 0.0));
+            self.victims.push(to);
+            bet.logged.push(to);
+        }
+        Some(bet)
+    }
+
+    pub fn study(&mut self, look: Look, engine: &dyn AnyEngine, now: Standing, may_bet: bool) -> Lesson {
+        let plan = engine.plan();
+        self.is_cautious |= look.sample.is_cautious;
+        self.saves_slowly = self.is_rash || are_slow_to_clone(&look.sample.sends, engine);
+        let (density, declared) = (density(&look, engine.time(), now), engine.declared_lookahead(plan));
+        let needs_bet = declared == 0.0 || declared * density < WINDOWS[1] || self.is_rash;
+        let mut lesson = Lesson { plan: None, bet: None, needed_sends: None };
+        if !needs_bet && !self.places {
+            return lesson;
+        }
+        let Look { occasion, workers, sample, began, .. } = look;
+        let mut graph = Graph::new(plan.lps(), &sample.sends);
+        drop(sample);
+        let is_thorough = graph.sends >= SENDS_PER_LP.0 * graph.len() || occasion == Occasion::Thorough;
+        self.known.iter().for_each(|&(from, to, delay)| graph.add_known(from, to, delay));
+        graph.add_declared(if needs_bet { engine.declared_links() } else { &[] });
+        let victims = self.victims.iter().map(|&lp| graph.node(lp)).collect();
+        let lagging =
+            Vec::from_iter(engine.bet().iter().flat_map(|bet| &bet.lagging).map(|&lp| graph.node(lp)));
+        graph.add_load(&lagging, LAG_WEIGHT);
+
+        let Memory { widest, saves_slowly, is_rash, .. } = *self;
+        let prices = Prices::new((began, now), workers, saves_slowly, is_rash);
+        let may_move = prices.moving(plan.lps() as usize + engine.pending()) <= MOVE_SHARE;
+        let judge = Judge {
+            graph: &graph,
+            known: Knowledge {
+                density,
+                workers,
+                widest,
+                victims,
+                lagging,
+                talkers: self.talkers(),
+                saves_slowly,
+                is_rash,
+            },
+            prices,
+            bets: may_bet && !self.is_cautious && needs_bet && (may_move || engine.bet().is_some()),
+            least_bet: if is_rash { 0.0 } else { WIDER * declared },
+        };
+        let mut chosen = judge.weigh(graph.lps.iter().map(|&lp| plan.worker_of(lp) as u32).collect());
+        // The waits of the workers say more about their balance than a sample does.
+        let waiting = 1.0 + (now.idle - began.idle) / (now.busy - began.busy);
+        let has_placed = self.placed_on == workers;
+        chosen.imbalance = chosen.imbalance.min(waiting);
+        if has_placed && occasion == Occasion::Spread && waiting > UNEVEN {
+            (self.regions, chosen.imbalance) = ((self.regions * REGIONS.0).min(REGIONS.1), waiting);
+        }
+
+        let is_due = match occasion {
+            // A moment says little about the loads, so it moves placed LPs only to make a bet possible.
+            Occasion::Break => chosen.odds.is_none() && judge.bets,
+            Occasion::First if has_placed => chosen.odds.is_none() && judge.bets,
+            _ => now.events >= self.partition_from,
+        };
+        let better = if plan.is_blocks() { BETTER.1 } else { BETTER.0 };
+        let is_busy = engine.pending() >= FEWEST_PENDING * workers;
+        let sends = match self.places {
+            true if is_rash || occasion == Occasion::Thorough => Some(graph.sends),
+            true if is_due && may_move && is_busy && chosen.time() * better > 1.0 => {
+                judge.sends_to_place(&chosen, plan.lps(), is_thorough, occasion == Occasion::Spread)
+            }
+            _ => None,
+        };
+        if sends.is_some() && (is_thorough || is_rash) {
+            let placed = judge.weigh(placement::place(&graph, workers, self.regions, WINDOWS[1] / density));
+            if placed.time() < better * chosen.time() || (is_rash && placed.parts != chosen.parts) {
+                // An LP that the sample has missed stays where it is.
+                let mut table = Vec::from_iter((0..plan.lps()).map(|lp| plan.worker_of(lp) as u32));
+                graph.lps.iter().zip(&placed.parts).for_each(|(&lp, &part)| table[lp as usize] = part);
+                (lesson.plan, self.placed_on, chosen) = (Some(Plan::new(table, workers)), workers, placed);
+            } else if !has_placed || chosen.odds.is_some() {
+                self.partition_from = if has_placed { RETRY.0 } else { RETRY.1 } * now.events;
+            }
+        } else {
+            lesson.needed_sends = sends;
+        }
+        if let Some(odds) = chosen.odds {
+            self.remember(&graph, &chosen.parts, &odds.bet);
+            lesson.bet = Some(odds.bet);
+        }
+        lesson
+    }
+
+    fn talkers(&self) -> Vec<LpId> {
+        let breaks = |lp: &LpId| self.culprits.iter().filter(|culprit| *culprit == lp).count();
+        self.culprits.iter().copied().filter(|lp| breaks(lp) >= BREAKS_BY_A_LAGGARD).collect()
+    }
+
+    /// Keeps the links across the cut that are quicker than `bet`, and were so rare that the next look may miss them.
+    fn remember(&mut self, graph: &Graph, parts: &[u32], bet: &Bet) {
+        let cut = graph.between().filter(|edge| parts[edge.from] != parts[edge.to]);
+        let rare =
+            cut.filter(|edge| (1..=2).contains(&edge.sends()) && f64::from(edge.delay) < bet.lookahead);
+        let links = rare.map(|edge| (graph.lps[edge.from], graph.lps[edge.to], edge.delay));
+        let room = MOST_KNOWN.saturating_sub(self.known.len());
+        self.known.extend(links.filter(|link| !bet.lagging.contains(&link.1)).take(room));
+    }
+}
+
+/// The events of one worker in a unit of simulated time, where events are. That is infinite if many have one time.
+fn density(look: &Look, time: f64, now: Standing) -> f64 {
+    let events = now.events.saturating_sub(look.began.events).max(1) as f64;
+    let mean = events / look.workers as f64 / (time - look.sampling.since).max(0.0);
+    let mut densities = look.sample.densities.clone();
+    densities.sort_by(f64::total_cmp);
+    densities.get(densities.len() / 2).map_or(mean, |median| median.max(mean))
+}
