@@ -9,6 +9,7 @@ use warpline_core::strategy::{Allocation, Checkpointing, Delivery, InputQueue, S
 use warpline_core::{Error, Model, Portable};
 use warpline_engine::{Executor, Load, Pace, Protocol, ThrottleFactory, WorkerFactory};
 use warpline_output::Identity;
+use warpline_strategies::allocation::Static;
 use warpline_strategies::checkpoint::Auto;
 use warpline_strategies::delivery::Mpsc;
 use warpline_strategies::queue::Calendar;
@@ -181,10 +182,11 @@ impl<Q, C, S, D> Kernel<Q, C, S, D> {
         self.threads(cores)
     }
 
-    /// Chooses the allocation policy, in place of a placement that the kernel learns. Each run gets a clone of it.
+    /// Chooses the allocation policy. Each run gets a clone of it. Under any but [`Static`], the placement is the
+    /// policy's alone, and the kernel learns none.
     pub fn allocation(mut self, allocation: impl Allocation + Clone + Sync) -> Self {
+        self.options.names_allocation = !(&allocation as &dyn Any).is::<Static>();
         self.options.allocation = Arc::new(move || Box::new(allocation.clone()));
-        self.options.names_allocation = true;
         self
     }
 

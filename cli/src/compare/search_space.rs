@@ -179,6 +179,7 @@ impl SearchSpace {
                 ("threads", threads) => format!(".threads({threads})"),
                 ("kernels", _) => format!(".instances({})", kernel.kernels),
                 ("pin", _) => ".pin(true)".to_owned(),
+                ("no-learning", _) => ".learning(advanced::Learning::Off)".to_owned(),
                 ("memory-limit", _) => format!(".memory_limit({})", kernel.memory_limit.unwrap_or(u64::MAX)),
                 ("checkpoint", "periodic") => ".checkpoint(checkpoint::Periodic::tuned())".to_owned(),
                 ("checkpoint", how) if let Some(every) = how.strip_prefix("periodic:") => {

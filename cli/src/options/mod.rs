@@ -10,6 +10,7 @@ pub(crate) use allocation::{AllocationOptions, Policy};
 use clap::{Args, Command, FromArgMatches, ValueEnum};
 pub(crate) use composition::{Compiled, Composition};
 pub(crate) use config::{Config, Flag, config, flags, long_name, words};
+use warpline::advanced::Learning;
 use warpline::{Kernel, Protocol};
 
 /// What decides the result, beside the model's own options.
@@ -71,6 +72,9 @@ pub(crate) struct KernelOptions {
     /// Pin each worker to a core
     #[arg(long)]
     pub pin: bool,
+    /// Learn no placement and no lookahead from the run
+    #[arg(long)]
+    pub no_learning: bool,
     /// Most memory for states and events, such as 256MiB [default: 3/4 of the machine's]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     pub memory_limit: Option<u64>,
@@ -110,6 +114,7 @@ impl Setup {
             .protocol(options.sync.protocol())
             .instances(options.kernels)
             .pin(options.pin)
+            .learning(if options.no_learning { Learning::Off } else { Learning::Thrifty })
             .on_stuck(|error| {
                 crate::console::log("error", &error.to_string());
                 std::process::exit(1)

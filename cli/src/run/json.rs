@@ -56,6 +56,7 @@ pub(crate) fn summary(run: &FinishedRun<'_>) -> Value {
         "results": run.shown_results(true),
         "warnings": run.warnings(),
     });
+    object["learnt"] = json!(summary.learnt);
     object["version"] = env!("CARGO_PKG_VERSION").into();
     object["checkpoints"] = totals.checkpoints.into();
     object["coasted_events"] = totals.coasted_events.into();

@@ -1,7 +1,7 @@
 //! The summary of a run, for people.
 
 use serde_json::Value;
-use warpline::{Ended, Summary, Totals};
+use warpline::{Ended, Learnt, Summary, Totals};
 use warpline_output::numbers::{self, count, counted, percent, rounded};
 use warpline_output::{json, text};
 
@@ -128,6 +128,17 @@ pub(crate) fn figures(run: &FinishedRun<'_>) -> Vec<Vec<String>> {
         let undone: String = counted(totals.rolled_back_events, "event");
         add("rolled back", format!("{undone} (efficiency {})", percent(totals.efficiency())));
     }
+    if let Some(learnt) = learnt(&summary.learnt) {
+        add("learnt", learnt);
+    }
+    if totals.unlogged_events > 0 && summary.learnt.lookahead.is_some() {
+        add("unlogged", percent(totals.unlogged_events as f64 / totals.committed_events as f64));
+    }
+    if summary.learnt.lookahead.is_some() || summary.learnt.replayed_events > 0 {
+        let Learnt { broken_bets, copies, replayed_events, .. } = summary.learnt;
+        let (broken, replayed) = (counted(broken_bets, "broken bet"), counted(replayed_events, "event"));
+        add("recovery", format!("{broken}, {replayed} run again, copies taken: {}", count(copies)));
+    }
     if totals.remote_messages > 0 {
         let (remote, local): (String, String) =
             (count(totals.remote_messages), percent(summary.local_ratio()));
@@ -153,6 +164,19 @@ pub(crate) fn figures(run: &FinishedRun<'_>) -> Vec<Vec<String>> {
     }
     add("version", format!("Warpline {}", env!("CARGO_PKG_VERSION")));
     rows
+}
+
+/// What the run has learnt, if it has sampled anything.
+fn learnt(learnt: &Learnt) -> Option<String> {
+    let found = [
+        learnt.lookahead.map(|lookahead| format!("a lookahead of {}", rounded(lookahead, 3))),
+        (learnt.placements > 0).then(|| "a placement".to_owned()),
+        (learnt.logged_lps > 0).then(|| format!("{} to log", counted(learnt.logged_lps, "LP"))),
+        (learnt.lagging_lps > 0).then(|| format!("{} to let lag", counted(learnt.lagging_lps, "LP"))),
+    ];
+    let found = Vec::from_iter(found.into_iter().flatten()).join(", ");
+    let found = if found.is_empty() { "nothing that would pay" } else { &found };
+    (learnt.sampled_sends > 0).then(|| format!("{found} (from {})", counted(learnt.sampled_sends, "send")))
 }
 
 /// The peaks of memory, as far as they are known.

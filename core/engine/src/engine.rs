@@ -107,6 +107,7 @@ impl<M: Model> Engine<M> {
         }
         warpline_core::internal::install_hook();
         let skips = factory.can_skip(&model, &settings);
+        let settings = Settings { learns: settings.learns && skips, ..settings };
         let mut engine = Engine {
             collector: Collector::new(&settings, &plan),
             stall: stall::Stall::new(&settings, model.lps(), size_of::<Envelope<M::Event>>()),

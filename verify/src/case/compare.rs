@@ -85,6 +85,15 @@ impl<'a> Comparison<'a> {
             coverage.multicasts = u64::from(program.manners.multicast > 0)
                 * count(|event| matches!(event.kind, Kind::Event(2..)));
             coverage.linked = u64::from(program.clusters.is_some() && totals.remote_messages > 0);
+            let learnt = &found.summary.learnt;
+            let has_bet =
+                learnt.lookahead.is_some() && totals.unlogged_events > 0 && totals.remote_messages > 0;
+            coverage.learnt_placements = u64::from(learnt.placements > 0);
+            coverage.learnt_bets = u64::from(has_bet && learnt.sampled_sends > 0);
+            coverage.lagging = u64::from(has_bet && learnt.lagging_lps > 0);
+            coverage.rollbacks_under_bets = u64::from(has_bet && totals.rollbacks > 0);
+            coverage.broken_bets = learnt.broken_bets;
+            coverage.recoveries = u64::from(learnt.copies > 0 && learnt.broken_bets > 1);
         } else {
             coverage.failures = u64::from(!starved);
         }

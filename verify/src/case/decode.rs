@@ -4,7 +4,7 @@
 //! one thing. Each list of options starts with the simplest, and repeats those that should be common.
 
 use warpline::Protocol;
-use warpline::advanced::Pace;
+use warpline::advanced::{Bet, Learning, Pace};
 
 use super::choices::Choices;
 use super::{Composition, Pause, Problem, Setup};
@@ -22,9 +22,28 @@ pub(super) fn decode(bytes: &[u8]) -> (Problem, Setup) {
         choices.pick(&[&[Optimistic; 11][..], &[Conservative; 2], &[Stepped; 2], &[Serial]].concat());
     let waits: bool = matches!(protocol, Conservative | Stepped);
     let mut problem: Problem = problem(choices, waits);
-    let setup: Setup = setup(choices, protocol, &problem.program);
+    let mut setup: Setup = setup(choices, protocol, &problem.program);
     embellish(choices, &mut problem.program, waits);
+    setup.learning = learning(choices, problem.program.lps);
+    if setup.learning != Learning::Off {
+        setup.composition.allow_bets();
+    }
     (problem, setup)
+}
+
+/// Chooses what the kernel learns. A scripted bet knows nothing of the model, so most of those break.
+fn learning(choices: &mut Choices<'_>, lps: u32) -> Learning {
+    let every = |step: usize, first: u32| Vec::from_iter((first..lps).step_by(step));
+    let kind: u8 = choices.pick(&[0, 0, 0, 0, 0, 1, 1, 2]);
+    let sends: usize = choices.pick(&[4, 12, 40, 150]);
+    let lookahead: f64 = choices.pick(&[0.25, 0.5, 1.0, 1.0, 2.0, f64::MAX]);
+    let logged = choices.pick(&[Vec::new(), Vec::new(), every(3, 1), every(2, 1)]);
+    let lagging = choices.pick(&[Vec::new(), vec![0], every(4, 0)]);
+    match kind {
+        0 => Learning::Off,
+        1 => Learning::Rash(sends),
+        _ => Learning::Scripted(Bet::new(lookahead, logged, lagging)),
+    }
 }
 
 /// Chooses the links and the rarer ways to send. An allocation policy may cut any link, so under a
@@ -120,6 +139,7 @@ fn setup(choices: &mut Choices<'_>, protocol: Protocol, program: &Program) -> Se
         instances: choices.pick(&[1, 1, 2, 3]).min(workers).min(program.lps as usize),
         composition: Composition::choose(choices),
         pace: (!choices.one_in(6)).then_some(pace),
+        learning: Learning::Off,
         memory_limit: choices.pick(&[&[u64::MAX; 10][..], &[8 << 10, 2 << 10]].concat()),
         force_rollbacks: choices.one_in(10),
         profile: choices.one_in(10),

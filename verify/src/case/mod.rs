@@ -13,7 +13,7 @@ use proptest::prelude::*;
 use report::Replaced;
 pub(crate) use shipped::CaseKernel;
 use shipped::Composition;
-use warpline::advanced::Pace;
+use warpline::advanced::{Learning, Pace};
 use warpline::checkpoint::AnyCheckpoint;
 use warpline::delivery::AnyDelivery;
 use warpline::queue::AnyQueue;
@@ -60,6 +60,7 @@ struct Setup {
     instances: usize,
     composition: Composition,
     pace: Option<Pace>,
+    learning: Learning,
     memory_limit: u64,
     force_rollbacks: bool,
     profile: bool,
@@ -104,6 +105,18 @@ pub struct Coverage {
     pub multicasts: u64,
     /// Runs with messages between workers, of a model that has links.
     pub linked: u64,
+    /// Runs that learnt a placement from a sample of their sends.
+    pub learnt_placements: u64,
+    /// Runs that learnt a bet.
+    pub learnt_bets: u64,
+    /// Runs under a bet that let an LP lag.
+    pub lagging: u64,
+    /// Runs under a bet that had rollbacks.
+    pub rollbacks_under_bets: u64,
+    /// Bets that broke, in the runs that did not fail.
+    pub broken_bets: u64,
+    /// Runs that took a copy and broke a bet more than once, so that they went back to a copy.
+    pub recoveries: u64,
 }
 
 impl Coverage {
@@ -118,6 +131,12 @@ impl Coverage {
         self.late += other.late;
         self.multicasts += other.multicasts;
         self.linked += other.linked;
+        self.learnt_placements += other.learnt_placements;
+        self.learnt_bets += other.learnt_bets;
+        self.lagging += other.lagging;
+        self.rollbacks_under_bets += other.rollbacks_under_bets;
+        self.broken_bets += other.broken_bets;
+        self.recoveries += other.recoveries;
     }
 }
 
@@ -235,6 +254,7 @@ impl Case {
             .instances(setup.instances)
             .memory_limit(setup.memory_limit)
             .force_rollbacks(setup.force_rollbacks)
+            .learning(setup.learning.clone())
             .profile(setup.profile);
         if let Some(pace) = setup.pace {
             kernel = kernel.pace(pace);

@@ -67,6 +67,13 @@ impl Composition {
         }
     }
 
+    /// Takes the default checkpoints, under which alone a kernel bets.
+    pub fn allow_bets(&mut self) {
+        if !matches!(self.checkpoint, AnyCheckpoint::Auto(_)) {
+            self.checkpoint = AnyCheckpoint::Auto(Auto::scripted(0));
+        }
+    }
+
     pub fn kernel(&self, case: &Case) -> CaseKernel {
         let kernel: CaseKernel = plain()
             .queue(self.queue)

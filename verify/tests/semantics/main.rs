@@ -1,10 +1,12 @@
 //! The nine semantics of docs/semantics.md, each on small hand-made models.
 
+mod bets;
 mod cancellation;
 mod checkpoints;
 mod endings;
 mod failures;
 mod instants;
+mod learning;
 mod links;
 mod memory;
 mod order;

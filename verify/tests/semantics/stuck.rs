@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use std::thread::{available_parallelism, sleep};
 use std::time::Duration;
 
+use warpline::advanced::{Bet, Learning};
 use warpline::cluster::Cluster;
 use warpline::cluster::transport::Network;
 use warpline::prelude::*;
@@ -38,6 +39,15 @@ fn arming(before: impl Fn() + Send + Sync + 'static, unarmed: impl Fn() + Send +
 
 #[test]
 fn a_loop_on_a_speculative_state_ends_in_the_serial_result() {
+    ends_in_the_serial_result(Kernel::new().throttle(Unbounded));
+}
+
+#[test]
+fn a_loop_in_an_event_that_a_bet_has_left_unlogged_ends_in_the_serial_result() {
+    ends_in_the_serial_result(Kernel::new().learning(Learning::Scripted(Bet::new(5.0, vec![], vec![]))));
+}
+
+fn ends_in_the_serial_result(kernel: Kernel) {
     let (entered, released) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
     let (seen, waits) = (Arc::clone(&entered), Arc::clone(&released));
     // On one core a single thread steps both workers, and must not wait for itself.
@@ -53,7 +63,7 @@ fn a_loop_on_a_speculative_state_ends_in_the_serial_result() {
             sleep(NAP);
         }
     });
-    let run = Kernel::new().end(20.0).threads(2).throttle(Unbounded).run(model).unwrap();
+    let run = kernel.end(20.0).threads(2).run(model).unwrap();
     released.store(true, SeqCst);
     let serial = Kernel::new().end(20.0).protocol(Protocol::Serial).run(arming(|| {}, || panic!())).unwrap();
     assert_eq!((&run.states, run.summary.totals.digest), (&serial.states, serial.summary.totals.digest));

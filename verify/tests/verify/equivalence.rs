@@ -31,11 +31,16 @@ fn generated_cases_give_the_serial_result() -> Result<(), Failure> {
         coverage.late,
         coverage.multicasts,
         coverage.linked,
+        coverage.learnt_bets,
+        coverage.rollbacks_under_bets,
+        coverage.broken_bets,
         coverage.rebinds,
         coverage.stops,
         coverage.failures,
     ];
     assert!(features.iter().all(|&count| count > coverage.cases / 50), "{features:?} in {coverage:?}");
+    let rarer = [coverage.learnt_placements, coverage.lagging, coverage.recoveries];
+    assert!(rarer.iter().all(|&count| count > coverage.cases / 200), "{rarer:?} in {coverage:?}");
     Ok(())
 }
 
@@ -73,13 +78,13 @@ fn an_lp_may_cancel_a_send_to_itself_that_precedes_an_unlogged_event_of_another(
 fn cancelled_copies_do_not_multiply_along_a_chain_whose_anti_messages_lag() -> Result<(), Failure> {
     let without_delays = "836e0f6e028457f5e2aaa3d0844981b2a7e07678d2e9e1179d4143640070fae6395ff6d99f7939e958b2d01b1c66\
          7c332a67ab39167faf726db011b79b5bb124274242ebf99bd147e07f9ab6bd221adc83a49000019881a653e89763\
-         55aabe3de4df445f42a435a932802b63cbfcfba818d714eadba43827fd8ede1de8173c271942";
+         55aabe3de4df445f42a435a932802b6300000000000000000000000000000000000000001942";
     let of_reads = "7cb6fff69cdd08007ac6cc9f21001c6b6f5242f5ad8be0a9ddefb3b8675b2d0aab2ff4aa2677b325ca30387a9bd4\
          307aff005cadd1867450366974f3adb52335881f7e88c03b0fdd552eb11b7fdf00f9162c483179bb132e9edf00f5\
-         e630d1d4e514465d3aa2c375f08da64eed7b429c94b081079eeadcf809cb0d62eb07217e";
+         e630d1d4e514465d3aa2c375f08da64e";
     let of_reads_and_writes = "2d95d5f562f4842f156e6f1150007142118c250076079e65c336ab40cc711cc47eeb40758b884bda190ae617d666\
          fbbab79ba84375a92a10b4e6e26e5f80dde6216cac008a589d1be7bda8137dc700fe5400f3c74b0346a166e830fb\
-         36fe023fbcb8934d175e916dd2ad46d01656f319d5d675b08305c47b8d91e72e9ae65f271c2e77";
+         36fe023fbcb8934d175e916dd2ad46d000000000000000000000000000000000000000001c2e77";
     let rollbacks = Case::from_hex(without_delays).unwrap().check()?.totals.rollbacks;
     assert!((1..1000).contains(&rollbacks), "{rollbacks} rollbacks for 160 events");
     for chain in [of_reads, of_reads_and_writes] {

@@ -10,7 +10,7 @@ use crate::wrong::{Copies, Tree};
 
 type Count = fn(&Coverage) -> u64;
 
-const PATHS: [(&str, Count); 14] = [
+const PATHS: [(&str, Count); 18] = [
     ("anti-messages", |run| run.totals.anti_messages),
     ("rollbacks beside unlogged events", |run| run.totals.rollbacks.min(run.totals.unlogged_events)),
     ("rendezvous", |run| run.totals.rendezvous),
@@ -22,6 +22,10 @@ const PATHS: [(&str, Count); 14] = [
     ("cancelled events", |run| run.cancelled),
     ("the end of an instant", |run| run.late),
     ("multicasts", |run| run.multicasts),
+    ("learnt bets", |run| run.learnt_bets),
+    ("learnt placements", |run| run.learnt_placements),
+    ("lagging LPs", |run| run.lagging),
+    ("recoveries from a copy", |run| run.recoveries),
     ("rebinds", |run| run.rebinds),
     ("stops", |run| run.stops),
     ("failures", |run| run.failures),

@@ -255,3 +255,6 @@ impl Governor {
 fn warm_up(workers: usize, length: f64) -> f64 {
     length * if workers > 1 { WARM_UP.0 } else { WARM_UP.1 }
 }
+
+#[cfg(test)]
+mod tests;

@@ -32,7 +32,7 @@ pub struct Options {
     pub pin: bool,
     /// The allocation policy.
     pub allocation: Factory<dyn Allocation>,
-    /// Whether the user has chosen that policy, so that the placement is not the kernel's to learn.
+    /// Whether that is another policy than the default, so that the placement is not the kernel's to learn.
     pub names_allocation: bool,
     /// How the run learns a placement and a lookahead.
     pub learning: Learning,

@@ -117,15 +117,23 @@ struct Scene {
     cuts: &'static [f64],
     lookahead: f64,
     delivery: AnyDelivery,
+    /// Whether the run samples its sends up to the first cut, and then bets on their least delay.
+    learns: bool,
 }
 
 impl Scene {
-    fn run(self, protocol: Protocol, workers: usize) -> (Seen, Totals) {
+    fn new(events: &'static [(LpId, f64, Action)], cuts: &'static [f64]) -> Scene {
+        Scene { events, cuts, lookahead: 0.0, delivery: AnyDelivery::Mpsc, learns: false }
+    }
+
+    fn run(self, protocol: Protocol, workers: usize) -> (Seen, Totals, Recoveries) {
         let mut image = Image::new(Key::at(0.0));
         image.lps = (0..2).map(|lp| Lp::new(u64::from(lp) + 1, Stream::new(0, lp), 9)).collect();
         let first = |(count, &(lp, time, action))| Envelope::new(Key::new(time, 0, 0, lp, count), lp, action);
         image.events = (0..).zip(self.events).map(first).collect();
-        let settings = Settings { protocol, pace: Some(Pace::new(8, 8, 64, None)), ..Settings::default() };
+        let sampling = self.learns.then_some(Sampling { sends: 64, stride: 1, since: 0.0 });
+        let (pace, learns) = (Some(Pace::new(8, 8, 64, None)), self.learns);
+        let settings = Settings { protocol, pace, learns, sampling, ..Settings::default() };
         let factory = WorkerFactory::new(
             Heap,
             Auto::scripted(0),
@@ -145,14 +153,21 @@ impl Scene {
         .unwrap();
         let (mut threads, mut seen) = (Threads::default(), Seen::default());
         for &cut in self.cuts {
-            engine.advance(cut, &mut threads, &mut seen).unwrap();
+            while engine.advance(cut, &mut threads, &mut seen).unwrap() == Reason::Cut {}
             seen.cuts.push(([0, 1].map(|lp| *engine.lp(lp).unwrap().state()), engine.totals().digest));
+            if let Some(least) = engine.take_sample().sends.iter().map(|send| send.delay).reduce(f32::min) {
+                engine.sample(None);
+                engine
+                    .place_and_bet(engine.plan().clone(), Some(Bet::new(least.into(), vec![], vec![])))
+                    .unwrap();
+                engine.copy();
+            }
         }
-        (seen, *engine.totals())
+        (seen, *engine.totals(), engine.recoveries())
     }
 
     /// Asserts that every execution is the serial run, and shows its counts to `note`.
-    fn explore(self, preemptions: usize, note: fn(&Totals)) {
+    fn explore(self, preemptions: usize, note: fn(&Totals, Recoveries)) {
         let serial = Arc::new(std::sync::OnceLock::new());
         let result = serial.clone();
         loom::model(move || {
@@ -164,9 +179,9 @@ impl Scene {
         explore(preemptions, move || {
             let serial = serial.clone();
             roomy(move || {
-                let (seen, totals) = self.run(Protocol::Optimistic, 2);
+                let (seen, totals, recoveries) = self.run(Protocol::Optimistic, 2);
                 assert_eq!(Some(&seen), serial.get());
-                note(&totals);
+                note(&totals, recoveries);
             });
         });
     }
@@ -184,25 +199,24 @@ const STRAGGLER: &[(LpId, f64, Action)] = &[(0, 1.0, Action::Tell(1.0)), (1, 3.0
 #[test]
 fn a_straggler_and_its_anti_message_give_the_serial_result_over_mpsc() {
     static UNDONE: [Tally; 3] = [const { Tally::new() }; 3];
-    let scene = Scene { events: STRAGGLER, cuts: &[9.0], lookahead: 0.0, delivery: AnyDelivery::Mpsc };
-    scene.explore(2, |totals| UNDONE[totals.rolled_back_events as usize].count(true));
+    let scene = Scene::new(STRAGGLER, &[9.0]);
+    scene.explore(2, |totals, _| UNDONE[totals.rolled_back_events as usize].count(true));
     assert!(UNDONE.iter().all(|tally| tally.total() > 0), "none, one and both of the LPs should roll back");
 }
 
 #[test]
 fn a_straggler_and_its_anti_message_give_the_serial_result_over_bottom_halves() {
     static CANCELLED: Tally = Tally::new();
-    let scene =
-        Scene { events: STRAGGLER, cuts: &[9.0], lookahead: 0.0, delivery: AnyDelivery::BottomHalves };
-    scene.explore(2, |totals| CANCELLED.count(totals.anti_messages > 0));
+    let scene = Scene { delivery: AnyDelivery::BottomHalves, ..Scene::new(STRAGGLER, &[9.0]) };
+    scene.explore(2, |totals, _| CANCELLED.count(totals.anti_messages > 0));
     assert!(CANCELLED.total() > 0);
 }
 
 #[test]
 fn a_worker_sleeps_at_the_cut_and_wakes_to_the_message_that_crossed_it() {
     let events = &[(0, 1.0, Action::Tell(2.0)), (1, 4.0, Action::Rest)];
-    let scene = Scene { events, cuts: &[2.0, 9.0], lookahead: 0.0, delivery: AnyDelivery::Mpsc };
-    scene.explore(2, |totals| assert_eq!((totals.committed_events, totals.remote_messages), (3, 1)));
+    let scene = Scene::new(events, &[2.0, 9.0]);
+    scene.explore(2, |totals, _| assert_eq!((totals.committed_events, totals.remote_messages), (3, 1)));
 }
 
 /// The straggler is safe by the time it comes, and the event that it undoes was not.
@@ -210,14 +224,26 @@ fn a_worker_sleeps_at_the_cut_and_wakes_to_the_message_that_crossed_it() {
 fn a_safe_event_rolls_back_a_logged_one() {
     static MIXED: Tally = Tally::new();
     let events = &[(0, 0.5, Action::Tell(1.0)), (1, 3.0, Action::Rest)];
-    let scene = Scene { events, cuts: &[9.0], lookahead: 1.0, delivery: AnyDelivery::Mpsc };
-    scene.explore(1, |totals| MIXED.count(totals.unlogged_events > 1 && totals.rolled_back_events > 0));
+    let scene = Scene { lookahead: 1.0, ..Scene::new(events, &[9.0]) };
+    scene.explore(1, |totals, _| MIXED.count(totals.unlogged_events > 1 && totals.rolled_back_events > 0));
     assert!(MIXED.total() > 0);
 }
 
 #[test]
 fn two_lps_that_ask_for_each_others_state_do_not_deadlock() {
     let events = &[(0, 1.0, Action::Swap), (1, 1.0, Action::Swap)];
-    let scene = Scene { events, cuts: &[9.0], lookahead: 0.0, delivery: AnyDelivery::Mpsc };
-    scene.explore(1, |totals| assert_eq!(totals.rendezvous, 2));
+    let scene = Scene::new(events, &[9.0]);
+    scene.explore(1, |totals, _| assert_eq!(totals.rendezvous, 2));
+}
+
+/// The first send teaches a lookahead of 5. The second has less, and LP 1 may have run past it by the time it comes.
+#[test]
+fn a_learnt_bet_that_breaks_goes_back_to_the_copy() {
+    static BROKEN: [Tally; 2] = [const { Tally::new() }; 2];
+    let events = &[(0, 1.0, Action::Tell(5.0)), (0, 3.0, Action::Tell(0.5)), (1, 4.0, Action::Rest)];
+    Scene { learns: true, ..Scene::new(events, &[2.0, 5.0]) }.explore(1, |totals, recoveries| {
+        assert!(totals.unlogged_events > 0);
+        BROKEN[recoveries.broken_bets as usize].count(true);
+    });
+    assert!(BROKEN.iter().all(|tally| tally.total() > 0), "the bet should both hold and break");
 }

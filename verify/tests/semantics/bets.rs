@@ -1,0 +1,129 @@
+//! A bet that breaks changes nothing that the user can see.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use warpline::advanced::{Bet, Learning};
+use warpline::prelude::*;
+use warpline::{Identity, Learnt, Snapshot};
+
+use crate::script::{Ctx, End, Script, fold, observe, reckless};
+
+fn betting(base: &Kernel, bet: &Bet) -> Vec<Kernel> {
+    let base = base.clone().learning(Learning::Scripted(bet.clone()));
+    let seeded = (0..8).map(|seed| reckless(&base, [2, 3, 4, 10][seed as usize % 4], seed));
+    seeded.chain([base.clone().threads(2)]).collect()
+}
+
+/// Asserts that `model` gives the serial result under `bet`, and returns what the seeded runs learnt.
+fn holds(model: &Script, bet: &Bet) -> Vec<Learnt> {
+    let base = Kernel::new().end(12.0);
+    let (serial, _) = observe(&base.clone().protocol(Protocol::Serial), model);
+    let kernels = betting(&base, bet);
+    for (number, kernel) in kernels.iter().enumerate() {
+        assert!(observe(kernel, model).0 == serial, "kernel {number}");
+    }
+    kernels[..8].iter().map(|kernel| kernel.run(model.clone()).unwrap().summary.learnt).collect()
+}
+
+fn broken(runs: &[Learnt]) -> u64 {
+    runs.iter().map(|learnt| learnt.broken_bets).sum()
+}
+
+fn on(lookahead: f64) -> Bet {
+    Bet::new(lookahead, vec![], vec![])
+}
+
+/// LP 0 arms LP 1 just before each of that LP's ticks. `unarmed` is what a tick does that comes too early.
+fn arming(unarmed: impl Fn(Ctx) -> Outcome + Send + Sync + 'static) -> Script {
+    let handle = move |armed: &mut u64, event, ctx: Ctx| {
+        match (ctx.lp(), event) {
+            (0, _) => ctx.send(1, 0.25, 1),
+            (_, 1) => {
+                *armed = 1;
+                return Ok(());
+            }
+            _ if std::mem::take(armed) == 0 => unarmed(ctx)?,
+            _ => ctx.emit(0),
+        }
+        ctx.send(ctx.lp(), 1.0, 0);
+        Ok(())
+    };
+    Script::new(2, |ctx| ctx.send(ctx.lp(), 1.0 + 0.5 * f64::from(ctx.lp()), 0), handle)
+}
+
+#[test]
+fn no_record_stop_failure_or_access_of_a_lost_bet_reaches_the_user() {
+    let acts: [fn(Ctx) -> Outcome; 5] = [
+        |ctx| Ok(ctx.emit(666)),
+        |ctx| Ok(ctx.stop()),
+        |_| panic!("unarmed"),
+        |_| Err("unarmed".into()),
+        |ctx| Ok(fold(ctx.access(0)?, 1)),
+    ];
+    for act in acts {
+        let astray = Arc::new(AtomicU64::new(0));
+        let counter = Arc::clone(&astray);
+        let model = arming(move |ctx| {
+            counter.fetch_add(1, Relaxed);
+            act(ctx)
+        });
+        assert!(broken(&holds(&model, &on(3.0))) > 0 && astray.load(Relaxed) > 0);
+    }
+}
+
+#[test]
+fn a_bet_that_is_right_never_breaks_and_one_that_is_wrong_goes_back_to_a_copy() {
+    let model = Script { lookahead: 0.0, ..Script::tokens(24, 0.5, |_| Ok(())) };
+    assert_eq!(broken(&holds(&model, &on(0.5))), 0);
+    let events = Kernel::new().end(12.0).run(model.clone()).unwrap().summary.totals.committed_events;
+    let wrong = holds(&model, &on(1.5));
+    assert!(broken(&wrong) > 16);
+    // Only a replay that breaks the bet again repeats any event twice.
+    assert!(wrong.iter().all(|learnt| learnt.copies > 0 && learnt.replayed_events <= events), "{wrong:?}");
+}
+
+#[test]
+fn a_late_event_does_no_harm_to_an_lp_that_is_logged_or_lags() {
+    let model = arming(|_| Ok(()));
+    assert!(broken(&holds(&model, &on(3.0))) > 0);
+    assert_eq!(broken(&holds(&model, &Bet::new(3.0, vec![1], vec![]))), 0);
+    let astray = arming(|_| panic!("a lagging LP does not speculate"));
+    assert_eq!(broken(&holds(&astray, &Bet::new(3.0, vec![], vec![1]))), 0);
+}
+
+#[test]
+fn an_event_that_forbids_speculation_waits_whatever_the_bet() {
+    let astray = Arc::new(AtomicU64::new(0));
+    let counter = Arc::clone(&astray);
+    let model = arming(move |_| Ok(_ = counter.fetch_add(1, Relaxed)));
+    holds(&Script { cautious: Some(1), ..model }, &on(3.0));
+    assert_eq!(astray.load(Relaxed), 0);
+}
+
+#[test]
+fn a_bet_breaks_unseen_after_a_snapshot_and_after_an_event_from_outside() {
+    let model = Script::tokens(24, 0.0, |_| Ok(()));
+    let (folder, identity) = (tempfile::tempdir().unwrap(), Identity::new("tokens"));
+    let run = |number: usize, kernel: &Kernel| {
+        let path = folder.path().join(number.to_string());
+        let mut first = kernel.simulation(model.clone()).unwrap();
+        first.run_until(3.0).unwrap();
+        first.save(&path, &identity, &[]).unwrap();
+        drop(first);
+        let mut resumed = kernel.resume(model.clone(), Snapshot::open(&path, &identity).unwrap()).unwrap();
+        resumed.run_until(5.0).unwrap();
+        resumed.inject(7, 5.5, 99).unwrap();
+        let run = resumed.finish().unwrap();
+        (run.summary.learnt.broken_bets, End::of(run))
+    };
+    let base = Kernel::new().end(8.0);
+    let (_, serial) = run(99, &base.clone().protocol(Protocol::Serial));
+    let mut breaks = 0;
+    for (number, kernel) in betting(&base, &on(0.5)).iter().enumerate() {
+        let (broken_bets, end) = run(number, kernel);
+        assert_eq!(end, serial, "kernel {number}");
+        breaks += broken_bets;
+    }
+    assert!(breaks > 0);
+}

@@ -1,0 +1,158 @@
+//! The default kernel learns what a plain model has not declared.
+//!
+//! The seeded executor has a made-up clock, so these runs take the same decisions on any machine.
+
+use warpline::advanced::Learning;
+use warpline::checkpoint::Full;
+use warpline::prelude::*;
+use warpline::{Links, Summary};
+use warpline_verify::Seeded;
+
+const SITES: u32 = 256;
+const TOKENS: u32 = 8;
+const END: f64 = 150.0;
+/// LPs are numbered in strides of this length around the ring, so that blocks of ids cut nearly every link.
+const STRIDE: (u32, u32) = (101, 109);
+const MONITOR: LpId = SITES;
+
+/// Tokens walk a ring of sites with delays from 1 to 2. A state owns heap data, so it is slow to clone.
+#[derive(Clone, Copy, Default)]
+struct Ring {
+    /// Whether every delay is a whole number.
+    ticks: bool,
+    /// Whether some events are reported to the monitor, with no delay.
+    reports: bool,
+    /// The time from which the first site also sends to the opposite one, almost at once.
+    shortcut_from: Option<f64>,
+    stop_at: Option<f64>,
+    is_cautious: bool,
+    is_linked: bool,
+}
+
+fn lp(site: u32) -> LpId {
+    site % SITES * STRIDE.0 % SITES
+}
+
+impl Model for Ring {
+    type State = Vec<Vec<u64>>;
+    type Event = u64;
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        SITES + 1
+    }
+
+    fn may_speculate(&self, lp: LpId, _: &u64) -> bool {
+        !(self.is_cautious && lp == 5)
+    }
+
+    fn links(&self, links: &mut Links) {
+        for site in (0..SITES).filter(|_| self.is_linked) {
+            links.add(lp(site), lp(site + 1), 1.0, 0.0);
+        }
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) -> Vec<Vec<u64>> {
+        for token in (0..TOKENS).filter(|_| ctx.lp() != MONITOR).collect::<Vec<_>>() {
+            let delay = if self.ticks { 1.0 } else { ctx.rng().random() };
+            ctx.send(ctx.lp(), delay, (2 * token).into());
+        }
+        vec![vec![0]; 4]
+    }
+
+    fn handle(&self, state: &mut Vec<Vec<u64>>, &token: &u64, ctx: &mut Context<Self>) -> Outcome {
+        let hash = &mut state[0][0];
+        crate::script::fold(hash, token);
+        // An odd value is a message, which goes no further.
+        if token % 2 == 1 {
+            return Ok(());
+        }
+        let site = ctx.lp() * STRIDE.1 % SITES;
+        let next = site + if ctx.rng().random() { 1 } else { SITES - 1 };
+        let delay = 1.0 + ctx.rng().random::<f64>();
+        ctx.send(lp(next), if self.ticks { delay.round() } else { delay }, *hash & !1);
+        if self.reports && ctx.rng().random_ratio(1, 20) {
+            ctx.send(MONITOR, 0.0, *hash | 1);
+        }
+        if site == 0 && self.shortcut_from.is_some_and(|from| ctx.now() >= from) {
+            ctx.send(lp(SITES / 2), 1e-3, *hash | 1);
+        }
+        if site == 9 && self.stop_at.is_some_and(|time| ctx.now() >= time) {
+            ctx.stop();
+        }
+        Ok(())
+    }
+}
+
+/// Runs `model` on this number of `workers`, and asserts that it gives the serial result.
+fn run<C: warpline::strategy::Checkpointing<Ring>>(
+    kernel: Kernel<warpline::queue::Calendar, C>,
+    workers: usize,
+    model: Ring,
+) -> Summary {
+    let serial = Kernel::new().end(END).protocol(Protocol::Serial).run(model).unwrap();
+    let run = kernel.end(END).threads(workers).executor(Seeded::new(1)).run(model).unwrap();
+    assert!(run.states == serial.states && run.summary.totals.digest == serial.summary.totals.digest);
+    run.summary
+}
+
+fn unlogged_share(summary: &Summary) -> f64 {
+    summary.totals.unlogged_events as f64 / summary.totals.committed_events as f64
+}
+
+#[test]
+fn a_shuffled_ring_is_placed_and_runs_unlogged_on_any_number_of_workers() {
+    assert_eq!(STRIDE.0 * STRIDE.1 % SITES, 1);
+    for (workers, ticks) in [(2, false), (2, true), (3, false), (10, false)] {
+        let summary = run(Kernel::new(), workers, Ring { ticks, ..Ring::default() });
+        let learnt = &summary.learnt;
+        assert!(learnt.placements > 0 && summary.local_ratio() > 0.9, "{workers} workers: {learnt:?}");
+        assert!(learnt.lookahead.is_some_and(|lookahead| (0.9..=1.0).contains(&lookahead)), "{learnt:?}");
+        assert!(learnt.broken_bets == 0 && unlogged_share(&summary) > 0.5, "{workers} workers: {summary:?}");
+    }
+}
+
+#[test]
+fn a_monitor_that_all_reach_with_no_delay_lags_and_spoils_nothing() {
+    let summary = run(Kernel::new(), 2, Ring { reports: true, ..Ring::default() });
+    assert_eq!((summary.learnt.lagging_lps, summary.learnt.broken_bets), (1, 0));
+    assert!(unlogged_share(&summary) > 0.5);
+}
+
+#[test]
+fn a_quick_link_that_appears_late_breaks_the_bet_and_is_then_allowed_for() {
+    let summary = run(Kernel::new(), 4, Ring { shortcut_from: Some(END / 2.0), ..Ring::default() });
+    let learnt = &summary.learnt;
+    assert!((1..=3).contains(&learnt.broken_bets), "{learnt:?}");
+    assert!(learnt.replayed_events < summary.totals.committed_events / 4, "{learnt:?}");
+    assert!(unlogged_share(&summary) > 0.6, "{summary:?}");
+}
+
+#[test]
+fn a_late_stop_goes_back_only_to_the_last_copy() {
+    let summary = run(Kernel::new(), 4, Ring { stop_at: Some(END - 10.0), ..Ring::default() });
+    assert_eq!(summary.ended, Ended::Stopped);
+    assert!(
+        (1..summary.totals.committed_events / 2).contains(&summary.learnt.replayed_events),
+        "{:?}",
+        summary.learnt
+    );
+}
+
+#[test]
+fn nothing_is_bet_against_the_wishes_of_the_user_or_the_model() {
+    let plain = Ring::default();
+    let runs = [
+        run(Kernel::new().checkpoint(Full), 2, plain),
+        run(Kernel::new().learning(Learning::Off), 2, plain),
+        run(Kernel::new(), 2, Ring { is_cautious: true, ..plain }),
+    ];
+    assert_eq!(runs.each_ref().map(|summary| summary.totals.unlogged_events), [0; 3]);
+    assert_eq!(runs.map(|summary| summary.learnt.placements > 0), [false, false, true]);
+}
+
+#[test]
+fn a_model_that_describes_its_links_keeps_their_placement_and_still_gets_a_bet() {
+    let learnt = run(Kernel::new(), 2, Ring { is_linked: true, ..Ring::default() }).learnt;
+    assert!(learnt.placements == 0 && learnt.lookahead.is_some(), "{learnt:?}");
+}

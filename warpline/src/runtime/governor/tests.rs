@@ -1,0 +1,87 @@
+use super::*;
+
+const COST: f64 = 0.0002;
+
+/// Runs a made-up model with the given event rate by time and workers, of which each could do a million. With
+/// `waits`, what they lose shows as idle time, and otherwise only in the rate. Returns the share of the time that
+/// was spent with each number of workers.
+fn spend(most: usize, seconds: f64, waits: bool, rate: impl Fn(f64, usize) -> f64) -> Vec<f64> {
+    let mut governor = Governor::new(1, most, false);
+    let (mut reading, mut workers, mut spent) = (Reading::default(), most, vec![0.0; most + 1]);
+    while reading.now < seconds {
+        let epoch = (governor.deadline() - reading.now).clamp(0.0002, 0.002);
+        let (events, all) = (epoch * rate(reading.now, workers), epoch * workers as f64);
+        let busy = if waits { (events / 1e6).min(all) } else { all };
+        reading.committed += events as u64;
+        reading.unlogged += if waits { events as u64 } else { 0 };
+        (reading.busy, reading.idle, reading.now) =
+            (reading.busy + busy, reading.idle + all - busy, reading.now + epoch);
+        spent[workers] += epoch;
+        if reading.now >= governor.deadline() {
+            workers = governor.observe(reading, COST).unwrap_or(workers);
+        }
+    }
+    spent.iter().map(|seconds| seconds / reading.now).collect()
+}
+
+#[test]
+fn workers_that_pay_are_kept() {
+    for waits in [false, true] {
+        assert!(spend(8, 10.0, waits, |_, workers| 1e6 * workers as f64)[8] > 0.97);
+    }
+}
+
+#[test]
+fn workers_that_plainly_pay_get_no_trial_in_a_short_run() {
+    assert_eq!(spend(2, 0.5, true, |_, workers| 1e6 * workers as f64)[1], 0.0);
+}
+
+#[test]
+fn workers_that_do_not_pay_are_shed() {
+    for waits in [false, true] {
+        assert!(spend(8, 10.0, waits, |_, workers| 1e6 / workers as f64)[1] > 0.9);
+        assert!(spend(16, 10.0, waits, |_, workers| 4e6 / (1.0 + (workers as f64 - 4.0).abs()))[4] > 0.9);
+    }
+}
+
+#[test]
+fn a_run_of_a_quarter_of_a_second_hardly_uses_a_worker_that_does_not_pay() {
+    for waits in [false, true] {
+        assert!(spend(2, 0.25, waits, |_, workers| if workers == 1 { 1e6 } else { 3e5 })[2] < 0.06);
+    }
+}
+
+#[test]
+fn a_moment_in_which_a_thread_has_lost_its_core_does_not_shed_it() {
+    for start in [0.004, 0.007, 0.01, 0.02, 0.04] {
+        let is_stalled = |now: f64| (start..start + 0.002).contains(&now);
+        let rate = |now, workers| if is_stalled(now) { 1e4 } else { 0.9e6 * workers as f64 };
+        assert!(spend(2, 0.5, true, rate)[2] > 0.98, "at {start}");
+    }
+}
+
+#[test]
+fn workers_that_start_slowly_are_judged_once_they_are_warm() {
+    // Two workers lose at first. Later they win, but only after 4 ms in which they fill their caches.
+    let since = std::cell::Cell::new(0.0);
+    let shares = spend(2, 4.0, true, |now, workers| match workers {
+        1 => (since.set(now), 1e6).1,
+        _ if now < 0.1 || now - since.get() < 0.004 => 1e5,
+        _ => 1.9e6,
+    });
+    assert!(shares[2] > 0.8, "{shares:?}");
+}
+
+#[test]
+fn workers_are_tried_again_sooner_when_events_have_become_heavy() {
+    let rate = |now, workers| if now < 0.03 { 1e6 / workers as f64 } else { 1e5 * workers as f64 };
+    let steady = |now, workers| if now < 0.03 { 1e6 / workers as f64 } else { 1e6 * workers as f64 };
+    assert!(spend(2, 0.3, true, rate)[2] > spend(2, 0.3, true, steady)[2] + 0.3);
+}
+
+#[test]
+fn shed_workers_come_back_when_they_pay_again() {
+    let rate = |now, workers| if now < 2.0 { 1e6 / workers as f64 } else { 1e6 * workers as f64 };
+    let shares = spend(2, 20.0, true, rate);
+    assert!(shares[1] > 0.05 && shares[2] > 0.7, "{shares:?}");
+}
