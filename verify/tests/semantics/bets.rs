@@ -79,8 +79,12 @@ fn a_bet_that_is_right_never_breaks_and_one_that_is_wrong_goes_back_to_a_copy() 
     let events = Kernel::new().end(12.0).run(model.clone()).unwrap().summary.totals.committed_events;
     let wrong = holds(&model, &on(1.5));
     assert!(broken(&wrong) > 16);
-    // Only a replay that breaks the bet again repeats any event twice.
-    assert!(wrong.iter().all(|learnt| learnt.copies > 0 && learnt.replayed_events <= events), "{wrong:?}");
+    // A replay from the start would take half of the events on average.
+    let replayed: u64 = wrong.iter().map(|learnt| learnt.replayed_events).sum();
+    assert!(
+        wrong.iter().all(|learnt| learnt.copies > 0) && replayed < broken(&wrong) * events / 4,
+        "{wrong:?}"
+    );
 }
 
 #[test]

@@ -187,8 +187,9 @@ fn a_pause_takes_no_pass_over_the_queue_although_events_are_cancelled() {
     let model = Script::new(8, |ctx| ctx.send(ctx.lp(), 1.0, 0), postpone);
     for threads in [1, 2] {
         let queue = Counting::<Heap>::default();
-        let mut simulation =
-            Kernel::new().threads(threads).queue(queue.clone()).simulation(model.clone()).unwrap();
+        // A bet would rebuild the workers once, at a moment that the clock decides.
+        let kernel = Kernel::new().threads(threads).learning(warpline::advanced::Learning::Off);
+        let mut simulation = kernel.queue(queue.clone()).simulation(model.clone()).unwrap();
         simulation.run_until(0.5).unwrap();
         let at_start = queue.1.load(Relaxed);
         (1..100).for_each(|time| assert_eq!(simulation.run_until(time.into()).unwrap().ended(), None));

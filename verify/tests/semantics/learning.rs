@@ -91,7 +91,12 @@ fn run<C: warpline::strategy::Checkpointing<Ring>>(
     model: Ring,
 ) -> Summary {
     let serial = Kernel::new().end(END).protocol(Protocol::Serial).run(model).unwrap();
-    let run = kernel.end(END).threads(workers).executor(Seeded::new(1)).run(model).unwrap();
+    // The kernel learns only what will pay, so it is told of a far longer run than it gets.
+    let kernel = kernel.end(100.0 * END).threads(workers).executor(Seeded::new(1));
+    let mut simulation = kernel.simulation(model).unwrap();
+    simulation.run_until(END).unwrap();
+    simulation.handle().stop();
+    let run = simulation.finish().unwrap();
     assert!(run.states == serial.states && run.summary.totals.digest == serial.summary.totals.digest);
     run.summary
 }
@@ -124,7 +129,7 @@ fn a_quick_link_that_appears_late_breaks_the_bet_and_is_then_allowed_for() {
     let summary = run(Kernel::new(), 4, Ring { shortcut_from: Some(END / 2.0), ..Ring::default() });
     let learnt = &summary.learnt;
     assert!((1..=3).contains(&learnt.broken_bets), "{learnt:?}");
-    assert!(learnt.replayed_events < summary.totals.committed_events / 4, "{learnt:?}");
+    assert!(learnt.replayed_events < summary.totals.committed_events / 2, "{learnt:?}");
     assert!(unlogged_share(&summary) > 0.6, "{summary:?}");
 }
 

@@ -47,7 +47,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             // little beside them, and a cut then need not wait for all workers to reach an unlogged event.
             batch.horizon =
                 batch.horizon.min(core.parts.agenda.earliest().map_or(Key::START, Key::successor));
-            batch.logs_safe = !core.parts.checkpointer.wants_commits();
+            batch.logs_safe = core.epoch.bets || !core.parts.checkpointer.wants_commits();
         }
 
         core.outbox.pulse.begin_batch();

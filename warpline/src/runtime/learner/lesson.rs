@@ -94,6 +94,8 @@ impl Memory {
             if !bet.logged.is_empty() && self.victims.len() % 4 == 3 {
                 self.widest = bet.lookahead / 2.0;
             }
+            // The first LP that is logged may send late itself, by as much as the lookahead.
+            bet.lookahead /= if bet.logged.is_empty() { 2.0 } else { 1.0 };
             self.known.push((from, to, 0.0));
             self.victims.push(to);
             bet.logged.push(to);

@@ -179,7 +179,10 @@ impl<'a> Trial<'a> {
             self.edges().filter(|edge| f64::from(edge.delay) < delay).map(|edge| (edge.from, edge.to));
         let exposed = |edge: &Edge| self.is_cut(edge) && self.is_quick(edge);
         let (logged, rings) = self.spread(&exposed, || Neighbours::new(self.graph.len(), onward))?;
-        self.odds(delay, logged).filter(|_| rings == usize::MAX)
+        // A logged LP may go back by one lookahead, and what it then sends across the cut must still be in time.
+        let halved =
+            least(&mut slow_cut()).filter(|_| logged.contains(&true)).map(|least| f64::from(least) / 2.0);
+        self.odds(halved.map_or(delay, |halved| delay.min(halved)), logged).filter(|_| rings == usize::MAX)
     }
 
     /// A bet for a model in which any send may be quick. It logs the LPs near the cut.

@@ -57,7 +57,7 @@ impl<E: 'static> Exceptions<E> {
     pub fn release<M: Model<Event = E>>(&mut self, worker: &mut TimeWarp<M>, passed: Key) {
         self.passed = self.passed.max(passed);
         let mut due = Vec::new();
-        while self.earliest() < self.passed {
+        while self.held.peek().is_some_and(|first| first.0.key() < self.passed) {
             due.extend(self.held.pop());
         }
         // All precede the agenda's other events, so with the latest first each goes to its very front.
