@@ -199,7 +199,8 @@ impl Learner {
     /// Acts on a broken bet, or on a look that is complete. Returns whether there was either.
     pub fn at_cut(&mut self, engine: &mut dyn AnyEngine, standing: Standing) -> Result<bool, Error> {
         let breaks = engine.take_breaks();
-        let Some(look) = self.look.as_mut().filter(|_| engine.protocol() == Protocol::Optimistic) else {
+        // A policy or the memory limit may have changed the workers at this cut.
+        let Some(look) = self.look.as_mut().filter(|look| look.workers == engine.plan().workers()) else {
             return Ok(false);
         };
         let recoveries = engine.recoveries();

@@ -220,9 +220,13 @@ impl Pacer {
     /// Whether to report to GVT. Unless the worker `has_null_messages`, only GVT can make events safe.
     #[inline]
     pub fn wants_round(&self, has_null_messages: bool) -> bool {
-        let periods = if has_null_messages && self.is_patient { PERIODS_IF_PATIENT } else { 1 };
+        let (periods, idle_steps) = match (self.is_patient, has_null_messages) {
+            (true, true) => (PERIODS_IF_PATIENT, IDLE_STEPS),
+            (true, false) => (1, 0),
+            (false, _) => (1, IDLE_STEPS),
+        };
         self.unreported >= periods * self.pace.period
-            || self.idle_steps > IDLE_STEPS.min(self.pace.period - 1)
+            || self.idle_steps > idle_steps.min(self.pace.period - 1)
     }
 
     #[inline]
