@@ -65,8 +65,17 @@ impl Bench {
 
     /// The path of the library's example `name`, in `examples` beside the binary. It is built if that was.
     pub fn example(&self, name: &str) -> Fallible<String> {
-        let build = ["build", "--release", "--example", name];
-        if !self.given && !Command::new(env!("CARGO")).args(build).current_dir(root()).status()?.success() {
+        self.built_example(name, &[])
+    }
+
+    /// The same for one of the plain models in this crate's `examples`.
+    pub fn workload(&self, name: &str) -> Fallible<String> {
+        self.built_example(name, &["--features", "workloads"])
+    }
+
+    fn built_example(&self, name: &str, options: &[&str]) -> Fallible<String> {
+        let build = [&["build", "--release", "--example", name], options].concat();
+        if !self.given && !Command::new(env!("CARGO")).args(&build).current_dir(root()).status()?.success() {
             return Err(format!("`cargo {}` failed", build.join(" ")).into());
         }
         Ok(self.warpline.with_file_name("examples").join(name).display().to_string())

@@ -161,7 +161,7 @@ impl<'a, M: Model> Simulation<'a, M> {
     ///
     /// The same injections at the same pauses of [`run_until`](Self::run_until) give the same result
     /// under every kernel. Among ranks, all must make the same calls. Each pause with injections costs a
-    /// pass over all LPs and pending events. If the model has a lookahead, the run may also keep a copy of them.
+    /// pass over all LPs and pending events. A run that leaves events out of its log also takes a copy of them.
     ///
     /// # Errors
     ///

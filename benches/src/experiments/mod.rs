@@ -20,6 +20,7 @@ mod predictions;
 mod profiles;
 mod protocols;
 mod queues;
+mod real_models;
 mod rebinding;
 mod slow_link;
 mod soak;
@@ -48,6 +49,7 @@ fn data_file(name: &str) -> Fallible<String> {
 #[rustfmt::skip]
 pub const ALL: &[Experiment] = &[
     Experiment { name: "phold", about: "the four PHOLD scenarios against a bare heap", run: phold::run },
+    Experiment { name: "real-models", about: "models with no options against the limit of two cores; needs WARPLINE_DATA", run: real_models::run },
     Experiment { name: "limits", about: "heavy events, long runs, 8 threads, ten million LPs", run: limits::run },
     Experiment { name: "protocols", about: "one model under each protocol", run: protocols::run },
     Experiment { name: "defaults", about: "each model with no options against serial", run: protocols::defaults },

@@ -28,13 +28,17 @@ pub fn run(bench: &Bench) -> Fallible<String> {
 }
 
 pub fn defaults(bench: &Bench) -> Fallible<String> {
-    let mut table: Table = Table::new(&["model", "serial", "no options", "times serial"]);
-    for model in ["traffic", "pcs", "robots", "wireless", "city", "logic"] {
-        let all: Vec<Trials> =
-            bench.interleave(&[bench.run(&format!("{model} --sync serial")), bench.run(model)])?;
+    let mut table: Table = Table::new(&["model", "serial", "no options", "times serial", "times the best"]);
+    for model in ["phold", "traffic", "pcs", "robots", "wireless", "city", "logic"] {
+        let kernels = ["", "--sync serial", "--threads 2", "--sync conservative --threads 2"];
+        // These two have no lookahead for the conservative protocol.
+        let kernels = &kernels[..if matches!(model, "phold" | "robots") { 3 } else { 4 }];
+        let contenders = Vec::from_iter(kernels.iter().map(|kernel| bench.run(&format!("{model} {kernel}"))));
+        let all: Vec<Trials> = bench.interleave(&contenders)?;
         same_digest(&all)?;
-        let speed: String = format!("{:.2}", all[0].seconds() / all[1].seconds());
-        table.row([format!("`{model}`"), all[0].timing(), all[1].timing(), speed]);
+        let best = all[1..].iter().map(Trials::seconds).fold(f64::INFINITY, f64::min);
+        let speeds = [all[1].seconds(), best].map(|seconds| format!("{:.2}", seconds / all[0].seconds()));
+        table.row([format!("`{model}`"), all[1].timing(), all[0].timing()].into_iter().chain(speeds));
     }
     Ok(table.to_string())
 }

@@ -95,6 +95,23 @@ impl Totals {
         self.peak_log_bytes = self.peak_log_bytes.max(other.peak_log_bytes);
     }
 
+    /// Takes from `later` the counts of work that stays done when a run goes back to these totals.
+    pub(crate) fn keep_efforts_of(&mut self, later: &Totals) {
+        let kept = *self;
+        *self = Totals {
+            committed_events: kept.committed_events,
+            digest: kept.digest,
+            absorbed_delays: kept.absorbed_delays,
+            rounded_delays: kept.rounded_delays,
+            local_messages: kept.local_messages,
+            remote_messages: kept.remote_messages,
+            rendezvous: kept.rendezvous,
+            direct_accesses: kept.direct_accesses,
+            unlogged_events: kept.unlogged_events,
+            ..*later
+        };
+    }
+
     /// The calls of the handler, committed or undone.
     #[inline]
     pub fn calls(&self) -> u64 {

@@ -99,8 +99,8 @@ pub trait Model: Send + Sync + Sized + 'static {
     /// Whether a handler may call [`Context::stop`] or [`Context::access`]. It changes speed only.
     ///
     /// Both calls act on other LPs with no delay, whatever the lookahead. If one of those has run a
-    /// later event without saving its state, the kernel replays the run up to the call. Return true
-    /// to have every event saved instead.
+    /// later event without saving its state, the kernel runs up to the call again from a copy.
+    /// Return true to have every event saved instead. The kernel then learns no lookahead and no placement.
     fn stops_or_accesses(&self) -> bool {
         false
     }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use warpline::advanced::{Bet, Learning};
 use warpline::prelude::*;
-use warpline::{Identity, Learnt, Snapshot};
+use warpline::{Cancellation, Identity, Learnt, Scheduled, Snapshot};
 
 use crate::script::{Ctx, End, Script, fold, observe, reckless};
 
@@ -130,4 +130,81 @@ fn a_bet_breaks_unseen_after_a_snapshot_and_after_an_event_from_outside() {
         breaks += broken_bets;
     }
     assert!(breaks > 0);
+}
+
+/// LP 0 answers each request of LP 1 before its timeout. A timeout that runs by mistake raises an alarm at LP 2.
+struct Timeouts;
+
+impl Model for Timeouts {
+    type State = (Scheduled, u32);
+    type Event = &'static str;
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        3
+    }
+
+    fn lookahead(&self) -> f64 {
+        1.0
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) -> (Scheduled, u32) {
+        if ctx.lp() == 1 {
+            ctx.send(1, 1.0, "request");
+        }
+        Default::default()
+    }
+
+    fn handle(
+        &self,
+        (timeout, alarms): &mut (Scheduled, u32),
+        event: &&str,
+        ctx: &mut Context<Self>,
+    ) -> Outcome {
+        match *event {
+            "request" => {
+                ctx.send(0, 1.0, "question");
+                *timeout = ctx.schedule(3.0, "timeout");
+                ctx.send(1, 10.0, "request");
+            }
+            "question" => ctx.send(1, 1.0, "answer"),
+            "answer" => _ = ctx.cancel(timeout),
+            "timeout" => ctx.send(2, 1.0, "alarm"),
+            _ => *alarms += 1,
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn lazy_cancellation_takes_back_the_sends_of_a_timeout_that_an_unlogged_event_has_cancelled() {
+    let base = Kernel::new().end(100.0).cancellation(Cancellation::Lazy);
+    let mut mixed = 0;
+    for seed in 0..20 {
+        let run = reckless(&base, 3, seed).run(Timeouts).unwrap();
+        let totals = run.summary.totals;
+        assert_eq!((run.states[2].1, totals.committed_events), (0, 30), "seed {seed}");
+        mixed += totals.unlogged_events.min(totals.anti_messages);
+    }
+    assert!(mixed > 0);
+}
+
+#[test]
+fn unlogged_workers_wait_for_a_receiver_that_is_behind_with_the_output() {
+    let calls = Arc::new(AtomicU64::new(0));
+    let counter = Arc::clone(&calls);
+    let model =
+        Script { lookahead: 0.0, ..Script::tokens(512, 1.0, move |_| Ok(_ = counter.fetch_add(1, Relaxed))) };
+    let kernel = Kernel::new().end(1500.0).threads(2).learning(Learning::Scripted(on(1.0)));
+    let mut ahead = None;
+    let simulation = kernel.simulation(model).unwrap().on_record(|_, _, _| {
+        // The first record is held up until the workers have come to rest, or to the end.
+        while ahead != Some(calls.load(Relaxed)) {
+            ahead = Some(calls.load(Relaxed));
+            std::thread::sleep(std::time::Duration::from_millis(100));
+        }
+        Err("enough".into())
+    });
+    assert!(simulation.finish().is_err());
+    assert!(ahead.is_some_and(|calls| calls < 100_000), "{ahead:?} of half a million events ran");
 }

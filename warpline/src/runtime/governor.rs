@@ -10,7 +10,7 @@ mod reading;
 pub(crate) use reading::Reading;
 
 /// A rate is measured over at least this many seconds, this multiple of the cost of a change of workers, this share
-/// of the run so far, and this number of events.
+/// of the run up to the last trial, and this number of events.
 const SHORTEST: f64 = 0.004;
 const CHANGES_PER_MEASUREMENT: f64 = 2.0;
 const MEASURED_SHARE: f64 = 0.005;
@@ -33,7 +33,7 @@ const HASTE: f64 = 8.0;
 const CHANGED: f64 = 2.0;
 /// It is multiplied by this while the workers are at least `PLAIN_GAIN` times as fast as half of them, on the
 /// counts alone. Below `DOUBTFUL_GAIN` they may be losing.
-const LEISURE: f64 = 10.0;
+const LEISURE: f64 = 6.0;
 const PLAIN_GAIN: f64 = 1.25;
 const DOUBTFUL_GAIN: f64 = 1.1;
 /// A model's start says little about its run. So unless the workers are clearly losing, the first trial waits for
@@ -135,7 +135,7 @@ impl Governor {
     /// Takes a reading that is due, and what changing the workers costs in seconds. Returns a number of workers to
     /// change to.
     pub fn observe(&mut self, reading: Reading, cost: f64) -> Option<usize> {
-        let length = SHORTEST.max(CHANGES_PER_MEASUREMENT * cost).max(MEASURED_SHARE * reading.now);
+        let length = SHORTEST.max(CHANGES_PER_MEASUREMENT * cost).max(MEASURED_SHARE * self.tried_at);
         let Some(since) = self.since else {
             (self.since, self.deadline) = (Some(reading), reading.now + length / 2.0);
             return None;
@@ -173,6 +173,7 @@ impl Governor {
             rate * CHANGED < before || (has_grown && rival > self.workers)
         });
         let has_many = rival < self.workers;
+        let is_next_step = self.backoff == 1.0 && rival != self.rival;
         let is_untested = self.settled.is_none_or(|(before, _)| rate * CLEAR < before);
         let is_losing = has_many && if is_untested { least_gain } else { likely_gain } < 1.0 / CLEAR;
         let (rate_before, was_losing) = std::mem::replace(&mut self.previous, (rate, is_losing));
@@ -191,9 +192,11 @@ impl Governor {
                 .map_or(0.0, |seconds| START.0 * seconds)
                 .clamp(START.1, START.2)
                 .max(until_worthwhile),
-            _ if has_many && least_gain >= PLAIN_GAIN => thrifty * LEISURE,
+            _ if has_many && least_gain >= PLAIN_GAIN && !(is_next_step && self.settled.is_some()) => {
+                thrifty * LEISURE
+            }
             Some(_) if is_urgent && is_untested => until_worthwhile,
-            Some(_) if has_changed || is_urgent || self.is_unconfirmed => thrifty / HASTE,
+            Some(_) if has_changed || is_urgent || is_next_step || self.is_unconfirmed => thrifty / HASTE,
             _ => thrifty,
         };
         let least_wait = if is_urgent { self.least_wait / HASTE } else { self.least_wait };

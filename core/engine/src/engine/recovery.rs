@@ -117,12 +117,14 @@ impl<M: Model> Engine<M> {
             image = Some(copy.image.clone());
         }
         let was_replaying = std::mem::replace(&mut self.recovery.is_replaying, true);
-        let sampling = self.settings.sampling.take();
         self.settings.rehomes = self.settings.learns;
+        let before = self.totals;
         self.start(image)?;
+        self.base.keep_efforts_of(&before);
+        self.totals.keep_efforts_of(&before);
         let events = self.totals.committed_events;
         self.run_silently_to(limit, executor)?;
-        (self.recovery.is_replaying, self.settings.sampling) = (was_replaying, sampling);
+        self.recovery.is_replaying = was_replaying;
         if !was_replaying {
             self.recovery.counts.replayed_events += self.totals.committed_events - events;
             self.recovery.counts.seconds += executor.seconds() - started;

@@ -120,10 +120,12 @@ impl<M: Model> Engine<M> {
 
     /// Runs the events before `limit`, and drops their output, which the observer has had.
     pub(super) fn run_silently_to(&mut self, limit: Key, executor: &mut dyn Executor) -> Result<(), Error> {
+        let sampling = self.settings.sampling.take();
         // Before `START`, not even the output of `init` has been delivered.
         while limit >= Key::START && (self.needs_init || self.has_events_before(limit)) {
             self.run_to(limit, executor, &mut DiscardOutput)?;
         }
+        self.settings.sampling = sampling;
         Ok(())
     }
 }

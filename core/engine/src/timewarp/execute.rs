@@ -40,6 +40,10 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         for observer in observers.iter_mut() {
             batch.watched |= observer.watches_batch(core);
         }
+        // Unlogged events fill no log, so nothing else would stop them while their output is not being read.
+        if core.epoch.skips && core.shared.is_backlogged() {
+            batch.horizon = Key::START;
+        }
         // The event at GVT is the earliest of all. Letting it pass the window rules out deadlock.
         batch.horizon = batch.horizon.max(core.epoch.committed.successor()).min(core.last_limit());
         if core.pacer.is_slow() {
@@ -267,7 +271,8 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
             // an unlogged event the even number before the next entry, which no rollback names.
             let number = index.map_or(2 * self.parts.log_indices().end, |index| 2 * index + 1);
             self.effects.hold(number, (key.whole(), lp), event, Some(&self.lps[slot].lp), &mut self.outbox);
-            match index.is_none() && !self.lps[slot].lags() {
+            // Lazy cancellation and lagging LPs must see the turn of each event, even of a retracted one.
+            match index.is_none() && !self.lps[slot].lags() && !self.settings.lazy_cancellation {
                 true => self.cancelled.for_good.append(&mut self.outbox.retracted),
                 false => self.retract(slot, index),
             }
