@@ -55,11 +55,20 @@ fn arming(unarmed: impl Fn(Ctx) -> Outcome + Send + Sync + 'static) -> Script {
 #[test]
 fn no_record_stop_failure_or_access_of_a_lost_bet_reaches_the_user() {
     let acts: [fn(Ctx) -> Outcome; 5] = [
-        |ctx| Ok(ctx.emit(666)),
-        |ctx| Ok(ctx.stop()),
+        |ctx| {
+            ctx.emit(666);
+            Ok(())
+        },
+        |ctx| {
+            ctx.stop();
+            Ok(())
+        },
         |_| panic!("unarmed"),
         |_| Err("unarmed".into()),
-        |ctx| Ok(fold(ctx.access(0)?, 1)),
+        |ctx| {
+            fold(ctx.access(0)?, 1);
+            Ok(())
+        },
     ];
     for act in acts {
         let astray = Arc::new(AtomicU64::new(0));

@@ -13,9 +13,10 @@ mod prices;
 
 use lesson::{Lesson, Memory};
 use warpline_core::Error;
-use warpline_engine::{Bet, Protocol, Sampling, SendSample};
+use warpline_engine::{Protocol, Sampling, SendSample};
 
 use crate::runtime::engine::AnyEngine;
+use crate::runtime::learning::Learnt;
 
 /// The fewest and the most sends in a look that is spread out. Within those bounds it samples one event in
 /// `USUAL_STRIDE`, whose second number holds once the model has proved to have a structure. It never samples fewer than one in `LONGEST_STRIDE`.
@@ -30,50 +31,6 @@ const BRIEF_LOOK: (f64, u64) = (0.01, 512);
 /// After this number of broken bets, recoveries may take only this share of the run's time.
 const FREE_BREAKS: u64 = 2;
 const RECOVERY_SHARE: f64 = 0.05;
-
-/// Whether and how a kernel learns a placement and a lookahead from the run.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub enum Learning {
-    /// As far as that is expected to pay. With a fixed [`Pace`](crate::advanced::Pace) nothing is learnt.
-    #[default]
-    Thrifty,
-    /// Not at all.
-    Off,
-    /// For tests: from each sample of this number of sends, however little it shows and whatever it costs.
-    Rash(usize),
-    /// For tests: nothing is learnt, and the run starts under this bet.
-    Scripted(Bet),
-}
-
-/// What a run has learnt about its model, and what it took to recover when that was wrong.
-#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
-#[non_exhaustive]
-pub struct Learnt {
-    /// The sends that it has learnt from.
-    pub sampled_sends: u64,
-    /// How often it placed the LPs anew.
-    pub placements: u64,
-    /// The lookahead of its last bet, if it made one.
-    pub lookahead: Option<f64>,
-    /// The LPs whose events that bet left in the log.
-    pub logged_lps: u64,
-    /// The LPs that it let lag behind all others.
-    pub lagging_lps: u64,
-    /// How often an event came too late for a bet, so that the run went back to a copy.
-    pub broken_bets: u64,
-    /// The copies that it took of all states and pending events.
-    pub copies: u64,
-    /// The committed events that it ran again after a broken bet, a stop or a first cross-state access.
-    pub replayed_events: u64,
-}
-
-impl Learnt {
-    pub(crate) fn note(&mut self, bet: &Bet) {
-        self.lookahead = Some(bet.lookahead);
-        (self.logged_lps, self.lagging_lps) = (bet.logged.len() as u64, bet.lagging.len() as u64);
-    }
-}
 
 /// How the run stands at a cut.
 #[derive(Clone, Copy)]
@@ -114,7 +71,7 @@ struct Look {
 }
 
 pub(crate) struct Learner {
-    /// The sends of each look, under [`Learning::Rash`].
+    /// The sends of each look, under `Learning::Rash`.
     rash: Option<usize>,
     memory: Memory,
     look: Option<Look>,

@@ -9,6 +9,7 @@ mod engine;
 mod governor;
 mod handle;
 mod learner;
+mod learning;
 mod machine;
 pub(crate) mod maths;
 mod monitor;
@@ -25,7 +26,7 @@ mod watchdog;
 
 pub use cut::Cut;
 pub use handle::Handle;
-pub use learner::{Learning, Learnt};
+pub use learning::{Learning, Learnt};
 pub use run::{Ended, Run, Summary};
 pub use timeline::Sample;
 pub use watchdog::within_memory_limit;

@@ -6,7 +6,8 @@ use warpline_core::Error;
 
 use super::AnyRunner;
 use crate::runtime::governor::Governor;
-use crate::runtime::learner::{Learner, Learning, Learnt, Standing};
+use crate::runtime::learner::{Learner, Standing};
+use crate::runtime::learning::{Learning, Learnt};
 
 /// A run is not expected to go on for more than this multiple of its events so far. An end time may be given only
 /// to lie beyond the last event.
