@@ -141,7 +141,7 @@ impl<'a> Evidence<'a> {
                 percent(1.0 - self.efficiency),
                 percent(undoing)
             ),
-            AnyThrottle::Fixed(_) if waiting > 2.0 * LARGE && self.is_slow() => {
+            AnyThrottle::Fixed(_) if waiting > LARGE && self.is_slow() => {
                 format!("The window held the workers back: they waited for {} of the time.", percent(waiting))
             }
             _ => return None,

@@ -172,7 +172,9 @@ fn simulate<'a>(
     let context = Context {
         serial_seconds: estimate
             .as_ref()
-            .and_then(|estimate| estimate.seconds(summary.totals.committed_events)),
+            .and_then(|estimate| estimate.seconds(summary.totals.committed_events))
+            // A copy that never warmed up is too slow, and a serial run does no more work than all cores did.
+            .map(|seconds| seconds.min(summary.core_seconds)),
         queued: queued.filter(|_| is_real).unwrap_or(0.0),
         cores,
     };
