@@ -152,6 +152,10 @@ impl Scene {
         )
         .unwrap();
         let (mut threads, mut seen) = (Threads::default(), Seen::default());
+        // Each order of the epoch that only samples would multiply those of the race that follows.
+        if learns {
+            loom::stop_exploring();
+        }
         for &cut in self.cuts {
             while engine.advance(cut, &mut threads, &mut seen).unwrap() == Reason::Cut {}
             seen.cuts.push(([0, 1].map(|lp| *engine.lp(lp).unwrap().state()), engine.totals().digest));
@@ -161,6 +165,7 @@ impl Scene {
                     .place_and_bet(engine.plan().clone(), Some(Bet::new(least.into(), vec![], vec![])))
                     .unwrap();
                 engine.copy();
+                loom::explore();
             }
         }
         (seen, *engine.totals(), engine.recoveries())
