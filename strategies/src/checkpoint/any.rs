@@ -130,11 +130,11 @@ impl<S> ChosenSaved<S> {
 /// Evaluates `$call` with `$own` bound to the checkpointer, and `$saved` unwrapped.
 macro_rules! give_back {
     ($chosen:expr, $own:ident, $saved:ident => $call:expr) => {
-        match ($chosen, $saved) {
-            (Self::Auto($own), ChosenSaved::Auto($saved)) => $call,
-            (Self::Incremental($own), ChosenSaved::Incremental($saved)) => $call,
-            (Self::Periodic($own), ChosenSaved::Periodic($saved)) => $call,
-            (Self::Reverse($own), ChosenSaved::Reverse($saved)) => $call,
+        match $saved {
+            ChosenSaved::Auto($saved) if let Self::Auto($own) = $chosen => $call,
+            ChosenSaved::Incremental($saved) if let Self::Incremental($own) = $chosen => $call,
+            ChosenSaved::Periodic($saved) if let Self::Periodic($own) = $chosen => $call,
+            ChosenSaved::Reverse($saved) if let Self::Reverse($own) = $chosen => $call,
             _ => unreachable!("a checkpointer gets back only what it saved"),
         }
     };

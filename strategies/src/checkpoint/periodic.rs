@@ -8,8 +8,8 @@ use std::time::Instant;
 
 use skipping::Skipping;
 use tuner::Tuner;
-use warpline_core::Model;
 use warpline_core::strategy::{Checkpointer, Checkpointing, Costs, Executed, History};
+use warpline_core::{Model, hint};
 
 /// Clones an LP's state before every χ-th event only. A rollback restores the checkpoint before
 /// its target and *coasts forward*: it runs the events in between again, silently.
@@ -190,7 +190,7 @@ impl<M: Model> PeriodicCheckpointer<M> {
 impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
     type Saved = Checkpoint<M>;
 
-    #[inline]
+    #[inline(always)]
     fn save(&mut self, slot: usize, state: &mut M::State, _: Option<(&M, &M::Event)>) -> Checkpoint<M> {
         self.saves += 1;
         if let Some(skipping) = &mut self.skipping {
@@ -200,7 +200,11 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
             tuner.count_event();
         }
         let lp = &mut self.lps[slot];
-        if lp.since >= lp.interval {
+        let is_due = lp.since >= lp.interval;
+        // The commit of this event will write here. The events of all LPs seldom fit in the cache.
+        hint::prefetch_whole(lp.committed.as_ptr().wrapping_add(if is_due { 0 } else { lp.since as usize }));
+        if is_due {
+            lp.base.iter().for_each(|base| hint::prefetch::<M::State>(&**base));
             return Some(self.checkpoint(slot, state));
         }
         lp.since += 1;
@@ -240,7 +244,7 @@ impl<M: Model> Checkpointer<M> for PeriodicCheckpointer<M> {
         self.coast(slot, state, history, Option::as_deref);
     }
 
-    #[inline]
+    #[inline(always)]
     fn commit(&mut self, slot: usize, _: &mut M::State, saved: Checkpoint<M>, event: Executed<M::Event>) {
         let lp = &mut self.lps[slot];
         if saved.is_some() {
