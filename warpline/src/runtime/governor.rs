@@ -39,6 +39,9 @@ const DOUBTFUL_GAIN: f64 = 1.1;
 /// A model's start says little about its run. So unless the workers are clearly losing, the first trial waits for
 /// this share of the expected time, within these bounds in seconds.
 const START: (f64, f64, f64) = (0.04, 0.015, 0.08);
+/// A model that is still filling with events spends its time on fresh memory, and will soon have more work to share.
+/// It keeps its workers for up to this many seconds.
+const FILLING: f64 = 0.3;
 /// A trial is begun only if the rest of the run is expected to take this multiple of its length.
 const REST_PER_TRIAL: f64 = 8.0;
 /// A policy gets this many seconds to find its placement before the first trial.
@@ -175,7 +178,9 @@ impl Governor {
         let has_many = rival < self.workers;
         let is_next_step = self.backoff == 1.0 && rival != self.rival;
         let is_untested = self.settled.is_none_or(|(before, _)| rate * CLEAR < before);
-        let is_losing = has_many && if is_untested { least_gain } else { likely_gain } < 1.0 / CLEAR;
+        let is_filling = has_many && reading.now < FILLING && reading.is_filling_since(since);
+        let is_losing =
+            has_many && !is_filling && if is_untested { least_gain } else { likely_gain } < 1.0 / CLEAR;
         let (rate_before, was_losing) = std::mem::replace(&mut self.previous, (rate, is_losing));
         // One measurement may only show that a thread has lost its core for a moment.
         let is_urgent = is_losing && was_losing;
@@ -187,6 +192,7 @@ impl Governor {
         // By then the workers may have lost as much as two changes cost.
         let until_worthwhile = 2.0 * cost / (1.0 / least_gain - 1.0).max(DOUBTFUL_GAIN - 1.0);
         let wait = match self.settled {
+            None if is_filling => FILLING,
             None if is_urgent => until_worthwhile,
             None if least_gain < DOUBTFUL_GAIN => remaining
                 .map_or(0.0, |seconds| START.0 * seconds)

@@ -13,6 +13,8 @@ const MOST_LOGGING: (f64, f64) = (0.65, 1.5e-6);
 const STEP_SECONDS: f64 = 0.4e-6;
 /// What rounds of GVT and shared caches take of a busy worker's time.
 const OTHER_SHARE: f64 = 0.1;
+/// A model is filling if its pending events grow by one in this number of events.
+const EVENTS_PER_NEW_PENDING: u64 = 16;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Reading {
@@ -44,6 +46,12 @@ impl Reading {
     /// Whether the workers have done little but wait.
     pub(super) fn is_starved_since(&self, earlier: &Reading) -> bool {
         self.idle - earlier.idle > 9.0 * (self.busy - earlier.busy)
+    }
+
+    /// Whether the pending events have grown quickly.
+    pub(super) fn is_filling_since(&self, earlier: &Reading) -> bool {
+        let grown = self.pending.saturating_sub(earlier.pending) as u64;
+        grown * EVENTS_PER_NEW_PENDING > self.committed.saturating_sub(earlier.committed)
     }
 
     /// How many times as fast the present `workers` have been as half of them would have: at least, and likely.

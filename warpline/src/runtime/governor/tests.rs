@@ -6,6 +6,17 @@ const COST: f64 = 0.0002;
 /// `waits`, what they lose shows as idle time, and otherwise only in the rate. Returns the share of the time that
 /// was spent with each number of workers.
 fn spend(most: usize, seconds: f64, waits: bool, rate: impl Fn(f64, usize) -> f64) -> Vec<f64> {
+    spend_while_filling(most, seconds, waits, 0.0, rate)
+}
+
+/// The same for a model in which each event of the first `filling` seconds leaves one more pending.
+fn spend_while_filling(
+    most: usize,
+    seconds: f64,
+    waits: bool,
+    filling: f64,
+    rate: impl Fn(f64, usize) -> f64,
+) -> Vec<f64> {
     let mut governor = Governor::new(1, most, false);
     let (mut reading, mut workers, mut spent) = (Reading::default(), most, vec![0.0; most + 1]);
     while reading.now < seconds {
@@ -13,6 +24,7 @@ fn spend(most: usize, seconds: f64, waits: bool, rate: impl Fn(f64, usize) -> f6
         let (events, all) = (epoch * rate(reading.now, workers), epoch * workers as f64);
         let busy = if waits { (events / 1e6).min(all) } else { all };
         reading.committed += events as u64;
+        reading.pending += if reading.now < filling { events as usize } else { 0 };
         reading.unlogged += if waits { events as u64 } else { 0 };
         (reading.busy, reading.idle, reading.now) =
             (reading.busy + busy, reading.idle + all - busy, reading.now + epoch);
@@ -82,4 +94,12 @@ fn shed_workers_come_back_when_they_pay_again() {
     let rate = |now, workers| if now < 2.0 { 1e6 / workers as f64 } else { 1e6 * workers as f64 };
     let shares = spend(2, 20.0, true, rate);
     assert!(shares[1] > 0.05 && shares[2] > 0.7, "{shares:?}");
+}
+
+#[test]
+fn workers_are_not_judged_by_a_start_in_which_the_model_fills_with_events() {
+    let slow_start = |now, workers| if now < 0.1 { 1e6 / workers as f64 } else { 0.8e6 * workers as f64 };
+    assert_eq!(spend_while_filling(2, 1.0, true, 0.1, slow_start)[1], 0.0);
+    assert!(spend(2, 1.0, true, slow_start)[1] > 0.05);
+    assert!(spend_while_filling(2, 4.0, true, 4.0, |_, workers| 1e6 / workers as f64)[1] > 0.85);
 }
