@@ -27,7 +27,7 @@ pub struct Bench {
     given: bool,
     pub rounds: usize,
     /// Other simulators, each as `NAME=COMMAND`.
-    pub peers: Vec<String>,
+    peers: Vec<String>,
     /// Whether to put the results in the manual.
     pub write_docs: bool,
 }
@@ -56,6 +56,16 @@ impl Bench {
     /// The same with at most so many rounds, for long runs.
     pub fn at_most(&self, rounds: usize) -> Bench {
         Bench { rounds: self.rounds.min(rounds), ..self.clone() }
+    }
+
+    /// The name and the command of each other simulator.
+    pub fn peers(&self) -> Fallible<Vec<(&str, CommandLine)>> {
+        let mut peers = Vec::new();
+        for peer in &self.peers {
+            let (name, command) = peer.split_once('=').ok_or("name each peer with --peer NAME=COMMAND")?;
+            peers.push((name, command.split_whitespace().map(str::to_owned).collect()));
+        }
+        Ok(peers)
     }
 
     /// `warpline run ARGUMENTS --json`. The arguments are split at spaces.

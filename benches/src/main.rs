@@ -31,7 +31,7 @@ struct Arguments {
     /// The binary to measure, in place of building it
     #[arg(long, value_name = "PATH")]
     warpline: Option<PathBuf>,
-    /// Another simulator for `peers` or `mm1`, as NAME=COMMAND. The command is split at
+    /// Another simulator for `peers`, `mm1` or `processes`, as NAME=COMMAND. The command is split at
     /// spaces, and {lps}, {population}, {remote}, {lookahead} and {end} are filled in
     #[arg(long, value_name = "NAME=COMMAND")]
     peer: Vec<String>,

@@ -17,6 +17,7 @@ mod pauses;
 mod peers;
 mod phold;
 mod predictions;
+mod processes;
 mod profiles;
 mod protocols;
 mod queues;
@@ -61,6 +62,7 @@ pub const ALL: &[Experiment] = &[
     Experiment { name: "soak", about: "random compositions under load; 40 runs per model and round", run: soak::run },
     Experiment { name: "peers", about: "PHOLD beside other simulators, given by --peer", run: peers::run },
     Experiment { name: "mm1", about: "the M/M/1 queue beside other simulators, given by --peer", run: studies::mm1 },
+    Experiment { name: "processes", about: "processes beside handlers, and beside simulators given by --peer", run: processes::run },
     Experiment { name: "study", about: "studies on one thread and on two", run: studies::threads },
     Experiment { name: "checkpoints", about: "checkpointing of large states, and the tuned interval", run: checkpoints::run },
     Experiment { name: "queues", about: "the calendar queue against the heap", run: queues::run },

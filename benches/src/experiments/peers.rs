@@ -7,10 +7,10 @@ use crate::harness::{Bench, CommandLine, Fallible, Trials};
 use crate::table::Table;
 
 pub fn run(bench: &Bench) -> Fallible<String> {
-    let peers: Option<Vec<(&str, &str)>> =
-        bench.peers.iter().map(|peer: &String| peer.split_once('=')).collect();
-    let peers: Vec<(&str, &str)> =
-        peers.filter(|peers| !peers.is_empty()).ok_or("name each peer with --peer NAME=COMMAND")?;
+    let peers: Vec<(&str, CommandLine)> = bench.peers()?;
+    if peers.is_empty() {
+        return Err("name each peer with --peer NAME=COMMAND".into());
+    }
     let columns: Vec<Vec<String>> = SCENARIOS
         .iter()
         .map(|scenario: &Scenario| column(bench, scenario, &peers))
@@ -19,9 +19,7 @@ pub fn run(bench: &Bench) -> Fallible<String> {
     let ratios: [&str; 2] = ["**2 threads, times the yardstick**", "**2 threads, times the fastest peer**"];
     let mut table: Table =
         Table::new(&[&[""], &SCENARIOS.map(|scenario: Scenario| scenario.name)[..]].concat());
-    for (row, name) in
-        ours.into_iter().chain(peers.iter().map(|peer: &(&str, &str)| peer.0)).chain(ratios).enumerate()
-    {
+    for (row, name) in ours.into_iter().chain(peers.iter().map(|peer| peer.0)).chain(ratios).enumerate() {
         table.row(
             [name.to_owned()]
                 .into_iter()
@@ -31,17 +29,14 @@ pub fn run(bench: &Bench) -> Fallible<String> {
     Ok(table.to_string())
 }
 
-fn column(bench: &Bench, scenario: &Scenario, peers: &[(&str, &str)]) -> Fallible<Vec<String>> {
+fn column(bench: &Bench, scenario: &Scenario, peers: &[(&str, CommandLine)]) -> Fallible<Vec<String>> {
     let mut contenders: Vec<CommandLine> = vec![
         scenario.warpline(bench, "--threads 2"),
         scenario.warpline(bench, "--sync serial"),
         scenario.yardstick()?,
     ];
-    contenders.extend(
-        peers
-            .iter()
-            .map(|(_, command)| scenario.fill(command).split_whitespace().map(str::to_owned).collect()),
-    );
+    contenders
+        .extend(peers.iter().map(|(_, command)| command.iter().map(|word| scenario.fill(word)).collect()));
     let all: Vec<Trials> = bench.interleave(&contenders)?;
     let mut cells: Vec<String> = all.iter().map(Trials::timing).collect();
     for (index, (name, _)) in peers.iter().enumerate() {

@@ -11,10 +11,9 @@ const TOLERANCE: f64 = 1.0;
 pub fn mm1(bench: &Bench) -> Fallible<String> {
     let mut names: Vec<&str> = vec!["Warpline"];
     let mut contenders: Vec<CommandLine> = vec![vec![bench.example("mm1")?, CUSTOMERS.to_string()]];
-    for peer in &bench.peers {
-        let (name, command) = peer.split_once('=').ok_or("name each peer with --peer NAME=COMMAND")?;
+    for (name, command) in bench.peers()? {
         names.push(name);
-        contenders.push(command.split_whitespace().map(str::to_owned).collect());
+        contenders.push(command);
     }
     let all: Vec<Trials> = bench.interleave(&contenders)?;
     let mut table: Table =
