@@ -4,9 +4,9 @@
 //! batch has taken too long, or memory is short. No flag here publishes other data, so all accesses are
 //! relaxed.
 
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
-
 use crate::LpId;
+use crate::sync::atomic::Ordering::{Acquire, Relaxed};
+use crate::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, fence};
 
 /// How the memory that a run really uses stands to its limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -79,7 +79,7 @@ impl Pulse {
             _ => {
                 // Acquire: pairs with the Release fence in the engine's `Watch::set_memory`. Whoever hears from a
                 // worker that has dropped events then also sees that the run's memory is exhausted.
-                std::sync::atomic::fence(std::sync::atomic::Ordering::Acquire);
+                fence(Acquire);
                 Pressure::Exhausted
             }
         }

@@ -4,10 +4,10 @@
 //! strategy that takes its atomics and locks from here can be checked in the same way.
 
 #[cfg(not(loom))]
-pub use std::sync::{Mutex, MutexGuard, mpsc};
+pub use std::sync::{Condvar, Mutex, MutexGuard, mpsc};
 
 #[cfg(loom)]
-pub use loom::sync::{Mutex, MutexGuard, mpsc};
+pub use loom::sync::{Condvar, Mutex, MutexGuard, mpsc};
 pub use warpline_core::sync::{UnsafeCell, atomic, spin_loop, thread};
 
 /// Locks `mutex`, poisoned or not. A worker's panic reaches the caller by another way.

@@ -1,10 +1,13 @@
 //! How a watchdog thread reaches the [`Pulse`] of each worker of a run.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Weak};
 
 use warpline_core::internal::{Pressure, Pulse};
 use warpline_core::{Error, LpId};
+
+use crate::sync::atomic::Ordering::{Relaxed, Release};
+use crate::sync::atomic::{AtomicBool, AtomicU64, fence};
+use crate::sync::{Mutex, lock};
 
 /// A logged event that has been running for more than one tick of the watchdog.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,8 +33,9 @@ pub struct Watch {
 }
 
 impl Watch {
-    pub(crate) fn add(&self, pulse: &Arc<Pulse>) {
-        let mut pulses = self.pulses.lock().unwrap_or_else(PoisonError::into_inner);
+    /// Watches a new worker.
+    pub fn add(&self, pulse: &Arc<Pulse>) {
+        let mut pulses = lock(&self.pulses);
         pulse.set_memory(self.whole.resident(), self.whole.pressure());
         pulses.retain(|known| known.0.strong_count() > 0);
         pulses.push((Arc::downgrade(pulse), 0.0));
@@ -39,11 +43,11 @@ impl Watch {
 
     /// Tells all workers how memory stands.
     pub fn set_memory(&self, resident: u64, pressure: Pressure) {
-        let pulses = self.pulses.lock().unwrap_or_else(PoisonError::into_inner);
+        let pulses = lock(&self.pulses);
         self.whole.set_memory(resident, pressure);
         // A worker drops events once memory is exhausted. So the engine, which reads `whole` before it
         // delivers output, must learn of that first. Release: pairs with the Acquire fence in `Pulse::pressure`.
-        std::sync::atomic::fence(std::sync::atomic::Ordering::Release);
+        fence(Release);
         pulses
             .iter()
             .filter_map(|known| known.0.upgrade())
@@ -52,7 +56,8 @@ impl Watch {
 
     /// Asks for a cut at which cancelled events are purged.
     pub fn tighten(&self) {
-        self.tight.store(true, Relaxed);
+        // Loom cannot order a plain store against the swap in `take_tight`.
+        self.tight.swap(true, Relaxed);
     }
 
     pub(crate) fn is_tight(&self) -> bool {
@@ -60,7 +65,7 @@ impl Watch {
     }
 
     /// Whether a purge was asked for since the last call.
-    pub(crate) fn take_tight(&self) -> bool {
+    pub fn take_tight(&self) -> bool {
         self.tight.swap(false, Relaxed)
     }
 
@@ -78,7 +83,7 @@ impl Watch {
     /// Ends all batches, `seconds` after the last tick. Returns the events that were already running at that
     /// tick.
     pub fn tick(&self, seconds: f64) -> Vec<LongEvent> {
-        let mut pulses = self.pulses.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut pulses = lock(&self.pulses);
         let tick = |(pulse, running): &mut (Weak<Pulse>, f64)| {
             let event = pulse.upgrade()?.tick();
             *running = if event.is_some() { *running + seconds } else { 0.0 };

@@ -1,7 +1,9 @@
 //! Watches and steers a run from another thread. A run takes no lock for it, unless it is paused.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, PoisonError};
+
+use warpline_engine::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use warpline_engine::sync::{Condvar, Mutex, lock};
 
 use crate::runtime::published::Published;
 use crate::runtime::timeline::Sample;
@@ -126,7 +128,7 @@ impl Control {
         let Shared { stop, pause, paused, workers, parking, woken, .. } = &*self.shared;
         let must_sleep = || pause.load(Ordering::Acquire) && !stop.load(Ordering::Acquire);
         if must_sleep() {
-            let mut guard = parking.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut guard = lock(parking);
             while must_sleep() {
                 paused.store(true, Ordering::Release);
                 guard = woken.wait(guard).unwrap_or_else(PoisonError::into_inner);
@@ -138,7 +140,7 @@ impl Control {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, not(loom)))]
 mod tests {
     use std::panic::{RefUnwindSafe, UnwindSafe};
 
@@ -168,24 +170,5 @@ mod tests {
         control.publish(&Sample::default());
         assert!(control.has_request());
         assert_eq!([(); 2].map(|()| control.take_requests().workers), [Some(3), None]);
-    }
-
-    #[test]
-    fn a_paused_run_misses_no_wake_up() {
-        for round in 0..200 {
-            let control = Control::default();
-            let handle = control.handle();
-            handle.pause();
-            let run = std::thread::spawn(move || control.take_requests().stop);
-            while round % 4 < 2 && !handle.is_paused() {
-                std::thread::yield_now();
-            }
-            if round % 2 == 0 {
-                handle.stop()
-            } else {
-                handle.resume()
-            }
-            assert_eq!((run.join().unwrap(), handle.is_paused()), (round % 2 == 0, false));
-        }
     }
 }

@@ -13,7 +13,9 @@ use warpline_loom::queue::Heap;
 use warpline_loom::scheduler::LpOrder;
 use warpline_loom::throttle::Unbounded;
 
-use crate::{Tally, explore};
+use crate::{Tally, explore_at_most};
+
+const EXECUTIONS_PER_STRETCH: usize = 400;
 
 /// Two LPs, each of which hashes the times of its events into its state and emits that.
 pub struct Pair {
@@ -63,7 +65,12 @@ impl Model for Pair {
 /// Steps the first worker itself and any second on a pool, as the kernel's threads do. It yields
 /// where those spin, which tells loom that only the other can bring progress.
 #[derive(Default)]
-struct Threads(ThreadPool<Worker>);
+struct Threads {
+    pool: ThreadPool<Worker>,
+    /// The steps of the first worker so far, and those between which loom explores, unless it explores all.
+    steps: usize,
+    explored: Option<(usize, usize)>,
+}
 
 fn drive(mut worker: Worker, tend: &mut dyn FnMut(f64)) -> Worker {
     loop {
@@ -80,12 +87,20 @@ fn drive(mut worker: Worker, tend: &mut dyn FnMut(f64)) -> Worker {
 impl Executor for Threads {
     fn run(&mut self, workers: &mut Vec<Worker>, tend: &mut dyn FnMut(f64)) -> Result<(), Error> {
         let (first, others) = (workers.remove(0), workers.len());
-        self.0.grow_to(others)?;
+        self.pool.grow_to(others)?;
         if let Some(second) = workers.pop() {
-            self.0.start(0, move || drive(second, &mut |_| {}));
+            self.pool.start(0, move || drive(second, &mut |_| {}));
         }
-        workers.push(drive(first, tend));
-        workers.extend((0..others).map(|member| self.0.finish(member)));
+        workers.push(drive(first, &mut |seconds| {
+            self.steps += 1;
+            match self.explored {
+                Some((first, _)) if first == self.steps => loom::explore(),
+                Some((_, end)) if end == self.steps => loom::stop_exploring(),
+                _ => {}
+            }
+            tend(seconds);
+        }));
+        workers.extend((0..others).map(|member| self.pool.finish(member)));
         Ok(())
     }
 
@@ -119,11 +134,23 @@ struct Scene {
     delivery: AnyDelivery,
     /// Whether the run samples its sends up to the first cut, and then bets on their least delay.
     learns: bool,
+    /// Whether an LP joins the other worker after one rendezvous. GVT then follows every event, so that it can.
+    joins: bool,
+    /// See [`Threads::explored`].
+    explored: Option<(usize, usize)>,
 }
 
 impl Scene {
     fn new(events: &'static [(LpId, f64, Action)], cuts: &'static [f64]) -> Scene {
-        Scene { events, cuts, lookahead: 0.0, delivery: AnyDelivery::Mpsc, learns: false }
+        Scene {
+            events,
+            cuts,
+            lookahead: 0.0,
+            delivery: AnyDelivery::Mpsc,
+            learns: false,
+            joins: false,
+            explored: None,
+        }
     }
 
     fn run(self, protocol: Protocol, workers: usize) -> (Seen, Totals, Recoveries) {
@@ -132,8 +159,10 @@ impl Scene {
         let first = |(count, &(lp, time, action))| Envelope::new(Key::new(time, 0, 0, lp, count), lp, action);
         image.events = (0..).zip(self.events).map(first).collect();
         let sampling = self.learns.then_some(Sampling { sends: 64, stride: 1, since: 0.0 });
-        let (pace, learns) = (Some(Pace::new(8, 8, 64, None)), self.learns);
-        let settings = Settings { protocol, pace, learns, sampling, ..Settings::default() };
+        let pace = Some(if self.joins { Pace::new(1, 1, 2, None) } else { Pace::new(8, 8, 64, None) });
+        let learns = self.learns;
+        let mut settings = Settings { protocol, pace, learns, sampling, ..Settings::default() };
+        settings.needs.join_after = self.joins.into();
         let factory = WorkerFactory::new(
             Heap,
             Auto::scripted(0),
@@ -151,9 +180,10 @@ impl Scene {
             None,
         )
         .unwrap();
-        let (mut threads, mut seen) = (Threads::default(), Seen::default());
+        let (mut threads, mut seen) =
+            (Threads { explored: self.explored, ..Threads::default() }, Seen::default());
         // Each order of the epoch that only samples would multiply those of the race that follows.
-        if learns {
+        if learns || self.explored.is_some() {
             loom::stop_exploring();
         }
         for &cut in self.cuts {
@@ -181,7 +211,7 @@ impl Scene {
                 move || result.set(self.run(Protocol::Serial, 1).0).unwrap()
             })
         });
-        explore(preemptions, move || {
+        explore_at_most(preemptions, self.explored.map(|_| EXECUTIONS_PER_STRETCH), move || {
             let serial = serial.clone();
             roomy(move || {
                 let (seen, totals, recoveries) = self.run(Protocol::Optimistic, 2);
@@ -239,6 +269,36 @@ fn two_lps_that_ask_for_each_others_state_do_not_deadlock() {
     let events = &[(0, 1.0, Action::Swap), (1, 1.0, Action::Swap)];
     let scene = Scene::new(events, &[9.0]);
     scene.explore(1, |totals, _| assert_eq!(totals.rendezvous, 2));
+}
+
+/// One LP moves while the other still sends to it and asks for its state, and goes home at the cut. That takes too many
+/// rounds of GVT to explore at once, so each stretch of three steps is tried in turn, with the rest in one order.
+#[test]
+fn an_lp_joins_the_other_worker_while_messages_follow_it() {
+    static JOINED: Tally = Tally::new();
+    let events = &[
+        (0, 1.0, Action::Swap),
+        (0, 2.0, Action::Tell(0.5)),
+        (1, 3.0, Action::Tell(0.5)),
+        (0, 4.0, Action::Tell(0.5)),
+        (1, 5.0, Action::Tell(0.5)),
+        (1, 6.0, Action::Swap),
+        (0, 7.0, Action::Tell(3.0)),
+    ];
+    static EXECUTIONS: Tally = Tally::new();
+    for first in (1..).step_by(2) {
+        let before = EXECUTIONS.total();
+        let scene = Scene { joins: true, explored: Some((first, first + 3)), ..Scene::new(events, &[9.0]) };
+        scene.explore(1, |totals, _| {
+            EXECUTIONS.count(true);
+            JOINED.count(totals.joins > 0);
+        });
+        // A stretch beyond the last step has nothing to explore.
+        if EXECUTIONS.total() == before + 1 {
+            break;
+        }
+    }
+    assert!(2 * JOINED.total() > EXECUTIONS.total());
 }
 
 /// The first send teaches a lookahead of 5. The second has less, and LP 1 may have run past it by the time it comes.

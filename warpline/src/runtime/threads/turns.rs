@@ -7,14 +7,14 @@
 //! scheduler, which favours the threads that have run least: those that are waiting.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
-use crossbeam_utils::atomic::AtomicCell;
-use warpline_engine::{Progress, Worker};
+use warpline_engine::Progress;
+use warpline_engine::sync::atomic::{AtomicUsize, Ordering};
 
-use super::Driver;
+// The loom models compile this file with their own forms of these.
+use super::{AtomicCell, Driver, Worker};
 
 /// A turn ends after so many steps or so much time, so that a worker that never waits starves no other.
 const TURN_STEPS: usize = 16;
