@@ -337,7 +337,7 @@ pub mod advanced {
     pub use crate::runtime::{Learning, within_memory_limit};
     pub use warpline_core::growth;
     pub use warpline_core::hint::release_free_memory;
-    pub use warpline_core::sync;
+    pub use warpline_engine::sync;
     pub use warpline_engine::{Bet, Executor, Pace, Progress, RollbackTrace, Trace, Worker};
 }
 

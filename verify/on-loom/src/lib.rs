@@ -38,7 +38,7 @@ pub mod advanced {
     pub mod sync {
         pub use loom::cell::UnsafeCell;
         pub use loom::hint::spin_loop;
-        pub use loom::sync::{Mutex, MutexGuard, atomic, mpsc};
+        pub use loom::sync::{Condvar, Mutex, MutexGuard, atomic, mpsc};
         pub use loom::thread;
 
         /// Locks `mutex`, poisoned or not.

@@ -62,7 +62,8 @@ struct Fault(&'static str, String);
 const EXACTLY_ONCE: &str = "each message that is sent and flushed must reach its worker exactly once";
 const PUBLISHED: &str = "a receiver must see all that the sender wrote before it sent";
 const DROPPED: &str = "each message must be dropped, at the latest with the network";
-const NO_RACE: &str = "a delivery must not panic, deadlock, spin for ever or race for a cell";
+const NO_RACE: &str =
+    "a delivery must not panic, deadlock, spin for ever or race for a cell, as too weak an ordering lets it";
 
 /// The sending worker, the number among its messages, and the receiving worker.
 type Name = (usize, usize, usize);

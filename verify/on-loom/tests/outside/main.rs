@@ -96,3 +96,15 @@ impl<T, P: modelled::Port<T>> Port<T> for Shipped<P> {
 fn the_shipped_deliveries_pass() {
     AnyDelivery::ALL.iter().for_each(|&delivery| check_delivery(Shipped(delivery)).unwrap());
 }
+
+/// A delivery's file is compiled against both crates, so each of loom's names needs its real twin.
+#[test]
+fn the_library_has_the_locks_and_cells_that_loom_has() {
+    use released::advanced::sync::{Condvar, Mutex, MutexGuard, UnsafeCell, lock, mpsc};
+
+    let (mutex, cell, (sender, receiver)) = (Mutex::new(1), UnsafeCell::new(2), mpsc::channel());
+    let guard: MutexGuard<'_, u8> = lock(&mutex);
+    sender.send(*Condvar::new().wait_while(guard, |_| false).unwrap()).unwrap();
+    assert_eq!(receiver.recv(), Ok(1));
+    assert_eq!(cell.with(|pointer| pointer), cell.with_mut(|pointer| pointer.cast_const()));
+}
