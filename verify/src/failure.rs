@@ -22,11 +22,13 @@ impl Failure {
 
     /// A fault that is put down to `subjects`. Unless it names a rule, it breaks their contracts.
     pub(crate) fn of(subjects: &[Subject], fault: Fault, input: String) -> Failure {
-        let mut heading: String =
-            subjects.iter().map(|subject| format!("{subject} does not conform\n")).collect();
+        // A run on several strategies does not tell which of them is wrong.
+        let names = Vec::from_iter(subjects.iter().map(Subject::to_string)).join(" or ");
+        let mut heading = if names.is_empty() { names } else { format!("{names} does not conform\n") };
         let contracts = subjects.iter().map(|subject| Rule(subject.contract()));
-        for Rule(rule) in fault.rule.map_or_else(|| contracts.collect(), |rule| vec![rule]) {
-            heading += &format!("broken rule: {rule}\n");
+        let rules = fault.rule.map_or_else(|| contracts.collect(), |rule| vec![rule]);
+        for (place, Rule(rule)) in rules.into_iter().enumerate() {
+            heading += &format!("{}: {rule}\n", if place == 0 { "broken rule" } else { "or" });
         }
         Failure { heading, fault: fault.text, input }
     }

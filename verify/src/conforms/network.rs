@@ -1,6 +1,7 @@
 //! Holds a delivery to its contract: each message reaches its worker exactly once.
 
 use std::collections::BTreeSet;
+use std::sync::Barrier;
 
 use warpline::strategy::{Address, Delivery, Port};
 
@@ -24,6 +25,8 @@ struct Station<P> {
     port: P,
     slots: Vec<usize>,
     register: Register,
+    /// Those of the messages that it has received, to send again. The register's lock would keep threads from racing.
+    tokens: Vec<Token>,
     dice: Dice,
     /// How many it has sent in all, and those that are yet to be checked.
     count: usize,
@@ -39,11 +42,15 @@ impl<P: Port<Message>> Station<P> {
         let name: Name = (to, self.worker, self.count);
         self.count += 1;
         self.sent.push(name);
-        self.port.send(Address::new(to, self.dice.below(self.slots[to])), (name, self.register.issue()));
+        let token = self.tokens.pop().unwrap_or_else(|| self.register.issue());
+        self.port.send(Address::new(to, self.dice.below(self.slots[to])), (name, token));
     }
 
     fn receive(&mut self) {
-        self.port.receive(|message: Message| self.received.push(message.0));
+        self.port.receive(|(name, token): Message| {
+            self.received.push(name);
+            self.tokens.push(token);
+        });
     }
 }
 
@@ -61,7 +68,8 @@ fn connect<D: Delivery>(
     )?;
     let station = |(worker, port): (usize, D::Port<Message>)| -> Station<D::Port<Message>> {
         let (slots, register, dice) = (slots.to_vec(), register.clone(), Dice::new(worker as u64));
-        Station { worker, port, slots, register, dice, count: 0, sent: Vec::new(), received: Vec::new() }
+        let (tokens, sent, received) = Default::default();
+        Station { worker, port, slots, register, tokens, dice, count: 0, sent, received }
     };
     Ok(ports.into_iter().enumerate().map(station).collect())
 }
@@ -132,12 +140,13 @@ pub(super) fn burst(delivery: &impl Delivery, size: usize) -> Result<(), Fault> 
 pub(super) fn crowd(delivery: &impl Delivery) -> Result<(), Fault> {
     let register: Register = Register::default();
     let mut stations: Vec<Station<_>> = connect(delivery, &[1, 2, 70, 1], &register)?;
-    let supervisor = Supervisor::current();
+    let (supervisor, start) = (Supervisor::current(), Barrier::new(stations.len()));
+    let run = |station| {
+        start.wait();
+        adopt(supervisor.clone(), || contain(|| chatter(station)))
+    };
     std::thread::scope(|scope| {
-        let threads: Vec<_> = stations
-            .iter_mut()
-            .map(|station| scope.spawn(|| adopt(supervisor.clone(), || contain(|| chatter(station)))))
-            .collect();
+        let threads = Vec::from_iter(stations.iter_mut().map(|station| scope.spawn(|| run(station))));
         threads.into_iter().try_for_each(|thread| thread.join().expect("its panics are contained"))
     })?;
     settle(&mut stations, true)?;
@@ -145,7 +154,7 @@ pub(super) fn crowd(delivery: &impl Delivery) -> Result<(), Fault> {
 }
 
 fn chatter(station: &mut Station<impl Port<Message>>) -> Result<(), Fault> {
-    for step in 0..5000 {
+    for step in 0..20_000 {
         // A note takes a lock that all these threads share, so one at each step would keep them from racing.
         if step % 256 == 0 {
             calling("a call of one of several ports that are in use at once");
