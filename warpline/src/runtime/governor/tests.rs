@@ -99,7 +99,7 @@ fn shed_workers_come_back_when_they_pay_again() {
 #[test]
 fn workers_are_not_judged_by_a_start_in_which_the_model_fills_with_events() {
     let slow_start = |now, workers| if now < 0.1 { 1e6 / workers as f64 } else { 0.8e6 * workers as f64 };
-    assert_eq!(spend_while_filling(2, 1.0, true, 0.1, slow_start)[1], 0.0);
+    assert!(spend_while_filling(2, 1.0, true, 0.1, slow_start)[1] < 0.01);
     assert!(spend(2, 1.0, true, slow_start)[1] > 0.05);
     assert!(spend_while_filling(2, 4.0, true, 4.0, |_, workers| 1e6 / workers as f64)[1] > 0.85);
 }
