@@ -210,3 +210,62 @@ fn record(histogram: &mut Histogram<u64>, value: u64, count: u64) {
         histogram.saturating_record_n(value, count);
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use std::time::Duration;
+
+    #[test]
+    fn a_sample_takes_as_many_batches_as_the_cost_of_events_affords() {
+        let mut profiler = Profiler::new(&Settings::default());
+        for _ in 0..1000 {
+            profiler.event_nanos = 129;
+            profiler.count_event(0);
+        }
+        assert!(!profiler.samples_batch(999) && profiler.samples_batch(1000));
+        assert_eq!((profiler.weight, profiler.stride), (100, SPARSEST_STRIDE));
+        profiler.count_event(7);
+        assert_eq!((profiler.measured.events[&7], profiler.measured.sampled_events), (100, 1001));
+        assert!(!profiler.samples_batch(1099));
+        profiler.count_event(7);
+        assert_eq!(profiler.measured.sampled_events, 1001);
+    }
+
+    #[test]
+    fn each_rollback_and_receipt_is_in_the_weight_of_one_timing_and_long_rollbacks_are_all_timed() {
+        let mut profiler = Profiler { stride: 3, ..Profiler::new(&Settings::default()) };
+        let weights = |profiler: &mut Profiler| {
+            [(); 3].map(|()| {
+                [Span::Rollback, Span::Receive].map(|span| {
+                    profiler.start_span(span);
+                    profiler.started.map(|started| started.1)
+                })
+            })
+        };
+        assert_eq!(weights(&mut profiler), [[None; 2], [None; 2], [Some(3); 2]]);
+        profiler.stop_span(Span::Rollback, (Instant::now() - Duration::from_secs(1), 3), 1);
+        assert_eq!(profiler.rollback_nanos, TIME_SLICE_NANOS / 8);
+        assert_eq!(weights(&mut profiler), [[Some(1), None], [Some(1), None], [Some(1), Some(3)]]);
+    }
+
+    #[test]
+    fn a_timing_counts_by_its_weight_unless_it_may_hold_a_time_slice() {
+        let timed = |span, micros, count| {
+            let mut profiler = Profiler { clock_nanos: 0, ..Profiler::new(&Settings::default()) };
+            let started = Instant::now() - Duration::from_micros(micros);
+            profiler.stop_span(span, (started, 1000), count);
+            (profiler, started.elapsed())
+        };
+        // The thread may lose its core in any one timing.
+        let quick = || timed(Span::Receive, 100, 4);
+        let (profiler, most) = std::iter::repeat_with(quick).find(|it| it.1.as_micros() < 400).unwrap();
+        assert!((0.1..=1000.0 * most.as_secs_f64()).contains(&profiler.measured.time.messages));
+        assert_eq!((profiler.measured.latencies.bottom_half.len(), profiler.event_nanos), (4000, 0));
+
+        let (profiler, most) = timed(Span::Handler, 2000, 1);
+        assert!((0.002..=most.as_secs_f64()).contains(&profiler.measured.time.events));
+        assert_eq!((profiler.measured.latencies.event.len(), profiler.event_nanos), (1, TIME_SLICE_NANOS));
+        assert_eq!(timed(Span::Receive, 100, 0).0.measured.time.messages, 0.0);
+    }
+}

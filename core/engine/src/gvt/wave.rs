@@ -87,3 +87,28 @@ impl Wave {
         (self.finished.load(Ordering::Acquire) > number).then(|| self.total.read())
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tree_of_any_height_sums_each_report_once_and_only_when_all_have_come() {
+        for (workers, levels) in [(1, 0), (8, 1), (9, 2), (64, 2), (65, 3), (600, 4)] {
+            let wave = Wave::new(workers);
+            assert_eq!(wave.levels(), levels);
+            for number in 0..2 {
+                for worker in 0..workers {
+                    assert!(wave.poll(number).is_none());
+                    let events = number + worker as u64;
+                    wave.contribute(
+                        number,
+                        worker,
+                        Report { events, ..Report::from_words([0; Report::WORDS]) },
+                    );
+                }
+                assert_eq!(wave.poll(number).unwrap().events, (number..number + workers as u64).sum::<u64>());
+            }
+        }
+    }
+}

@@ -196,3 +196,55 @@ impl<E> Cancelled<E> {
         }
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    /// An event that `lp`, whose slot is its id, has sent to itself.
+    fn timer(lp: LpId, time: f64) -> Envelope<()> {
+        Envelope::new(Key::new(time, 1, 0, lp, 0), lp, ())
+    }
+
+    #[test]
+    fn an_lp_that_leaves_takes_its_anti_messages_along_and_leaves_no_mark() {
+        let mut cancelled = Cancelled::new(2);
+        for lp in 0..2 {
+            cancelled.marks.insert(lp as usize, timer(lp, 1.0).label);
+            cancelled.retract(lp as usize, timer(lp, 2.0).key(), None);
+            cancelled.for_good.append(&mut vec![timer(lp, 3.0).key()]);
+        }
+        assert_eq!((cancelled.marks.len(), cancelled.marks.retracted(), cancelled.retracted()), (2, 2, 4));
+        cancelled.mark_all(&|lp| lp as usize);
+        assert_eq!(cancelled.marks.extract(&|lp| (lp == 1).then_some(1)), [timer(1, 1.0).label]);
+        assert_eq!(cancelled.marks.lps(), [0; 3]);
+        for time in [1.0, 2.0, 3.0] {
+            assert!(cancelled.marks.has_any(0) && !cancelled.marks.has_any(1));
+            assert!(cancelled.marks.contains(&timer(0, time).label) && !cancelled.test()(&timer(1, time)));
+            assert!(cancelled.filter(0, timer(0, time), 0..0).is_none());
+        }
+        assert_eq!(cancelled.marks.counts, [0, 0]);
+    }
+
+    #[test]
+    fn a_retracted_event_is_parked_until_the_entry_that_retracted_it_is_undone_or_commits() {
+        let mut cancelled = Cancelled::new(1);
+        let park = |cancelled: &mut Cancelled<()>, index| {
+            cancelled.retract(0, timer(0, 9.0).key(), Some(index));
+            assert!(cancelled.filter(0, timer(0, 9.0), 1..9).is_none());
+        };
+        park(&mut cancelled, 2);
+        let mut restored = Vec::new();
+        let undone = [1, 3, 2].map(|index| cancelled.undo(0, index, |event| restored.push(event.time())));
+        assert_eq!((undone, restored), ([false, false, true], vec![9.0]));
+
+        cancelled.retract(0, timer(0, 8.0).key(), Some(4));
+        assert!(cancelled.undo(0, 4, |_| unreachable!()) && cancelled.marks.counts == [0]);
+        park(&mut cancelled, 5);
+        let parked = [5, 6].map(|first| {
+            cancelled.commit(first);
+            cancelled.parked.len()
+        });
+        assert_eq!(parked, [1, 0]);
+    }
+}

@@ -353,3 +353,42 @@ impl GvtUpdate {
         GvtUpdate { gvt: gvt.time(), events, rolled_back_events, local_messages, remote_messages, bytes }
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use warpline_core::Envelope;
+
+    fn key(time: f64) -> Key {
+        Key::new(time, 1, 0, 0, 0)
+    }
+
+    /// GVT is at time 2, and the last unlogged event, a stale one, at time 5.
+    fn epoch(bets: bool) -> Epoch {
+        let mut epoch = Epoch { bets, ..Epoch::new(key(2.0), Phase::Running, true) };
+        epoch.note_unlogged(key(4.0));
+        epoch.note_stale_unlogged(key(5.0));
+        epoch
+    }
+
+    #[test]
+    fn a_message_may_precede_an_unlogged_event_only_under_a_bet() {
+        assert_eq!(epoch(false).earliest_legal_arrival(), key(5.0).successor());
+        assert_eq!(epoch(true).earliest_legal_arrival(), key(2.0));
+        let from = |gvt| Epoch { committed: key(gvt), ..epoch(false) }.earliest_legal_arrival();
+        assert_eq!([5.0, 6.0].map(from), [key(5.0).successor(), key(6.0)]);
+        assert_eq!(epoch(false).last_times(), (5.0, 4.0));
+    }
+
+    #[test]
+    fn anti_messages_are_ignored_only_once_the_lps_are_lost() {
+        let anti = |time, lp| Envelope::new(key(time), lp, ()).label;
+        let ignores = |bets, time, lp| epoch(bets).ignores_anti(anti(time, lp));
+        assert!(ignores(false, 5.0, 1));
+        assert!(!ignores(true, 5.0, 1) && !ignores(false, 6.0, 1) && !ignores(false, 5.0, 0));
+        let (mut late, mut overrun) = (epoch(false), Epoch { phase: Phase::Settling, ..epoch(true) });
+        late.arrived_late(key(2.0));
+        assert!(late.ignores_anti(anti(6.0, 1)) && late.ignores_anti(anti(3.0, 1)));
+        assert!(overrun.ignores_anti(anti(6.0, 1)));
+    }
+}

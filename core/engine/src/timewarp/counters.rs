@@ -48,3 +48,31 @@ impl LogSize {
         }
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_save_is_counted_once_unless_it_held_no_checkpoint() {
+        let (mut saves, mut totals) = (Saves::default(), Totals::default());
+        for entries in [100, 130] {
+            (saves.skipped, saves.abandoned, saves.coasted_events) = (7, 3, 5);
+            saves.count(entries, &mut totals);
+        }
+        assert_eq!((totals.checkpoints, totals.coasted_events), (122, 10));
+    }
+
+    #[test]
+    fn the_peak_has_the_entries_their_saved_states_and_what_the_checkpointer_holds() {
+        let (mut costs, mut totals) = (Costs::copies(0.5, 3.0), Totals::default());
+        (costs.bytes_per_event, costs.held_bytes) = (7.0, 900.0);
+        (costs.tuned_checkpoints, costs.tuned_intervals) = (2, 11);
+        let peaks = [0, 10, 5].map(|entries| {
+            LogSize { entries, entry_bytes: 64, lps: 4, heap_bytes: 1000 }.count(&costs, &mut totals);
+            totals.peak_log_bytes
+        });
+        assert_eq!(peaks, [0, 10 * (64 + 7 + 125) + 3900, 5860]);
+        assert_eq!((totals.tuned_checkpoints, totals.tuned_intervals), (6, 33));
+    }
+}

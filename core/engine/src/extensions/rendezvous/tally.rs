@@ -131,3 +131,45 @@ impl Tally {
         self.loans.clear();
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn announcements_that_overtake_each_other_leave_the_newest_move() {
+        let mut tally = Tally::default();
+        assert_eq!([7, 7, 8].map(|lp| tally.count_move(lp)), [1, 2, 1]);
+        [(1, 7), (2, 8), (3, 8), (4, 9)].into_iter().for_each(|(index, lp)| tally.asked(index, lp));
+        tally.commit(3);
+        let mut announced = vec![(7, 1), (7, 2), (8, 2), (6, 1)];
+        tally.drop_known_moves(&mut announced);
+        assert_eq!((tally.note_moves(&announced), announced), (vec![3], vec![(8, 2), (6, 1)]));
+        tally.clear();
+        assert_eq!(tally.count_move(8), 1);
+    }
+
+    #[test]
+    fn an_lp_moves_after_enough_loans_once_it_is_committed_unless_its_invitation_has_lapsed() {
+        let mut tally = Tally::default();
+        assert_eq!(
+            [2, 2, 1, 4].map(|states| tally.count_loans(&[1], 0, states, 5)),
+            [false, false, true, false]
+        );
+        for (committed_in, leaves) in [(INVITATION_ROUNDS, true), (INVITATION_ROUNDS + 1, false)] {
+            tally.invited(&[1], 3);
+            let rounds =
+                (1..20).map(|round| tally.departures(&|_| Some(round >= committed_in)).destination(1));
+            assert_eq!(Vec::from_iter(rounds.flatten()), Vec::from_iter(leaves.then_some(3)));
+        }
+    }
+
+    #[test]
+    fn accesses_are_counted_with_the_time_of_the_last() {
+        let mut accesses = Accesses::default();
+        accesses.add(1, &[2, 3], 5.0);
+        accesses.add(1, &[2], 4.0);
+        let taken = accesses.take();
+        assert_eq!((taken[&(1, 2)], taken[&(1, 3)], accesses.take().len()), ((2, 5.0), (1, 5.0), 0));
+    }
+}
