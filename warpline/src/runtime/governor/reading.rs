@@ -11,6 +11,9 @@ const LEAST_LOGGING_SECONDS: f64 = 12e-9;
 const MOST_LOGGING: (f64, f64) = (0.65, 1.5e-6);
 /// What a step costs beside its events, in seconds.
 const STEP_SECONDS: f64 = 0.4e-6;
+/// The costs above are those of a machine on which a parallel worker's lightest event takes this many seconds. Where
+/// events take less, the machine is quicker, and so are they.
+const LIGHTEST_EVENT_SECONDS: f64 = 70e-9;
 /// What rounds of GVT and shared caches take of a busy worker's time.
 const OTHER_SHARE: f64 = 0.1;
 /// A model is filling if its pending events grow by one in this number of events.
@@ -67,7 +70,10 @@ impl Reading {
             + since(|all| all.rendezvous) * RENDEZVOUS_SECONDS)
             / committed;
         let gain = |logging: f64| {
-            let useful = (1.0 - OTHER_SHARE - (crossing + logged * logging) / event_seconds).max(0.1);
+            let useful = (1.0
+                - OTHER_SHARE
+                - (crossing + logged * logging) / event_seconds.max(LIGHTEST_EVENT_SECONDS))
+            .max(0.1);
             let efficiency = useful * committed / (committed + undone) * busy / (busy + idle);
             // Half the workers are taken to lose half as much, and a single one loses nothing.
             if workers <= 2 { 2.0 * efficiency } else { 4.0 * efficiency / (1.0 + efficiency) }

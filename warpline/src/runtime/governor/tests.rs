@@ -103,3 +103,13 @@ fn workers_are_not_judged_by_a_start_in_which_the_model_fills_with_events() {
     assert!(spend(2, 1.0, true, slow_start)[1] > 0.05);
     assert!(spend_while_filling(2, 4.0, true, 4.0, |_, workers| 1e6 / workers as f64)[1] > 0.85);
 }
+
+#[test]
+fn a_quicker_machine_is_expected_to_gain_as_much() {
+    let gain = |busy| {
+        let (committed, remote, steps) = (1_000_000, 125_000, 4_000);
+        let reading = Reading { committed, remote, steps, busy, saves_quickly: true, ..Reading::default() };
+        reading.gains_since(&Reading::default(), 2).0
+    };
+    assert!(gain(0.03) > DOUBTFUL_GAIN && (gain(0.03) - gain(0.07)).abs() < 1e-9);
+}
