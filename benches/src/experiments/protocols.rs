@@ -31,8 +31,8 @@ pub fn defaults(bench: &Bench) -> Fallible<String> {
     let mut table: Table = Table::new(&["model", "serial", "no options", "times serial", "times the best"]);
     for model in ["phold", "traffic", "pcs", "robots", "wireless", "city", "logic"] {
         let kernels = ["", "--sync serial", "--threads 2", "--sync conservative --threads 2"];
-        // These two have no lookahead for the conservative protocol.
-        let kernels = &kernels[..if matches!(model, "phold" | "robots") { 3 } else { 4 }];
+        // These have no lookahead for the conservative protocol.
+        let kernels = &kernels[..if matches!(model, "phold" | "pcs" | "robots") { 3 } else { 4 }];
         let contenders = Vec::from_iter(kernels.iter().map(|kernel| bench.run(&format!("{model} {kernel}"))));
         let all: Vec<Trials> = bench.interleave(&contenders)?;
         same_digest(&all)?;
