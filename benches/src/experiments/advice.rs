@@ -20,7 +20,7 @@ const CASES: [(&str, &str, bool); 11] = [
     ("phold --lps 128 --remote 1 --end 5000", "--threads 2", true),
     ("phold --lps 16 --remote 1 --end 120000", "--threads 2", false),
     ("phold --end 500", "--sync serial --queue heap", false),
-    ("pcs --hotspot 30 --hotspot-lap inf --work-ns 5000 --end 10", "--threads 2", false),
+    ("pcs --hotspot 30 --hotspot-lap inf --work-ns 5000 --end 10", "--threads 2 --no-learning", false),
     ("phold --work-ns 10000 --end 3", "--sync serial", false),
 ];
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::phold::SCENARIOS;
-use crate::harness::{Bench, CommandLine, Fallible, Trial, Trials, median, same_digest};
+use crate::harness::{Bench, CommandLine, Fallible, Trial, Trials, median, once, same_digest};
 use crate::table::Table;
 
 /// Open MPI, kept to this host.
@@ -86,9 +86,15 @@ pub fn snapshots(bench: &Bench) -> Fallible<String> {
             option.into_iter().flat_map(|option: &str| [option.to_owned(), path.display().to_string()]);
         bench.run("phold --lps 1048576 --end 0.1 --threads 2").into_iter().chain(file).collect()
     });
-    let all: Vec<Trials> = bench.interleave(&runs)?;
-    let megabytes: f64 = path.metadata()?.len() as f64 / 1e6;
-    std::fs::remove_file(path)?;
+    let (mut all, mut megabytes) = (runs.each_ref().map(|_| Trials(Vec::new())), 0.0);
+    for _ in 0..bench.rounds {
+        for (trials, run) in all.iter_mut().zip(&runs) {
+            trials.0.push(once(run)?);
+        }
+        megabytes = path.metadata()?.len() as f64 / 1e6;
+        // A new run refuses to replace a saved one.
+        std::fs::remove_file(&path)?;
+    }
     same_digest(&all)?;
     let mut table: Table = Table::new(&["PHOLD with 1,048,576 LPs, to time 0.1", "whole process"]);
     let names: [String; 3] =

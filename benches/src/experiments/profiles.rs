@@ -4,7 +4,7 @@ use crate::harness::{Bench, Fallible, same_digest};
 use crate::table::Table;
 
 const MODELS: [&str; 4] =
-    ["phold --end 1500", "phold --lps 128 --remote 1 --end 40000", "traffic", "pcs --end 200"];
+    ["phold --end 1500", "phold --lps 128 --remote 1 --end 40000", "traffic", "pcs --end 600"];
 
 pub fn run(bench: &Bench) -> Fallible<String> {
     let mut table = Table::new(&["on two threads", "time", "with `--profile`", "serial run", "its estimate"]);
