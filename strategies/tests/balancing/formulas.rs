@@ -1,7 +1,7 @@
 //! Cases worked out from the papers' formulas.
 
 use warpline_core::strategy::{Allocation, Layout, Observation, Outlook, Plan};
-use warpline_strategies::allocation::{Migrate, Wevr, WorkloadFactor};
+use warpline_strategies::allocation::{Binding, Loads, Migrate, Wevr, WorkloadFactor};
 
 use crate::{always, levels, observe};
 
@@ -132,4 +132,31 @@ fn migrate_shares_the_cores_of_a_host_and_moves_lps_only_for_what_that_leaves() 
         assert!(if migrates { (30..35).contains(&migrations) } else { migrations == 0 }, "{migrations}");
         assert!(levels(&plan, &observed.costs).iter().all(|level| (level - 1.0).abs() < 0.07));
     }
+}
+
+#[test]
+fn each_policy_binds_as_it_is_told() {
+    // The heavy LPs are neighbours, which the knapsack deals out and runs keep together.
+    let plan = Plan::blocks(80, 4).with_instances(|worker| worker / 2);
+    let observed = crate::under(plan, [vec![3.0; 10], vec![1.0; 30]].concat().repeat(2));
+    for binding in [Binding::Knapsack, Binding::Runs] {
+        let plans = [
+            Wevr::default().cadence(always()).binding(binding).replan(&observed),
+            WorkloadFactor::default().cadence(always()).binding(binding).replan(&observed),
+            Migrate::default().cadence(always()).binding(binding).replan(&observed),
+        ];
+        let are_runs = plans.map(|plan| (0..80).map(|lp| plan.as_ref().unwrap().worker_of(lp)).is_sorted());
+        assert_eq!(are_runs, [binding == Binding::Runs; 3]);
+    }
+}
+
+#[test]
+fn a_cost_that_is_no_amount_counts_as_the_mean_and_untimed_events_count_by_number() {
+    let loads = Loads::new(5, &[1.0, 3.0, -1.0, f64::INFINITY]);
+    assert!((0..5).zip([0.1, 0.3, 0.2, 0.2, 0.2]).all(|(lp, share)| (loads.of(lp) - share).abs() < 1e-12));
+    let mut observed = observe(&[vec![0.0; 2]], 1);
+    observed.events = vec![1, 3];
+    assert_eq!(Loads::committed(&observed).of(1), 0.75);
+    observed.costs = vec![3.0, 1.0];
+    assert_eq!(Loads::committed(&observed).of(1), 0.25);
 }

@@ -106,6 +106,21 @@ fn a_late_event_does_no_harm_to_an_lp_that_is_logged_or_lags() {
 }
 
 #[test]
+fn the_waiting_events_of_a_lagging_lp_move_with_it_at_a_cut() {
+    let model = arming(|_| panic!("a lagging LP does not speculate"));
+    let base = Kernel::new().end(40.0);
+    let serial = End::of(base.clone().protocol(Protocol::Serial).run(model.clone()).unwrap());
+    for kernel in betting(&base, &Bet::new(3.0, vec![], vec![1])) {
+        let mut simulation = kernel.simulation(model.clone()).unwrap();
+        for workers in [2, 1].repeat(20) {
+            simulation.handle().set_workers(workers);
+            simulation.run_for(2e-4).unwrap();
+        }
+        assert_eq!(End::of(simulation.finish().unwrap()), serial);
+    }
+}
+
+#[test]
 fn an_event_that_forbids_speculation_waits_whatever_the_bet() {
     let astray = Arc::new(AtomicU64::new(0));
     let counter = Arc::clone(&astray);

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use warpline::Totals;
-use warpline::checkpoint::Full;
+use warpline::checkpoint::{Auto, Full, Periodic, Reverse};
 use warpline::prelude::*;
 use warpline_verify::Seeded;
 
-use crate::script::fold;
+use crate::script::{End, Script, fold, reckless};
 
 /// Eight LPs each keep a line of text for every event that they have run.
 #[derive(Clone)]
@@ -92,5 +92,43 @@ fn an_event_that_lookahead_proves_safe_clones_nothing() {
         // A rollback may clone once more, to see whether the handler is repeatable.
         assert!((logged..=logged + totals.rollbacks).contains(&clones), "{clones} clones with {totals:?}");
         assert!(totals.unlogged_events > totals.committed_events / 2, "{totals:?}");
+    }
+}
+
+#[test]
+fn the_protocols_that_cannot_undo_clone_nothing() {
+    for protocol in [Protocol::Conservative, Protocol::Stepped] {
+        let (clones, totals) = clones(reckless(&Kernel::new().end(20.0).protocol(protocol), 2, 0), 1.0);
+        assert_eq!((clones, totals.checkpoints, totals.peak_log_bytes), (0, 0, 0));
+    }
+}
+
+#[test]
+fn a_state_that_is_slow_to_clone_gets_periodic_checkpoints_and_is_restored_from_them() {
+    let measured = Kernel::new().end(100.0).threads(2).executor(Seeded::new(1));
+    let (_, totals) = clones(measured.learning(warpline::advanced::Learning::Off), 0.0);
+    assert!(totals.tuned_checkpoints > 0, "{totals:?}");
+
+    let scripted = reckless(&Kernel::new().end(200.0), 4, 1).checkpoint(Auto::scripted(4));
+    let (clones, totals) = clones(scripted, 0.0);
+    assert!(
+        totals.coasted_events > 0 && (totals.calls() / 5..totals.calls() / 2).contains(&totals.checkpoints)
+    );
+    // A rollback clones the checkpoint that it restores, and a few clone once more to audit the handler.
+    assert!(
+        (totals.checkpoints..totals.checkpoints + 2 * totals.rollbacks).contains(&clones),
+        "{clones}, {totals:?}"
+    );
+}
+
+#[test]
+fn strategies_that_are_compiled_in_coast_as_those_of_the_command_line_do() {
+    let (kernel, model) = (reckless(&Kernel::new().end(40.0), 3, 0), Script::tokens(12, 0.0, |_| Ok(())));
+    let serial = End::of(kernel.clone().protocol(Protocol::Serial).run(model.clone()).unwrap());
+    let periodic = kernel.clone().checkpoint(Periodic::every(4)).run(model.clone()).unwrap();
+    for run in [periodic, kernel.checkpoint(Reverse).run(model).unwrap()] {
+        let totals = run.summary.totals;
+        assert!(totals.coasted_events > 0 && (1..totals.calls()).contains(&totals.checkpoints), "{totals:?}");
+        assert_eq!(End::of(run), serial);
     }
 }

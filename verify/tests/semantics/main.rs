@@ -3,9 +3,13 @@
 mod bets;
 mod cancellation;
 mod checkpoints;
+mod counts;
+#[path = "../common/eager.rs"]
+mod eager;
 mod endings;
 mod failures;
 mod instants;
+mod joins;
 mod learning;
 mod links;
 mod memory;

@@ -8,7 +8,7 @@ use warpline::prelude::*;
 use warpline::{Cause, Error};
 use warpline_verify::Seeded;
 
-use crate::script::{Ctx, Script, everywhere, observe, parallel};
+use crate::script::{Ctx, Script, everywhere, observe, parallel, reckless};
 
 fn errors(base: &Kernel, model: &Script) -> Vec<Error> {
     let kernels = parallel(base, model).into_iter().map(|named| named.1);
@@ -95,4 +95,32 @@ fn a_tight_limit_throttles_optimism_and_keeps_the_result() {
     let ((free, far), (limited, near)) = (lead(u64::MAX), lead(20_000));
     assert_eq!(free, limited);
     assert!(far > 1000 && near < 200, "{far} and {near}");
+}
+
+#[test]
+fn init_ends_as_soon_as_the_states_or_their_events_are_over_the_limit() {
+    for (heap_bytes, events) in [(10_000, 1), (0, 300)] {
+        let built = Arc::new(AtomicU64::new(0));
+        let counter = Arc::clone(&built);
+        let init = move |ctx: Ctx| {
+            counter.fetch_add(1, Ordering::Relaxed);
+            (0..events).for_each(|_| ctx.send(ctx.lp(), 1.0, 0));
+        };
+        let model = Script { heap_bytes, ..Script::new(2000, init, |_, _, _| Ok(())) };
+        let error = reckless(&Kernel::new().memory_limit(1_000_000), 2, 0).run(model).unwrap_err();
+        let built = built.load(Ordering::Relaxed);
+        assert!(matches!(error, Error::Memory { .. }) && built < 400, "{built} LPs, and then: {error}");
+    }
+}
+
+#[test]
+fn the_logs_take_at_most_half_of_the_memory_that_the_states_leave() {
+    let peak = |limit| {
+        let model = Script { heap_bytes: 10_000, ..Script::tokens(20, 0.0, |_| Ok(())) };
+        let kernel = reckless(&Kernel::new().end(100.0).memory_limit(limit), 2, 0);
+        let run = kernel.pace(Pace::new(1, 64, 1 << 20, Some(f64::MAX))).run(model).unwrap();
+        run.summary.totals.peak_log_bytes
+    };
+    let (free, limited) = (peak(u64::MAX), peak(1_000_000));
+    assert!(free > 1_000_000 && limited < free / 2, "{free} and {limited}");
 }

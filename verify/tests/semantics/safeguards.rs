@@ -110,3 +110,28 @@ fn a_stop_still_ends_the_run_after_another_was_undone() {
     }
     assert!(undone > 0);
 }
+
+/// The lookahead proves only the times before a promise safe. An event that ties with the promise can still be overtaken.
+#[test]
+fn an_event_that_forbids_speculation_waits_for_one_that_ties_with_it() {
+    let astray = std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false));
+    let flag = astray.clone();
+    // At each tick, LP 1 first gets the event of LP 0 and then its own.
+    let handle = move |armed: &mut u64, event, ctx: Ctx| {
+        match (ctx.lp(), event) {
+            (0, _) => ctx.send(1, 1.0, 1),
+            (_, 1) => {
+                *armed = 1;
+                return Ok(());
+            }
+            _ => _ = flag.fetch_or(std::mem::take(armed) == 0, std::sync::atomic::Ordering::Relaxed),
+        }
+        ctx.send(ctx.lp(), 1.0, 0);
+        Ok(())
+    };
+    let ticks = Script::new(2, |ctx| ctx.send(ctx.lp(), 1.0 + f64::from(ctx.lp()), 0), handle);
+    for (cautious, strays) in [(Some(1), false), (None, true)] {
+        everywhere(&Kernel::new().end(30.0), &Script { lookahead: 1.0, cautious, ..ticks.clone() });
+        assert_eq!(astray.load(std::sync::atomic::Ordering::Relaxed), strays);
+    }
+}

@@ -49,3 +49,21 @@ fn it_ends_in_an_error_by_default_and_in_an_error_or_a_finished_run_otherwise() 
         }
     }
 }
+
+#[test]
+fn it_is_also_caught_if_it_shows_only_after_thousands_of_rollbacks() {
+    let calls = AtomicU64::new(0);
+    let model = Script::new(
+        12,
+        |ctx| ctx.send(ctx.lp(), 0.5, 0),
+        move |_, _, ctx| {
+            let whim = if ctx.now() < 300.0 { 0 } else { calls.fetch_add(1, Ordering::Relaxed) };
+            let (to, delay) = (ctx.rng().random_range(0..12), ctx.rng().random::<f64>());
+            ctx.send(to, delay + whim as f64 * 1e-9, 0);
+            Ok(())
+        },
+    );
+    let kernel = reckless(&Kernel::new(), 3, 0);
+    assert!(kernel.clone().end(250.0).run(model.clone()).unwrap().summary.totals.rollbacks > 1000);
+    assert!(is_caught(kernel.end(2000.0).run(model), true));
+}

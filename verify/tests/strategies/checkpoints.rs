@@ -3,13 +3,14 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use warpline::checkpoint::{AnyCheckpoint, Periodic};
+use warpline::checkpoint::{AnyCheckpoint, Auto, Periodic};
 use warpline::journal::Journalling;
 use warpline::prelude::*;
 use warpline::strategy::{Allocation, Observation, Plan, Review};
 use warpline::{Run, Summary};
 
 use crate::depot::Depot;
+use crate::eager::Eager;
 use crate::{AnyKernel, kernel, reckless};
 
 const LPS: u32 = 9;
@@ -85,7 +86,7 @@ impl Model for Depots {
 
 fn checkpoints() -> impl Iterator<Item = AnyCheckpoint> {
     let fixed = [1, 2, 3, u32::MAX].map(|events| AnyCheckpoint::Periodic(Periodic::every(events)));
-    AnyCheckpoint::ALL.iter().copied().chain(fixed)
+    AnyCheckpoint::ALL.iter().copied().chain(fixed).chain([AnyCheckpoint::Auto(Auto::scripted(3))])
 }
 
 /// Runs `model` under `kernel`, and checks it against the serial run.
@@ -172,6 +173,16 @@ fn states_that_migrated_are_restored() {
         let summary = same_as_serial(kernel.allocation(Carousel(0.0)), &model, case);
         assert!(summary.totals.rollbacks > 0 && summary.moved_lps >= 5 * u64::from(LPS), "{case}");
     });
+}
+
+#[test]
+fn states_that_joined_another_worker_are_restored() {
+    let mut joins = 0;
+    for_each_case(|kernel, _, case| {
+        let model = Depots { crossing: 0.1, ..Depots::default() };
+        joins += same_as_serial(kernel.allocation(Eager), &model, case).totals.joins;
+    });
+    assert!(joins > 100, "{joins}");
 }
 
 /// A megabyte that no event changes. It counts its clones, and has no journal.

@@ -6,7 +6,8 @@ use warpline::checkpoint::AnyCheckpoint;
 use warpline::delivery::AnyDelivery;
 use warpline::queue::AnyQueue;
 use warpline::scheduler::AnyScheduler;
-use warpline::strategy::{Allocation, Layout, Plan};
+use warpline::strategy::{Allocation, Feedback, Layout, Plan, Throttle};
+use warpline::throttle::AnyThrottle;
 use warpline::{Application, Protocol};
 use warpline_models::{phold, traffic};
 
@@ -80,4 +81,14 @@ fn names_parse_back_and_wrong_ones_list_the_right_ones() {
     {
         assert!(name.parse::<AnyCheckpoint>().unwrap_err().to_string().contains("periodic:N"), "{name}");
     }
+}
+
+#[test]
+fn a_throttle_has_the_window_of_its_name() {
+    for (name, window) in [("window:2.5", 2.5), ("unbounded", f64::INFINITY)] {
+        let mut throttle: AnyThrottle = name.parse().unwrap();
+        assert_eq!((throttle.to_string().as_str(), throttle.window(&Feedback::default())), (name, window));
+    }
+    assert_eq!("adaptive".parse::<AnyThrottle>().unwrap().to_string(), "adaptive");
+    assert!("window:-1".parse::<AnyThrottle>().is_err());
 }

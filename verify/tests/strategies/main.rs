@@ -9,6 +9,8 @@ mod compositions;
 mod containers;
 mod depot;
 mod derive;
+#[path = "../common/eager.rs"]
+mod eager;
 mod parts;
 
 use warpline::Kernel;

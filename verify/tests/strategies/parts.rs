@@ -31,7 +31,8 @@ fn schedulers_order_times_that_tie_or_differ_only_in_double_precision() {
                     agenda.push(Envelope::new(key, slot as LpId, ()));
                     sorted.insert(key);
                 } else {
-                    assert_eq!(agenda.pop_before(&Key::NEVER).map(|event| event.key()), sorted.pop_first());
+                    let popped = if count % 2 == 0 { agenda.pop() } else { agenda.pop_before(&Key::NEVER) };
+                    assert_eq!(popped.map(|event| event.key()), sorted.pop_first());
                 }
                 assert_eq!((agenda.earliest(), agenda.len()), (sorted.first().copied(), sorted.len()));
             }

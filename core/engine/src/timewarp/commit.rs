@@ -365,7 +365,8 @@ mod tests {
 
     /// GVT is at time 2, and the last unlogged event, a stale one, at time 5.
     fn epoch(bets: bool) -> Epoch {
-        let mut epoch = Epoch { bets, ..Epoch::new(key(2.0), Phase::Running, true) };
+        let mut epoch = Epoch::new(key(2.0), Phase::Running, true);
+        epoch.bets = bets;
         epoch.note_unlogged(key(4.0));
         epoch.note_stale_unlogged(key(5.0));
         epoch

@@ -242,3 +242,23 @@ impl<E, S> Log<E, S> {
         (f64::from_bits(latest[0]), f64::from_bits(latest[1]))
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_log_that_has_committed_a_burst_gives_its_memory_back() {
+        let mut log = Log::<(), ()>::new();
+        log.reserve(1000);
+        for index in 1..=1000 {
+            log.end += 1;
+            log.push_receipt(index, Envelope::new(Key::at(1.0), 0, ()).label);
+        }
+        let lengths = [1, 2 * SLACK_COMMITS + 2, 10 * SLACK_COMMITS].map(|commits| {
+            (0..commits).for_each(|_| _ = log.commit_before(Key::NEVER, |_| {}));
+            log.ring.len()
+        });
+        assert_eq!((lengths, log.rare.receipts.len()), ([1024, 256, SHORTEST], 0));
+    }
+}

@@ -124,9 +124,7 @@ pub trait Synchroniser<M: Model>: Send {
 
     /// The epoch is at its cut, with no message in flight. Returns true to have one more round bring in
     /// the notes that it has just sent. All workers must answer alike.
-    fn settled(&mut self, worker: &mut TimeWarp<M>) -> bool {
-        false
-    }
+    fn settled(&mut self, worker: &mut TimeWarp<M>) -> bool;
 
     /// The epoch has ended, and the engine asks how the worker stands.
     fn fill_status(&mut self, status: &mut Status) {}
@@ -142,7 +140,7 @@ pub trait Synchroniser<M: Model>: Send {
     /// May keep an event of a [lagging](super::Treatment::Lagging) LP out of the agenda for now. Otherwise it
     /// returns the event.
     fn hold(&mut self, envelope: Envelope<M::Event>) -> Option<Envelope<M::Event>> {
-        Some(envelope)
+        unreachable!("this synchroniser lets no LP lag")
     }
 
     /// May run an event of a watched batch in place of the worker.
