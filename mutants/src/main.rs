@@ -29,6 +29,9 @@ type Fallible<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 struct Arguments {
     /// Test only the mutants whose names contain one of these
     names: Vec<String>,
+    /// Run only the tests whose names contain one of these, as after writing one for a survivor
+    #[arg(long = "test", value_name = "NAME")]
+    tests: Vec<String>,
     /// Test only this part of them, of so many
     #[arg(long, value_names = ["PART", "PARTS"], num_args = 2, default_values_t = [0, 1])]
     shard: Vec<usize>,
@@ -108,8 +111,11 @@ fn run(arguments: &Arguments) -> Fallible<()> {
     let tree = Tree::new(&root, &work);
     let sites = tree.prepare(&mutants, &mut ledger)?;
 
+    let is_named =
+        |names: &[String], name: &str| names.is_empty() || names.iter().any(|it| name.contains(it));
+    let tests = tree.tests()?.into_iter().filter(|test| is_named(&arguments.tests, &test.name));
     let passing = Mutex::new(Vec::new());
-    in_parallel(arguments.jobs, tree.tests()?.into_iter(), |mut test| {
+    in_parallel(arguments.jobs, tests, |mut test| {
         match test.measure(&work)? {
             true => passing.lock().unwrap().push(test),
             false => eprintln!("{} fails with no mutant, and is left out", test.name),
@@ -118,9 +124,7 @@ fn run(arguments: &Arguments) -> Fallible<()> {
     })?;
     let trials = Trials::new(passing.into_inner()?, arguments.seconds);
 
-    let is_named =
-        |name: &str| arguments.names.is_empty() || arguments.names.iter().any(|it| name.contains(it));
-    let named = mutants.iter().enumerate().filter(|(_, mutant)| is_named(&mutant.name));
+    let named = mutants.iter().enumerate().filter(|(_, mutant)| is_named(&arguments.names, &mutant.name));
     let chosen = Vec::from_iter(named.skip(arguments.shard[0]).step_by(arguments.shard[1].max(1)));
     let is_open =
         |mutant: &Mutant| matches!(ledger.get(mutant), None | Some(Verdict::Missed | Verdict::Unreached));
@@ -131,7 +135,11 @@ fn run(arguments: &Arguments) -> Fallible<()> {
             Some(&site) => trials.judge(mutant, number, site)?,
             None => Verdict::Unviable,
         };
-        ledger.lock().unwrap().set(mutant, verdict)
+        // That a few tests do not reach a mutant says nothing of the others.
+        match verdict == Verdict::Unreached && !arguments.tests.is_empty() {
+            true => Ok(()),
+            false => ledger.lock().unwrap().set(mutant, verdict),
+        }
     })?;
 
     let (ledger, mut counts) = (ledger.into_inner()?, BTreeMap::new());
