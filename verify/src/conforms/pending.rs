@@ -181,7 +181,15 @@ impl Trial {
                 (0..count.min(self.sorted.len() + 1)).try_for_each(|_| self.pop(None).map(drop))?
             }
             Call::Hold(count, spread, scale) => {
-                (0..count).try_for_each(|_| self.pop(None).map(|_| self.push(spread, scale)))?;
+                let watches_floor: bool = self.dice.below(2) == 0;
+                for _ in 0..count {
+                    self.pop(None)?;
+                    self.push(spread, scale);
+                    // A floor may be wrong only for a moment, such as just after a queue has tidied itself up.
+                    if watches_floor {
+                        self.check_floor()?;
+                    }
+                }
             }
             Call::PopBefore(rank) => {
                 let limit: Key = self.sorted.iter().nth(rank).map_or(Key::NEVER, |event| event.0);
@@ -192,12 +200,7 @@ impl Trial {
                 }
             }
             Call::Earliest => EXACT_EARLIEST.same("`earliest`", self.pending.earliest(), self.least())?,
-            Call::Floor => {
-                let (floor, least): (f64, f64) = (self.pending.floor(), self.least_time());
-                if !(floor < least && least.is_finite()) {
-                    FLOOR.same("`floor`", floor, least)?;
-                }
-            }
+            Call::Floor => self.check_floor()?,
             Call::Extract(one_in) => self.extract(one_in as u64)?,
             Call::ForEach => {
                 let mut seen: Vec<(Key, usize, u64)> = Vec::new();
@@ -239,6 +242,11 @@ impl Trial {
 
     fn least(&self) -> Option<Key> {
         self.sorted.first().map(|event: &(Key, usize, u64)| event.0)
+    }
+
+    fn check_floor(&mut self) -> Result<(), Fault> {
+        let (floor, least): (f64, f64) = (self.pending.floor(), self.least_time());
+        if floor < least && least.is_finite() { Ok(()) } else { FLOOR.same("`floor`", floor, least) }
     }
 
     fn least_time(&self) -> f64 {
