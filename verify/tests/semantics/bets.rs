@@ -214,12 +214,16 @@ fn lazy_cancellation_takes_back_the_sends_of_a_timeout_that_an_unlogged_event_ha
 }
 
 #[test]
-fn unlogged_workers_wait_for_a_receiver_that_is_behind_with_the_output() {
+fn workers_wait_for_a_receiver_that_is_behind_with_the_output_whether_they_log_or_not() {
+    [Learning::Scripted(on(1.0)), Learning::Off].into_iter().for_each(waits_for_the_receiver);
+}
+
+fn waits_for_the_receiver(learning: Learning) {
     let calls = Arc::new(AtomicU64::new(0));
     let counter = Arc::clone(&calls);
     let model =
         Script { lookahead: 0.0, ..Script::tokens(512, 1.0, move |_| Ok(_ = counter.fetch_add(1, Relaxed))) };
-    let kernel = Kernel::new().end(1500.0).threads(2).learning(Learning::Scripted(on(1.0)));
+    let kernel = Kernel::new().end(1500.0).threads(2).learning(learning);
     let mut ahead = None;
     let simulation = kernel.simulation(model).unwrap().on_record(|_, _, _| {
         // The first record is held up until the workers have come to rest, or to the end.

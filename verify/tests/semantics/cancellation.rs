@@ -80,8 +80,10 @@ fn a_cancelled_event_neither_runs_nor_keeps_the_run_going() {
             Ok(())
         },
     );
-    let end = everywhere(&Kernel::new(), &work).0.end.unwrap();
-    assert_eq!((end.time, end.events, end.ended, end.states), (20.0, 4, Ended::Drained, vec![1; 4]));
+    for kernel in [Kernel::new(), Kernel::new().end(100.0)] {
+        let end = everywhere(&kernel, &work).0.end.unwrap();
+        assert_eq!((end.time, end.events, end.ended, end.states), (20.0, 4, Ended::Drained, vec![1; 4]));
+    }
 }
 
 #[test]
@@ -118,6 +120,44 @@ fn timers_that_are_armed_again_and_again_fit_in_little_memory() {
     let serial = base.clone().protocol(Protocol::Serial).run(model).unwrap();
     assert!(serial.states.iter().map(|alarm| alarm.cancelled).sum::<u64>() > 190_000);
     assert_eq!(result(&base.threads(2).run(model).unwrap()), result(&serial));
+}
+
+#[test]
+fn cancelled_events_do_not_pile_up_where_there_is_no_memory_limit_either() {
+    let kernel = reckless(&Kernel::new().end(3200.0).memory_limit(u64::MAX), 2, 0);
+    let peak = kernel.run(Alarms { lps: 64, patience: 1e9 }).unwrap().summary.peak_bytes();
+    assert!(peak < 4 << 20, "{peak}");
+}
+
+/// Each LP passes a clone of the `Arc` to the next.
+struct Relay(Arc<()>);
+
+impl Model for Relay {
+    type State = ();
+    type Event = Arc<()>;
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        4
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) {
+        ctx.send(ctx.lp(), 1.0, self.0.clone());
+    }
+
+    fn handle(&self, _: &mut (), baton: &Arc<()>, ctx: &mut Context<Self>) -> Outcome {
+        ctx.send((ctx.lp() + 1) % 4, 1.0, baton.clone());
+        Ok(())
+    }
+}
+
+#[test]
+fn lazy_cancellation_keeps_no_send_that_has_committed() {
+    let (baton, kernel) =
+        (Arc::new(()), reckless(&Kernel::new(), 2, 0).cancellation(warpline::Cancellation::Lazy));
+    let mut simulation = kernel.simulation(Relay(baton.clone())).unwrap();
+    simulation.run_until(500.0).unwrap();
+    assert!(Arc::strong_count(&baton) < 100, "{}", Arc::strong_count(&baton));
 }
 
 #[test]

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use warpline::checkpoint::{AnyCheckpoint, Auto, Periodic};
+use warpline::checkpoint::{AnyCheckpoint, Auto, Incremental, Periodic, Reverse};
 use warpline::journal::Journalling;
 use warpline::prelude::*;
-use warpline::strategy::{Allocation, Observation, Plan, Review};
+use warpline::strategy::{Allocation, Checkpointer, Checkpointing, Executed, Observation, Plan, Review};
 use warpline::{Run, Summary};
 
 use crate::depot::Depot;
@@ -236,4 +236,52 @@ fn incremental_checkpointing_restores_a_state_without_a_journal() {
     let run = reckless(kernel, 0).run(Barges(Arc::default())).unwrap();
     assert!(run.summary.totals.rollbacks >= 30);
     assert!(run.states.iter().all(|state| state.0 == 10));
+}
+
+#[test]
+fn only_the_default_leaves_safe_events_out_of_the_log() {
+    for &checkpoint in AnyCheckpoint::ALL {
+        let skips = Checkpointing::<Depots>::skips_safe_events(&checkpoint);
+        assert_eq!(skips, checkpoint == AnyCheckpoint::default(), "{checkpoint}");
+    }
+    let periodic = [Periodic::tuned(), Auto::new().for_large_states()];
+    assert_eq!(periodic.map(|it| Checkpointing::<Depots>::skips_safe_events(&it)), [false, true]);
+}
+
+#[test]
+fn an_incremental_checkpointer_restores_an_lp_that_has_taken_the_slot_of_another() {
+    for by_rebind in [false, true] {
+        let (mut checkpointer, mut rng) =
+            (Checkpointing::<Depots>::create(&Incremental, 1), warpline::Stream::new(0, 0));
+        for ticks in [1, 2] {
+            let mut state = State { depot: Depot::stocked(), ticks };
+            (0..20).for_each(|_| state.depot.change(&mut rng));
+            // It comes from a worker that has saved it before, so its journals are empty.
+            drop(Checkpointing::<Depots>::create(&Incremental, 1).save(0, &mut state, None));
+            let (before, saved) = (state.clone(), checkpointer.save(0, &mut state, None));
+            (0..20).for_each(|_| state.depot.change(&mut rng));
+            checkpointer.undo(0, &mut state, saved, |_, _| false);
+            assert_eq!(state, before);
+            if by_rebind { assert!(checkpointer.rebind(&[0], 1)) } else { checkpointer.reset(0) }
+        }
+    }
+}
+
+#[test]
+fn checkpointers_declare_the_memory_that_they_hold() {
+    fn costs(strategy: impl Checkpointing<Depots>, saves: u32) -> warpline::strategy::Costs {
+        let (mut checkpointer, mut state) = (strategy.create(5), State { depot: Depot::stocked(), ticks: 0 });
+        for _ in 0..saves {
+            drop(checkpointer.save(0, &mut state, None));
+            checkpointer.executed(0, true);
+        }
+        checkpointer.take_costs()
+    }
+    // Three checkpoints in fifteen saves, with one of each added so that none gives no zero.
+    let (periodic, state) = (costs(Periodic::every(5), 15), size_of::<State>() as f64);
+    assert_eq!((periodic.copies_per_event, periodic.bytes_per_event), (0.25, 0.25 * state));
+    assert_eq!(periodic.held_bytes, 3.0 * (state + 4.0 * size_of::<Executed<Event>>() as f64));
+    // A depot has a plain `Vec`, so each of its saves counts as a copy.
+    assert_eq!(costs(Incremental, 100).copies_per_event, 1.0);
+    assert_eq!([periodic, costs(Incremental, 1), costs(Reverse, 1)].map(|it| it.copies_per_lp), [1.0; 3]);
 }

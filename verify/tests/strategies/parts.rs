@@ -7,7 +7,7 @@ use warpline::delivery::BottomHalves;
 use warpline::prelude::*;
 use warpline::queue::AnyQueue;
 use warpline::scheduler::AnyScheduler;
-use warpline::strategy::{Address, Delivery, Port, Queue, Scheduler};
+use warpline::strategy::{Address, Delivery, InputQueue, Port, Queue, Scheduler};
 use warpline::{Envelope, Key, Stream};
 
 #[test]
@@ -70,4 +70,22 @@ fn a_long_bottom_half_that_nobody_received_is_dropped() {
     (0..500_000).for_each(|_| ports[1].send(Address::new(0, 0), Arc::clone(&token)));
     drop(ports);
     assert_eq!(Arc::strong_count(&token), 1);
+}
+
+#[test]
+fn a_relaxed_calendar_keeps_the_order_of_each_lp_through_thousands_of_unsorted_days() {
+    const LPS: u32 = 3000;
+    let (mut rng, mut queue) = (Stream::new(1, 0), AnyQueue::Calendar.create());
+    queue.relax();
+    for lp in (0..LPS).chain(0..LPS) {
+        queue.push(Envelope::new(Key::new(rng.random(), 1, 0, lp, 0), lp, ()));
+    }
+    let (mut clocks, mut last, mut overtaken) = ([0.0; LPS as usize], 0.0, 0);
+    for count in 1..400_000 {
+        let (time, lp) = queue.pop_before(&Key::NEVER).map(|event| (event.time(), event.lp())).unwrap();
+        assert!(std::mem::replace(&mut clocks[lp as usize], time) <= time);
+        overtaken += u32::from(time < std::mem::replace(&mut last, time));
+        queue.push(Envelope::new(Key::new(time + rng.random_range(0.5..1.5), 1, 0, lp, count), lp, ()));
+    }
+    assert!(overtaken > 100_000, "{overtaken}");
 }
