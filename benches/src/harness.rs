@@ -100,16 +100,26 @@ impl Bench {
 
     /// Runs each contender once per round, in turn.
     pub fn interleave(&self, contenders: &[CommandLine]) -> Fallible<Vec<Trials>> {
-        self.interleave_at_most(self.rounds, contenders)
+        self.interleave_with(contenders, || Ok(()))
     }
 
     /// The same with no more than `rounds` rounds, for runs that are long or steady.
     pub fn interleave_at_most(&self, rounds: usize, contenders: &[CommandLine]) -> Fallible<Vec<Trials>> {
+        self.at_most(rounds).interleave(contenders)
+    }
+
+    /// Like [`interleave`](Self::interleave), with something to do after each round.
+    pub fn interleave_with(
+        &self,
+        contenders: &[CommandLine],
+        mut after_round: impl FnMut() -> Fallible<()>,
+    ) -> Fallible<Vec<Trials>> {
         let mut all: Vec<Trials> = contenders.iter().map(|_| Trials(Vec::new())).collect();
-        for _ in 0..self.rounds.min(rounds) {
+        for _ in 0..self.rounds {
             for (contender, trials) in contenders.iter().zip(&mut all) {
                 trials.0.push(once(contender)?);
             }
+            after_round()?;
         }
         Ok(all)
     }
@@ -187,6 +197,11 @@ impl Trials {
     /// The median time of the whole process.
     pub fn seconds(&self) -> f64 {
         median(self.0.iter().map(|trial: &Trial| trial.seconds))
+    }
+
+    /// The median processor time.
+    pub fn processor_seconds(&self) -> f64 {
+        median(self.0.iter().map(|trial: &Trial| trial.processor_seconds))
     }
 
     /// The median time, and half the range as a share of it.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::phold::SCENARIOS;
-use crate::harness::{Bench, CommandLine, Fallible, Trial, Trials, median, once, same_digest};
+use crate::harness::{Bench, CommandLine, Fallible, Trials, same_digest};
 use crate::table::Table;
 
 /// Open MPI, kept to this host.
@@ -66,14 +66,12 @@ fn replicas(bench: &Bench) -> Fallible<Table> {
         .map(|copies: usize| on_ranks(2 * copies, bench.run(&format!("{model} --replicas {copies}"))));
     let all: Vec<Trials> = bench.interleave(&copies)?;
     same_digest(&all)?;
-    let used =
-        |trials: &Trials| -> f64 { median(trials.0.iter().map(|trial: &Trial| trial.processor_seconds)) };
     let mut table: Table = Table::new(&["PHOLD with `--work-ns 2000`", "processor time", "times one copy"]);
     for (copies, trials) in (1..).zip(&all) {
         table.row([
             format!("`--replicas {copies}` on {} ranks", 2 * copies),
-            format!("{:.2} s", used(trials)),
-            format!("{:.2}", used(trials) / used(&all[0])),
+            format!("{:.2} s", trials.processor_seconds()),
+            format!("{:.2}", trials.processor_seconds() / all[0].processor_seconds()),
         ]);
     }
     Ok(table)
@@ -86,15 +84,12 @@ pub fn snapshots(bench: &Bench) -> Fallible<String> {
             option.into_iter().flat_map(|option: &str| [option.to_owned(), path.display().to_string()]);
         bench.run("phold --lps 1048576 --end 0.1 --threads 2").into_iter().chain(file).collect()
     });
-    let (mut all, mut megabytes) = (runs.each_ref().map(|_| Trials(Vec::new())), 0.0);
-    for _ in 0..bench.rounds {
-        for (trials, run) in all.iter_mut().zip(&runs) {
-            trials.0.push(once(run)?);
-        }
+    let mut megabytes: f64 = 0.0;
+    let all: Vec<Trials> = bench.interleave_with(&runs, || {
         megabytes = path.metadata()?.len() as f64 / 1e6;
         // A new run refuses to replace a saved one.
-        std::fs::remove_file(&path)?;
-    }
+        Ok(std::fs::remove_file(&path)?)
+    })?;
     same_digest(&all)?;
     let mut table: Table = Table::new(&["PHOLD with 1,048,576 LPs, to time 0.1", "whole process"]);
     let names: [String; 3] =

@@ -1,6 +1,6 @@
 //! The emergency department written with processes, with handlers and in other simulators.
 
-use crate::harness::{Bench, CommandLine, Fallible, Trial, Trials, median};
+use crate::harness::{Bench, CommandLine, Fallible, Trial};
 use crate::table::Table;
 
 /// The mean stay of the least ill patients in SimPy, and five standard errors of a mean over a million minutes.
@@ -15,15 +15,15 @@ pub fn run(bench: &Bench) -> Fallible<String> {
     contenders.extend(bench.peers()?);
     let (names, commands): (Vec<&str>, Vec<CommandLine>) = contenders.into_iter().unzip();
     let all = bench.interleave(&commands)?;
-    let seconds = |trials: &Trials| median(trials.0.iter().map(|trial| trial.processor_seconds));
     let mut table =
         Table::new(&["the model is written with", "processor time", "times as long as processes"]);
     for (name, trials) in names.into_iter().zip(&all) {
         if !trials.0.iter().all(|trial| stay(trial).is_some_and(|stay| (stay - STAY).abs() < TOLERANCE)) {
             return Err(format!("{name} did not print a `stay2` near {STAY}").into());
         }
-        let ratio = seconds(trials) / seconds(&all[0]);
-        table.row([name.to_owned(), format!("{:.3} s", seconds(trials)), format!("{ratio:.2}")]);
+        let seconds = trials.processor_seconds();
+        let ratio = seconds / all[0].processor_seconds();
+        table.row([name.to_owned(), format!("{seconds:.3} s"), format!("{ratio:.2}")]);
     }
     Ok(table.to_string())
 }

@@ -1,7 +1,7 @@
 //! What a second core gives to models that run with no options, beside the most that it can give on this machine.
 
 use super::data_file;
-use crate::harness::{Bench, CommandLine, Fallible, Trials, median, once, same_digest};
+use crate::harness::{Bench, CommandLine, Fallible, median, once, same_digest};
 use crate::table::Table;
 
 /// The nodes of the gossip model, and the cores, in the prediction.
@@ -56,13 +56,10 @@ pub fn run(bench: &Bench) -> Fallible<String> {
         "memory, times serial",
     ]);
     for (name, contenders) in workloads {
-        let (mut all, mut pairs) = ([Trials(Vec::new()), Trials(Vec::new())], Vec::new());
-        for _ in 0..bench.rounds {
-            for (trials, contender) in all.iter_mut().zip(&contenders) {
-                trials.0.push(once(contender)?);
-            }
-            pairs.push(twice_at_once(&contenders[0])?);
-        }
+        let mut pairs = Vec::new();
+        let all = bench.interleave_with(&contenders, || {
+            twice_at_once(&contenders[0]).map(|seconds| pairs.push(seconds))
+        })?;
         same_digest(&all)?;
         let (gain, limit) = (all[0].seconds() / all[1].seconds(), 2.0 * all[0].seconds() / median(pairs));
         let figures = [gain, limit, gain / limit, all[1].peak_megabytes() / all[0].peak_megabytes()];
