@@ -7,7 +7,7 @@ use warpline::advanced::{Bet, Learning};
 use warpline::prelude::*;
 use warpline::{Cancellation, Identity, Learnt, Scheduled, Snapshot};
 
-use crate::script::{Ctx, End, Script, fold, observe, reckless};
+use crate::script::{Ctx, End, Script, fold, observe, reckless, serial};
 
 fn betting(base: &Kernel, bet: &Bet) -> Vec<Kernel> {
     let base = base.clone().learning(Learning::Scripted(bet.clone()));
@@ -109,7 +109,7 @@ fn a_late_event_does_no_harm_to_an_lp_that_is_logged_or_lags() {
 fn the_waiting_events_of_a_lagging_lp_move_with_it_at_a_cut() {
     let model = arming(|_| panic!("a lagging LP does not speculate"));
     let base = Kernel::new().end(40.0);
-    let serial = End::of(base.clone().protocol(Protocol::Serial).run(model.clone()).unwrap());
+    let serial = serial(&base, &model);
     for kernel in betting(&base, &Bet::new(3.0, vec![], vec![1])) {
         let mut simulation = kernel.simulation(model.clone()).unwrap();
         for workers in [2, 1].repeat(20) {

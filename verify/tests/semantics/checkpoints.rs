@@ -8,7 +8,7 @@ use warpline::checkpoint::{Auto, Full, Periodic, Reverse};
 use warpline::prelude::*;
 use warpline_verify::Seeded;
 
-use crate::script::{End, Script, fold, reckless};
+use crate::script::{End, Script, fold, reckless, serial};
 
 /// Eight LPs each keep a line of text for every event that they have run.
 #[derive(Clone)]
@@ -124,7 +124,7 @@ fn a_state_that_is_slow_to_clone_gets_periodic_checkpoints_and_is_restored_from_
 #[test]
 fn strategies_that_are_compiled_in_coast_as_those_of_the_command_line_do() {
     let (kernel, model) = (reckless(&Kernel::new().end(40.0), 3, 0), Script::tokens(12, 0.0, |_| Ok(())));
-    let serial = End::of(kernel.clone().protocol(Protocol::Serial).run(model.clone()).unwrap());
+    let serial = serial(&kernel, &model);
     let periodic = kernel.clone().checkpoint(Periodic::every(4)).run(model.clone()).unwrap();
     for run in [periodic, kernel.checkpoint(Reverse).run(model).unwrap()] {
         let totals = run.summary.totals;

@@ -5,7 +5,7 @@ use warpline::checkpoint::Periodic;
 use warpline::prelude::*;
 
 use crate::eager::Eager;
-use crate::script::{End, Script, fold, reckless};
+use crate::script::{End, Script, fold, reckless, serial};
 
 /// Each event also changes the state of an LP that is drawn at random.
 fn visitors(lps: u32) -> Script {
@@ -19,7 +19,7 @@ fn visitors(lps: u32) -> Script {
 #[test]
 fn a_worker_whose_spare_slots_are_used_up_takes_no_more_guests() {
     let (base, model) = (Kernel::new().end(6.0), visitors(900));
-    let serial = End::of(base.clone().protocol(Protocol::Serial).run(model.clone()).unwrap());
+    let serial = serial(&base, &model);
     let run = reckless(&base, 3, 0).checkpoint(Periodic::every(4)).allocation(Eager).run(model).unwrap();
     assert!(run.summary.totals.joins > 3 * 128, "{:?}", run.summary.totals);
     assert_eq!(End::of(run), serial);

@@ -114,7 +114,7 @@ fn init_ends_as_soon_as_the_states_or_their_events_are_over_the_limit() {
 }
 
 #[test]
-fn the_logs_take_at_most_half_of_the_memory_that_the_states_leave() {
+fn a_memory_limit_shortens_the_logs_of_large_states() {
     let peak = |limit| {
         let model = Script { heap_bytes: 10_000, ..Script::tokens(20, 0.0, |_| Ok(())) };
         let kernel = reckless(&Kernel::new().end(100.0).memory_limit(limit), 2, 0);

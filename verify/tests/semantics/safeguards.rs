@@ -5,7 +5,7 @@ use warpline::delivery::Mpsc;
 use warpline::prelude::*;
 use warpline_verify::Delayed;
 
-use crate::script::{Ctx, End, Script, everywhere, fold, observe, reckless};
+use crate::script::{Ctx, End, Script, everywhere, fold, observe, reckless, serial};
 
 /// How many schedules a test tries.
 const SEEDS: u64 = 40;
@@ -20,10 +20,6 @@ fn lagging(
 {
     let pace = Pace::new(2, 2, 64, Some(f64::MAX));
     reckless(base, workers, seed).pace(pace).delivery(Delayed::new(Mpsc, seed, delay))
-}
-
-fn serial(base: &Kernel, model: &Script) -> End {
-    End::of(base.clone().protocol(Protocol::Serial).run(model.clone()).unwrap())
 }
 
 #[test]

@@ -159,6 +159,10 @@ pub fn observe(kernel: &Kernel, model: &Script) -> (Seen, u64) {
     (Seen { records, end: run.map(End::of) }, undone)
 }
 
+pub fn serial(base: &Kernel, model: &Script) -> End {
+    End::of(base.clone().protocol(Protocol::Serial).run(model.clone()).unwrap())
+}
+
 pub fn reckless(kernel: &Kernel, workers: usize, seed: u64) -> Kernel {
     kernel.clone().threads(workers).pace(Seeded::reckless()).executor(Seeded::new(seed))
 }

@@ -277,7 +277,7 @@ fn checkpointers_declare_the_memory_that_they_hold() {
         }
         checkpointer.take_costs()
     }
-    // Three checkpoints in fifteen saves, with one of each added so that none gives no zero.
+    // Three checkpoints in fifteen saves, and the estimate adds one to each count.
     let (periodic, state) = (costs(Periodic::every(5), 15), size_of::<State>() as f64);
     assert_eq!((periodic.copies_per_event, periodic.bytes_per_event), (0.25, 0.25 * state));
     assert_eq!(periodic.held_bytes, 3.0 * (state + 4.0 * size_of::<Executed<Event>>() as f64));
