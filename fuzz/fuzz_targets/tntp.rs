@@ -8,6 +8,8 @@ use warpline_models::city::{City, Demand, Results, Streets};
 use warpline_verify::Seeded;
 
 const VEHICLES: u64 = 20;
+/// Why two files that each can be read may be refused together.
+const REFUSALS: [&str; 2] = ["belong together", "seems to be cut off"];
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut files = bytes.splitn(2, |byte: &u8| *byte == b'|');
@@ -19,7 +21,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let scale: f64 = [1.0, 1e-9, f64::INFINITY][bytes.len() % 3];
     let model: City = match City::new(&streets, &demand, VEHICLES, scale, 0) {
         Ok(model) => model,
-        Err(error) => return assert!(error.to_string().contains("belong together"), "{error}"),
+        Err(error) => return assert!(REFUSALS.iter().any(|why| error.to_string().contains(why)), "{error}"),
     };
     // Starting on several workers partitions the model's links.
     drop(Kernel::new().threads(3).executor(Seeded::new(0)).simulation(model.clone()).unwrap());
