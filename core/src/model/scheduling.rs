@@ -2,10 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Cause, Context, Key, LpId, Model};
+use crate::{Cause, Context, Envelope, Key, LpId, Model};
 
 /// The key of a [`Scheduled`] that names no event. It sorts before every event, so it is never due.
 const NOTHING: Key = Key::from_words([0; 3]);
+/// How many of its last sends a call searches for an event that it cancels.
+const RECENT_SENDS: usize = 4;
 
 /// Names an event that an LP has [scheduled](Context::schedule) for itself, so that it can
 /// [cancel](Context::cancel) it. Keep it in the LP's state. The default names no event.
@@ -62,10 +64,19 @@ impl<M: Model> Context<'_, M> {
             return false;
         }
         let due = self.key() < key;
-        if due {
+        if !due {
+            return false;
+        }
+        // An event of this very call need never reach a queue, unless a trace is to show it.
+        let is_here = |sent: &Envelope<M::Event>| sent.key() == key && !self.outbox.rules.trace;
+        if self.first.as_ref().is_some_and(is_here) {
+            self.first = self.outbox.sent.pop();
+        } else if let Some(back) = self.outbox.sent.iter().rev().take(RECENT_SENDS).position(is_here) {
+            self.outbox.sent.remove(self.outbox.sent.len() - 1 - back);
+        } else {
             self.outbox.retract(key);
         }
-        due
+        true
     }
 
     /// Sends `event` to LP `to`, to happen at the end of the instant `delay` from now: after all

@@ -23,7 +23,7 @@ use super::heap;
 /// With fewer events than this, one sorted vector is faster than a year, and takes less memory.
 const MIN_EVENTS_FOR_YEAR: usize = 16;
 /// With fewer events than this, a linear search is faster than a binary one.
-const LINEAR_SEARCH_EVENTS: usize = 4;
+const LINEAR_SEARCH_EVENTS: usize = 16;
 /// An event for the present day is inserted in its place if that shifts at most this number of events.
 /// Otherwise it goes into the heap `late`.
 const MAX_SHIFT: usize = 2 * MIN_EVENTS_FOR_YEAR;
@@ -243,18 +243,10 @@ impl<E> CalendarQueue<E> {
         {
             year.days.push(ahead, event);
         } else if self.year.is_none() && self.today.len() < LINEAR_SEARCH_EVENTS {
-            self.insert_among_few(event);
+            let place = self.today.iter().filter(|other| event < **other).count();
+            self.today.insert(place, event);
         } else {
             self.insert_elsewhere(event);
-        }
-    }
-
-    #[inline(always)]
-    fn insert_among_few(&mut self, event: Envelope<E>) {
-        let place = self.today.iter().filter(|other| event < **other).count();
-        self.today.push(event);
-        for at in (place + 1..self.today.len()).rev() {
-            self.today.swap(at - 1, at);
         }
     }
 

@@ -199,7 +199,7 @@ impl<T> Holders<T> {
     }
 
     pub fn get(&self, ticket: Ticket) -> Option<&Task<T>> {
-        self.by_finish.get(self.place(ticket)?).map(|holder| &holder.entry.job)
+        self.find(ticket).map(|(_, holder)| &holder.entry.job)
     }
 
     pub fn get_mut(&mut self, ticket: Ticket) -> Option<&mut Task<T>> {
@@ -224,14 +224,22 @@ impl<T> Holders<T> {
         holders
     }
 
+    #[inline]
+    fn find(&self, ticket: Ticket) -> Option<(Place, &Holder<T>)> {
+        // A job that holds its units until it releases them is the last when it has just got them.
+        let is_it = |(_, holder): &(&Place, &Holder<T>)| holder.entry.ticket == ticket;
+        let found = self.by_finish.likely_last().filter(is_it).or_else(|| match self.index() {
+            Some(index) => index
+                .places
+                .get(&self.ranks.of(ticket))
+                .and_then(|place| Some((place, self.by_finish.get(*place)?))),
+            None => self.by_finish.unordered().find(is_it),
+        });
+        found.map(|(&place, holder)| (place, holder))
+    }
+
     fn place(&self, ticket: Ticket) -> Option<Place> {
-        let rank = self.ranks.of(ticket);
-        match self.index() {
-            Some(index) => index.places.get(&rank).copied(),
-            None => {
-                self.by_finish.unordered().find(|(_, holder)| holder.rank() == rank).map(|(&place, _)| place)
-            }
-        }
+        self.find(ticket).map(|(place, _)| place)
     }
 
     fn take(&mut self, place: Place) -> Option<Holder<T>> {

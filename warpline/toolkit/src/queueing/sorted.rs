@@ -38,6 +38,12 @@ impl<K: Copy + Ord, V> Sorted<K, V> {
         self.first.is_full().then(|| by_reference(&self.first[0]))
     }
 
+    /// The last entry, if the keys have come in order. Otherwise it is some other one.
+    #[inline(always)]
+    pub fn likely_last(&self) -> Option<(&K, &V)> {
+        self.deque.back().or(self.first.first()).map(by_reference)
+    }
+
     #[inline(always)]
     pub fn pop_first(&mut self) -> Option<(K, V)> {
         let first = self.first.pop()?;
