@@ -58,6 +58,15 @@ impl Mutant {
         offset(&self.span.start)..offset(&self.span.end)
     }
 
+    /// Whether it replaces the body of a function that returns an `impl Iterator`.
+    pub fn returns_an_iterator(&self) -> bool {
+        self.genre == Genre::FnValue
+            && self
+                .function
+                .as_ref()
+                .is_some_and(|function| function.return_type.starts_with("-> impl Iterator"))
+    }
+
     pub fn function_name(&self) -> &str {
         self.function.as_ref().map_or("", |function| &function.function_name)
     }

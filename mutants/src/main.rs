@@ -3,6 +3,7 @@
 //! cargo-mutants builds the tests again for each mutant. The kernel is generic, so that takes minutes each time, and
 //! weeks for all. This compiles them all into one copy of the source, and an environment variable turns one on.
 
+mod candidates;
 mod list;
 mod tree;
 mod trial;
@@ -50,7 +51,7 @@ enum Verdict {
     Missed,
     /// No test runs its code.
     Unreached,
-    /// It cannot stand behind a switch, as in a constant, and needs a build of its own.
+    /// It cannot stand behind a switch, as in a constant that only types use, and needs a build of its own.
     Apart,
     /// It does not compile.
     Unviable,
@@ -133,6 +134,7 @@ fn run(arguments: &Arguments) -> Fallible<()> {
     in_parallel(arguments.jobs, open.into_iter(), |&(number, mutant)| {
         let verdict = match sites.get(&number) {
             Some(&site) => trials.judge(mutant, number, site)?,
+            None if mutant.function.is_none() => Verdict::Apart,
             None => Verdict::Unviable,
         };
         // That a few tests do not reach a mutant says nothing of the others.

@@ -87,12 +87,7 @@ impl Tree {
                 .into());
             }
             for (number, verdict) in blamed {
-                // Each arm of a `match` needs the same type, which `impl Trait` does not.
-                let is_opaque = mutants[number].function.as_ref().is_some_and(|function| {
-                    mutants[number].genre == crate::list::Genre::FnValue
-                        && function.return_type.contains("impl")
-                });
-                ledger.set(&mutants[number], if is_opaque { Verdict::Apart } else { verdict })?;
+                ledger.set(&mutants[number], verdict)?;
             }
         }
     }
