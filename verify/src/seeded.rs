@@ -16,7 +16,7 @@ const TICK: Duration = Duration::from_micros(10);
 /// An executor that interleaves the two halves of its workers' steps on the calling thread, by a
 /// seed or by given bytes, and on a made-up clock.
 ///
-/// After every half it checks that no worker's GVT is past any worker's pending event. That, or a
+/// After every half, or whole step, it checks that no worker's GVT is past any worker's pending event. That, or a
 /// livelock, ends the run with an [`Error::System`] that says how to replay it. With
 /// [`Kernel::pace`](warpline::Kernel::pace), a run repeats exactly, rollbacks included.
 ///
@@ -146,9 +146,10 @@ impl Executor for Seeded {
             let place: usize = this.dice.below(running.len());
             let index: usize = running[place];
             calling("a step of a worker");
-            for _ in 0..this.turn_length() {
+            let mut halves = this.turn_length();
+            while halves > 0 {
                 let before: Key = slots[index].gvt;
-                let stepped: Option<Progress> = slots[index].advance(&mut workers[index]);
+                let stepped: Option<Progress> = slots[index].advance(&mut workers[index], &mut halves);
                 if let Some((ahead, behind)) = overtaken(&slots, index) {
                     let (gvt, pending): (Key, Key) = (slots[ahead].gvt, slots[behind].pending);
                     return Err(this.failure(format_args!(
@@ -189,12 +190,21 @@ impl Executor for Seeded {
 }
 
 impl Slot {
-    /// Runs the next half of a step. If that ends the step, returns what it came to.
-    fn advance(&mut self, worker: &mut Worker) -> Option<Progress> {
-        let stepped: Option<Progress> = self.half.take().map(|first: Progress| first.max(worker.share()));
-        if stepped.is_none() {
-            self.half = Some(worker.work());
-        }
+    /// Runs the next half of a step, or a whole step if the turn has many `halves` left. If that ends the step, returns
+    /// what it came to.
+    fn advance(&mut self, worker: &mut Worker, halves: &mut usize) -> Option<Progress> {
+        *halves -= 1;
+        let stepped = match self.half.take() {
+            Some(first) => Some(first.max(worker.share())),
+            None if *halves > 1 => {
+                *halves -= 1;
+                Some(worker.step())
+            }
+            None => {
+                self.half = Some(worker.work());
+                None
+            }
+        };
         (self.gvt, self.pending) = worker.bounds();
         stepped
     }

@@ -173,6 +173,13 @@ fn learnt(learnt: &Learnt) -> Option<String> {
         (learnt.placements > 0).then(|| "a placement".to_owned()),
         (learnt.logged_lps > 0).then(|| format!("{} to log", counted(learnt.logged_lps, "LP"))),
         (learnt.lagging_lps > 0).then(|| format!("{} to let lag", counted(learnt.lagging_lps, "LP"))),
+        (learnt.border_lps > 0).then(|| {
+            format!(
+                "a lead of {} behind a border of {}",
+                rounded(learnt.lead, 3),
+                counted(learnt.border_lps, "LP")
+            )
+        }),
     ];
     let found = Vec::from_iter(found.into_iter().flatten()).join(", ");
     let found = if found.is_empty() { "nothing that would pay" } else { &found };

@@ -15,12 +15,22 @@ pub struct Bet {
     /// LPs that quicker sends may reach, but that send to no other LP. Their events wait until all other LPs have
     /// passed them.
     pub lagging: Vec<LpId>,
+    /// The LPs that a message from another worker can affect within the `lead`. A worker waits at an event of theirs
+    /// until the lookahead shows it to be safe. If there are any, no LP lags.
+    pub border: Vec<LpId>,
+    /// How much further than those the events of all other LPs may run.
+    pub lead: f64,
 }
 
 impl Bet {
     /// See the fields.
     pub fn new(lookahead: f64, logged: Vec<LpId>, lagging: Vec<LpId>) -> Bet {
-        Bet { lookahead, logged, lagging }
+        Bet { lookahead, logged, lagging, ..Bet::default() }
+    }
+
+    /// The same bet, with a `border` and a `lead`.
+    pub fn with_border(self, border: Vec<LpId>, lead: f64) -> Bet {
+        Bet { border, lead, ..self }
     }
 }
 
@@ -48,6 +58,8 @@ pub struct SampledSend {
     pub to: LpId,
     pub time: f32,
     pub delay: f32,
+    /// Whether the event that made it had come from another LP.
+    pub is_onward: bool,
 }
 
 /// What some of the events did. A few of those may have been undone since.
@@ -57,6 +69,8 @@ pub struct SendSample {
     pub sends: Vec<SampledSend>,
     /// For each run of sampled events, how many its worker ran in a unit of simulated time.
     pub densities: Vec<f64>,
+    /// The events that had the time of the one before them, although they were sent with a delay.
+    pub ties: usize,
     /// Whether the model has forbidden speculation on any of them.
     pub is_cautious: bool,
 }
@@ -70,6 +84,7 @@ impl SendSample {
             self.sends.append(&mut other.sends);
         }
         self.densities.append(&mut other.densities);
+        self.ties += other.ties;
         self.is_cautious |= other.is_cautious;
     }
 }

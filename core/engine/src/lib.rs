@@ -5,6 +5,7 @@
 //! Users depend on the `warpline` crate. What that does not re-export can change with any release.
 #![allow(missing_docs)]
 
+mod beacon;
 mod bet;
 mod composition;
 mod effects;
@@ -32,6 +33,7 @@ pub mod watch;
 
 mod worker;
 
+pub use beacon::MOST_PROMISERS;
 pub use bet::{Bet, Break, SampledSend, Sampling, SendSample};
 pub use composition::{ThrottleFactory, WorkerFactory};
 use effects::Halt;

@@ -276,7 +276,7 @@ impl<M: Model, Q: Queue<M::Event>> Steps for Serial<M, Q> {
         let limit = self.limit.min(self.effects.limit());
         self.cut = limit.min(self.bounds().1);
         self.gauge.sweep(&*self.model, &self.lps);
-        self.shared.send_output(self.effects.commit(self.cut));
+        self.shared.send_output(0, self.effects.commit(self.cut));
         let (gvt, events) = (self.cut.time(), self.totals.committed_events);
         let counted = self.settings.protocol != Protocol::Serial;
         let local_messages = if counted { self.totals.local_messages } else { 0 };

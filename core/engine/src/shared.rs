@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use crossbeam_utils::CachePadded;
 use warpline_core::stack::{Node, Stack};
-use warpline_core::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use warpline_core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use warpline_core::{Key, Model, hint};
 
+use crate::beacon::Beacon;
 use crate::gvt::Wave;
-use crate::{GvtUpdate, Output};
+use crate::{GvtUpdate, Output, sort};
 
 /// The run waits once the caller has this number of items of output and rounds of GVT unread.
 const MOST_UNREAD: usize = if cfg!(loom) { 64 } else { 1 << 14 };
@@ -26,11 +27,11 @@ pub struct Shared<M: Model> {
     pub wave: Wave,
     /// Where the gateway, if there is one, puts the totals of all processes.
     global: Option<Wave>,
-    /// The time of each worker's next event. They only steer optimism, so they need no ordering.
-    clocks: Box<[CachePadded<AtomicU64>]>,
+    beacons: Box<[CachePadded<Beacon>]>,
     /// Whether the caller wants a cut. It carries no data, so it needs no ordering.
     cut_wanted: CachePadded<AtomicBool>,
-    news: CachePadded<Stack<News<M>>>,
+    /// Each with the number of its source.
+    news: CachePadded<Stack<(usize, News<M>)>>,
     /// The items and rounds in `news`. It only paces the run, so it needs no ordering.
     unread: CachePadded<AtomicUsize>,
 }
@@ -42,7 +43,7 @@ impl<M: Model> Shared<M> {
             wave: Wave::new(local.len()),
             local,
             global: part.map(|_| Wave::new(1)),
-            clocks: clocks_at(workers, time),
+            beacons: (0..workers).map(|_| CachePadded::new(Beacon::new(time))).collect(),
             cut_wanted: CachePadded::new(AtomicBool::new(false)),
             news: CachePadded::default(),
             unread: CachePadded::new(AtomicUsize::new(0)),
@@ -61,22 +62,27 @@ impl<M: Model> Shared<M> {
 
     #[inline]
     pub fn workers(&self) -> usize {
-        self.clocks.len()
+        self.beacons.len()
     }
 
     #[inline]
     pub fn clock(&self, worker: usize) -> f64 {
-        f64::from_bits(self.clocks[worker].load(Ordering::Relaxed))
+        self.beacons[worker].clock()
+    }
+
+    #[inline]
+    pub(crate) fn beacon(&self, worker: usize) -> &Beacon {
+        &self.beacons[worker]
     }
 
     #[inline]
     pub(crate) fn prefetch_clock(&self, worker: usize) {
-        hint::prefetch(&raw const self.clocks[worker]);
+        hint::prefetch(&raw const self.beacons[worker]);
     }
 
     #[inline]
     pub fn set_clock(&self, worker: usize, time: f64) {
-        self.clocks[worker].store(time.to_bits(), Ordering::Relaxed);
+        self.beacons[worker].set_clock(time);
     }
 
     pub fn cut_wanted(&self) -> bool {
@@ -87,17 +93,18 @@ impl<M: Model> Shared<M> {
         self.cut_wanted.store(wanted, Ordering::Relaxed);
     }
 
-    pub fn send_output(&self, outputs: Vec<Output<M>>) {
+    /// The caller gets the output of each `source` in the order of these calls.
+    pub fn send_output(&self, source: usize, outputs: Vec<Output<M>>) {
         if !outputs.is_empty() {
             self.unread.fetch_add(outputs.len(), Ordering::Relaxed);
-            self.news.push(Node::new(News { outputs, round: None }));
+            self.news.push(Node::new((source, News { outputs, round: None })));
         }
     }
 
     /// Tells the caller of a new GVT. All output before `complete` must have been sent.
     pub fn announce(&self, complete: Key, update: GvtUpdate) {
         self.unread.fetch_add(1, Ordering::Relaxed);
-        self.news.push(Node::new(News { outputs: Vec::new(), round: Some((complete, update)) }));
+        self.news.push(Node::new((0, News { outputs: Vec::new(), round: Some((complete, update)) })));
     }
 
     #[inline]
@@ -113,25 +120,23 @@ impl<M: Model> Shared<M> {
     /// All output since the last call, and the newest round.
     pub fn take(&self) -> News<M> {
         let mut all = News { outputs: Vec::new(), round: None };
-        let (mut batches, mut read): (Vec<Vec<Output<M>>>, usize) = (Vec::new(), 0);
+        let (mut batches, mut read) = (Vec::new(), 0);
         self.news.drain(|mut node| {
-            node.with(|news| {
+            node.with(|(source, news)| {
                 read += usize::from(news.round.is_some()) + news.outputs.len();
                 all.round = all.round.or(news.round);
                 if !news.outputs.is_empty() {
-                    batches.push(std::mem::take(&mut news.outputs));
+                    batches.push((*source, std::mem::take(&mut news.outputs)));
                 }
             });
         });
         self.unread.fetch_sub(read, Ordering::Relaxed);
-        all.outputs = batches.pop().unwrap_or_default();
-        while let Some(mut batch) = batches.pop() {
+        // Each worker's output is nearly in the order of keys, so side by side they are quick to merge.
+        sort::by_number(&mut batches, |batch| batch.0 as u32);
+        all.outputs = batches.pop().unwrap_or_default().1;
+        while let Some((_, mut batch)) = batches.pop() {
             all.outputs.append(&mut batch);
         }
         all
     }
-}
-
-fn clocks_at(workers: usize, time: f64) -> Box<[CachePadded<AtomicU64>]> {
-    (0..workers).map(|_| CachePadded::new(AtomicU64::new(time.to_bits()))).collect()
 }

@@ -32,7 +32,7 @@ fn order_of_numbers(len: usize, number: &dyn Fn(usize) -> u32) -> Vec<usize> {
 /// The places `0..len`, in the order of their keys.
 fn order<K: Ord>(len: usize, key: &dyn Fn(usize) -> K) -> Vec<usize> {
     let mut pairs = Vec::from_iter((0..len).map(|place| (key(place), place)));
-    pairs.sort_unstable();
+    pairs.sort_by(|one, other| one.0.cmp(&other.0));
     pairs.into_iter().map(|(_, place)| place).collect()
 }
 

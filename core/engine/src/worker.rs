@@ -37,10 +37,12 @@ pub trait Executor {
 pub struct Worker(Box<dyn Steps>);
 
 impl Worker {
-    /// One step: [`work`](Self::work), then [`share`](Self::share).
+    /// One step: [`work`](Self::work), then [`share`](Self::share). A worker that waits for a lookahead may run several
+    /// batches in it, and send their messages in between.
     #[inline]
     pub fn step(&mut self) -> Progress {
-        self.work().max(self.share())
+        let _quiet = Quiet::new();
+        self.0.step()
     }
 
     /// The first half of a step: takes in messages and executes a batch of events.
@@ -97,6 +99,9 @@ const FOREIGN: &str = "an executor must return the workers that it was given";
 
 /// What executors and the engine call without knowing the model, so that those calls are compiled once.
 pub(crate) trait Steps: Any + Send {
+    fn step(&mut self) -> Progress {
+        self.work().max(self.share())
+    }
     fn work(&mut self) -> Progress;
     fn share(&mut self) -> Progress;
     fn charge(&mut self, progress: Progress, nanos: u64);
@@ -117,6 +122,10 @@ pub(crate) trait Steps: Any + Send {
 }
 
 impl<T: Steps + ?Sized> Steps for Box<T> {
+    fn step(&mut self) -> Progress {
+        (**self).step()
+    }
+
     fn work(&mut self) -> Progress {
         (**self).work()
     }

@@ -54,7 +54,7 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
             shadow
         });
         let changes = M::JOURNAL.save(state, shadow);
-        self.saved_share += (if changes.is_bulky() { 1.0 } else { SMALL_SAVE } - self.saved_share) / 256.0;
+        self.saved_share = mean_share(self.saved_share, changes.is_bulky());
         Increment::Changes(changes)
     }
 
@@ -94,5 +94,22 @@ impl<M: Model> Checkpointer<M> for IncrementalCheckpointer<M> {
         let mut costs = Costs::copies(self.saved_share, if M::JOURNAL.is_on() { 1.0 } else { 0.0 });
         costs.held_bytes = size_of_val(&self.shadows[..]) as f64;
         costs
+    }
+}
+
+/// The moving mean of the share of a state that a save holds, after one more save.
+#[inline]
+fn mean_share(before: f64, is_bulky: bool) -> f64 {
+    let share = if is_bulky { 1.0 } else { SMALL_SAVE };
+    before + (share - before) / 256.0
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_saved_share_moves_slowly_towards_that_of_the_latest_saves() {
+        assert_eq!([true, false].map(|is_bulky| mean_share(0.5, is_bulky) * 16384.0), [8224.0, 8161.0]);
     }
 }

@@ -90,7 +90,8 @@ impl<'a> Comparison<'a> {
                 learnt.lookahead.is_some() && totals.unlogged_events > 0 && totals.remote_messages > 0;
             coverage.learnt_placements = u64::from(learnt.placements > 0);
             coverage.learnt_bets = u64::from(has_bet && learnt.sampled_sends > 0);
-            coverage.lagging = u64::from(has_bet && learnt.lagging_lps > 0);
+            coverage.lagging = u64::from(has_bet && learnt.lagging_lps > 0 && learnt.border_lps == 0);
+            coverage.borders = u64::from(has_bet && learnt.border_lps > 0);
             coverage.rollbacks_under_bets = u64::from(has_bet && totals.rollbacks > 0);
             coverage.broken_bets = learnt.broken_bets;
             coverage.recoveries = u64::from(learnt.copies > 0 && learnt.broken_bets > 1);

@@ -39,10 +39,12 @@ fn learning(choices: &mut Choices<'_>, lps: u32) -> Learning {
     let lookahead: f64 = choices.pick(&[0.25, 0.5, 1.0, 1.0, 2.0, f64::MAX]);
     let logged = choices.pick(&[Vec::new(), Vec::new(), every(3, 1), every(2, 1)]);
     let lagging = choices.pick(&[Vec::new(), vec![0], every(4, 0)]);
+    let border = choices.pick(&[Vec::new(), Vec::new(), every(2, 0), every(1, 0)]);
+    let lead = if border.is_empty() { 0.0 } else { 1.5 };
     match kind {
         0 => Learning::Off,
         1 => Learning::Rash(sends),
-        _ => Learning::Scripted(Bet::new(lookahead, logged, lagging)),
+        _ => Learning::Scripted(Bet::new(lookahead, logged, lagging).with_border(border, lead)),
     }
 }
 

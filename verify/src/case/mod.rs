@@ -111,6 +111,8 @@ pub struct Coverage {
     pub learnt_bets: u64,
     /// Runs under a bet that let an LP lag.
     pub lagging: u64,
+    /// Runs under a bet with a border.
+    pub borders: u64,
     /// Runs under a bet that had rollbacks.
     pub rollbacks_under_bets: u64,
     /// Bets that broke, in the runs that did not fail.
@@ -134,6 +136,7 @@ impl Coverage {
         self.learnt_placements += other.learnt_placements;
         self.learnt_bets += other.learnt_bets;
         self.lagging += other.lagging;
+        self.borders += other.borders;
         self.rollbacks_under_bets += other.rollbacks_under_bets;
         self.broken_bets += other.broken_bets;
         self.recoveries += other.recoveries;

@@ -106,6 +106,20 @@ fn a_late_event_does_no_harm_to_an_lp_that_is_logged_or_lags() {
 }
 
 #[test]
+fn an_event_at_the_border_waits_until_it_is_safe_while_others_run_ahead() {
+    let on_the_border = |lps| on(0.25).with_border(lps, 3.0);
+    assert_eq!(broken(&holds(&arming(|_| Ok(())), &on_the_border(vec![1]))), 0);
+    assert!(broken(&holds(&arming(|_| Ok(())), &on_the_border(vec![0]))) > 0);
+}
+
+#[test]
+fn nothing_is_bet_after_a_cross_state_access() {
+    let kernel = reckless(&Kernel::new().end(30.0), 2, 0).learning(Learning::Rash(40));
+    let learnt = kernel.run(crate::joins::visitors(12)).unwrap().summary.learnt;
+    assert_eq!((learnt.lookahead, learnt.replayed_events), (None, 0));
+}
+
+#[test]
 fn the_waiting_events_of_a_lagging_lp_move_with_it_at_a_cut() {
     let model = arming(|_| panic!("a lagging LP does not speculate"));
     let base = Kernel::new().end(40.0);

@@ -1,13 +1,17 @@
 //! What a run counts about itself is exact, however much it has rolled back.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use warpline::advanced::{Executor, Worker};
 use warpline::prelude::*;
-use warpline::strategy::{Allocation, Needs, Observation, Plan, Review, Traffic};
+use warpline::strategy::{
+    Allocation, Checkpointer, Checkpointing, Needs, Observation, Plan, Review, Traffic,
+};
 use warpline::{Error, Totals};
 use warpline_verify::Seeded;
 
+use crate::joins::visitors;
 use crate::script::{Script, reckless};
 
 /// At each whole time, each of eight LPs sends to itself and to the next.
@@ -153,6 +157,77 @@ fn an_executor_sees_events_and_null_messages_cross() {
     let totals = kernel.run(Script { lookahead: 0.5, ..ring() }).unwrap().summary.totals;
     let (sent, received) = *counting.1.lock().unwrap();
     assert_eq!(sent, totals.remote_messages + totals.null_messages);
-    // The last null messages may still be on their way.
-    assert!((sent - 4..=sent).contains(&received) && totals.null_messages > 50, "{received} of {sent}");
+    // A null message may be replaced by the next before it is read.
+    let heard = totals.remote_messages + totals.null_messages / 8..=sent;
+    assert!(heard.contains(&received) && totals.null_messages > 50, "{received} of {sent}");
+}
+
+#[test]
+fn a_state_that_is_only_read_is_not_sent_back() {
+    let messages = [false, true].map(|writes| {
+        let model = Script::new(
+            2,
+            |ctx| (ctx.lp()..1).for_each(|lp| ctx.send(lp, 1.0, 0)),
+            move |state, _, ctx| {
+                *state = if writes { *ctx.access(1)? } else { *ctx.read(1)? };
+                Ok(())
+            },
+        );
+        let counting = Counting(Seeded::new(0), Arc::default());
+        reckless(&Kernel::new(), 2, 0).executor(counting.clone()).run(model).unwrap();
+        counting.1.lock().unwrap().0
+    });
+    assert_eq!(messages, [2, 3]);
+}
+
+/// Copies the state at each save, but calls only every third save a checkpoint, and counts those.
+#[derive(Clone, Default)]
+struct Thirds {
+    saves: u64,
+    checkpoints: Arc<AtomicU64>,
+}
+
+impl Checkpointing<Script> for Thirds {
+    type Checkpointer = Thirds;
+
+    fn create(&self, _: usize) -> Thirds {
+        self.clone()
+    }
+}
+
+impl Checkpointer<Script> for Thirds {
+    type Saved = (u64, bool);
+
+    fn save(&mut self, _: usize, state: &mut u64, _: Option<(&Script, &u64)>) -> (u64, bool) {
+        self.saves += 1;
+        self.checkpoints.fetch_add(self.saves.is_multiple_of(3).into(), Relaxed);
+        (*state, self.saves.is_multiple_of(3))
+    }
+
+    fn is_checkpoint(&self, saved: &(u64, bool)) -> bool {
+        saved.1
+    }
+
+    fn reset(&mut self, _: usize) {}
+
+    fn wants_commits(&self) -> bool {
+        false
+    }
+
+    fn undo(&mut self, _: usize, state: &mut u64, saved: (u64, bool), _: impl FnOnce(&mut u64, u64) -> bool) {
+        *state = saved.0;
+    }
+}
+
+#[test]
+fn checkpoints_are_counted_whether_their_events_commit_roll_back_or_are_suspended() {
+    let thirds = Thirds::default();
+    let totals = reckless(&Kernel::new().end(20.0), 3, 0)
+        .checkpoint(thirds.clone())
+        .run(visitors(12))
+        .unwrap()
+        .summary
+        .totals;
+    assert!(totals.suspended_calls > 10 && totals.rollbacks > 10, "{totals:?}");
+    assert_eq!(totals.checkpoints, thirds.checkpoints.load(Relaxed));
 }

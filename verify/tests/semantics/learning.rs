@@ -14,6 +14,8 @@ const END: f64 = 300.0;
 /// LPs are numbered in strides of this length around the ring, so that blocks of ids cut nearly every link.
 const STRIDE: (u32, u32) = (101, 109);
 const MONITOR: LpId = SITES;
+/// The bit of a token that a site has kept.
+const KEPT: u64 = 2;
 
 /// Tokens walk a ring of sites with delays from 1 to 2. A state owns heap data, so it is slow to clone.
 #[derive(Clone, Copy, Default)]
@@ -27,6 +29,10 @@ struct Ring {
     stop_at: Option<f64>,
     is_cautious: bool,
     is_linked: bool,
+    /// Whether a site keeps a token for the delay, and then hands it on at once.
+    hands_over: bool,
+    /// Whether one site in eight then keeps it for any time up to the delay.
+    is_hasty: bool,
 }
 
 fn lp(site: u32) -> LpId {
@@ -70,6 +76,14 @@ impl Model for Ring {
         let site = ctx.lp() * STRIDE.1 % SITES;
         let next = site + if ctx.rng().random() { 1 } else { SITES - 1 };
         let delay = 1.0 + ctx.rng().random::<f64>();
+        if self.hands_over {
+            let share = if self.is_hasty && site % 8 == 0 { ctx.rng().random() } else { 1.0 };
+            match token & KEPT {
+                0 => ctx.send(ctx.lp(), share * if self.ticks { delay.round() } else { delay }, KEPT),
+                _ => ctx.send(lp(next), 0.0, 0),
+            }
+            return Ok(());
+        }
         ctx.send(lp(next), if self.ticks { delay.round() } else { delay }, *hash & !1);
         if self.reports && ctx.rng().random_ratio(1, 20) {
             ctx.send(MONITOR, 0.0, *hash | 1);
@@ -135,6 +149,26 @@ fn a_quick_link_that_appears_late_breaks_the_bet_and_is_then_allowed_for() {
     assert!((1..=3).contains(&learnt.broken_bets), "{learnt:?}");
     assert!(learnt.replayed_events < summary.totals.committed_events / 2, "{learnt:?}");
     assert!(unlogged_share(&summary) > 0.6, "{summary:?}");
+}
+
+#[test]
+fn sites_that_hand_tokens_on_at_once_run_unlogged_behind_a_border() {
+    let borders = [false, true].map(|is_hasty| {
+        let summary =
+            run(Kernel::new(), 2, Ring { hands_over: true, is_hasty, is_linked: true, ..Ring::default() });
+        let learnt = &summary.learnt;
+        assert!(learnt.lookahead == Some(0.0) && (0.0..1.0).contains(&learnt.lead), "{learnt:?}");
+        assert!(learnt.broken_bets <= u64::from(is_hasty) && unlogged_share(&summary) > 0.5, "{summary:?}");
+        learnt.border_lps
+    });
+    assert!(borders[0] == 4 && (4..=8).contains(&borders[1]), "{borders:?}");
+}
+
+#[test]
+fn with_whole_ticks_and_no_lookahead_there_is_no_border() {
+    let summary =
+        run(Kernel::new(), 2, Ring { hands_over: true, ticks: true, is_linked: true, ..Ring::default() });
+    assert_eq!(summary.learnt.border_lps, 0);
 }
 
 #[test]

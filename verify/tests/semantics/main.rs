@@ -16,6 +16,7 @@ mod memory;
 mod order;
 mod output;
 mod outside;
+mod pressure;
 mod protocols;
 mod regressions;
 #[cfg(target_os = "linux")]

@@ -1,5 +1,6 @@
 //! A handler that is not repeatable has no right result, but it never hangs the run or breaks the kernel.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use warpline::checkpoint::Periodic;
@@ -66,4 +67,16 @@ fn it_is_also_caught_if_it_shows_only_after_thousands_of_rollbacks() {
     let kernel = reckless(&Kernel::new(), 3, 0);
     assert!(kernel.clone().end(250.0).run(model.clone()).unwrap().summary.totals.rollbacks > 1000);
     assert!(is_caught(kernel.end(2000.0).run(model), true));
+}
+
+#[test]
+fn the_run_ends_as_soon_as_it_is_caught() {
+    let (model, calls) = (fickle(0.0), Arc::new(AtomicU64::new(0)));
+    let (hop, counter) = (Arc::clone(&model.handle), Arc::clone(&calls));
+    let handle = Arc::new(move |state: &mut u64, event, ctx: Ctx| {
+        counter.fetch_add(1, Ordering::Relaxed);
+        hop(state, event, ctx)
+    });
+    assert!(is_caught(reckless(&Kernel::new().end(1000.0), 3, 0).run(Script { handle, ..model }), true));
+    assert!(calls.load(Ordering::Relaxed) < 2000);
 }

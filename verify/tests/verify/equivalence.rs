@@ -39,7 +39,7 @@ fn generated_cases_give_the_serial_result() -> Result<(), Failure> {
         coverage.failures,
     ];
     assert!(features.iter().all(|&count| count > coverage.cases / 50), "{features:?} in {coverage:?}");
-    let rarer = [coverage.learnt_placements, coverage.lagging, coverage.recoveries];
+    let rarer = [coverage.learnt_placements, coverage.lagging, coverage.borders, coverage.recoveries];
     assert!(rarer.iter().all(|&count| count > coverage.cases / 200), "{rarer:?} in {coverage:?}");
     Ok(())
 }
@@ -98,7 +98,7 @@ fn cancelled_copies_do_not_multiply_along_a_chain_whose_anti_messages_lag() -> R
 fn a_cut_gets_back_the_events_that_a_lagging_lp_still_holds() -> Result<(), Failure> {
     let case = "0e6d176242a052eb5d30850fc6e42199453fe0094fdddd8778a99020e84878875c150001fda6424035edea7b5136\
          6a73bd6aa3579697bc7b99495dafe8a07f60369ecf87bca179dd00b64cb1d679549470610562c065341fa500f64d\
-         c4d3be984e2d035fb7071ff85b0e9c7ae3afe6dfc6d617e05f09f6cbf52478f3dee3da37ff835e788754a0";
+         c4d3be984e2d035fb7071ff85b0e9c7ae3afe6dfc60017e05f09f6cbf52478f3dee3da37ff835e788754a0";
     assert!(Case::from_hex(case).unwrap().check()?.lagging > 0);
     Ok(())
 }

@@ -10,7 +10,7 @@ use crate::wrong::{Copies, Tree};
 
 type Count = fn(&Coverage) -> u64;
 
-const PATHS: [(&str, Count); 18] = [
+const PATHS: [(&str, Count); 19] = [
     ("anti-messages", |run| run.totals.anti_messages),
     ("rollbacks beside unlogged events", |run| run.totals.rollbacks.min(run.totals.unlogged_events)),
     ("rendezvous", |run| run.totals.rendezvous),
@@ -25,6 +25,7 @@ const PATHS: [(&str, Count); 18] = [
     ("learnt bets", |run| run.learnt_bets),
     ("learnt placements", |run| run.learnt_placements),
     ("lagging LPs", |run| run.lagging),
+    ("borders", |run| run.borders),
     ("recoveries from a copy", |run| run.recoveries),
     ("rebinds", |run| run.rebinds),
     ("stops", |run| run.stops),

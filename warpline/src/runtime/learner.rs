@@ -2,8 +2,9 @@
 //!
 //! It takes *looks* at the run. The first samples every event for a moment. Each later one spreads its sample over
 //! seven times as many events as have run before it, so learning costs an ever smaller share. At the end of a look
-//! the sample becomes a graph (`graph.rs`), from which come a placement (`placement.rs`) and a bet (`odds.rs`).
+//! the sample becomes a graph (`graph.rs`), from which come a placement (`placement.rs`) and a bet (`odds.rs`, `border.rs`).
 
+mod border;
 mod graph;
 mod judge;
 mod lesson;

@@ -31,6 +31,10 @@ pub struct Learnt {
     pub logged_lps: u64,
     /// The LPs that it let lag behind all others.
     pub lagging_lps: u64,
+    /// The LPs at its border, whose events a worker waited for.
+    pub border_lps: u64,
+    /// How much further than the lookahead the events of all other LPs could run.
+    pub lead: f64,
     /// How often an event came too late for a bet, so that the run went back to a copy.
     pub broken_bets: u64,
     /// The copies that it took of all states and pending events.
@@ -43,5 +47,6 @@ impl Learnt {
     pub(crate) fn note(&mut self, bet: &Bet) {
         self.lookahead = Some(bet.lookahead);
         (self.logged_lps, self.lagging_lps) = (bet.logged.len() as u64, bet.lagging.len() as u64);
+        (self.border_lps, self.lead) = (bet.border.len() as u64, bet.lead);
     }
 }

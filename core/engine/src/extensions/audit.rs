@@ -26,7 +26,7 @@ impl<M: Model> EventObserver<M> for Audit {
     fn undone(&mut self, worker: &mut TimeWarp<M>, undone: &Undone<M::Event>) {
         let Some(event) = undone.event.as_ref().filter(|_| undone.oldest && undone.alone) else { return };
         self.rollbacks += 1;
-        if self.rollbacks > FIRST && !self.rollbacks.is_multiple_of(ONE_IN) {
+        if !is_checked(self.rollbacks) {
             return;
         }
         let mut copy = worker.lps[worker.route.slot(undone.label.lp)].lp.clone();
@@ -62,6 +62,11 @@ impl<M: Model> EventObserver<M> for Audit {
     }
 }
 
+/// Whether the rollback with this `number`, counted from 1, is one that is checked.
+fn is_checked(number: u64) -> bool {
+    number <= FIRST || number.is_multiple_of(ONE_IN)
+}
+
 /// Whether two runs of a handler sent the same keys to the same LPs, in any order.
 fn are_same_sends(first: &[Label], second: &mut dyn Iterator<Item = Label>) -> bool {
     sorted(&mut first.iter().copied()) == sorted(second)
@@ -71,4 +76,14 @@ fn sorted(sends: &mut dyn Iterator<Item = Label>) -> Vec<(Key, LpId)> {
     let mut sends: Vec<(Key, LpId)> = sends.map(|sent| (sent.key, sent.lp)).collect();
     sends.sort_unstable();
     sends
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_first_rollbacks_are_all_checked_and_a_few_of_the_rest() {
+        assert!((1..600).filter(|&number| is_checked(number)).eq((1..=16).chain([256, 512])));
+    }
 }

@@ -148,6 +148,7 @@ impl<M: Model> EventObserver<M> for Measurement {
         self.count(&worker.route, (event, self.handler_nanos), sent_to, 1);
         if let Some(index) = index {
             self.uncommitted.push_back((index, self.handler_nanos));
+            debug_assert!(self.uncommitted.len() <= worker.parts.log_indices().count());
         }
     }
 
@@ -172,11 +173,27 @@ impl<M: Model> EventObserver<M> for Measurement {
     }
 
     fn committed(&mut self, worker: &mut TimeWarp<M>) {
-        let first = worker.parts.log_indices().start;
-        self.uncommitted.drain(..self.uncommitted.partition_point(|&(index, _)| index < first));
+        forget_before(&mut self.uncommitted, worker.parts.log_indices().start);
     }
 
     fn take_measurements(&mut self, measurements: &mut Measurements) {
         self.hand_over(measurements);
+    }
+}
+
+/// Drops the timings of the entries before the `first` that the log still has.
+fn forget_before(timings: &mut VecDeque<(u64, u64)>, first: u64) {
+    timings.drain(..timings.partition_point(|&(index, _)| index < first));
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_timing_is_kept_for_as_long_as_its_entry_is() {
+        let mut timings = VecDeque::from([(1, 10), (2, 20), (4, 40), (7, 70)]);
+        forget_before(&mut timings, 4);
+        assert_eq!(timings, [(4, 40), (7, 70)]);
     }
 }

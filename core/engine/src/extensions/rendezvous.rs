@@ -111,7 +111,7 @@ impl<M: Model> Rendezvous<M> {
             .around(observers, || warpline_core::internal::handle(&**model, own, &envelope, outbox, reach));
 
         if let Some(wanted) = worker.outbox.wanted {
-            if key.step() + 3 <= Key::LAST_STEP {
+            if can_wait_again(key.step()) {
                 worker.outbox.discard();
                 for _ in index..worker.parts.log_indices().end {
                     drop(worker.abandon());
@@ -357,4 +357,19 @@ fn by_owner<T>(routes: &Routes, mut items: Vec<(LpId, T)>) -> Vec<Vec<(LpId, T)>
         });
     }
     groups
+}
+
+/// Whether the keys after this `step` of an event have room for a start, its ack and the unblock at the end.
+fn can_wait_again(step: u32) -> bool {
+    step + 3 <= Key::LAST_STEP
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_event_can_wait_as_often_as_its_error_says() {
+        assert_eq!((0..1 << 17).step_by(2).filter(|&step| can_wait_again(step)).count(), 32_767);
+    }
 }

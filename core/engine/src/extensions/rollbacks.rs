@@ -46,9 +46,10 @@ impl Rollbacks {
             events: self.events,
             culprit: self.culprit,
         };
-        // A rollback has no place in the order of events. With the least key, nothing holds it back.
+        // A rollback has no place in the order of events. With the least key, nothing holds it back, and with
+        // one source for all workers, the rollbacks come in the order in which they happened.
         let output = Output { key: init_key(0), lp: trace.lp, item: Item::Rollback(Box::new(trace)) };
-        worker.shared.send_output(vec![output]);
+        worker.shared.send_output(0, vec![output]);
     }
 }
 

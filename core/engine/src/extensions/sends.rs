@@ -36,6 +36,7 @@ impl<M: Model> EventObserver<M> for SendSampler {
         let is_due = worker.totals.calls() >= self.next_run;
         let Some(sampling) = worker.settings.sampling.filter(|_| is_due) else { return };
         let now = event.key.time();
+        self.sample.ties += usize::from(self.run.0 > 0 && now == self.run.2 && event.key.depth() == 0);
         self.run = match self.run {
             (0, ..) => (1, now, now),
             (events, first, last) => (events + 1, first.min(now), last.max(now)),
@@ -43,7 +44,11 @@ impl<M: Model> EventObserver<M> for SendSampler {
         let room = (SURPLUS * sampling.sends).saturating_sub(self.sample.sends.len());
         for sent in worker.outbox.sent.iter().take(room) {
             let (time, delay) = ((now - sampling.since) as f32, ((sent.time() - now) as f32).min(f32::MAX));
-            growth::push(&mut self.sample.sends, SampledSend { from: event.lp, to: sent.lp(), time, delay });
+            let is_onward = event.key.sender() != event.lp;
+            growth::push(
+                &mut self.sample.sends,
+                SampledSend { from: event.lp, to: sent.lp(), time, delay, is_onward },
+            );
             self.sample.is_cautious |= !worker.model.may_speculate(sent.lp(), sent.event());
         }
         worker.epoch.wants_cut |= self.sample.sends.len() >= sampling.sends;

@@ -13,7 +13,7 @@ use warpline_core::internal::{Label, Pressure, lp};
 
 use warpline_core::{Key, Model};
 
-use super::counters::LogSize;
+use super::counters::{LogSize, Memory};
 use super::glide::Glide;
 use super::{Composition, Extensions, Parallel, Slot, Span, TimeWarp};
 use crate::gvt::Report;
@@ -253,7 +253,7 @@ impl<M: Model> TimeWarp<M> {
         );
         let entries = self.parts.log_indices().count();
         Span::Fossils.around(extensions.awake().1, || self.collect_fossils());
-        self.shared.send_output(self.effects.commit(gvt));
+        self.shared.send_output(self.route.worker, self.effects.commit(gvt));
         if self.route.worker == 0 {
             // The output of `init` sorts before `START`, but the workers send it only as the first round
             // ends. So that round declares no output complete.
@@ -331,18 +331,16 @@ impl<M: Model> TimeWarp<M> {
         let (costs, entry_bytes) = self.parts.take_costs();
         let size = LogSize { entries, entry_bytes, lps: self.lps.len(), heap_bytes: self.gauge.heap_bytes() };
         size.count(&costs, &mut self.totals);
-        // Resident memory beyond the counted bytes is taken to be heap data of the states.
-        let uncounted = self.outbox.pulse.resident().saturating_sub(used);
-        let heap = (self.gauge.heap_bytes() + uncounted / self.shared.local.len() as u64) as f64;
-        let used = used + uncounted;
-        let free = self.settings.memory_limit.saturating_sub(used) as f64 / self.shared.workers() as f64
-            - heap * costs.copies_per_lp;
-        // Holes and free places can take as much room as the entries do. Only half of the free memory is
-        // used, as a ring that grows doubles.
-        let entry = 2 * entry_bytes;
-        let room = free / 2.0 / (entry as f64 + costs.copies_per_event * heap / self.lps.len().max(1) as f64);
+        let (resident, limit) = (self.outbox.pulse.resident(), self.settings.memory_limit);
+        let memory = Memory {
+            used,
+            resident,
+            limit,
+            workers: self.shared.workers(),
+            local_workers: self.shared.local.len(),
+        };
         self.pacer.charge_states((costs.save_seconds, costs.restore_seconds));
-        self.pacer.tune(&self.epoch, self.parts.pending(), room as usize);
+        self.pacer.tune(&self.epoch, self.parts.pending(), size.room(&costs, memory));
     }
 }
 

@@ -34,7 +34,30 @@ pub(super) struct LogSize {
     pub heap_bytes: u64,
 }
 
+/// How the memory of a run stands, in bytes, and how many workers share it.
+pub(super) struct Memory {
+    /// What all workers have counted, and what this process really uses.
+    pub used: u64,
+    pub resident: u64,
+    pub limit: u64,
+    pub workers: usize,
+    pub local_workers: usize,
+}
+
 impl LogSize {
+    /// The most entries that this worker's share of the free `memory` allows.
+    pub fn room(&self, costs: &Costs, memory: Memory) -> usize {
+        // Resident memory beyond the counted bytes is taken to be heap data of the states.
+        let uncounted = memory.resident.saturating_sub(memory.used);
+        let heap = (self.heap_bytes + uncounted / memory.local_workers as u64) as f64;
+        let share = memory.limit.saturating_sub(memory.used + uncounted) as f64 / memory.workers as f64;
+        let free = share - heap * costs.copies_per_lp;
+        // Holes and free places can take as much room as the entries do. Only half of the free memory is
+        // used, as a ring that grows doubles.
+        let entry = (2 * self.entry_bytes) as f64 + costs.copies_per_event * heap / self.lps.max(1) as f64;
+        (free / 2.0 / entry) as usize
+    }
+
     /// Adds to `totals` what the log holds, and what the checkpointer has told in its `costs`.
     pub fn count(&self, costs: &Costs, totals: &mut Totals) {
         totals.tuned_checkpoints += costs.tuned_checkpoints;
@@ -74,5 +97,18 @@ mod tests {
         });
         assert_eq!(peaks, [0, 10 * (64 + 7 + 125) + 3900, 5860]);
         assert_eq!((totals.tuned_checkpoints, totals.tuned_intervals), (6, 33));
+    }
+
+    #[test]
+    fn the_log_gets_half_of_its_share_of_what_is_neither_counted_nor_resident() {
+        let size = LogSize { entries: 0, entry_bytes: 50, lps: 5, heap_bytes: 1000 };
+        let room = |resident| {
+            let memory = Memory { used: 20_000, resident, limit: 1_000_000, workers: 4, local_workers: 2 };
+            size.room(&Costs::copies(0.5, 3.0), memory)
+        };
+        assert_eq!(
+            [0, 28_000, 2_000_000].map(room),
+            [(245_000 - 3000) / 2 / 200, (243_000 - 15_000) / 2 / 600, 0]
+        );
     }
 }

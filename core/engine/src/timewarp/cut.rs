@@ -222,6 +222,6 @@ impl<M: Model> TimeWarp<M> {
 
     /// The seconds that the executor has charged this worker with since it was last measured.
     pub fn seconds(&self) -> f64 {
-        self.pacer.time.busy + self.pacer.time.idle
+        self.pacer.seconds()
     }
 }

@@ -17,6 +17,14 @@ pub struct Channel {
     pub greatest: u32,
 }
 
+impl Channel {
+    /// Whether the first `sent` messages have all come.
+    #[inline]
+    pub fn has_all(&self, sent: u32) -> bool {
+        self.received == self.greatest && self.received.wrapping_sub(sent).cast_signed() >= 0
+    }
+}
+
 impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
     /// Sends the events in the outbox, which LP `from` wrote, and adds a receipt for each to the entry
     /// `index`, if there is one.
@@ -47,29 +55,23 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
             return self.parts.push(sent);
         }
         let to = self.send(label, |stamp| Message::Event(stamp, sent));
-        *self.messages_to(to.worker()) += 1;
+        *self.message_counts(to.worker()).0 += 1;
     }
 
     /// Adds `change`, which is 1 or -1, to the count of messages, if `sent` is one from LP `from` to another.
     pub fn count_message(&mut self, from: LpId, sent: Label, change: i64) {
         if sent.lp != from && sent.key.step() == 0 {
-            let count = self.messages_to(self.route.all.address(sent.lp).worker());
-            match count.checked_add_signed(change) {
-                Some(changed) => *count = changed,
-                // An LP has changed workers since the send, so it was counted as local and is now remote, or
-                // the reverse.
-                None if self.totals.local_messages > 0 => self.totals.local_messages -= 1,
-                None => self.totals.remote_messages -= 1,
-            }
+            change_count(self.message_counts(self.route.all.address(sent.lp).worker()), change);
         }
     }
 
-    /// The counter for messages to `worker`. Workers of one [team](crate::Settings::team) share a thread, so
+    /// The counter for messages to `worker`, and the other one. Workers of one [team](crate::Settings::team) share a thread, so
     /// messages between them count as local.
     #[inline(always)]
-    fn messages_to(&mut self, worker: usize) -> &mut u64 {
+    fn message_counts(&mut self, worker: usize) -> (&mut u64, &mut u64) {
         let near = (worker ^ self.route.worker) < self.settings.team;
-        if near { &mut self.totals.local_messages } else { &mut self.totals.remote_messages }
+        let (local, remote) = (&mut self.totals.local_messages, &mut self.totals.remote_messages);
+        if near { (local, remote) } else { (remote, local) }
     }
 
     /// Sends a message about the event `label` to the other worker that runs its LP, and counts it for GVT.
@@ -90,6 +92,15 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
     pub fn send_note(&mut self, worker: usize, note: Note<M>) {
         self.parts.send(Address::new(worker, 0), Message::Note(self.route.worker as u16, note));
         self.pacer.exchanged.0 += 1;
+    }
+}
+
+/// Adds `change` to a `count` of messages, or else to the `other`. An LP may have changed workers since a send, which
+/// was then counted as local and is now remote, or the reverse.
+fn change_count((count, other): (&mut u64, &mut u64), change: i64) {
+    match count.checked_add_signed(change) {
+        Some(changed) => *count = changed,
+        None => *other -= 1,
     }
 }
 
@@ -156,5 +167,20 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         core.pacer.prefetch_clocks(&core.shared);
         core.parts.port.flush();
         core.pacer.publish(&core.shared, core.route.worker, clock);
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_message_that_is_taken_back_leaves_the_other_count_if_its_own_has_none() {
+        let (mut count, mut other) = (1, 5);
+        let counts = [-1, -1, 1].map(|change| {
+            change_count((&mut count, &mut other), change);
+            (count, other)
+        });
+        assert_eq!(counts, [(0, 5), (0, 4), (1, 4)]);
     }
 }

@@ -13,8 +13,8 @@ use crate::memory::inline_bytes;
 
 impl<M: Model, C: Composition<M>> Parallel<M, C> {
     /// Runs a batch of events up to the horizon, and returns how many it took from the agenda.
-    /// `slowest` is the least clock of the other workers.
-    pub(super) fn execute_batch(&mut self, slowest: f64) -> usize {
+    /// `slowest` is the least clock of the other workers. If it `may_stride`, further batches can follow.
+    pub(super) fn execute_batch(&mut self, slowest: f64, may_stride: bool) -> usize {
         let core = &mut self.core;
         if !matches!(core.epoch.phase, Phase::Running | Phase::Closing) {
             return 0;
@@ -30,8 +30,15 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             entries if entries < core.pacer.pace.capacity => window,
             entries => Key::at(core.pacer.urgent_horizon(slowest, entries)),
         };
-        let mut batch =
-            Batch { horizon, safe: 0.0, proved: 0.0, unlogged: false, logs_safe: false, watched: false };
+        let mut batch = Batch {
+            horizon,
+            safe: 0.0,
+            proved: 0.0,
+            unlogged: false,
+            logs_safe: false,
+            waits: false,
+            watched: false,
+        };
         let (synchroniser, observers) = self.extensions.awake();
         if let Some(synchroniser) = synchroniser {
             core.pacer.saves_slowly = core.parts.checkpointer.wants_commits();
@@ -42,7 +49,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         }
         // Unlogged events fill no log, so nothing else would stop them while their output is not being read.
         if core.epoch.skips && core.shared.is_backlogged() {
-            batch.horizon = Key::START;
+            (batch.horizon, batch.waits) = (Key::START, false);
         }
         // The event at GVT is the earliest of all. Letting it pass the window rules out deadlock.
         batch.horizon = batch.horizon.max(core.epoch.committed.successor()).min(core.last_limit());
@@ -57,7 +64,12 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         core.outbox.pulse.begin_batch();
         let only_gvt = batch.horizon <= core.epoch.committed.successor();
         core.outbox.pulse.set_safe(if only_gvt { f64::INFINITY } else { batch.proved });
-        let taken = if batch.watched { self.run_watched(batch) } else { self.run_plain(batch) };
+        let (size, strides) = (core.pacer.pace.batch, core.pacer.strides());
+        let taken = match strides.filter(|_| may_stride && batch.waits) {
+            _ if batch.watched => self.run_watched(batch),
+            Some(size) => self.run_strides(&mut batch, size),
+            None => self.run_plain(&mut batch, size),
+        };
         let core = &mut self.core;
         core.outbox.pulse.end_speculation();
         let next = if taken < core.pacer.pace.batch { core.parts.agenda.floor() } else { 0.0 };
@@ -66,9 +78,8 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         taken
     }
 
-    /// Runs the safe events, and then speculates for as long as the batch lasts.
-    fn run_plain(&mut self, mut batch: Batch) -> usize {
-        let size = self.core.pacer.pace.batch;
+    /// Runs up to `size` events: the safe ones, and then others on speculation.
+    pub(super) fn run_plain(&mut self, batch: &mut Batch, size: usize) -> usize {
         let mut budget = size;
         let mut logged = batch.safe <= 0.0 || (batch.logs_safe && !batch.unlogged);
         while budget > 0 {
@@ -76,8 +87,8 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             let until = if logged { horizon } else { horizon.min(Key::at(batch.safe)) };
             let limit = self.core.cancelled.for_good.cap(until);
             let exit = match logged {
-                true => self.core.run_fast::<true>(&self.model, &limit, &batch, &mut budget),
-                false => self.core.run_fast::<false>(&self.model, &limit, &batch, &mut budget),
+                true => self.core.run_fast::<true>(&self.model, &limit, batch, &mut budget),
+                false => self.core.run_fast::<false>(&self.model, &limit, batch, &mut budget),
             };
             match exit {
                 Exit::Done if budget == 0 || self.core.outbox.pulse.is_overdue() => break,
@@ -86,11 +97,11 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
                 }
                 Exit::Done if logged || horizon <= Key::at(batch.safe) => break,
                 Exit::Done => logged = true,
-                Exit::Before(envelope) if self.core.must_wait(&batch, &envelope) => {
-                    self.core.put_off(&mut batch, envelope);
+                Exit::Before(envelope) if self.must_wait(batch, &envelope) => {
+                    self.core.put_off(batch, envelope);
                     budget += 1;
                 }
-                Exit::Before(envelope) => self.execute(&batch, envelope),
+                Exit::Before(envelope) => self.execute(batch, envelope),
                 Exit::After(label, traced, was_logged) => {
                     let index = was_logged.then(|| self.core.parts.log.indices().end - 1);
                     if !self.conclude(label, traced, index, false) {
@@ -116,7 +127,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
                 self.core.erased().drop_first_retracted();
                 continue;
             };
-            if self.core.must_wait(&batch, &envelope) {
+            if self.must_wait(&batch, &envelope) {
                 self.core.put_off(&mut batch, envelope);
                 continue;
             }
@@ -135,6 +146,22 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             }
         }
         taken
+    }
+
+    /// Whether the event may not run yet: its model forbids speculating on it, the synchroniser stops it, or an
+    /// anti-message must come first.
+    #[inline]
+    fn must_wait(&mut self, batch: &Batch, envelope: &Envelope<M::Event>) -> bool {
+        let core = &mut self.core;
+        let (Label { key, lp, .. }, slot) = (envelope.label, core.route.slot(envelope.lp()));
+        let is_too_soon = !core.model.may_speculate(lp, &envelope.event) && !core.is_safe(batch, key);
+        core.pacer.has_waited_to_be_safe |= is_too_soon;
+        is_too_soon
+            || (core.lps[slot].lags()
+                && !core.is_safe(batch, key)
+                && self.extensions.synchroniser.stops(key.time()))
+            || (core.lps[slot].against_newest(key).is_le()
+                && core.erased().has_run_other_incarnation(slot, envelope.label))
     }
 
     /// Runs any one event: a straggler, a cancelled event, one of a lagging LP or one of a watched batch.
@@ -225,18 +252,6 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
     /// Whether no event before this one can still come.
     fn is_safe(&self, batch: &Batch, key: Key) -> bool {
         key.time() < batch.proved || key.whole() <= self.epoch.committed
-    }
-
-    /// Whether the event may not run yet: its model forbids speculating on it, or an anti-message must come
-    /// first.
-    #[inline]
-    fn must_wait(&mut self, batch: &Batch, envelope: &Envelope<M::Event>) -> bool {
-        let (Label { key, lp, .. }, slot) = (envelope.label, self.route.slot(envelope.lp()));
-        let is_too_soon = !self.model.may_speculate(lp, &envelope.event) && !self.is_safe(batch, key);
-        self.pacer.has_waited_to_be_safe |= is_too_soon;
-        is_too_soon
-            || (self.lps[slot].against_newest(key).is_le()
-                && self.erased().has_run_other_incarnation(slot, envelope.label))
     }
 
     /// Returns an event to the agenda, and ends the batch before it.

@@ -4,7 +4,7 @@
 //! (`execute.rs`, `log.rs`). When a *straggler* arrives in an LP's past, the LP is rolled back, and
 //! *anti-messages* cancel what it had sent (`rollback.rs`, `exchange.rs`). *Global virtual time* (GVT)
 //! is the least key that can still run anywhere; the log before it is *fossil*, and is committed
-//! (`commit.rs`). Read the files in that order, starting from `work` below.
+//! (`commit.rs`). Read the files in that order, starting from `receive_and_execute` below.
 //!
 //! Everything else that a worker can do is an extension, which attaches at the seams in `seams.rs`.
 
@@ -24,6 +24,7 @@ mod parts;
 mod rollback;
 mod seams;
 mod slot;
+mod strides;
 mod succession;
 
 use std::sync::Arc;
@@ -34,6 +35,7 @@ pub use exchange::Channel;
 pub use message::{Message, Stamp};
 pub use note::{Join, Mail, Need, Note, Null, Parcel, Step, Transfer};
 use pacer::Pacer;
+pub(crate) use pacer::Waiting;
 pub use parts::{Composition, Parts, TypedParts, Undone};
 pub use seams::{Batch, EventObserver, Extensions, Intercepted, Observers, Rollback, Span, Synchroniser};
 pub use slot::{Slot, Treatment};
@@ -107,8 +109,9 @@ pub struct Parallel<M: Model, C: Composition<M>> {
     notes: Vec<(u16, Note<M>)>,
 }
 
-impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
-    fn work(&mut self) -> Progress {
+impl<M: Model, C: Composition<M>> Parallel<M, C> {
+    /// The first half of a step. If it `may_stride`, it can already send messages (`strides.rs`).
+    fn receive_and_execute(&mut self, may_stride: bool) -> Progress {
         match self.core.epoch.phase {
             Phase::Cut => return Progress::Cut,
             Phase::Init => return self.core.erased().init(),
@@ -118,9 +121,19 @@ impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
         // received all that the others sent up to the clocks that it goes by.
         let slowest = self.core.pacer.slowest(&self.core.shared, self.core.route.worker);
         let received = self.receive(); // anti-messages roll back here
-        let executed = self.execute_batch(slowest); // and stragglers here
+        let executed = self.execute_batch(slowest, may_stride); // and stragglers here
         self.core.pacer.count(executed);
         if received + executed > 0 { Progress::Busy } else { Progress::Idle }
+    }
+}
+
+impl<M: Model, C: Composition<M>> Steps for Parallel<M, C> {
+    fn step(&mut self) -> Progress {
+        self.receive_and_execute(true).max(self.share())
+    }
+
+    fn work(&mut self) -> Progress {
+        self.receive_and_execute(false)
     }
 
     fn share(&mut self) -> Progress {

@@ -17,6 +17,10 @@ const SHORTEST_STEP_NANOS: f64 = 1_000.0;
 const LONGEST_STEP_NANOS: f64 = 32_000.0;
 /// Within the lookahead a late message delays no one, so the step of a patient worker may be this long.
 const LONGEST_SAFE_STEP_NANOS: f64 = 100_000.0;
+/// A stride costs far less than a step, and may be this short.
+const SHORTEST_STRIDE_NANOS: f64 = 450.0;
+/// The strides in a step, if the pace is fixed.
+const FIXED_STRIDES: usize = 3;
 /// How many steps should fit in the window, so that a worker need not wait for a clock that is one step old.
 const STEPS_PER_WINDOW: f64 = 3.0;
 /// The nanoseconds of events between two reports to GVT, which make a *period*.
@@ -46,6 +50,18 @@ const PATIENCE_NANOS: u64 = 200_000;
 /// A patient worker has little to commit, and reports to GVT only once in this number of periods.
 const PERIODS_IF_PATIENT: usize = 4;
 
+/// What a worker can wait for in an epoch, in place of speculating.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Waiting {
+    /// The lookahead between workers, and the lead of a bet.
+    pub lookahead: f64,
+    pub lead: f64,
+    /// Whether the others' promises can be read at any moment.
+    pub has_beacons: bool,
+    /// Whether the protocol never speculates.
+    pub always: bool,
+}
+
 pub(crate) struct Pacer {
     pub pace: Pace,
     fixed: Option<Pace>,
@@ -66,6 +82,9 @@ pub(crate) struct Pacer {
     /// Whether the worker is patient, and the nanoseconds that it has waited since events last became safe.
     is_patient: bool,
     waited: u64,
+    waiting: Waiting,
+    /// The most events in a step of several strides, if the worker takes those.
+    strides: Option<usize>,
     /// Whether the lookahead is too short to be worth its null messages, unless an event `has_waited_to_be_safe`.
     is_narrow: bool,
     pub has_waited_to_be_safe: bool,
@@ -111,6 +130,8 @@ impl Pacer {
             slow: fixed.is_none(),
             is_patient: false,
             waited: 0,
+            waiting: Waiting::default(),
+            strides: None,
             is_narrow: false,
             has_waited_to_be_safe: false,
             saves_slowly: false,
@@ -198,9 +219,18 @@ impl Pacer {
         self.idle_steps = if events == 0 { self.idle_steps + 1 } else { 0 };
     }
 
-    /// Takes the lookahead between workers, for an epoch.
-    pub fn set_lookahead(&mut self, lookahead: f64) {
-        self.feedback.lookahead = lookahead;
+    pub fn set_waiting(&mut self, waiting: Waiting) {
+        (self.waiting, self.feedback.lookahead) = (waiting, waiting.lookahead);
+        // A lead is of use only to a worker that waits, and with a fixed pace nothing else would make it.
+        if let Some(pace) = self.fixed {
+            self.is_patient = waiting.lead > 0.0;
+            self.strides = self.is_patient.then_some(FIXED_STRIDES * pace.batch);
+        }
+    }
+
+    #[inline]
+    pub fn strides(&self) -> Option<usize> {
+        self.strides.filter(|_| !self.slow)
     }
 
     /// Whether to wait rather than speculate. `advanced` says whether more events have become safe since the last
@@ -264,6 +294,10 @@ impl Pacer {
         }
     }
 
+    pub fn seconds(&self) -> f64 {
+        self.time.busy + self.time.idle
+    }
+
     /// Takes the checkpointer's own timings, unless the run is to be repeatable.
     pub fn charge_states(&mut self, (saving, restoring): (f64, f64)) {
         if self.fixed.is_none() {
@@ -317,8 +351,16 @@ impl Pacer {
             && !self.saves_slowly
             && !bets
             && nanos < SHORTEST_STEP_NANOS;
-        self.is_patient =
-            feedback.lookahead * rate >= WIDE_EVENTS && !self.slow && (self.saves_slowly || bets);
+        let is_wide = (feedback.lookahead + self.waiting.lead) * rate >= WIDE_EVENTS;
+        self.is_patient = is_wide && !self.slow && (self.saves_slowly || bets);
+        let safe_step = ((LONGEST_SAFE_STEP_NANOS * per_nano) as usize).clamp(1, MAX_BATCH);
+        let takes_strides = self.waiting.has_beacons && (self.is_patient || self.waiting.always);
+        self.strides = takes_strides.then_some(safe_step);
+        if takes_strides {
+            self.pace.batch =
+                (within_lookahead.max(SHORTEST_STRIDE_NANOS * per_nano) as usize).clamp(1, safe_step);
+            return;
+        }
         let longest = match LONGEST_STEP_NANOS * per_nano {
             longest if self.is_patient && within_lookahead > longest => {
                 within_lookahead.min(LONGEST_SAFE_STEP_NANOS * per_nano)
@@ -355,5 +397,32 @@ mod tests {
             [1000, 1499, 2000].map(|entries| pacer.urgent_horizon(10.0, entries))
         };
         assert_eq!([1000, 1400, 9000].map(horizons), [[0.0; 3], [12.0, 0.0, 0.0], [12.0, 12.0, 0.0]]);
+    }
+
+    #[test]
+    fn its_clock_runs_while_it_works_and_while_it_waits() {
+        let mut pacer = Pacer::new(None, Box::new(Eight), 0.0, 0);
+        pacer.charge(true, 2_000_000_000);
+        pacer.charge(false, 3_000_000_000);
+        assert_eq!(pacer.seconds(), 5.0);
+    }
+
+    #[test]
+    fn a_worker_that_waits_for_beacons_takes_strides_of_a_third_of_the_lookahead() {
+        let pace = |waiting: Waiting, bets| {
+            let mut pacer = Pacer::new(None, Box::new(Eight), 0.0, 0);
+            pacer.set_waiting(waiting);
+            let mut feedback = pacer.feedback;
+            (feedback.events, feedback.busy_seconds, pacer.slow, pacer.pace.period) =
+                (1000, 1e-4, false, 500);
+            pacer.tune_pace(&feedback, 30.0, bets);
+            pacer.strides().map(|events| (pacer.pace.batch, events / 100))
+        };
+        let wide = Waiting { lookahead: 10.0, lead: 0.0, has_beacons: true, always: false };
+        let narrow = Waiting { lookahead: 0.1, ..wide };
+        assert_eq!([pace(wide, true), pace(Waiting { always: true, ..wide }, false)], [Some((100, 10)); 2]);
+        assert_eq!(pace(Waiting { lead: 2.0, ..narrow }, true), Some((4, 10)));
+        let silent = Waiting { has_beacons: false, ..wide };
+        assert_eq!([pace(wide, false), pace(narrow, true), pace(silent, true)], [None; 3]);
     }
 }

@@ -68,6 +68,8 @@ pub struct Batch {
     pub unlogged: bool,
     /// Whether safe events are logged, whatever the checkpointer wants. `unlogged` overrides this.
     pub logs_safe: bool,
+    /// Whether the horizon is what the other workers have promised, so that it may be [extended](Synchroniser::extend).
+    pub waits: bool,
     /// Whether each event passes the extensions, and so avoids the fast path.
     pub watched: bool,
 }
@@ -137,8 +139,17 @@ pub trait Synchroniser<M: Model>: Send {
     /// Changes the terms of the next batch, after all messages have been taken in.
     fn plan_batch(&mut self, worker: &mut TimeWarp<M>, batch: &mut Batch);
 
-    /// May keep an event of a [lagging](super::Treatment::Lagging) LP out of the agenda for now. Otherwise it
-    /// returns the event.
+    /// Moves the horizon of a batch that [waits](Batch::waits) to what is promised by now.
+    fn extend(&mut self, worker: &mut TimeWarp<M>, batch: &mut Batch) {
+        unreachable!("this synchroniser makes no batch wait")
+    }
+
+    /// Whether the batch must end before an event of a [lagging](super::Treatment::Lagging) LP at this `time`.
+    fn stops(&mut self, time: f64) -> bool {
+        unreachable!("this synchroniser lets no LP lag")
+    }
+
+    /// May keep any other event of such an LP out of the agenda for now. Otherwise it returns the event.
     fn hold(&mut self, envelope: Envelope<M::Event>) -> Option<Envelope<M::Event>> {
         unreachable!("this synchroniser lets no LP lag")
     }

@@ -18,7 +18,7 @@ pub enum Treatment {
     Usual,
     /// Its events are logged even if the batch takes them to be safe.
     Logged,
-    /// Its events must pass [`Synchroniser::hold`](super::Synchroniser::hold).
+    /// Its events must pass [`Synchroniser::stops`](super::Synchroniser::stops) and then `hold`.
     Lagging,
 }
 

@@ -70,6 +70,8 @@ struct Threads {
     /// The steps of the first worker so far, and those between which loom explores, unless it explores all.
     steps: usize,
     explored: Option<(usize, usize)>,
+    /// Whether loom is to stop exploring after the next epoch.
+    explores_one_epoch: bool,
 }
 
 fn drive(mut worker: Worker, tend: &mut dyn FnMut(f64)) -> Worker {
@@ -101,6 +103,9 @@ impl Executor for Threads {
             tend(seconds);
         }));
         workers.extend((0..others).map(|member| self.pool.finish(member)));
+        if std::mem::take(&mut self.explores_one_epoch) {
+            loom::stop_exploring();
+        }
         Ok(())
     }
 
@@ -134,6 +139,8 @@ struct Scene {
     delivery: AnyDelivery,
     /// Whether the run samples its sends up to the first cut, and then bets on their least delay.
     learns: bool,
+    /// Whether it bets on a lookahead of 1 and a lead of 5, with LP 1 at the border.
+    leads: bool,
     /// Whether an LP joins the other worker after one rendezvous. GVT then follows every event, so that it can.
     joins: bool,
     /// See [`Threads::explored`].
@@ -148,6 +155,7 @@ impl Scene {
             lookahead: 0.0,
             delivery: AnyDelivery::Mpsc,
             learns: false,
+            leads: false,
             joins: false,
             explored: None,
         }
@@ -162,6 +170,7 @@ impl Scene {
         let pace = Some(if self.joins { Pace::new(1, 1, 2, None) } else { Pace::new(8, 8, 64, None) });
         let learns = self.learns;
         let mut settings = Settings { protocol, pace, learns, sampling, ..Settings::default() };
+        settings.bet = self.leads.then(|| Arc::new(Bet::new(1.0, vec![], vec![]).with_border(vec![1], 5.0)));
         settings.needs.join_after = self.joins.into();
         let factory = WorkerFactory::new(
             Heap,
@@ -195,7 +204,10 @@ impl Scene {
                     .place_and_bet(engine.plan().clone(), Some(Bet::new(least.into(), vec![], vec![])))
                     .unwrap();
                 engine.copy();
-                loom::explore();
+                if self.explored.is_none() {
+                    threads.explores_one_epoch = true;
+                    loom::explore();
+                }
             }
         }
         (seen, *engine.totals(), engine.recoveries())
@@ -219,6 +231,19 @@ impl Scene {
                 note(&totals, recoveries);
             });
         });
+    }
+}
+
+/// Explores each stretch of three steps of `scene` in turn, with the rest in one order. `note` must count
+/// the `executions`.
+fn explore_in_stretches(scene: Scene, executions: &'static Tally, note: fn(&Totals, Recoveries)) {
+    for first in (1..).step_by(2) {
+        let before = executions.total();
+        Scene { explored: Some((first, first + 3)), ..scene }.explore(1, note);
+        // A stretch beyond the last step has nothing to explore.
+        if executions.total() == before + 1 {
+            break;
+        }
     }
 }
 
@@ -272,7 +297,7 @@ fn two_lps_that_ask_for_each_others_state_do_not_deadlock() {
 }
 
 /// One LP moves while the other still sends to it and asks for its state, and goes home at the cut. That takes too many
-/// rounds of GVT to explore at once, so each stretch of three steps is tried in turn, with the rest in one order.
+/// rounds of GVT to explore at once, so it is explored in stretches.
 #[test]
 fn an_lp_joins_the_other_worker_while_messages_follow_it() {
     static JOINED: Tally = Tally::new();
@@ -286,18 +311,10 @@ fn an_lp_joins_the_other_worker_while_messages_follow_it() {
         (0, 7.0, Action::Tell(3.0)),
     ];
     static EXECUTIONS: Tally = Tally::new();
-    for first in (1..).step_by(2) {
-        let before = EXECUTIONS.total();
-        let scene = Scene { joins: true, explored: Some((first, first + 3)), ..Scene::new(events, &[9.0]) };
-        scene.explore(1, |totals, _| {
-            EXECUTIONS.count(true);
-            JOINED.count(totals.joins > 0);
-        });
-        // A stretch beyond the last step has nothing to explore.
-        if EXECUTIONS.total() == before + 1 {
-            break;
-        }
-    }
+    explore_in_stretches(Scene { joins: true, ..Scene::new(events, &[9.0]) }, &EXECUTIONS, |totals, _| {
+        EXECUTIONS.count(true);
+        JOINED.count(totals.joins > 0);
+    });
     assert!(2 * JOINED.total() > EXECUTIONS.total());
 }
 
@@ -306,9 +323,29 @@ fn an_lp_joins_the_other_worker_while_messages_follow_it() {
 fn a_learnt_bet_that_breaks_goes_back_to_the_copy() {
     static BROKEN: [Tally; 2] = [const { Tally::new() }; 2];
     let events = &[(0, 1.0, Action::Tell(5.0)), (0, 3.0, Action::Tell(0.5)), (1, 4.0, Action::Rest)];
-    Scene { learns: true, ..Scene::new(events, &[2.0, 5.0]) }.explore(1, |totals, recoveries| {
+    let scene = Scene { learns: true, ..Scene::new(events, &[2.0, 5.0]) };
+    scene.explore(1, |totals, recoveries| {
         assert!(totals.unlogged_events > 0);
         BROKEN[recoveries.broken_bets as usize].count(true);
     });
     assert!(BROKEN.iter().all(|tally| tally.total() > 0), "the bet should both hold and break");
+
+    // That was the race alone. These go on through the recovery.
+    static EXECUTIONS: Tally = Tally::new();
+    static RECOVERED: Tally = Tally::new();
+    explore_in_stretches(scene, &EXECUTIONS, |_, recoveries| {
+        EXECUTIONS.count(true);
+        RECOVERED.count(recoveries.broken_bets > 0);
+    });
+    assert!(RECOVERED.total() > 100, "{} of {}", RECOVERED.total(), EXECUTIONS.total());
+}
+
+/// The promise of time 2 may be seen before the message that was sent ahead of it has come.
+#[test]
+fn a_promise_on_a_beacon_holds_only_after_the_messages_before_it() {
+    let events = &[(0, 0.5, Action::Tell(1.0)), (0, 3.0, Action::Rest), (1, 1.75, Action::Rest)];
+    let scene = Scene { leads: true, ..Scene::new(events, &[9.0]) };
+    scene.explore(2, |totals, recoveries| {
+        assert_eq!((totals.unlogged_events, recoveries.broken_bets), (4, 0))
+    });
 }

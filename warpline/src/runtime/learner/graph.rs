@@ -15,6 +15,30 @@ const FEWEST_DENSE: usize = 32;
 const PAIRS_PER_EDGE: usize = 3;
 const NONE: u32 = u32::MAX;
 
+/// The least of some delays, and about how many were near it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Least {
+    pub delay: f32,
+    pub near: u32,
+}
+
+impl Least {
+    const OF_NONE: Least = Least { delay: f32::MAX, near: 0 };
+
+    /// Whether some delay was 0, or less than `wanted`.
+    pub fn is_quick(&self, wanted: f64) -> bool {
+        f64::from(self.delay) < wanted || self.delay == 0.0
+    }
+
+    fn add(&mut self, delay: f32) {
+        if delay * NEAR < self.delay {
+            self.near = 0;
+        }
+        self.delay = self.delay.min(delay);
+        self.near += u32::from(delay <= self.delay * NEAR);
+    }
+}
+
 /// All sends from one node to another, or to itself.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Edge {
@@ -23,9 +47,7 @@ pub(super) struct Edge {
     /// The sends that teach and those that test. Both are 0 if the edge is known from elsewhere.
     pub teaching: u32,
     pub testing: u32,
-    /// Their least delay, and about how many were near it.
-    pub delay: f32,
-    pub near: u32,
+    pub least: Least,
     pub longest_delay: f32,
     /// The time of the last, and whether another had a different one. An event that was undone is sampled twice.
     time: f32,
@@ -39,8 +61,7 @@ impl Edge {
             to,
             teaching: 0,
             testing: 0,
-            delay,
-            near: 0,
+            least: Least { delay, near: 0 },
             longest_delay: 0.0,
             time: 0.0,
             is_repeated: false,
@@ -51,9 +72,8 @@ impl Edge {
         self.teaching + self.testing
     }
 
-    /// Whether some send has had no delay, or less than `wanted`.
     pub fn is_quick(&self, wanted: f64) -> bool {
-        f64::from(self.delay) < wanted || self.delay == 0.0
+        self.least.is_quick(wanted)
     }
 
     /// Whether only the testing sends show it.
@@ -64,11 +84,8 @@ impl Edge {
     fn add(&mut self, &SampledSend { time, delay, .. }: &SampledSend, tests: bool) {
         self.is_repeated |= std::mem::replace(&mut self.time, time) != time && self.sends() > 0;
         *(if tests { &mut self.testing } else { &mut self.teaching }) += 1;
-        if delay * NEAR < self.delay {
-            self.near = 0;
-        }
-        (self.delay, self.longest_delay) = (self.delay.min(delay), self.longest_delay.max(delay));
-        self.near += u32::from(delay <= self.delay * NEAR);
+        self.least.add(delay);
+        self.longest_delay = self.longest_delay.max(delay);
     }
 }
 
@@ -78,18 +95,27 @@ pub(super) struct Graph {
     nodes: Vec<u32>,
     pub edges: Vec<Edge>,
     pub sends: usize,
+    /// For each node, the least delay of what it sent on hearing from another LP, and the number of all such sends.
+    onward: Vec<Least>,
+    pub onward_sends: usize,
 }
 
 impl Graph {
     /// The graph of `sends` among this number of `lps`. It takes time for the sends, and not for each LP.
     pub fn new(lps: u32, sends: &[SampledSend]) -> Graph {
-        let mut graph =
-            Graph { lps: Vec::new(), nodes: vec![0; lps as usize], edges: Vec::new(), sends: sends.len() };
+        let (nodes, onward_sends) =
+            (vec![0; lps as usize], sends.iter().filter(|send| send.is_onward).count());
+        let (lps, edges, onward) = Default::default();
+        let mut graph = Graph { lps, nodes, edges, sends: sends.len(), onward, onward_sends };
         // The sends of each node, as a linked list.
         let (mut first, mut next) = (Vec::new(), vec![NONE; sends.len()]);
         for (index, send) in sends.iter().enumerate() {
             let (from, _) = (graph.node(send.from), graph.node(send.to));
             first.resize(graph.len(), NONE);
+            graph.onward.resize(graph.len(), Least::OF_NONE);
+            if send.is_onward {
+                graph.onward[from].add(send.delay);
+            }
             next[index] = std::mem::replace(&mut first[from], index as u32);
         }
         let tests = testing(sends);
@@ -112,6 +138,10 @@ impl Graph {
 
     pub fn len(&self) -> usize {
         self.lps.len()
+    }
+
+    pub fn onward(&self, node: usize) -> Least {
+        self.onward.get(node).copied().unwrap_or(Least::OF_NONE)
     }
 
     /// The node of `lp`, which is added if it has none.
@@ -146,7 +176,8 @@ impl Graph {
     pub fn add_declared(&mut self, links: &[Link]) {
         let mut quickest = vec![None::<f32>; self.len()];
         for edge in self.between() {
-            quickest[edge.to] = Some(quickest[edge.to].map_or(edge.delay, |least| least.min(edge.delay)));
+            quickest[edge.to] =
+                Some(quickest[edge.to].map_or(edge.least.delay, |least| least.min(edge.least.delay)));
         }
         for link in links.iter().filter(|link| link.from != link.to) {
             let seen = quickest.get(self.node(link.to)).copied().flatten();

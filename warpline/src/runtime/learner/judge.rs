@@ -45,7 +45,7 @@ pub(super) struct Judge<'a> {
 impl Judge<'_> {
     pub fn weigh(&self, parts: Vec<u32>) -> Candidate {
         let odds = self.bets.then(|| odds::best(self.graph, &parts, &self.known)).flatten();
-        let odds = odds.filter(|odds| odds.bet.lookahead > self.least_bet);
+        let odds = odds.filter(|odds| odds.bet.lookahead + odds.bet.lead > self.least_bet);
         let (imbalance, crossing) = placement::measure(self.graph, &parts, self.known.workers);
         // Where no bet is made, all placements log alike.
         let logging = odds.as_ref().map_or(f64::from(self.bets), |odds| odds.cost.min(1.0));

@@ -33,6 +33,8 @@ const LAG_WEIGHT: f64 = 1.5;
 const MOST_KNOWN: usize = 4096;
 /// A lagging LP may break the bet this number of times before it lags no more.
 const BREAKS_BY_A_LAGGARD: usize = 3;
+/// A model has many events with equal times if there is one for this number of sends.
+const SENDS_PER_TIE: usize = 1000;
 
 pub(super) struct Lesson {
     /// A better placement, if there is one.
@@ -90,14 +92,22 @@ impl Memory {
                 self.culprits.push(from);
                 continue;
             }
-            // Rollbacks spread less far within a narrower lookahead.
-            if !bet.logged.is_empty() && self.victims.len() % 4 == 3 {
-                self.widest = bet.lookahead / 2.0;
+            // Late events and rollbacks spread less far within a narrower lead or lookahead.
+            if self.victims.len() % 4 == 3 && !(bet.logged.is_empty() && bet.border.is_empty()) {
+                self.widest = if bet.border.is_empty() { bet.lookahead } else { bet.lead } / 2.0;
+            }
+            self.victims.push(to);
+            if bet.border.contains(&to) {
+                bet.lookahead = 0.0;
+                self.known.push((from, to, 0.0));
+                continue;
+            } else if !bet.border.is_empty() {
+                bet.border.push(to);
+                continue;
             }
             // The first LP that is logged may send late itself, by as much as the lookahead.
             bet.lookahead /= if bet.logged.is_empty() { 2.0 } else { 1.0 };
             self.known.push((from, to, 0.0));
-            self.victims.push(to);
             bet.logged.push(to);
         }
         Some(bet)
@@ -115,6 +125,7 @@ impl Memory {
         }
         let Look { occasion, workers, sample, began, .. } = look;
         let mut graph = Graph::new(plan.lps(), &sample.sends);
+        let has_ties = sample.ties * SENDS_PER_TIE > sample.sends.len();
         drop(sample);
         let is_thorough = graph.sends >= SENDS_PER_LP.0 * graph.len() || occasion == Occasion::Thorough;
         self.known.iter().for_each(|&(from, to, delay)| graph.add_known(from, to, delay));
@@ -133,6 +144,8 @@ impl Memory {
                 density,
                 workers,
                 widest,
+                declared,
+                has_ties,
                 victims,
                 lagging,
                 talkers: self.talkers(),
@@ -195,9 +208,10 @@ impl Memory {
     /// Keeps the links across the cut that are quicker than `bet`, and were so rare that the next look may miss them.
     fn remember(&mut self, graph: &Graph, parts: &[u32], bet: &Bet) {
         let cut = graph.between().filter(|edge| parts[edge.from] != parts[edge.to]);
-        let rare =
-            cut.filter(|edge| (1..=2).contains(&edge.sends()) && f64::from(edge.delay) < bet.lookahead);
-        let links = rare.map(|edge| (graph.lps[edge.from], graph.lps[edge.to], edge.delay));
+        let rare = cut.filter(|edge| {
+            (1..=2).contains(&edge.sends()) && f64::from(edge.least.delay) < bet.lookahead + bet.lead
+        });
+        let links = rare.map(|edge| (graph.lps[edge.from], graph.lps[edge.to], edge.least.delay));
         let room = MOST_KNOWN.saturating_sub(self.known.len());
         self.known.extend(links.filter(|link| !bet.lagging.contains(&link.1)).take(room));
     }

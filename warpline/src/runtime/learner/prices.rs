@@ -1,6 +1,7 @@
 //! Rough costs, from which the learner tells whether a change is worth making. They steer speed alone.
 
-use std::time::{Duration, Instant};
+use std::hint::black_box;
+use std::time::Instant;
 
 use warpline_engine::SampledSend;
 
@@ -20,8 +21,6 @@ const LOGGING_SECONDS: (f64, f64) = (30e-9, 300e-9);
 /// An event is taken to need at least this long, and to be this many times as slow while it is being sampled.
 const LEAST_EVENT_SECONDS: f64 = 100e-9;
 const SAMPLED_SLOWDOWN: f64 = 3.0;
-/// A clone is slow if it takes longer than this, as one that allocates does.
-const SLOW_CLONE: Duration = Duration::from_nanos(25);
 /// The states in one timing of clones, and the number of timings, of which the shortest counts.
 const TIMED_STATES: usize = 32;
 const TIMINGS: usize = 4;
@@ -74,11 +73,16 @@ impl Prices {
     }
 }
 
-/// Whether the states that these `sends` went to are slow to clone.
+/// Whether the states that these `sends` went to are slow to clone: slower than an allocation is on this machine.
 pub(super) fn are_slow_to_clone(sends: &[SampledSend], engine: &dyn AnyEngine) -> bool {
     let lps =
         Vec::from_iter(sends.iter().step_by(sends.len().div_ceil(TIMED_STATES).max(1)).map(|send| send.to));
-    let allowed = SLOW_CLONE * lps.len() as u32;
+    let allocations = |_| {
+        let started = Instant::now();
+        lps.iter().for_each(|&lp| drop(black_box(Box::new(lp))));
+        started.elapsed()
+    };
+    let allowed = (0..TIMINGS).map(allocations).min().unwrap_or_default();
     (0..TIMINGS).all(|_| {
         let started = Instant::now();
         // The first clone alone may tell, and then many of a huge state are spared.

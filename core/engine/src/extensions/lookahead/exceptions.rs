@@ -1,4 +1,4 @@
-//! The LPs that a [`Bet`] does not cover: those that are always logged, and those that lag.
+//! The LPs that a [`Bet`] does not cover: those that are always logged, those that lag, and those at the border.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -28,7 +28,8 @@ impl<E: 'static> Exceptions<E> {
         for slot in self.slots.drain(..) {
             worker.lps[slot].treat(Treatment::Usual);
         }
-        for (lps, treatment) in [(&bet.lagging, Treatment::Lagging), (&bet.logged, Treatment::Logged)] {
+        let held = if bet.border.is_empty() { &bet.lagging } else { &bet.border };
+        for (lps, treatment) in [(held, Treatment::Lagging), (&bet.logged, Treatment::Logged)] {
             for slot in lps.iter().filter_map(|&lp| worker.route.local(lp)) {
                 // No LP exists yet in the epoch that runs `init`.
                 if let Some(own) = worker.lps.get_mut(slot) {
@@ -37,7 +38,8 @@ impl<E: 'static> Exceptions<E> {
                 }
             }
         }
-        self.passed = worker.epoch.committed;
+        // An event at the border is never set aside, since the whole worker waits for it.
+        self.passed = if bet.border.is_empty() { worker.epoch.committed } else { Key::NEVER };
     }
 
     /// Takes an event of a lagging LP, and returns it if it may run now.

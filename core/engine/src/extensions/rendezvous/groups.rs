@@ -68,7 +68,7 @@ impl<M: Model> Groups<M> {
         let (weight, other) = (lps.len() as u64, worker.route.all.address(host).worker());
         let join_after = worker.settings.needs.join_after;
         let wanted = worker.epoch.phase == Phase::Running && (1..u64::MAX).contains(&join_after);
-        if !wanted || other == worker.route.worker || !self.guests.is_open() {
+        if !wanted || other == worker.route.worker {
             return;
         }
         let mut movers = Vec::new();
@@ -97,7 +97,6 @@ impl<M: Model> Groups<M> {
             }
         }
         if !lps.is_empty()
-            && self.guests.is_open()
             && self.guests.has_room_for(lps.len())
             && copies
                 .into_iter()
@@ -235,7 +234,7 @@ impl<M: Model> Groups<M> {
         self.tally.commit(worker.parts.log_indices().start);
         if worker.epoch.phase == Phase::Settling {
             self.stage = Stage::Frozen(self.guests.freeze(&mut worker.route));
-        } else if worker.totals.calls() >= self.next_departure && self.guests.is_open() {
+        } else if worker.totals.calls() >= self.next_departure {
             return self.tally.departures(&|lp| {
                 let newest = worker.parts.newest_key(&worker.lps[worker.route.local(lp)?]);
                 Some(newest.is_none_or(|newest| newest < worker.epoch.committed))

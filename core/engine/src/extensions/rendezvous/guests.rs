@@ -52,11 +52,6 @@ impl Guests {
         Guests { own, capacity, planned, slots, gained }
     }
 
-    /// Whether LPs may come and go at all.
-    pub fn is_open(&self) -> bool {
-        self.own > 0
-    }
-
     /// Whether the worker may take in this number of further `lps`.
     pub fn has_room_for(&self, lps: usize) -> bool {
         (self.gained + lps as isize) as f64 <= (GROWTH * self.own as f64).ceil()
@@ -130,5 +125,21 @@ impl Guests {
         worker.lps.truncate(self.own);
         self.slots.clear();
         self.gained = 0;
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_worker_grows_by_at_most_a_third_and_one_with_no_lps_not_at_all() {
+        let room = |own, gained| {
+            (1..)
+                .take_while(|&lps| Guests { gained, ..Guests::new(own, 99) }.has_room_for(lps))
+                .take(99)
+                .count()
+        };
+        assert_eq!([room(30, 0), room(30, 4), room(30, -3), room(1, 0), room(0, 0)], [10, 6, 13, 1, 0]);
     }
 }

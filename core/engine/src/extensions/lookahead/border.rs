@@ -1,0 +1,83 @@
+//! Lets a worker run ahead of the safe time by the [lead](crate::Bet::lead) of a bet, up to an event at the border.
+//!
+//! A message from another worker takes a while to affect any LP beyond the border. So only an event of a border LP
+//! must wait until it is safe. Nothing is rolled back meanwhile, which would spread faster than that.
+
+#[derive(Default)]
+pub(super) struct Border {
+    lead: f64,
+    /// Whether the worker leads in the present batch.
+    leads: bool,
+    /// The safe time in that batch, and the time of the last event that had to wait for it.
+    safe: f64,
+    waited_at: f64,
+    /// The horizon of the last batch, if that could speculate, and a time that no speculation has passed.
+    last_horizon: f64,
+    speculated: f64,
+}
+
+impl Border {
+    pub fn new(lead: f64) -> Border {
+        Border { lead, ..Border::default() }
+    }
+
+    /// Decides whether the next batch leads. The worker's next event is at `clock`. It may speculate up to
+    /// `horizon`, or will not if that is `None`.
+    #[inline]
+    pub fn plan(&mut self, safe: f64, clock: f64, horizon: Option<f64>) {
+        let last_horizon = std::mem::replace(&mut self.last_horizon, horizon.unwrap_or(0.0));
+        self.speculated = self.speculated.max(last_horizon.min(clock));
+        self.leads = self.lead > 0.0 && horizon.is_none() && safe >= self.speculated;
+    }
+
+    /// Takes the `safe` time, and returns the time before which events may run unlogged.
+    #[inline]
+    pub fn advance(&mut self, safe: f64) -> f64 {
+        self.safe = safe;
+        if self.leads && self.waited_at >= safe {
+            self.waited_at.min(self.reach(safe))
+        } else {
+            self.reach(safe)
+        }
+    }
+
+    /// The earliest time at which a message that is not before `safe` affects an LP beyond the border.
+    #[inline]
+    pub fn reach(&self, safe: f64) -> f64 {
+        if self.leads { safe + self.lead } else { safe }
+    }
+
+    /// Whether an event of a border LP at `time` must wait.
+    #[inline]
+    pub fn stops(&mut self, time: f64) -> bool {
+        let stops = self.leads && time >= self.safe;
+        self.waited_at = if stops { time } else { self.waited_at };
+        stops
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_worker_leads_up_to_an_event_at_the_border_until_that_is_safe() {
+        let mut border = Border::new(10.0);
+        border.plan(2.0, 0.0, None);
+        assert_eq!(border.advance(2.0), 12.0);
+        assert_eq!([1.0, 2.0, 5.0].map(|time| border.stops(time)), [false, true, true]);
+        assert_eq!([3.0, 5.0, 6.0].map(|safe| border.advance(safe)), [5.0, 5.0, 16.0]);
+    }
+
+    #[test]
+    fn it_does_not_lead_while_what_it_has_logged_can_be_undone() {
+        let mut border = Border::new(10.0);
+        border.plan(2.0, 2.0, Some(30.0));
+        assert!(border.advance(2.0) == 2.0 && !border.stops(5.0));
+        let reaches = [(3.0, 7.0), (6.0, 9.0), (7.0, 9.0)].map(|(safe, clock)| {
+            border.plan(safe, clock, None);
+            border.advance(safe)
+        });
+        assert_eq!(reaches, [3.0, 6.0, 17.0]);
+    }
+}
