@@ -33,6 +33,20 @@ fn the_italian_highways_give_the_serial_result() {
 
 #[test]
 #[ignore = "needs the real networks in WARPLINE_DATA"]
+fn the_italian_highways_run_unlogged_behind_a_border_with_the_digest_of_the_first_release() {
+    let options = with!(traffic::Options::default(), network = Some(data("italy-highways.txt")));
+    let kernel = Kernel::new().end(400_000.0).threads(2).executor(warpline_verify::Seeded::new(0));
+    let warpline::Summary { totals, learnt, .. } =
+        kernel.run(Traffic::build(&options, 0).unwrap()).unwrap().summary;
+    assert_eq!(totals.digest, 0x366b_a63b_f248_ae93);
+    assert!(
+        learnt.border_lps > 0 && totals.unlogged_events > totals.committed_events / 2,
+        "{learnt:?} {totals:?}"
+    );
+}
+
+#[test]
+#[ignore = "needs the real networks in WARPLINE_DATA"]
 fn trips_in_published_cities_take_their_shortest_path_times() {
     for (name, first_thru) in [("SiouxFalls", 1), ("Anaheim", 39), ("ChicagoSketch", 1)] {
         let (network, trips) =
