@@ -67,6 +67,7 @@ impl<M: Model> Context<'_, M> {
         if !due {
             return false;
         }
+        self.mark_stale(false);
         // An event of this very call need never reach a queue, unless a trace is to show it.
         let is_here = |sent: &Envelope<M::Event>| sent.key() == key && !self.outbox.rules.trace;
         if self.first.as_ref().is_some_and(is_here) {

@@ -242,3 +242,26 @@ fn a_pause_takes_no_pass_over_the_queue_although_events_are_cancelled() {
         );
     }
 }
+
+#[test]
+fn a_call_can_cancel_any_of_its_own_events_even_twice() {
+    let model = Script::new(
+        4,
+        |ctx| ctx.send(ctx.lp(), 1.0, 0),
+        |_, event, ctx| {
+            ctx.emit(event);
+            if event == 0 {
+                let all = Vec::from_iter((1..=7).map(|number| ctx.schedule(0.25, number)));
+                let (one, other) = (ctx.now() as usize % 7, ctx.now() as usize / 7 % 7);
+                assert!([one, other, one].iter().all(|&place| ctx.cancel(&mut all[place].clone())));
+                ctx.send((ctx.lp() + 1) % 4, 1.0, 0);
+            }
+            Ok(())
+        },
+    );
+    let (seen, undone) = everywhere(&Kernel::new().end(50.0), &model);
+    let is_left = |time: usize, number: usize| ![time % 7, time / 7 % 7].contains(&(number - 1));
+    let left = (1..50).flat_map(|time| (1..=7).filter(move |&number| is_left(time, number)));
+    let ran = seen.records.iter().filter(|record| record.1 == 0 && record.2 > 0);
+    assert!(ran.map(|record| record.2 as usize).eq(left) && undone > 0);
+}

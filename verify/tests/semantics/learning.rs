@@ -77,7 +77,7 @@ impl Model for Ring {
         let next = site + if ctx.rng().random() { 1 } else { SITES - 1 };
         let delay = 1.0 + ctx.rng().random::<f64>();
         if self.hands_over {
-            let share = if self.is_hasty && site % 8 == 0 { ctx.rng().random() } else { 1.0 };
+            let share = if self.is_hasty && site.is_multiple_of(8) { ctx.rng().random() } else { 1.0 };
             match token & KEPT {
                 0 => ctx.send(ctx.lp(), share * if self.ticks { delay.round() } else { delay }, KEPT),
                 _ => ctx.send(lp(next), 0.0, 0),

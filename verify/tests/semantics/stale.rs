@@ -39,8 +39,13 @@ fn stale_events_count_but_do_not_lengthen_the_run() {
 
 #[test]
 fn an_event_with_any_effect_is_not_stale() {
-    let acts: [fn(Ctx) -> Outcome; 4] = [
+    let acts: [fn(Ctx) -> Outcome; 5] = [
         |ctx| stale(ctx).map(|()| ctx.emit(0)),
+        |ctx| {
+            let mut scheduled = ctx.schedule(1.0, 0);
+            ctx.cancel(&mut scheduled);
+            stale(ctx)
+        },
         |ctx| stale(ctx).map(|()| ctx.mark_stale(false)),
         |ctx| {
             ctx.mark_stale(false);

@@ -140,14 +140,17 @@ impl<M: Model> Synchroniser<M> for Lookahead<M::Event> {
             (batch.horizon, batch.waits) = (self.allow(batch, safe), true);
             return;
         }
-        let is_patient = worker.pacer.waits(safe > std::mem::replace(&mut self.safe, safe));
+        let is_patient = worker.pacer.patience.waits(safe > std::mem::replace(&mut self.safe, safe));
         self.border.plan(safe, worker.parts.agenda().floor(), (!is_patient).then(|| batch.horizon.time()));
         let allowed = self.allow(batch, safe);
         // Safe events may pass the window, unless the horizon is `Key::START`. That value means that the log
         // is full, and the checkpointer may want even a safe event in it.
         if batch.horizon > Key::START {
-            (batch.horizon, batch.waits) =
-                (if is_patient { allowed } else { batch.horizon.max(allowed) }, is_patient);
+            (batch.horizon, batch.waits) = match self.border.unsettled(safe) {
+                _ if !is_patient => (batch.horizon.max(allowed), false),
+                Some(time) => (batch.horizon.min(Key::at(time)).max(allowed), false),
+                None => (allowed, true),
+            };
         }
     }
 
@@ -174,7 +177,8 @@ impl<M: Model> Synchroniser<M> for Lookahead<M::Event> {
     }
 
     fn flush(&mut self, worker: &mut TimeWarp<M>, clock: f64) {
-        let is_useless = self.protocol == Protocol::Optimistic && !worker.pacer.wants_null_messages();
+        let is_useless =
+            self.protocol == Protocol::Optimistic && !worker.pacer.patience.wants_null_messages();
         let is_running = matches!(worker.epoch.phase, Phase::Running | Phase::Closing);
         let Some(promises) = self.promises.as_mut().filter(|_| is_running && !is_useless) else { return };
         // No event before GVT can run, so a promise may start from there. Otherwise null messages would cross

@@ -41,7 +41,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         };
         let (synchroniser, observers) = self.extensions.awake();
         if let Some(synchroniser) = synchroniser {
-            core.pacer.saves_slowly = core.parts.checkpointer.wants_commits();
+            core.pacer.patience.saves_slowly = core.parts.checkpointer.wants_commits();
             synchroniser.plan_batch(core, &mut batch);
         }
         for observer in observers.iter_mut() {
@@ -67,7 +67,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         let (size, strides) = (core.pacer.pace.batch, core.pacer.strides());
         let taken = match strides.filter(|_| may_stride && batch.waits) {
             _ if batch.watched => self.run_watched(batch),
-            Some(size) => self.run_strides(&mut batch, size),
+            Some(strides) => self.run_strides(&mut batch, strides),
             None => self.run_plain(&mut batch, size),
         };
         let core = &mut self.core;
@@ -155,7 +155,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         let core = &mut self.core;
         let (Label { key, lp, .. }, slot) = (envelope.label, core.route.slot(envelope.lp()));
         let is_too_soon = !core.model.may_speculate(lp, &envelope.event) && !core.is_safe(batch, key);
-        core.pacer.has_waited_to_be_safe |= is_too_soon;
+        core.pacer.patience.has_waited_to_be_safe |= is_too_soon;
         is_too_soon
             || (core.lps[slot].lags()
                 && !core.is_safe(batch, key)

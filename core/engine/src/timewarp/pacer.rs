@@ -8,6 +8,7 @@ use warpline_core::Model;
 use warpline_core::strategy::{Feedback, Throttle};
 
 use super::Epoch;
+use super::patience::{Patience, Strides, Waiting};
 use crate::shared::Shared;
 use crate::{Pace, WorkerTime};
 
@@ -39,28 +40,8 @@ const IDLE_STEPS: usize = 32;
 const FEWEST_EVENTS_TO_TUNE: u64 = 16;
 /// The nanoseconds above which an event is slow. That is longer than a period.
 const SLOW_EVENT_NANOS: u64 = 100_000;
-/// A worker is *patient* if it runs this number of events within the lookahead, and either saves states slowly or
-/// runs under a bet.
-const WIDE_EVENTS: f64 = 32.0;
-/// With fewer events than this within the lookahead, null messages cost more than they save of quick checkpoints.
-const NARROW_EVENTS: f64 = 24.0;
-/// A patient worker waits this long for more events to become safe before it speculates. A logged step would keep
-/// the others waiting in turn, until all of them logged.
-const PATIENCE_NANOS: u64 = 200_000;
 /// A patient worker has little to commit, and reports to GVT only once in this number of periods.
 const PERIODS_IF_PATIENT: usize = 4;
-
-/// What a worker can wait for in an epoch, in place of speculating.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Waiting {
-    /// The lookahead between workers, and the lead of a bet.
-    pub lookahead: f64,
-    pub lead: f64,
-    /// Whether the others' promises can be read at any moment.
-    pub has_beacons: bool,
-    /// Whether the protocol never speculates.
-    pub always: bool,
-}
 
 pub(crate) struct Pacer {
     pub pace: Pace,
@@ -79,17 +60,7 @@ pub(crate) struct Pacer {
     /// has been timed.
     events_in_step: usize,
     slow: bool,
-    /// Whether the worker is patient, and the nanoseconds that it has waited since events last became safe.
-    is_patient: bool,
-    waited: u64,
-    waiting: Waiting,
-    /// The most events in a step of several strides, if the worker takes those.
-    strides: Option<usize>,
-    /// Whether the lookahead is too short to be worth its null messages, unless an event `has_waited_to_be_safe`.
-    is_narrow: bool,
-    pub has_waited_to_be_safe: bool,
-    /// Whether saving a state costs far more than logging the rest of an event.
-    pub saves_slowly: bool,
+    pub patience: Patience,
     /// The most entries for the log, since memory ran short.
     ceiling: usize,
     /// The entries beyond its capacity that the log has for urgent events.
@@ -128,13 +99,7 @@ impl Pacer {
             idle_steps: 0,
             events_in_step: 0,
             slow: fixed.is_none(),
-            is_patient: false,
-            waited: 0,
-            waiting: Waiting::default(),
-            strides: None,
-            is_narrow: false,
-            has_waited_to_be_safe: false,
-            saves_slowly: false,
+            patience: Patience::default(),
             ceiling: usize::MAX,
             reserve: 0,
             held: false,
@@ -219,38 +184,22 @@ impl Pacer {
         self.idle_steps = if events == 0 { self.idle_steps + 1 } else { 0 };
     }
 
+    /// Takes what the worker can wait for in an epoch.
     pub fn set_waiting(&mut self, waiting: Waiting) {
-        (self.waiting, self.feedback.lookahead) = (waiting, waiting.lookahead);
-        // A lead is of use only to a worker that waits, and with a fixed pace nothing else would make it.
-        if let Some(pace) = self.fixed {
-            self.is_patient = waiting.lead > 0.0;
-            self.strides = self.is_patient.then_some(FIXED_STRIDES * pace.batch);
-        }
+        self.feedback.lookahead = waiting.lookahead;
+        let fixed = self.fixed.map(|pace| Strides { each: pace.batch, all: FIXED_STRIDES * pace.batch });
+        self.patience.begin(waiting, fixed);
     }
 
     #[inline]
-    pub fn strides(&self) -> Option<usize> {
-        self.strides.filter(|_| !self.slow)
-    }
-
-    /// Whether to wait rather than speculate. `advanced` says whether more events have become safe since the last
-    /// call.
-    #[inline]
-    pub fn waits(&mut self, advanced: bool) -> bool {
-        self.waited = if advanced { 0 } else { self.waited };
-        self.is_patient && self.waited < PATIENCE_NANOS
-    }
-
-    /// Whether null messages are worth sending under Time Warp.
-    #[inline]
-    pub fn wants_null_messages(&self) -> bool {
-        !self.is_narrow || self.has_waited_to_be_safe
+    pub(super) fn strides(&self) -> Option<Strides> {
+        self.patience.strides.filter(|_| !self.slow)
     }
 
     /// Whether to report to GVT. Unless the worker `has_null_messages`, only GVT can make events safe.
     #[inline]
     pub fn wants_round(&self, has_null_messages: bool) -> bool {
-        let (periods, idle_steps) = match (self.is_patient, has_null_messages) {
+        let (periods, idle_steps) = match (self.patience.is_patient, has_null_messages) {
             (true, true) => (PERIODS_IF_PATIENT, IDLE_STEPS),
             (true, false) => (1, 0),
             (false, _) => (1, IDLE_STEPS),
@@ -289,7 +238,7 @@ impl Pacer {
             self.feedback.busy_seconds += seconds;
         } else {
             self.time.idle += seconds;
-            self.waited += nanos;
+            self.patience.waited += nanos;
             self.feedback.held_seconds += if self.held { seconds } else { 0.0 };
         }
     }
@@ -343,26 +292,15 @@ impl Pacer {
         let period = ((PERIOD_NANOS / nanos) as usize).min(self.pace.period * 2);
         self.pace.period = period.max(self.pace.period / 2).clamp(*PERIODS.start(), *PERIODS.end());
         let per_nano = self.pace.period as f64 / PERIOD_NANOS;
+        let within_lookahead = feedback.lookahead * rate / STEPS_PER_WINDOW;
+        let all = ((LONGEST_SAFE_STEP_NANOS * per_nano) as usize).clamp(1, MAX_BATCH);
+        let each = (within_lookahead.max(SHORTEST_STRIDE_NANOS * per_nano) as usize).clamp(1, all);
+        self.patience.tune(rate, (self.slow, nanos < SHORTEST_STEP_NANOS), bets, Strides { each, all });
         // Events stay safe only if several steps fit in the lookahead. To come nearer to that, the longest
         // step is shortened, but by no more than half. If it would take steps of an eighth or less, it is
         // left as it is.
-        let within_lookahead = feedback.lookahead * rate / STEPS_PER_WINDOW;
-        self.is_narrow = feedback.lookahead * rate < NARROW_EVENTS
-            && !self.saves_slowly
-            && !bets
-            && nanos < SHORTEST_STEP_NANOS;
-        let is_wide = (feedback.lookahead + self.waiting.lead) * rate >= WIDE_EVENTS;
-        self.is_patient = is_wide && !self.slow && (self.saves_slowly || bets);
-        let safe_step = ((LONGEST_SAFE_STEP_NANOS * per_nano) as usize).clamp(1, MAX_BATCH);
-        let takes_strides = self.waiting.has_beacons && (self.is_patient || self.waiting.always);
-        self.strides = takes_strides.then_some(safe_step);
-        if takes_strides {
-            self.pace.batch =
-                (within_lookahead.max(SHORTEST_STRIDE_NANOS * per_nano) as usize).clamp(1, safe_step);
-            return;
-        }
         let longest = match LONGEST_STEP_NANOS * per_nano {
-            longest if self.is_patient && within_lookahead > longest => {
+            longest if self.patience.is_patient && within_lookahead > longest => {
                 within_lookahead.min(LONGEST_SAFE_STEP_NANOS * per_nano)
             }
             longest if within_lookahead > longest / 8.0 => longest.min(within_lookahead.max(longest / 2.0)),
@@ -405,24 +343,5 @@ mod tests {
         pacer.charge(true, 2_000_000_000);
         pacer.charge(false, 3_000_000_000);
         assert_eq!(pacer.seconds(), 5.0);
-    }
-
-    #[test]
-    fn a_worker_that_waits_for_beacons_takes_strides_of_a_third_of_the_lookahead() {
-        let pace = |waiting: Waiting, bets| {
-            let mut pacer = Pacer::new(None, Box::new(Eight), 0.0, 0);
-            pacer.set_waiting(waiting);
-            let mut feedback = pacer.feedback;
-            (feedback.events, feedback.busy_seconds, pacer.slow, pacer.pace.period) =
-                (1000, 1e-4, false, 500);
-            pacer.tune_pace(&feedback, 30.0, bets);
-            pacer.strides().map(|events| (pacer.pace.batch, events / 100))
-        };
-        let wide = Waiting { lookahead: 10.0, lead: 0.0, has_beacons: true, always: false };
-        let narrow = Waiting { lookahead: 0.1, ..wide };
-        assert_eq!([pace(wide, true), pace(Waiting { always: true, ..wide }, false)], [Some((100, 10)); 2]);
-        assert_eq!(pace(Waiting { lead: 2.0, ..narrow }, true), Some((4, 10)));
-        let silent = Waiting { has_beacons: false, ..wide };
-        assert_eq!([pace(wide, false), pace(narrow, true), pace(silent, true)], [None; 3]);
     }
 }

@@ -7,17 +7,18 @@
 use warpline_core::Model;
 use warpline_core::strategy::{Port, Queue};
 
+use super::patience::Strides;
 use super::{Batch, Composition, Parallel};
 
 impl<M: Model, C: Composition<M>> Parallel<M, C> {
-    /// Runs up to `size` events in strides, and returns how many it took from the agenda.
-    pub(super) fn run_strides(&mut self, batch: &mut Batch, size: usize) -> usize {
+    /// Runs a step's events in strides, and returns how many it took from the agenda.
+    pub(super) fn run_strides(&mut self, batch: &mut Batch, Strides { each, all }: Strides) -> usize {
         let mut taken = 0;
         loop {
-            let stride = self.core.pacer.pace.batch.min(size - taken);
+            let stride = each.min(all - taken);
             let ran = self.run_plain(batch, stride);
             taken += ran;
-            if ran == 0 || taken == size || self.core.outbox.pulse.is_overdue() {
+            if ran == 0 || taken == all || self.core.outbox.pulse.is_overdue() {
                 return taken;
             }
             let clock = self.core.parts.agenda.floor();

@@ -98,7 +98,7 @@ impl Memory {
             }
             self.victims.push(to);
             if bet.border.contains(&to) {
-                bet.lookahead = 0.0;
+                bet.lookahead /= 2.0;
                 self.known.push((from, to, 0.0));
                 continue;
             } else if !bet.border.is_empty() {

@@ -30,6 +30,13 @@ impl Border {
         self.leads = self.lead > 0.0 && horizon.is_none() && safe >= self.speculated;
     }
 
+    /// The time up to which the worker has speculated, if that keeps it from leading. It may then speculate so far again,
+    /// since with no lookahead it would otherwise run only one event in each round of GVT.
+    #[inline]
+    pub fn unsettled(&self, safe: f64) -> Option<f64> {
+        (self.lead > 0.0 && safe < self.speculated).then_some(self.speculated)
+    }
+
     /// Takes the `safe` time, and returns the time before which events may run unlogged.
     #[inline]
     pub fn advance(&mut self, safe: f64) -> f64 {
@@ -76,8 +83,9 @@ mod tests {
         assert!(border.advance(2.0) == 2.0 && !border.stops(5.0));
         let reaches = [(3.0, 7.0), (6.0, 9.0), (7.0, 9.0)].map(|(safe, clock)| {
             border.plan(safe, clock, None);
-            border.advance(safe)
+            (border.advance(safe), border.unsettled(safe))
         });
-        assert_eq!(reaches, [3.0, 6.0, 17.0]);
+        assert_eq!(reaches, [(3.0, Some(7.0)), (6.0, Some(7.0)), (17.0, None)]);
+        assert_eq!(Border { lead: 0.0, ..border }.unsettled(3.0), None);
     }
 }
