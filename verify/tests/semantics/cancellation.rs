@@ -251,7 +251,7 @@ fn a_call_can_cancel_any_of_its_own_events_even_twice() {
         |_, event, ctx| {
             ctx.emit(event);
             if event == 0 {
-                let all = Vec::from_iter((1..=7).map(|number| ctx.schedule(0.25, number)));
+                let all = Vec::from_iter((1..=7).map(|number| ctx.schedule(1.25, number)));
                 let (one, other) = (ctx.now() as usize % 7, ctx.now() as usize / 7 % 7);
                 assert!([one, other, one].iter().all(|&place| ctx.cancel(&mut all[place].clone())));
                 ctx.send((ctx.lp() + 1) % 4, 1.0, 0);
@@ -261,7 +261,7 @@ fn a_call_can_cancel_any_of_its_own_events_even_twice() {
     );
     let (seen, undone) = everywhere(&Kernel::new().end(50.0), &model);
     let is_left = |time: usize, number: usize| ![time % 7, time / 7 % 7].contains(&(number - 1));
-    let left = (1..50).flat_map(|time| (1..=7).filter(move |&number| is_left(time, number)));
+    let left = (1..49).flat_map(|time| (1..=7).filter(move |&number| is_left(time, number)));
     let ran = seen.records.iter().filter(|record| record.1 == 0 && record.2 > 0);
     assert!(ran.map(|record| record.2 as usize).eq(left) && undone > 0);
 }

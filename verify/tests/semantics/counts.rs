@@ -231,3 +231,12 @@ fn checkpoints_are_counted_whether_their_events_commit_roll_back_or_are_suspende
     assert!(totals.suspended_calls > 10 && totals.rollbacks > 10, "{totals:?}");
     assert_eq!(totals.checkpoints, thirds.checkpoints.load(Relaxed));
 }
+
+#[test]
+fn a_promise_counts_as_one_null_message_for_each_other_worker() {
+    for seed in 0..4 {
+        let kernel = reckless(&Kernel::new().end(10.0).protocol(Protocol::Conservative), 8, seed);
+        let nulls = kernel.run(Script { lookahead: 0.5, ..ring() }).unwrap().summary.totals.null_messages;
+        assert!(nulls > 0 && nulls.is_multiple_of(7), "{nulls}");
+    }
+}

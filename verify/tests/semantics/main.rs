@@ -30,6 +30,7 @@ mod script;
 mod sharing_a_process;
 mod stale;
 mod steering;
+mod strides;
 mod stuck;
 mod time_and_randomness;
 mod unlogged;

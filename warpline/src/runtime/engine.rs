@@ -65,6 +65,8 @@ pub(crate) trait AnyEngine {
 
     /// Clones the states of `lps`, and drops the clones.
     fn clone_states(&self, lps: &[LpId]);
+    /// Does the same with one small allocation in place of each clone.
+    fn allocate_for_states(&self, lps: &[LpId]);
 
     /// The bytes of the LPs and the pending events, without what they hold on the heap.
     fn inline_bytes(&self) -> u64;
@@ -258,6 +260,12 @@ impl<M: Model> AnyEngine for TypedEngine<'_, M> {
     fn clone_states(&self, lps: &[LpId]) {
         for lp in lps.iter().filter_map(|&lp| self.engine.lp(lp)) {
             drop(std::hint::black_box(lp.state.clone()));
+        }
+    }
+
+    fn allocate_for_states(&self, lps: &[LpId]) {
+        for lp in lps.iter().filter_map(|&lp| self.engine.lp(lp)) {
+            drop(std::hint::black_box(Box::new(lp)));
         }
     }
 

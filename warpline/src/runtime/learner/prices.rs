@@ -1,6 +1,5 @@
 //! Rough costs, from which the learner tells whether a change is worth making. They steer speed alone.
 
-use std::hint::black_box;
 use std::time::Instant;
 
 use warpline_engine::SampledSend;
@@ -79,7 +78,7 @@ pub(super) fn are_slow_to_clone(sends: &[SampledSend], engine: &dyn AnyEngine) -
         Vec::from_iter(sends.iter().step_by(sends.len().div_ceil(TIMED_STATES).max(1)).map(|send| send.to));
     let allocations = |_| {
         let started = Instant::now();
-        lps.iter().for_each(|&lp| drop(black_box(Box::new(lp))));
+        engine.allocate_for_states(&lps);
         started.elapsed()
     };
     let allowed = (0..TIMINGS).map(allocations).min().unwrap_or_default();
