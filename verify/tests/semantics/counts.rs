@@ -240,3 +240,12 @@ fn a_promise_counts_as_one_null_message_for_each_other_worker() {
         assert!(nulls > 0 && nulls.is_multiple_of(7), "{nulls}");
     }
 }
+
+#[test]
+fn an_executor_sees_the_notes_about_joins_cross() {
+    let counting = Counting(Seeded::new(0), Arc::default());
+    let kernel = reckless(&Kernel::new().end(10.0), 2, 0).allocation(crate::eager::Eager);
+    let totals = kernel.executor(counting.clone()).run(visitors(12)).unwrap().summary.totals;
+    let (sent, received) = *counting.1.lock().unwrap();
+    assert!(totals.joins > 0 && sent == received, "{received} of {sent}");
+}

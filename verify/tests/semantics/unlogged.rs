@@ -3,10 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use warpline::advanced::Pace;
 use warpline::prelude::*;
-use warpline::{Identity, Snapshot};
+use warpline::strategy::{InputQueue, Queue};
+use warpline::{Envelope, Identity, Key, Snapshot};
 
-use crate::script::{Ctx, End, Script, Seen, everywhere, fold, observe, reckless};
+use crate::script::{Ctx, End, Script, Seen, everywhere, fold, observe, reckless, serial};
 
 /// How a run is driven.
 #[derive(Clone, Copy, Debug)]
@@ -117,5 +119,64 @@ fn a_delay_of_exactly_the_lookahead_is_safe_where_rounding_shortens_or_absorbs_i
         let unlogged = kernel.run(model.clone()).unwrap().summary.totals.unlogged_events;
         assert_eq!(observe(&kernel, &model).0.end, Ok(end));
         assert_eq!(unlogged > 0, start < 2f64.powi(52), "from {start}");
+    }
+}
+
+/// Once relaxed, it gives the latest event that is the first of its LP.
+#[derive(Clone)]
+struct Contrary<E = ()>(Vec<Envelope<E>>, bool);
+
+impl InputQueue for Contrary {
+    type Queue<E: Send + 'static> = Contrary<E>;
+
+    fn create<E: Send + 'static>(&self) -> Contrary<E> {
+        Contrary(Vec::new(), false)
+    }
+}
+
+impl<E: Send + 'static> Queue<E> for Contrary<E> {
+    fn push(&mut self, event: Envelope<E>) {
+        self.0.insert(self.0.partition_point(|other| *other < event), event);
+    }
+
+    fn earliest(&mut self) -> Option<Key> {
+        self.0.first().map(Envelope::key)
+    }
+
+    fn pop(&mut self) -> Option<Envelope<E>> {
+        (!self.0.is_empty()).then(|| self.0.remove(0))
+    }
+
+    fn pop_before(&mut self, limit: &Key) -> Option<Envelope<E>> {
+        let Contrary(events, is_relaxed) = self;
+        let may_go = |place: usize| {
+            events[..place].iter().all(|other| *is_relaxed && other.lp() != events[place].lp())
+        };
+        let place =
+            (0..events.partition_point(|event| event.key() < *limit)).rfind(|&place| may_go(place))?;
+        Some(events.remove(place))
+    }
+
+    fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    fn for_each(&self, visit: &mut dyn FnMut(&Envelope<E>)) {
+        self.0.iter().for_each(visit);
+    }
+
+    fn relax(&mut self) {
+        self.1 = true;
+    }
+}
+
+#[test]
+fn an_event_is_not_safe_while_an_earlier_one_of_its_own_worker_may_send_to_it() {
+    let (base, model) = (Kernel::new().end(60.0), Script::tokens(16, 1.0, |_| Ok(())));
+    for seed in 0..4 {
+        let kernel = reckless(&base, 2, seed).pace(Pace::new(4, 8, 64, Some(0.0)));
+        let run = kernel.queue(Contrary(Vec::new(), false)).run(model.clone()).unwrap();
+        assert!(run.summary.totals.unlogged_events > 100, "{:?}", run.summary.totals);
+        assert_eq!(End::of(run), serial(&base, &model));
     }
 }

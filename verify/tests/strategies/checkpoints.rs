@@ -262,7 +262,14 @@ fn an_incremental_checkpointer_restores_an_lp_that_has_taken_the_slot_of_another
             (0..20).for_each(|_| state.depot.change(&mut rng));
             checkpointer.undo(0, &mut state, saved, |_, _| false);
             assert_eq!(state, before);
-            if by_rebind { assert!(checkpointer.rebind(&[0], 1)) } else { checkpointer.reset(0) }
+            if by_rebind { assert!(checkpointer.rebind(&[0], 2)) } else { checkpointer.reset(0) }
+        }
+        if by_rebind {
+            let mut state = State { depot: Depot::stocked(), ticks: 3 };
+            let saved = checkpointer.save(1, &mut state, None);
+            state.ticks = 4;
+            checkpointer.undo(1, &mut state, saved, |_, _| false);
+            assert_eq!(state.ticks, 3, "in a slot that the rebind has added");
         }
     }
 }
