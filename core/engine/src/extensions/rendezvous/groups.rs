@@ -115,7 +115,7 @@ impl<M: Model> Groups<M> {
     ) {
         let running = worker.epoch.phase == Phase::Running;
         match join {
-            Join::Move(transfer) => self.arrive(worker, records, transfer),
+            Join::Move(transfer) => self.arrive(worker, records, sender, transfer),
             _ if !running => {}
             Join::Ask(lp) => offer(worker, sender, &[lp]),
             Join::Offer(lps) => self.invite(worker, sender, lps),
@@ -134,6 +134,7 @@ impl<M: Model> Groups<M> {
         &mut self,
         worker: &mut TimeWarp<M>,
         records: &Records<M::State>,
+        sender: usize,
         Transfer { from, lps, events, mut antis }: Transfer<M>,
     ) {
         let mut arrived = Vec::new();
@@ -149,8 +150,10 @@ impl<M: Model> Groups<M> {
             Stage::Running => {
                 self.note_moves(worker, records, from, &arrived);
                 let own = worker.route.worker;
-                for other in (0..worker.shared.workers()).filter(|&other| other != own) {
-                    send(worker, other, Key::NEVER, Join::Announce(from, arrived.clone()));
+                // The news can roll a worker back to `from`, so it holds GVT there. A misrouted step does not suffice for
+                // that, because the rollback's anti-message may remove it after the worker has reported.
+                for other in (0..worker.shared.workers()).filter(|&other| other != own && other != sender) {
+                    send(worker, other, from, Join::Announce(from, arrived.clone()));
                 }
             }
             Stage::Frozen(present) => {
