@@ -105,10 +105,11 @@ fn a_cut_gets_back_the_events_that_a_lagging_lp_still_holds() -> Result<(), Fail
 
 #[test]
 fn gvt_does_not_pass_an_event_that_the_news_of_a_join_rolls_back() -> Result<(), Failure> {
-    let case = "00ac007f00ff0000ff000000ff00ffa30000b600000000000000000000000000000000000000550000000000007d\
-         0000d8000000000000000000460000000000000000000000006279000000cd00cd0000000000000000007000000000\
-         006d6d6d000000000000000000000000000000000000000000000000000000000000006d0300000000680050000000\
-         e203d400000031";
-    assert!(Case::from_hex(case).unwrap().small().check()?.totals.joins > 0);
+    let model = "00ac007f00ff0000ff000000ff00ffa30000b600000000000000000000000000000000000000550000000000007d\
+         0000d8000000000000000000460000000000000000000000006279000000cd00cd000000000000000000700000000000";
+    for schedule in ["62b5", "756f", "cda1"] {
+        let case = Case::from_hex(&format!("{model}{schedule}6d")).unwrap();
+        assert!(case.small().check()?.totals.joins > 0, "{schedule}");
+    }
     Ok(())
 }
