@@ -7,6 +7,7 @@
 mod border;
 mod graph;
 mod judge;
+mod knowledge;
 mod lesson;
 mod odds;
 mod placement;

@@ -6,7 +6,7 @@
 use warpline_engine::{Bet, MOST_PROMISERS};
 
 use super::graph::{Edge, Graph, NEAR, Neighbours};
-use super::odds::{CAUTION, EXCHANGE_EVENTS, Knowledge, MOST_COST, Odds, SENDS_AT_A_FLOOR};
+use super::knowledge::{CAUTION, EXCHANGE_EVENTS, Knowledge, MOST_COST, Odds, SENDS_AT_A_FLOOR};
 
 /// What an event at the border costs a worker, in events.
 const WAIT_EVENTS: f64 = 4.0;

@@ -1,7 +1,8 @@
 //! Weighs placements against each other, and a better one against what it takes to find it.
 
 use super::graph::Graph;
-use super::odds::{self, Knowledge, Odds};
+use super::knowledge::{Knowledge, Odds};
+use super::odds;
 use super::placement;
 use super::prices::Prices;
 

@@ -6,7 +6,8 @@ use warpline_engine::{Bet, Break};
 
 use super::graph::Graph;
 use super::judge::{Judge, SENDS_PER_LP};
-use super::odds::{Knowledge, WINDOWS};
+use super::knowledge::Knowledge;
+use super::odds::WINDOWS;
 use super::prices::{Prices, are_slow_to_clone};
 use super::{Look, Occasion, Standing, placement};
 use crate::runtime::engine::AnyEngine;

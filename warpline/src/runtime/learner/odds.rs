@@ -12,23 +12,16 @@ use warpline_engine::Bet;
 
 use super::border;
 use super::graph::{Edge, Graph, NEAR, Neighbours};
+use super::knowledge::{CAUTION, EXCHANGE_EVENTS, Knowledge, MOST_COST, Odds, SENDS_AT_A_FLOOR};
 
 /// The lookaheads that are tried, by the events that each worker runs within them.
 pub(super) const WINDOWS: [f64; 3] = [512.0, 128.0, 8.0];
-/// A bet is this share of the least delay seen, which need not be the least there is.
-pub(super) const CAUTION: f64 = 0.95;
 /// Where some sends are quick, a bet is at most this multiple of the lookahead that was tried. A wider one
 /// gains little, and more of the links that the sample has missed would break it.
 const WIDEST: f64 = 4.0;
-/// A least delay is a floor of the model's, and no lucky draw, if this number of sends were near it.
-pub(super) const SENDS_AT_A_FLOOR: u32 = 4;
 /// The greatest share of the events that may be logged.
 const MOST_LOGGED: f64 = 0.12;
-/// What an exchange of null messages costs a worker, in events.
-pub(super) const EXCHANGE_EVENTS: f64 = 12.0;
-/// A bet that logs some LPs, or has a border, must [cost](Odds::cost) less than this, or logging all would be as fast.
-pub(super) const MOST_COST: f64 = 0.25;
-/// The same for any bet without a border if states are quick to save, and the share of the events that it may then log.
+/// The most that a bet without a border may cost if states are quick to save, and the share of the events that it may then log.
 const MOST_COST_IF_CHEAP: f64 = 0.1;
 const MOST_LOGGED_IF_CHEAP: f64 = 0.002;
 /// An LP counts as sending to no other if it does so for fewer than one in this number of its events.
@@ -37,33 +30,6 @@ const EVENTS_PER_SEND: u32 = 256;
 const SENDERS_TO_LAG: (u32, u32) = (2, 8);
 /// In a plane of fewer LPs than this, the border holds too large a share of the events.
 const FEWEST_FOR_A_BORDER: usize = 10_000;
-
-/// What is known beside the sample.
-pub(super) struct Knowledge {
-    /// The events of each worker in a unit of simulated time, and the events of all that the sample stands for.
-    pub density: f64,
-    pub workers: usize,
-    /// The widest lookahead that may still be tried.
-    pub widest: f64,
-    /// The lookahead that the model has declared, and whether many of its events have equal times.
-    pub declared: f64,
-    pub has_ties: bool,
-    /// The nodes that late events have reached, and those that lag already.
-    pub victims: Vec<usize>,
-    pub lagging: Vec<usize>,
-    /// The LPs that may not lag, since what they sent has broken bets.
-    pub talkers: Vec<LpId>,
-    /// Whether states are slow to save. If not, logging is so cheap that only a wide bet that logs few LPs pays.
-    pub saves_slowly: bool,
-    /// Whether to bet on anything that the teaching part shows, as tests do.
-    pub is_rash: bool,
-}
-
-pub(super) struct Odds {
-    pub bet: Bet,
-    /// About what its logging and its exchanges add to the time of the events, as a share.
-    pub cost: f64,
-}
 
 /// The cheapest bet for the placement that gives each node the worker in `parts`.
 pub(super) fn best(graph: &Graph, parts: &[u32], known: &Knowledge) -> Option<Odds> {
