@@ -267,6 +267,10 @@ impl<E> CalendarQueue<E> {
                 self.sort_today()
             };
         }
+        // An event with no delay usually comes next.
+        if self.today.last().is_none_or(|next| event < *next) {
+            return growth::push(&mut self.today, event);
+        }
         let near = self.today.len().saturating_sub(reach);
         if near > 0 && self.today[near] < event {
             return growth::push_on_heap(&mut self.late, Reverse(event));

@@ -1,4 +1,7 @@
-//! Sorts a day in two passes with no branch that depends on the data.
+//! Sorts a day with no branch that depends on the data.
+
+/// The most entries that are quicker to rank than to count. It is a power of two.
+const FEW: usize = 32;
 
 /// Sorts `entries` by enough of their leading bits that few of them tie, and returns how many of
 /// the trailing bits it left out. `scratch` is as long as `entries`.
@@ -7,8 +10,8 @@ pub(super) fn sort(entries: &mut [u64], scratch: &mut [u64]) -> u32 {
     // each increment would wait for the one before it.
     let is_one_tick = || entries.iter().rev().all(|entry| (entry ^ entries[0]) >> 48 == 0);
     match entries.len() {
-        ..=24 => two_passes::<16, 64>(entries, scratch),
-        25..=64 => two_passes::<32, 64>(entries, scratch),
+        len if len <= FEW => by_ranks(entries, scratch),
+        ..=64 => two_passes::<32, 64>(entries, scratch),
         _ if is_one_tick() => 48,
         65..=256 => two_passes::<64, 64>(entries, scratch),
         _ => two_passes::<256, 64>(entries, scratch),
@@ -21,6 +24,21 @@ pub(super) fn sort_upper_halves(entries: &mut [u64], scratch: &mut [u64], width:
         two_passes::<256, 48>(entries, scratch);
     }
     two_passes::<256, 64>(entries, scratch);
+}
+
+/// Puts each of a few `entries` behind as many as are less than it. The compiler makes eight comparisons at once.
+fn by_ranks(entries: &mut [u64], scratch: &mut [u64]) -> u32 {
+    // With the entry's place in its low bits, no two keys are equal.
+    let mut keys: [i16; FEW] = [i16::MAX; FEW];
+    for (place, (key, entry)) in keys.iter_mut().zip(&*entries).enumerate() {
+        *key = ((entry >> 48) as i16 ^ i16::MIN) & -(FEW as i16) | place as i16;
+    }
+    for (&key, &entry) in keys.iter().zip(&*entries) {
+        let rank: u16 = keys.iter().map(|&other| u16::from(other < key)).sum();
+        scratch[rank as usize] = entry;
+    }
+    entries.copy_from_slice(scratch);
+    48 + FEW.ilog2()
 }
 
 /// A stable sort by the two digits below bit `TOP`.
