@@ -42,7 +42,8 @@ const START: (f64, f64, f64) = (0.04, 0.015, 0.08);
 /// A model that is still filling with events spends its time on fresh memory, and will soon have more work to share.
 /// It keeps its workers for up to this many seconds.
 const FILLING: f64 = 0.3;
-/// A trial is begun only if the rest of the run is expected to take this multiple of its length.
+/// A trial is begun only if the rest of the run is expected to take this multiple of its length, and as long as the
+/// wait before it.
 const REST_PER_TRIAL: f64 = 8.0;
 /// A policy gets this many seconds to find its placement before the first trial.
 const FIRST_WAIT_ADAPTIVE: f64 = 0.3;
@@ -207,7 +208,7 @@ impl Governor {
         };
         let least_wait = if is_urgent { self.least_wait / HASTE } else { self.least_wait };
         let left = self.tried_at + wait.max(least_wait) - reading.now;
-        let ends_soon = remaining.is_some_and(|seconds| seconds < REST_PER_TRIAL * (length + cost));
+        let ends_soon = remaining.is_some_and(|seconds| seconds < wait.max(REST_PER_TRIAL * (length + cost)));
         if left > 0.0 || (ends_soon && !is_urgent) || (rate_before == 0.0 && !is_urgent) {
             let step = match is_losing {
                 true if is_untested => length / 2.0,

@@ -113,3 +113,18 @@ fn a_quicker_machine_is_expected_to_gain_as_much() {
     };
     assert!(gain(0.03) > DOUBTFUL_GAIN && (gain(0.03) - gain(0.07)).abs() < 1e-9);
 }
+
+#[test]
+fn no_trial_begins_with_less_time_left_than_it_has_waited() {
+    let tries_again = |remaining| {
+        let mut governor =
+            Governor { workers: 1, rival: 2, settled: Some((1e6, 0)), ..Governor::new(1, 2, false) };
+        (1..=400).any(|tick| {
+            let (now, committed) = (f64::from(tick) * 0.001, tick as u64 * 1000);
+            let reading =
+                Reading { now, committed, busy: now, remaining: Some(remaining), ..Reading::default() };
+            now >= governor.deadline() && governor.observe(reading, 0.002).is_some()
+        })
+    };
+    assert_eq!([1e5, 1e6].map(tries_again), [false, true]);
+}
