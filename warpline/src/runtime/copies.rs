@@ -10,6 +10,9 @@ use crate::runtime::learner::Standing;
 const THRIFT: (f64, f64) = (60.0, 150.0);
 /// The least time between two copies, in seconds.
 const SHORTEST: f64 = 0.01;
+/// A copy also takes the workers' data out of their caches, which no timing of it shows. So the wait for one is at
+/// least this share of the run so far, up to this many seconds.
+const LEISURE: (f64, f64) = (0.25, 0.05);
 /// Until a copy has been timed, it is taken to cost this much for each LP and pending event.
 const SECONDS_PER_ITEM: f64 = 50e-9;
 /// A copy is taken only if one event in this number was left out of the log since the last was due.
@@ -35,6 +38,7 @@ impl Copies {
         let items = f64::from(engine.plan().lps()) + engine.pending() as f64;
         let cost = self.seconds.unwrap_or(items * SECONDS_PER_ITEM);
         let thrifty = cost * if engine.bet().is_some() { THRIFT.0 } else { THRIFT.1 };
+        let thrifty = thrifty.max((LEISURE.0 * self.last.0).min(LEISURE.1));
         // Young's interval (1974) costs least, given the mean time between breaks.
         let best = (2.0 * cost * self.last.0 / self.broken_bets as f64).sqrt();
         self.last.0 + thrifty.min(best).max(SHORTEST)
