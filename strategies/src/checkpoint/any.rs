@@ -96,7 +96,7 @@ impl<M: Model> Checkpointing<M> for AnyCheckpoint {
     }
 
     fn skips_safe_events(&self) -> bool {
-        matches!(self, AnyCheckpoint::Auto(auto) if Checkpointing::<M>::skips_safe_events(auto))
+        matches!(self, AnyCheckpoint::Auto(_))
     }
 }
 

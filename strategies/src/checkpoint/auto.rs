@@ -82,7 +82,7 @@ impl<M: Model> Checkpointing<M> for Auto {
     }
 
     fn skips_safe_events(&self) -> bool {
-        self.mode != Mode::Full
+        true
     }
 }
 
