@@ -15,8 +15,8 @@ pub struct Bet {
     /// LPs that quicker sends may reach, but that send to no other LP. Their events wait until all other LPs have
     /// passed them.
     pub lagging: Vec<LpId>,
-    /// The LPs that a message from another worker can affect within the `lead`. A worker waits at an event of theirs
-    /// until the lookahead shows it to be safe. If there are any, no LP lags.
+    /// The LPs that can affect another worker, or be affected by one, within the `lead`. A worker waits at an event of
+    /// theirs until the others' promises show it to be safe. If there are any, no LP lags.
     pub border: Vec<LpId>,
     /// How much further than those the events of all other LPs may run.
     pub lead: f64,

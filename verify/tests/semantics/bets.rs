@@ -108,7 +108,7 @@ fn a_late_event_does_no_harm_to_an_lp_that_is_logged_or_lags() {
 #[test]
 fn an_event_at_the_border_waits_until_it_is_safe_while_others_run_ahead() {
     let on_the_border = |lps| on(0.25).with_border(lps, 3.0);
-    assert_eq!(broken(&holds(&arming(|_| Ok(())), &on_the_border(vec![1]))), 0);
+    assert_eq!(broken(&holds(&arming(|_| Ok(())), &on_the_border(vec![0, 1]))), 0);
     assert!(broken(&holds(&arming(|_| Ok(())), &on_the_border(vec![0]))) > 0);
 }
 

@@ -33,6 +33,8 @@ struct Ring {
     hands_over: bool,
     /// Whether one site in eight then keeps it for any time up to the delay.
     is_hasty: bool,
+    /// Whether tokens go round in one direction only.
+    is_one_way: bool,
 }
 
 fn lp(site: u32) -> LpId {
@@ -74,7 +76,7 @@ impl Model for Ring {
             return Ok(());
         }
         let site = ctx.lp() * STRIDE.1 % SITES;
-        let next = site + if ctx.rng().random() { 1 } else { SITES - 1 };
+        let next = site + if self.is_one_way || ctx.rng().random() { 1 } else { SITES - 1 };
         let delay = 1.0 + ctx.rng().random::<f64>();
         if self.hands_over {
             let share = if self.is_hasty && site.is_multiple_of(8) { ctx.rng().random() } else { 1.0 };
@@ -153,15 +155,15 @@ fn a_quick_link_that_appears_late_breaks_the_bet_and_is_then_allowed_for() {
 
 #[test]
 fn sites_that_hand_tokens_on_at_once_run_unlogged_behind_a_border() {
-    let borders = [false, true].map(|is_hasty| {
-        let summary =
-            run(Kernel::new(), 2, Ring { hands_over: true, is_hasty, is_linked: true, ..Ring::default() });
+    let borders = [(false, false), (false, true), (true, false)].map(|(is_hasty, is_one_way)| {
+        let model = Ring { hands_over: true, is_hasty, is_one_way, is_linked: true, ..Ring::default() };
+        let summary = run(Kernel::new(), 2, model);
         let learnt = &summary.learnt;
         assert!(learnt.lookahead == Some(0.0) && (0.0..1.0).contains(&learnt.lead), "{learnt:?}");
         assert!(learnt.broken_bets <= u64::from(is_hasty) && unlogged_share(&summary) > 0.5, "{summary:?}");
         learnt.border_lps
     });
-    assert!(borders[0] == 4 && (4..=8).contains(&borders[1]), "{borders:?}");
+    assert!(borders[..2] == [4, 4] && (4..=8).contains(&borders[2]), "{borders:?}");
 }
 
 #[test]

@@ -90,7 +90,7 @@ impl<E: 'static> Lookahead<E> {
     #[inline]
     fn listen<M: Model>(&mut self, worker: &mut TimeWarp<M>) -> f64 {
         self.promises.iter_mut().for_each(|promises| promises.listen(worker));
-        match self.local_lookahead.filter(|_| self.protocol == Protocol::Optimistic) {
+        match self.local_lookahead {
             // An earlier event of this worker may yet send to the LP that runs.
             Some(within) => self.safe_time().min(earliest_arrival(worker.parts.agenda().floor(), within)),
             None => self.safe_time(),
@@ -124,10 +124,9 @@ impl<M: Model> Synchroniser<M> for Lookahead<M::Event> {
             always: self.protocol != Protocol::Optimistic,
         });
         // Nothing is in flight, and nothing is pending before the cut. So all is safe up to one lookahead
-        // past the cut, unless `init` has yet to run, whose sends need no lookahead.
+        // past the cut. The sends of `init` need no lookahead, but it has an epoch of its own, in which no event runs.
         self.floor = worker.epoch.committed.time();
-        let needs_init = worker.epoch.phase == Phase::Init;
-        self.proved = if needs_init { 0.0 } else { earliest_arrival(self.floor, self.lookahead) };
+        self.proved = earliest_arrival(self.floor, self.lookahead);
         self.promises.iter_mut().for_each(|promises| promises.begin(worker, self.proved));
     }
 
@@ -141,7 +140,10 @@ impl<M: Model> Synchroniser<M> for Lookahead<M::Event> {
             return;
         }
         let is_patient = worker.pacer.patience.waits(safe > std::mem::replace(&mut self.safe, safe));
-        self.border.plan(safe, worker.parts.agenda().floor(), (!is_patient).then(|| batch.horizon.time()));
+        if self.border.has_lead() {
+            let horizon = (!is_patient).then(|| batch.horizon.time());
+            self.border.plan(safe, worker.parts.agenda().floor(), horizon);
+        }
         let allowed = self.allow(batch, safe);
         // Safe events may pass the window, unless the horizon is `Key::START`. That value means that the log
         // is full, and the checkpointer may want even a safe event in it.
@@ -167,6 +169,10 @@ impl<M: Model> Synchroniser<M> for Lookahead<M::Event> {
         self.exceptions.as_mut().expect("only a bet lets LPs lag").hold(envelope)
     }
 
+    fn handled(&mut self, worker: &TimeWarp<M>) {
+        worker.outbox.sent.iter().for_each(|event| self.border.expect(&worker.route, &worker.lps, event));
+    }
+
     fn earliest(&self) -> Key {
         self.exceptions.as_ref().map_or(Key::NEVER, Exceptions::earliest)
     }
@@ -183,7 +189,8 @@ impl<M: Model> Synchroniser<M> for Lookahead<M::Event> {
         let Some(promises) = self.promises.as_mut().filter(|_| is_running && !is_useless) else { return };
         // No event before GVT can run, so a promise may start from there. Otherwise null messages would cross
         // a stretch with no events only one lookahead at a time.
-        let floor = clock.min(self.border.reach(promises.least())).min(worker.epoch.limit.time());
+        self.border.survey(worker);
+        let floor = self.border.next_crossing(clock, promises.least()).min(worker.epoch.limit.time());
         let messages = promises.make(worker, earliest_arrival(floor.max(self.floor), self.lookahead));
         worker.totals.null_messages += if self.protocol == Protocol::Conservative { messages } else { 0 };
     }

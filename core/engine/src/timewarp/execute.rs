@@ -222,6 +222,9 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
         let lp = (&mut own.lp.state, &mut own.lp.ledger);
         Span::Handler
             .around(observers, || lp::handle(&*core.model, lp, envelope, &mut core.outbox, Reach::Later));
+        if lags {
+            self.extensions.synchroniser.handled(&self.core);
+        }
         self.conclude(label, traced, index, batch.watched);
     }
 

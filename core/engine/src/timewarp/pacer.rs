@@ -294,7 +294,8 @@ impl Pacer {
         let per_nano = self.pace.period as f64 / PERIOD_NANOS;
         let within_lookahead = feedback.lookahead * rate / STEPS_PER_WINDOW;
         let all = ((LONGEST_SAFE_STEP_NANOS * per_nano) as usize).clamp(1, MAX_BATCH);
-        let each = (within_lookahead.max(SHORTEST_STRIDE_NANOS * per_nano) as usize).clamp(1, all);
+        let within_promise = self.patience.usual_promise() * rate / STEPS_PER_WINDOW;
+        let each = (within_promise.max(SHORTEST_STRIDE_NANOS * per_nano) as usize).clamp(1, all);
         self.patience.tune(rate, (self.slow, nanos < SHORTEST_STEP_NANOS), bets, Strides { each, all });
         // Events stay safe only if several steps fit in the lookahead. To come nearer to that, the longest
         // step is shortened, but by no more than half. If it would take steps of an eighth or less, it is

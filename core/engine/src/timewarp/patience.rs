@@ -64,6 +64,11 @@ impl Patience {
         self.strides = (has_beacons && (self.is_patient || always)).then_some(strides);
     }
 
+    /// About how far the worker's promises lie ahead of its clock.
+    pub(super) fn usual_promise(&self) -> f64 {
+        self.waiting.lookahead + self.waiting.lead / 2.0
+    }
+
     /// Whether to wait rather than speculate. `advanced` says whether more events have become safe since the last
     /// call.
     #[inline]

@@ -144,6 +144,11 @@ pub trait Synchroniser<M: Model>: Send {
         unreachable!("this synchroniser makes no batch wait")
     }
 
+    /// A lagging LP has run an event, whose sends are in the outbox.
+    fn handled(&mut self, worker: &TimeWarp<M>) {
+        unreachable!("this synchroniser lets no LP lag")
+    }
+
     /// Whether the batch must end before an event of a [lagging](super::Treatment::Lagging) LP at this `time`.
     fn stops(&mut self, time: f64) -> bool {
         unreachable!("this synchroniser lets no LP lag")

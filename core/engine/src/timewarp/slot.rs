@@ -77,7 +77,7 @@ impl<S> Slot<S> {
     }
 
     #[inline(always)]
-    pub(super) fn lags(&self) -> bool {
+    pub fn lags(&self) -> bool {
         (FLAG..ALWAYS_LOGGED).contains(&self.unlogged_time)
     }
 

@@ -170,7 +170,8 @@ impl Scene {
         let pace = Some(if self.joins { Pace::new(1, 1, 2, None) } else { Pace::new(8, 8, 64, None) });
         let learns = self.learns;
         let mut settings = Settings { protocol, pace, learns, sampling, ..Settings::default() };
-        settings.bet = self.leads.then(|| Arc::new(Bet::new(1.0, vec![], vec![]).with_border(vec![1], 5.0)));
+        settings.bet =
+            self.leads.then(|| Arc::new(Bet::new(1.0, vec![], vec![]).with_border(vec![0, 1], 5.0)));
         settings.needs.join_after = self.joins.into();
         let factory = WorkerFactory::new(
             Heap,

@@ -1,12 +1,12 @@
 //! A bet for a model whose quick sends cross any cut, but whose LPs take a while to pass on what they get.
 //!
-//! The LPs that sends reach across the cut are then a *border*. A worker waits only at their events, and runs all
+//! The LPs at both ends of the sends across the cut are then a *border*. A worker waits only at their events, and runs all
 //! others ahead by a *lead*. Where a border LP may pass something on within the lead, its neighbours join the border.
 
 use warpline_engine::{Bet, MOST_PROMISERS};
 
-use super::graph::{Edge, Graph, NEAR, Neighbours};
-use super::knowledge::{CAUTION, EXCHANGE_EVENTS, Knowledge, MOST_COST, Odds, SENDS_AT_A_FLOOR};
+use super::graph::{Graph, Neighbours};
+use super::knowledge::{CAUTION, EXCHANGE_EVENTS, Knowledge, MOST_COST, Odds, SENDS_AT_A_FLOOR, floor};
 
 /// What an event at the border costs a worker, in events.
 const WAIT_EVENTS: f64 = 4.0;
@@ -24,7 +24,7 @@ pub(super) fn odds(
     lead: f64,
 ) -> Option<Odds> {
     let cut = || graph.between().filter(|edge| parts[edge.from] != parts[edge.to]);
-    let lookahead = known.declared.max(CAUTION * floor(cut()));
+    let lookahead = known.declared.max(CAUTION * floor(cut()).unwrap_or(0.0));
     // With no lookahead, two workers with border events at the same time would wait for each other.
     if known.workers > MOST_PROMISERS || lead <= lookahead || (lookahead == 0.0 && known.has_ties) {
         return None;
@@ -34,7 +34,9 @@ pub(super) fn odds(
     // For each node that is not yet in the border, how many late events may come for each event of the run.
     let mut late = vec![0.0; graph.len()];
     for edge in cut().filter(|edge| !edge.is_new()) {
-        late[edge.to] += (f64::from(edge.sends()) + 0.5) / graph.sends as f64;
+        for end in [edge.from, edge.to] {
+            late[end] += (f64::from(edge.sends()) + 0.5) / graph.sends as f64;
+        }
     }
     known.victims.iter().for_each(|&node| late[node] += TOLERATED_BREAKS);
     let mut ring = Vec::from_iter((0..graph.len()).filter(|&node| late[node] > 0.0));
@@ -42,7 +44,8 @@ pub(super) fn odds(
         return None;
     }
 
-    let neighbours = Neighbours::new(graph.len(), graph.between().map(|edge| (edge.from, edge.to)));
+    let pairs = graph.between().flat_map(|edge| [(edge.from, edge.to), (edge.to, edge.from)]);
+    let neighbours = Neighbours::new(graph.len(), pairs);
     let quick_nodes = (0..graph.len()).filter(|&node| graph.onward(node).is_quick(lead)).count();
     let haste = |node: usize| match graph.onward(node) {
         least if least.is_quick(lead) => 1.0,
@@ -71,14 +74,8 @@ pub(super) fn odds(
         ring = next;
     }
     let border = Vec::from_iter((0..graph.len()).filter(|&node| is_border[node]).map(|node| graph.lps[node]));
-    let holds = !border.is_empty() && (cut().all(|edge| is_border[edge.to]) || known.is_rash);
+    let holds =
+        !border.is_empty() && (cut().all(|edge| is_border[edge.from] && is_border[edge.to]) || known.is_rash);
     let bet = Bet::new(lookahead, Vec::new(), Vec::new()).with_border(border, lead);
     holds.then_some(Odds { bet, cost: WAIT_EVENTS * share + EXCHANGE_EVENTS / window })
-}
-
-/// The least delay of these `edges` if that is a floor of the model's, and otherwise 0.
-fn floor<'a>(edges: impl Iterator<Item = &'a Edge> + Clone) -> f64 {
-    let least = edges.clone().map(|edge| edge.least.delay).fold(f32::MAX, f32::min);
-    let near: u32 = edges.filter(|edge| edge.least.delay <= least * NEAR).map(|edge| edge.least.near).sum();
-    if near >= SENDS_AT_A_FLOOR { least.into() } else { 0.0 }
 }

@@ -3,6 +3,8 @@
 use warpline_core::LpId;
 use warpline_engine::Bet;
 
+use super::graph::{Edge, NEAR};
+
 /// A bet is this share of the least delay seen, which need not be the least there is.
 pub(super) const CAUTION: f64 = 0.95;
 /// A least delay is a floor of the model's, and no lucky draw, if this number of sends were near it.
@@ -11,6 +13,13 @@ pub(super) const SENDS_AT_A_FLOOR: u32 = 4;
 pub(super) const EXCHANGE_EVENTS: f64 = 12.0;
 /// A bet that logs some LPs, or has a border, must [cost](Odds::cost) less than this, or logging all would be as fast.
 pub(super) const MOST_COST: f64 = 0.25;
+
+/// The least delay of these `edges`, if that is a floor of the model's.
+pub(super) fn floor<'a>(edges: impl Iterator<Item = &'a Edge> + Clone) -> Option<f64> {
+    let least = edges.clone().map(|edge| edge.least.delay).reduce(f32::min)?;
+    let near: u32 = edges.filter(|edge| edge.least.delay <= least * NEAR).map(|edge| edge.least.near).sum();
+    (near >= SENDS_AT_A_FLOOR).then_some(least.into())
+}
 
 /// What is known beside the sample.
 pub(super) struct Knowledge {

@@ -99,7 +99,10 @@ impl Memory {
             }
             self.victims.push(to);
             if bet.border.contains(&to) {
-                bet.lookahead /= 2.0;
+                match bet.border.contains(&from) {
+                    true => bet.lookahead /= 2.0,
+                    false => bet.border.push(from),
+                }
                 self.known.push((from, to, 0.0));
                 continue;
             } else if !bet.border.is_empty() {

@@ -11,8 +11,8 @@ use warpline_core::LpId;
 use warpline_engine::Bet;
 
 use super::border;
-use super::graph::{Edge, Graph, NEAR, Neighbours};
-use super::knowledge::{CAUTION, EXCHANGE_EVENTS, Knowledge, MOST_COST, Odds, SENDS_AT_A_FLOOR};
+use super::graph::{Edge, Graph, Neighbours};
+use super::knowledge::{CAUTION, EXCHANGE_EVENTS, Knowledge, MOST_COST, Odds, SENDS_AT_A_FLOOR, floor};
 
 /// The lookaheads that are tried, by the events that each worker runs within them.
 pub(super) const WINDOWS: [f64; 3] = [512.0, 128.0, 8.0];
@@ -138,8 +138,7 @@ impl<'a> Trial<'a> {
             None => WIDEST * self.wanted,
         };
         let delay = least(&mut slow_cut()).map_or(widest, |least| widest.min(least.into()));
-        let near = slow_cut().filter(|edge| f64::from(edge.least.delay) <= delay * f64::from(NEAR));
-        let is_floor = delay == widest || near.map(|edge| edge.least.near).sum::<u32>() >= SENDS_AT_A_FLOOR;
+        let is_floor = delay == widest || floor(slow_cut()).is_some();
         let is_wide_anyway = delay * self.known.density >= WINDOWS[1]
             && self.edges().all(|edge| f64::from(edge.least.delay) >= delay / WIDEST);
         if !(((is_floor || is_wide_anyway) && !are_quick_by_chance(self.edges(), self.wanted))

@@ -2,6 +2,17 @@
 //!
 //! A message from another worker takes a while to affect any LP beyond the border. So only an event of a border LP
 //! must wait until it is safe. Nothing is rolled back meanwhile, which would spread faster than that.
+//!
+//! It takes as long the other way. So a worker can promise to send nothing until the next event that its border has
+//! sent itself, or until a lead has passed.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use warpline_core::{Envelope, Model, growth};
+
+use crate::route::Route;
+use crate::timewarp::{Slot, TimeWarp};
 
 #[derive(Default)]
 pub(super) struct Border {
@@ -14,6 +25,9 @@ pub(super) struct Border {
     /// The horizon of the last batch, if that could speculate, and a time that no speculation has passed.
     last_horizon: f64,
     speculated: f64,
+    /// The bits of the times of the pending events that went from the border to the border. Some may be cancelled. It
+    /// is `None` until the epoch's first promise, as the agenda may not be filled before that.
+    due: Option<BinaryHeap<Reverse<u64>>>,
 }
 
 impl Border {
@@ -21,20 +35,25 @@ impl Border {
         Border { lead, ..Border::default() }
     }
 
-    /// Decides whether the next batch leads. The worker's next event is at `clock`. It may speculate up to
+    #[inline]
+    pub fn has_lead(&self) -> bool {
+        self.lead > 0.0
+    }
+
+    /// Decides whether the next batch leads, if it [has a lead](Self::has_lead). The worker's next event is at `clock`. It may speculate up to
     /// `horizon`, or will not if that is `None`.
     #[inline]
     pub fn plan(&mut self, safe: f64, clock: f64, horizon: Option<f64>) {
         let last_horizon = std::mem::replace(&mut self.last_horizon, horizon.unwrap_or(0.0));
         self.speculated = self.speculated.max(last_horizon.min(clock));
-        self.leads = self.lead > 0.0 && horizon.is_none() && safe >= self.speculated;
+        self.leads = horizon.is_none() && safe >= self.speculated;
     }
 
     /// The time up to which the worker has speculated, if that keeps it from leading. It may then speculate so far again,
     /// since with no lookahead it would otherwise run only one event in each round of GVT.
     #[inline]
     pub fn unsettled(&self, safe: f64) -> Option<f64> {
-        (self.lead > 0.0 && safe < self.speculated).then_some(self.speculated)
+        (safe < self.speculated).then_some(self.speculated)
     }
 
     /// Takes the `safe` time, and returns the time before which events may run unlogged.
@@ -52,6 +71,38 @@ impl Border {
     #[inline]
     pub fn reach(&self, safe: f64) -> f64 {
         if self.leads { safe + self.lead } else { safe }
+    }
+
+    /// Finds the border's pending events, unless they are known. Any of them may send to another worker.
+    #[inline]
+    pub fn survey<M: Model>(&mut self, worker: &mut TimeWarp<M>) {
+        if self.has_lead() && self.due.is_none() {
+            self.due = Some(BinaryHeap::new());
+            worker.parts.agenda().for_each(&mut |event| self.expect(&worker.route, &worker.lps, event));
+        }
+    }
+
+    /// Takes a pending `event` that the border has sent, or may have.
+    pub fn expect<S, E>(&mut self, route: &Route, lps: &[Slot<S>], event: &Envelope<E>) {
+        if let Some(due) = &mut self.due
+            && route.local(event.lp()).is_some_and(|slot| lps[slot].lags())
+        {
+            growth::push_on_heap(due, Reverse(event.time().to_bits()));
+        }
+    }
+
+    /// The earliest time of an event here that sends to another worker, if the next of all is at `clock`, and no
+    /// message is to come before `safe`.
+    #[inline]
+    pub fn next_crossing(&mut self, clock: f64, safe: f64) -> f64 {
+        // What has run since this time may yet be undone.
+        let settled = clock.min(safe);
+        let reach = self.reach(settled);
+        let Some(due) = &mut self.due else { return reach };
+        while due.peek().is_some_and(|first| f64::from_bits(first.0) < settled) {
+            due.pop();
+        }
+        due.peek().map_or(reach, |first| reach.min(f64::from_bits(first.0)))
     }
 
     /// Whether an event of a border LP at `time` must wait.
@@ -86,6 +137,18 @@ mod tests {
             (border.advance(safe), border.unsettled(safe))
         });
         assert_eq!(reaches, [(3.0, Some(7.0)), (6.0, Some(7.0)), (17.0, None)]);
-        assert_eq!(Border { lead: 0.0, ..border }.unsettled(3.0), None);
+    }
+
+    #[test]
+    fn it_promises_a_lead_unless_the_border_has_sent_itself_an_earlier_event() {
+        let due = [4.0_f64, 7.0].map(|time| Reverse(time.to_bits()));
+        let mut border = Border { due: Some(due.into()), ..Border::new(10.0) };
+        assert_eq!(border.next_crossing(2.0, 3.0), 2.0, "it does not lead yet");
+        border.plan(2.0, 0.0, None);
+        let crossings = [(2.0, 3.0), (4.0, 3.0), (5.0, 3.0), (5.0, 6.0), (9.0, 8.0)];
+        assert_eq!(
+            crossings.map(|(clock, safe)| border.next_crossing(clock, safe)),
+            [4.0, 4.0, 4.0, 7.0, 18.0]
+        );
     }
 }
