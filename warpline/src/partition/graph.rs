@@ -48,7 +48,7 @@ impl Graph {
 
     /// The neighbours of `node`, each with the weight of an edge.
     #[inline]
-    pub fn edges(&self, node: usize) -> impl Iterator<Item = (usize, i64)> {
+    pub fn edges(&self, node: usize) -> impl ExactSizeIterator<Item = (usize, i64)> {
         let edges: &[(u32, u32)] = &self.edges[self.starts[node]..self.starts[node + 1]];
         edges.iter().map(|&(other, weight): &(u32, u32)| (other as usize, i64::from(weight)))
     }

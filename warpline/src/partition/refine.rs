@@ -1,14 +1,16 @@
 //! Improves a bisection by moving one node at a time (Fiduccia and Mattheyses, 1982).
 
 use std::collections::BinaryHeap;
-use std::collections::binary_heap::PeekMut;
 
 use super::graph::Graph;
 
 /// A side may miss its load by this share of the load of both.
 const SLACK: i64 = 100;
-/// A pass ends after so many moves that have not helped, and there are at most so many passes.
-const PATIENCE: usize = 96;
+/// A pass ends after the first number of moves that have not helped, or after the second once their nodes have
+/// `VAIN_EDGES`. A move costs a step for each edge, and in a coarse graph a node can have one to most others.
+const VAIN_MOVES: (usize, usize) = (96, 16);
+const VAIN_EDGES: usize = 256;
+/// The most passes.
 const PASSES: usize = 6;
 
 pub(super) struct Bisection {
@@ -16,16 +18,6 @@ pub(super) struct Bisection {
     pub sides: Vec<bool>,
     /// By how much that side misses its load beyond the slack, and the weight of the cut.
     pub cost: (i64, i64),
-}
-
-/// A gain and a node in one number, which compares with no branch.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Entry(i128);
-
-impl Entry {
-    fn node(self) -> usize {
-        self.0 as usize
-    }
 }
 
 struct Refinement<'a> {
@@ -68,52 +60,39 @@ impl Refinement<'_> {
     /// whether there are any.
     fn pass(&mut self) -> bool {
         let graph: &Graph = self.graph;
-        // The nodes on each side's border, by gain. A gain that has fallen is put right when its entry comes first.
-        let mut borders: [BinaryHeap<Entry>; 2] = Default::default();
+        // The nodes on each side's border, by gain. An entry with an outdated gain is skipped.
+        let mut borders: [BinaryHeap<(i64, usize)>; 2] = Default::default();
         for node in (0..graph.len()).filter(|&node: &usize| self.cut_edges[node] > 0) {
-            borders[usize::from(self.sides[node])].push(self.entry(node));
+            borders[usize::from(self.sides[node])].push((self.gains[node], node));
         }
         let (mut moved, mut moves): (Vec<bool>, Vec<usize>) = (vec![false; graph.len()], Vec::new());
         let (mut best, mut kept): ((i64, i64), usize) = (self.cost(), 0);
         let mut inland = [0..graph.len(), 0..graph.len()];
-        while moves.len() < kept + PATIENCE {
+        let mut vain_edges: usize = 0;
+        while moves.len() < kept + if vain_edges < VAIN_EDGES { VAIN_MOVES.0 } else { VAIN_MOVES.1 } {
             for border in &mut borders {
-                self.update_first(border, &moved);
+                while border.peek().is_some_and(|&(gain, node)| moved[node] || gain != self.gains[node]) {
+                    border.pop();
+                }
             }
             let lopsided: bool = self.cost().0 > 0;
             let from: bool = if lopsided { self.surplus > 0 } else { borders[1].peek() > borders[0].peek() };
             let is_free = |&node: &usize| -> bool { lopsided && !moved[node] && self.sides[node] == from };
-            let next: Option<usize> = borders[usize::from(from)].pop().map(Entry::node);
+            let next: Option<usize> = borders[usize::from(from)].pop().map(|(_, node)| node);
             let Some(node) = next.or_else(|| inland[usize::from(from)].find(is_free)) else { break };
             self.flip(node);
             moved[node] = true;
             moves.push(node);
-            for (other, _) in
-                graph.edges(node).filter(|&(other, _)| !moved[other] && self.sides[other] == from)
-            {
-                borders[usize::from(from)].push(self.entry(other));
+            vain_edges += graph.edges(node).len();
+            for (other, _) in graph.edges(node).filter(|&(other, _)| !moved[other]) {
+                borders[usize::from(self.sides[other])].push((self.gains[other], other));
             }
             if self.cost() < best {
-                (best, kept) = (self.cost(), moves.len());
+                (best, kept, vain_edges) = (self.cost(), moves.len(), 0);
             }
         }
         moves[kept..].iter().for_each(|&node: &usize| self.flip(node));
         kept > 0
-    }
-
-    fn entry(&self, node: usize) -> Entry {
-        Entry(i128::from(self.gains[node]) << u64::BITS | node as i128)
-    }
-
-    /// Makes the first entry of `border` that of a node which has not `moved`, with its present gain.
-    fn update_first(&self, border: &mut BinaryHeap<Entry>, moved: &[bool]) {
-        while let Some(mut first) = border.peek_mut() {
-            match self.entry(first.node()) {
-                _ if moved[first.node()] => _ = PeekMut::pop(first),
-                present if present == *first => return,
-                present => *first = present,
-            }
-        }
     }
 
     fn flip(&mut self, node: usize) {
