@@ -98,12 +98,10 @@ impl<M: Model> WorkerFactory<M> {
 
     /// Whether Time Warp may leave safe events of `model` out of its log.
     pub(crate) fn can_skip(&self, model: &M, settings: &Settings) -> bool {
-        self.skips_safe_events && !settings.force_rollbacks && !model.stops_or_accesses()
-    }
-
-    /// Whether its agendas can give events in the order of their keys.
-    pub(crate) fn keeps_order(&self) -> bool {
-        self.order != Order::WithinLp
+        self.skips_safe_events
+            && self.order != Order::WithinLp
+            && !settings.force_rollbacks
+            && !model.stops_or_accesses()
     }
 
     /// With `skips`, Time Warp leaves safe events out of its log. Also returns whether the workers may run an
@@ -120,23 +118,12 @@ impl<M: Model> WorkerFactory<M> {
             return ((vec![(self.serial)(assignments.remove(0))], None), false);
         }
         let across = settings.lookahead_across(&**model, route.all.plan());
-        // A relaxed agenda keeps order only within each LP. An event from it is safe only within the least
-        // delay between any two LPs, so relaxing does not pay if that is much less than the delay between
-        // workers.
         let bets = skips && optimistic && !lone && settings.bet.is_some();
-        let needs_order = bets || (skips && settings.lookahead_within(&**model) < across / 2.0);
-        let relaxed = self.order == Order::Relaxable
-            && optimistic
-            && !lone
-            && !settings.force_rollbacks
-            && !needs_order;
-        let terms = Terms {
-            skips: !optimistic || bets || (skips && (lone || across > 0.0)),
-            bets,
-            ordered: self.keeps_order() && !relaxed,
-            audits: self.skips_safe_events,
-        };
-        ((self.parallel)(assignments, terms, relaxed), terms.skips)
+        let skips = !optimistic || bets || (skips && (lone || across > 0.0));
+        // An event is safe only if all earlier ones of its worker have run.
+        let relaxed = self.order == Order::Relaxable && !skips && !lone && !settings.force_rollbacks;
+        let terms = Terms { skips, bets, audits: self.skips_safe_events };
+        ((self.parallel)(assignments, terms, relaxed), skips)
     }
 }
 

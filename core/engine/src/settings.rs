@@ -145,11 +145,6 @@ impl Settings {
         self.links.as_ref().map_or(model.lookahead(), |links| links.least_across(&|lp| plan.worker_of(lp)))
     }
 
-    /// The least delay between any two LPs.
-    pub(crate) fn lookahead_within<M: Model>(&self, model: &M) -> f64 {
-        self.links.as_ref().map_or(model.lookahead(), |links| links.least)
-    }
-
     /// Refuses settings that `model` cannot run with.
     pub fn check<M: Model>(&self, model: &M) -> Result<(), Error> {
         let lookahead = model.lookahead();

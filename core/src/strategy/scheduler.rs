@@ -44,9 +44,9 @@ pub enum Order {
     /// The one with the least key: lowest timestamp first (LTF).
     LowestFirst,
     /// The same, until the kernel calls [`relax`](Queue::relax). It does so on parallel workers of the
-    /// optimistic protocol, unless rollbacks are forced or the order lets it prove more events safe.
+    /// optimistic protocol, unless rollbacks are forced or events may be left out of the log.
     Relaxable,
-    /// The earliest of any one LP. The optimistic protocol repairs a wrong choice by rollback, and the others
-    /// refuse such a scheduler.
+    /// The earliest of any one LP. The optimistic protocol then logs every event and repairs a wrong choice by
+    /// rollback. The others refuse such a scheduler.
     WithinLp,
 }

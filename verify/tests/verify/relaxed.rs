@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use warpline::queue::AnyQueue;
+use warpline::scheduler::LpOrder;
 use warpline::strategy::{InputQueue, Queue};
 use warpline::{Envelope, Key};
 use warpline_verify::{conforms, explore};
@@ -109,11 +110,11 @@ fn scripts_reach_unsorted_days() {
 fn generated_cases_give_the_serial_result_on_unsorted_days() {
     let (queue, cases) = (Watched::default(), AtomicU64::new(0));
     let coverage = explore(400, |case| {
-        let coverage = case.check_with(|kernel| kernel.queue(queue.clone()));
+        let coverage = case.optimistic().check_with(|kernel| kernel.queue(queue.clone()).scheduler(LpOrder));
         cases.fetch_add(queue.overtaking.swap(0, Relaxed).min(1), Relaxed);
         coverage
     });
-    assert!(coverage.unwrap().cases / 100 < cases.load(Relaxed), "{cases:?}");
+    assert!(coverage.unwrap().cases / 50 < cases.load(Relaxed), "{cases:?}");
 }
 
 #[test]

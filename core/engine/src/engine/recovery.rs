@@ -151,7 +151,7 @@ impl<M: Model> Engine<M> {
 
     /// Whether the composition and the model allow a bet. They do not after a cross-state access.
     pub fn can_bet(&self) -> bool {
-        self.skips && self.peers.is_none() && self.factory.keeps_order()
+        self.skips && self.peers.is_none()
     }
 
     pub fn bet(&self) -> Option<&Bet> {

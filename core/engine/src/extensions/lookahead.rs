@@ -38,9 +38,6 @@ pub(super) struct Lookahead<E> {
     declared: f64,
     /// Present under a bet.
     exceptions: Option<Exceptions<E>>,
-    /// The least delay of a message within this worker. It is `None` if the agenda gives events in the order
-    /// of their keys, as no local message can then be a straggler.
-    local_lookahead: Option<f64>,
     border: Border,
     /// It is `None` if GVT takes the place of null messages.
     promises: Option<Promises>,
@@ -53,7 +50,7 @@ pub(super) struct Lookahead<E> {
 }
 
 impl<E: 'static> Lookahead<E> {
-    pub fn new<M: Model>(assignment: &Assignment<M>, Terms { ordered, bets, .. }: Terms) -> Self {
+    pub fn new<M: Model>(assignment: &Assignment<M>, Terms { bets, .. }: Terms) -> Self {
         let (mut protocol, workers) = (assignment.settings.protocol, assignment.shared.workers());
         // Null messages grow with the square of the workers, so among many, GVT's tree takes their place. That is not
         // so under the conservative protocol among ranks, where a round is slow.
@@ -71,7 +68,6 @@ impl<E: 'static> Lookahead<E> {
             lookahead: declared,
             declared,
             exceptions: bets.then(Exceptions::new),
-            local_lookahead: (!ordered).then(|| assignment.settings.lookahead_within(&*assignment.model)),
             border: Border::default(),
             promises: nulls.then(|| Promises::new(workers)),
             proved: 0.0,
@@ -80,21 +76,12 @@ impl<E: 'static> Lookahead<E> {
         }
     }
 
-    /// Every message from another worker with an earlier time than this has already arrived.
-    #[inline]
-    fn safe_time(&self) -> f64 {
-        self.promises.as_ref().map_or(self.proved, Promises::least)
-    }
-
-    /// Takes in the newest promises, and returns the time before which no event here can be rolled back.
+    /// Takes in the newest promises, and returns the time before which no event here can be rolled back. All earlier
+    /// messages have arrived, and the agenda gives events in the order of their keys.
     #[inline]
     fn listen<M: Model>(&mut self, worker: &mut TimeWarp<M>) -> f64 {
         self.promises.iter_mut().for_each(|promises| promises.listen(worker));
-        match self.local_lookahead {
-            // An earlier event of this worker may yet send to the LP that runs.
-            Some(within) => self.safe_time().min(earliest_arrival(worker.parts.agenda().floor(), within)),
-            None => self.safe_time(),
-        }
+        self.promises.as_ref().map_or(self.proved, Promises::least)
     }
 
     /// Lets `batch` leave out of the log what the `safe` time allows. Returns the key at which that ends.

@@ -27,8 +27,6 @@ pub(crate) struct Terms {
     pub skips: bool,
     /// Whether that is done on a bet.
     pub bets: bool,
-    /// Whether the agenda gives events in the order of their keys.
-    pub ordered: bool,
     /// Whether rollbacks check that the handler is repeatable.
     pub audits: bool,
 }

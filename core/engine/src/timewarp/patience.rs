@@ -1,8 +1,8 @@
 //! Whether a worker waits for events to become safe rather than speculate, and in what strides it then runs.
 
-/// A worker is *patient* if it runs this number of events within the lookahead and the lead, and either saves states
-/// slowly or runs under a bet.
-const WIDE_EVENTS: f64 = 32.0;
+/// A worker is *patient* if it runs the first number of events within the lookahead and the lead, and either saves
+/// states slowly or runs under a bet. Otherwise logging is cheap, and it takes the second number and beacons.
+const WIDE_EVENTS: (f64, f64) = (32.0, 256.0);
 /// With fewer events than this within the lookahead, null messages cost more than they save of quick checkpoints.
 const NARROW_EVENTS: f64 = 24.0;
 /// A patient worker waits this long for more events to become safe before it speculates. A logged step would keep
@@ -60,7 +60,9 @@ impl Patience {
         let (Waiting { lookahead, lead, has_beacons, always }, gains) =
             (self.waiting, self.saves_slowly || bets);
         self.is_narrow = lookahead * rate < NARROW_EVENTS && light && !gains;
-        self.is_patient = (lookahead + lead) * rate >= WIDE_EVENTS && !slow && gains;
+        let events = (lookahead + lead) * rate;
+        self.is_patient =
+            !slow && if gains { events >= WIDE_EVENTS.0 } else { events >= WIDE_EVENTS.1 && has_beacons };
         self.strides = (has_beacons && (self.is_patient || always)).then_some(strides);
     }
 
@@ -102,6 +104,8 @@ mod tests {
         let narrow = Waiting { lookahead: 1.0, ..WIDE };
         let takes = |waiting, bets| tuned(waiting, bets).strides.is_some();
         assert!(takes(WIDE, true) && takes(Waiting { lead: 1.0, ..narrow }, true));
+        let widest = Waiting { lookahead: 16.0, ..WIDE };
+        assert!(takes(widest, false) && !tuned(Waiting { has_beacons: false, ..widest }, false).is_patient);
         assert!(takes(Waiting { always: true, ..narrow }, false));
         assert!(
             !takes(WIDE, false)
