@@ -63,59 +63,60 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
             if left == 0 || self.outbox.pulse.is_overdue() {
                 break Exit::Done;
             }
-            let Some(envelope) = self.parts.agenda.pop_before(horizon) else {
+            // The envelope is taken apart, so that the label can stay in registers and only the payload is stored.
+            let Some(Envelope { label, event }) = self.parts.agenda.pop_before(horizon) else {
                 break Exit::Done;
             };
             if let Some(upcoming) = self.parts.agenda.upcoming() {
                 let slot = self.route.foresee(upcoming, &mut foreseen);
                 hint::prefetch_whole(self.lps.as_ptr().wrapping_add(slot));
             }
-            let Label { key, lp, .. } = envelope.label;
+            let Label { key, lp, .. } = label;
             let (slot, mut logs) = (self.route.slot(lp), LOGS_ALL);
             if !self.lps[slot].plainly_awaits(key) {
                 std::hint::cold_path();
                 if !self.is_in_order(slot, key) {
-                    break Exit::Before(envelope);
+                    break Exit::Before(Envelope { label, event });
                 } else if !LOGS_ALL && self.lps[slot].is_always_logged() {
                     self.parts.log.reserve(left);
                     logs = true;
                 }
             }
-            let ordinary = (model.may_speculate(lp, &envelope.event) || key.time() < batch.proved)
+            let ordinary = (model.may_speculate(lp, &event) || key.time() < batch.proved)
                 && (logs || !asks || self.parts.checkpointer.skip(slot));
             if !ordinary {
-                break Exit::Before(envelope);
+                break Exit::Before(Envelope { label, event });
             }
             let own = &mut self.lps[slot];
             self.outbox.pulse.speculate(lp, key.time());
             self.totals.digest = self.totals.digest.wrapping_add(key.digest(lp));
 
             let mut receipt: Option<&mut Option<Label>> = None;
-            let envelope = if logs {
+            let event = if logs {
                 let entry = self.parts.log.push_reserved(
                     own,
-                    envelope,
+                    Envelope { label, event },
                     #[inline(always)]
                     |state, event| self.parts.checkpointer.save(slot, state, Some((model, event))),
                 );
                 receipt = Some(&mut entry.sent);
-                &entry.executed.envelope
+                &entry.executed.envelope.event
             } else {
                 own.runs_unlogged(key);
-                &envelope
+                &event
             };
             let (first, outbox) = lp::handle_inline::<M, Loop<C, LOGS_ALL>>(
                 model,
                 (&mut own.lp.state, &mut own.lp.ledger),
-                (key, lp, &envelope.event),
+                (key, lp, event),
                 &mut self.outbox,
                 Reach::Later,
             );
             if outbox.unusual.get() {
                 std::hint::cold_path();
                 outbox.adopt(first);
-                self.totals.digest = self.totals.digest.wrapping_sub(envelope.key().digest(envelope.lp()));
-                break Exit::After(envelope.label, outbox.rules.trace.then(|| envelope.event.clone()), logs);
+                self.totals.digest = self.totals.digest.wrapping_sub(key.digest(lp));
+                break Exit::After(label, outbox.rules.trace.then(|| event.clone()), logs);
             }
 
             left -= 1;
