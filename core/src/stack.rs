@@ -4,6 +4,7 @@
 use std::marker::PhantomData;
 use std::ptr;
 
+use crate::hint;
 use crate::sync::UnsafeCell;
 use crate::sync::atomic::{AtomicPtr, Ordering};
 
@@ -92,6 +93,7 @@ impl<T> Stack<T> {
             let mut node: Box<Node<T>> =
                 unsafe { Box::from_raw(ptr::with_exposed_provenance_mut(next.addr())) };
             next = node.contents(|contents| contents.next);
+            hint::prefetch_to_write(next);
             take(node);
         }
     }

@@ -81,6 +81,11 @@ impl<M: Model> Shared<M> {
     }
 
     #[inline]
+    pub(crate) fn prefetch_own_beacon(&self, worker: usize) {
+        hint::prefetch_to_write(&raw const self.beacons[worker]);
+    }
+
+    #[inline]
     pub fn set_clock(&self, worker: usize, time: f64) {
         self.beacons[worker].set_clock(time);
     }

@@ -21,9 +21,15 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             if ran == 0 || taken == all || self.core.outbox.pulse.is_overdue() {
                 return taken;
             }
+            // The misses on the beacons overlap with those of the port. A promise goes by beacon here, and so
+            // needs no flush after it.
+            self.core.shared.prefetch_own_beacon(self.core.route.worker);
+            if ran < stride {
+                self.core.pacer.prefetch_clocks(&self.core.shared);
+            }
+            self.core.parts.port.flush();
             let clock = self.core.parts.agenda.floor();
             self.extensions.synchroniser.flush(&mut self.core, clock);
-            self.core.parts.port.flush();
             if ran < stride && !self.extend(batch) {
                 return taken;
             }
