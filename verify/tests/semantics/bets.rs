@@ -250,3 +250,33 @@ fn waits_for_the_receiver(learning: Learning) {
     assert!(simulation.finish().is_err());
     assert!(ahead.is_some_and(|calls| calls < 100_000), "{ahead:?} of half a million events ran");
 }
+
+/// LP 0 sends to LP 2 in its `init`, and that of LP 1 fails before LP 2 is built.
+struct Unbuilt;
+
+impl Model for Unbuilt {
+    type State = ();
+    type Event = ();
+    type Record = ();
+
+    fn lps(&self) -> u32 {
+        6
+    }
+
+    fn init(&self, ctx: &mut Context<Self>) {
+        ctx.send(2, if ctx.lp() == 1 { -1.0 } else { 1.0 }, ());
+    }
+
+    fn handle(&self, _: &mut (), _: &(), _: &mut Context<Self>) -> Outcome {
+        Ok(())
+    }
+}
+
+#[test]
+fn an_init_that_fails_behind_a_border_gives_the_serial_error() {
+    let error = |kernel: &Kernel| kernel.run(Unbuilt).unwrap_err().to_string();
+    let serial = error(&Kernel::new().protocol(Protocol::Serial));
+    for kernel in betting(&Kernel::new(), &on(0.25).with_border(vec![2, 3], 3.0)) {
+        assert_eq!(error(&kernel), serial);
+    }
+}

@@ -84,8 +84,9 @@ impl Border {
 
     /// Takes a pending `event` that the border has sent, or may have.
     pub fn expect<S, E>(&mut self, route: &Route, lps: &[Slot<S>], event: &Envelope<E>) {
+        // An `init` that fails leaves the later LPs unbuilt, although they may have events.
         if let Some(due) = &mut self.due
-            && route.local(event.lp()).is_some_and(|slot| lps[slot].lags())
+            && route.local(event.lp()).and_then(|slot| lps.get(slot)).is_some_and(Slot::lags)
         {
             growth::push_on_heap(due, Reverse(event.time().to_bits()));
         }
