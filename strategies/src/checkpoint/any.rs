@@ -87,7 +87,8 @@ impl<M: Model> Checkpointing<M> for AnyCheckpoint {
 
     fn create(&self, slots: usize) -> ChosenCheckpointer<M> {
         match self {
-            AnyCheckpoint::Full => ChosenCheckpointer::Auto(Auto::full().create(slots)),
+            // It always clones, as `Full` does, so one compiled worker serves both.
+            AnyCheckpoint::Full => ChosenCheckpointer::Auto(Auto::scripted(0).create(slots)),
             AnyCheckpoint::Auto(auto) => ChosenCheckpointer::Auto(auto.create(slots)),
             AnyCheckpoint::Incremental => ChosenCheckpointer::Incremental(Incremental.create(slots)),
             AnyCheckpoint::Periodic(periodic) => ChosenCheckpointer::Periodic(periodic.create(slots)),

@@ -41,8 +41,6 @@ enum Mode {
     Measured,
     /// Switches to periodic checkpoints at this interval after this number of saves, or never with 0.
     Scripted(u32),
-    /// Always clones, also before a safe event.
-    Full,
 }
 
 impl Auto {
@@ -57,7 +55,6 @@ impl Auto {
         match self.mode {
             Mode::Measured => Periodic::tuned().skipping(),
             Mode::Scripted(events) => Periodic::every(if events == 0 { 1 } else { events }).skipping(),
-            Mode::Full => Periodic::every(1),
         }
     }
 
@@ -65,11 +62,6 @@ impl Auto {
     /// then on takes a checkpoint every `events` events. With 0 it always clones.
     pub const fn scripted(events: u32) -> Auto {
         Auto { mode: Mode::Scripted(events) }
-    }
-
-    /// Does exactly what `Full` does, so that one compiled worker serves both.
-    pub(super) const fn full() -> Auto {
-        Auto { mode: Mode::Full }
     }
 }
 

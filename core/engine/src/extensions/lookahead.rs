@@ -100,7 +100,8 @@ impl<M: Model> Synchroniser<M> for Lookahead<M::Event> {
         let mut lead = 0.0;
         if let Some((exceptions, bet)) = self.exceptions.as_mut().zip(worker.settings.bet.clone()) {
             (self.lookahead, worker.epoch.bets) = (bet.lookahead.max(self.declared), true);
-            lead = bet.lead;
+            // The epoch of `init` runs no event, and may leave LPs unbuilt.
+            lead = if worker.epoch.phase == Phase::Init { 0.0 } else { bet.lead };
             exceptions.begin(worker, &bet);
         }
         self.border = Border::new(lead);
@@ -127,10 +128,8 @@ impl<M: Model> Synchroniser<M> for Lookahead<M::Event> {
             return;
         }
         let is_patient = worker.pacer.patience.waits(safe > std::mem::replace(&mut self.safe, safe));
-        if self.border.has_lead() {
-            let horizon = (!is_patient).then(|| batch.horizon.time());
-            self.border.plan(safe, worker.parts.agenda().floor(), horizon);
-        }
+        let horizon = (!is_patient).then(|| batch.horizon.time());
+        self.border.plan(safe, || worker.parts.agenda().floor(), horizon);
         let allowed = self.allow(batch, safe);
         // Safe events may pass the window, unless the horizon is `Key::START`. That value means that the log
         // is full, and the checkpointer may want even a safe event in it.

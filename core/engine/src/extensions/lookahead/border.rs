@@ -35,17 +35,15 @@ impl Border {
         Border { lead, ..Border::default() }
     }
 
-    #[inline]
-    pub fn has_lead(&self) -> bool {
-        self.lead > 0.0
-    }
-
-    /// Decides whether the next batch leads, if it [has a lead](Self::has_lead). The worker's next event is at `clock`. It may speculate up to
+    /// Decides whether the next batch leads. `clock` gives the time of the worker's next event. It may speculate up to
     /// `horizon`, or will not if that is `None`.
     #[inline]
-    pub fn plan(&mut self, safe: f64, clock: f64, horizon: Option<f64>) {
+    pub fn plan(&mut self, safe: f64, clock: impl FnOnce() -> f64, horizon: Option<f64>) {
+        if self.lead == 0.0 {
+            return;
+        }
         let last_horizon = std::mem::replace(&mut self.last_horizon, horizon.unwrap_or(0.0));
-        self.speculated = self.speculated.max(last_horizon.min(clock));
+        self.speculated = self.speculated.max(last_horizon.min(clock()));
         self.leads = horizon.is_none() && safe >= self.speculated;
     }
 
@@ -76,7 +74,7 @@ impl Border {
     /// Finds the border's pending events, unless they are known. Any of them may send to another worker.
     #[inline]
     pub fn survey<M: Model>(&mut self, worker: &mut TimeWarp<M>) {
-        if self.has_lead() && self.due.is_none() {
+        if self.lead > 0.0 && self.due.is_none() {
             self.due = Some(BinaryHeap::new());
             worker.parts.agenda().for_each(&mut |event| self.expect(&worker.route, &worker.lps, event));
         }
@@ -84,9 +82,8 @@ impl Border {
 
     /// Takes a pending `event` that the border has sent, or may have.
     pub fn expect<S, E>(&mut self, route: &Route, lps: &[Slot<S>], event: &Envelope<E>) {
-        // An `init` that fails leaves the later LPs unbuilt, although they may have events.
         if let Some(due) = &mut self.due
-            && route.local(event.lp()).and_then(|slot| lps.get(slot)).is_some_and(Slot::lags)
+            && route.local(event.lp()).is_some_and(|slot| lps[slot].lags())
         {
             growth::push_on_heap(due, Reverse(event.time().to_bits()));
         }
@@ -122,7 +119,7 @@ mod tests {
     #[test]
     fn a_worker_leads_up_to_an_event_at_the_border_until_that_is_safe() {
         let mut border = Border::new(10.0);
-        border.plan(2.0, 0.0, None);
+        border.plan(2.0, || 0.0, None);
         assert_eq!(border.advance(2.0), 12.0);
         assert_eq!([1.0, 2.0, 5.0].map(|time| border.stops(time)), [false, true, true]);
         assert_eq!([3.0, 5.0, 6.0].map(|safe| border.advance(safe)), [5.0, 5.0, 16.0]);
@@ -131,13 +128,21 @@ mod tests {
     #[test]
     fn it_does_not_lead_while_what_it_has_logged_can_be_undone() {
         let mut border = Border::new(10.0);
-        border.plan(2.0, 2.0, Some(30.0));
+        border.plan(2.0, || 2.0, Some(30.0));
         assert!(border.advance(2.0) == 2.0 && !border.stops(5.0));
         let reaches = [(3.0, 7.0), (6.0, 9.0), (7.0, 9.0)].map(|(safe, clock)| {
-            border.plan(safe, clock, None);
+            border.plan(safe, || clock, None);
             (border.advance(safe), border.unsettled(safe))
         });
         assert_eq!(reaches, [(3.0, Some(7.0)), (6.0, Some(7.0)), (17.0, None)]);
+    }
+
+    #[test]
+    fn with_no_lead_it_is_never_unsettled() {
+        let mut border = Border::new(0.0);
+        border.plan(2.0, || 2.0, Some(30.0));
+        border.plan(3.0, || 7.0, None);
+        assert_eq!(border.unsettled(3.0), None);
     }
 
     #[test]
@@ -145,7 +150,7 @@ mod tests {
         let due = [4.0_f64, 7.0].map(|time| Reverse(time.to_bits()));
         let mut border = Border { due: Some(due.into()), ..Border::new(10.0) };
         assert_eq!(border.next_crossing(2.0, 3.0), 2.0, "it does not lead yet");
-        border.plan(2.0, 0.0, None);
+        border.plan(2.0, || 0.0, None);
         let crossings = [(2.0, 3.0), (4.0, 3.0), (5.0, 3.0), (5.0, 6.0), (9.0, 8.0)];
         assert_eq!(
             crossings.map(|(clock, safe)| border.next_crossing(clock, safe)),
