@@ -8,6 +8,7 @@
 //! cases the workers may first glide a little further (`glide.rs`).
 
 use std::cmp::Ordering;
+use std::time::Instant;
 
 use warpline_core::internal::{Label, Pressure, lp};
 
@@ -307,12 +308,18 @@ impl<M: Model> TimeWarp<M> {
         }
     }
 
-    /// Drops the oldest entries of the log, up to the first that is not before GVT.
+    /// Commits the oldest entries of the log, up to the first that is not before GVT.
     #[inline(never)]
     fn collect_fossils(&mut self) {
-        let epoch = &mut self.epoch;
-        let (live, stale) = self.parts.commit_before(epoch.committed, &self.route, &mut self.lps);
+        let (epoch, first) = (&mut self.epoch, self.parts.log_indices().start);
+        let started = (!self.pacer.drops.are_deferred()).then(Instant::now);
+        let (live, stale) =
+            self.parts.commit_before(epoch.committed, started.is_none(), &self.route, &mut self.lps);
+        if let Some(started) = started {
+            self.pacer.drops.time((self.parts.log_indices().start - first) as u32, started.elapsed());
+        }
         epoch.last_logged = (epoch.last_logged.0.max(live), epoch.last_logged.1.max(stale));
+        self.parts.drop_fossils_beyond(self.pacer.pace.capacity);
         self.cancelled.commit(self.parts.log_indices().start);
     }
 

@@ -213,6 +213,7 @@ impl<M: Model> TimeWarp<M> {
 
     fn purge(&mut self) {
         let TimeWarp { route, lps, parts, cancelled, .. } = self;
+        parts.drop_fossils_beyond(0);
         let count = cancelled.marks.len() + cancelled.retracted();
         pending::purge(parts.agenda(), count, &cancelled.test());
         // The log is empty at a cut, so no event can be a straggler.

@@ -16,6 +16,9 @@ const SHORTEST: usize = 16;
 /// The ring is halved once `SLACK_COMMITS` commits in a row have found it a quarter full at most. A ring that
 /// is longer than it needs to be pushes the LPs out of the cache.
 const SLACK_COMMITS: u32 = 32;
+/// Fossils are dropped in groups of this number. Allocators keep a few freed blocks at hand, and are several times as
+/// slow if more frees than that come in a row.
+const DROPPED_AT_ONCE: u64 = 4;
 
 /// An event, and its LP as it was before.
 pub struct Entry<E, S> {
@@ -31,8 +34,13 @@ pub struct Entry<E, S> {
 /// A ring of entries, with a chain of back-links for each LP. A rollback follows one chain and
 /// leaves holes; fossil collection drops a prefix. Indices count from 1.
 pub struct Log<E, S> {
-    /// Its length is a power of two, and all places outside `first..end` are empty.
+    /// Its length is a power of two, and no place outside `undropped..end` holds anything to drop.
     ring: Box<[Option<Entry<E, S>>]>,
+    /// The fossils from this index up to `first` are yet to be dropped. They go at the rate at which entries come, so
+    /// a new clone usually gets memory that was just freed.
+    undropped: u64,
+    /// The index of the entry before which the next group of them is dropped.
+    next_drop: u64,
     first: u64,
     end: u64,
     slack_commits: u32,
@@ -67,9 +75,13 @@ impl RareFields {
 }
 
 impl<E, S> Log<E, S> {
+    const NEEDS_DROP: bool = std::mem::needs_drop::<Entry<E, S>>();
+
     pub(super) fn new() -> Self {
         Log {
             ring: Box::new([]),
+            undropped: 1,
+            next_drop: u64::MAX,
             first: 1,
             end: 1,
             slack_commits: 0,
@@ -122,6 +134,9 @@ impl<E, S> Log<E, S> {
         envelope: Envelope<E>,
         save: impl FnOnce(&mut T, &E) -> S,
     ) -> &mut Entry<E, S> {
+        if Self::NEEDS_DROP && self.end >= self.next_drop {
+            self.drop_next_group();
+        }
         let (index, at) = (self.end, self.place(self.end));
         self.end += 1;
         own.runs_logged(envelope.key());
@@ -132,9 +147,33 @@ impl<E, S> Log<E, S> {
             previous: std::mem::replace(&mut own.newest, index),
             sent: None,
         };
-        // The old value is always `None`. Forgetting it spares the drop check.
+        // The old value has nothing to drop. Forgetting it spares the check.
         std::mem::forget(place.replace(entry));
         place.as_mut().expect("it was just filled")
+    }
+
+    /// Frees the places of the next entries, even if fossils fill the ring.
+    #[cold]
+    #[inline(never)]
+    fn drop_next_group(&mut self) {
+        self.drop_fossils_before(self.undropped + DROPPED_AT_ONCE);
+        self.next_drop = if self.undropped < self.first { self.end + DROPPED_AT_ONCE } else { u64::MAX };
+    }
+
+    #[inline(always)]
+    fn drop_fossils_before(&mut self, index: u64) {
+        let end = index.clamp(self.undropped, self.first);
+        for index in std::mem::replace(&mut self.undropped, end)..end {
+            // Assigning `None` would build a whole entry on the stack, in case the drop panics.
+            drop(self.ring[self.place(index)].take());
+        }
+    }
+
+    /// Drops fossils until none is left, or until they and the entries are at most this `number`.
+    pub(super) fn drop_fossils_beyond(&mut self, number: usize) {
+        if Self::NEEDS_DROP {
+            self.drop_fossils_before(self.end.saturating_sub(number as u64));
+        }
     }
 
     /// Takes back the entry that was pushed last. It must have no receipt.
@@ -150,7 +189,7 @@ impl<E, S> Log<E, S> {
         for index in self.indices() {
             ring[index as usize & (length - 1)] = self.ring[self.place(index)].take();
         }
-        (self.ring, self.slack_commits) = (ring.into_boxed_slice(), 0);
+        (self.ring, self.undropped, self.slack_commits) = (ring.into_boxed_slice(), self.first, 0);
     }
 
     /// Notes that the entry at `index` has sent `label`. No later entry may have a receipt yet, so that the
@@ -194,15 +233,19 @@ impl<E, S> Log<E, S> {
     }
 
     /// Collects fossils: calls `commit` on each of the oldest entries, up to the first that is not before
-    /// `gvt`. `commit` must leave `None` in the entry's place. Returns the latest time among those that were
+    /// `gvt`. What `commit` leaves of an entry is dropped, at once unless it `defers` that. Returns the latest time among those that were
     /// not stale, and among those that were, or 0.
     #[inline(never)]
     pub(super) fn commit_before(
         &mut self,
         gvt: Key,
+        defers: bool,
         mut commit: impl FnMut(&mut Option<Entry<E, S>>),
     ) -> (f64, f64) {
         let mut latest: [u64; 2] = [0; 2];
+        if !defers {
+            self.drop_fossils_beyond(0);
+        }
         self.slack_commits = if self.len() <= self.ring.len() / 4 { self.slack_commits + 1 } else { 0 };
         while self.first < self.end {
             // Each turn takes a run of adjacent places that is either one stale entry or holds none, so that
@@ -217,6 +260,9 @@ impl<E, S> Log<E, S> {
                     Some(entry) if entry.executed.key() < gvt => {
                         last = last.max(entry.executed.key().to_words()[0]);
                         commit(place);
+                        if Self::NEEDS_DROP && !defers {
+                            *place = None;
+                        }
                     }
                     Some(_) => {
                         committed = taken;
@@ -232,6 +278,8 @@ impl<E, S> Log<E, S> {
             }
             self.rare.stale.pop_front_if(|_| is_stale);
         }
+        (self.undropped, self.next_drop) =
+            if defers { (self.undropped, self.end) } else { (self.first, u64::MAX) };
         self.rare.drop_receipts_before(self.first);
         if self.slack_commits > SLACK_COMMITS {
             self.slack_commits = 0;
@@ -245,7 +293,34 @@ impl<E, S> Log<E, S> {
 
 #[cfg(all(test, not(loom)))]
 mod tests {
+    use std::rc::Rc;
+
+    use warpline_core::Stream;
+    use warpline_core::internal::Lp;
+
     use super::*;
+
+    #[test]
+    fn each_fossil_is_dropped_once_and_no_later_than_its_place_is_needed() {
+        for (committed, spared) in (0..=16).flat_map(|committed| [0, 9, 99].map(|most| (committed, most))) {
+            let (mut log, mut own, saved) =
+                (Log::new(), Slot::new(Lp::new((), Stream::new(0, 0), 0)), Rc::new(()));
+            let mut push = |log: &mut Log<(), Rc<()>>| {
+                log.push(&mut own, Envelope::new(Key::at(log.end as f64), 0, ()), |_, _| Rc::clone(&saved));
+            };
+            (0..16).for_each(|_| push(&mut log));
+            log.commit_before(Key::at(f64::from(committed + 1)), true, |_| {});
+            log.drop_fossils_beyond(spared);
+            assert_eq!(Rc::strong_count(&saved) - 1, spared.clamp(log.len(), 16));
+            for _ in 0..20 {
+                push(&mut log);
+                assert!(log.indices().all(|index| log.get(index).is_some()));
+                assert!(Rc::strong_count(&saved) - 1 <= log.len().max(16));
+            }
+            drop(log);
+            assert_eq!(Rc::strong_count(&saved), 1);
+        }
+    }
 
     #[test]
     fn a_log_that_has_committed_a_burst_gives_its_memory_back() {
@@ -256,7 +331,7 @@ mod tests {
             log.push_receipt(index, Envelope::new(Key::at(1.0), 0, ()).label);
         }
         let lengths = [1, 2 * SLACK_COMMITS + 2, 10 * SLACK_COMMITS].map(|commits| {
-            (0..commits).for_each(|_| _ = log.commit_before(Key::NEVER, |_| {}));
+            (0..commits).for_each(|_| _ = log.commit_before(Key::NEVER, false, |_| {}));
             log.ring.len()
         });
         assert_eq!((lengths, log.rare.receipts.len()), ([1024, 256, SHORTEST], 0));

@@ -12,6 +12,7 @@ mod cancelled;
 mod commit;
 mod counters;
 mod cut;
+mod drops;
 mod exchange;
 mod execute;
 mod fast;

@@ -8,6 +8,7 @@ use warpline_core::Model;
 use warpline_core::strategy::{Feedback, Throttle};
 
 use super::Epoch;
+use super::drops::Drops;
 use super::patience::{Patience, Strides, Waiting};
 use crate::shared::Shared;
 use crate::{Pace, WorkerTime};
@@ -61,6 +62,7 @@ pub(crate) struct Pacer {
     events_in_step: usize,
     slow: bool,
     pub patience: Patience,
+    pub(super) drops: Drops,
     /// The most entries for the log, since memory ran short.
     ceiling: usize,
     /// The entries beyond its capacity that the log has for urgent events.
@@ -100,6 +102,8 @@ impl Pacer {
             events_in_step: 0,
             slow: fixed.is_none(),
             patience: Patience::default(),
+            // A run with a fixed pace is to repeat, so it must not go by the clock.
+            drops: Drops::new(fixed.is_some()),
             ceiling: usize::MAX,
             reserve: 0,
             held: false,
@@ -117,7 +121,7 @@ impl Pacer {
         std::mem::swap(&mut self.throttle, &mut old.throttle);
         (self.pace, self.window, self.slow, self.ceiling) = (old.pace, old.window, old.slow, old.ceiling);
         (self.feedback, self.feedback.lookahead) = (old.feedback, self.feedback.lookahead);
-        (self.undone, self.tuned_at.0) = (old.undone, old.tuned_at.0);
+        (self.undone, self.tuned_at.0, self.drops) = (old.undone, old.tuned_at.0, old.drops);
     }
 
     /// About the least clock of the other workers. It reads only two clocks, however many there are: that of

@@ -88,8 +88,16 @@ pub trait Parts<M: Model>: Send {
     fn rewind_last(&mut self, lp: Rewinding<'_, M>) -> Envelope<M::Event>;
     /// Adds to `antis` an anti-message for each send of an undone entry.
     fn push_antis(&self, undone: &Undone<M::Event>, antis: &mut Vec<Label>);
-    /// Drops the oldest entries, and returns what [`Log::commit_before`] does.
-    fn commit_before(&mut self, gvt: Key, route: &Route, lps: &mut [Slot<M::State>]) -> (f64, f64);
+    /// See [`Log::commit_before`].
+    fn commit_before(
+        &mut self,
+        gvt: Key,
+        defers: bool,
+        route: &Route,
+        lps: &mut [Slot<M::State>],
+    ) -> (f64, f64);
+    /// See [`Log::drop_fossils_beyond`].
+    fn drop_fossils_beyond(&mut self, number: usize);
 
     /// See [`Checkpointer::reset`].
     fn reset(&mut self, slot: usize);
@@ -228,25 +236,34 @@ impl<M: Model, C: Composition<M>> Parts<M> for TypedParts<M, C> {
         self.log.copy_receipts(undone.index, antis);
     }
 
-    fn commit_before(&mut self, gvt: Key, route: &Route, lps: &mut [Slot<M::State>]) -> (f64, f64) {
+    fn commit_before(
+        &mut self,
+        gvt: Key,
+        defers: bool,
+        route: &Route,
+        lps: &mut [Slot<M::State>],
+    ) -> (f64, f64) {
         let mut skipped: u64 = 0;
         let latest = if self.checkpointer.wants_commits() {
-            self.log.commit_before(gvt, |place| {
+            self.log.commit_before(gvt, false, |place| {
                 let Some(Entry { executed, saved, .. }) = place.take() else { return };
                 let slot = route.slot(executed.envelope.lp());
                 skipped += u64::from(!self.checkpointer.is_checkpoint(&saved));
                 self.checkpointer.commit(slot, &mut lps[slot].lp.state, saved, executed);
             })
         } else {
-            self.log.commit_before(gvt, |place| {
+            self.log.commit_before(gvt, defers, |place| {
                 skipped += u64::from(
                     place.as_ref().is_some_and(|entry| !self.checkpointer.is_checkpoint(&entry.saved)),
                 );
-                *place = None;
             })
         };
         self.log.saves.skipped += skipped;
         latest
+    }
+
+    fn drop_fossils_beyond(&mut self, number: usize) {
+        self.log.drop_fossils_beyond(number);
     }
 
     fn reset(&mut self, slot: usize) {
