@@ -292,6 +292,7 @@ impl Pacer {
 
     /// Sizes periods and steps for events that come at this `rate` in simulated time.
     fn tune_pace(&mut self, feedback: &Feedback, rate: f64, bets: bool) {
+        let rate = self.patience.rate_after(rate);
         let nanos = feedback.busy_seconds * 1e9 / feedback.events as f64;
         let period = ((PERIOD_NANOS / nanos) as usize).min(self.pace.period * 2);
         self.pace.period = period.max(self.pace.period / 2).clamp(*PERIODS.start(), *PERIODS.end());

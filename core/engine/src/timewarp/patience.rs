@@ -8,6 +8,9 @@ const NARROW_EVENTS: f64 = 24.0;
 /// A patient worker waits this long for more events to become safe before it speculates. A logged step would keep
 /// the others waiting in turn, until all of them logged.
 const PATIENCE_NANOS: u64 = 200_000;
+/// A rate of events is remembered, up to this number within the lookahead and the lead, and fades by this factor in each
+/// period.
+const REMEMBERED: (f64, f64) = (1024.0, 0.8);
 
 /// What a worker can wait for in an epoch.
 #[derive(Clone, Copy, Default)]
@@ -31,6 +34,8 @@ pub(super) struct Strides {
 #[derive(Default)]
 pub(crate) struct Patience {
     waiting: Waiting,
+    /// What is left of the highest recent rate of events in simulated time.
+    remembered_rate: f64,
     /// Whether the worker is patient, and the nanoseconds that it has waited since events last became safe.
     pub(super) is_patient: bool,
     pub(super) waited: u64,
@@ -52,6 +57,15 @@ impl Patience {
             self.is_patient = waiting.lead > 0.0;
             self.strides = fixed.filter(|_| self.is_patient);
         }
+    }
+
+    /// Takes the `rate` of the last period, and returns that to go by. A period that spans a lull has a low rate, but one
+    /// round of GVT crosses the lull, and the events after it are as dense as before.
+    pub(super) fn rate_after(&mut self, rate: f64) -> f64 {
+        let rate = rate.max(self.remembered_rate);
+        let reach = self.waiting.lookahead + self.waiting.lead;
+        self.remembered_rate = if reach > 0.0 { REMEMBERED.1 * rate.min(REMEMBERED.0 / reach) } else { 0.0 };
+        rate
     }
 
     /// Decides anew, for events that come at this `rate` in simulated time. They may be `slow` enough to run one at a
@@ -114,6 +128,16 @@ mod tests {
         );
         let wants = |waiting, bets| tuned(waiting, bets).wants_null_messages();
         assert!(wants(WIDE, false) && wants(narrow, true) && !wants(narrow, false));
+    }
+
+    #[test]
+    fn a_high_rate_outlasts_a_lull_but_fades_unless_there_is_nothing_to_wait_for() {
+        let rates = |waiting| {
+            let mut patience = Patience { waiting, ..Patience::default() };
+            [f64::INFINITY, 1.0, 1.0, 300.0, 1.0].map(|rate| patience.rate_after(rate).round())
+        };
+        assert_eq!(rates(Waiting { lookahead: 1.5, lead: 0.5, ..WIDE })[1..], [410.0, 328.0, 300.0, 240.0]);
+        assert_eq!(rates(Waiting::default())[1..], [1.0, 1.0, 300.0, 1.0]);
     }
 
     #[test]
