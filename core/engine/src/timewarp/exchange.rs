@@ -30,7 +30,9 @@ impl<M: Model, P: Parts<M> + ?Sized> TimeWarp<M, P> {
     /// `index`, if there is one.
     #[inline(never)]
     pub(super) fn dispatch_all(&mut self, observers: &mut Observers<M>, from: LpId, index: Option<u64>) {
-        while let Some(sent) = self.outbox.sent.pop() {
+        for last in (0..self.outbox.sent.len()).rev() {
+            // `pop` would wrap the event in an `Option`, and so copy its tag apart from the rest, which stalls.
+            let sent = self.outbox.sent.swap_remove(last);
             // The run is about to fail for memory. Sending a large burst would first double what it takes.
             if self.outbox.pulse.pressure() == Pressure::Exhausted {
                 return self.outbox.sent.clear();

@@ -173,7 +173,7 @@ impl<M: Model, C: Composition<M>> Parallel<M, C> {
             let Some(due) = self.extensions.synchroniser.hold(envelope) else { return };
             envelope = due;
         }
-        if !self.core.is_in_order(slot, label.key) {
+        if !self.core.is_in_order(slot, label) {
             let Some(admitted) = self.core.erased().admit(&mut self.extensions, slot, envelope) else {
                 return;
             };

@@ -28,10 +28,10 @@ pub(super) enum Exit<E> {
 struct Loop<C, const LOGS_ALL: bool>(C);
 
 impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
-    /// Whether the event with this key is plainly neither a straggler nor cancelled, and its LP in `slot` does not
-    /// lag. Nothing here may take the address of the key in a call, or the loop could not keep it in registers.
+    /// Whether the event is plainly neither a straggler nor cancelled, and its LP in `slot` does not lag. Nothing here
+    /// may take the address of the label in a call, or the loop could not keep it in registers.
     #[inline(always)]
-    pub(super) fn is_in_order(&self, slot: usize, key: Key) -> bool {
+    pub(super) fn is_in_order(&self, slot: usize, Label { key, lp, incarnation }: Label) -> bool {
         let own = &self.lps[slot];
         let follows = match own.against_newest(key) {
             Ordering::Greater => true,
@@ -41,7 +41,9 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
             }
             Ordering::Less => false,
         };
-        follows && !(own.is_flagged() && (own.lags() || self.cancelled.marks.has_any(slot)))
+        follows
+            && !(own.is_flagged()
+                && (own.lags() || self.cancelled.marks.contains(&Label { key, lp, incarnation })))
     }
 
     /// Runs events before `horizon`, and takes them off `budget`. Unless it `LOGS_ALL`, they must be safe, and
@@ -75,7 +77,7 @@ impl<M: Model, C: Composition<M>> TimeWarp<M, TypedParts<M, C>> {
             let (slot, mut logs) = (self.route.slot(lp), LOGS_ALL);
             if !self.lps[slot].plainly_awaits(key) {
                 std::hint::cold_path();
-                if !self.is_in_order(slot, key) {
+                if !self.is_in_order(slot, label) {
                     break Exit::Before(Envelope { label, event });
                 } else if !LOGS_ALL && self.lps[slot].is_always_logged() {
                     self.parts.log.reserve(left);

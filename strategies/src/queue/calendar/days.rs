@@ -120,6 +120,8 @@ impl<E> Days<E> {
         }
         self.ring[index] = end + 1;
         self.pool[end as usize] = Some(event);
+        // Too many days fill at once for the processor to foresee their next places.
+        hint::prefetch(self.pool.as_ptr().wrapping_add(end as usize + 2));
         self.len += 1;
     }
 
