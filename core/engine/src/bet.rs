@@ -32,6 +32,11 @@ impl Bet {
     pub fn with_border(self, border: Vec<LpId>, lead: f64) -> Bet {
         Bet { border, lead, ..self }
     }
+
+    /// Whether it logs no LP and has no border.
+    pub fn is_plain(&self) -> bool {
+        self.logged.is_empty() && self.border.is_empty()
+    }
 }
 
 /// An event, or its anti-message, that came after its LP had run a later event unlogged.

@@ -35,6 +35,10 @@ struct Ring {
     is_hasty: bool,
     /// Whether tokens go round in one direction only.
     is_one_way: bool,
+    /// Whether they mostly stay within groups of eight sites, where a delay may be as short as any.
+    has_groups: bool,
+    /// The time until which each site also sends to any other, with no delay.
+    wild_until: f64,
 }
 
 fn lp(site: u32) -> LpId {
@@ -86,7 +90,16 @@ impl Model for Ring {
             }
             return Ok(());
         }
+        let (next, delay) = match self.has_groups {
+            true if ctx.rng().random_ratio(1, 8) => (site + 8, delay),
+            true => (site / 8 * 8 + ctx.rng().random_range(0..8), 2.0 * (delay - 1.0)),
+            false => (next, delay),
+        };
         ctx.send(lp(next), if self.ticks { delay.round() } else { delay }, *hash & !1);
+        if ctx.now() < self.wild_until {
+            let any = ctx.rng().random_range(0..SITES);
+            ctx.send(any, 0.0, *hash | 1);
+        }
         if self.reports && ctx.rng().random_ratio(1, 20) {
             ctx.send(MONITOR, 0.0, *hash | 1);
         }
@@ -135,6 +148,21 @@ fn a_shuffled_ring_is_placed_and_runs_unlogged_on_any_number_of_workers() {
         assert!(learnt.lookahead.is_some_and(|lookahead| (0.9..=1.0).contains(&lookahead)), "{learnt:?}");
         assert!(learnt.broken_bets == 0 && unlogged_share(&summary) > 0.5, "{workers} workers: {summary:?}");
     }
+}
+
+#[test]
+fn groups_with_quick_sends_inside_and_slow_ones_between_them_get_a_plain_bet() {
+    let summary = run(Kernel::new(), 2, Ring { has_groups: true, ..Ring::default() });
+    let learnt = &summary.learnt;
+    assert!(learnt.lookahead > Some(0.1) && learnt.logged_lps + learnt.border_lps == 0, "{learnt:?}");
+    assert!(learnt.broken_bets == 0 && unlogged_share(&summary) > 0.5, "{summary:?}");
+}
+
+#[test]
+fn a_bet_that_begins_late_does_not_go_back_to_the_start() {
+    let model = Ring { ticks: true, wild_until: 100.0, stop_at: Some(107.0), ..Ring::default() };
+    let Summary { learnt, totals, .. } = run(Kernel::new().learning(Learning::Rash(4000)), 4, model);
+    assert!((1..totals.committed_events / 10).contains(&learnt.replayed_events), "{learnt:?}");
 }
 
 #[test]

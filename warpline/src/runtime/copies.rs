@@ -5,9 +5,9 @@ use warpline_engine::{Executor, Protocol};
 use crate::runtime::engine::AnyEngine;
 use crate::runtime::learner::Standing;
 
-/// The time between two copies as a multiple of what one takes: under a bet, and where only a stop or a first
-/// cross-state access can need one.
-const THRIFT: (f64, f64) = (60.0, 150.0);
+/// The time between two copies as a multiple of what one takes: under a bet, where only a stop or a first
+/// cross-state access can need one, and where a bet begins.
+const THRIFT: (f64, f64, f64) = (60.0, 150.0, 8.0);
 /// The least time between two copies, in seconds.
 const SHORTEST: f64 = 0.01;
 /// A copy also takes the workers' data out of their caches, which no timing of it shows. So the wait for one is at
@@ -24,6 +24,9 @@ pub(crate) struct Copies {
     /// The run's seconds, committed events and unlogged events when the last one was due.
     last: (f64, u64, u64),
     broken_bets: u64,
+    /// The run's seconds when the last one was taken, and whether there was a bet at the last cut.
+    taken_at: f64,
+    had_bet: bool,
 }
 
 impl Copies {
@@ -35,8 +38,7 @@ impl Copies {
         {
             return f64::INFINITY;
         }
-        let items = f64::from(engine.plan().lps()) + engine.pending() as f64;
-        let cost = self.seconds.unwrap_or(items * SECONDS_PER_ITEM);
+        let cost = self.cost(engine);
         let thrifty = cost * if engine.bet().is_some() { THRIFT.0 } else { THRIFT.1 };
         let thrifty = thrifty.max((LEISURE.0 * self.last.0).min(LEISURE.1));
         // Young's interval (1974) costs least, given the mean time between breaks.
@@ -44,11 +46,19 @@ impl Copies {
         self.last.0 + thrifty.min(best).max(SHORTEST)
     }
 
-    /// Takes a copy if one is due, or a bet has just broken. Another break is then likely to follow.
+    fn cost(&self, engine: &dyn AnyEngine) -> f64 {
+        let items = f64::from(engine.plan().lps()) + engine.pending() as f64;
+        self.seconds.unwrap_or(items * SECONDS_PER_ITEM)
+    }
+
+    /// Takes a copy if one is due, or if a break is likely: a bet has just broken, or is new and would go back far.
     pub fn at_cut(&mut self, engine: &mut dyn AnyEngine, clock: &dyn Executor, now: Standing) {
         let broken_bets = engine.recoveries().broken_bets;
         let has_broken = std::mem::replace(&mut self.broken_bets, broken_bets) < broken_bets;
-        if !has_broken && now.seconds < self.deadline(engine) {
+        let is_new_bet = !std::mem::replace(&mut self.had_bet, engine.bet().is_some()) && self.had_bet;
+        let is_far_back = now.seconds - self.taken_at > SHORTEST.max(THRIFT.2 * self.cost(engine));
+        let is_urgent = has_broken || (is_new_bet && is_far_back);
+        if !is_urgent && now.seconds < self.deadline(engine) {
             return;
         }
         let unlogged = engine.totals().unlogged_events;
@@ -56,10 +66,11 @@ impl Copies {
         let is_at_risk = unlogged.saturating_sub(self.last.2) * EVENTS_PER_UNLOGGED > events;
         let ends_soon = now.remaining.is_some_and(|remaining| remaining < events as f64 / 4.0);
         self.last = (now.seconds, now.events, unlogged);
-        if now.has_room && engine.may_need_recovery() && (has_broken || (is_at_risk && !ends_soon)) {
+        if now.has_room && engine.may_need_recovery() && (is_urgent || (is_at_risk && !ends_soon)) {
             let started = clock.seconds();
             engine.copy();
             let took = clock.seconds() - started;
+            self.taken_at = now.seconds;
             // A thread that loses its core makes one copy slow, which must not put off the next for long.
             self.seconds = Some(self.seconds.map_or(took, |before| took.min(2.0 * before)));
         }

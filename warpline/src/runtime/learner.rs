@@ -12,16 +12,19 @@ mod lesson;
 mod odds;
 mod placement;
 mod prices;
+#[cfg(test)]
+mod tests;
 
 use lesson::{Lesson, Memory};
 use warpline_core::Error;
-use warpline_engine::{Protocol, Sampling, SendSample};
+use warpline_engine::{Bet, Protocol, Sampling, SendSample};
 
 use crate::runtime::engine::AnyEngine;
 use crate::runtime::learning::Learnt;
 
 /// The fewest and the most sends in a look that is spread out. Within those bounds it samples one event in
-/// `USUAL_STRIDE`, whose second number holds once the model has proved to have a structure. It never samples fewer than one in `LONGEST_STRIDE`.
+/// `USUAL_STRIDE`, whose second number holds while a better placement seems likely. It never samples fewer than one in
+/// `LONGEST_STRIDE`.
 const SENDS: (usize, usize) = (12_288, 131_072);
 const USUAL_STRIDE: (u64, u64) = (256, 48);
 const LONGEST_STRIDE: u64 = 2048;
@@ -77,6 +80,8 @@ pub(crate) struct Learner {
     rash: Option<usize>,
     memory: Memory,
     look: Option<Look>,
+    /// Whether the model has proved to have a structure, and its placement is new or allows no plain bet.
+    is_placing: bool,
     /// Whether the run has yet to build its LPs, which must not count towards a look.
     pub is_new: bool,
     pub learnt: Learnt,
@@ -89,6 +94,7 @@ impl Learner {
             rash,
             memory: Memory::new(places, rash.is_some()),
             look: None,
+            is_placing: false,
             is_new: true,
             learnt: Learnt::default(),
         }
@@ -130,7 +136,7 @@ impl Learner {
                 let events =
                     (LONGER.0 * began.events).max((LONGER.1 * began.remaining.unwrap_or(0.0)) as u64);
                 let is_in_vain = began.remaining.is_some_and(|remaining| remaining < 1.5 * events as f64);
-                let stride = if self.learnt.placements > 0 { USUAL_STRIDE.1 } else { USUAL_STRIDE.0 };
+                let stride = if self.is_placing { USUAL_STRIDE.1 } else { USUAL_STRIDE.0 };
                 let sends = ((events / stride) as usize).clamp(SENDS.0, SENDS.1);
                 (
                     sends,
@@ -155,7 +161,7 @@ impl Learner {
         });
     }
 
-    /// Acts on a broken bet, or on a look that is complete. Returns whether there was either.
+    /// Acts on a broken bet, or on a look that is complete. Returns whether the speed of the run may change by that.
     pub fn at_cut(&mut self, engine: &mut dyn AnyEngine, standing: Standing) -> Result<bool, Error> {
         let breaks = engine.take_breaks();
         // A policy or the memory limit may have changed the workers at this cut.
@@ -186,15 +192,18 @@ impl Learner {
 
         if sends == 0 {
             self.begin_look(Occasion::Spread, 0, engine, standing);
-            return Ok(true);
+            return Ok(false);
         }
         self.learnt.sampled_sends += sends as u64;
         let Lesson { plan, bet, needed_sends } = self.memory.study(look, engine, standing, may_bet);
+        let changes = plan.is_some() || bet.is_some() != engine.bet().is_some() || needed_sends.is_some();
         self.learnt.placements += u64::from(plan.is_some());
+        self.is_placing =
+            plan.is_some() || (self.learnt.placements > 0 && !bet.as_ref().is_some_and(Bet::is_plain));
         bet.iter().for_each(|bet| self.learnt.note(bet));
         engine.place_and_bet(plan.unwrap_or_else(|| engine.plan().clone()), bet)?;
         let occasion = if needed_sends.is_some() { Occasion::Thorough } else { Occasion::Spread };
         self.begin_look(occasion, needed_sends.unwrap_or(0), engine, standing);
-        Ok(true)
+        Ok(changes)
     }
 }

@@ -95,6 +95,8 @@ pub(super) struct Graph {
     nodes: Vec<u32>,
     pub edges: Vec<Edge>,
     pub sends: usize,
+    /// The delays of the sends between different nodes.
+    delays: Vec<f32>,
     /// For each node, the least delay of what it sent on hearing from another LP, and the number of all such sends.
     onward: Vec<Least>,
     pub onward_sends: usize,
@@ -106,7 +108,8 @@ impl Graph {
         let (nodes, onward_sends) =
             (vec![0; lps as usize], sends.iter().filter(|send| send.is_onward).count());
         let (lps, edges, onward) = Default::default();
-        let mut graph = Graph { lps, nodes, edges, sends: sends.len(), onward, onward_sends };
+        let delays = sends.iter().filter(|send| send.from != send.to).map(|send| send.delay).collect();
+        let mut graph = Graph { lps, nodes, edges, sends: sends.len(), delays, onward, onward_sends };
         // The sends of each node, as a linked list.
         let (mut first, mut next) = (Vec::new(), vec![NONE; sends.len()]);
         for (index, send) in sends.iter().enumerate() {
@@ -142,6 +145,12 @@ impl Graph {
 
     pub fn onward(&self, node: usize) -> Least {
         self.onward.get(node).copied().unwrap_or(Least::OF_NONE)
+    }
+
+    /// The share of the sends between different nodes that had less than this `delay`.
+    pub fn share_below(&self, delay: f64) -> f64 {
+        let below = self.delays.iter().filter(|&&own| own < delay as f32).count();
+        below as f64 / self.delays.len().max(1) as f64
     }
 
     /// The node of `lp`, which is added if it has none.

@@ -16,6 +16,10 @@ const PARTITION_SHARE: (f64, f64) = (0.3, 0.02);
 /// The larger sample may take this part of that share. The second holds where a bet is missing, since one quick link
 /// that the sample misses is enough to prevent it.
 const LARGER_SHARE: (f64, f64) = (0.1, 0.6);
+/// If less than this share of the sends cross already, another placement allows a bet only with this chance.
+const LOCAL: (f64, f64) = (0.05, 0.2);
+/// Moving strays is worth while if it leaves less than this share of the crossing sends.
+const NEARER: f64 = 0.67;
 
 /// A placement, with the worker of each node, and how it is expected to run.
 pub(super) struct Candidate {
@@ -53,20 +57,29 @@ impl Judge<'_> {
         Candidate { parts, odds, imbalance, crossing, overhead: self.prices.overhead(crossing, logging) }
     }
 
+    /// `present` with its [strays](placement::without_strays) moved, if that allows a better bet or comes much nearer to one.
+    pub fn without_strays(&self, present: &Candidate) -> Option<Candidate> {
+        if !self.bets || present.odds.as_ref().is_some_and(|odds| odds.bet.is_plain()) {
+            return None;
+        }
+        let cost = |candidate: &Candidate| candidate.odds.as_ref().map_or(f64::INFINITY, |odds| odds.cost);
+        let mended = self.weigh(placement::without_strays(self.graph, &present.parts)?);
+        (cost(&mended) < cost(present) || mended.crossing < NEARER * present.crossing).then_some(mended)
+    }
+
     /// The number of sends from which to place this number of `lps` anew, unless that costs too much beside what it
-    /// could save on the `present` placement. They are those at hand if the sample `is_thorough`. Unless it is that
-    /// or `is_spread` over time, its loads count for nothing.
-    pub fn sends_to_place(
-        &self,
-        present: &Candidate,
-        lps: u32,
-        is_thorough: bool,
-        is_spread: bool,
-    ) -> Option<usize> {
+    /// could save on the `present` placement. They are those at hand if the sample is thorough. Unless it is that
+    /// or spread over time, its loads count for nothing.
+    pub fn sends_to_place(&self, present: &Candidate, lps: u32) -> Option<usize> {
         let Judge { graph, prices, known, .. } = self;
+        let Knowledge { is_thorough, is_spread, .. } = *known;
         let logs = present.odds.is_none() && self.bets;
         let hopes = logs && !odds::is_hopeless(graph, known.density);
-        let overhead = if logs && !hopes { prices.overhead(present.crossing, 0.0) } else { present.overhead };
+        let overhead = match hopes {
+            true if present.crossing < LOCAL.0 => prices.overhead(present.crossing, LOCAL.1),
+            false if logs => prices.overhead(present.crossing, 0.0),
+            _ => present.overhead,
+        };
         let time = overhead * if is_thorough || is_spread { present.imbalance } else { 1.0 };
         let has_no_shape = graph.is_shapeless(graph.between());
         let share = (1.0 - 1.0 / time) * if has_no_shape { PARTITION_SHARE.1 } else { PARTITION_SHARE.0 };

@@ -28,9 +28,14 @@ pub(super) struct Knowledge {
     pub workers: usize,
     /// The widest lookahead that may still be tried.
     pub widest: f64,
+    /// The lookahead of a plain bet that has long held under this placement.
+    pub held: Option<f64>,
     /// The lookahead that the model has declared, and whether many of its events have equal times.
     pub declared: f64,
     pub has_ties: bool,
+    /// Whether the sample has several sends for each node, and whether it is spread out over time.
+    pub is_thorough: bool,
+    pub is_spread: bool,
     /// The nodes that late events have reached, and those that lag already.
     pub victims: Vec<usize>,
     pub lagging: Vec<usize>,

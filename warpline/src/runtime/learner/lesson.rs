@@ -8,7 +8,7 @@ use super::graph::Graph;
 use super::judge::{Judge, SENDS_PER_LP};
 use super::knowledge::Knowledge;
 use super::odds::WINDOWS;
-use super::prices::{Prices, are_slow_to_clone};
+use super::prices::{Prices, allocations_per_clone};
 use super::{Look, Occasion, Standing, placement};
 use crate::runtime::engine::AnyEngine;
 
@@ -36,6 +36,8 @@ const MOST_KNOWN: usize = 4096;
 const BREAKS_BY_A_LAGGARD: usize = 3;
 /// A model has many events with equal times if there is one for this number of sends.
 const SENDS_PER_TIE: usize = 1000;
+/// States are slow to save if a clone takes as long as this number of allocations.
+const SLOW_CLONE: f64 = 2.0;
 
 pub(super) struct Lesson {
     /// A better placement, if there is one.
@@ -94,7 +96,7 @@ impl Memory {
                 continue;
             }
             // Late events and rollbacks spread less far within a narrower lead or lookahead.
-            if self.victims.len() % 4 == 3 && !(bet.logged.is_empty() && bet.border.is_empty()) {
+            if self.victims.len() % 4 == 3 && !bet.is_plain() {
                 self.widest = if bet.border.is_empty() { bet.lookahead } else { bet.lead } / 2.0;
             }
             self.victims.push(to);
@@ -120,7 +122,9 @@ impl Memory {
     pub fn study(&mut self, look: Look, engine: &dyn AnyEngine, now: Standing, may_bet: bool) -> Lesson {
         let plan = engine.plan();
         self.is_cautious |= look.sample.is_cautious;
-        self.saves_slowly = self.is_rash || are_slow_to_clone(&look.sample.sends, engine);
+        let allocations =
+            if self.is_rash { SLOW_CLONE } else { allocations_per_clone(&look.sample.sends, engine) };
+        self.saves_slowly = allocations >= SLOW_CLONE;
         let (density, declared) = (density(&look, engine.time(), now), engine.declared_lookahead(plan));
         let needs_bet = declared == 0.0 || declared * density < WINDOWS[1] || self.is_rash;
         let mut lesson = Lesson { plan: None, bet: None, needed_sends: None };
@@ -128,6 +132,7 @@ impl Memory {
             return lesson;
         }
         let Look { occasion, workers, sample, began, .. } = look;
+        let is_spread = occasion == Occasion::Spread;
         let mut graph = Graph::new(plan.lps(), &sample.sends);
         let has_ties = sample.ties * SENDS_PER_TIE > sample.sends.len();
         drop(sample);
@@ -140,16 +145,19 @@ impl Memory {
         graph.add_load(&lagging, LAG_WEIGHT);
 
         let Memory { widest, saves_slowly, is_rash, .. } = *self;
-        let prices = Prices::new((began, now), workers, saves_slowly, is_rash);
+        let prices = Prices::new((began, now), workers, allocations, is_rash);
         let may_move = prices.moving(plan.lps() as usize + engine.pending()) <= MOVE_SHARE;
-        let judge = Judge {
+        let mut judge = Judge {
             graph: &graph,
             known: Knowledge {
                 density,
                 workers,
                 widest,
+                held: engine.bet().filter(|bet| bet.is_plain() && is_spread).map(|bet| bet.lookahead),
                 declared,
                 has_ties,
+                is_thorough,
+                is_spread,
                 victims,
                 lagging,
                 talkers: self.talkers(),
@@ -161,11 +169,12 @@ impl Memory {
             least_bet: if is_rash { 0.0 } else { WIDER * declared },
         };
         let mut chosen = judge.weigh(graph.lps.iter().map(|&lp| plan.worker_of(lp) as u32).collect());
+        judge.known.held = None;
         // The waits of the workers say more about their balance than a sample does.
         let waiting = 1.0 + (now.idle - began.idle) / (now.busy - began.busy);
         let has_placed = self.placed_on == workers;
         chosen.imbalance = chosen.imbalance.min(waiting);
-        if has_placed && occasion == Occasion::Spread && waiting > UNEVEN {
+        if has_placed && is_spread && waiting > UNEVEN {
             (self.regions, chosen.imbalance) = ((self.regions * REGIONS.0).min(REGIONS.1), waiting);
         }
 
@@ -180,22 +189,32 @@ impl Memory {
         let sends = match self.places {
             true if is_rash || occasion == Occasion::Thorough => Some(graph.sends),
             true if is_due && may_move && is_busy && chosen.time() * better > 1.0 => {
-                judge.sends_to_place(&chosen, plan.lps(), is_thorough, occasion == Occasion::Spread)
+                judge.sends_to_place(&chosen, plan.lps())
             }
             _ => None,
         };
+        let mut has_moved = false;
         if sends.is_some() && (is_thorough || is_rash) {
             let placed = judge.weigh(placement::place(&graph, workers, self.regions, WINDOWS[1] / density));
             if placed.time() < better * chosen.time() || (is_rash && placed.parts != chosen.parts) {
-                // An LP that the sample has missed stays where it is.
-                let mut table = Vec::from_iter((0..plan.lps()).map(|lp| plan.worker_of(lp) as u32));
-                graph.lps.iter().zip(&placed.parts).for_each(|(&lp, &part)| table[lp as usize] = part);
-                (lesson.plan, self.placed_on, chosen) = (Some(Plan::new(table, workers)), workers, placed);
+                (has_moved, self.placed_on, chosen) = (true, workers, placed);
             } else if !has_placed || chosen.odds.is_some() {
                 self.partition_from = if has_placed { RETRY.0 } else { RETRY.1 } * now.events;
             }
         } else {
             lesson.needed_sends = sends;
+        }
+        if self.placed_on == workers
+            && may_move
+            && let Some(mended) = judge.without_strays(&chosen)
+        {
+            (has_moved, chosen, lesson.needed_sends) = (true, mended, None);
+        }
+        if has_moved {
+            // An LP that the sample has missed stays where it is.
+            let mut table = Vec::from_iter((0..plan.lps()).map(|lp| plan.worker_of(lp) as u32));
+            graph.lps.iter().zip(&chosen.parts).for_each(|(&lp, &part)| table[lp as usize] = part);
+            lesson.plan = Some(Plan::new(table, workers));
         }
         if let Some(odds) = chosen.odds {
             self.remember(&graph, &chosen.parts, &odds.bet);

@@ -30,6 +30,10 @@ const EVENTS_PER_SEND: u32 = 256;
 const SENDERS_TO_LAG: (u32, u32) = (2, 8);
 /// In a plane of fewer LPs than this, the border holds too large a share of the events.
 const FEWEST_FOR_A_BORDER: usize = 10_000;
+/// A sample that lacks some kind of send shows that there is none if it would otherwise have had this number.
+const EXPECTED_SENDS: f64 = 5.0;
+/// The least delay of a few sends bears out a bet that it exceeds by this factor.
+const FAR_LONGER: f64 = 2.0;
 
 /// The cheapest bet for the placement that gives each node the worker in `parts`.
 pub(super) fn best(graph: &Graph, parts: &[u32], known: &Knowledge) -> Option<Odds> {
@@ -46,7 +50,7 @@ pub(super) fn best(graph: &Graph, parts: &[u32], known: &Knowledge) -> Option<Od
         let odds =
             trial.along_quick_links().or_else(|| (!trial.lags.contains(&true)).then(behind_a_border)?);
         best = best.into_iter().chain(odds).min_by(|one, other| one.cost.total_cmp(&other.cost));
-        if best.as_ref().is_some_and(|odds| odds.bet.logged.is_empty() && odds.bet.border.is_empty()) {
+        if best.as_ref().is_some_and(|odds| odds.bet.is_plain()) {
             break;
         }
     }
@@ -127,6 +131,31 @@ impl<'a> Trial<'a> {
         self.graph.between().filter(|edge| !self.lags[edge.to] && !self.lags[edge.from])
     }
 
+    /// How many sampled sends across the cut would have less than this `delay`, if they were like all others.
+    fn expected_below(&self, delay: f64) -> f64 {
+        let crossing: u32 = self.edges().filter(|edge| self.is_cut(edge)).map(Edge::sends).sum();
+        f64::from(crossing) * self.graph.share_below(delay)
+    }
+
+    /// Whether the sample is large enough to show any sends across the cut with less than this `delay`. A brief one in
+    /// which none crosses may have ended before the first.
+    fn would_show_below(&self, delay: f64) -> bool {
+        self.known.is_thorough
+            || match self.edges().any(|edge| self.is_cut(edge)) {
+                true => self.graph.share_below(delay) == 0.0 || self.expected_below(delay) >= EXPECTED_SENDS,
+                false => self.known.is_spread,
+            }
+    }
+
+    /// Whether the sends across the cut take far longer than `delay`, and longer than others do by more than chance.
+    fn is_cut_slower(&self, delay: f64) -> bool {
+        let least =
+            self.edges().filter(|edge| self.is_cut(edge)).map(|edge| edge.least.delay).reduce(f32::min);
+        least
+            .map(f64::from)
+            .is_some_and(|least| least >= FAR_LONGER * delay && self.expected_below(least) >= EXPECTED_SENDS)
+    }
+
     /// A bet for a model in which each link is either quick or slow. It logs all that quick links reach from the
     /// cut.
     fn along_quick_links(&self) -> Option<Odds> {
@@ -138,14 +167,15 @@ impl<'a> Trial<'a> {
             None => WIDEST * self.wanted,
         };
         let delay = least(&mut slow_cut()).map_or(widest, |least| widest.min(least.into()));
-        let is_floor = delay == widest || floor(slow_cut()).is_some();
         let is_wide_anyway = delay * self.known.density >= WINDOWS[1]
             && self.edges().all(|edge| f64::from(edge.least.delay) >= delay / WIDEST);
-        if !(((is_floor || is_wide_anyway) && !are_quick_by_chance(self.edges(), self.wanted))
-            || self.known.is_rash)
-        {
-            return None;
-        }
+        let holds = floor(slow_cut()).is_some()
+            || ((delay == widest || is_wide_anyway) && self.would_show_below(delay));
+        let is_shown = self.known.is_rash
+            || (holds && !are_quick_by_chance(self.edges(), self.wanted))
+            || self.is_cut_slower(delay);
+        let is_unrefuted = |held: &f64| self.edges().all(|edge| !self.is_cut(edge) || !edge.is_quick(*held));
+        let delay = if is_shown { delay } else { self.known.held.filter(is_unrefuted)? / CAUTION };
         let onward =
             self.edges().filter(|edge| f64::from(edge.least.delay) < delay).map(|edge| (edge.from, edge.to));
         let logged = self.spread(|| Neighbours::new(self.graph.len(), onward))?;

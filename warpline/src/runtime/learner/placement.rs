@@ -8,6 +8,8 @@ use crate::partition::partition;
 
 /// An LP is a *hub* if quick sends reach it from at least this number of LPs, and from the square root of all.
 const SENDERS_TO_A_HUB: u32 = 16;
+/// Nodes count as strays only if there is at most one in this number. More show that the placement is a poor one.
+const NODES_PER_STRAY: usize = 64;
 
 /// The worker of each node. Sends with less delay than `quick` stay within a worker where the loads allow it.
 pub(super) fn place(graph: &Graph, workers: usize, regions: u32, quick: f64) -> Vec<u32> {
@@ -26,6 +28,31 @@ pub(super) fn place(graph: &Graph, workers: usize, regions: u32, quick: f64) -> 
         Ok(Some(links)) => partition(&links, workers, false),
         _ => vec![0; graph.len()],
     }
+}
+
+/// `parts` with each *stray* moved, if there are a few. A stray talks mostly to the nodes of another worker, usually
+/// because the sample that placed it hardly showed it. One is enough to prevent a bet.
+pub(super) fn without_strays(graph: &Graph, parts: &[u32]) -> Option<Vec<u32>> {
+    // For each node, its sends to and from its own worker, and the majority among the others, after Boyer and Moore.
+    let mut votes = vec![(0, 0, 0); graph.len()];
+    for edge in graph.between() {
+        let sends = i64::from(edge.sends());
+        for (node, other) in [(edge.from, parts[edge.to]), (edge.to, parts[edge.from])] {
+            let (own, rival, lead) = &mut votes[node];
+            if other == parts[node] {
+                *own += sends;
+            } else if other == *rival || *lead >= sends {
+                *lead += if other == *rival { sends } else { -sends };
+            } else {
+                (*rival, *lead) = (other, sends - *lead);
+            }
+        }
+    }
+    let home =
+        |(&part, (own, rival, lead)): (&u32, (i64, u32, i64))| if lead > 2 * own + 1 { rival } else { part };
+    let homes = Vec::from_iter(parts.iter().zip(votes).map(home));
+    let strays = homes.iter().zip(parts).filter(|(home, part)| home != part).count();
+    (1..=graph.len() / NODES_PER_STRAY).contains(&strays).then_some(homes)
 }
 
 /// The busiest worker's events as a multiple of the mean, and the share of the sends that cross, if each node has

@@ -15,8 +15,10 @@ const FEW_NODES: usize = 2000;
 /// What it takes to move one LP or event to a new worker, and to send an event between workers.
 const MOVE_SECONDS: f64 = 50e-9;
 const CROSSING_SECONDS: f64 = 100e-9;
-/// What it takes to log an event if its state is quick to clone, and if it is slow.
-const LOGGING_SECONDS: (f64, f64) = (30e-9, 300e-9);
+/// What it takes to log an event. That is multiplied by the allocations that a clone of its state is worth.
+const LOGGING_SECONDS: f64 = 30e-9;
+/// A clone that is worth more allocations than this costs no more, since checkpoints then become periodic.
+const SLOWEST_CLONE: f64 = 10.0;
 /// An event is taken to need at least this long, and to be this many times as slow while it is being sampled.
 const LEAST_EVENT_SECONDS: f64 = 100e-9;
 const SAMPLED_SLOWDOWN: f64 = 3.0;
@@ -37,14 +39,14 @@ impl Prices {
     pub fn new(
         (began, now): (Standing, Standing),
         workers: usize,
-        saves_slowly: bool,
+        allocations_per_clone: f64,
         is_free: bool,
     ) -> Prices {
         let measured = (now.busy - began.busy) / now.events.saturating_sub(began.events).max(1) as f64;
         let (event_seconds, workers) = (LEAST_EVENT_SECONDS.max(measured / SAMPLED_SLOWDOWN), workers as f64);
         let remaining =
             if is_free { f64::INFINITY } else { now.remaining.unwrap_or(3.0 * now.events as f64) };
-        let logging_seconds = if saves_slowly { LOGGING_SECONDS.1 } else { LOGGING_SECONDS.0 };
+        let logging_seconds = LOGGING_SECONDS * allocations_per_clone.max(1.0);
         Prices {
             event_seconds,
             logging_seconds,
@@ -72,22 +74,22 @@ impl Prices {
     }
 }
 
-/// Whether the states that these `sends` went to are slow to clone: slower than an allocation is on this machine.
-pub(super) fn are_slow_to_clone(sends: &[SampledSend], engine: &dyn AnyEngine) -> bool {
+/// How many allocations take as long as a clone of a state that these `sends` went to, up to [`SLOWEST_CLONE`].
+pub(super) fn allocations_per_clone(sends: &[SampledSend], engine: &dyn AnyEngine) -> f64 {
     let lps =
         Vec::from_iter(sends.iter().step_by(sends.len().div_ceil(TIMED_STATES).max(1)).map(|send| send.to));
-    let allocations = |_| {
-        let started = Instant::now();
-        engine.allocate_for_states(&lps);
-        started.elapsed()
+    let shortest = |work: &dyn Fn()| {
+        let timing = |_| {
+            let started = Instant::now();
+            work();
+            started.elapsed().as_secs_f64()
+        };
+        (0..TIMINGS).map(timing).fold(f64::INFINITY, f64::min)
     };
-    let allowed = (0..TIMINGS).map(allocations).min().unwrap_or_default();
-    (0..TIMINGS).all(|_| {
-        let started = Instant::now();
-        // The first clone alone may tell, and then many of a huge state are spared.
-        [1, lps.len()].into_iter().any(|count| {
-            engine.clone_states(&lps[..count.min(lps.len())]);
-            started.elapsed() > allowed
-        })
-    })
+    let allocations = shortest(&|| engine.allocate_for_states(&lps));
+    // One clone may tell, and then many of a huge state are spared.
+    if shortest(&|| engine.clone_states(&lps[..lps.len().min(1)])) > SLOWEST_CLONE * allocations {
+        return SLOWEST_CLONE;
+    }
+    (shortest(&|| engine.clone_states(&lps)) / allocations).min(SLOWEST_CLONE)
 }

@@ -64,6 +64,7 @@ impl AnyRunner<'_> {
             Some(learner) => is_unsettled |= learner.at_cut(&mut self.engine, now)?,
             None => drop(self.engine.take_breaks()),
         }
+        let studied = self.standing().seconds - now.seconds;
         if !is_unsettled {
             self.govern(now)?;
         }
@@ -72,8 +73,8 @@ impl AnyRunner<'_> {
         let seconds = self.standing().seconds;
         match &mut self.governor {
             Some(governor) if is_unsettled => governor.warm_up(seconds),
-            // Copies are too rare for a short measurement to hold its fair share of them.
-            Some(governor) => governor.excuse(seconds - before.seconds),
+            // Lessons and copies are too rare for a short measurement to hold its fair share of them.
+            Some(governor) => governor.excuse(studied + seconds - before.seconds),
             None => {}
         }
         Ok(())
