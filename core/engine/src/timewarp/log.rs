@@ -233,8 +233,8 @@ impl<E, S> Log<E, S> {
     }
 
     /// Collects fossils: calls `commit` on each of the oldest entries, up to the first that is not before
-    /// `gvt`. What `commit` leaves of an entry is dropped, at once unless it `defers` that. Returns the latest time among those that were
-    /// not stale, and among those that were, or 0.
+    /// `gvt`. What `commit` leaves of an entry is dropped, at once unless it `defers` that. Returns the latest time
+    /// among those that were not stale, and among those that were, or 0.
     #[inline(never)]
     pub(super) fn commit_before(
         &mut self,

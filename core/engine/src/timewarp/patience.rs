@@ -8,8 +8,8 @@ const NARROW_EVENTS: f64 = 24.0;
 /// A patient worker waits this long for more events to become safe before it speculates. A logged step would keep
 /// the others waiting in turn, until all of them logged.
 const PATIENCE_NANOS: u64 = 200_000;
-/// A rate of events is remembered, up to this number within the lookahead and the lead, and fades by this factor in each
-/// period.
+/// A rate of events is remembered, up to this number within the lookahead and the lead, and fades by this factor in
+/// each period.
 const REMEMBERED: (f64, f64) = (1024.0, 0.8);
 
 /// What a worker can wait for in an epoch.

@@ -57,7 +57,8 @@ impl Judge<'_> {
         Candidate { parts, odds, imbalance, crossing, overhead: self.prices.overhead(crossing, logging) }
     }
 
-    /// `present` with its [strays](placement::without_strays) moved, if that allows a better bet or comes much nearer to one.
+    /// `present` with its [strays](placement::without_strays) moved, if that allows a better bet or far fewer
+    /// sends then cross.
     pub fn without_strays(&self, present: &Candidate) -> Option<Candidate> {
         if !self.bets || present.odds.as_ref().is_some_and(|odds| odds.bet.is_plain()) {
             return None;
