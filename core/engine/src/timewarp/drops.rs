@@ -44,7 +44,7 @@ mod tests {
             commits.iter().for_each(|&(fossils, nanos)| drops.time(fossils, Duration::from_nanos(nanos)));
             drops.are_deferred()
         };
-        let (slow, quick, short) = ((64, 321), (64, 320), (63, 9000));
+        let (slow, quick, short) = ((64, 321), (64, 320), (63, 0));
         assert!(after(&[[slow, short]; 8].concat()) && Drops::new(true).are_deferred());
         assert!(!after(&[slow; 7]) && !after(&[[slow, slow, quick]; 8].concat()));
     }
