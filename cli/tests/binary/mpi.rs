@@ -133,12 +133,13 @@ fn a_replica_that_wakes_after_the_run_was_resumed_leaves_the_newer_files_alone()
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
         let found: Value = serde_json::from_str(&lines.next().unwrap().unwrap()).unwrap();
         let resumed = shell.run("run traffic --end 8000 --output rows.csv --snapshot saved --resume saved");
-        let files = || ["rows.csv", "saved"].map(|name| std::fs::read(shell.path(name)).unwrap());
+        let files = || ["rows.csv", "saved"].map(|name| std::fs::read(shell.path(name)).ok());
         let newer = files();
         signal_rank(&shell, "CONT", sleeper);
         let exit = Exit::from(child.wait_with_output().unwrap());
-        assert_eq!((resumed.code, &found["lost_ranks"]), (Some(0), &vec![sleeper].into()), "{resumed:?}");
-        assert!(files() == newer && lines.next().is_none(), "{exit:?}");
+        let outcome = (resumed.code, &found["lost_ranks"]);
+        assert_eq!(outcome, (Some(0), &vec![sleeper].into()), "{found}\n{exit:?}\n{resumed:?}");
+        assert!(!newer.contains(&None) && files() == newer && lines.next().is_none(), "{exit:?}");
         assert!(exit.err.contains(&format!("error: rank {sleeper} was paused")), "{exit:?}");
         assert!(!exit.err.contains(&format!("rank {} crashed", 1 - sleeper)), "{exit:?}");
     }

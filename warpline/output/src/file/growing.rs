@@ -9,7 +9,7 @@ use warpline_core::Error;
 use super::{Claim, Sharing, is_stream, open_stream, place, refusal};
 
 /// A file that is opened before a run, so that a bad path is refused at once, but keeps its
-/// contents until the first write. If it is new and gets no write, it is removed again.
+/// contents until the first write. If it is new and stays empty, it is removed again.
 ///
 /// A resumed run finds bytes that an earlier run wrote after the snapshot. It writes the same ones, so
 /// they stay. They are cut off only from a point at which the two runs differ.
@@ -182,9 +182,29 @@ impl Drop for GrowingFile {
         // Whoever wants to hear of an error calls `sync`.
         match self.sink {
             Sink::File { rest: Rest::Stale, .. } => drop(self.cut()),
-            // Through a link that led nowhere, it is the linked file that is new.
-            Sink::File { rest: Rest::Created, .. } => drop(fs::remove_file(place(&self.path))),
+            // Another replica may have filled the file. Through a link that led nowhere, it is the linked file that is new.
+            Sink::File { rest: Rest::Created, .. } if super::length(&self.path) == 0 => {
+                drop(fs::remove_file(place(&self.path)));
+            }
             _ => {}
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_new_file_that_gets_no_write_is_removed_unless_another_replica_has_filled_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("rows");
+        let left = ["", "rows of the replica\n"].map(|rows| {
+            let sleeper = GrowingFile::open(&path, None).unwrap();
+            fs::write(&path, rows).unwrap();
+            drop(sleeper);
+            fs::read_to_string(&path).ok()
+        });
+        assert_eq!(left, [None, Some("rows of the replica\n".to_owned())]);
     }
 }
