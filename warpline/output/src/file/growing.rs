@@ -54,7 +54,8 @@ impl GrowingFile {
         let open_file = || -> io::Result<Sink> {
             let rest = match kept {
                 Some(_) => Rest::Ahead(super::length(path)),
-                None if path.exists() => Rest::Unrelated,
+                None if super::length(path) > 0 => Rest::Unrelated,
+                None if path.exists() => Rest::None,
                 None => Rest::Created,
             };
             let mut options = OpenOptions::new();
@@ -155,7 +156,9 @@ impl GrowingFile {
 #[inline]
 fn write_at(file: &mut File, rest: &mut Rest, start: u64, bytes: &[u8]) -> io::Result<()> {
     match *rest {
-        Rest::Created | Rest::Unrelated => {
+        // A cut could only remove what other replicas have written.
+        Rest::Created => *rest = Rest::None,
+        Rest::Unrelated => {
             *rest = Rest::None;
             file.set_len(0)?;
         }
@@ -206,5 +209,17 @@ mod tests {
             fs::read_to_string(&path).ok()
         });
         assert_eq!(left, [None, Some("rows of the replica\n".to_owned())]);
+    }
+
+    #[test]
+    fn a_late_first_write_to_a_file_that_was_new_or_empty_keeps_the_rows_of_other_replicas() {
+        let folder = tempfile::tempdir().unwrap();
+        fs::write(folder.path().join("empty"), "").unwrap();
+        for path in ["new", "empty"].map(|name| folder.path().join(name)) {
+            let mut sleeper = GrowingFile::open(&path, None).unwrap();
+            fs::write(&path, "first\nsecond\n").unwrap();
+            sleeper.write(b"first\n").unwrap();
+            assert_eq!(fs::read_to_string(&path).unwrap(), "first\nsecond\n");
+        }
     }
 }
