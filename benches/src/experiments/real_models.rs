@@ -6,6 +6,8 @@ use crate::table::Table;
 
 /// The nodes of the gossip model, and the cores, in the prediction.
 const PREDICTED: (&str, &str) = ("100000", "8");
+/// Its runs are long, but single ones differ by a factor of two.
+const PREDICTED_ROUNDS: usize = 5;
 
 /// A name, the serial run and the parallel one.
 type Workload = (String, [CommandLine; 2]);
@@ -80,10 +82,11 @@ fn twice_at_once(command: &CommandLine) -> Fallible<f64> {
 fn predict(bench: &Bench, gossip: &str) -> Fallible<String> {
     let (nodes, cores) = PREDICTED;
     let command = |kernel: &str| [gossip, kernel, "30", nodes].map(str::to_owned).to_vec();
-    let all = bench.interleave_at_most(1, &[command("serial"), command(&format!("simulate:{cores}"))])?;
+    let all = bench
+        .interleave_at_most(PREDICTED_ROUNDS, &[command("serial"), command(&format!("simulate:{cores}"))])?;
     same_digest(&all)?;
     let gain = all[0].number("/seconds") / all[1].number("/seconds");
     Ok(format!(
-        "With {nodes} nodes, gossip is predicted at {gain:.1} times serial on {cores} simulated cores, from one run of each.\n"
+        "With {nodes} nodes, gossip is predicted at {gain:.1} times serial on {cores} simulated cores.\n"
     ))
 }
