@@ -39,6 +39,8 @@ struct Ring {
     has_groups: bool,
     /// The time until which each site also sends to any other, with no delay.
     wild_until: f64,
+    /// Whether the first site reads the monitor's state.
+    reads: bool,
 }
 
 fn lp(site: u32) -> LpId {
@@ -105,6 +107,9 @@ impl Model for Ring {
         }
         if site == 0 && self.shortcut_from.is_some_and(|from| ctx.now() >= from) {
             ctx.send(lp(SITES / 2), 1e-3, *hash | 1);
+        }
+        if site == 0 && self.reads {
+            *hash ^= ctx.read(MONITOR)?[0][0];
         }
         if site == 9 && self.stop_at.is_some_and(|time| ctx.now() >= time) {
             ctx.stop();
@@ -222,6 +227,12 @@ fn nothing_is_bet_against_the_wishes_of_the_user_or_the_model() {
     ];
     assert_eq!(runs.each_ref().map(|summary| summary.totals.unlogged_events), [0; 3]);
     assert_eq!(runs.map(|summary| summary.learnt.placements > 0), [false, false, true]);
+}
+
+#[test]
+fn a_cross_state_access_during_the_first_sample_leaves_nothing_learnt() {
+    let Summary { learnt, totals, .. } = run(Kernel::new(), 2, Ring { reads: true, ..Ring::default() });
+    assert!(totals.rendezvous > 0 && learnt.placements == 0 && learnt.lookahead.is_none(), "{learnt:?}");
 }
 
 #[test]

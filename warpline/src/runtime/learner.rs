@@ -164,8 +164,9 @@ impl Learner {
     /// Acts on a broken bet, or on a look that is complete. Returns whether the speed of the run may change by that.
     pub fn at_cut(&mut self, engine: &mut dyn AnyEngine, standing: Standing) -> Result<bool, Error> {
         let breaks = engine.take_breaks();
-        // A policy or the memory limit may have changed the workers at this cut.
-        let Some(look) = self.look.as_mut().filter(|look| look.workers == engine.plan().workers()) else {
+        // A policy or the memory limit may have changed the workers at this cut, or an access may have ended learning.
+        let is_of_use = |look: &&mut Look| look.workers == engine.plan().workers() && engine.can_bet();
+        let Some(look) = self.look.as_mut().filter(is_of_use) else {
             return Ok(false);
         };
         let recoveries = engine.recoveries();

@@ -12,12 +12,19 @@ use crate::runtime::learning::{Learning, Learnt};
 /// A run is not expected to go on for more than this multiple of its events so far. An end time may be given only
 /// to lie beyond the last event.
 const MOST_REMAINING: f64 = 1000.0;
+/// In a run of fewer seconds than this, the governor gets its cut even while the learner is settling. A cross-state access
+/// may have ended learning by then.
+const YOUNG: f64 = 0.004;
 
 impl AnyRunner<'_> {
     /// Whether any of the three can act. Ranks copy their parts only where they start, as each has its own clock.
     fn is_attended(&self) -> bool {
         let takes_copies = self.engine.may_need_recovery() && !self.collective.is_shared();
         self.learner.is_some() || self.governor.is_some() || takes_copies
+    }
+
+    fn is_settling(&self) -> bool {
+        self.engine.can_bet() && self.learner.as_ref().is_some_and(Learner::is_settling)
     }
 
     fn standing(&mut self) -> Standing {
@@ -48,8 +55,8 @@ impl AnyRunner<'_> {
         }
         let now = self.standing();
         let learner = self.learner.as_mut().map(|learner| learner.before_epoch(&mut self.engine, now));
-        let is_settling = self.learner.as_ref().is_some_and(Learner::is_settling);
-        let governor = self.governor.as_ref().filter(|_| !is_settling).map(Governor::deadline);
+        let governs = now.seconds < YOUNG || !self.is_settling();
+        let governor = self.governor.as_ref().filter(|_| governs).map(Governor::deadline);
         let seconds = learner.into_iter().chain(governor).fold(self.copies.deadline(&self.engine), f64::min);
         self.began.map_or(seconds, |(clock, _)| clock + seconds)
     }
@@ -59,7 +66,7 @@ impl AnyRunner<'_> {
             return Ok(());
         }
         let now = self.standing();
-        let mut is_unsettled = self.learner.as_ref().is_some_and(Learner::is_settling);
+        let mut is_unsettled = self.is_settling();
         match &mut self.learner {
             Some(learner) => is_unsettled |= learner.at_cut(&mut self.engine, now)?,
             None => drop(self.engine.take_breaks()),
