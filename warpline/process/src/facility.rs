@@ -38,10 +38,15 @@ pub(crate) enum Move {
     Done(Slot, Ticket),
     /// The unit of this ticket was taken from its holder, whose job is back in the queue.
     Preempted(Slot, Ticket),
+    /// It concerns no process.
+    Other,
 }
 
 impl Facility {
-    /// Polls until a move concerns a process, or none is left. An item that a process takes goes to `taken`.
+    /// Makes the next move, if there is one. An item that a process takes goes to `taken`.
+    ///
+    /// A loop here over the moves that concern no process would be slower: the compiler would first put the address of
+    /// every field on the stack.
     #[inline]
     pub fn poll<M: Model>(
         &mut self,
@@ -49,43 +54,40 @@ impl Facility {
         wake_up: impl Fn() -> M::Event,
         taken: &mut Option<Value>,
     ) -> Option<Move> {
-        loop {
-            let found = match self {
-                Facility::Resource(resource, is_requested) => {
-                    let holder = |resource: &Resource<Job>, ticket| {
-                        resource.job(ticket).filter(|job| !job.is_served).map(|job| job.slot)
-                    };
-                    match resource.poll(ctx, wake_up())? {
-                        Notice::Finished { ticket, job, .. } => Some(Move::Done(job.slot, ticket)),
-                        Notice::Granted { ticket, .. } if *is_requested => {
-                            holder(resource, ticket).map(|slot| Move::Done(slot, ticket))
-                        }
-                        Notice::Preempted { ticket, .. } => {
-                            holder(resource, ticket).map(|slot| Move::Preempted(slot, ticket))
-                        }
-                        _ => None,
+        let found = match self {
+            Facility::Resource(resource, is_requested) => {
+                let holder = |resource: &Resource<Job>, ticket| {
+                    resource.job(ticket).filter(|job| !job.is_served).map(|job| job.slot)
+                };
+                match resource.poll(ctx, wake_up())? {
+                    Notice::Finished { ticket, job, .. } => Some(Move::Done(job.slot, ticket)),
+                    Notice::Granted { ticket, .. } if *is_requested => {
+                        holder(resource, ticket).map(|slot| Move::Done(slot, ticket))
                     }
+                    Notice::Preempted { ticket, .. } => {
+                        holder(resource, ticket).map(|slot| Move::Preempted(slot, ticket))
+                    }
+                    _ => None,
                 }
-                Facility::Store(store) => match store.poll(ctx, wake_up())? {
-                    StoreNotice::Stored { ticket, .. } => {
-                        store.items().next_back()?.producer.map(|slot| Move::Done(slot, ticket))
-                    }
-                    StoreNotice::Taken { ticket, consumer, item, .. } => {
-                        *taken = Some(item.value);
-                        Some(Move::Done(consumer, ticket))
-                    }
-                    _ => None,
-                },
-                Facility::Container(container) => match container.poll(ctx, wake_up())? {
-                    ContainerNotice::Stored { ticket, job, .. }
-                    | ContainerNotice::Taken { ticket, job, .. } => job.map(|slot| Move::Done(slot, ticket)),
-                    _ => None,
-                },
-            };
-            if found.is_some() {
-                return found;
             }
-        }
+            Facility::Store(store) => match store.poll(ctx, wake_up())? {
+                StoreNotice::Stored { ticket, .. } => {
+                    store.items().next_back()?.producer.map(|slot| Move::Done(slot, ticket))
+                }
+                StoreNotice::Taken { ticket, consumer, item, .. } => {
+                    *taken = Some(item.value);
+                    Some(Move::Done(consumer, ticket))
+                }
+                _ => None,
+            },
+            Facility::Container(container) => match container.poll(ctx, wake_up())? {
+                ContainerNotice::Stored { ticket, job, .. } | ContainerNotice::Taken { ticket, job, .. } => {
+                    job.map(|slot| Move::Done(slot, ticket))
+                }
+                _ => None,
+            },
+        };
+        Some(found.unwrap_or(Move::Other))
     }
 
     /// Takes out a request whose wait was abandoned.

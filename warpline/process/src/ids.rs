@@ -62,8 +62,15 @@ impl std::error::Error for Interrupt {}
 #[inline]
 #[track_caller]
 pub(crate) fn check_owner(thing: &str, owner: LpId, user: LpId) {
-    assert!(
-        owner == user,
+    if owner != user {
+        refuse_user(thing, owner, user);
+    }
+}
+
+#[cold]
+#[track_caller]
+fn refuse_user(thing: &str, owner: LpId, user: LpId) -> ! {
+    panic!(
         "this {thing} belongs to LP {owner}, so LP {user} cannot use it; start a process there with `spawn_on`"
-    );
+    )
 }

@@ -97,17 +97,21 @@ impl Terms {
     #[inline(always)]
     fn poll<M: Host>(&mut self, cx: &mut Cx<M>, service: Option<f64>) -> Poll<Unit> {
         let (resource, is_new) = (self.pending.facility, self.pending.ticket.is_none());
-        let poll = self.pending.poll(cx, |facility, ctx, slot, priority| {
-            let job = Job { slot, is_served: service.is_some() };
-            let mut request = Request::new(job).priority(priority).units(self.units);
-            if let Some(preempts) = self.preempts {
-                request = request.preempt(preempts);
-            }
-            if let (Facility::Resource(_, is_requested), None) = (&mut *facility, service) {
-                *is_requested = true;
-            }
-            facility.resource().serve(ctx, request, service.unwrap_or(f64::INFINITY))
-        });
+        let poll = self.pending.poll(
+            cx,
+            #[inline(always)]
+            |facility, ctx, slot, priority| {
+                let job = Job { slot, is_served: service.is_some() };
+                let mut request = Request::new(job).priority(priority).units(self.units);
+                if let Some(preempts) = self.preempts {
+                    request = request.preempt(preempts);
+                }
+                if let (Facility::Resource(_, is_requested), None) = (&mut *facility, service) {
+                    *is_requested = true;
+                }
+                facility.resource().serve(ctx, request, service.unwrap_or(f64::INFINITY))
+            },
+        );
         if is_new && let Some(ticket) = self.pending.ticket {
             let claim = Claim { unit: Unit { resource, ticket }, scope: cx.scope };
             cx.table.entry(cx.slot()).claims.push(claim);

@@ -139,6 +139,7 @@ fn next<M: Registry>(cx: &mut Cx<M>) -> Option<Slot> {
                 cx.interrupt = Some(Interrupt::Preempted(unit));
                 return Some(slot);
             }
+            Some(Move::Other) => {}
             None => _ = cx.table.unpolled.pop_front(),
         }
     }
